@@ -1,0 +1,99 @@
+/** What the compiler hands to the runtime. Apart from `binary` and `spans` it is plain JSON, so that it can be stored. */
+import type { DTypeName } from "../core/dtypes.js";
+import type { Span } from "./diagnostics/span.js";
+import type { Slot } from "./signature.js";
+
+/** Where the value of a scalar parameter comes from at launch. */
+export type ScalarSource =
+  | { readonly kind: "address"; readonly slot: Slot }
+  | { readonly kind: "size"; readonly slot: Slot; readonly axis: number }
+  /** In elements. */
+  | { readonly kind: "stride"; readonly slot: Slot; readonly axis: number }
+  /** The scalar argument, cast to the parameter's dtype. A weak float may feed two parameters. */
+  | { readonly kind: "scalar"; readonly slot: Slot }
+  /** The address of the device log, which `console.log` and `assert` write to. */
+  | { readonly kind: "log" };
+
+export interface ScalarParameter {
+  readonly kind: "scalar";
+  readonly dtype: DTypeName;
+  readonly source: ScalarSource;
+}
+
+/** A TMA tensor map of a whole tensor argument: 128 bytes, passed by value at an alignment of 64. */
+export interface TensorMapParameter {
+  readonly kind: "tensorMap";
+  readonly slot: Slot;
+  /** The tensor's axes in the map's order, the one with unit stride first. */
+  readonly axes: readonly number[];
+  /** The size of one copy along each of `axes`. */
+  readonly box: readonly number[];
+  readonly swizzleBytes: 0 | 32 | 64 | 128;
+}
+
+export type Parameter = ScalarParameter | TensorMapParameter;
+
+/** One `console.log` or `assert`, as the host needs it to read its records in the device log. */
+export interface LogSite {
+  readonly kind: "print" | "assert";
+  readonly parts: readonly (string | { readonly dtype: DTypeName; readonly shape: readonly number[] })[];
+  /** `file:line:column`, for an assertion. */
+  readonly location?: string;
+}
+
+/** A decision of the compiler that affects speed, for `tilec inspect`. */
+export type Remark = { readonly span: Span } & (
+  | {
+      readonly kind: "access";
+      readonly access: "load" | "store" | "gather" | "scatter" | "atomic";
+      readonly path: "direct" | "cp.async" | "prefetch" | "tma";
+      readonly vectorBytes: number;
+      /** Why it is not wider, or not on a better path. */
+      readonly reason?: string;
+    }
+  | { readonly kind: "conversion"; readonly path: "shuffle" | "shared"; readonly bytes: number }
+  /** `ways` is 1 for an access with no bank conflict. */
+  | { readonly kind: "sharedAccess"; readonly what: string; readonly ways: number }
+  | { readonly kind: "sharedBuffer"; readonly what: string; readonly offset: number; readonly bytes: number }
+  | { readonly kind: "mma"; readonly instruction: string }
+  | {
+      readonly kind: "layout";
+      readonly what: string;
+      readonly shape: readonly number[];
+      /** For each bit of each index, what it XORs into the row-major position of the element. */
+      readonly bases: Readonly<Record<"register" | "lane" | "warp", readonly number[]>>;
+    }
+);
+
+export interface CompiledKernel {
+  readonly target: string;
+  /** The name of the entry point in `code`. */
+  readonly entry: string;
+  /** The target's assembly text. */
+  readonly code: string;
+  /** What the device loads, where that is not `code`: an AMD code object, or an object file for the CPU. */
+  readonly binary?: Uint8Array;
+  /** In order, each at its natural alignment, as in a C structure. */
+  readonly parameters: readonly Parameter[];
+  /** The tensors that the kernel may write. */
+  readonly written: readonly Slot[];
+  readonly threads: readonly [number, number, number];
+  /** Shared memory per block; on the CPU, scratch memory per thread. */
+  readonly sharedBytes: number;
+  readonly cluster?: readonly [number, number, number];
+  readonly dependentLaunch?: boolean;
+  readonly logSites: readonly LogSite[];
+  /** With `lineInfo: "spans"`, line `n` of a `.loc` directive in `code` stands for `spans[n - 1]`. */
+  readonly spans?: readonly Span[];
+}
+
+/** The stages whose text can be asked for, in order. */
+export type StageName = "tile" | "thread" | "llvm";
+
+export interface BackendOptions {
+  /** `true` puts `.ts` positions in the code. `"spans"` puts in indices, which are resolved only when needed. */
+  readonly lineInfo?: boolean | "spans";
+  /** Called after each stage, with a function that prints it. `spans[i]` is where line `i + 1` came from. */
+  readonly onStage?: (stage: StageName, print: () => { text: string; spans?: readonly (Span | undefined)[] }) => void;
+  readonly onRemark?: (remark: Remark) => void;
+}

@@ -1,0 +1,320 @@
+/**
+ * The tile IR: typed SSA over immutable tiles, with structured control flow. It describes one block of the grid.
+ *
+ * Nothing is implicit. The operands of an element-wise operation have one shape and (but for `select`'s condition) one
+ * dtype; `break`, `continue` and `return` have become flags; views have become coordinates in the whole tensor.
+ */
+import type { DTypeName, Scalar } from "../../core/dtypes.js";
+import type { ArchInstruction } from "../arch/instructions.js";
+import type { LogSite, ScalarSource } from "../artifact.js";
+import type { Span } from "../diagnostics/span.js";
+import type { ElementOpName } from "../ops/index.js";
+import type { KernelOptions, Signature, Slot } from "../signature.js";
+
+export type Shape = readonly number[];
+
+export interface TileType {
+  readonly dtype: DTypeName;
+  /** Empty for a scalar. */
+  readonly shape: Shape;
+}
+
+/** Values are compared by identity. A block sees the values of the blocks around it. */
+export interface Value extends TileType {
+  /** The user's variable that held it first, for readable output. */
+  name?: string;
+}
+
+export interface Block {
+  readonly params: readonly Value[];
+  readonly ops: readonly Op[];
+  readonly yields: readonly Value[];
+}
+
+/** A tensor argument, or an item of a list chosen at run time. */
+export interface TensorRef {
+  /** The arguments that it may be. */
+  readonly slots: readonly Slot[];
+  readonly dtype: DTypeName;
+  /** A `u64` that only `select` may compute with: on `ref` it is no real address. */
+  readonly address: Value;
+}
+
+/**
+ * One axis of an access. Accesses have one for each axis of the tensor, in the tensor's own order: `permute` and
+ * `select` views become a `permute` or `reshape` of the tile. All values have the index type.
+ *
+ * A coordinate `c` is inside if `0 <= c < size`, and then lies `(start + c) * stride` elements from the address.
+ */
+export interface AccessAxis {
+  /** Gathers and atomics: a tile of coordinates. Loads and stores: a scalar, see `TiledAxis`. */
+  readonly index: Value;
+  /** Never negative. */
+  readonly size: Value;
+  readonly stride: Value;
+  /** Present for a sliced view, which lies wholly in the tensor. Where absent, `size` is the tensor's own. */
+  readonly start?: Value;
+}
+
+/** Element `j` of the tile has the coordinate `index * step + j`, computed without wrapping. */
+export interface TiledAxis extends AccessAxis {
+  /** The tile's extent for `load` and `store`; 1 for `loadAt`, `storeAt` and a selected axis. */
+  readonly step: number;
+  /**
+   * Set by the padding pass where the tile is larger than the user's: elements from here on count as outside.
+   */
+  readonly extent?: number;
+}
+
+export interface AccessHints {
+  readonly tma?: boolean;
+  /** How slow the load is expected to be, from 1 to 10. At 1 it is not pipelined. */
+  readonly latency?: number;
+}
+
+export type AtomicKind = "add" | "max" | "min" | "and" | "or" | "xor" | "exchange" | "cas" | "load" | "store";
+export type MemoryOrder = "relaxed" | "acquire" | "release" | "acq_rel";
+export type MemoryScope = "block" | "device" | "system";
+
+interface Node<Kind extends string> {
+  readonly kind: Kind;
+  readonly results: readonly Value[];
+  readonly span: Span;
+}
+
+/** Every element is `value`, which the dtype holds exactly. */
+export interface ConstantOp extends Node<"constant"> {
+  readonly value: Scalar;
+}
+
+/** Every element is its own coordinate along `axis`. */
+export interface IotaOp extends Node<"iota"> {
+  readonly axis: number;
+}
+
+export interface GridOp extends Node<"grid"> {
+  readonly query: "blockIndex" | "blockCount";
+  readonly axis: number;
+}
+
+/** An element-wise operation; see `ops/`. */
+export interface MapOp extends Node<"map"> {
+  readonly fn: ElementOpName;
+  readonly args: readonly Value[];
+}
+
+/** The source is a scalar, or has the result's rank and a 1 wherever they differ. */
+export interface BroadcastOp extends Node<"broadcast"> {
+  readonly source: Value;
+}
+
+/** Keeps the row-major order of the elements. */
+export interface ReshapeOp extends Node<"reshape"> {
+  readonly source: Value;
+}
+
+/** Axis `i` of the result is axis `order[i]` of the source. */
+export interface PermuteOp extends Node<"permute"> {
+  readonly source: Value;
+  readonly order: readonly number[];
+}
+
+/** The result's extent along `axis` gives the end. */
+export interface SliceOp extends Node<"slice"> {
+  readonly source: Value;
+  readonly axis: number;
+  readonly start: number;
+}
+
+export interface ConcatOp extends Node<"concat"> {
+  readonly parts: readonly Value[];
+  readonly axis: number;
+}
+
+/**
+ * `result[.., j, ..] = source[.., indices[.., j, ..], ..]`, or 0 where the index is outside. `indices` is `i32` and has
+ * the result's shape, which differs from the source's along `axis` at most.
+ */
+export interface TakeOp extends Node<"take"> {
+  readonly source: Value;
+  readonly indices: Value;
+  readonly axis: number;
+}
+
+/**
+ * Folds tiles of one shape together, in row-major order over `axes` (ascending), which the results keep with extent 1.
+ * `combine` is on scalars: it takes the earlier elements, then the later ones. It holds only `constant` and `map`
+ * operations, which may use scalars from outside.
+ */
+export interface ReduceOp extends Node<"reduce"> {
+  readonly inputs: readonly Value[];
+  readonly axes: readonly number[];
+  readonly combine: Block;
+  /** The operands of `combine` may come in any order. */
+  readonly commutative: boolean;
+}
+
+/** An inclusive scan. With `reverse` it runs from the end; `combine` gets its operands in index order either way. */
+export interface ScanOp extends Node<"scan"> {
+  readonly inputs: readonly Value[];
+  readonly axis: number;
+  readonly reverse: boolean;
+  readonly combine: Block;
+}
+
+/**
+ * `acc + a @ b`, on [M, K], [K, N] and [M, N], or on the same with one batch axis in front of all three. `a` and `b`
+ * share a dtype. `acc` is `f32`; or `i32` for integers; or `f64` for `f64`.
+ */
+export interface MmaOp extends Node<"mma"> {
+  readonly a: Value;
+  readonly b: Value;
+  readonly acc: Value;
+}
+
+/** The result has the tensor's rank and dtype. `padding` is a scalar. */
+export interface LoadOp extends Node<"load"> {
+  readonly tensor: TensorRef;
+  readonly axes: readonly TiledAxis[];
+  readonly padding: Value;
+  readonly hints: AccessHints;
+}
+
+export interface StoreOp extends Node<"store"> {
+  readonly tensor: TensorRef;
+  readonly axes: readonly TiledAxis[];
+  readonly value: Value;
+  readonly hints: AccessHints;
+}
+
+/** The indices, `mask` and `padding` have the result's shape. */
+export interface GatherOp extends Node<"gather"> {
+  readonly tensor: TensorRef;
+  readonly axes: readonly AccessAxis[];
+  readonly mask: Value;
+  readonly padding: Value;
+}
+
+export interface ScatterOp extends Node<"scatter"> {
+  readonly tensor: TensorRef;
+  readonly axes: readonly AccessAxis[];
+  readonly mask: Value;
+  readonly value: Value;
+}
+
+/**
+ * Gives the old values, and 0 where masked or outside. `operands` is empty for `load`, the expected and the desired
+ * value for `cas` (which compares bits), else the one value. `max` and `min` are the element-wise ones. `store` has
+ * no result.
+ */
+export interface AtomicOp extends Node<"atomic"> {
+  readonly atomic: AtomicKind;
+  readonly tensor: TensorRef;
+  readonly axes: readonly AccessAxis[];
+  readonly mask: Value;
+  readonly operands: readonly Value[];
+  readonly order: MemoryOrder;
+  readonly scope: MemoryScope;
+}
+
+/** The result is `source`, which the user promises to be a multiple of `divisor`. `ref` checks the promise. */
+export interface AssumeOp extends Node<"assume"> {
+  readonly source: Value;
+  readonly divisor: number;
+}
+
+/** Prints one line per block: the parts, with nothing between them. */
+export interface PrintOp extends Node<"print"> {
+  readonly parts: readonly (string | Value)[];
+}
+
+/** Fails the launch unless every element of `condition` holds. */
+export interface AssertOp extends Node<"assert"> {
+  readonly condition: Value;
+  readonly message: string;
+}
+
+/** The results are what the branch that ran yields. */
+export interface IfOp extends Node<"if"> {
+  readonly condition: Value;
+  readonly then: Block;
+  readonly otherwise: Block;
+}
+
+/**
+ * Runs `body` `trips` times, or not at all if that is below 1. Its parameters are the trip's number from 0, in the
+ * dtype of `trips` (`i32` or `i64`), and then the carried values, which it yields.
+ */
+export interface ForOp extends Node<"for"> {
+  readonly trips: Value;
+  readonly inits: readonly Value[];
+  readonly body: Block;
+}
+
+/**
+ * Runs `body` if `condition` holds, and again for as long as its first yield does. Its parameters are the carried
+ * values, which it yields after that condition.
+ */
+export interface WhileOp extends Node<"while"> {
+  readonly condition: Value;
+  readonly inits: readonly Value[];
+  readonly body: Block;
+}
+
+/** An operation of `tilec/arch`. Passes treat it as reading and writing all memory. */
+export interface ArchOp extends Node<"arch"> {
+  readonly instruction: ArchInstruction;
+  readonly args: readonly Value[];
+  readonly blocks: readonly Block[];
+  /** The tensors that it may write. */
+  readonly writes: readonly Slot[];
+}
+
+export type MemoryOp = LoadOp | StoreOp | GatherOp | ScatterOp | AtomicOp;
+
+export type Op =
+  | ConstantOp
+  | IotaOp
+  | GridOp
+  | MapOp
+  | BroadcastOp
+  | ReshapeOp
+  | PermuteOp
+  | SliceOp
+  | ConcatOp
+  | TakeOp
+  | ReduceOp
+  | ScanOp
+  | MmaOp
+  | MemoryOp
+  | AssumeOp
+  | PrintOp
+  | AssertOp
+  | IfOp
+  | ForOp
+  | WhileOp
+  | ArchOp;
+
+export interface Param {
+  readonly value: Value;
+  readonly source: ScalarSource;
+  /** A power of two that divides the value. */
+  readonly divisor: number;
+}
+
+export interface TileProgram {
+  readonly name: string;
+  readonly span: Span;
+  readonly signature: Signature;
+  readonly options: KernelOptions;
+  /** Scalars, in no special order. A unit stride is a constant instead. */
+  readonly params: readonly Param[];
+  readonly body: Block;
+  /** Filled by the pass that turns `print` and `assert` into writes to the device log. */
+  readonly logSites: readonly LogSite[];
+}
+
+export const elementCount = (shape: Shape): number => shape.reduce((count, extent) => count * extent, 1);
+export const sameShape = (a: Shape, b: Shape): boolean => a.length === b.length && a.every((n, i) => n === b[i]);
+export const sameType = (a: TileType, b: TileType): boolean => a.dtype === b.dtype && sameShape(a.shape, b.shape);
+export const newValue = ({ dtype, shape }: TileType, name?: string): Value => ({ dtype, shape, name });

@@ -1,0 +1,141 @@
+/** What generic passes need to know of every operation: its operands, its blocks and its effects. */
+import { unreachable } from "../../core/errors.js";
+import type { Slot } from "../signature.js";
+import type { AccessAxis, Block, MemoryOp, Op, TileProgram, Value } from "./tile.js";
+
+type Substitute = (value: Value) => Value;
+
+function mapAccess<Access extends MemoryOp>(op: Access, f: Substitute): Access {
+  const axes = op.axes.map((axis: AccessAxis) => ({
+    ...axis,
+    index: f(axis.index),
+    size: f(axis.size),
+    stride: f(axis.stride),
+    start: axis.start && f(axis.start),
+  }));
+  return { ...op, tensor: { ...op.tensor, address: f(op.tensor.address) }, axes };
+}
+
+/** The operation with each operand replaced. Its blocks are left alone. */
+export function mapOperands(op: Op, substitute: Substitute): Op {
+  const f = (value: Value): Value => substitute(value);
+  switch (op.kind) {
+    case "constant":
+    case "iota":
+    case "grid":
+      return op;
+    case "map":
+    case "arch":
+      return { ...op, args: op.args.map(f) };
+    case "broadcast":
+    case "reshape":
+    case "permute":
+    case "slice":
+    case "assume":
+      return { ...op, source: f(op.source) };
+    case "concat":
+      return { ...op, parts: op.parts.map(f) };
+    case "take":
+      return { ...op, source: f(op.source), indices: f(op.indices) };
+    case "reduce":
+    case "scan":
+      return { ...op, inputs: op.inputs.map(f) };
+    case "mma":
+      return { ...op, a: f(op.a), b: f(op.b), acc: f(op.acc) };
+    case "load":
+      return { ...mapAccess(op, f), padding: f(op.padding) };
+    case "store":
+      return { ...mapAccess(op, f), value: f(op.value) };
+    case "gather":
+      return { ...mapAccess(op, f), mask: f(op.mask), padding: f(op.padding) };
+    case "scatter":
+      return { ...mapAccess(op, f), mask: f(op.mask), value: f(op.value) };
+    case "atomic":
+      return { ...mapAccess(op, f), mask: f(op.mask), operands: op.operands.map(f) };
+    case "print":
+      return { ...op, parts: op.parts.map((part) => (typeof part === "string" ? part : f(part))) };
+    case "assert":
+    case "if":
+      return { ...op, condition: f(op.condition) };
+    case "for":
+      return { ...op, trips: f(op.trips), inits: op.inits.map(f) };
+    case "while":
+      return { ...op, condition: f(op.condition), inits: op.inits.map(f) };
+    default:
+      return unreachable(op);
+  }
+}
+
+export function operandsOf(op: Op): readonly Value[] {
+  if (op.kind === "map") return op.args;
+  const operands: Value[] = [];
+  mapOperands(op, (value) => {
+    operands.push(value);
+    return value;
+  });
+  return operands;
+}
+
+export function mapBlocks(op: Op, f: (block: Block) => Block): Op {
+  switch (op.kind) {
+    case "reduce":
+    case "scan":
+      return { ...op, combine: f(op.combine) };
+    case "if":
+      return { ...op, then: f(op.then), otherwise: f(op.otherwise) };
+    case "for":
+    case "while":
+      return { ...op, body: f(op.body) };
+    case "arch":
+      return { ...op, blocks: op.blocks.map((block) => f(block)) };
+    default:
+      return op;
+  }
+}
+
+export function blocksOf(op: Op): readonly Block[] {
+  const blocks: Block[] = [];
+  mapBlocks(op, (block) => {
+    blocks.push(block);
+    return block;
+  });
+  return blocks;
+}
+
+/** Visits every operation in program order, each before those nested in it. */
+export function walk(block: Block, visit: (op: Op, parent: Block) => void): void {
+  for (const op of block.ops) {
+    visit(op, block);
+    for (const nested of blocksOf(op)) walk(nested, visit);
+  }
+}
+
+/** The operation that makes each value. Parameters of the program and of blocks have none. */
+export function definitionsOf(block: Block): Map<Value, Op> {
+  const definitions = new Map<Value, Op>();
+  walk(block, (op) => {
+    for (const result of op.results) definitions.set(result, op);
+  });
+  return definitions;
+}
+
+export const isMemoryOp = (op: Op): op is MemoryOp => "tensor" in op;
+
+/** The tensors that the operation itself may write, leaving out its blocks. */
+export function slotsWrittenBy(op: Op): readonly Slot[] {
+  if (op.kind === "arch") return op.writes;
+  const writes = op.kind === "store" || op.kind === "scatter" || (op.kind === "atomic" && op.atomic !== "load");
+  return writes ? op.tensor.slots : [];
+}
+
+export function writtenSlots(block: Block): Slot[] {
+  const slots = new Set<Slot>();
+  walk(block, (op) => slotsWrittenBy(op).forEach((slot) => slots.add(slot)));
+  return [...slots].sort((a, b) => a - b);
+}
+
+/** Whether a tensor of `a` may share memory with one of `b`. */
+export function mayAlias({ signature }: TileProgram, a: readonly Slot[], b: readonly Slot[]): boolean {
+  const joins = (x: Slot, y: Slot): boolean => a.includes(x) && b.includes(y);
+  return a.some((slot) => b.includes(slot)) || signature.overlaps.some(([x, y]) => joins(x, y) || joins(y, x));
+}

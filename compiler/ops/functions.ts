@@ -1,0 +1,49 @@
+/** The float functions that the prelude builds from primitives, unless the target has an instruction for them. */
+import { roundTo } from "../../core/scalars.js";
+import type { ElementOp } from "./record.js";
+
+const floatFunction = (arity: number, f: (a: number, b: number) => number): ElementOp => ({
+  arity,
+  domain: "float",
+  meaning: (dtype) => (a, b) => roundTo(dtype, f(a as number, b as number)),
+});
+
+function erf(x: number): number {
+  if (!(Math.abs(x) < 6)) return Math.sign(x);
+  let [term, sum] = [x, x];
+  for (let n = 1; sum + term !== sum; n++) sum += term *= (2 * x * x) / (2 * n + 1);
+  return (2 / Math.sqrt(Math.PI)) * Math.exp(-x * x) * sum;
+}
+
+export const FUNCTIONS = {
+  /** JavaScript's `%` on floats. */
+  fmod: floatFunction(2, (a, b) => a % b),
+  rcp: floatFunction(1, (x) => 1 / x),
+  rsqrt: floatFunction(1, (x) => 1 / Math.sqrt(x)),
+  cbrt: floatFunction(1, Math.cbrt),
+  hypot: floatFunction(2, Math.hypot),
+  pow: floatFunction(2, Math.pow),
+  exp: floatFunction(1, Math.exp),
+  exp2: floatFunction(1, (x) => 2 ** x),
+  expm1: floatFunction(1, Math.expm1),
+  log: floatFunction(1, Math.log),
+  log2: floatFunction(1, Math.log2),
+  log10: floatFunction(1, Math.log10),
+  log1p: floatFunction(1, Math.log1p),
+  sin: floatFunction(1, Math.sin),
+  cos: floatFunction(1, Math.cos),
+  tan: floatFunction(1, Math.tan),
+  asin: floatFunction(1, Math.asin),
+  acos: floatFunction(1, Math.acos),
+  atan: floatFunction(1, Math.atan),
+  atan2: floatFunction(2, Math.atan2),
+  sinh: floatFunction(1, Math.sinh),
+  cosh: floatFunction(1, Math.cosh),
+  tanh: floatFunction(1, Math.tanh),
+  asinh: floatFunction(1, Math.asinh),
+  acosh: floatFunction(1, Math.acosh),
+  atanh: floatFunction(1, Math.atanh),
+  erf: floatFunction(1, erf),
+} as const satisfies Record<string, ElementOp>;
+
+export type FunctionName = keyof typeof FUNCTIONS;

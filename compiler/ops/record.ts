@@ -1,0 +1,20 @@
+import type { DTypeName, Scalar } from "../../core/dtypes.js";
+
+/**
+ * The operand dtypes that an operation takes. Only `any` includes the narrow ones. `bits` is the integers and `bool`;
+ * `comparable` is the numbers and `bool`.
+ */
+export type Domain = "number" | "integer" | "float" | "bits" | "comparable" | "any";
+
+export type ScalarFunction = (...args: Scalar[]) => Scalar;
+
+/** An element-wise operation. */
+export interface ElementOp {
+  readonly arity: number;
+  readonly domain: Domain;
+  /** The result's dtype: by default the last operand's. With `stated`, the IR gives it. */
+  readonly result?: "bool" | "stated";
+  readonly commutative?: boolean;
+  /** What it computes, given the dtypes of its last operand and its result. `ref` and constant folding call this. */
+  readonly meaning: (operand: DTypeName, result: DTypeName) => ScalarFunction;
+}

@@ -1,0 +1,65 @@
+/** Everything about a launch that the generated code may depend on. All of it is plain JSON. */
+import type { DTypeName } from "../core/dtypes.js";
+
+/** Facts of divisibility are about this many bytes: the widest access that one GPU thread makes. */
+export const ALIGNMENT = 16;
+
+export interface TensorType {
+  readonly kind: "tensor";
+  readonly dtype: DTypeName;
+  /** For each axis: the stride is 1, or a multiple of `ALIGNMENT` bytes, or neither. Strides are never negative. */
+  readonly strides: readonly ("unit" | "aligned" | "any")[];
+  /** The address of the first element is a multiple of `ALIGNMENT`. */
+  readonly alignedAddress: boolean;
+  /** The size of each axis with a unit stride is a multiple of `ALIGNMENT` bytes. */
+  readonly alignedSize: boolean;
+}
+
+export type ArgumentType =
+  | TensorType
+  /** The items share a dtype and a rank. */
+  | { readonly kind: "list"; readonly items: readonly TensorType[] }
+  /** A pinned scalar such as `f32(2)`, a bigint or a boolean. */
+  | { readonly kind: "scalar"; readonly dtype: DTypeName }
+  /** A plain whole number. */
+  | { readonly kind: "index" }
+  /** Any other plain number. */
+  | { readonly kind: "weakFloat" }
+  | { readonly kind: "absent" };
+
+export type IndexType = "i32" | "i64";
+
+/**
+ * With `i32` indices, every size, and the offset in elements of every element of every tensor, is below this.
+ * The margin lets the far edge of a tile that starts inside a tensor be computed without wrapping.
+ */
+export const MAX_I32_EXTENT = 2 ** 31 - 2 ** 24;
+
+/** An argument's position once each list is replaced by its items. Every other argument, even absent, takes one. */
+export type Slot = number;
+
+export interface Signature {
+  readonly args: readonly ArgumentType[];
+  readonly indexType: IndexType;
+  /** Pairs of tensors whose memory overlaps. A pair of which neither is written may be left out. */
+  readonly overlaps: readonly (readonly [Slot, Slot])[];
+}
+
+/** The type in each slot. */
+export function slotTypes({ args }: Pick<Signature, "args">): Exclude<ArgumentType, { kind: "list" }>[] {
+  return args.flatMap<Exclude<ArgumentType, { kind: "list" }>>((arg) => (arg.kind === "list" ? arg.items : [arg]));
+}
+
+export interface KernelOptions {
+  readonly name?: string;
+  /** Warps (wavefronts, SIMD groups) in a block. */
+  readonly warps?: number;
+  /** How many trips of a loop have their loads in flight or in use at once. 1 turns pipelining off. */
+  readonly stages?: number;
+  /** Makes it a thread kernel, whose body runs once per thread of a block of this shape. */
+  readonly threads?: readonly number[];
+  readonly cluster?: readonly number[];
+  /** The least number of blocks that should fit on one multiprocessor. */
+  readonly occupancy?: number;
+  readonly fastMath?: boolean;
+}

@@ -1,0 +1,16 @@
+import type { BackendOptions, CompiledKernel } from "../artifact.js";
+import type { TileProgram } from "../ir/tile.js";
+import type { NativeTest } from "../ops/index.js";
+
+/** The part of a compiled kernel that depends on the back end. */
+export type GeneratedCode = Omit<CompiledKernel, "target" | "written" | "logSites">;
+
+/** What the pipeline needs of any target. */
+export interface Target {
+  readonly name: string;
+  /** Tiles must have powers of two as extents before `generate` sees them. */
+  readonly needsPadding: boolean;
+  readonly isNative: NativeTest;
+  /** Takes a simplified and legalised program, with no `print` or `assert` left in it. */
+  generate(program: TileProgram, options: BackendOptions): GeneratedCode;
+}
