@@ -1,0 +1,53 @@
+import { TilecError } from "../../core/errors.js";
+
+/** What a simulated device offers. Limits are from the CUDA Programming Guide's table of compute capabilities. */
+export interface Architecture {
+  /** As the caller spelled it, such as `sm_90a`. */
+  readonly name: string;
+  /** Major times ten plus minor: 86, 90, 120. */
+  readonly capability: number;
+  readonly maxSharedBytes: number;
+}
+
+const SHARED_KIB_PER_BLOCK = new Map([
+  [75, 64],
+  [80, 163],
+  [86, 99],
+  [87, 163],
+  [89, 99],
+  [90, 227],
+  [100, 227],
+  [103, 227],
+  [120, 99],
+  [121, 99],
+]);
+
+/** A `.target`: plain code runs on every later device, `f` code on its family, and `a` code on its own chip only. */
+export interface PtxTarget {
+  readonly name: string;
+  readonly capability: number;
+  readonly suffix: "" | "a" | "f";
+}
+
+export function parseTarget(name: string): PtxTarget | undefined {
+  const match = /^sm_(\d{2,3})([af]?)$/.exec(name);
+  return match ? { name, capability: Number(match[1]), suffix: match[2] as PtxTarget["suffix"] } : undefined;
+}
+
+export function findArchitecture(name: string): Architecture {
+  const capability = parseTarget(name)?.capability ?? 0;
+  const sharedKiB = SHARED_KIB_PER_BLOCK.get(capability);
+  if (sharedKiB === undefined) {
+    const known = [...SHARED_KIB_PER_BLOCK.keys()].map((known) => `sm_${known}`).join(", ");
+    throw new TilecError("unknown-target", `the PTX simulator has no architecture "${name}"`, {
+      hint: `it has ${known}`,
+    });
+  }
+  return { name, capability, maxSharedBytes: sharedKiB * 1024 };
+}
+
+export function canRun({ capability }: Architecture, target: PtxTarget): boolean {
+  if (target.suffix === "a") return capability === target.capability;
+  const sameFamily = Math.floor(capability / 10) === Math.floor(target.capability / 10);
+  return capability >= target.capability && (target.suffix === "" || sameFamily);
+}

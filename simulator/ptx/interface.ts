@@ -1,0 +1,82 @@
+/** The types that callers of the simulator see. */
+import type { SourceLocation } from "../../core/errors.js";
+
+/** One to three sizes, x first. Missing ones are 1. */
+export type Extent = readonly number[];
+
+export interface Parameter {
+  readonly name: string;
+  /** The declared PTX type, without its dot: `u64`, `f32`, or `b8` for an array of bytes. */
+  readonly type: string;
+  readonly offset: number;
+  readonly bytes: number;
+}
+
+/** A `.entry` of a module. */
+export interface Entry {
+  readonly name: string;
+  readonly parameters: readonly Parameter[];
+  /** The size of the buffer that holds all parameters. */
+  readonly parameterBytes: number;
+  /** From `.reqntid`. */
+  readonly requiredBlock?: Extent;
+  /** From `.maxntid`. */
+  readonly maxBlock?: Extent;
+  /** From `.reqnctapercluster`. */
+  readonly requiredCluster?: Extent;
+}
+
+export interface LaunchOptions {
+  /** In blocks, as `cuLaunchKernel` takes it, with or without clusters. */
+  readonly grid: Extent;
+  /** In threads. */
+  readonly block: Extent;
+  /** In blocks. By default the entry's required cluster, or one block. */
+  readonly cluster?: Extent;
+  /** Dynamic shared memory of each block. */
+  readonly sharedBytes?: number;
+  /** Picks the order of blocks, warps and asynchronous operations. The same seed gives the same run. */
+  readonly seed?: number;
+  /** Receives each barrier and copy event as it happens, so a launch that faults still leaves its trace. */
+  readonly trace?: (event: TraceEvent) => void;
+  /** Receives what the kernel prints through `vprintf`. By default it goes to standard output. */
+  readonly print?: (text: string) => void;
+  /** Maps a `.loc` to the user's source. Called only when a fault or a trace needs it. */
+  readonly describeLocation?: (file: string, line: number, column: number) => SourceLocation | undefined;
+}
+
+export interface MemoryCounts {
+  /** Warp-wide instructions that touched global memory. */
+  readonly globalRequests: number;
+  /** The 32-byte sectors that those touched. */
+  readonly globalTransactions: number;
+  /** Warp-wide instructions that touched shared memory. */
+  readonly sharedRequests: number;
+  /** The extra passes that those needed because two words lay in one bank. */
+  readonly bankConflicts: number;
+}
+
+export interface LineCounts extends MemoryCounts {
+  /** In the PTX text, from 1. */
+  readonly line: number;
+  readonly opcode: string;
+  /** Whether a backward branch spans this line. */
+  readonly inLoop: boolean;
+}
+
+export interface LaunchCounts extends MemoryCounts {
+  /** One entry for each PTX line that touched memory, in order. */
+  readonly lines: readonly LineCounts[];
+}
+
+/** An event of Chrome's trace format. A block is a process, a warp is a thread, and time counts simulator steps. */
+export interface TraceEvent {
+  readonly name: string;
+  readonly ph: "X" | "i" | "M";
+  readonly cat?: string;
+  readonly ts?: number;
+  readonly dur?: number;
+  readonly pid: number;
+  readonly tid: number;
+  readonly args: Readonly<Record<string, string | number>>;
+}

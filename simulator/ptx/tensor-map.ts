@@ -1,0 +1,119 @@
+/** Tensor maps. The driver's format is opaque, so this one is our own; the rules are those in `cuda.h`. */
+import { TilecError } from "../../core/errors.js";
+
+/** The arguments of `cuTensorMapEncodeTiled`, with its enumerations as numbers. Dimension 0 is the innermost. */
+export interface TensorMapArguments {
+  /** A `CUtensorMapDataType`: 0 u8, 1 u16, 2 u32, 3 i32, 4 u64, 5 i64, 6 f16, 7 f32, 8 f64, 9 bf16, 11 tf32. */
+  readonly dataType: number;
+  readonly globalAddress: bigint;
+  readonly globalDim: readonly number[];
+  /** In bytes, for dimensions 1 and up. */
+  readonly globalStrides: readonly number[];
+  readonly boxDim: readonly number[];
+  /** All ones if absent. */
+  readonly elementStrides?: readonly number[];
+  readonly interleave?: number;
+  /** 0 for none, then 1, 2 and 3 for spans of 32, 64 and 128 bytes. */
+  readonly swizzle?: number;
+  readonly l2Promotion?: number;
+  /** 0 fills with zeros, 1 with NaN. */
+  readonly oobFill?: number;
+}
+
+export interface TensorMap {
+  readonly address: number;
+  readonly dataType: number;
+  readonly elementBytes: number;
+  readonly sizes: readonly number[];
+  /** In bytes, for every dimension. */
+  readonly strides: readonly number[];
+  readonly box: readonly number[];
+  readonly steps: readonly number[];
+  /** 0 for none. */
+  readonly swizzleBytes: number;
+  readonly fillsWithNaN: boolean;
+}
+
+export const TENSOR_MAP_BYTES = 128;
+
+/** The PTX type of each `CUtensorMapDataType`, but for the packed sub-byte ones. */
+export const TENSOR_MAP_TYPES = "u8 u16 u32 s32 u64 s64 f16 f32 f64 bf16 f32 tf32 tf32".split(" ");
+const ELEMENT_BYTES = [1, 2, 4, 4, 8, 8, 2, 4, 8, 2, 4, 4, 4];
+const FIRST_FLOAT_TYPE = 6;
+const MAGIC = 0x70616d74;
+const DIMENSIONS_OFFSET = 16;
+const DIMENSION_BYTES = 20;
+
+const swizzleBytesOf = (swizzle: number): number => (swizzle === 0 ? 0 : 16 << swizzle);
+const within = (value: number, low: number, high: number): boolean =>
+  Number.isInteger(value) && value >= low && value <= high;
+
+function firstBrokenRule(map: Required<TensorMapArguments>): string | undefined {
+  const { dataType, globalDim, globalStrides, boxDim, elementStrides, swizzle } = map;
+  const rank = globalDim.length;
+  const rowBytes = boxDim[0] * ELEMENT_BYTES[dataType];
+  const rules: [holds: boolean, rule: string][] = [
+    [within(dataType, 0, 12), "dataType must be 0 to 12 (the packed types are not simulated)"],
+    [map.interleave === 0, "interleave must be 0 (interleaved layouts are not simulated)"],
+    [within(swizzle, 0, 3), "swizzle must be 0 to 3 (wider swizzle atoms are not simulated)"],
+    [within(rank, 1, 5), "the rank must be 1 to 5"],
+    [boxDim.length === rank && elementStrides.length === rank, "boxDim and elementStrides need one entry a dimension"],
+    [globalStrides.length === rank - 1, "globalStrides needs one entry for each dimension but the first"],
+    [map.globalAddress % 16n === 0n, "globalAddress must be a multiple of 16"],
+    [globalDim.every((size) => within(size, 1, 2 ** 32)), "each globalDim must be 1 to 2^32"],
+    [
+      globalStrides.every((stride) => within(stride / 16, 0, 2 ** 36 - 1)),
+      "strides must be multiples of 16 below 2^40",
+    ],
+    [boxDim.every((size) => within(size, 1, 256)), "each boxDim must be 1 to 256"],
+    [rowBytes % 16 === 0, "the box's inner dimension must be a multiple of 16 bytes"],
+    [elementStrides.every((step) => within(step, 1, 8)), "each of elementStrides must be 1 to 8"],
+    [swizzle === 0 || rowBytes <= swizzleBytesOf(swizzle), "the box's inner dimension must fit in the swizzle's span"],
+    [within(map.l2Promotion, 0, 3), "l2Promotion must be 0 to 3"],
+    [within(map.oobFill, 0, dataType >= FIRST_FLOAT_TYPE ? 1 : 0), "oobFill must be 0, or 1 for a float type"],
+  ];
+  return rules.find(([holds]) => !holds)?.[1];
+}
+
+/** What `cuTensorMapEncodeTiled` does, for simulated devices: checks the arguments and gives 128 opaque bytes. */
+export function encodeTensorMap(given: TensorMapArguments): Uint8Array {
+  const { dataType, globalAddress, globalDim, globalStrides, boxDim } = given;
+  const { elementStrides = globalDim.map(() => 1), interleave = 0, swizzle = 0, l2Promotion = 0, oobFill = 0 } = given;
+  const broken = firstBrokenRule({ ...given, elementStrides, interleave, swizzle, l2Promotion, oobFill });
+  if (broken !== undefined) {
+    throw new TilecError("invalid-tensor-map", `invalid tensor map: ${broken}`, {
+      hint: `it has sizes [${globalDim.join(", ")}], strides [${globalStrides.join(", ")}] and box [${boxDim.join(", ")}]`,
+    });
+  }
+  const bytes = new Uint8Array(TENSOR_MAP_BYTES);
+  const view = new DataView(bytes.buffer);
+  view.setUint32(0, MAGIC, true);
+  bytes.set([dataType, globalDim.length, swizzle, oobFill], 4);
+  view.setFloat64(8, Number(globalAddress), true);
+  globalDim.forEach((size, dimension) => {
+    const at = DIMENSIONS_OFFSET + dimension * DIMENSION_BYTES;
+    view.setFloat64(at, size, true);
+    view.setFloat64(at + 8, dimension === 0 ? ELEMENT_BYTES[dataType] : globalStrides[dimension - 1], true);
+    view.setUint16(at + 16, boxDim[dimension], true);
+    view.setUint16(at + 18, dimension === 0 ? 1 : elementStrides[dimension], true);
+  });
+  return bytes;
+}
+
+/** Undefined if these bytes did not come from `encodeTensorMap`. */
+export function decodeTensorMap(view: DataView, offset: number): TensorMap | undefined {
+  if (view.getUint32(offset, true) !== MAGIC) return undefined;
+  const [dataType, rank, swizzle, oobFill] = [4, 5, 6, 7].map((at) => view.getUint8(offset + at));
+  const dimensions = Array.from({ length: rank }, (_, i) => offset + DIMENSIONS_OFFSET + i * DIMENSION_BYTES);
+  return {
+    address: view.getFloat64(offset + 8, true),
+    dataType,
+    elementBytes: ELEMENT_BYTES[dataType],
+    sizes: dimensions.map((at) => view.getFloat64(at, true)),
+    strides: dimensions.map((at) => view.getFloat64(at + 8, true)),
+    box: dimensions.map((at) => view.getUint16(at + 16, true)),
+    steps: dimensions.map((at) => view.getUint16(at + 18, true)),
+    swizzleBytes: swizzleBytesOf(swizzle),
+    fillsWithNaN: oobFill === 1,
+  };
+}
