@@ -1,0 +1,41 @@
+/** Where this copy of tilec is installed. */
+import { existsSync, readFileSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
+import { internalError } from "./errors.js";
+
+let found: { readonly root: string; readonly version: string } | undefined;
+
+function ownManifest(folder: string): { version: string } | undefined {
+  const path = join(folder, "package.json");
+  if (!existsSync(path)) return undefined;
+  const manifest = JSON.parse(readFileSync(path, "utf8")) as { name?: string; version: string };
+  return manifest.name === "tilec" ? manifest : undefined;
+}
+
+/** The nearest package above this file or, when an application has bundled tilec into itself, the installed one. */
+function findPackage(): NonNullable<typeof found> {
+  const here = dirname(fileURLToPath(import.meta.url));
+  for (let folder = here; ; folder = dirname(folder)) {
+    for (const root of [folder, join(folder, "node_modules", "tilec")]) {
+      const manifest = ownManifest(root);
+      if (manifest) return { root, version: manifest.version };
+    }
+    if (folder === dirname(folder)) throw internalError(`no tilec package was found above ${here}`);
+  }
+}
+
+/** The folder that holds tilec's package.json, and the files that are read at run time. */
+export function packageRoot(): string {
+  return (found ??= findPackage()).root;
+}
+
+export function packageVersion(): string {
+  return (found ??= findPackage()).version;
+}
+
+/** Loads one of the package's dependencies synchronously, on first use, and out of any bundler's sight. */
+export function requireDependency<Module>(name: string): Module {
+  return createRequire(join(packageRoot(), "package.json"))(name) as Module;
+}
