@@ -1,0 +1,188 @@
+/**
+ * What a device implements, be it built in or a plug-in. A device moves bytes and runs compiled code; tensors,
+ * signatures, caching, argument checks and parameter packing are the runtime's.
+ *
+ * Addresses are numbers, since no device hands out one above 2^53 and a bigint would allocate on every launch.
+ */
+import type { CompiledKernel } from "../../compiler/artifact.js";
+import type { DTypeName } from "../../core/dtypes.js";
+
+export type Extent3 = readonly [x: number, y: number, z: number];
+
+export interface DeviceProperties {
+  /** The model, such as "NVIDIA H100 PCIe". Tuning results are kept for each model. */
+  readonly model: string;
+  /** False for an interpreter or a simulator, whose time says nothing about any hardware. */
+  readonly isHardware: boolean;
+  /** The most blocks along each axis of a grid. */
+  readonly maxGrid: Extent3;
+  /** Multiprocessors, compute units or threads: how many blocks a persistent kernel should launch. */
+  readonly processors: number;
+  readonly maxSharedBytes?: number;
+  readonly memoryBytes?: number;
+  /** The last-level cache, which a benchmark must outgrow to be cold. */
+  readonly cacheBytes?: number;
+  /** Anything else worth showing in `tilec doctor`. */
+  readonly details?: Readonly<Record<string, string | number>>;
+}
+
+/**
+ * One allocation. Offsets count bytes, and the runtime has checked every range. Each operation is ordered after the
+ * work queued on `stream`; with no stream, after all the device's work.
+ */
+export interface Memory {
+  readonly address: number;
+  readonly byteLength: number;
+  /**
+   * The bytes themselves, if a JavaScript buffer holds them. The runtime then refuses to use the memory once that
+   * buffer is detached or resized, and leaves freeing it to the collector.
+   */
+  readonly host?: Uint8Array;
+  /** May return before the device has the bytes, but never needs `source` afterwards. */
+  write(offset: number, source: Uint8Array, stream?: Stream): void;
+  read(offset: number, target: Uint8Array): void;
+  /** As `read`, without blocking the event loop. */
+  readAsync?(offset: number, target: Uint8Array, stream?: Stream): Promise<void>;
+  /** `source` is on the same device, and the ranges do not overlap. */
+  copyFrom(offset: number, source: Memory, sourceOffset: number, byteLength: number, stream?: Stream): void;
+  /** Sets every byte to zero. */
+  clear(): void;
+  /** Called at most once. Work that is already queued must still find the memory intact. */
+  free(): void;
+}
+
+/** A point in a stream. */
+export interface DeviceEvent {
+  /** Whether the stream has got this far. */
+  isDone(): boolean;
+  synchronize(): void;
+  /** As `synchronize`, without blocking the event loop. */
+  finished(): Promise<void>;
+  /** By the device's clock. Waits for both events. */
+  millisecondsSince(start: DeviceEvent): number;
+  dispose(): void;
+}
+
+/** A queue of work that runs in order. */
+export interface Stream {
+  readonly device: Device;
+  record(): DeviceEvent;
+  /** Holds back later work on this stream, but not the host, until the event is done. */
+  waitFor(event: DeviceEvent): void;
+  synchronize(): void;
+  /** As `synchronize`, without blocking the event loop. */
+  finished(): Promise<void>;
+  dispose(): void;
+}
+
+/** Recorded launches. It keeps their memory alive until it is disposed. */
+export interface Graph {
+  replay(stream?: Stream): void;
+  dispose(): void;
+}
+
+/**
+ * A loaded kernel's parameters, laid out as a C structure. The runtime refills the same buffer before each launch, and
+ * it never moves, so a device may take its address once.
+ */
+export interface ParameterBlock {
+  readonly bytes: Uint8Array;
+  readonly offsets: readonly number[];
+  readonly sizes: readonly number[];
+}
+
+/** One launch. The runtime reuses this object, so a device that queues work copies what it needs. */
+export interface Dispatch {
+  /** The grid: each at least 1, and within `maxGrid`. */
+  readonly x: number;
+  readonly y: number;
+  readonly z: number;
+  /** One of this device's streams, or undefined for the default one. */
+  readonly stream: Stream | undefined;
+  /** The memory of each tensor argument by its slot, then that of the device log if there is one. */
+  readonly memories: readonly (Memory | undefined)[];
+}
+
+export interface KernelResources {
+  readonly registers?: number;
+  /** Per thread: spills and stack. */
+  readonly localBytes?: number;
+  readonly sharedBytes: number;
+  /** How many blocks fit on one multiprocessor at once. */
+  readonly blocksPerProcessor?: number;
+}
+
+export interface LoadedKernel {
+  /** Runs or queues the kernel with what its parameter block holds now. It should not allocate. */
+  launch(dispatch: Dispatch): void;
+  /** For a device whose `launch` blocks: the same off the main thread. Later work on the device waits for it. */
+  launchAsync?(dispatch: Dispatch): Promise<void>;
+  resources?(): KernelResources;
+  /** For a simulator: what the last launch cost, in any unit that ranks configurations. */
+  lastCost?(): number;
+}
+
+/** How the blocks of an entry point are launched. */
+export type BlockShape = Pick<CompiledKernel, "threads" | "sharedBytes" | "cluster" | "dependentLaunch">;
+
+/** Code that tilec did not compile. */
+export interface DeviceModule {
+  kernel(entry: string, shape: BlockShape, parameters: ParameterBlock): LoadedKernel;
+  unload(): void;
+}
+
+/** A tiled TMA descriptor, within the hardware's rules. Dimension 0 is the innermost. */
+export interface TensorMapDescription {
+  readonly dtype: DTypeName;
+  readonly address: number;
+  readonly sizes: readonly number[];
+  /** In bytes, for dimensions 1 and up. */
+  readonly strides: readonly number[];
+  readonly box: readonly number[];
+  readonly swizzleBytes: 0 | 32 | 64 | 128;
+}
+
+export interface Device {
+  /** Such as `cuda:0`. */
+  readonly name: string;
+  /** What kernels are compiled for, such as `sm_90a`. */
+  readonly target: string;
+  /** Whatever else the compiled code depends on, such as the host's instruction sets. Part of the cache's key. */
+  readonly codeVariant?: string;
+  /** Asks for source positions in the code, as `CompiledKernel.spans`. */
+  readonly wantsSpans?: boolean;
+  readonly properties: DeviceProperties;
+  readonly defaultStream: Stream;
+
+  /** At an address that is a multiple of 16, with any content. `byteLength` may be 0. */
+  allocate(byteLength: number): Memory;
+  /** The caller's own bytes with no copy, if kernels can use them in place. */
+  wrapHost?(bytes: Uint8Array): Memory;
+  /** Device memory that someone else allocated and will free. */
+  wrapPointer?(address: number, byteLength: number): Memory;
+
+  load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel;
+  loadModule?(code: string | Uint8Array): DeviceModule;
+  /** 128 bytes. Needed by devices whose target uses TMA. */
+  encodeTensorMap?(description: TensorMapDescription): Uint8Array;
+
+  createStream(): Stream;
+  /** Records what `body` queues with no stream of its own. Without this, the runtime replays launches one by one. */
+  capture?(body: () => void): Graph;
+  /** Waits for all streams. */
+  synchronize(): void;
+  /** Returns cached memory to the system. */
+  trim?(): void;
+}
+
+/** A family of devices. A plug-in's module exports one as its default. */
+export interface DeviceProvider {
+  /** Shown by `tilec doctor`, such as "cuda". */
+  readonly name: string;
+  /** Makes its first device a candidate for the default: any working `gpu` comes before any `cpu`. */
+  readonly defaultAs?: "gpu" | "cpu";
+  /** The names of its devices here. Where there is none, it throws an error that says what is missing. */
+  list(): readonly string[];
+  /** Undefined, cheaply, if the name is another family's. Called again for a name only if it threw. */
+  open(name: string): Device | undefined;
+}

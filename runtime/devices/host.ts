@@ -1,0 +1,135 @@
+/** What all devices share whose memory is the host's and whose work is done by the time `synchronize` returns. */
+import type { CompiledKernel } from "../../compiler/artifact.js";
+import { TilecError } from "../../core/errors.js";
+import type { Device, DeviceEvent, DeviceProperties, LoadedKernel, Memory, ParameterBlock, Stream } from "./device.js";
+
+/** Zeroed bytes, or a clear error. */
+export function allocateBytes(byteLength: number): Uint8Array {
+  try {
+    return new Uint8Array(new ArrayBuffer(byteLength));
+  } catch (cause) {
+    throw new TilecError("out-of-memory", `cannot allocate ${byteLength} bytes of host memory`, {
+      hint: "use smaller tensors; before Node 22, one can hold at most 4 GiB",
+      cause,
+    });
+  }
+}
+
+export class HostMemory implements Memory {
+  readonly byteLength: number;
+
+  constructor(
+    private readonly device: Pick<Device, "synchronize">,
+    readonly host: Uint8Array,
+    readonly address: number,
+  ) {
+    this.byteLength = host.byteLength;
+  }
+
+  write(offset: number, source: Uint8Array): void {
+    this.device.synchronize();
+    this.host.set(source, offset);
+  }
+
+  read(offset: number, target: Uint8Array): void {
+    this.device.synchronize();
+    target.set(this.host.subarray(offset, offset + target.byteLength));
+  }
+
+  copyFrom(offset: number, source: Memory, sourceOffset: number, byteLength: number): void {
+    source.read(sourceOffset, this.host.subarray(offset, offset + byteLength));
+  }
+
+  clear(): void {
+    this.device.synchronize();
+    this.host.fill(0);
+  }
+
+  free(): void {
+    // The collector frees the buffer, which may be the user's.
+  }
+}
+
+class HostEvent implements DeviceEvent {
+  private readonly time = performance.now();
+
+  constructor(private readonly device: Device) {}
+
+  isDone(): boolean {
+    return true;
+  }
+
+  synchronize(): void {
+    // Recording the event waited for the device.
+  }
+
+  finished(): Promise<void> {
+    return Promise.resolve();
+  }
+
+  millisecondsSince(start: DeviceEvent): number {
+    requireClock(this.device);
+    if (start instanceof HostEvent && start.device === this.device) return this.time - start.time;
+    throw new TilecError("device-mismatch", `both events must have been recorded on ${this.device.name}`);
+  }
+
+  dispose(): void {
+    // It holds nothing.
+  }
+}
+
+export function requireClock({ name, properties }: Device): void {
+  if (properties.isHardware) return;
+  throw new TilecError("no-device-clock", `${name} is not hardware, so nothing can be timed on it`, {
+    hint: 'time it on "cpu" or a GPU; the PTX simulator counts memory traffic instead (see simulator(name).counts)',
+  });
+}
+
+/** All streams of a host device are one queue. */
+class HostStream implements Stream {
+  constructor(readonly device: HostDevice) {}
+
+  record(): DeviceEvent {
+    this.device.synchronize();
+    return new HostEvent(this.device);
+  }
+
+  waitFor(event: DeviceEvent): void {
+    event.synchronize();
+  }
+
+  synchronize(): void {
+    this.device.synchronize();
+  }
+
+  finished(): Promise<void> {
+    return this.device.finished();
+  }
+
+  dispose(): void {
+    // It holds nothing.
+  }
+}
+
+/** A base for such devices. One that runs launches in the background overrides `synchronize` and `finished`. */
+export abstract class HostDevice implements Device {
+  abstract readonly name: string;
+  abstract readonly target: string;
+  abstract readonly properties: DeviceProperties;
+  readonly defaultStream: Stream = new HostStream(this);
+
+  abstract allocate(byteLength: number): Memory;
+  abstract load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel;
+
+  createStream(): Stream {
+    return new HostStream(this);
+  }
+
+  synchronize(): void {
+    // Every launch has finished when it returns.
+  }
+
+  finished(): Promise<void> {
+    return Promise.resolve();
+  }
+}
