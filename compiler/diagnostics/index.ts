@@ -1,0 +1,52 @@
+/** Errors that point into a kernel's source. */
+import { TilecError } from "../../core/errors.js";
+import { excerptOf, locate, type Excerpt } from "./locate.js";
+import type { Span } from "./span.js";
+
+export { locate };
+export type { Span };
+
+export interface Advice {
+  readonly hint?: string;
+  readonly notes?: readonly string[];
+}
+
+/** Minified code has very long lines; only this many characters around the span are shown. */
+const WINDOW = 140;
+const CALLS_SHOWN = 8;
+
+const positionText = ({ file, line, column }: Excerpt): string => `${file}:${line}:${column}`;
+
+function sourceLines({ text, line, column, width }: Excerpt): string[] {
+  if (text === undefined) return [];
+  const from = text.length > WINDOW ? Math.max(0, column - 1 - WINDOW / 2) : 0;
+  const shown = text.slice(from, from + WINDOW).trimEnd();
+  const indent = shown.slice(0, column - 1 - from).replace(/[^\t]/gu, " ");
+  const carets = "^".repeat(Math.max(1, Math.min(width, shown.length - indent.length)));
+  const gutter = " ".repeat(String(line).length);
+  return [` ${gutter} |`, ` ${line} | ${shown}`, ` ${gutter} | ${indent}${carets}`];
+}
+
+function callChain(span: Span): string[] {
+  const calls: { callee: string; site: Span }[] = [];
+  for (let inner = span; inner.caller; inner = inner.caller)
+    calls.push({ callee: inner.source.name, site: inner.caller });
+  const describe = ({ callee, site }: (typeof calls)[number]): string => {
+    const excerpt = excerptOf(site);
+    return `  in ${callee}, called from ${site.source.name}${excerpt ? ` at ${positionText(excerpt)}` : ""}`;
+  };
+  if (calls.length <= CALLS_SHOWN) return calls.map(describe);
+  const half = CALLS_SHOWN / 2;
+  const skipped = `  ... ${calls.length - CALLS_SHOWN} more calls`;
+  return [...calls.slice(0, half).map(describe), skipped, ...calls.slice(-half).map(describe)];
+}
+
+/** An error with the position, the source line, a caret and the chain of calls. */
+export function kernelError(code: string, message: string, span: Span, { hint, notes = [] }: Advice = {}): TilecError {
+  const excerpt = excerptOf(span);
+  const place = excerpt
+    ? [`  --> ${positionText(excerpt)}`, ...sourceLines(excerpt)]
+    : [`  --> in ${span.source.name}: ${span.source.text.slice(span.start, span.end).split("\n")[0].slice(0, WINDOW)}`];
+  const lines = [message, ...place, ...callChain(span), ...notes.map((note) => `note: ${note}`)];
+  return new TilecError(code, lines.join("\n"), { hint, location: locate(span) });
+}

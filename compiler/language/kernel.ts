@@ -1,0 +1,159 @@
+/** The kernel marker: `kernel(fn)`, and `@kernel` under both decorator protocols. */
+import { TilecError } from "../../core/errors.js";
+import type { KernelOptions } from "../signature.js";
+import type { Element } from "./dtypes.js";
+import { checkKernelOptions } from "./options.js";
+import type { Tensor } from "./tensor.js";
+
+/** Has no call signature, which would give the constants a contextual type in place of that of their defaults. */
+export type KernelFunction = CallableFunction;
+
+/** A decorator cannot change a method's type, so a kernel has the type of its function. */
+export type Kernel<F extends KernelFunction = KernelFunction> = F;
+
+type ParametersOf<F> = F extends (...parameters: infer All) => unknown ? All : unknown[];
+type LastOf<All extends readonly unknown[]> =
+  Required<All> extends readonly [...unknown[], infer Last] ? Last : Element;
+type HasConstants<All extends readonly unknown[]> =
+  NonNullable<LastOf<All>> extends Element | bigint | readonly unknown[] | Tensor<Element> ? false : true;
+
+/** Keeps optional parameters optional, which `[...infer Front, unknown]` does not. */
+type WithoutLast<All extends readonly unknown[]> =
+  Required<All> extends readonly [unknown, unknown, ...unknown[]]
+    ? All extends readonly [infer First, ...infer Rest]
+      ? [First, ...WithoutLast<Rest>]
+      : All extends readonly [(infer First)?, ...infer Rest]
+        ? [First?, ...WithoutLast<Rest>]
+        : []
+    : [];
+
+type Argument<Parameter> = Parameter extends number
+  ? | Parameter
+    | (Parameter extends { readonly __dtype?: "i64" | "u64" }
+        ? bigint
+        : number extends Parameter
+          ? BigIfPlain<Parameter>
+          : never)
+  : Parameter extends readonly (infer Item)[]
+    ? number extends Parameter["length"]
+      ? readonly Item[]
+      : Readonly<Parameter>
+    : Parameter;
+type BigIfPlain<Parameter> = "__dtype" extends keyof Parameter ? never : bigint;
+type Arguments<All extends readonly unknown[]> = { readonly [Position in keyof All]: Argument<All[Position]> };
+
+/** The argument list that a launch of the kernel takes. */
+export type ArgumentsOf<F> = Arguments<
+  HasConstants<ParametersOf<F>> extends true ? WithoutLast<ParametersOf<F>> : ParametersOf<F>
+>;
+
+/** The kernel's compile-time constants. Those with a default are optional. */
+export type ConstantsOf<F> =
+  unknown[] extends ParametersOf<F>
+    ? Record<string, unknown>
+    : HasConstants<ParametersOf<F>> extends true
+      ? NonNullable<LastOf<ParametersOf<F>>>
+      : Record<string, never>;
+
+export interface KernelDefinition {
+  readonly fn: KernelFunction;
+  /** The class, for a static method. */
+  readonly self?: object;
+  readonly options: KernelOptions;
+}
+
+/** A method decorator under the standard protocol, and under `experimentalDecorators`. */
+export interface KernelDecorator {
+  <F extends KernelFunction>(method: F, context: { readonly kind: "method"; readonly static: true }): F;
+  <F>(target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<F>): TypedPropertyDescriptor<F>;
+}
+
+export interface KernelMarker extends KernelDecorator {
+  /** Marks a function as a kernel. */
+  <F extends KernelFunction>(fn: F, options?: KernelOptions): Kernel<F>;
+  /** Makes a decorator that marks a static method as a kernel. */
+  (options?: KernelOptions): KernelDecorator;
+}
+
+const definitions = new WeakMap<object, KernelDefinition>();
+
+export const isKernel = (value: unknown): value is Kernel => typeof value === "function" && definitions.has(value);
+
+export function definitionOf(value: unknown): KernelDefinition {
+  const definition = typeof value === "function" ? definitions.get(value) : undefined;
+  if (definition) return definition;
+  const what = typeof value === "function" ? `the function ${value.name}`.trim() : `a value of type ${typeof value}`;
+  throw new TilecError("not-a-kernel", `${what} is not a kernel`, {
+    hint: "wrap the function in kernel(...), or put @kernel on a static method",
+  });
+}
+
+/** The name of the kernel's entry point, before a target makes it legal. */
+export const kernelName = ({ fn, options }: KernelDefinition): string => options.name ?? (fn.name || "kernel");
+
+function mark(definition: KernelDefinition): Kernel {
+  const name = kernelName(definition);
+  const marked = (): never => {
+    throw new TilecError("host-call", `the kernel ${name} was called like a function`, {
+      hint: "run it with launch(kernel, grid, args)",
+    });
+  };
+  definitions.set(Object.defineProperty(marked, "name", { value: name }), definition);
+  return marked;
+}
+
+function misplacedDecorator(): TilecError {
+  return new TilecError("bad-kernel", "@kernel can only mark a static method", {
+    hint: "make the method static, or write kernel((...) => { ... })",
+  });
+}
+
+const isDecoratorContext = (value: unknown): value is DecoratorContext =>
+  typeof value === "object" && value !== null && "kind" in value && "addInitializer" in value;
+
+function decorateStandard(fn: unknown, context: DecoratorContext, options: KernelOptions): Kernel {
+  if (context.kind !== "method" || !context.static) throw misplacedDecorator();
+  const definition: { fn: KernelFunction; self?: object; options: KernelOptions } = {
+    fn: fn as KernelFunction,
+    options: { name: String(context.name), ...options },
+  };
+  context.addInitializer(function (this: unknown) {
+    definition.self = this as object;
+  });
+  return mark(definition);
+}
+
+function decorateLegacy([self, key, descriptor]: readonly unknown[], options: KernelOptions): PropertyDescriptor {
+  const { value: fn } = Object(descriptor) as { value?: unknown };
+  if (typeof self !== "function" || typeof fn !== "function") throw misplacedDecorator();
+  return {
+    ...(descriptor as PropertyDescriptor),
+    value: mark({ fn, self, options: { name: String(key), ...options } }),
+  };
+}
+
+function decorate(args: readonly unknown[], options: KernelOptions): unknown {
+  return isDecoratorContext(args[1]) ? decorateStandard(args[0], args[1], options) : decorateLegacy(args, options);
+}
+
+function markOrDecorate(...args: unknown[]): unknown {
+  const [first, second] = args;
+  if (isDecoratorContext(second) || (args.length === 3 && typeof second !== "object")) return decorate(args, {});
+  if (typeof first === "function") {
+    const base = definitions.get(first) ?? { fn: first, options: {} };
+    return mark({ ...base, options: { ...base.options, ...checkKernelOptions(second ?? {}) } });
+  }
+  if (args.length > 1 || (args.length === 1 && (typeof first !== "object" || first === null))) {
+    throw new TilecError("bad-kernel", `kernel() takes a function, but got ${first === null ? "null" : typeof first}`, {
+      hint: "write kernel((x, out, { BLOCK = 1024 }) => { ... }, options)",
+    });
+  }
+  const options = checkKernelOptions(first ?? {});
+  return (...decorated: unknown[]) => decorate(decorated, options);
+}
+
+/**
+ * `kernel(fn, options?)` marks a function as a kernel; `@kernel` and `@kernel(options)` mark a static method.
+ * Nothing is compiled until the first launch.
+ */
+export const kernel = markOrDecorate as KernelMarker;

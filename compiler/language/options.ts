@@ -1,0 +1,48 @@
+import { inspect } from "node:util";
+import { TilecError } from "../../core/errors.js";
+import type { KernelOptions } from "../signature.js";
+
+interface Rule {
+  readonly expected: string;
+  readonly accepts: (value: unknown) => boolean;
+}
+
+const isCount = (value: unknown): value is number => Number.isInteger(value) && (value as number) >= 1;
+
+const COUNT: Rule = { expected: "a whole number from 1", accepts: isCount };
+const EXTENTS: Rule = {
+  expected: "an array of one to three whole numbers from 1",
+  accepts: (value) => Array.isArray(value) && value.length >= 1 && value.length <= 3 && value.every(isCount),
+};
+
+const RULES: Readonly<Record<keyof KernelOptions, Rule>> = {
+  name: { expected: "a string that is not empty", accepts: (value) => typeof value === "string" && value !== "" },
+  warps: { expected: "1, 2, 4, 8, 16 or 32", accepts: (value) => [1, 2, 4, 8, 16, 32].includes(value as number) },
+  stages: COUNT,
+  threads: EXTENTS,
+  cluster: EXTENTS,
+  occupancy: COUNT,
+  fastMath: { expected: "true or false", accepts: (value) => typeof value === "boolean" },
+};
+
+export const OPTION_NAMES = Object.keys(RULES) as readonly (keyof KernelOptions)[];
+
+export const isOptionName = (name: string): name is keyof KernelOptions => Object.hasOwn(RULES, name);
+
+/** A checked copy of a user's kernel options, without those that are `undefined`. */
+export function checkKernelOptions(given: unknown): KernelOptions {
+  const hint = `the options are ${OPTION_NAMES.join(", ")}`;
+  if (typeof given !== "object" || given === null) {
+    throw new TilecError("bad-option", `kernel options must be an object, but got ${inspect(given)}`, { hint });
+  }
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  for (const [name, value] of entries) {
+    if (!isOptionName(name)) throw new TilecError("bad-option", `there is no kernel option "${name}"`, { hint });
+    if (!RULES[name].accepts(value)) {
+      throw new TilecError("bad-option", `the option ${name} cannot be ${inspect(value)}`, {
+        hint: `${name} must be ${RULES[name].expected}`,
+      });
+    }
+  }
+  return structuredClone(Object.fromEntries(entries));
+}
