@@ -1,0 +1,72 @@
+/** Finds LLVM's shared library on disk, without loading it. */
+import { readdirSync, realpathSync, statSync } from "node:fs";
+import { basename, delimiter, join } from "node:path";
+import { LLVM_VERSIONS, llvmPrefixes } from "../../core/tools.js";
+
+/** Such as libLLVM.so.22.1, libLLVM-22.so, libLLVM.22.1.dylib, libLLVM.dylib and LLVM-C.dll. */
+const LIBRARY_NAME = /^(libLLVM(-[\d.]+)?\.so[\d.]*|libLLVM([-.][\d.]+)?\.dylib|(lib)?LLVM(-C)?(-\d+)?\.dll)$/i;
+
+function systemFolders(): string[] {
+  const { PATH, LD_LIBRARY_PATH, DYLD_LIBRARY_PATH } = process.env;
+  const split = (list = "") => list.split(delimiter).filter(Boolean);
+  if (process.platform === "win32") return split(PATH);
+  if (process.platform === "darwin") return [...split(DYLD_LIBRARY_PATH), "/usr/local/lib"];
+  const multiarch = `/usr/lib/${process.arch === "arm64" ? "aarch64" : "x86_64"}-linux-gnu`;
+  return [...split(LD_LIBRARY_PATH), multiarch, "/usr/lib64", "/usr/lib", "/usr/local/lib"];
+}
+
+function librariesIn(folder: string): string[] {
+  let names: string[];
+  try {
+    names = readdirSync(folder);
+  } catch {
+    return [];
+  }
+  return names
+    .filter((name) => LIBRARY_NAME.test(name))
+    .map((name) => join(folder, name))
+    .filter((path) => statSync(path, { throwIfNoEntry: false })?.isFile())
+    .map((path) => realpathSync.native(path));
+}
+
+const librariesUnder = (prefix: string) => librariesIn(join(prefix, process.platform === "win32" ? "bin" : "lib"));
+
+/** The major version that a library's name or its Homebrew folder states. */
+function statedVersion(path: string): number | undefined {
+  const digits = /\d+/.exec(basename(path))?.[0] ?? /[\\/]llvm(?:@\d+)?[\\/](\d+)\./.exec(path)?.[1];
+  return digits === undefined ? undefined : Number(digits);
+}
+
+/** Most wanted first. One whose name states no version comes last, and one that is too old is left out. */
+function byPreference(paths: readonly string[]): string[] {
+  const rank = (path: string) => {
+    const version = statedVersion(path);
+    return version === undefined ? LLVM_VERSIONS.length : LLVM_VERSIONS.indexOf(version);
+  };
+  return [...new Set(paths)].filter((path) => rank(path) >= 0).sort((a, b) => rank(a) - rank(b));
+}
+
+/** The libraries to try, in order. `TILEC_LLVM` names a file or an installation's folder, and ends the search. */
+export function llvmCandidates(): string[] {
+  const named = process.env.TILEC_LLVM;
+  if (!named) {
+    return byPreference([...llvmPrefixes().flatMap(librariesUnder), ...systemFolders().flatMap(librariesIn)]);
+  }
+  const stats = statSync(named, { throwIfNoEntry: false });
+  if (!stats) return [];
+  return stats.isDirectory()
+    ? byPreference([...librariesIn(named), ...librariesUnder(named)])
+    : [realpathSync.native(named)];
+}
+
+let fingerprint: string | undefined;
+
+/** Changes whenever the LLVM that would be loaded does, so it can be part of a cache's key. Empty with no LLVM. */
+export function llvmFingerprint(): string {
+  return (fingerprint ??= llvmCandidates()
+    .map((path) => {
+      const { size, mtimeMs } = statSync(path);
+      return `${path}:${size}:${mtimeMs}`;
+    })
+    .join());
+}

@@ -1,0 +1,29 @@
+/** The foreign function interface, through which LLVM, drivers and compiled kernels are called. */
+import type koffi from "koffi";
+import { TilecError } from "./errors.js";
+import { requireDependency } from "./package.js";
+
+export type Koffi = typeof koffi;
+
+/** C calls run on a stack of koffi's own. LLVM and the drivers' JIT compilers expect a main thread's. */
+const STACK_BYTES = 8 * 2 ** 20;
+
+let loaded: Koffi | undefined;
+
+export function loadKoffi(): Koffi {
+  if (loaded) return loaded;
+  try {
+    loaded = requireDependency<Koffi>("koffi");
+  } catch (cause) {
+    throw new TilecError("ffi-unavailable", `koffi does not load on ${process.platform}-${process.arch}`, {
+      hint: "install tilec again, with optional dependencies; the `ref` device works without it",
+      cause,
+    });
+  }
+  try {
+    loaded.config({ sync_stack_size: Math.max(STACK_BYTES, loaded.config().sync_stack_size ?? 0) });
+  } catch {
+    // The application has used koffi already, which fixes its settings.
+  }
+  return loaded;
+}
