@@ -1,0 +1,29 @@
+/** Times on a shared machine drift from minute to minute, so two sides are only ever compared by turns. */
+import { availableParallelism, cpus } from "node:os";
+
+export function median(values: readonly number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+/** Lets each side take a sample in turn, `rounds` times, and gives each side's samples. */
+export async function alternate(
+  rounds: number,
+  sides: readonly (() => number | Promise<number>)[],
+): Promise<number[][]> {
+  const samples = sides.map((): number[] => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [i, side] of sides.entries()) samples[i].push(await side());
+  }
+  return samples;
+}
+
+export function milliseconds(work: () => unknown): number {
+  const start = performance.now();
+  work();
+  return performance.now() - start;
+}
+
+export function describeMachine(): string {
+  return `${cpus()[0].model.trim()}, ${availableParallelism()} threads, Node ${process.versions.node}`;
+}
