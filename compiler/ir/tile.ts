@@ -318,3 +318,4 @@ export const elementCount = (shape: Shape): number => shape.reduce((count, exten
 export const sameShape = (a: Shape, b: Shape): boolean => a.length === b.length && a.every((n, i) => n === b[i]);
 export const sameType = (a: TileType, b: TileType): boolean => a.dtype === b.dtype && sameShape(a.shape, b.shape);
 export const newValue = ({ dtype, shape }: TileType, name?: string): Value => ({ dtype, shape, name });
+export const rowMajorStrides = (shape: Shape): number[] => shape.map((_, axis) => elementCount(shape.slice(axis + 1)));

@@ -1,7 +1,7 @@
 /** The element-wise operations that every back end prints itself. Signedness is the dtype's. */
 import { bitsOf, isBigInteger, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { fma32, fma64 } from "../../core/fma.js";
-import { castScalar, fromBits, roundTo, toBits, wrapInteger } from "../../core/scalars.js";
+import { castScalar, fromBits, toBits, wrapInteger } from "../../core/scalars.js";
 import type { ElementOp, ScalarFunction } from "./record.js";
 
 type Meaning = ElementOp["meaning"];
@@ -13,7 +13,9 @@ const onBoth = (f: (a: number, b: number) => Scalar): ScalarFunction => f as Sca
 function narrowed(f: (a: number, b: number) => Scalar): Meaning {
   const exact = onBoth(f);
   return (dtype) => {
-    if (isFloat(dtype)) return (a, b) => roundTo(dtype, exact(a, b) as number);
+    if (dtype === "f64") return exact;
+    if (dtype === "f32") return (a, b) => Math.fround(exact(a, b) as number);
+    if (dtype === "i32") return (a, b) => (exact(a, b) as number) | 0;
     return (a, b) => wrapInteger(dtype, exact(a, b));
   };
 }

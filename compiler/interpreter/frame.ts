@@ -1,0 +1,157 @@
+/** One block of the grid (in a thread kernel, one thread) on its way through the program. */
+import type { Scalar } from "../../core/dtypes.js";
+import { unreachable } from "../../core/errors.js";
+import { castScalar, fromBits, toBits } from "../../core/scalars.js";
+import { kernelError } from "../diagnostics/index.js";
+import { assertionMessage, formatTile } from "../ir/log.js";
+import { rowMajorStrides } from "../ir/tile.js";
+import type { ArchOp, AssumeOp, Block, ForOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
+import { mapElements, multiplyMatrices, valuesOf, zeroBits, type Elements } from "./elements.js";
+import { access } from "./memory.js";
+import { broadcast, concat, permute, pick, positions, reduce, scan, type Combine } from "./shapes.js";
+
+/** What all frames of a launch share. */
+export interface Environment {
+  readonly grid: readonly number[];
+  /** The bytes from the first element of the tensor at this address. */
+  memoryAt(address: Scalar): DataView;
+  print(line: string): void;
+}
+
+/** Code that is running. It pauses, by yielding, only to wait for other threads or warps of its block. */
+export type Task<Result = readonly Elements[]> = Generator<undefined, Result, undefined>;
+
+type ControlOp = IfOp | ForOp | WhileOp | ArchOp;
+
+const isControl = (op: Op): op is ControlOp =>
+  op.kind === "if" || op.kind === "for" || op.kind === "while" || op.kind === "arch";
+
+export class Frame {
+  constructor(
+    readonly environment: Environment,
+    readonly blockIndex: readonly number[],
+    private readonly tiles: Map<Value, Elements>,
+  ) {}
+
+  readonly read = (value: Value): Elements => this.tiles.get(value) as Elements;
+
+  private bind(values: readonly Value[], tiles: readonly Elements[]): void {
+    for (let i = 0; i < values.length; i++) this.tiles.set(values[i], tiles[i]);
+  }
+
+  *run(block: Block, args: readonly Elements[] = []): Task {
+    this.bind(block.params, args);
+    for (const op of block.ops) this.bind(op.results, isControl(op) ? yield* this.control(op) : this.evaluate(op));
+    return block.yields.map(this.read);
+  }
+
+  private *control(op: ControlOp): Task {
+    switch (op.kind) {
+      case "if":
+        return yield* this.run(this.read(op.condition)[0] ? op.then : op.otherwise);
+      case "for": {
+        const { dtype } = op.trips;
+        const trips = fromBits(dtype, this.read(op.trips)[0]);
+        let carried: readonly Elements[] = op.inits.map(this.read);
+        for (let trip = 0; trip < trips; trip++) {
+          carried = yield* this.run(op.body, [[castScalar(trip, "i64", dtype)], ...carried]);
+        }
+        return carried;
+      }
+      case "while": {
+        let [again, ...carried] = [op.condition, ...op.inits].map(this.read);
+        while (again[0]) [again, ...carried] = yield* this.run(op.body, carried);
+        return carried;
+      }
+      case "arch":
+        throw kernelError("unsupported-on-target", `ref cannot run ${op.instruction.name}`, op.span);
+      default:
+        return unreachable(op);
+    }
+  }
+
+  private evaluate(op: Exclude<Op, ControlOp>): readonly Elements[] {
+    const { read } = this;
+    const [result] = op.results;
+    switch (op.kind) {
+      case "constant":
+        return [broadcast([toBits(result.dtype, op.value)], [], result.shape)];
+      case "iota": {
+        const strides = result.shape.map((_, axis) => (axis === op.axis ? 1 : 0));
+        return [positions(result.shape, strides).map((i) => castScalar(i, "i32", result.dtype))];
+      }
+      case "grid": {
+        const extents = op.query === "blockIndex" ? this.blockIndex : this.environment.grid;
+        return [[castScalar(extents[op.axis], "i64", result.dtype)]];
+      }
+      case "map":
+        return [mapElements(op, op.args.map(read))];
+      case "broadcast":
+        return [broadcast(read(op.source), op.source.shape, result.shape)];
+      case "reshape":
+        return [read(op.source)];
+      case "permute":
+        return [permute(read(op.source), op.source.shape, op.order)];
+      case "slice": {
+        const strides = rowMajorStrides(op.source.shape);
+        return [pick(read(op.source), positions(result.shape, strides, op.start * strides[op.axis]))];
+      }
+      case "concat":
+        return [concat(op, op.parts.map(read))];
+      case "take":
+        return [this.take(op)];
+      case "reduce":
+        return reduce(op, op.inputs.map(read), this.combiner(op.combine));
+      case "scan":
+        return scan(op, op.inputs.map(read), this.combiner(op.combine));
+      case "mma":
+        return [multiplyMatrices(op, read(op.a), read(op.b), read(op.acc))];
+      case "load":
+      case "store":
+      case "gather":
+      case "scatter":
+      case "atomic":
+        return access(op, this.environment.memoryAt(read(op.tensor.address)[0]), read);
+      case "assume":
+        return [this.assume(op)];
+      case "print":
+        this.environment.print(op.parts.map((x) => (typeof x === "string" ? x : formatTile(x, read(x)))).join(""));
+        return [];
+      case "assert":
+        if (read(op.condition).every(Boolean)) return [];
+        throw kernelError("assertion-failed", assertionMessage(op.message, this.blockIndex), op.span);
+      default:
+        return unreachable(op);
+    }
+  }
+
+  private take({ source, indices, axis }: TakeOp): Elements {
+    const [elements, strides] = [this.read(source), rowMajorStrides(source.shape)];
+    const rows = positions(indices.shape, strides.with(axis, 0));
+    return (valuesOf("i32", this.read(indices)) as number[]).map((j, i) =>
+      j >= 0 && j < source.shape[axis] ? elements[rows[i] + j * strides[axis]] : zeroBits(source.dtype),
+    );
+  }
+
+  private assume({ source, divisor, span }: AssumeOp): Elements {
+    const broken = valuesOf(source.dtype, this.read(source)).find((x) => BigInt(x) % BigInt(divisor) !== 0n);
+    if (broken === undefined) return this.read(source);
+    throw kernelError("assumption-failed", `${broken} was promised to be a multiple of ${divisor}`, span, {
+      hint: "other devices do not check this promise, and may give wrong results when it is broken",
+    });
+  }
+
+  /** A `combine` block is element-wise, so it can run on whole rows with its scalars repeated. */
+  private combiner({ params, ops, yields }: Block): Combine {
+    return (earlier, later) => {
+      const shape = [earlier[0].length];
+      const row = (value: Value): Elements => broadcast(this.read(value), shape, shape);
+      this.bind(params, [...earlier, ...later]);
+      for (const op of ops) {
+        if (op.kind === "map") this.bind(op.results, [mapElements(op, op.args.map(row))]);
+        else if (op.kind === "constant") this.bind(op.results, this.evaluate(op));
+      }
+      return yields.map(row);
+    };
+  }
+}

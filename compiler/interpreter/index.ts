@@ -1,0 +1,44 @@
+/** The `ref` device's interpreter: the definition of every operation. Blocks run one after another, x fastest. */
+import type { Scalar } from "../../core/dtypes.js";
+import { toBits } from "../../core/scalars.js";
+import { elementCount, type Param, type TileProgram } from "../ir/tile.js";
+import { Frame, type Environment } from "./frame.js";
+
+export interface Invocation {
+  readonly grid: readonly [number, number, number];
+  /** By slot: each tensor's bytes, from its first element on. */
+  readonly tensors: readonly (Uint8Array | undefined)[];
+  /** A size, a stride or a scalar argument, held exactly by the parameter's dtype. Addresses are never asked for. */
+  scalar(param: Param, position: number): Scalar;
+  /** Receives what the kernel prints; `console.log` by default. */
+  readonly print?: (line: string) => void;
+  /** The device log, for a program whose `print` and `assert` have been lowered. */
+  readonly log?: Uint8Array;
+}
+
+/** Runs the whole grid. A failed assertion or promise throws at once. */
+export function interpret(program: TileProgram, invocation: Invocation): void {
+  const { grid, tensors, log, print = (line) => console.log(line) } = invocation;
+  // An address is a position in this list.
+  const memories = [...tensors, log].map(
+    (bytes) => bytes && new DataView(bytes.buffer, bytes.byteOffset, bytes.length),
+  );
+  const environment: Environment = { grid, print, memoryAt: (address) => memories[Number(address)] as DataView };
+  const params = program.params.map((param, position) => {
+    const { value, source } = param;
+    const address = source.kind === "address" ? source.slot : source.kind === "log" ? tensors.length : undefined;
+    const bits = address === undefined ? toBits(value.dtype, invocation.scalar(param, position)) : BigInt(address);
+    return [value, [bits]] as const;
+  });
+
+  const threads = elementCount(program.options.threads ?? []);
+  for (let z = 0; z < grid[2]; z++) {
+    for (let y = 0; y < grid[1]; y++) {
+      for (let x = 0; x < grid[0]; x++) {
+        const frames = Array.from({ length: threads }, () => new Frame(environment, [x, y, z], new Map(params)));
+        let tasks = frames.map((frame) => frame.run(program.body));
+        while (tasks.length > 0) tasks = tasks.filter((task) => !task.next().done);
+      }
+    }
+  }
+}
