@@ -1,0 +1,83 @@
+/** What a GPU vendor supplies: a description that the lowering asks, and a printer. */
+import type { DTypeName } from "../../core/dtypes.js";
+import type { BackendOptions } from "../artifact.js";
+import type { AtomicKind } from "../ir/tile.js";
+import type { NativeTest } from "../ops/index.js";
+import type { GeneratedCode } from "../targets/target.js";
+import type { ThreadBuilder } from "../thread/builder.js";
+import type { Register, ThreadProgram } from "../thread/ir.js";
+
+/** What one bit of a register's or a lane's number adds to an element's [row, column]: one power of two, or nothing. */
+export type Step = readonly [row: number, column: number];
+
+/** Where the elements of one matrix operand lie in a warp. Elements count singly, however they are packed. */
+export interface Fragment {
+  readonly register: readonly Step[];
+  readonly lane: readonly Step[];
+}
+
+/** A warp's `c + a @ b`, on [m, k], [k, n] and [m, n]. */
+export interface MatrixInstruction {
+  readonly name: string;
+  readonly input: DTypeName;
+  readonly m: number;
+  readonly n: number;
+  readonly k: number;
+  readonly a: Fragment;
+  readonly b: Fragment;
+  readonly c: Fragment;
+  /** Takes and gives one scalar for each element, in the order of the fragments. See `builder.toWords`. */
+  emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
+}
+
+/** An address and a constant number of bytes past it. */
+export interface Address {
+  readonly base: Register;
+  readonly offset: number;
+}
+
+/** Copies from global to shared memory that pass no register. */
+export interface AsyncCopies {
+  /** Copies 4, 8 or 16 bytes, or writes zeros where `inside` is false. */
+  copy(builder: ThreadBuilder, to: Address, from: Address, bytes: number, inside: Register): void;
+  /** Closes a group of copies. */
+  commit(builder: ThreadBuilder): void;
+  /** Waits until at most `pending` of this thread's groups are in flight. */
+  wait(builder: ThreadBuilder, pending: number): void;
+}
+
+export interface GpuTarget {
+  readonly name: string;
+  readonly waveSize: 32 | 64;
+  readonly maxThreads: number;
+  readonly maxSharedBytes: number;
+  readonly isNative: NativeTest;
+  /** Two `f32` convert to `f16` or `bf16` in one instruction. */
+  readonly pairedCasts?: boolean;
+  /** The dtypes that the target cannot hold at all. Using one is a located error. */
+  readonly lacks?: readonly DTypeName[];
+  /**
+   * For each dtype the first whose `k` fits is used, so list deeper ones first. Where a narrow input has none, it is
+   * widened exactly to a dtype that has one, and multiply-adds are the last resort.
+   */
+  readonly matrixInstructions: readonly MatrixInstruction[];
+  /**
+   * Asked about `i32`, `u32`, `i64`, `u64` and the floats; `cas`, `exchange`, `load` and `store` only about `u32` and
+   * `u64`. Others become loops of `cas`. Float `max` and `min` are never asked about.
+   */
+  hasAtomic(atomic: AtomicKind, dtype: DTypeName): boolean;
+  /** For a target whose atomics take no order: they all come `relaxed`, with this fence around the ordered ones. */
+  readonly fence?: (builder: ThreadBuilder) => void;
+  /** The address of the block's shared buffer, aligned to 1024 bytes. By default 0. */
+  sharedBase?(builder: ThreadBuilder): Register;
+  /** Without these, a pipelined load waits in registers for one trip. */
+  readonly asyncCopies?: AsyncCopies;
+  /**
+   * Loads 1, 2 or 4 matrices of 8 rows of 16 bytes, each into one `u32` of every lane. Lane `8i + r` gives the address
+   * of row `r` of matrix `i`. Lane `l` gets word `l % 4` of row `l / 4`; if transposed, that of the transpose of the
+   * matrix of 16-bit elements.
+   */
+  loadMatrices?(builder: ThreadBuilder, row: Address, count: number, transposed: boolean): Register[];
+  /** Calls `options.onStage` for its own stages. */
+  print(program: ThreadProgram, options: BackendOptions): Pick<GeneratedCode, "entry" | "code" | "binary" | "spans">;
+}

@@ -1,0 +1,346 @@
+/**
+ * Builds the thread IR. Pure instructions are folded, shared with equal ones and placed outside the loops that they do
+ * not depend on as they are made, so the result needs no optimiser.
+ */
+import { bytesOf, isBigInteger, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import { fromBits, toBits, wrapInteger } from "../../core/scalars.js";
+import type { Span } from "../diagnostics/span.js";
+import { ELEMENT_OPS, resultTypeOf, type ElementOpName } from "../ops/index.js";
+import { foldMap, trailingZerosOf } from "./fold.js";
+import type { Body, IndexInstruction, Instruction, NativeInstruction, Place, Register, RegisterType } from "./ir.js";
+
+/** An instruction before it is given its results and its span. */
+export type Draft = Instruction extends infer Each
+  ? Each extends Instruction
+    ? Omit<Each, "results" | "span">
+    : never
+  : never;
+
+/** A register with what the builder knows about it. */
+interface Known extends Register {
+  /** How many scopes enclose its definition. */
+  depth: number;
+  definition: Instruction | undefined;
+  /** For an integer, a number of low bits that are zero. */
+  trailingZeros: number;
+}
+
+interface Scope {
+  readonly isLoop: boolean;
+  readonly instructions: Instruction[];
+  /** The keys of the pure instructions in it. */
+  readonly keys: string[];
+}
+
+export const scalar = (dtype: DTypeName): RegisterType => ({ dtype, lanes: 1 });
+export const sizeOf = ({ dtype, lanes }: RegisterType): number => bytesOf(dtype) * lanes;
+
+export class ThreadBuilder {
+  private readonly scopes: Scope[] = [{ isLoop: false, instructions: [], keys: [] }];
+  private readonly available = new Map<string, Register[]>();
+  private readonly constants = new Map<string, Register>();
+  private count = 0;
+  readonly true = this.constant("bool", 1);
+  readonly false = this.constant("bool", 0);
+
+  /** `span` goes on every instruction from now on. */
+  constructor(
+    public span: Span,
+    private readonly pairedCasts = false,
+  ) {}
+
+  /** A register that no instruction defines: a parameter of the program or of a loop. */
+  register({ dtype, lanes }: RegisterType, constant?: Scalar): Register {
+    const depth = constant === undefined ? this.scopes.length - 1 : 0;
+    const id = this.count++;
+    const known: Known = {
+      id,
+      dtype,
+      lanes,
+      constant,
+      name: undefined,
+      depth,
+      definition: undefined,
+      trailingZeros: 0,
+    };
+    return known;
+  }
+
+  /** A whole `value` wraps into an integer dtype. A float dtype must hold it exactly. */
+  constant(dtype: DTypeName, value: Scalar, lanes = 1): Register {
+    const held = isInteger(dtype) ? wrapInteger(dtype, isBigInteger(dtype) ? BigInt(value) : Number(value)) : value;
+    const key = `${dtype} ${lanes} ${Object.is(held, -0) ? "-0" : held}`;
+    let register = this.constants.get(key);
+    if (!register) this.constants.set(key, (register = this.register({ dtype, lanes }, held)));
+    return register;
+  }
+
+  int(value: number): Register {
+    return this.constant("i32", value);
+  }
+
+  definitionOf(register: Register): Instruction | undefined {
+    return (register as Known).definition;
+  }
+
+  trailingZeros(register: Register): number {
+    if (register.constant === undefined) return (register as Known).trailingZeros;
+    const low = Number(BigInt.asIntN(32, BigInt(register.constant)));
+    return low === 0 ? 32 : 31 - Math.clz32(low & -low);
+  }
+
+  /** Records that an integer is always a multiple of this power of two. */
+  assumeDivisible(register: Register, divisor: number): void {
+    (register as Known).trailingZeros = Math.max(this.trailingZeros(register), Math.min(32, Math.log2(divisor)));
+  }
+
+  private place(draft: Draft, types: readonly RegisterType[], depth: number): Register[] {
+    const instruction = draft as { results: Register[]; span: Span } & Draft;
+    instruction.results = types.map((type) => {
+      const result = this.register(type) as Known;
+      result.depth = depth;
+      result.definition = instruction;
+      return result;
+    });
+    instruction.span = this.span;
+    this.scopes[depth].instructions.push(instruction);
+    return instruction.results;
+  }
+
+  /** Appends an instruction that must stay where it is. The draft becomes the instruction. */
+  emit(draft: Draft, types: readonly RegisterType[] = []): Register[] {
+    return this.place(draft, types, this.scopes.length - 1);
+  }
+
+  /** `identity` tells the instruction from others with the same operands. */
+  private pure(identity: string, draft: Draft, types: readonly RegisterType[]): Register[] {
+    let [key, needed] = [identity, 0];
+    for (const arg of draft.args) {
+      key += ` ${arg.id}`;
+      needed = Math.max(needed, (arg as Known).depth);
+    }
+    const known = this.available.get(key);
+    if (known) return known;
+    let depth = this.scopes.length - 1;
+    while (depth > needed && (this.scopes[depth].isLoop || draft.args.length === 0)) depth--;
+    const results = this.place(draft, types, depth);
+    this.available.set(key, results);
+    this.scopes[depth].keys.push(key);
+    return results;
+  }
+
+  /** An element-wise operation on scalars. A number stands for a constant of the other operands' dtype. */
+  map(fn: ElementOpName, ...operands: (Register | number)[]): Register {
+    const { dtype } = operands.findLast((operand) => typeof operand !== "number") as Register;
+    const args = operands.map((operand) => (typeof operand === "number" ? this.constant(dtype, operand) : operand));
+    return this.mapTo(resultTypeOf(fn, dtype), fn, args);
+  }
+
+  mapTo(dtype: DTypeName, fn: ElementOpName, operands: readonly Register[]): Register {
+    const [first, second] = operands;
+    const swaps =
+      ELEMENT_OPS[fn].commutative &&
+      second.constant === undefined &&
+      (first.constant !== undefined || first.id > second.id);
+    const args = swaps ? [second, first] : operands;
+    const folded = foldMap(this, dtype, fn, args);
+    if (folded) return folded;
+    const [result] = this.pure(fn + dtype, { kind: "map", fn, args }, [scalar(dtype)]);
+    if (isInteger(dtype)) this.assumeDivisible(result, 2 ** trailingZerosOf(this, fn, args));
+    return result;
+  }
+
+  cast(value: Register, dtype: DTypeName): Register {
+    return value.dtype === dtype ? value : this.mapTo(dtype, "cast", [value]);
+  }
+
+  /** Whether all the conditions hold. Those from outer scopes are joined first, so that their part is hoisted. */
+  all(conditions: readonly Register[]): Register {
+    const outerFirst = conditions.toSorted((a, b) => (a as Known).depth - (b as Known).depth);
+    return outerFirst.reduce((joined, next) => this.map("and", joined, next), this.true);
+  }
+
+  /** `base + a * b` in 64 bits, where `a` and `b` are both `i32` or both `i64`. */
+  advance(base: Register, a: Register, b: Register | number): Register {
+    const factor = typeof b === "number" ? this.constant(a.dtype, b) : b;
+    if (Number(a.constant) === 0 || Number(factor.constant) === 0) return base;
+    if (a.dtype === "i32" && (a.constant === undefined || factor.constant === undefined)) {
+      return this.pure("wide", { kind: "wideMultiplyAdd", args: [base, a, factor] }, [scalar("u64")])[0];
+    }
+    return this.map("add", base, this.cast(this.map("mul", this.cast(a, "i64"), this.cast(factor, "i64")), "u64"));
+  }
+
+  index(query: IndexInstruction["query"], axis: number): Register {
+    return this.pure(query + axis, { kind: "index", query, axis, args: [] }, [scalar("i32")])[0];
+  }
+
+  pack(elements: readonly Register[]): Register {
+    const [first] = elements;
+    const type = { dtype: first.dtype, lanes: elements.length };
+    if (elements.length === 1) return first;
+    if (first.constant !== undefined && elements.every((element) => element === first)) {
+      return this.constant(first.dtype, first.constant, elements.length);
+    }
+    const definitions = elements.map((element) => this.definitionOf(element));
+    const source = definitions[0]?.args[0];
+    const isWhole = definitions.every((d, i) => d?.kind === "extract" && d.lane === i && d.args[0] === source);
+    if (isWhole && source?.lanes === elements.length) return source;
+    if (this.pairedCasts && elements.length === 2 && (first.dtype === "f16" || first.dtype === "bf16")) {
+      const wide = definitions.flatMap((d) => (d?.kind === "map" && d.fn === "cast" ? d.args : []));
+      if (wide.length === 2) {
+        return this.pure(`cast${first.dtype}`, { kind: "map", fn: "cast", args: [this.pack(wide)] }, [type])[0];
+      }
+    }
+    return this.pure("pack", { kind: "pack", args: elements }, [type])[0];
+  }
+
+  unpack(vector: Register): Register[] {
+    if (vector.lanes === 1) return [vector];
+    const definition = this.definitionOf(vector);
+    if (definition?.kind === "pack") return [...definition.args];
+    return Array.from({ length: vector.lanes }, (_, lane) =>
+      vector.constant === undefined
+        ? this.pure(`lane${lane}`, { kind: "extract", lane, args: [vector] }, [scalar(vector.dtype)])[0]
+        : this.constant(vector.dtype, vector.constant),
+    );
+  }
+
+  /** The same bytes, as however many lanes of `dtype` they make. */
+  reinterpret(value: Register, dtype: DTypeName): Register {
+    if (value.dtype === dtype) return value;
+    const lanes = sizeOf(value) / bytesOf(dtype);
+    const definition = this.definitionOf(value);
+    if (definition?.kind === "reinterpret") return this.reinterpret(definition.args[0], dtype);
+    if (value.constant !== undefined && lanes === 1) {
+      const part = BigInt(toBits(value.dtype, value.constant));
+      let bits = 0n;
+      for (let lane = 0; lane < value.lanes; lane++) bits = (bits << BigInt(8 * bytesOf(value.dtype))) | part;
+      const held = fromBits(dtype, bytesOf(dtype) === 8 ? bits : Number(bits));
+      if (!Number.isNaN(held)) return this.constant(dtype, held);
+    }
+    return this.pure(`as${dtype}`, { kind: "reinterpret", args: [value] }, [{ dtype, lanes }])[0];
+  }
+
+  /** Scalars of one dtype as `u32` words, the first in the lowest bits. They must fill whole words. */
+  toWords(elements: readonly Register[]): Register[] {
+    const perWord = Math.max(1, 4 / bytesOf(elements[0].dtype));
+    const words: Register[] = [];
+    for (let i = 0; i < elements.length; i += perWord) {
+      words.push(...this.unpack(this.reinterpret(this.pack(elements.slice(i, i + perWord)), "u32")));
+    }
+    return words;
+  }
+
+  fromWords(words: readonly Register[], dtype: DTypeName): Register[] {
+    const perElement = Math.max(1, bytesOf(dtype) / 4);
+    const elements: Register[] = [];
+    for (let i = 0; i < words.length; i += perElement) {
+      elements.push(...this.unpack(this.reinterpret(this.pack(words.slice(i, i + perElement)), dtype)));
+    }
+    return elements;
+  }
+
+  /** Consecutive elements as one value that memory can hold: `bool` as bytes, and narrow ones in words. */
+  toMemory(elements: readonly Register[]): Register {
+    const stored = elements[0].dtype === "bool" ? elements.map((element) => this.cast(element, "u8")) : elements;
+    const bytes = bytesOf(stored[0].dtype);
+    return this.pack(bytes < 4 && bytes * stored.length >= 4 ? this.toWords(stored) : stored);
+  }
+
+  fromMemory(value: Register, dtype: DTypeName): Register[] {
+    if (dtype === "bool") return this.fromMemory(value, "u8").map((byte) => this.cast(byte, "bool"));
+    return value.dtype === dtype ? this.unpack(value) : this.fromWords(this.unpack(value), dtype);
+  }
+
+  /** Loads as many elements as `fallback` has, which is the result where `predicate` is false. */
+  load(
+    place: Place,
+    base: Register,
+    predicate: Register,
+    fallback: readonly Register[],
+    invariant = false,
+  ): Register[] {
+    if (predicate === this.false) return [...fallback];
+    const otherwise = this.toMemory(fallback);
+    const args = [
+      base,
+      predicate,
+      predicate === this.true ? this.constant(otherwise.dtype, 0, otherwise.lanes) : otherwise,
+    ];
+    const [value] = this.emit({ kind: "load", space: place.space, offset: place.offset, invariant, args }, [otherwise]);
+    return this.fromMemory(value, fallback[0].dtype);
+  }
+
+  store({ space, offset }: Place, base: Register, predicate: Register, elements: readonly Register[]): void {
+    if (predicate === this.false) return;
+    this.emit({ kind: "store", space, offset, args: [base, predicate, this.toMemory(elements)] });
+  }
+
+  /** Shuffles scalars of any one dtype, narrow ones several to a word. */
+  shuffle(mode: "lane" | "xor", elements: readonly Register[], lane: Register): Register[] {
+    const { dtype } = elements[0];
+    const stored = dtype === "bool" ? elements.map((element) => this.cast(element, "u32")) : [...elements];
+    while ((stored.length * bytesOf(stored[0].dtype)) % 4 !== 0) stored.push(stored[0]);
+    const words = this.toWords(stored).map(
+      (word) => this.emit({ kind: "shuffle", mode, args: [word, lane] }, [word])[0],
+    );
+    return this.fromWords(words, stored[0].dtype)
+      .slice(0, elements.length)
+      .map((element) => this.cast(element, dtype));
+  }
+
+  native(
+    text: string,
+    args: readonly Register[],
+    types: readonly RegisterType[] = [],
+    effect: NativeInstruction["effect"] = "ordered",
+  ): Register[] {
+    const draft = { kind: "native", text, effect, args } as const;
+    return effect === "pure" ? this.pure(text, draft, types) : this.emit(draft, types);
+  }
+
+  private scoped(isLoop: boolean, fill: () => readonly Register[] | void): Body {
+    const scope: Scope = { isLoop, instructions: [], keys: [] };
+    this.scopes.push(scope);
+    const yields = fill() ?? [];
+    this.scopes.pop();
+    for (const key of scope.keys) this.available.delete(key);
+    return { instructions: scope.instructions, yields };
+  }
+
+  if(
+    condition: Register,
+    fillThen: () => readonly Register[] | void,
+    fillOtherwise: () => readonly Register[] | void = () => [],
+  ): readonly Register[] {
+    if (condition.constant !== undefined) return (condition.constant ? fillThen() : fillOtherwise()) ?? [];
+    const { span } = this;
+    const [then, otherwise] = [this.scoped(false, fillThen), this.scoped(false, fillOtherwise)];
+    this.span = span;
+    return this.emit({ kind: "if", args: [condition], then, otherwise }, then.yields);
+  }
+
+  /** `fill` gives whether to run again, then the next value of each carried register. */
+  loop(enter: Register, inits: readonly Register[], fill: (params: Register[]) => readonly Register[]): Register[] {
+    const { span } = this;
+    let params: Register[] = [];
+    const body = this.scoped(true, () => fill((params = inits.map((init) => this.register(init)))));
+    this.span = span;
+    return this.emit({ kind: "loop", args: [enter, ...inits], params, body }, inits);
+  }
+
+  /** Runs `fill` for each trip from `first` up to `end`. */
+  repeat(first: Register, end: Register, inits: readonly Register[], fill: CountedBody): Register[] {
+    return this.loop(this.map("lt", first, end), [first, ...inits], ([trip, ...carried]) => {
+      const yields = fill(trip, carried);
+      const next = this.map("add", trip, 1);
+      return [this.map("lt", next, end), next, ...yields];
+    }).slice(1);
+  }
+
+  finish(): Body {
+    return { instructions: this.scopes[0].instructions, yields: [] };
+  }
+}
+
+type CountedBody = (trip: Register, carried: Register[]) => readonly Register[];

@@ -1,0 +1,188 @@
+/**
+ * The thread IR: what one GPU thread does, as SSA over scalars and short vectors, with structured control flow.
+ * Layouts, shared memory and barriers have all been decided, so a printer only spells each instruction.
+ */
+import type { DTypeName, Scalar } from "../../core/dtypes.js";
+import type { Parameter } from "../artifact.js";
+import type { Span } from "../diagnostics/span.js";
+import type { AtomicKind, MemoryOrder, MemoryScope } from "../ir/tile.js";
+import type { ElementOpName } from "../ops/index.js";
+import type { KernelOptions, Slot } from "../signature.js";
+
+export interface RegisterType {
+  readonly dtype: DTypeName;
+  /** 1 for a scalar. There are no vectors of `bool`. */
+  readonly lanes: number;
+}
+
+export interface Register extends RegisterType {
+  /** Unique in its program. */
+  readonly id: number;
+  /** Present for a constant, which no instruction defines. A vector has it in every lane. */
+  readonly constant?: Scalar;
+  /** The user's variable that it is part of. */
+  name?: string;
+}
+
+export interface Body {
+  readonly instructions: readonly Instruction[];
+  readonly yields: readonly Register[];
+}
+
+interface Node<Kind extends string> {
+  readonly kind: Kind;
+  /** Every operand, in the order that each kind states. */
+  readonly args: readonly Register[];
+  readonly results: readonly Register[];
+  readonly span: Span;
+}
+
+/**
+ * A legalised primitive, or a function that the target claims as native. Only one form is on vectors: a cast of two
+ * `f32` to `f16` or `bf16`, if the target has `pairedCasts`. A cast between `bool` and `u8` surrounds memory accesses.
+ */
+export interface MapInstruction extends Node<"map"> {
+  readonly fn: ElementOpName;
+}
+
+/** A vector of the scalars in `args`. */
+export type PackInstruction = Node<"pack">;
+
+export interface ExtractInstruction extends Node<"extract"> {
+  readonly lane: number;
+}
+
+/** The same bytes as another type, lane 0 lowest. */
+export type ReinterpretInstruction = Node<"reinterpret">;
+
+/** `base + a * b` in 64 bits, for `args` of a `u64` and two `i32`. */
+export type WideMultiplyAddInstruction = Node<"wideMultiplyAdd">;
+
+/** An `i32`. The threads of a warp are consecutive, with x varying fastest. */
+export interface IndexInstruction extends Node<"index"> {
+  readonly query: "thread" | "block" | "blockCount";
+  readonly axis: number;
+}
+
+/**
+ * A global address is a `u64`. A shared one is an `i32`: a byte offset in the block's one shared buffer, plus the
+ * target's `sharedBase`. `offset` is in bytes, and the sum is aligned to the whole access, which is 16 bytes at most.
+ */
+export interface Place {
+  readonly space: "global" | "shared";
+  readonly offset: number;
+}
+
+/** `args`: address, predicate, and the result where the predicate is false and memory must not be touched. */
+export interface LoadInstruction extends Node<"load">, Place {
+  /** Nothing writes this memory while the kernel runs. */
+  readonly invariant: boolean;
+}
+
+/** `args`: address, predicate, value. */
+export interface StoreInstruction extends Node<"store">, Place {}
+
+/**
+ * `args`: address, predicate, then the operands as in the tile IR. Gives the old value, or 0 where the predicate is
+ * false; `store` gives nothing. Only forms that the target's `hasAtomic` claims appear.
+ */
+export interface AtomicInstruction extends Node<"atomic">, Place {
+  readonly atomic: AtomicKind;
+  readonly order: MemoryOrder;
+  readonly scope: MemoryScope;
+}
+
+/** `args`: a `u32` and an `i32`. Gives the value of lane `n`, or of the own lane XOR `n`. The whole warp takes part. */
+export interface ShuffleInstruction extends Node<"shuffle"> {
+  readonly mode: "lane" | "xor";
+}
+
+/** Waits for the block, and orders its accesses to shared memory, and with `global` to global memory too. */
+export interface BarrierInstruction extends Node<"barrier"> {
+  readonly global: boolean;
+  /** Only this many threads meet, at the named barrier `id`. */
+  readonly group?: { readonly id: number; readonly threads: number };
+}
+
+/** Something only one vendor has. `text` means whatever that vendor's printer takes it to mean. */
+export interface NativeInstruction extends Node<"native"> {
+  readonly text: string;
+  /** `pure` may be shared and hoisted. `removable` stays in place, but goes if unused. `ordered` always stays. */
+  readonly effect: "pure" | "removable" | "ordered";
+}
+
+/** `args`: the condition. */
+export interface IfInstruction extends Node<"if"> {
+  readonly then: Body;
+  readonly otherwise: Body;
+}
+
+/**
+ * `args`: whether to run `body` at all, then the first value of each of `params`. The body yields whether to run
+ * again, then their next values. The results are their last.
+ */
+export interface LoopInstruction extends Node<"loop"> {
+  readonly params: readonly Register[];
+  readonly body: Body;
+}
+
+export type Region =
+  | { readonly space: "shared"; readonly start: number; readonly end: number }
+  | {
+      readonly space: "global";
+      readonly slots: readonly Slot[];
+      /** Accesses with one owner touch each address from one and the same thread. */
+      readonly owner?: string;
+    }
+  /** All of global memory, for an atomic that orders other accesses. */
+  | { readonly space: "fence" };
+
+/** Says that the threads are about to touch a region together. Barrier placement removes these: no printer sees one. */
+export interface HazardInstruction extends Node<"hazard"> {
+  readonly touches: readonly { readonly region: Region; readonly writes: boolean }[];
+  readonly group?: BarrierInstruction["group"];
+}
+
+export type Instruction =
+  | MapInstruction
+  | PackInstruction
+  | ExtractInstruction
+  | ReinterpretInstruction
+  | WideMultiplyAddInstruction
+  | IndexInstruction
+  | LoadInstruction
+  | StoreInstruction
+  | AtomicInstruction
+  | ShuffleInstruction
+  | BarrierInstruction
+  | NativeInstruction
+  | IfInstruction
+  | LoopInstruction
+  | HazardInstruction;
+
+export interface ThreadProgram {
+  /** Holds only ASCII letters, digits and underscores. A printer must still keep it clear of its own keywords. */
+  readonly name: string;
+  readonly span: Span;
+  readonly options: KernelOptions;
+  /** A `bool` is passed as a `u8`. The register of a tensor map is its `u64` address. */
+  readonly params: readonly { readonly register: Register; readonly parameter: Parameter }[];
+  readonly body: Body;
+  readonly threads: readonly [number, number, number];
+  readonly sharedBytes: number;
+}
+
+export function bodiesOf(instruction: Instruction): readonly Body[] {
+  if (instruction.kind === "if") return [instruction.then, instruction.otherwise];
+  return instruction.kind === "loop" ? [instruction.body] : [];
+}
+
+/** Visits every instruction in order, each before those nested in it. */
+export function walkBody(body: Body, visit: (instruction: Instruction) => void): void {
+  for (const instruction of body.instructions) {
+    visit(instruction);
+    if (instruction.kind === "if" || instruction.kind === "loop") {
+      for (const nested of bodiesOf(instruction)) walkBody(nested, visit);
+    }
+  }
+}
