@@ -15,7 +15,7 @@ const standardDecorators: Plugin = {
   },
 };
 
-export default defineConfig({
+export default defineConfig(({ mode }) => ({
   plugins: [standardDecorators],
   resolve: {
     alias: LIBRARY_ENTRIES.map(({ specifier, source }) => ({
@@ -24,13 +24,13 @@ export default defineConfig({
     })),
   },
   test: {
-    include: ["tests/**/*.test.ts"],
-    // These install the package from the registry: `npm run test:install`.
-    exclude: process.env.TILEC_INSTALL_TESTS ? [] : ["tests/install/**"],
+    // Installing the package needs the registry, so those tests are apart: `npm run test:install`.
+    include: [mode === "install" ? "tests/install/*.test.ts" : "tests/**/*.test.ts"],
+    exclude: mode === "install" ? [] : ["tests/install/**"],
     globalSetup: ["tests/support/global-setup.ts"],
     maxWorkers: Math.min(availableParallelism(), 4),
     testTimeout: 120_000,
     hookTimeout: 120_000,
     experimental: { fsModuleCache: true },
   },
-});
+}));

@@ -3,6 +3,8 @@ import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
+import type TypeScript from "typescript";
+import { requireWithCodeCache } from "./code-cache.js";
 import { internalError } from "./errors.js";
 
 let found: { readonly root: string; readonly version: string } | undefined;
@@ -35,7 +37,16 @@ export function packageVersion(): string {
   return (found ??= findPackage()).version;
 }
 
+const ownRequire = () => createRequire(join(packageRoot(), "package.json"));
+
 /** Loads one of the package's dependencies synchronously, on first use, and out of any bundler's sight. */
 export function requireDependency<Module>(name: string): Module {
-  return createRequire(join(packageRoot(), "package.json"))(name) as Module;
+  return ownRequire()(name) as Module;
+}
+
+let typescript: typeof TypeScript | undefined;
+
+/** The TypeScript compiler's API. `use` only says which of its bytecode to have ready. */
+export function loadTypeScript(use: "parser" | "checker" = "parser"): typeof TypeScript {
+  return (typescript ??= requireWithCodeCache(ownRequire().resolve("typescript"), `typescript-${use}`));
 }

@@ -1,0 +1,32 @@
+import js from "@eslint/js";
+import { defineConfig } from "eslint/config";
+import typescript from "typescript-eslint";
+import { importArrows } from "./scripts/import-arrows.js";
+
+export default defineConfig(
+  { ignores: ["dist", ".tools", "docs", "tests/**/fixtures"] },
+  js.configs.recommended,
+  typescript.configs.recommended,
+  {
+    plugins: { tilec: { rules: { "import-arrows": importArrows } } },
+    rules: {
+      "tilec/import-arrows": "error",
+      eqeqeq: ["error", "smart"],
+      "prefer-const": ["error", { destructuring: "all" }],
+      "no-undef": "off",
+      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+    },
+  },
+  {
+    // Tests of the language hold code that is odd on purpose.
+    files: ["tests/**"],
+    rules: {
+      eqeqeq: "off",
+      "no-constant-condition": "off",
+      "no-fallthrough": "off",
+      "no-var": "off",
+      "@typescript-eslint/no-explicit-any": "off",
+      "@typescript-eslint/no-unused-expressions": "off",
+    },
+  },
+);
