@@ -46,7 +46,7 @@ export interface Memory {
   /** `source` is on the same device, and the ranges do not overlap. */
   copyFrom(offset: number, source: Memory, sourceOffset: number, byteLength: number, stream?: Stream): void;
   /** Sets every byte to zero. */
-  clear(): void;
+  clear(stream?: Stream): void;
   /** Called at most once. Work that is already queued must still find the memory intact. */
   free(): void;
 }
@@ -99,7 +99,7 @@ export interface Dispatch {
   readonly z: number;
   /** One of this device's streams, or undefined for the default one. */
   readonly stream: Stream | undefined;
-  /** The memory of each tensor argument by its slot, then that of the device log if there is one. */
+  /** The memory of each tensor argument by its slot, then any that the runtime adds, such as the device log. */
   readonly memories: readonly (Memory | undefined)[];
 }
 

@@ -133,3 +133,15 @@ export abstract class HostDevice implements Device {
     return Promise.resolve();
   }
 }
+
+/** Apart from the addresses that the PTX simulator picks for itself, and from any real one. */
+let nextAddress = 2 ** 50;
+/** So wide that an index which is wrong by many rows still lands in no other allocation. */
+const GUARD_BYTES = 2 ** 24;
+
+/** Memory for a device that interprets code, at an address that only stands for it. */
+export function allocateSimulated(device: Device, byteLength: number): HostMemory {
+  const memory = new HostMemory(device, allocateBytes(byteLength), nextAddress);
+  nextAddress += (Math.ceil(byteLength / GUARD_BYTES) + 1) * GUARD_BYTES;
+  return memory;
+}

@@ -1,4 +1,10 @@
 import type { DeviceProvider } from "./device.js";
+import { referenceProvider } from "./reference.js";
+import { ptxSimulatorProvider } from "./sim/ptx.js";
 
 /** The built-in families of devices. Among GPUs, the earlier is preferred as the default. */
-export const BUILT_IN_PROVIDERS: readonly DeviceProvider[] = [];
+export const BUILT_IN_PROVIDERS: readonly DeviceProvider[] = [
+  // One to a line.
+  referenceProvider,
+  ptxSimulatorProvider,
+];

@@ -1,0 +1,44 @@
+/** Checks of what a caller hands to the host API, which JavaScript callers reach with no type checker. */
+import { inspect } from "node:util";
+import { TilecError } from "../core/errors.js";
+
+/** A value, short enough for a message. */
+export const show = (value: unknown): string =>
+  inspect(value, { depth: 1, maxArrayLength: 8, maxStringLength: 60, breakLength: Infinity, compact: true });
+
+export const showList = (items: readonly unknown[]): string => `[${items.join(", ")}]`;
+
+export const isCount = (value: unknown): value is number => Number.isSafeInteger(value) && (value as number) >= 0;
+
+/** `Array.isArray`, without turning the items into `any`. */
+export const isArray = (value: unknown): value is readonly unknown[] => Array.isArray(value);
+
+export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
+  typeof value === "object" && value !== null && !Array.isArray(value);
+
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** A misspelt option would otherwise be silently ignored. */
+export function checkOptionNames(caller: string, options: unknown, names: readonly string[]): void {
+  const hint = `its options are ${names.join(", ")}`;
+  if (!isRecord(options)) {
+    throw new TilecError("bad-option", `${caller} takes an object of options, but got ${show(options)}`, { hint });
+  }
+  const unknown = Object.keys(options).find((name) => !names.includes(name));
+  if (unknown !== undefined) throw new TilecError("bad-option", `${caller} has no option "${unknown}"`, { hint });
+}
+
+/** Goes through `process.emitWarning`, so that Node's own flags and listeners control it. */
+export function warn(code: string, message: string): void {
+  process.emitWarning(message, { type: "TilecWarning", code });
+}
+
+export function isPlainObject(value: unknown): value is Readonly<Record<string, unknown>> {
+  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+}
+
+/** Calls `compute` at most once, when the value is first needed. */
+export function once<T>(compute: () => T): () => T {
+  let cell: { readonly value: T } | undefined;
+  return () => (cell ??= { value: compute() }).value;
+}

@@ -1,0 +1,131 @@
+/** Compiling with no device. */
+import type { BackendOptions, CompiledKernel } from "../compiler/artifact.js";
+import { trace, type Constants } from "../compiler/frontend/index.js";
+import type { DType, Element } from "../compiler/language/dtypes.js";
+import { definitionOf, type ArgumentsOf, type ConstantsOf, type KernelFunction } from "../compiler/language/kernel.js";
+import type { Tensor } from "../compiler/language/tensor.js";
+import { compileProgram } from "../compiler/pipeline.js";
+import type { IndexType, KernelOptions, Signature, TensorType } from "../compiler/signature.js";
+import { TilecError } from "../core/errors.js";
+import { checkOptionNames, isCount, show } from "./checks.js";
+import { checkArgumentList, kindOf, signatureOf, slotsOf, type SlotKind } from "./launch/arguments.js";
+import { readConfiguration } from "./launch/configuration.js";
+import { checkDType, TensorView } from "./tensor/view.js";
+
+/** Each is true unless it is set to false. */
+export interface Assumptions {
+  /** The innermost stride is 1. */
+  readonly unitStride?: boolean;
+  /** The address, the other strides and the innermost size are multiples of 16 bytes. */
+  readonly alignedAddress?: boolean;
+  readonly alignedStrides?: boolean;
+  readonly alignedSize?: boolean;
+}
+
+/** Stands for a tensor in `compile`. */
+export class TensorSpec<T extends Element = Element, Rank extends number = number> {
+  constructor(
+    readonly dtype: DType<T>,
+    readonly rank: Rank,
+    readonly type: TensorType,
+  ) {}
+}
+
+const HIGHEST_RANK = 32;
+
+/** A tensor's type, for `compile`: by default contiguous in its last axis, and aligned to 16 bytes. */
+export function spec<T extends Element, const Rank extends number>(
+  dtype: DType<T>,
+  rank: Rank,
+  assumptions: Assumptions = {},
+): TensorSpec<T, Rank> {
+  checkOptionNames("spec", assumptions, ["unitStride", "alignedAddress", "alignedStrides", "alignedSize"]);
+  if (!isCount(rank) || rank > HIGHEST_RANK) {
+    throw new TilecError("bad-shape", `${show(rank)} is not a rank`, { hint: "write spec(f16, 2) for a matrix" });
+  }
+  const { unitStride = true, alignedAddress = true, alignedStrides = true, alignedSize = true } = assumptions;
+  const strides = Array.from({ length: rank }, (_, axis) => {
+    if (axis === rank - 1) return unitStride ? "unit" : "any";
+    return alignedStrides ? "aligned" : "any";
+  });
+  const { name } = checkDType(dtype);
+  return new TensorSpec(dtype, rank, { kind: "tensor", dtype: name, strides, alignedAddress, alignedSize });
+}
+
+type OrSpec<Argument> =
+  Argument extends Tensor<infer T, infer Rank>
+    ? Argument | TensorSpec<T, Rank>
+    : Argument extends readonly (infer Item)[]
+      ? readonly OrSpec<Item>[]
+      : Argument;
+type OrSpecs<All> = { readonly [Position in keyof All]: OrSpec<All[Position]> };
+
+export interface CompileOptions<F = KernelFunction> extends KernelOptions {
+  /** Such as `sm_90a`. By default that of the tensors' device. */
+  readonly target?: string;
+  /** As for a launch, with `spec(dtype, rank)` in place of any tensor. Of a scalar, only the kind counts. */
+  readonly args: OrSpecs<ArgumentsOf<F>>;
+  readonly constants?: Partial<ConstantsOf<F>>;
+  /** By default `i32`, unless an argument needs `i64`. */
+  readonly indexType?: IndexType;
+  /** Lets any tensor overlap any other. */
+  readonly mayOverlap?: boolean;
+  /** Puts the positions in the `.ts` file into the code. */
+  readonly lineInfo?: boolean;
+}
+
+/** Compiled code, and what it was compiled for. */
+export interface Compilation extends CompiledKernel {
+  readonly signature: Signature;
+  readonly options: KernelOptions;
+  /** Only those that were given. */
+  readonly constants: Constants;
+}
+
+const kindOrSpec = (value: unknown, position: number): SlotKind =>
+  value instanceof TensorSpec ? { type: value.type, wide: false } : kindOf(value, position);
+
+function signatureFor({ args, indexType, mayOverlap }: CompileOptions): Signature {
+  checkArgumentList(args);
+  if (indexType !== undefined && !["i32", "i64"].includes(indexType)) {
+    throw new TilecError("bad-option", `indexType must be "i32" or "i64", but is ${show(indexType)}`);
+  }
+  const seen = signatureOf(args, kindOrSpec);
+  const tensors = slotsOf(args).flatMap((value, slot) => (kindOrSpec(value, slot).type.kind === "tensor" ? slot : []));
+  const allPairs = tensors.flatMap((a) => tensors.filter((b) => a < b).map((b) => [a, b] as const));
+  return { ...seen, indexType: indexType ?? seen.indexType, overlaps: mayOverlap ? allPairs : seen.overlaps };
+}
+
+function targetFor({ target, args }: CompileOptions): string {
+  const name = target ?? slotsOf(args).find((value) => value instanceof TensorView)?.device.target;
+  if (typeof name === "string") return name;
+  throw new TilecError("unknown-target", `compile needs the name of a target, but got ${show(target)}`, {
+    hint: 'write compile(kernel, { target: "sm_80", args })',
+  });
+}
+
+/** For callers that have a signature already, such as the command line. */
+export function compileSignature(
+  kernel: unknown,
+  target: string,
+  request: { readonly signature: Signature; readonly constants?: Constants; readonly options?: KernelOptions },
+  backend: BackendOptions = {},
+): Compilation {
+  const definition = definitionOf(kernel);
+  const { signature, constants = {} } = request;
+  const options = { ...definition.options, ...request.options };
+  const program = trace(definition, { signature, constants, options });
+  return { ...compileProgram(program, target, backend), signature, options, constants };
+}
+
+const OWN_OPTIONS = ["target", "args", "indexType", "mayOverlap", "lineInfo", "onStage", "onRemark"];
+
+/** Compiles a kernel for a target. It needs no device, and neither reads nor writes the cache. */
+export function compile<F extends KernelFunction>(kernel: F, options: CompileOptions<F>): Compilation;
+export function compile(kernel: unknown, given: CompileOptions & BackendOptions): Compilation {
+  definitionOf(kernel);
+  const configuration = readConfiguration("compile", given, OWN_OPTIONS);
+  const request = { ...configuration, signature: signatureFor(given) };
+  const { lineInfo, onStage, onRemark } = given;
+  return compileSignature(kernel, targetFor(given), request, { lineInfo, onStage, onRemark });
+}

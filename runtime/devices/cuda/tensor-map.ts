@@ -1,0 +1,28 @@
+/** A tensor map in the terms of `cuTensorMapEncodeTiled`, for the driver and the simulator alike. */
+import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
+import type { TensorMapArguments } from "../../../simulator/ptx/index.js";
+import type { TensorMapDescription } from "../device.js";
+
+/**
+ * `CUtensorMapDataType`. Only a reducing copy looks at more than the size, so any other dtype goes as the unsigned
+ * integer of its size. `tf32` goes as FLOAT32, since TFLOAT32 would have the copy round.
+ */
+const DATA_TYPES: Partial<Record<DTypeName, number>> = { i32: 3, i64: 5, f16: 6, f32: 7, tf32: 7, f64: 8, bf16: 9 };
+const UNSIGNED_TYPES: Readonly<Record<number, number>> = { 1: 0, 2: 1, 4: 2, 8: 4 };
+const SWIZZLES = { 0: 0, 32: 1, 64: 2, 128: 3 } as const;
+const L2_PROMOTION_128B = 2;
+
+export function tiledArguments(map: TensorMapDescription): Required<TensorMapArguments> {
+  return {
+    dataType: DATA_TYPES[map.dtype] ?? UNSIGNED_TYPES[bytesOf(map.dtype)],
+    globalAddress: BigInt(map.address),
+    globalDim: map.sizes,
+    globalStrides: map.strides,
+    boxDim: map.box,
+    elementStrides: map.sizes.map(() => 1),
+    interleave: 0,
+    swizzle: SWIZZLES[map.swizzleBytes],
+    l2Promotion: L2_PROMOTION_128B,
+    oobFill: 0,
+  };
+}

@@ -1,0 +1,201 @@
+/** A GPU behind a CUDA-like driver: all of a device that does not depend on the vendor. */
+import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { TilecError } from "../../../core/errors.js";
+import { releaseOnce } from "../../lifetime.js";
+import type {
+  BlockShape,
+  Device,
+  DeviceModule,
+  DeviceProperties,
+  Dispatch,
+  Graph,
+  KernelResources,
+  LoadedKernel,
+  Memory,
+  ParameterBlock,
+  Stream,
+  TensorMapDescription,
+} from "../device.js";
+import { CachingAllocator } from "./allocator.js";
+import { DEFAULT_STREAM, type Driver, type DriverKernel, type Handle } from "./driver.js";
+import { DriverMemory, Staging, type MemoryHost } from "./memory.js";
+import { Resource } from "./resource.js";
+import { DriverEvent, DriverStream } from "./streams.js";
+
+class DriverModule implements DeviceModule {
+  readonly resource: Resource;
+  readonly unload: () => void;
+  private readonly handle: Handle;
+
+  constructor(
+    private readonly device: DriverDevice,
+    code: string | Uint8Array,
+  ) {
+    const { driver } = device;
+    const handle = (this.handle = driver.loadModule(code));
+    const resource = (this.resource = new Resource(() => {
+      try {
+        driver.synchronize();
+      } finally {
+        driver.unloadModule(handle);
+      }
+    }));
+    this.unload = releaseOnce(this, () => resource.release());
+  }
+
+  kernel(entry: string, shape: BlockShape, parameters: ParameterBlock): LoadedKernel {
+    return new ModuleKernel(this.device, this, this.device.driver.findKernel(this.handle, entry, shape, parameters));
+  }
+}
+
+class ModuleKernel implements LoadedKernel {
+  constructor(
+    private readonly device: DriverDevice,
+    private readonly module: DriverModule,
+    private readonly kernel: DriverKernel,
+  ) {}
+
+  launch({ x, y, z, stream, memories }: Dispatch): void {
+    const handle = this.device.route(stream, this.module.resource);
+    if (handle !== DEFAULT_STREAM) {
+      for (const memory of memories) if (memory instanceof DriverMemory) this.device.route(stream, memory.resource);
+    }
+    this.kernel.launch(x, y, z, handle);
+  }
+
+  resources(): KernelResources {
+    return this.kernel.resources();
+  }
+}
+
+class DriverGraph implements Graph {
+  readonly dispose: () => void;
+
+  constructor(
+    private readonly device: DriverDevice,
+    private readonly handle: Handle,
+    private readonly resources: ReadonlySet<Resource>,
+  ) {
+    for (const resource of resources) resource.retain();
+    this.dispose = releaseOnce(this, () => {
+      device.driver.destroyGraph(handle);
+      for (const resource of resources) resource.release();
+    });
+  }
+
+  replay(stream?: Stream): void {
+    let queue = DEFAULT_STREAM;
+    for (const resource of this.resources) queue = this.device.route(stream, resource);
+    this.device.driver.launchGraph(this.handle, queue);
+  }
+}
+
+export class DriverDevice implements Device, MemoryHost {
+  readonly target: string;
+  readonly properties: DeviceProperties;
+  readonly defaultStream: Stream;
+  readonly staging: Staging;
+  private readonly allocator: CachingAllocator<number>;
+  private capturing: { readonly stream: Handle; readonly resources: Set<Resource> } | undefined = undefined;
+
+  constructor(
+    readonly name: string,
+    readonly driver: Driver,
+  ) {
+    this.target = driver.target;
+    this.properties = driver.properties;
+    this.defaultStream = new DriverStream(this, driver, DEFAULT_STREAM);
+    this.staging = new Staging(driver);
+    this.allocator = new CachingAllocator(driver);
+  }
+
+  /**
+   * A block that was used only on the default stream can be handed out again at once, because all later work is
+   * ordered after that. On any other stream, an event marks the end of its use.
+   */
+  allocate(byteLength: number): Memory {
+    const block = this.allocator.allocate(byteLength);
+    const resource = new Resource((queues) => {
+      const fences = queues.map(({ handle }) => new DriverEvent(this.driver, handle, "untimed"));
+      this.allocator.release(block, fences);
+    });
+    return new DriverMemory(this, block.memory, byteLength, resource);
+  }
+
+  wrapPointer(address: number, byteLength: number): Memory {
+    if (byteLength > 0) this.driver.checkPointer(address, byteLength);
+    return new DriverMemory(this, address, byteLength, new Resource(() => undefined));
+  }
+
+  route(stream: Stream | undefined, resource: Resource): Handle {
+    if (this.capturing !== undefined) {
+      this.capturing.resources.add(resource);
+      return this.capturing.stream;
+    }
+    if (stream === undefined || stream === this.defaultStream) return DEFAULT_STREAM;
+    const queue = (stream as DriverStream).live();
+    resource.usedOn(queue);
+    return queue.handle;
+  }
+
+  load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
+    const module = this.loadModule(kernel.binary ?? kernel.code);
+    try {
+      return module.kernel(kernel.entry, kernel, parameters);
+    } catch (error) {
+      module.unload();
+      throw error;
+    }
+  }
+
+  loadModule(code: string | Uint8Array): DeviceModule {
+    return new DriverModule(this, code);
+  }
+
+  encodeTensorMap(description: TensorMapDescription): Uint8Array {
+    if (this.driver.encodeTensorMap) return this.driver.encodeTensorMap(description);
+    throw new TilecError("unsupported-on-device", `${this.name} has no tensor maps`);
+  }
+
+  createStream(): Stream {
+    return new DriverStream(this, this.driver, this.driver.createStream("blocking"));
+  }
+
+  /** The default stream cannot be captured, and capturing a blocking one would forbid any use of it meanwhile. */
+  capture(body: () => void): Graph {
+    const { driver } = this;
+    const resources = new Set<Resource>();
+    const stream = driver.createStream("non-blocking");
+    try {
+      driver.beginCapture(stream);
+      this.capturing = { stream, resources };
+      try {
+        body();
+      } catch (error) {
+        this.abandonCapture(stream);
+        throw error;
+      }
+      return new DriverGraph(this, driver.endCapture(stream), resources);
+    } finally {
+      this.capturing = undefined;
+      driver.destroyStream(stream);
+    }
+  }
+
+  synchronize(): void {
+    this.driver.synchronize();
+  }
+
+  trim(): void {
+    this.allocator.trim();
+    this.staging.trim();
+  }
+
+  private abandonCapture(stream: Handle): void {
+    try {
+      this.driver.destroyGraph(this.driver.endCapture(stream));
+    } catch {
+      // The error that spoilt the capture says more than this one.
+    }
+  }
+}

@@ -1,0 +1,74 @@
+/**
+ * Device plug-ins: packages that the application depends on, and whose `package.json` has
+ * `"tilec": { "version": 1, "devices": "./module.js" }`. That module's default export is a `DeviceProvider`.
+ */
+import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { createRequire } from "node:module";
+import { dirname, join, resolve } from "node:path";
+import { TilecError } from "../../core/errors.js";
+import { isRecord, messageOf, show, warn } from "../checks.js";
+import type { DeviceProvider } from "./device.js";
+
+/** The version of the interfaces in `device.ts`. */
+const INTERFACE_VERSION = 1;
+
+export function checkProvider(provider: unknown): DeviceProvider {
+  const { name, list, open } = isRecord(provider) ? provider : ({} as Record<string, unknown>);
+  if (typeof name === "string" && typeof list === "function" && typeof open === "function") {
+    return provider as DeviceProvider;
+  }
+  throw new TilecError("bad-plugin", `${show(provider)} is not a device provider`, {
+    hint: "a provider has a name, and the methods list() and open(name)",
+  });
+}
+
+function findAbove(start: string, path: string): string | undefined {
+  for (let folder = start; ; folder = dirname(folder)) {
+    if (existsSync(join(folder, path))) return join(folder, path);
+    if (folder === dirname(folder)) return undefined;
+  }
+}
+
+/** A manifest that cannot be read declares nothing. */
+function readManifest(path: string): Readonly<Record<string, unknown>> {
+  try {
+    const manifest: unknown = JSON.parse(readFileSync(path, "utf8"));
+    return isRecord(manifest) ? manifest : {};
+  } catch {
+    return {};
+  }
+}
+
+/** The manifests of the dependencies of the main script's package, and of the working directory's. */
+function dependencyManifests(): Set<string> {
+  const script = process.argv.at(1);
+  const starts = [...(script && existsSync(script) ? [dirname(realpathSync(script))] : []), process.cwd()];
+  const applications = new Set(starts.flatMap((start) => findAbove(start, "package.json") ?? []));
+  const manifests = [...applications].flatMap((application) => {
+    const { dependencies, devDependencies, optionalDependencies } = readManifest(application);
+    const names = [dependencies, devDependencies, optionalDependencies].filter(isRecord).flatMap(Object.keys);
+    return names.flatMap((name) => findAbove(dirname(application), join("node_modules", name, "package.json")) ?? []);
+  });
+  return new Set(manifests.map((path) => realpathSync(path)));
+}
+
+function loadPlugin(manifestPath: string): DeviceProvider[] {
+  const { name, tilec } = readManifest(manifestPath);
+  if (!isRecord(tilec) || tilec.devices === undefined) return [];
+  try {
+    const { version = INTERFACE_VERSION, devices } = tilec;
+    if (version !== INTERFACE_VERSION) {
+      throw new Error(`it needs version ${show(version)} of the device interface, and this is ${INTERFACE_VERSION}`);
+    }
+    if (typeof devices !== "string") throw new Error(`"tilec.devices" must be the path of a module`);
+    const exported: unknown = createRequire(manifestPath)(resolve(dirname(manifestPath), devices));
+    return [checkProvider(isRecord(exported) ? (exported.default ?? exported) : exported)];
+  } catch (error) {
+    warn("broken-plugin", `the device plug-in ${show(name)} was not loaded: ${messageOf(error)}`);
+    return [];
+  }
+}
+
+export function loadPlugins(): DeviceProvider[] {
+  return process.env.TILEC_AUTOLOAD === "0" ? [] : [...dependencyManifests()].flatMap(loadPlugin);
+}

@@ -1,0 +1,144 @@
+/** `sim:sm_*`: the emitted PTX text, run by the simulator. */
+import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { locate } from "../../../compiler/diagnostics/index.js";
+import { TilecError } from "../../../core/errors.js";
+import { encodeTensorMap, findArchitecture, GlobalMemory, loadPtx } from "../../../simulator/ptx/index.js";
+import type {
+  Allocation,
+  Entry,
+  LaunchCounts,
+  LaunchOptions,
+  PtxModule,
+  TraceEvent,
+} from "../../../simulator/ptx/index.js";
+import { tiledArguments } from "../cuda/tensor-map.js";
+import type {
+  BlockShape,
+  Device,
+  DeviceModule,
+  DeviceProperties,
+  DeviceProvider,
+  Dispatch,
+  LoadedKernel,
+  Memory,
+  ParameterBlock,
+  TensorMapDescription,
+} from "../device.js";
+import { allocateSimulated, HostDevice } from "../host.js";
+import { fileTracer } from "./sync-trace.js";
+
+/** The controls and the findings of a `sim:sm_*` device. */
+export interface Simulator extends Device {
+  /** The memory traffic of the last launch, if it ran to its end. */
+  readonly counts: LaunchCounts | undefined;
+  /** Picks the order of blocks, warps and asynchronous operations. It starts as `TILEC_SIM_SEED`, or 0. */
+  seed: number;
+  /** Receives each warp's barrier and copy events. */
+  onTrace: ((event: TraceEvent) => void) | undefined;
+}
+
+function checkParameters({ name, parameters }: Entry, { sizes }: ParameterBlock): void {
+  const types = parameters.map(({ type, bytes }) => (type === "b8" ? `b8[${bytes}]` : type));
+  const hint = `its parameters are (${types.join(", ")})`;
+  if (sizes.length !== parameters.length) {
+    throw new TilecError("bad-argument", `${name} takes ${parameters.length} arguments, but got ${sizes.length}`, {
+      hint,
+    });
+  }
+  const wrong = parameters.findIndex(({ bytes }, position) => bytes !== sizes[position]);
+  if (wrong < 0) return;
+  const message = `argument ${wrong} of ${name} must have ${parameters[wrong].bytes} bytes, but has ${sizes[wrong]}`;
+  throw new TilecError("bad-argument", message, { hint });
+}
+
+export class PtxDevice extends HostDevice implements Simulator {
+  readonly name: string;
+  readonly wantsSpans = true;
+  readonly properties: DeviceProperties;
+  counts: LaunchCounts | undefined = undefined;
+  seed = Number(process.env.TILEC_SIM_SEED) || 0;
+  onTrace: Simulator["onTrace"] = undefined;
+  private readonly memory = new GlobalMemory();
+
+  constructor(readonly target: string) {
+    super();
+    this.name = `sim:${target}`;
+    this.properties = {
+      model: `simulated ${target}`,
+      isHardware: false,
+      maxGrid: [2 ** 31 - 1, 65535, 65535],
+      processors: 4,
+      maxSharedBytes: findArchitecture(target).maxSharedBytes,
+    };
+  }
+
+  allocate(byteLength: number): Memory {
+    return allocateSimulated(this, byteLength);
+  }
+
+  load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
+    const module = loadPtx(kernel.code, this.target, this.memory);
+    return this.kernel(module, kernel.entry, kernel, parameters, (_file, line) => {
+      const span = kernel.spans?.[line - 1];
+      return span && locate(span);
+    });
+  }
+
+  loadModule(code: string | Uint8Array): DeviceModule {
+    const module = loadPtx(typeof code === "string" ? code : new TextDecoder().decode(code), this.target, this.memory);
+    return {
+      kernel: (entry, shape, parameters) => this.kernel(module, entry, shape, parameters),
+      unload: () => module.unload(),
+    };
+  }
+
+  encodeTensorMap(description: TensorMapDescription): Uint8Array {
+    return encodeTensorMap(tiledArguments(description));
+  }
+
+  private kernel(
+    module: PtxModule,
+    name: string,
+    shape: BlockShape,
+    block: ParameterBlock,
+    describeLocation?: LaunchOptions["describeLocation"],
+  ): LoadedKernel {
+    const entry = module.entry(name);
+    checkParameters(entry, block);
+    const { threads, cluster, sharedBytes } = shape;
+    let cost = 0;
+    const launch = ({ x, y, z, memories }: Dispatch): void => {
+      // The entry's own declarations say how each parameter is aligned.
+      const parameters = new Uint8Array(entry.parameterBytes);
+      entry.parameters.forEach(({ offset, bytes }, position) => {
+        parameters.set(block.bytes.subarray(block.offsets[position], block.offsets[position] + bytes), offset);
+      });
+      const [seed, trace] = [this.seed, this.onTrace ?? fileTracer()];
+      const options = { grid: [x, y, z], block: threads, cluster, sharedBytes, seed, trace, describeLocation };
+      const mapped = this.map(memories);
+      this.counts = undefined;
+      try {
+        this.counts = module.launch(entry.name, options, parameters);
+        cost = this.counts.globalTransactions + this.counts.sharedRequests + this.counts.bankConflicts;
+      } finally {
+        for (const allocation of mapped) this.memory.free(allocation);
+      }
+    };
+    return { launch, resources: () => ({ sharedBytes }), lastCost: () => cost };
+  }
+
+  /** Only a launch's own tensors are mapped, so that touching any other is a fault. */
+  private map(memories: Dispatch["memories"]): Allocation[] {
+    return memories.flatMap((memory, slot) =>
+      memory?.host && memories.indexOf(memory) === slot
+        ? this.memory.map(memory.host, { address: BigInt(memory.address), name: `argument ${slot}` })
+        : [],
+    );
+  }
+}
+
+export const ptxSimulatorProvider: DeviceProvider = {
+  name: "PTX simulator",
+  list: () => ["sm_75", "sm_80", "sm_86", "sm_89", "sm_90a", "sm_100a", "sm_120"].map((target) => `sim:${target}`),
+  open: (name) => (name.startsWith("sim:sm_") ? new PtxDevice(name.slice("sim:".length)) : undefined),
+};

@@ -1,0 +1,38 @@
+/** `tilec`: kernels, tensors, devices and launches. Importing it loads neither TypeScript nor LLVM nor a driver. */
+export { TilecError, type SourceLocation } from "../core/errors.js";
+
+export {
+  bool,
+  i8,
+  i16,
+  i32,
+  i64,
+  u8,
+  u16,
+  u32,
+  u64,
+  f8e4m3,
+  f8e5m2,
+  f16,
+  bf16,
+  tf32,
+  f32,
+  f64,
+} from "../compiler/language/dtypes.js";
+export type { DType, Element, Tile } from "../compiler/language/dtypes.js";
+export { kernel, type ArgumentsOf, type ConstantsOf, type Kernel } from "../compiler/language/kernel.js";
+export type { KernelOptions } from "../compiler/signature.js";
+
+export { empty, fromPointer, full, randn, tensor, zeros } from "./tensor/create.js";
+export type { Tensor } from "./tensor/tensor.js";
+
+export { compile, spec, type Assumptions, type Compilation, type CompileOptions, type TensorSpec } from "./compile.js";
+export { capture } from "./launch/graph.js";
+export { cdiv } from "./launch/grid.js";
+export { bind, launch, launchAsync, type GridOf, type LaunchOptions } from "./launch/launch.js";
+export { loadModule, type Module, type ModuleArgument, type ModuleLaunchOptions } from "./module.js";
+
+export type { CompiledKernel } from "../compiler/artifact.js";
+export type * from "./devices/device.js";
+export { getDevice, listDevices, registerDevices, setDefaultDevice } from "./devices/registry.js";
+export { simulator, type Simulator } from "./devices/sim/index.js";

@@ -1,0 +1,136 @@
+/** What a launch sees in its arguments. The code is specialised on this, and on nothing else about them. */
+import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { ALIGNMENT, MAX_I32_EXTENT } from "../../compiler/signature.js";
+import type { ArgumentType, Signature, Slot, TensorType } from "../../compiler/signature.js";
+import { bytesOf, DTYPE_NAMES, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { castScalar } from "../../core/scalars.js";
+import { isArray, show } from "../checks.js";
+import type { Device } from "../devices/device.js";
+import { isTypedArray } from "../tensor/elements.js";
+import { spanOf } from "../tensor/strides.js";
+import { TensorView } from "../tensor/view.js";
+
+/** The type of one slot, and whether its value needs 64-bit indices. */
+export interface SlotKind {
+  readonly type: Exclude<ArgumentType, { kind: "list" }>;
+  readonly wide: boolean;
+}
+
+/** Kinds are numbered, so that a warm launch finds its code by walking a tree of small integers. */
+const kinds: SlotKind[] = [];
+const tensorIds = new Map<string, number>();
+const number = (type: SlotKind["type"], wide = false): number => kinds.push({ type, wide }) - 1;
+
+/** Stands before and after the items of a list. */
+export const LIST_EDGE = number({ kind: "absent" });
+const ABSENT = number({ kind: "absent" });
+const INDEX = number({ kind: "index" });
+const WIDE_INDEX = number({ kind: "index" }, true);
+const WEAK_FLOAT = number({ kind: "weakFloat" });
+const SCALARS = Object.fromEntries(DTYPE_NAMES.map((dtype) => [dtype, number({ kind: "scalar", dtype })]));
+
+export function tensorKindId(tensor: TensorView): number {
+  if (tensor.typeId >= 0) return tensor.typeId;
+  const { dtypeName: dtype, sizes, steps } = tensor;
+  const isAligned = (elements: number): boolean => (elements * bytesOf(dtype)) % ALIGNMENT === 0;
+  const strides = steps.map((stride) => (stride === 1 ? "unit" : isAligned(stride) ? "aligned" : "any"));
+  const alignedAddress = tensor.start % ALIGNMENT === 0;
+  const alignedSize = sizes.every((size, axis) => steps[axis] !== 1 || isAligned(size));
+  const wide = Math.max(spanOf({ shape: sizes, strides: steps }), ...sizes, ...steps) >= MAX_I32_EXTENT;
+  const key = `${dtype} ${strides.join()} ${alignedAddress} ${alignedSize} ${wide}`;
+  const id = tensorIds.get(key) ?? number({ kind: "tensor", dtype, strides, alignedAddress, alignedSize }, wide);
+  tensorIds.set(key, id);
+  return (tensor.typeId = id);
+}
+
+function badArgument(value: unknown, position: number): TilecError {
+  const hint = isTypedArray(value)
+    ? "wrap the array with tensor(data)"
+    : typeof value === "object" && value !== null
+      ? "compile-time constants go in the options: launch(kernel, grid, args, { constants })"
+      : "an argument is a tensor, a list of tensors, a number, a bigint, a boolean or undefined";
+  return new TilecError("bad-argument", `argument ${position} cannot be ${show(value)}`, { hint });
+}
+
+/** For anything but a tensor or a list. */
+export function scalarKindId(value: unknown, position: number): number {
+  if (typeof value === "number")
+    return (value | 0) === value ? INDEX : Number.isSafeInteger(value) ? WIDE_INDEX : WEAK_FLOAT;
+  if (value instanceof PinnedScalar) return SCALARS[value.dtype];
+  if (value === undefined) return ABSENT;
+  if (typeof value === "boolean") return SCALARS.bool;
+  if (typeof value !== "bigint") throw badArgument(value, position);
+  if (BigInt.asIntN(64, value) === value) return SCALARS.i64;
+  throw new TilecError("bad-argument", `argument ${position} is ${value}n, which does not fit in i64`, {
+    hint: "pin its dtype, as in u64(value)",
+  });
+}
+
+export function kindOf(value: unknown, position: number): SlotKind {
+  return kinds[value instanceof TensorView ? tensorKindId(value) : scalarKindId(value, position)];
+}
+
+export function badListItem(item: unknown, position: number): TilecError {
+  return new TilecError("bad-argument", `argument ${position} is a list, but holds ${show(item)}`, {
+    hint: "a list holds tensors of one dtype and rank; to pass numbers, wrap them with tensor(data)",
+  });
+}
+
+export function checkArgumentList(args: unknown): asserts args is readonly unknown[] {
+  if (isArray(args)) return;
+  throw new TilecError("bad-argument", `a kernel's arguments go in an array, but got ${show(args)}`, {
+    hint: "write launch(kernel, grid, [x, y])",
+  });
+}
+
+/** The value in each slot. Unlike `flat`, it keeps the holes of a sparse array. */
+export const slotsOf = (args: readonly unknown[]): unknown[] => Array.from(args).flat();
+
+/** The pairs of tensors whose ranges of addresses meet. */
+export function overlapsIn(slots: readonly unknown[]): [Slot, Slot][] {
+  return slots.flatMap((first, i) =>
+    slots.flatMap((second, j): [Slot, Slot][] =>
+      i < j && first instanceof TensorView && second instanceof TensorView && first.overlaps(second) ? [[i, j]] : [],
+    ),
+  );
+}
+
+export function signatureOf(args: readonly unknown[], classify = kindOf): Signature {
+  let wide = false;
+  const typeOf = (value: unknown, position: number): SlotKind["type"] => {
+    const kind = classify(value, position);
+    wide ||= kind.wide;
+    return kind.type;
+  };
+  const listType = (list: readonly unknown[], position: number): ArgumentType => {
+    const items: TensorType[] = [];
+    for (const item of list) {
+      const type = typeOf(item, position);
+      const [first = type] = items;
+      const fits = type.kind === "tensor" && first.kind === "tensor" && type.dtype === first.dtype;
+      if (!fits || type.strides.length !== first.strides.length) throw badListItem(item, position);
+      items.push(type);
+    }
+    return { kind: "list", items };
+  };
+  const types = Array.from(args, (arg, position) => (isArray(arg) ? listType(arg, position) : typeOf(arg, position)));
+  return { args: types, indexType: wide ? "i64" : "i32", overlaps: overlapsIn(slotsOf(args)) };
+}
+
+export function deviceMismatch(position: number, found: Device, expected: Device): TilecError {
+  return new TilecError(
+    "device-mismatch",
+    `argument ${position} is on ${found.name}, but the launch is on ${expected.name}`,
+    {
+      hint: `all tensors of a launch must be on one device; x.to("${expected.name}") copies one there`,
+    },
+  );
+}
+
+/** A scalar argument as `dtype`. */
+export function scalarArgument(value: unknown, dtype: DTypeName): Scalar {
+  if (value instanceof PinnedScalar) return castScalar(value.value, value.dtype, dtype);
+  if (typeof value === "bigint") return castScalar(value, "i64", dtype);
+  return castScalar(Number(value), Number.isSafeInteger(value) ? "i64" : "f64", dtype);
+}

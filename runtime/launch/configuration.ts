@@ -1,0 +1,101 @@
+/** A launch's constants and kernel options, and a table keyed by them that allocates nothing on a hit. */
+import type { Constants } from "../../compiler/frontend/index.js";
+import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { checkKernelOptions, isOptionName, OPTION_NAMES } from "../../compiler/language/options.js";
+import type { KernelOptions } from "../../compiler/signature.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isArray, isPlainObject, isRecord, show } from "../checks.js";
+import type { Device, Stream } from "../devices/device.js";
+
+export interface LaunchSettings<C = Constants> extends KernelOptions {
+  readonly constants?: C;
+  /** By default that of the tensors. */
+  readonly device?: string | Device;
+  readonly stream?: Stream;
+}
+
+export interface Configuration {
+  /** Only those that were given. */
+  readonly constants: Constants;
+  /** Only those that override the kernel's own. */
+  readonly options: KernelOptions;
+}
+
+/** Arrays and plain objects count by their content down to this depth, which also ends a cycle. */
+const DEEPEST = 6;
+
+/** So that a caller who changes an array afterwards does not change what is compiled later. */
+function snapshot(value: unknown, depth: number): unknown {
+  if (depth > DEEPEST) return value;
+  if (isArray(value)) return value.map((item) => snapshot(item, depth + 1));
+  if (!isPlainObject(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, snapshot(item, depth + 1)]));
+}
+
+/** Takes the constants and kernel options out of a caller's options, which may also hold `others`. */
+export function readConfiguration(caller: string, settings: object, others: readonly string[]): Configuration {
+  checkOptionNames(caller, settings, ["constants", ...OPTION_NAMES, ...others]);
+  const { constants = {} } = settings as { constants?: unknown };
+  if (!isRecord(constants)) {
+    throw new TilecError("bad-option", `constants must be an object, but got ${show(constants)}`);
+  }
+  const given = Object.entries(constants).filter(([, value]) => value !== undefined);
+  return {
+    constants: Object.fromEntries(given.map(([name, value]) => [name, snapshot(value, 2)])),
+    options: checkKernelOptions(Object.fromEntries(Object.entries(settings).filter(([name]) => isOptionName(name)))),
+  };
+}
+
+const [ARRAY, OBJECT, PINNED, END, NEGATIVE_ZERO] = ["[", "{", "(", ")", "-0"].map((name) => Symbol(name));
+
+class Node<T> {
+  value: T | undefined = undefined;
+  private byValue: Map<unknown, Node<T>> | undefined = undefined;
+  /** Weak, so that code compiled for a closure goes when the closure does. */
+  private byIdentity: WeakMap<object, Node<T>> | undefined = undefined;
+  /** Most nodes are asked for one key over and over. */
+  private lastKey: unknown = undefined;
+  private lastChild: Node<T> | undefined = undefined;
+
+  child(key: unknown): Node<T> {
+    if (key === this.lastKey && this.lastChild !== undefined) return this.lastChild;
+    let child = (this.byValue ??= new Map<unknown, Node<T>>()).get(key);
+    if (child === undefined) this.byValue.set(key, (child = new Node()));
+    this.lastKey = key;
+    return (this.lastChild = child);
+  }
+
+  follow(value: unknown, depth: number): Node<T> {
+    if (value === null || (typeof value !== "object" && typeof value !== "function")) {
+      return this.child(Object.is(value, -0) ? NEGATIVE_ZERO : value);
+    }
+    if (value instanceof PinnedScalar) return this.child(PINNED).child(value.dtype).follow(value.value, depth);
+    if (depth <= DEEPEST && isArray(value)) {
+      let node = this.child(ARRAY);
+      for (let i = 0; i < value.length; i++) node = node.follow(value[i], depth + 1);
+      return node.child(END);
+    }
+    if (depth <= DEEPEST && isPlainObject(value)) {
+      let node = this.child(OBJECT);
+      for (const key in value) node = node.child(key).follow(value[key], depth + 1);
+      return node.child(END);
+    }
+    let child = (this.byIdentity ??= new WeakMap()).get(value);
+    if (child === undefined) this.byIdentity.set(value, (child = new Node()));
+    return child;
+  }
+}
+
+export class ConfigurationTable<T> {
+  private readonly root = new Node<T>();
+
+  constructor(private readonly create: (configuration: Configuration) => T) {}
+
+  get(settings: LaunchSettings | undefined): T {
+    let node = this.root;
+    for (const key in settings) {
+      if (key !== "stream" && key !== "device") node = node.child(key).follow(settings[key as "constants"], 1);
+    }
+    return (node.value ??= this.create(readConfiguration("launch", settings ?? {}, ["device", "stream"])));
+  }
+}

@@ -1,0 +1,20 @@
+import type { Constants } from "../../compiler/frontend/index.js";
+import type { Slot } from "../../compiler/signature.js";
+import type { Device, LoadedKernel, Stream } from "../devices/device.js";
+
+/** A kernel that is ready on one device, for arguments of one signature. */
+export interface Executable {
+  readonly device: Device;
+  /** The tensors that it may write. */
+  readonly written: readonly Slot[];
+  /** Whether the host must read what it printed or asserted after each launch. */
+  readonly logs: boolean;
+  /** Absent on `ref`. */
+  readonly loaded?: LoadedKernel;
+  /** All the kernel's constants, defaults included. */
+  constants(): Constants;
+  /** `slots` has the signature, and the grid is within the device's limits and not empty. */
+  run(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): void;
+  /** Settles when the kernel has finished. */
+  runAsync(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): Promise<void>;
+}

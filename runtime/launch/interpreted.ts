@@ -1,0 +1,48 @@
+import type { Constants } from "../../compiler/frontend/index.js";
+import { interpret } from "../../compiler/interpreter/index.js";
+import type { Param, TileProgram } from "../../compiler/ir/tile.js";
+import { writtenSlots } from "../../compiler/ir/walk.js";
+import type { Slot } from "../../compiler/signature.js";
+import type { Scalar } from "../../core/dtypes.js";
+import { internalError } from "../../core/errors.js";
+import type { Device } from "../devices/device.js";
+import { TensorView } from "../tensor/view.js";
+import { scalarArgument } from "./arguments.js";
+import type { Executable } from "./executable.js";
+
+function scalarOf({ source, value }: Param, slots: readonly unknown[]): Scalar {
+  if (source.kind === "scalar") return scalarArgument(slots[source.slot], value.dtype);
+  if (source.kind === "address" || source.kind === "log") throw internalError("the interpreter asked for an address");
+  const { sizes, steps } = slots[source.slot] as TensorView;
+  return scalarArgument((source.kind === "size" ? sizes : steps)[source.axis], value.dtype);
+}
+
+function bytesOfTensor({ storage, byteOffset, start, end }: TensorView): Uint8Array {
+  const { host } = storage.live();
+  if (!host) throw internalError(`${storage.device.name} has the target "ref", but its memory is not the host's`);
+  return host.subarray(byteOffset, byteOffset + end - start);
+}
+
+/** A traced kernel on a device whose target is `ref`. */
+export class InterpretedExecutable implements Executable {
+  readonly written: readonly Slot[];
+  readonly logs = false;
+
+  constructor(
+    readonly device: Device,
+    private readonly program: TileProgram,
+    readonly constants: () => Constants,
+  ) {
+    this.written = writtenSlots(program.body);
+  }
+
+  run(slots: readonly unknown[], x: number, y: number, z: number): void {
+    const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value) : undefined));
+    interpret(this.program, { grid: [x, y, z], tensors, scalar: (param) => scalarOf(param, slots) });
+  }
+
+  runAsync(slots: readonly unknown[], x: number, y: number, z: number): Promise<void> {
+    this.run(slots, x, y, z);
+    return Promise.resolve();
+  }
+}

@@ -1,0 +1,101 @@
+/** `launch` and its two relatives. */
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/language/kernel.js";
+import { checkOptionNames, isArray, isRecord } from "../checks.js";
+import type { Stream } from "../devices/device.js";
+import { checkStream } from "../devices/registry.js";
+import { checkArgumentList, slotsOf } from "./arguments.js";
+import type { LaunchSettings } from "./configuration.js";
+import type { Executable } from "./executable.js";
+import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
+import { launcherOf } from "./launcher.js";
+import { capturing, refuseWhileCapturing } from "./recording.js";
+
+export type GridOf<F> = Grid<Required<ConstantsOf<F>>>;
+
+/** Constants with no default may come from a tuning configuration, so the types require none. */
+export type LaunchOptions<F = KernelFunction> = LaunchSettings<Partial<ConstantsOf<F>>>;
+
+function select(kernel: object, grid: Grid, args: unknown, settings: LaunchSettings | undefined): Executable {
+  const launcher = launcherOf(kernel);
+  checkArgumentList(args);
+  if (settings !== undefined && !isRecord(settings)) checkOptionNames("launch", settings, ["constants"]);
+  return launcher.select(args, settings, grid);
+}
+
+function hasLists(args: readonly unknown[]): boolean {
+  for (let i = 0; i < args.length; i++) if (isArray(args[i])) return true;
+  return false;
+}
+
+/** Kept out of `submit`, which would otherwise allocate a closure's context on every launch. */
+function record(executable: Executable, slots: readonly unknown[], x: number, y: number, z: number): void {
+  if (executable.logs) refuseWhileCapturing("launch a kernel that prints or asserts");
+  capturing.recording?.add(executable.device, (stream) => executable.run(slots, x, y, z, stream), slots);
+}
+
+export function submit(
+  executable: Executable,
+  slots: readonly unknown[],
+  grid: readonly number[],
+  stream: Stream | undefined,
+): void {
+  const x = grid[0];
+  const y = blocksAlong(grid, 1);
+  const z = blocksAlong(grid, 2);
+  if (capturing.recording !== undefined) record(executable, slots.slice(), x, y, z);
+  else executable.run(slots, x, y, z, stream);
+}
+
+/**
+ * Runs a kernel on the device of its tensors, and compiles it first if these kinds of arguments are new.
+ * On a GPU it only queues the work.
+ */
+export function launch<F extends KernelFunction>(
+  kernel: F,
+  grid: GridOf<F>,
+  args: ArgumentsOf<F>,
+  options?: LaunchOptions<F>,
+): void;
+export function launch(kernel: object, grid: Grid, args: readonly unknown[], settings?: LaunchSettings): void {
+  const executable = select(kernel, grid, args, settings);
+  const stream = checkStream(settings?.stream, executable.device);
+  const sizes = resolveGrid(grid, executable);
+  if (sizes !== undefined) submit(executable, hasLists(args) ? slotsOf(args) : args, sizes, stream);
+}
+
+/** As `launch`, but settles when the kernel has finished. On `cpu` and on GPUs the event loop runs meanwhile. */
+export function launchAsync<F extends KernelFunction>(
+  kernel: F,
+  grid: GridOf<F>,
+  args: ArgumentsOf<F>,
+  options?: LaunchOptions<F>,
+): Promise<void>;
+export async function launchAsync(
+  kernel: object,
+  grid: Grid,
+  args: readonly unknown[],
+  settings?: LaunchSettings,
+): Promise<void> {
+  const executable = select(kernel, grid, args, settings);
+  refuseWhileCapturing("wait for a launch");
+  const stream = checkStream(settings?.stream, executable.device);
+  const sizes = resolveGrid(grid, executable);
+  if (sizes) await executable.runAsync(slotsOf(args), sizes[0], blocksAlong(sizes, 1), blocksAlong(sizes, 2), stream);
+}
+
+/** Checks and compiles a launch now, and gives a function that makes it with no further look-up. */
+export function bind<F extends KernelFunction>(
+  kernel: F,
+  grid: GridOf<F>,
+  args: ArgumentsOf<F>,
+  options?: LaunchOptions<F>,
+): () => void;
+export function bind(kernel: object, grid: Grid, args: readonly unknown[], settings?: LaunchSettings): () => void {
+  const executable = select(kernel, grid, args, settings);
+  const stream = checkStream(settings?.stream, executable.device);
+  const sizes = resolveGrid(grid, executable)?.slice();
+  const slots = slotsOf(args);
+  return () => {
+    if (sizes !== undefined) submit(executable, slots, sizes, stream);
+  };
+}

@@ -1,0 +1,120 @@
+import type { CompiledKernel } from "../../compiler/artifact.js";
+import type { Constants } from "../../compiler/frontend/index.js";
+import type { Slot } from "../../compiler/signature.js";
+import type { Device, Dispatch, LoadedKernel, Memory, Stream } from "../devices/device.js";
+import { TensorView } from "../tensor/view.js";
+import type { Executable } from "./executable.js";
+import { openLog, reportLog } from "./log.js";
+import { ParameterWriter } from "./parameters.js";
+import { TensorMapCache } from "./tensor-maps.js";
+
+class ReusedDispatch implements Dispatch {
+  x = 1;
+  y = 1;
+  z = 1;
+  stream: Stream | undefined = undefined;
+  memories: (Memory | undefined)[] = [];
+}
+
+/** Compiled code, loaded on a device. */
+export class NativeExecutable implements Executable {
+  readonly written: readonly Slot[];
+  readonly logs: boolean;
+  readonly loaded: LoadedKernel;
+  private readonly writer: ParameterWriter;
+  private readonly tensorMaps: readonly { readonly cache: TensorMapCache; readonly offset: number }[];
+  private readonly dispatch = new ReusedDispatch();
+
+  constructor(
+    readonly device: Device,
+    private readonly kernel: CompiledKernel,
+    readonly constants: () => Constants,
+  ) {
+    this.written = kernel.written;
+    this.logs = kernel.logSites.length > 0;
+    this.writer = new ParameterWriter(kernel.parameters);
+    const { offsets } = this.writer.block;
+    this.tensorMaps = kernel.parameters.flatMap((parameter, position) =>
+      parameter.kind === "tensorMap" ? { cache: new TensorMapCache(device, parameter), offset: offsets[position] } : [],
+    );
+    this.loaded = device.load(kernel, this.writer.block);
+  }
+
+  run(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): void {
+    const log = this.logs ? openLog(this.device, stream) : undefined;
+    try {
+      this.loaded.launch(this.prepare(slots, x, y, z, stream, log));
+      if (log) reportLog(log, this.kernel.logSites);
+    } finally {
+      this.forgetMemories();
+      log?.free();
+    }
+  }
+
+  async runAsync(
+    slots: readonly unknown[],
+    x: number,
+    y: number,
+    z: number,
+    stream: Stream | undefined,
+  ): Promise<void> {
+    const log = this.logs ? openLog(this.device, stream) : undefined;
+    try {
+      await this.start(this.prepare(slots, x, y, z, stream, log));
+      if (log) reportLog(log, this.kernel.logSites);
+    } finally {
+      log?.free();
+    }
+  }
+
+  private start(dispatch: Dispatch): Promise<void> {
+    try {
+      if (this.loaded.launchAsync) return this.loaded.launchAsync(dispatch);
+      this.loaded.launch(dispatch);
+      return (dispatch.stream ?? this.device.defaultStream).finished();
+    } finally {
+      this.forgetMemories();
+    }
+  }
+
+  private prepare(
+    slots: readonly unknown[],
+    x: number,
+    y: number,
+    z: number,
+    stream: Stream | undefined,
+    log: Memory | undefined,
+  ): Dispatch {
+    const { dispatch } = this;
+    const { memories } = dispatch;
+    for (let slot = 0; slot < slots.length; slot++) {
+      const value = slots[slot];
+      memories[slot] = value instanceof TensorView ? value.storage.live() : undefined;
+    }
+    if (log) memories[slots.length] = log;
+    this.writer.write(slots, log ? log.address : 0);
+    if (this.tensorMaps.length > 0) this.writeTensorMaps(slots, stream);
+    dispatch.x = x;
+    dispatch.y = y;
+    dispatch.z = z;
+    dispatch.stream = stream;
+    return dispatch;
+  }
+
+  private writeTensorMaps(slots: readonly unknown[], stream: Stream | undefined): void {
+    let next = slots.length + Number(this.logs);
+    for (const { cache, offset } of this.tensorMaps) {
+      const tensor = slots[cache.parameter.slot] as TensorView;
+      this.writer.block.bytes.set(cache.encode(tensor), offset);
+      if (tensor.start !== tensor.end) continue;
+      const placeholder = (this.dispatch.memories[next++] = cache.placeholder());
+      placeholder.clear(stream);
+    }
+  }
+
+  /** Or the last launch's buffers could never be collected. */
+  private forgetMemories(): void {
+    const { memories } = this.dispatch;
+    for (let i = 0; i < memories.length; i++) memories[i] = undefined;
+  }
+}

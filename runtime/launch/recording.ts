@@ -1,0 +1,17 @@
+/** The graph that is being captured, if any. */
+import { TilecError } from "../../core/errors.js";
+import type { Device, Stream } from "../devices/device.js";
+
+export interface Recording {
+  /** Takes a launch, in place of running it. */
+  add(device: Device, run: (stream: Stream | undefined) => void, slots: readonly unknown[]): void;
+}
+
+export const capturing: { recording: Recording | undefined } = { recording: undefined };
+
+export function refuseWhileCapturing(action: string): void {
+  if (!capturing.recording) return;
+  throw new TilecError("not-capturable", `cannot ${action} while a graph is being captured`, {
+    hint: "a graph holds only launches, and none of them runs before replay(); do this outside capture()",
+  });
+}

@@ -1,0 +1,215 @@
+/** The ways to make a tensor. */
+import { elementCount } from "../../compiler/ir/tile.js";
+import { dtypeNamed, f32, isPinnedScalar } from "../../compiler/language/dtypes.js";
+import type * as types from "../../compiler/language/dtypes.js";
+import type { DType, Element } from "../../compiler/language/dtypes.js";
+import { bytesOf, isFloat, type DTypeName } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isCount, show, showList } from "../checks.js";
+import type { Device } from "../devices/device.js";
+import { allocateBytes } from "../devices/host.js";
+import { getDevice } from "../devices/registry.js";
+import { dtypeOfArray, encodeElements, isTypedArray, type TypedArray } from "./elements.js";
+import { flatten } from "./nested.js";
+import { Storage } from "./storage.js";
+import { checkShape, checkStrides, rowMajorStrides, spanOf } from "./strides.js";
+import type { NestedData, Tensor } from "./tensor.js";
+import { checkDType, TensorView } from "./view.js";
+
+type Shape = readonly number[];
+
+export interface PlacementOptions<T extends Element> {
+  /** By default `f32`. */
+  readonly dtype?: DType<T>;
+  readonly device?: string | Device;
+}
+
+export interface TensorOptions<T extends Element, S extends Shape | undefined> {
+  /** By default that of the data. */
+  readonly shape?: S;
+  /** Where the elements lie in flat data, if not in row-major order. */
+  readonly strides?: Shape;
+  /** By default that of a typed array; for plain arrays `f32`, or `i64` for bigints and `bool` for booleans. */
+  readonly dtype?: DType<T>;
+  readonly device?: string | Device;
+  /** On `cpu`, a tensor shares the memory of a typed array of its dtype, unless this is true. */
+  readonly copy?: boolean;
+}
+
+interface ElementOfTag {
+  Int8Array: types.i8;
+  Int16Array: types.i16;
+  Int32Array: types.i32;
+  BigInt64Array: types.i64;
+  Uint8Array: types.u8;
+  Uint8ClampedArray: types.u8;
+  Uint16Array: types.u16;
+  Uint32Array: types.u32;
+  BigUint64Array: types.u64;
+  Float32Array: types.f32;
+  Float64Array: types.f64;
+}
+
+type ElementOf<Data> = NestedData extends Data
+  ? types.Tile
+  : Data extends TypedArray
+    ? ElementOfTag[Data[typeof Symbol.toStringTag]]
+    : Data extends readonly (infer Item)[]
+      ? ElementOf<Item>
+      : Data extends boolean
+        ? types.bool
+        : Data extends bigint
+          ? types.i64
+          : types.f32;
+
+type DepthOf<Data, Levels extends unknown[] = []> = NestedData extends Data
+  ? number
+  : Data extends TypedArray
+    ? [...Levels, unknown]["length"] & number
+    : Data extends readonly (infer Item)[]
+      ? DepthOf<Item, [...Levels, unknown]>
+      : Levels["length"];
+
+/** `TensorView` has the members of `Tensor`, without the types that only the caller of a constructor knows. */
+const typed = <T extends Element, Rank extends number>(view: TensorView): Tensor<T, Rank> =>
+  view as unknown as Tensor<T, Rank>;
+
+function defaultDType(data: unknown, first: unknown): DTypeName {
+  let row = data;
+  while (Array.isArray(row)) row = row[0];
+  return dtypeOfArray(row) ?? (typeof first === "bigint" ? "i64" : typeof first === "boolean" ? "bool" : "f32");
+}
+
+function upload(device: Device, bytes: Uint8Array): Storage {
+  const storage = new Storage(device, device.allocate(bytes.byteLength));
+  storage.live().write(0, bytes);
+  return storage;
+}
+
+/** A tensor that holds `data`: a typed array, or nested arrays. Values are cast to the dtype. */
+export function tensor<
+  Data extends NestedData,
+  T extends Element = ElementOf<Data>,
+  const S extends Shape | undefined = undefined,
+>(data: Data, options: TensorOptions<T, S> = {}): NoInfer<Tensor<T, S extends Shape ? S["length"] : DepthOf<Data>>> {
+  checkOptionNames("tensor", options, ["shape", "strides", "dtype", "device", "copy"]);
+  if (isTypedArray(data) && data.byteLength === 0) checkAttached(data);
+  const { values, shape: natural } = flatten(data);
+  const dtype = checkDType(options.dtype ?? dtypeNamed(defaultDType(data, values[0])));
+  const shape = checkShape(options.shape ?? natural);
+  const strides = checkStrides(options.strides ?? rowMajorStrides(shape), shape.length);
+  const needed = spanOf({ shape, strides });
+  if (options.strides ? values.length < needed : values.length !== needed) {
+    const layout = `the shape ${showList(shape)}${options.strides ? ` with the strides ${showList(strides)}` : ""}`;
+    throw new TilecError("shape-mismatch", `${layout} needs ${needed} elements, but the data has ${values.length}`);
+  }
+  const device = getDevice(options.device);
+  const bytes = encodeElements(values, dtype.name);
+  const shared = !options.copy && dtypeOfArray(data) === dtype.name ? device.wrapHost?.(bytes) : undefined;
+  return typed(new TensorView(shared ? new Storage(device, shared) : upload(device, bytes), dtype, shape, strides));
+}
+
+/** Before Node 21 nothing tells a detached buffer from an empty one, except that it cannot be viewed. */
+function checkAttached({ buffer }: TypedArray): void {
+  try {
+    new Uint8Array(buffer, 0, 0);
+  } catch (cause) {
+    throw new TilecError("buffer-detached", "the data's buffer has been detached", { cause });
+  }
+}
+
+function allocate(caller: string, shape: unknown, options: PlacementOptions<Element>, more: string[] = []): TensorView {
+  checkOptionNames(caller, options, ["dtype", "device", ...more]);
+  return TensorView.allocate(getDevice(options.device), checkDType(options.dtype ?? f32), checkShape(shape));
+}
+
+/** A tensor whose elements may be anything, for a kernel to fill. */
+export function empty<const S extends Shape, T extends Element = types.f32>(
+  shape: S,
+  options: PlacementOptions<T> = {},
+): NoInfer<Tensor<T, S["length"]>> {
+  return typed(allocate("empty", shape, options));
+}
+
+export function zeros<const S extends Shape, T extends Element = types.f32>(
+  shape: S,
+  options: PlacementOptions<T> = {},
+): NoInfer<Tensor<T, S["length"]>> {
+  const view = allocate("zeros", shape, options);
+  view.storage.live().clear();
+  return typed(view);
+}
+
+export function full<const S extends Shape, T extends Element = types.f32>(
+  shape: S,
+  value: Element | bigint,
+  options: PlacementOptions<T> = {},
+): NoInfer<Tensor<T, S["length"]>> {
+  const view = allocate("full", shape, options);
+  const element = encodeElements([isPinnedScalar(value) ? value.value : value], view.dtypeName);
+  const bytes = allocateBytes(view.end - view.start);
+  Buffer.from(bytes.buffer).fill(element);
+  view.writeElements(bytes);
+  return typed(view);
+}
+
+/** Uniform in (0, 1): a Weyl sequence through MurmurHash3's finaliser. */
+function uniformSequence(seed: number): () => number {
+  const mix = (bits: number): number => {
+    const first = Math.imul(bits ^ (bits >>> 16), 0x85ebca6b);
+    const second = Math.imul(first ^ (first >>> 13), 0xc2b2ae35);
+    return second ^ (second >>> 16);
+  };
+  let state = mix(seed ^ mix(seed / 2 ** 32));
+  return () => ((mix((state = (state + 0x9e3779b9) | 0)) >>> 0) + 0.5) / 2 ** 32;
+}
+
+/** Standard normal values, drawn on the host. The same `seed` gives the same values on every device. */
+export function randn<const S extends Shape, T extends Element = types.f32>(
+  shape: S,
+  options: PlacementOptions<T> & { readonly seed?: number } = {},
+): NoInfer<Tensor<T, S["length"]>> {
+  const view = allocate("randn", shape, options, ["seed"]);
+  const { seed = Math.floor(Math.random() * 2 ** 32) } = options;
+  if (!isFloat(view.dtypeName)) throw new TilecError("bad-dtype", `randn makes floats, not ${view.dtypeName}`);
+  if (!isCount(seed)) throw new TilecError("bad-option", `a seed is a whole number from 0, not ${show(seed)}`);
+  const uniform = uniformSequence(seed);
+  const values = new Float64Array(allocateBytes(elementCount(shape) * 8).buffer);
+  for (let i = 0; i < values.length; i += 2) {
+    // Box and Muller's transform. A typed array ignores the second store when the count is odd.
+    const radius = Math.sqrt(-2 * Math.log(uniform()));
+    const angle = 2 * Math.PI * uniform();
+    values[i] = radius * Math.cos(angle);
+    values[i + 1] = radius * Math.sin(angle);
+  }
+  view.writeElements(encodeElements(values, view.dtypeName));
+  return typed(view);
+}
+
+export interface PointerOptions<T extends Element, S extends Shape> {
+  readonly shape: S;
+  readonly strides?: Shape;
+  readonly dtype: DType<T>;
+  readonly device: string | Device;
+  /** Is kept from being collected for as long as the tensor is. */
+  readonly owner?: unknown;
+}
+
+/** A tensor over device memory that another library allocated, and will free. */
+export function fromPointer<const S extends Shape, T extends Element>(
+  address: bigint,
+  options: PointerOptions<T, S>,
+): NoInfer<Tensor<T, S["length"]>> {
+  checkOptionNames("fromPointer", options, ["shape", "strides", "dtype", "device", "owner"]);
+  const [dtype, shape, device] = [checkDType(options.dtype), checkShape(options.shape), getDevice(options.device)];
+  const strides = checkStrides(options.strides ?? rowMajorStrides(shape), shape.length);
+  const start = typeof address === "bigint" ? Number(address) : NaN;
+  if (!isCount(start) || start % bytesOf(dtype.name) !== 0) {
+    throw new TilecError("bad-pointer", `${show(address)} is not the address of an element of ${dtype.name}`, {
+      hint: `give a bigint that is a multiple of ${bytesOf(dtype.name)}`,
+    });
+  }
+  if (!device.wrapPointer) throw new TilecError("unsupported-on-device", `${device.name} cannot wrap a pointer`);
+  const memory = device.wrapPointer(start, spanOf({ shape, strides }) * bytesOf(dtype.name));
+  return typed(new TensorView(new Storage(device, memory, options.owner), dtype, shape, strides));
+}

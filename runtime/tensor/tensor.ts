@@ -1,0 +1,47 @@
+/** The public face of a tensor. */
+import type { DType, Element, NameOf, Tile } from "../../compiler/language/dtypes.js";
+import type { Tensor as KernelTensor, LowerRank } from "../../compiler/language/tensor.js";
+import type { Device, Stream } from "../devices/device.js";
+import type { HostArrays, TypedArray } from "./elements.js";
+
+export type NestedData = number | bigint | boolean | TypedArray | readonly NestedData[];
+
+export type HostArray<T extends Element> = HostArrays[NameOf<T>];
+
+/**
+ * A strided view of a device's memory. A kernel can use its `dtype`, `shape`, `strides`, `select`, `slice` and
+ * `permute`; the rest is for the host.
+ */
+export interface Tensor<T extends Element = Tile, Rank extends number = number> extends KernelTensor<T, Rank> {
+  select(axis: number, index: number): Tensor<T, LowerRank<Rank>>;
+  slice(axis: number, start: number, end?: number): Tensor<T, Rank>;
+  permute(order: readonly number[]): Tensor<T, Rank>;
+
+  readonly device: Device;
+  /** The device address of the first element. */
+  readonly address: bigint;
+  /** Whether the elements lie in row-major order with no gaps. */
+  readonly isContiguous: boolean;
+
+  /** A view of a contiguous tensor with another shape. One size may be -1, which stands for what is left. */
+  reshape<const Shape extends readonly number[]>(shape: Shape): Tensor<T, Shape["length"]>;
+  /** A view that repeats axes of size 1, and adds axes in front, through strides of 0. */
+  broadcastTo<const Shape extends readonly number[]>(shape: Shape): Tensor<T, Shape["length"]>;
+  /** A view of the same bits as another dtype of the same size. */
+  bitcast<U extends Element>(dtype: DType<U>): Tensor<U, Rank>;
+
+  /** A row-major copy of the elements, once all queued work is done. Floats narrower than `f32` are widened. */
+  toArray(): HostArray<T>;
+  /** As `toArray`, without blocking the event loop. */
+  toArrayAsync(options?: { readonly stream?: Stream }): Promise<HostArray<T>>;
+  /** This tensor if it is on `device`, else a contiguous copy there. */
+  to(device: string | Device): Tensor<T, Rank>;
+  /** A contiguous copy on the same device. */
+  clone(): Tensor<T, Rank>;
+  /** Overwrites the elements with those of a tensor of the same dtype and shape, or with data in row-major order. */
+  copyFrom(source: KernelTensor<T> | NestedData, options?: { readonly stream?: Stream }): void;
+
+  /** Frees the memory of this tensor and of all its views, once the work that is queued on it is done. */
+  dispose(): void;
+  [Symbol.dispose](): void;
+}

@@ -1,0 +1,266 @@
+import { elementCount, sameShape } from "../../compiler/ir/tile.js";
+import { isDType, type DType } from "../../compiler/language/dtypes.js";
+import { HOST_TENSOR } from "../../compiler/language/tensor.js";
+import { bytesOf, DTYPE_NAMES, type DTypeName } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isArray, show, showList } from "../checks.js";
+import type { Device, Stream } from "../devices/device.js";
+import { allocateBytes } from "../devices/host.js";
+import { checkStream, getDevice } from "../devices/registry.js";
+import { refuseWhileCapturing } from "../launch/recording.js";
+import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
+import { flatten } from "./nested.js";
+import { Storage } from "./storage.js";
+import { checkShape, copyStrided, isRowMajor, rowMajorStrides, spanOf } from "./strides.js";
+
+export function checkDType(dtype: unknown): DType {
+  if (isDType(dtype)) return dtype;
+  throw new TilecError("bad-dtype", `${show(dtype)} is not a dtype`, {
+    hint: `import one from "tilec": ${DTYPE_NAMES.join(", ")}`,
+  });
+}
+
+function checkWhole(what: string, value: unknown): number {
+  // A pinned integer and a bigint are as good as a number.
+  const number = typeof value === "string" || typeof value === "boolean" || value === null ? NaN : Number(value);
+  if (Math.trunc(number) === number) return number;
+  throw new TilecError("bad-index", `${what} must be a whole number, but is ${show(value)}`);
+}
+
+/** What every `Tensor` is. It never changes, so a launch can trust what it once worked out about it. */
+export class TensorView {
+  readonly device: Device;
+  readonly dtypeName: DTypeName;
+  /** The addresses of the first byte, and of the byte past the last. */
+  readonly start: number;
+  readonly end: number;
+  /** The number under which a launch knows this tensor's `TensorType`, once it has looked. */
+  typeId = -1;
+  /** `shape` and `strides` are frozen, and V8 reads frozen arrays slowly; launches read these. */
+  readonly sizes: readonly number[];
+  readonly steps: readonly number[];
+  readonly shape: readonly number[];
+  readonly strides: readonly number[];
+
+  constructor(
+    readonly storage: Storage,
+    readonly dtype: DType,
+    shape: readonly number[],
+    strides: readonly number[] = rowMajorStrides(shape),
+    readonly byteOffset = 0,
+  ) {
+    this.device = storage.device;
+    this.dtypeName = dtype.name;
+    this.sizes = [...shape];
+    this.steps = [...strides];
+    this.shape = Object.freeze([...shape]);
+    this.strides = Object.freeze([...strides]);
+    this.start = storage.address + byteOffset;
+    this.end = this.start + spanOf({ shape, strides }) * bytesOf(dtype.name);
+  }
+
+  /** A contiguous tensor with any content. */
+  static allocate(device: Device, dtype: DType, shape: readonly number[]): TensorView {
+    const byteLength = elementCount(shape) * bytesOf(dtype.name);
+    if (!Number.isSafeInteger(byteLength)) {
+      throw new TilecError("out-of-memory", `no device can hold a tensor of shape ${showList(shape)}`);
+    }
+    return new TensorView(new Storage(device, device.allocate(byteLength)), dtype, shape);
+  }
+
+  get [HOST_TENSOR](): true {
+    return true;
+  }
+
+  get address(): bigint {
+    return BigInt(this.start);
+  }
+
+  get isContiguous(): boolean {
+    return isRowMajor(this);
+  }
+
+  select(axis: number, index: number): TensorView {
+    const dropped = this.checkAxis(axis);
+    const at = checkWhole("the index of select", index);
+    const others = (values: readonly number[]): number[] => values.filter((_, i) => i !== dropped);
+    const [shape, strides] = [others(this.sizes), others(this.steps)];
+    if (at >= 0 && at < this.sizes[dropped]) return this.view(shape, strides, at * this.steps[dropped]);
+    if (shape.length > 0) return this.view(shape.fill(0), strides);
+    throw new TilecError("bad-index", `index ${at} is outside a tensor of shape ${showList(this.shape)}`, {
+      hint: "a view of rank 0 cannot be empty; slice(0, i, i + 1) can",
+    });
+  }
+
+  slice(axis: number, start: number, end = Infinity): TensorView {
+    const cut = this.checkAxis(axis);
+    const clamp = (value: number, low: number): number => Math.min(Math.max(value, low), this.sizes[cut]);
+    const from = clamp(checkWhole("the start of slice", start), 0);
+    const to = clamp(checkWhole("the end of slice", end), from);
+    return this.view(this.sizes.with(cut, to - from), this.steps, from * this.steps[cut]);
+  }
+
+  permute(order: readonly number[]): TensorView {
+    const axes = isArray(order) ? order.map((axis) => this.checkAxis(axis)) : undefined;
+    if (axes?.length !== this.sizes.length || new Set(axes).size !== axes.length) {
+      throw new TilecError("bad-axis", `${show(order)} is not an order of the axes of ${String(this)}`, {
+        hint: "name each axis once",
+      });
+    }
+    const reorder = (values: readonly number[]): number[] => axes.map((axis) => values[axis]);
+    return this.view(reorder(this.sizes), reorder(this.steps));
+  }
+
+  reshape(given: readonly number[]): TensorView {
+    const count = elementCount(this.sizes);
+    const open = isArray(given) ? given.indexOf(-1) : -1;
+    const known = checkShape(open < 0 ? given : given.with(open, 1));
+    const shape = open < 0 ? known : known.with(open, Math.floor(count / elementCount(known)));
+    if (elementCount(shape) !== count) {
+      throw new TilecError("shape-mismatch", `cannot reshape ${showList(this.shape)} to ${showList(given)}`);
+    }
+    if (this.isContiguous) return this.view(shape, rowMajorStrides(shape));
+    throw new TilecError("not-contiguous", `cannot reshape a view with the strides ${showList(this.strides)}`, {
+      hint: "clone() it first",
+    });
+  }
+
+  broadcastTo(shape: readonly number[]): TensorView {
+    const added = checkShape(shape).length - this.sizes.length;
+    if (added < 0 || this.sizes.some((size, axis) => size !== 1 && size !== shape[added + axis])) {
+      throw new TilecError("shape-mismatch", `cannot broadcast ${showList(this.shape)} to ${showList(shape)}`);
+    }
+    const strides = shape.map((size, axis) => (this.sizes[axis - added] === size ? this.steps[axis - added] : 0));
+    return this.view(shape, strides);
+  }
+
+  bitcast(dtype: DType): TensorView {
+    // Kernels rely on a bool being 0 or 1, which arbitrary bytes are not.
+    const makesBool = checkDType(dtype).name === "bool" && this.dtypeName !== "bool";
+    if (makesBool || bytesOf(dtype.name) !== bytesOf(this.dtypeName)) {
+      throw new TilecError("dtype-mismatch", `cannot bitcast ${this.dtypeName} to ${dtype.name}`, {
+        hint: "both dtypes must have the same size, and the new one cannot be bool",
+      });
+    }
+    return new TensorView(this.storage, dtype, this.sizes, this.steps, this.byteOffset);
+  }
+
+  toArray(): TypedArray {
+    return decodeElements(this.readElements(), this.dtypeName);
+  }
+
+  async toArrayAsync(options: { readonly stream?: Stream } = {}): Promise<TypedArray> {
+    checkOptionNames("toArrayAsync", options, ["stream"]);
+    refuseWhileCapturing("read a tensor");
+    const stream = checkStream(options.stream, this.device);
+    const memory = this.storage.live();
+    if (!memory.readAsync) {
+      await (stream ?? this.device.defaultStream).finished();
+      return this.toArray();
+    }
+    const span = allocateBytes(this.end - this.start);
+    await memory.readAsync(this.byteOffset, span, stream);
+    return decodeElements(this.compact(span), this.dtypeName);
+  }
+
+  to(device: string | Device): TensorView {
+    const target = getDevice(device);
+    return target === this.device ? this : this.copyOn(target);
+  }
+
+  clone(): TensorView {
+    return this.copyOn(this.device);
+  }
+
+  copyFrom(source: unknown, options: { readonly stream?: Stream } = {}): void {
+    checkOptionNames("copyFrom", options, ["stream"]);
+    refuseWhileCapturing("copy into a tensor");
+    const stream = checkStream(options.stream, this.device);
+    if (source instanceof TensorView) return this.copyTensor(source, stream);
+    const { values, shape } = flatten(source);
+    if (values.length !== elementCount(this.sizes) || (shape.length > 1 && !sameShape(shape, this.sizes))) {
+      throw new TilecError("shape-mismatch", `cannot copy data of shape ${showList(shape)} into ${String(this)}`);
+    }
+    this.writeElements(encodeElements(values, this.dtypeName), stream);
+  }
+
+  dispose(): void {
+    this.storage.dispose();
+  }
+
+  [Symbol.dispose](): void {
+    this.dispose();
+  }
+
+  toString(): string {
+    return `Tensor<${this.dtypeName}> ${showList(this.shape)} on ${this.device.name}`;
+  }
+
+  [Symbol.for("nodejs.util.inspect.custom")](): string {
+    return this.toString();
+  }
+
+  overlaps(other: TensorView): boolean {
+    return Math.max(this.start, other.start) < Math.min(this.end, other.end);
+  }
+
+  /** The elements' bytes in row-major order, in a new buffer. */
+  readElements(): Uint8Array {
+    return this.compact(this.readSpan());
+  }
+
+  writeElements(elements: Uint8Array, stream?: Stream): void {
+    if (this.isContiguous) return this.storage.live().write(this.byteOffset, elements, stream);
+    const bytes = this.readSpan();
+    const source = { bytes: elements, strides: rowMajorStrides(this.sizes) };
+    copyStrided(this.sizes, bytesOf(this.dtypeName), { bytes, strides: this.steps }, source);
+    this.storage.live().write(this.byteOffset, bytes, stream);
+  }
+
+  private readSpan(): Uint8Array {
+    refuseWhileCapturing("read a tensor");
+    const memory = this.storage.live();
+    const span = allocateBytes(this.end - this.start);
+    memory.read(this.byteOffset, span);
+    return span;
+  }
+
+  private compact(span: Uint8Array): Uint8Array {
+    if (this.isContiguous) return span;
+    const bytes = allocateBytes(elementCount(this.sizes) * bytesOf(this.dtypeName));
+    const target = { bytes, strides: rowMajorStrides(this.sizes) };
+    copyStrided(this.sizes, bytesOf(this.dtypeName), target, { bytes: span, strides: this.steps });
+    return bytes;
+  }
+
+  private copyOn(device: Device): TensorView {
+    this.storage.live();
+    const copy = TensorView.allocate(device, this.dtype, this.sizes);
+    copy.copyFrom(this);
+    return copy;
+  }
+
+  private copyTensor(source: TensorView, stream: Stream | undefined): void {
+    if (source.dtype !== this.dtype || !sameShape(source.sizes, this.sizes)) {
+      const code = source.dtype === this.dtype ? "shape-mismatch" : "dtype-mismatch";
+      throw new TilecError(code, `cannot copy ${String(source)} into ${String(this)}`);
+    }
+    if (source.device !== this.device || !source.isContiguous || !this.isContiguous || this.overlaps(source)) {
+      return this.writeElements(source.readElements(), stream);
+    }
+    const byteLength = this.end - this.start;
+    this.storage.live().copyFrom(this.byteOffset, source.storage.live(), source.byteOffset, byteLength, stream);
+  }
+
+  private checkAxis(axis: unknown): number {
+    const rank = this.sizes.length;
+    if (typeof axis === "number" && Number.isInteger(axis) && axis >= -rank && axis < rank) return (axis + rank) % rank;
+    throw new TilecError("bad-axis", `${String(this)} has no axis ${show(axis)}`);
+  }
+
+  /** An empty view stays where it is, so that no offset ever lies outside the storage. */
+  private view(shape: readonly number[], strides: readonly number[], skipped = 0): TensorView {
+    const byteOffset = this.byteOffset + (shape.includes(0) ? 0 : skipped * bytesOf(this.dtypeName));
+    return new TensorView(this.storage, this.dtype, shape, strides, byteOffset);
+  }
+}
