@@ -1,7 +1,10 @@
 /** From the tile IR to a target's code. */
 import type { BackendOptions, CompiledKernel } from "./artifact.js";
+import { listProgram } from "./ir/print.js";
 import type { TileProgram } from "./ir/tile.js";
+import { verifyProgram } from "./ir/verify.js";
 import { writtenSlots } from "./ir/walk.js";
+import { prepare } from "./passes/index.js";
 import { findTarget } from "./targets/index.js";
 import type { Target } from "./targets/target.js";
 
@@ -11,7 +14,12 @@ export function compileProgram(
   options: BackendOptions = {},
 ): CompiledKernel {
   const target = typeof targetOrName === "string" ? findTarget(targetOrName) : targetOrName;
-  const program = traced;
+  const program = prepare(
+    traced,
+    target,
+    process.env.TILEC_VERIFY ? (pass, result) => verifyProgram(result, pass) : undefined,
+  );
+  options.onStage?.("tile", () => listProgram(program));
   return {
     target: target.name,
     written: writtenSlots(traced.body),

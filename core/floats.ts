@@ -11,7 +11,7 @@ interface Format {
   readonly paddingBits: number;
 }
 
-const FORMATS: Record<NarrowFloat, Format> = {
+export const FLOAT_FORMATS: Record<NarrowFloat, Format> = {
   f8e4m3: { exponentBits: 4, fractionBits: 3, hasInfinity: false, paddingBits: 0 },
   f8e5m2: { exponentBits: 5, fractionBits: 2, hasInfinity: true, paddingBits: 0 },
   f16: { exponentBits: 5, fractionBits: 10, hasInfinity: true, paddingBits: 0 },
@@ -19,7 +19,7 @@ const FORMATS: Record<NarrowFloat, Format> = {
   tf32: { exponentBits: 8, fractionBits: 10, hasInfinity: true, paddingBits: 13 },
 };
 
-export const isNarrowFloat = (dtype: string): dtype is NarrowFloat => Object.hasOwn(FORMATS, dtype);
+export const isNarrowFloat = (dtype: string): dtype is NarrowFloat => Object.hasOwn(FLOAT_FORMATS, dtype);
 
 const scratch = new DataView(new ArrayBuffer(8));
 const POWERS_OF_TWO = Float64Array.from({ length: 512 }, (_, i) => 2 ** (i - 256));
@@ -30,7 +30,7 @@ const ROUNDER = 2 ** 52;
 
 /** The bits of the nearest value of the format, ties to even, in one rounding from the double. */
 export function encodeFloat(dtype: NarrowFloat, value: number): number {
-  const { exponentBits, fractionBits, hasInfinity, paddingBits } = FORMATS[dtype];
+  const { exponentBits, fractionBits, hasInfinity, paddingBits } = FLOAT_FORMATS[dtype];
   const magnitudeBits = exponentBits + fractionBits;
   const nan = (1 << magnitudeBits) - 1;
   if (value !== value) return (nan << paddingBits) >>> 0;
@@ -50,7 +50,7 @@ export function encodeFloat(dtype: NarrowFloat, value: number): number {
 }
 
 export function decodeFloat(dtype: NarrowFloat, stored: number): number {
-  const { exponentBits, fractionBits, hasInfinity, paddingBits } = FORMATS[dtype];
+  const { exponentBits, fractionBits, hasInfinity, paddingBits } = FLOAT_FORMATS[dtype];
   const bits = stored >>> paddingBits;
   const topExponent = (1 << exponentBits) - 1;
   const fractionMask = (1 << fractionBits) - 1;

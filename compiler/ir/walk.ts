@@ -94,12 +94,20 @@ export function mapBlocks(op: Op, f: (block: Block) => Block): Op {
 }
 
 export function blocksOf(op: Op): readonly Block[] {
-  const blocks: Block[] = [];
-  mapBlocks(op, (block) => {
-    blocks.push(block);
-    return block;
-  });
-  return blocks;
+  switch (op.kind) {
+    case "reduce":
+    case "scan":
+      return [op.combine];
+    case "if":
+      return [op.then, op.otherwise];
+    case "for":
+    case "while":
+      return [op.body];
+    case "arch":
+      return op.blocks;
+    default:
+      return [];
+  }
 }
 
 /** Visits every operation in program order, each before those nested in it. */
@@ -108,6 +116,10 @@ export function walk(block: Block, visit: (op: Op, parent: Block) => void): void
     visit(op, block);
     for (const nested of blocksOf(op)) walk(nested, visit);
   }
+}
+
+export function someOp(block: Block, test: (op: Op) => boolean): boolean {
+  return block.ops.some((op) => test(op) || blocksOf(op).some((nested) => someOp(nested, test)));
 }
 
 /** The operation that makes each value. Parameters of the program and of blocks have none. */
@@ -120,6 +132,11 @@ export function definitionsOf(block: Block): Map<Value, Op> {
 }
 
 export const isMemoryOp = (op: Op): op is MemoryOp => "tensor" in op;
+
+const EFFECTS: ReadonlySet<Op["kind"]> = new Set(["store", "scatter", "atomic", "print", "assert", "arch"] as const);
+
+/** Whether the operation itself, leaving out its blocks, must run even if its results are unused. */
+export const hasEffect = (op: Op): boolean => EFFECTS.has(op.kind);
 
 /** The tensors that the operation itself may write, leaving out its blocks. */
 export function slotsWrittenBy(op: Op): readonly Slot[] {

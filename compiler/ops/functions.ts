@@ -20,11 +20,20 @@ const roundedQuotient = (direction: bigint): ElementOp => ({
   },
 });
 
+const TWO_OVER_ROOT_PI_MINUS_ONE = 0.12837916709551257;
+
+/** The Taylor series below 1, and above it the continued fraction of `1 - erf`. Both start from their small end. */
 function erf(x: number): number {
-  if (!(Math.abs(x) < 6)) return Math.sign(x);
-  let [term, sum] = [x, x];
-  for (let n = 1; sum + term !== sum; n++) sum += term *= (2 * x * x) / (2 * n + 1);
-  return (2 / Math.sqrt(Math.PI)) * Math.exp(-x * x) * sum;
+  const a = Math.abs(x);
+  if (!(a < 6)) return Math.sign(x);
+  if (a < 1) {
+    let series = 0;
+    for (let n = 20; n > 0; n--) series = (-(x * x) / n) * (1 / (2 * n + 1) + series);
+    return x + x * (TWO_OVER_ROOT_PI_MINUS_ONE + (1 + TWO_OVER_ROOT_PI_MINUS_ONE) * series);
+  }
+  let fraction = a;
+  for (let n = Math.ceil(12 + 250 / (x * x)); n > 0; n--) fraction = a + n / 2 / fraction;
+  return Math.sign(x) * (1 - Math.exp(-x * x) / (Math.sqrt(Math.PI) * fraction));
 }
 
 export const FUNCTIONS = {

@@ -1,6 +1,45 @@
+/** The passes over the tile IR that every back end shares, in their order. Each takes time linear in the program. */
 import type { TileProgram } from "../ir/tile.js";
 import type { Target } from "../targets/target.js";
+import { contractProducts } from "./contract.js";
+import { countLoops } from "./counted-loops.js";
+import { removeDeadCode } from "./dead-code.js";
+import { lowerToDeviceLog } from "./device-log.js";
+import { hoistInvariants } from "./hoist.js";
+import { legalize } from "./legalize.js";
+import { padShapes } from "./pad.js";
+import { simplify } from "./simplify.js";
 
-export function prepare(program: TileProgram, _target: Pick<Target, "needsPadding" | "isNative">): TileProgram {
-  return program;
+type Requirements = Pick<Target, "needsPadding" | "isNative">;
+type Pass = (program: TileProgram, target: Requirements) => TileProgram;
+
+const PASSES: Readonly<Record<string, Pass>> = {
+  simplify,
+  // A loop can be counted only once its bound and its step are outside it.
+  hoistInvariants,
+  countLoops,
+  // Contracting counts uses, so dead ones go first. It must not see the prelude, which relies on each rounding.
+  removeDeadCode,
+  contractProducts,
+  // Before padding, which then keeps the added elements out of the log like out of any other tensor.
+  lowerToDeviceLog,
+  padShapes: (program, { needsPadding }) => (needsPadding ? padShapes(program) : program),
+  // After padding, since a divisor that is never 0 in the user's elements may be 0 in the added ones.
+  legalize: (program, { isNative }) => legalize(program, isNative),
+  // Masks, guards and the prelude's constants are new invariants, and each loop brings out its own copy of them.
+  hoistAgain: hoistInvariants,
+  simplifyAgain: simplify,
+};
+
+/** `onPass` sees the program after each pass. */
+export function prepare(
+  program: TileProgram,
+  target: Requirements,
+  onPass?: (name: string, result: TileProgram) => void,
+): TileProgram {
+  return Object.entries(PASSES).reduce((before, [name, pass]) => {
+    const after = pass(before, target);
+    onPass?.(name, after);
+    return after;
+  }, program);
 }

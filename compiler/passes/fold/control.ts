@@ -1,0 +1,57 @@
+/** Rewrites branches and loops, leaving out what is decided at compile time. */
+import { newValue, type Block, type ForOp, type IfOp, type Op, type Value, type WhileOp } from "../../ir/tile.js";
+import { isPrimitive } from "../../ops/index.js";
+import type { Rewriter } from "../rewriter.js";
+
+/** A branch with up to this many cheap scalar operations costs less as selects. */
+const SPECULATED_OPS = 8;
+
+function isCheap(op: Op): boolean {
+  if (op.kind !== "map") return op.kind === "constant";
+  return op.results[0].shape.length === 0 && isPrimitive(op.fn) && !["div", "rem", "sqrt"].includes(op.fn);
+}
+
+const isSpeculable = ({ ops, yields }: Block): boolean =>
+  ops.every(isCheap) &&
+  ops.filter(({ kind }) => kind === "map").length <= SPECULATED_OPS &&
+  yields.every(({ shape }) => shape.length === 0);
+
+function foldIf(op: IfOp, b: Rewriter): readonly Value[] {
+  const known = b.constantOf(op.condition);
+  if (known !== undefined) return b.inline(known ? op.then : op.otherwise, []);
+  if (isSpeculable(op.then) && isSpeculable(op.otherwise)) {
+    const [whenTrue, whenFalse] = [b.inline(op.then, []), b.inline(op.otherwise, [])];
+    return whenTrue.map((value, i) => b.map("select", op.condition, value, whenFalse[i]));
+  }
+  const [then, otherwise] = [b.copy(op.then), b.copy(op.otherwise)];
+  const results = b.add({ ...op, then, otherwise });
+  return results.map((result, i) => (then.yields[i] === otherwise.yields[i] ? then.yields[i] : result));
+}
+
+/** A carried value that the body gives back, or sets to its initial value, is that value throughout. */
+function foldLoop(op: ForOp | WhileOp, b: Rewriter): readonly Value[] {
+  const carried = (all: readonly Value[]): Value[] => all.slice(all.length - op.inits.length);
+  const [olds, yields] = [carried(op.body.params), carried(op.body.yields)];
+  const isFixed = op.inits.map((init, i) => yields[i] === olds[i] || b.resolve(yields[i]) === init);
+  const varying = <Item>(items: readonly Item[]): Item[] => items.filter((_, i) => !isFixed[i]);
+  const orInitial = (values: readonly Value[]): Value[] => values.map((value, i) => (isFixed[i] ? op.inits[i] : value));
+
+  const params = olds.map(b.retyped);
+  const trip = op.kind === "for" ? [newValue(op.trips, op.body.params[0].name)] : [];
+  if (op.kind === "for") b.facts.learnTrip(trip[0], op.trips);
+  const body = b.block([...trip, ...varying(params)], () => {
+    const next = b.inline(op.body, [...trip, ...orInitial(params)]);
+    return [...(op.kind === "while" ? [next[0]] : []), ...varying(carried(next))];
+  });
+  b.add({ ...op, inits: varying(op.inits), body, results: varying(op.results) });
+  return orInitial(op.results);
+}
+
+/** The operation's operands are new, and its blocks old. */
+export function foldControl(op: IfOp | ForOp | WhileOp, b: Rewriter): readonly Value[] {
+  if (op.kind === "if") return foldIf(op, b);
+  const { min, max } = b.facts.of(op.kind === "for" ? op.trips : op.condition);
+  if (max <= 0n) return op.inits;
+  if (op.kind === "for" && min === 1n && max === 1n) return b.inline(op.body, [b.like(op.trips, 0), ...op.inits]);
+  return foldLoop(op, b);
+}

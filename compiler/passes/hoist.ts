@@ -1,0 +1,55 @@
+/**
+ * Moves work that is the same on every trip to before its loop. Pure operations cannot fail, and a load outside its
+ * tensor reads nothing, so this is safe even where the loop never runs. Work under a condition stays there.
+ */
+import { elementCount, type Block, type ForOp, type Op, type TileProgram, type WhileOp } from "../ir/tile.js";
+import { blocksOf, hasEffect, isMemoryOp, mapBlocks, mayAlias, operandsOf, slotsWrittenBy, walk } from "../ir/walk.js";
+
+/** Whether a load gives the same on every trip, given that its operands do. */
+function readsFixedMemory(program: TileProgram, body: Block, slots: readonly number[]): boolean {
+  let fixed = program.options.threads === undefined;
+  walk(body, (op) => {
+    fixed &&= op.kind !== "atomic" && op.kind !== "arch" && !mayAlias(program, slots, slotsWrittenBy(op));
+  });
+  return fixed;
+}
+
+function hoistFrom(loop: ForOp | WhileOp, program: TileProgram): Op[] {
+  const varying = new Set(loop.body.params);
+  const fixedMemory = new Map<string, boolean>();
+
+  function isMovable(op: Op): boolean {
+    if (hasEffect(op) || op.kind === "if" || op.kind === "for" || op.kind === "while") return false;
+    if (!isMemoryOp(op)) return true;
+    // A whole tile that is loaded inside a loop may be there to save registers.
+    if (elementCount(op.results[0].shape) > 1) return false;
+    const key = op.tensor.slots.join();
+    if (!fixedMemory.has(key)) fixedMemory.set(key, readsFixedMemory(program, loop.body, op.tensor.slots));
+    return fixedMemory.get(key) === true;
+  }
+
+  const varies = (op: Op): boolean =>
+    operandsOf(op).some((value) => varying.has(value)) ||
+    blocksOf(op).some(({ ops, yields }) => ops.some(varies) || yields.some((value) => varying.has(value)));
+
+  const [before, inside]: Op[][] = [[], []];
+  for (const op of loop.body.ops) {
+    if (isMovable(op) && !varies(op)) before.push(op);
+    else {
+      inside.push(op);
+      for (const result of op.results) varying.add(result);
+    }
+  }
+  return [...before, { ...loop, body: { ...loop.body, ops: inside } }];
+}
+
+export function hoistInvariants(program: TileProgram): TileProgram {
+  const hoist = (block: Block): Block => ({
+    ...block,
+    ops: block.ops.flatMap((original) => {
+      const op = mapBlocks(original, hoist);
+      return op.kind === "for" || op.kind === "while" ? hoistFrom(op, program) : op;
+    }),
+  });
+  return { ...program, body: hoist(program.body) };
+}

@@ -1,0 +1,125 @@
+/** Builds every cast from those that back ends print (see `cast` in `ops/primitives.ts`), with a single rounding. */
+import {
+  arithmeticType,
+  bytesOf,
+  integerRange,
+  isFloat,
+  isNarrow,
+  unsignedOfSize,
+  type DTypeName,
+} from "../../core/dtypes.js";
+import { FLOAT_FORMATS, encodeFloat, isNarrowFloat, type NarrowFloat } from "../../core/floats.js";
+import type { Value } from "../ir/tile.js";
+import type { NativeTest } from "../ops/index.js";
+import type { Rewriter } from "./rewriter.js";
+
+const F32 = { fractionBits: 23, bias: 127, infinity: 0x7f800000 };
+
+function describe(dtype: NarrowFloat): { dropped: number; bias: number; signBit: number; largest: number } {
+  const { exponentBits, fractionBits } = FLOAT_FORMATS[dtype];
+  return {
+    /** The bits of an `f32`'s fraction that it lacks. */
+    dropped: F32.fractionBits - fractionBits,
+    bias: 2 ** (exponentBits - 1) - 1,
+    signBit: exponentBits + fractionBits,
+    /** What overflows becomes this: infinity, where there is one. */
+    largest: encodeFloat(dtype, Infinity),
+  };
+}
+
+export class CastLegalizer {
+  constructor(
+    private readonly b: Rewriter,
+    private readonly isNative: NativeTest,
+  ) {}
+
+  cast(x: Value, to: DTypeName): Value {
+    const { b } = this;
+    const from = x.dtype;
+    if (from === to || (!isFloat(from) && !isFloat(to))) return b.cast(x, to);
+    if (from === "bool") return b.map("select", x, b.constant(to, 1, x.shape), b.constant(to, 0, x.shape));
+    if (isNarrowFloat(from)) return this.cast(this.widen(x, from), to);
+    if (isNarrow(from)) return this.cast(b.cast(x, arithmeticType(from)), to);
+    if (to === "bool") return b.apply("lt", 0, b.map("abs", x));
+    if (isNarrowFloat(to)) return this.narrow(this.roundToOdd(x, to), to);
+    if (!isNarrow(to)) return b.cast(x, to);
+    const [low, high] = integerRange(to);
+    return b.cast(b.apply("min", b.apply("max", b.cast(x, "i32"), low), high), to);
+  }
+
+  /** An `f32` that narrows as `x` itself would: it is truncated, and its last bit says whether anything was lost. */
+  private roundToOdd(x: Value, to: NarrowFloat): Value {
+    const { b } = this;
+    const nearest = b.cast(x, "f32");
+    if (x.dtype === "f32") return x;
+    if (!isFloat(x.dtype)) {
+      // An `f32` holds every integer up to 2^24, and the formats with a short exponent overflow before that.
+      const { min, max } = b.facts.of(x);
+      if (describe(to).bias < F32.bias || (min >= -(2 ** 24) && max <= 2 ** 24)) return nearest;
+    }
+    const back = b.cast(nearest, x.dtype);
+    const overshot = b.map("select", b.apply("lt", x, 0), b.map("lt", back, x), b.map("lt", x, back));
+    const truncated = b.map("sub", b.bitcast(nearest, "u32"), b.cast(overshot, "u32"));
+    return b.bitcast(b.map("or", truncated, b.cast(b.map("ne", back, x), "u32")), "f32");
+  }
+
+  /** Adds what makes truncation by `dropped` bits round to nearest even. */
+  private addRounding(bits: Value, dropped: number): Value {
+    const { b } = this;
+    const isOdd = b.apply("and", b.apply("shr", bits, dropped), 1);
+    return b.map("add", b.apply("add", bits, 2 ** (dropped - 1) - 1), isOdd);
+  }
+
+  private narrow(x: Value, to: NarrowFloat): Value {
+    const { b } = this;
+    if (this.isNative("cast", "f32", to)) return b.cast(x, to);
+    const { dropped, bias, signBit, largest } = describe(to);
+    const bits = b.bitcast(x, "u32");
+    let code: Value;
+    if (bias === F32.bias) {
+      const rounded = this.addRounding(bits, dropped);
+      code = to === "tf32" ? b.apply("and", rounded, -(2 ** dropped)) : b.apply("shr", rounded, dropped);
+    } else {
+      const magnitude = b.apply("and", bits, 0x7fffffff);
+      const rebiased = b.apply("sub", magnitude, (F32.bias - bias) << F32.fractionBits);
+      const normal = b.apply("min", b.apply("shr", this.addRounding(rebiased, dropped), dropped), largest);
+      // In a sum with this power of two, the last bit has the weight of the format's least subnormal.
+      const aligner = b.like(x, 2 ** (1 - bias + dropped));
+      const subnormal = b.map(
+        "sub",
+        b.bitcast(b.map("add", b.map("abs", x), aligner), "u32"),
+        b.bitcast(aligner, "u32"),
+      );
+      const unsigned = b.map("select", b.apply("lt", b.map("abs", x), 2 ** (1 - bias)), subnormal, normal);
+      code = b.map("or", unsigned, b.apply("shl", b.apply("shr", bits, 31), signBit));
+    }
+    const all = b.apply("select", b.map("ne", x, x), encodeFloat(to, NaN), code);
+    return b.bitcast(b.cast(all, unsignedOfSize(bytesOf(to))), to);
+  }
+
+  private widen(x: Value, from: NarrowFloat): Value {
+    const { b } = this;
+    if (this.isNative("cast", from, "f32")) return b.cast(x, "f32");
+    if (from === "tf32") return b.bitcast(x, "f32");
+    const { dropped, bias, signBit, largest } = describe(from);
+    const code = b.cast(b.bitcast(x, unsignedOfSize(bytesOf(from))), "u32");
+    if (from === "bf16") return b.bitcast(b.apply("shl", code, dropped), "f32");
+    // An e5m2 is the high byte of an f16.
+    if (from === "f8e5m2") return this.widen(b.bitcast(b.cast(b.apply("shl", code, 8), "u16"), "f16"), "f16");
+
+    const magnitude = b.apply("and", code, 2 ** signBit - 1);
+    const aligned = b.apply("shl", magnitude, dropped);
+    const normal = b.apply("add", aligned, (F32.bias - bias) << F32.fractionBits);
+    // No subnormal `f32` is computed on the way, since some targets flush them.
+    const subnormal = b.apply(
+      "mul",
+      b.cast(b.cast(magnitude, "i32"), "f32"),
+      2 ** (1 - bias - F32.fractionBits + dropped),
+    );
+    const isSubnormal = b.apply("lt", magnitude, 2 ** (F32.fractionBits - dropped));
+    const finite = b.map("select", isSubnormal, b.bitcast(subnormal, "u32"), normal);
+    const isFinite = b.apply(FLOAT_FORMATS[from].hasInfinity ? "lt" : "le", magnitude, largest);
+    const unsigned = b.map("select", isFinite, finite, b.apply("or", aligned, F32.infinity));
+    return b.bitcast(b.map("or", unsigned, b.apply("shl", b.apply("shr", code, signBit), 31)), "f32");
+  }
+}

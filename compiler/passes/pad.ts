@@ -1,0 +1,166 @@
+/**
+ * Rounds every extent up to a power of two. The added elements may hold anything: each operation through which they
+ * could reach memory or a real element masks them first, unless they are known to be harmless already.
+ */
+import { integerRange, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import { kernelError } from "../diagnostics/index.js";
+import { newValue } from "../ir/tile.js";
+import type { Op, ReduceOp, ScanOp, Shape, TiledAxis, TileProgram, Value } from "../ir/tile.js";
+import { mapOperands, operandsOf, someOp } from "../ir/walk.js";
+import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ops/index.js";
+import { matchingAxes } from "./fold/shapes.js";
+import { padConcat, padReshape, padSlice, padded, paddedType } from "./pad-moves.js";
+import { combiningFunction, rewrite, type Rewriter, type Rule } from "./rewriter.js";
+
+const isOdd = ({ shape }: Value): boolean => shape.some((extent) => padded(extent) !== extent);
+
+function identityOf(fn: ElementOpName | undefined, dtype: DTypeName): Scalar | undefined {
+  const range = (): readonly Scalar[] => (isFloat(dtype) ? [-Infinity, Infinity] : integerRange(dtype));
+  if (fn === "add" || fn === "or" || fn === "xor") return isFloat(dtype) ? -0 : 0;
+  if (fn === "mul") return 1;
+  if (fn === "and") return -1;
+  return fn === "max" ? range()[0] : fn === "min" ? range()[1] : undefined;
+}
+
+/** For each axis of a tile: what every element in the padding of that axis holds, where that is known. */
+type Fills = readonly (Scalar | undefined)[];
+
+/** Its methods take the old program's operations and values, which have the user's shapes. */
+class Padder {
+  constructor(
+    private readonly b: Rewriter,
+    private readonly fills: Map<Value, Fills>,
+  ) {}
+
+  fillsOf(op: Op): Fills {
+    const of = (value: Value): Fills => this.fills.get(value) ?? [];
+    const [{ dtype, shape }] = op.results;
+    switch (op.kind) {
+      case "constant":
+        return shape.map(() => op.value);
+      case "load":
+        return shape.map(() => this.b.constantOf(this.b.resolve(op.padding)));
+      case "gather":
+        return of(op.padding);
+      case "broadcast":
+        return of(op.source).map((fill, axis) => (op.source.shape[axis] > 1 ? fill : undefined));
+      case "permute":
+        return op.order.map((axis) => of(op.source)[axis]);
+      case "reshape":
+        return matchingAxes(op.source.shape, shape)?.map((axis) => of(op.source)[axis]) ?? [];
+      case "map":
+        // Only primitives give the same on every device.
+        if (!isPrimitive(op.fn)) return [];
+        return shape.map((_, axis) => {
+          const args = op.args.map((arg) => of(arg)[axis]);
+          if (!args.every((arg) => arg !== undefined)) return undefined;
+          return ELEMENT_OPS[op.fn].meaning(op.args[args.length - 1].dtype, dtype)(...args);
+        });
+      default:
+        return [];
+    }
+  }
+
+  /** True for the elements that are outside the padding of all these axes. */
+  private realElements(shape: Shape, axes: readonly number[]): Value {
+    const { b } = this;
+    const full = shape.map(padded);
+    const inside = (axis: number): Value => b.apply("lt", b.iota("i32", full, axis), shape[axis]);
+    return axes.reduce((mask, axis) => b.map("and", mask, inside(axis)), b.constant("bool", 1, full));
+  }
+
+  /** The padded value, with `fill` in the padding of these axes. */
+  private filled(value: Value, axes: readonly number[], fill: Scalar): Value {
+    const known = this.fills.get(value) ?? [];
+    const holdsFill = (held: Scalar | undefined): boolean => held !== undefined && held >= fill && held <= fill;
+    const mask = this.realElements(
+      value.shape,
+      axes.filter((axis) => !holdsFill(known[axis])),
+    );
+    return this.b.apply("select", mask, this.b.resolve(value), fill);
+  }
+
+  /** Fills the padding with the identity of `combine`. Where that is unknown, each element gets a flag instead. */
+  private fold(op: ReduceOp | ScanOp, axes: readonly number[]): readonly Value[] | undefined {
+    const { b } = this;
+    const [{ dtype, shape }] = op.inputs;
+    if (axes.every((axis) => padded(shape[axis]) === shape[axis])) return undefined;
+    const identity = identityOf(combiningFunction(op.combine), dtype);
+    if (identity !== undefined) return b.keep({ ...op, inputs: [this.filled(op.inputs[0], axes, identity)] });
+
+    const count = op.inputs.length;
+    const [earlier, later] = [op.combine.params.slice(0, count), op.combine.params.slice(count)];
+    const [hasEarlier, hasLater] = [0, 1].map(() => newValue({ dtype: "bool", shape: [] }));
+    const combine = b.block([...earlier, hasEarlier, ...later, hasLater], () => [
+      ...b
+        .inline(op.combine, op.combine.params)
+        .map((both, i) => b.map("select", hasLater, b.map("select", hasEarlier, both, later[i]), earlier[i])),
+      b.map("or", hasEarlier, hasLater),
+    ]);
+    const results = op.results.map(b.retyped);
+    const inputs = [...op.inputs.map(b.resolve), this.realElements(shape, axes)];
+    b.add({ ...op, inputs, combine, results: [...results, newValue({ dtype: "bool", shape: results[0].shape })] });
+    return results;
+  }
+
+  private limited(axes: readonly TiledAxis[], shape: Shape): TiledAxis[] {
+    return axes.map((axis, i) => (padded(shape[i]) === shape[i] ? axis : { ...axis, extent: shape[i] }));
+  }
+
+  pad(original: Op): Value | readonly Value[] | undefined {
+    const { b } = this;
+    const op = mapOperands(original, b.resolve);
+    const [result] = op.results;
+    const [first, second] = operandsOf(original);
+    switch (op.kind) {
+      case "load":
+        return b.keep({ ...op, axes: this.limited(op.axes, result.shape) });
+      case "store":
+        return b.keep({ ...op, axes: this.limited(op.axes, (original as typeof op).value.shape) });
+      case "gather":
+      case "scatter":
+      case "atomic": {
+        const { shape } = (original as typeof op).mask;
+        return b.keep({ ...op, mask: b.map("and", op.mask, this.realElements(shape, [...shape.keys()])) });
+      }
+      case "mma": {
+        const rank = result.shape.length;
+        return b.keep({ ...op, a: this.filled(first, [rank - 1], 0), b: this.filled(second, [rank - 2], 0) });
+      }
+      case "reduce":
+        return this.fold(original as typeof op, op.axes);
+      case "scan":
+        return op.reverse ? this.fold(original as typeof op, [op.axis]) : undefined;
+      case "take":
+        return b.keep({ ...op, source: this.filled(first, [op.axis], 0) });
+      case "reshape":
+        return padReshape(b, op.source, first.shape, result.shape);
+      case "slice":
+        return padSlice(b, op.source, op.axis, op.start, result.shape[op.axis]);
+      case "concat": {
+        const lengths = operandsOf(original).map(({ shape }) => shape[op.axis]);
+        return padConcat(b, op.parts, lengths, op.axis);
+      }
+      case "arch": {
+        const odd = [...operandsOf(original), ...op.results].find(isOdd);
+        if (!odd) return undefined;
+        const message = `${op.instruction.name} needs extents that are powers of two, not [${odd.shape.join(", ")}]`;
+        throw kernelError("odd-shape", message, op.span);
+      }
+      default:
+        return undefined;
+    }
+  }
+}
+
+export function padShapes(program: TileProgram): TileProgram {
+  if (!someOp(program.body, (op) => op.kind === "slice" || op.kind === "concat" || op.results.some(isOdd)))
+    return program;
+  const fills = new Map<Value, Fills>();
+  const rule: Rule = (_, b, original) => {
+    const padder = new Padder(b, fills);
+    if (original.results.length === 1) fills.set(original.results[0], padder.fillsOf(original));
+    return padder.pad(original);
+  };
+  return rewrite(program, rule, paddedType);
+}

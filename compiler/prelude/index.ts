@@ -1,0 +1,50 @@
+/**
+ * The functions of `ops/functions.ts`, written once in the language for every target that has no instruction for them.
+ * They never branch, so they vectorise. `docs/math.md` has their errors.
+ */
+import type { DTypeName } from "../../core/dtypes.js";
+import { internalError } from "../../core/errors.js";
+import type { Span } from "../diagnostics/span.js";
+import { inlineFunction } from "../frontend/index.js";
+import { TileBuilder } from "../ir/builder.js";
+import { newValue, type ConstantOp, type MapOp, type Value } from "../ir/tile.js";
+import { ELEMENT_OPS, type ElementOpName } from "../ops/index.js";
+
+const PRELUDE: Partial<Record<ElementOpName, CallableFunction>> = {};
+
+/** Straight-line code whose shapes mean nothing: it can be copied at any one. */
+export interface Template {
+  readonly params: readonly Value[];
+  readonly ops: readonly (ConstantOp | MapOp)[];
+  readonly result: Value;
+}
+
+function traceTemplate(name: ElementOpName, dtype: DTypeName, span: Span): Template {
+  const fn = PRELUDE[name];
+  if (fn === undefined) throw internalError(`the prelude has no ${name}`);
+  const builder = new TileBuilder(span);
+  // On tiles, unlike scalars, `?:` is a select.
+  const params = Array.from({ length: ELEMENT_OPS[name].arity }, () => newValue({ dtype, shape: [2] }));
+  const [result] = inlineFunction(builder, fn, params);
+
+  const sources = new Map<Value, Value>();
+  const sourceOf = (value: Value): Value => sources.get(value) ?? value;
+  const ops: (ConstantOp | MapOp)[] = [];
+  for (const op of builder.ops) {
+    if (op.kind === "broadcast") sources.set(op.results[0], sourceOf(op.source));
+    else if (op.kind === "map") ops.push({ ...op, args: op.args.map(sourceOf) });
+    else if (op.kind === "constant") ops.push(op);
+    else throw internalError(`the prelude's ${name} is not element-wise: it holds ${op.kind}`);
+  }
+  return { params, ops, result: sourceOf(result) };
+}
+
+const templates = new Map<string, Template>();
+
+/** `span` is the use that asks for it. */
+export function templateOf(name: ElementOpName, dtype: DTypeName, span: Span): Template {
+  const key = `${name} ${dtype}`;
+  let template = templates.get(key);
+  if (template === undefined) templates.set(key, (template = traceTemplate(name, dtype, span)));
+  return template;
+}
