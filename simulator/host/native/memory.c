@@ -1,0 +1,138 @@
+// Every access to global or shared memory comes here, to be checked and translated to the host's address.
+#include "machine.h"
+#include <stdlib.h>
+#include <string.h>
+
+typedef struct {
+  uint64_t address, bytes;
+  uint8_t *host;
+} Region;
+
+static Region *regions;
+static uint32_t regionCount;
+
+// Makes an allocation visible to the next launch, and to no later one.
+bool tilec_map(uint64_t address, uint8_t *host, uint64_t bytes) {
+  Region *grown = realloc(regions, (regionCount + 1) * sizeof *regions);
+  if (!grown) return false;
+  regions = grown;
+  regions[regionCount++] = (Region){address, bytes, host};
+  return true;
+}
+
+void forget_regions(void) { regionCount = 0; }
+
+void prepare_shared(Block *block) {
+  if (!block->shared) block->shared = malloc(launch.sharedBytes + 1);
+  if (!block->history) block->history = calloc(launch.sharedBytes + 1, sizeof(History));
+  // All ones is a NaN in every float format.
+  if (block->shared) memset(block->shared, 0xff, launch.sharedBytes);
+}
+
+void release_shared(Block *block) {
+  free(block->shared);
+  free(block->history);
+  block->shared = NULL;
+  block->history = NULL;
+}
+
+// Pointers to shared memory have 32 bits on the GPU, so arithmetic on them wraps.
+static uint32_t shared_offset(uint64_t address) { return (uint32_t)address - SHARED_BASE; }
+
+static uint8_t *translate(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site) {
+  const char *name = space == SHARED_SPACE ? "shared" : "global";
+  if (address & (alignment - 1)) {
+    fault(site, "misaligned-access", "an access to %s memory that claims an alignment of %u is off by %u", name,
+          alignment, (uint32_t)address & (alignment - 1));
+  }
+  if (space == SHARED_SPACE) {
+    uint32_t offset = shared_offset(address);
+    if ((uint64_t)offset + bytes <= launch.sharedBytes) return current->block->shared + offset;
+    fault(site, "out-of-bounds", "%u bytes at offset %d lie outside the block's %u bytes of shared memory", bytes,
+          (int32_t)offset, launch.sharedBytes);
+  }
+  const Region *nearest = NULL;
+  for (const Region *region = regions; region < regions + regionCount; region++) {
+    uint64_t offset = address - region->address;
+    if (offset < region->bytes && offset + bytes <= region->bytes) return region->host + offset;
+    if (!nearest || llabs((int64_t)offset) < llabs((int64_t)(address - nearest->address))) nearest = region;
+  }
+  if (!nearest) fault(site, "out-of-bounds", "it accesses global memory, and the launch was given none");
+  fault(site, "out-of-bounds", "%u bytes at offset %lld lie outside the nearest allocation, of %llu bytes", bytes,
+        (long long)(address - nearest->address), (unsigned long long)nearest->bytes);
+}
+
+static bool same_wave(uint32_t a, uint32_t b) { return (a ^ b) < launch.waveSize; }
+
+// Whether nothing orders an earlier access before what the current thread does now.
+static bool is_concurrent(const Access *earlier) {
+  const Block *block = current->block;
+  if (earlier->time < block->orderedAt || earlier->thread == current->index) return false;
+  if (!same_wave(earlier->thread, current->index)) return true;
+  return earlier->time >= block->waves[current->index / launch.waveSize].orderedAt;
+}
+
+static _Noreturn void race(const char *does, const char *did, const Access *earlier, uint32_t offset, Site site) {
+  fault(site, "data-race", "it %s byte %u of shared memory, which thread %u %s at {%u} with no barrier between", does,
+        offset, earlier->thread, did, earlier->site);
+}
+
+void *tilec_load(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site) {
+  uint8_t *host = translate(address, space, bytes, alignment, site);
+  if (space != SHARED_SPACE) {
+    note_progress();
+    return host;
+  }
+  const Access access = {now, current->index, site};
+  for (uint32_t offset = shared_offset(address), end = offset + bytes; offset < end; offset++) {
+    History *history = &current->block->history[offset];
+    if (is_concurrent(&history->write)) race("reads", "wrote", &history->write, offset, site);
+    // The second place keeps a reader that a write by the last one would race with, from another wave if there is one.
+    Access *reads = history->reads;
+    bool keepsSecond = is_concurrent(&reads[1]) && !same_wave(reads[1].thread, current->index);
+    if (!keepsSecond && is_concurrent(&reads[0])) reads[1] = reads[0];
+    reads[0] = access;
+  }
+  return host;
+}
+
+void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site,
+                        const uint8_t *value) {
+  uint8_t *host = translate(address, space, bytes, alignment, site);
+  if (space != SHARED_SPACE) note_progress();
+  for (uint32_t byte = 0; space == SHARED_SPACE && byte < bytes; byte++) {
+    uint32_t offset = shared_offset(address) + byte;
+    History *history = &current->block->history[offset];
+    // Threads that hold copies of one element may all store it.
+    if (is_concurrent(&history->write) && host[byte] != value[byte]) {
+      race("overwrites", "wrote", &history->write, offset, site);
+    }
+    for (const Access *read = history->reads; read < history->reads + 2; read++) {
+      if (is_concurrent(read)) race("overwrites", "read", read, offset, site);
+    }
+    history->write = (Access){now, current->index, site};
+  }
+  memcpy(host, value, bytes);
+}
+
+// Nothing else runs between the two calls that surround an atomic.
+static struct {
+  uint8_t *host;
+  uint32_t bytes;
+  uint8_t before[16];
+} atomic;
+
+void *tilec_begin_atomic(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site) {
+  atomic.host = translate(address, space, bytes, alignment, site);
+  atomic.bytes = bytes < sizeof atomic.before ? bytes : sizeof atomic.before;
+  memcpy(atomic.before, atomic.host, atomic.bytes);
+  // Threads may hand data over through an atomic in shared memory. Taking each as a barrier can miss a race, but
+  // reports none that is not there.
+  if (space == SHARED_SPACE) current->block->orderedAt = ++now;
+  return atomic.host;
+}
+
+void tilec_end_atomic(Site site) {
+  if (memcmp(atomic.before, atomic.host, atomic.bytes)) note_progress();
+  else note_poll(site);
+}
