@@ -15,7 +15,7 @@ export function compileProgram(
 ): CompiledKernel {
   const target = typeof targetOrName === "string" ? findTarget(targetOrName) : targetOrName;
   const program = prepare(
-    traced,
+    target.adapt?.(traced) ?? traced,
     target,
     process.env.TILEC_VERIFY ? (pass, result) => verifyProgram(result, pass) : undefined,
   );

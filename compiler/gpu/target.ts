@@ -1,11 +1,17 @@
 /** What a GPU vendor supplies: a description that the lowering asks, and a printer. */
 import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
-import type { AtomicKind } from "../ir/tile.js";
+import type { AtomicKind, LoadOp, MmaOp } from "../ir/tile.js";
+import type { Geometry } from "../layout/layout.js";
+import type { SharedLayout } from "../layout/swizzle.js";
 import type { NativeTest } from "../ops/index.js";
 import type { GeneratedCode } from "../targets/target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
+import type { AccessPlan } from "./access.js";
+import type { Analysis } from "./analysis.js";
+import type { MmaPlan } from "./mma.js";
+import type { Pipeline, PipelineSite } from "./pipeline.js";
 
 /** What one bit of a register's or a lane's number adds to an element's [row, column]: one power of two, or nothing. */
 export type Step = readonly [row: number, column: number];
@@ -46,6 +52,21 @@ export interface AsyncCopies {
   wait(builder: ThreadBuilder, pending: number): void;
 }
 
+/** A unit that copies whole tiles from global to shared memory. */
+export interface TensorCopies {
+  accepts(analysis: Analysis, op: LoadOp, access: AccessPlan): boolean;
+  pipeline(site: PipelineSite): Pipeline;
+}
+
+/** A way to lower `mma`, for those that it suits. `wholeRows` asks that each warp hold whole rows of the result. */
+export type MmaScheme = (
+  target: GpuTarget,
+  geometry: Geometry,
+  op: MmaOp,
+  wholeRows: boolean,
+  leftInRegisters: boolean,
+) => MmaPlan | undefined;
+
 export interface GpuTarget {
   readonly name: string;
   readonly waveSize: 32 | 64;
@@ -61,6 +82,14 @@ export interface GpuTarget {
    * widened exactly to a dtype that has one, and multiply-adds are the last resort.
    */
   readonly matrixInstructions: readonly MatrixInstruction[];
+  /** Tried before those: matrix instructions that several warps issue together. */
+  readonly groupMma?: MmaScheme;
+  /** The layout in shared memory, if there is one, in which those can read a tile that is contiguous along an axis. */
+  operandLayout?(tile: Pick<AccessPlan, "shape" | "axis" | "elementBytes">): SharedLayout | undefined;
+  /** Makes this thread's writes to shared memory visible to those, and to `tensorCopies`. */
+  publishToAsync?(builder: ThreadBuilder): void;
+  readonly tensorCopies?: TensorCopies;
+  readonly hasClusters?: boolean;
   /**
    * Asked about `i32`, `u32`, `i64`, `u64` and the floats; `cas`, `exchange`, `load` and `store` only about `u32` and
    * `u64`. Others become loops of `cas`. Float `max` and `min` are never asked about.
@@ -78,6 +107,8 @@ export interface GpuTarget {
    * matrix of 16-bit elements.
    */
   loadMatrices?(builder: ThreadBuilder, row: Address, count: number, transposed: boolean): Register[];
+  /** The inverse of `loadMatrices`. */
+  storeMatrices?(builder: ThreadBuilder, row: Address, words: readonly Register[], transposed: boolean): void;
   /** Calls `options.onStage` for its own stages. */
   print(program: ThreadProgram, options: BackendOptions): Pick<GeneratedCode, "entry" | "code" | "binary" | "spans">;
 }

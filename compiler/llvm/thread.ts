@@ -14,6 +14,7 @@ import type {
   Register,
   StoreInstruction,
 } from "../thread/ir.js";
+import { bodiesOf } from "../thread/ir.js";
 import { emitPrimitive } from "./elementwise.js";
 import { LlvmFunction, llvmConstant, llvmType } from "./function.js";
 
@@ -23,6 +24,8 @@ export interface Dialect {
    * common way for `index`, `atomic`, `shuffle`, `barrier`, `native`, or a `map` of a function that is no primitive.
    */
   print(printer: ThreadPrinter, instruction: Instruction): readonly string[] | undefined;
+  /** Whether it reads the instruction's vectors only through `printer.lanes`. */
+  takesLanes?(instruction: Instruction): boolean;
   /** The global in address space 3 that shared addresses count from. */
   readonly sharedSymbol: string;
 }
@@ -32,6 +35,8 @@ export class ThreadPrinter {
   /** Where each line of `f` came from. */
   readonly spans: (Span | undefined)[] = [];
   private readonly values: string[] = [];
+  private readonly scalars: (readonly string[] | undefined)[] = [];
+  private readonly wholeVectors = new Set<number>();
 
   /** `attach` gives the suffix of the LLVM instructions that come from a span. */
   constructor(
@@ -59,6 +64,39 @@ export class ThreadPrinter {
     return `${this.type(register)} ${this.value(register)}`;
   }
 
+  /** The scalars of a register. */
+  lanes(register: Register): readonly string[] {
+    const { dtype, lanes, constant } = register;
+    if (constant !== undefined) return Array<string>(lanes).fill(llvmConstant(dtype, constant));
+    if (lanes === 1) return [this.value(register)];
+    return this.scalars[register.id] ?? Array.from({ length: lanes }, (_, lane) => this.lane(register, lane));
+  }
+
+  private lane(vector: Register, lane: number): string {
+    return this.scalars[vector.id]?.[lane] ?? this.f.value(`extractelement ${this.typed(vector)}, i32 ${lane}`);
+  }
+
+  /** The value of a register with these scalars. */
+  fromLanes(register: Register, scalars: readonly string[]): string {
+    if (register.lanes === 1) return scalars[0];
+    this.scalars[register.id] = scalars;
+    if (!this.wholeVectors.has(register.id)) return "poison";
+    const [type, element] = [this.type(register), llvmType(register.dtype)];
+    const insert = (vector: string, value: string, lane: number): string =>
+      this.f.value(`insertelement ${type} ${vector}, ${element} ${value}, i32 ${lane}`);
+    return scalars.reduce(insert, "poison");
+  }
+
+  /** Notes the vectors that are needed as vectors. The others are only ever taken apart, and are never built. */
+  private findWholeVectors({ instructions, yields }: Body): void {
+    const note = ({ id, lanes }: Register): unknown => lanes > 1 && this.wholeVectors.add(id);
+    yields.forEach(note);
+    for (const instruction of instructions) {
+      if (instruction.kind !== "extract" && !this.dialect.takesLanes?.(instruction)) instruction.args.forEach(note);
+      for (const nested of bodiesOf(instruction)) this.findWholeVectors(nested);
+    }
+  }
+
   /** The typed pointer to an address. */
   pointer({ space, offset }: Place, address: Register): string {
     const type = `ptr addrspace(${space === "global" ? 1 : 3})`;
@@ -82,7 +120,13 @@ export class ThreadPrinter {
     return otherwise ? [f.value(`phi ${otherwise.type} [${value}, %${last}], [${otherwise.value}, %${before}]`)] : [];
   }
 
-  body({ instructions }: Body): void {
+  /** Prints a program's body. */
+  body(body: Body): void {
+    this.findWholeVectors(body);
+    this.block(body);
+  }
+
+  private block({ instructions }: Body): void {
     for (const instruction of instructions) {
       if (this.attach) this.f.suffix = this.attach(instruction.span);
       const values = this.dialect.print(this, instruction) ?? this.common(instruction);
@@ -97,14 +141,15 @@ export class ThreadPrinter {
     switch (instruction.kind) {
       case "map":
         return [this.map(instruction)];
-      case "pack": {
-        const type = this.type(results[0]);
-        const insert = (vector: string, element: Register, lane: number): string =>
-          f.value(`insertelement ${type} ${vector}, ${this.typed(element)}, i32 ${lane}`);
-        return [args.reduce(insert, "poison")];
-      }
+      case "pack":
+        return [
+          this.fromLanes(
+            results[0],
+            args.map((arg) => this.value(arg)),
+          ),
+        ];
       case "extract":
-        return [f.value(`extractelement ${this.typed(args[0])}, i32 ${instruction.lane}`)];
+        return [this.lane(args[0], instruction.lane)];
       case "reinterpret": {
         const type = this.type(results[0]);
         return [
@@ -170,7 +215,7 @@ export class ThreadPrinter {
     f.statement(`br ${this.typed(args[0])}, label %${yes}, label %${no}`);
     const arm = (label: string, body: Body): [readonly Register[], string] => {
       f.start(label);
-      this.body(body);
+      this.block(body);
       f.statement(`br label %${after}`);
       return [body.yields, f.block];
     };
@@ -187,7 +232,7 @@ export class ThreadPrinter {
     f.start(head);
     const firstPhi = f.lines.length;
     for (const param of params) this.bind(param, f.value("phi"));
-    this.body(body);
+    this.block(body);
     const [again, ...next] = body.yields;
     const phis = this.phis(params, [
       [inits, before],

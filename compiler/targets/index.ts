@@ -1,5 +1,7 @@
 /** The targets, by name. */
 import { TilecError } from "../../core/errors.js";
+import { CPU_FAMILY } from "../cpu/index.js";
+import { NVIDIA } from "./nvidia/index.js";
 import type { Target } from "./target.js";
 
 /** A vendor's targets, each made on first use. */
@@ -8,7 +10,7 @@ export interface TargetFamily {
   create(name: string): Target;
 }
 
-const FAMILIES: readonly TargetFamily[] = [];
+const FAMILIES: readonly TargetFamily[] = [NVIDIA, CPU_FAMILY];
 
 export const TARGET_NAMES: readonly string[] = FAMILIES.flatMap((family) => family.names);
 

@@ -11,6 +11,8 @@ export interface Target {
   /** Tiles must have powers of two as extents before `generate` sees them. */
   readonly needsPadding: boolean;
   readonly isNative: NativeTest;
+  /** Rewrites the traced program, before the shared passes run. */
+  adapt?(program: TileProgram): TileProgram;
   /** Takes a simplified and legalised program, with no `print` or `assert` left in it. */
   generate(program: TileProgram, options: BackendOptions): GeneratedCode;
 }

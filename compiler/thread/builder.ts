@@ -49,7 +49,7 @@ export class ThreadBuilder {
     private readonly pairedCasts = false,
   ) {}
 
-  /** A register that no instruction defines: a parameter of the program or of a loop. */
+  /** A register that no instruction defines: a constant, or a parameter of a loop. */
   register({ dtype, lanes }: RegisterType, constant?: Scalar): Register {
     const depth = constant === undefined ? this.scopes.length - 1 : 0;
     const id = this.count++;
@@ -64,6 +64,11 @@ export class ThreadBuilder {
       trailingZeros: 0,
     };
     return known;
+  }
+
+  /** A parameter of the program, made from within any scope. */
+  parameter(type: RegisterType): Register {
+    return Object.assign(this.register(type), { depth: 0 });
   }
 
   /** A whole `value` wraps into an integer dtype. A float dtype must hold it exactly. */
@@ -154,10 +159,18 @@ export class ThreadBuilder {
     return value.dtype === dtype ? value : this.mapTo(dtype, "cast", [value]);
   }
 
-  /** Whether all the conditions hold. Those from outer scopes are joined first, so that their part is hoisted. */
+  /** Joins the terms from outer scopes first, so that their part is hoisted. */
+  private join(fn: "add" | "and", terms: readonly Register[]): Register {
+    const outerFirst = terms.toSorted((a, b) => (a as Known).depth - (b as Known).depth);
+    return outerFirst.reduce((joined, next) => this.map(fn, joined, next));
+  }
+
   all(conditions: readonly Register[]): Register {
-    const outerFirst = conditions.toSorted((a, b) => (a as Known).depth - (b as Known).depth);
-    return outerFirst.reduce((joined, next) => this.map("and", joined, next), this.true);
+    return this.join("and", [this.true, ...conditions]);
+  }
+
+  sum(terms: readonly Register[]): Register {
+    return this.join("add", terms);
   }
 
   /** `base + a * b` in 64 bits, where `a` and `b` are both `i32` or both `i64`. */

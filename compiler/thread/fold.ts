@@ -46,6 +46,22 @@ function foldInteger(b: ThreadBuilder, fn: ElementOpName, x: Register, y: Regist
   }
 }
 
+function foldCast(b: ThreadBuilder, dtype: DTypeName, x: Register): Register | undefined {
+  const definition = b.definitionOf(x);
+  const source = definition?.kind === "map" && definition.fn === "cast" ? definition.args[0] : undefined;
+  if (dtype === "bool" && source?.dtype === "bool") return source;
+  if (!isInteger(dtype) || !isInteger(x.dtype) || bitsOf(dtype) !== bitsOf(x.dtype)) return undefined;
+  const [base, addend] = splitConstant(b, x);
+  return source?.dtype === dtype ? source : addend === 0 ? undefined : b.map("add", b.cast(base, dtype), addend);
+}
+
+/** Where `base` and `limit` are multiples of 4, `base + 5 < limit` is `base + 4 < limit`: a vector has one bound. */
+function foldLess(b: ThreadBuilder, x: Register, limit: Register): Register | undefined {
+  const [base, addend] = splitConstant(b, x);
+  const slack = addend & (2 ** Math.min(b.trailingZeros(base), b.trailingZeros(limit), 16) - 1);
+  return slack === 0 ? undefined : b.map("lt", b.map("add", base, addend - slack), limit);
+}
+
 /** A register that already holds `fn(...args)`, or a simpler way to it. A constant is second if `fn` commutes. */
 export function foldMap(
   b: ThreadBuilder,
@@ -60,11 +76,8 @@ export function foldMap(
     return b.constant(dtype, meaning(...args.map((arg) => arg.constant as Scalar)));
   }
   if (fn === "select") return x === b.true || y === z ? y : x === b.false ? z : undefined;
-  if (fn === "cast") {
-    const definition = b.definitionOf(x);
-    const source = definition?.kind === "map" && definition.fn === "cast" ? definition.args[0] : undefined;
-    return dtype === "bool" && source?.dtype === "bool" ? source : undefined;
-  }
+  if (fn === "cast") return foldCast(b, dtype, x);
+  if (fn === "lt" && isInteger(x.dtype)) return foldLess(b, x, y);
   if (dtype === "bool" && (fn === "and" || fn === "or")) {
     if (y.constant === undefined) return x === y ? x : undefined;
     return (y === b.true) === (fn === "and") ? x : y;

@@ -140,6 +140,8 @@ export type Region =
 /** Says that the threads are about to touch a region together. Barrier placement removes these: no printer sees one. */
 export interface HazardInstruction extends Node<"hazard"> {
   readonly touches: readonly { readonly region: Region; readonly writes: boolean }[];
+  /** The access is already ordered after earlier ones; only later ones must heed it. */
+  readonly synchronised: boolean;
   readonly group?: BarrierInstruction["group"];
 }
 

@@ -1,0 +1,60 @@
+/** What the GPU lowering asks about a program as a whole. */
+import type { Block, Op, TensorRef, TileProgram, Value } from "../ir/tile.js";
+import { blocksOf, mayAlias, operandsOf, walk, writtenSlots } from "../ir/walk.js";
+import { integerFacts, type IntegerFacts } from "../passes/integer-facts.js";
+import type { Slot } from "../signature.js";
+
+export class Analysis {
+  readonly definitions = new Map<Value, Op>();
+  readonly written: readonly Slot[];
+  private readonly users = new Map<Value, Op[]>();
+  private readonly facts: IntegerFacts;
+  private hasArchOps = false;
+
+  constructor(readonly program: TileProgram) {
+    this.written = writtenSlots(program.body);
+    this.facts = integerFacts(program);
+    walk(program.body, (op) => {
+      this.hasArchOps ||= op.kind === "arch";
+      for (const result of op.results) this.definitions.set(result, op);
+      for (const value of [...operandsOf(op), ...blocksOf(op).flatMap((block: Block) => block.yields)]) {
+        const users = this.users.get(value);
+        if (users) users.push(op);
+        else this.users.set(value, [op]);
+      }
+    });
+  }
+
+  /** An operation also uses what its blocks yield. */
+  usersOf(value: Value): readonly Op[] {
+    return this.users.get(value) ?? [];
+  }
+
+  isUsed(value: Value): boolean {
+    return this.users.has(value);
+  }
+
+  constantOf(value: Value): number | undefined {
+    const op = this.definitions.get(value);
+    return op?.kind === "constant" ? Number(op.value) : undefined;
+  }
+
+  rangeOf(value: Value): { readonly min: number; readonly max: number } {
+    const { min, max } = this.facts(value);
+    return { min: Number(min), max: Number(max) };
+  }
+
+  divisorOf(value: Value): number {
+    return this.facts(value).divisor;
+  }
+
+  /** Whether this kernel may write the tensor. One with no slot is the device log. */
+  isWritten({ slots }: TensorRef): boolean {
+    return slots.length === 0 || mayAlias(this.program, slots, this.written);
+  }
+
+  /** Whether nothing writes the tensor while the kernel runs. Under a dependent launch, the kernel before it may. */
+  isInvariant(tensor: TensorRef): boolean {
+    return !this.hasArchOps && !this.isWritten(tensor);
+  }
+}

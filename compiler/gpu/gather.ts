@@ -1,0 +1,103 @@
+/** Lowers accesses through tiles of indices. Where the indices turn out to be consecutive, the access is a vector. */
+import { bytesOf } from "../../core/dtypes.js";
+import type { AtomicOp, GatherOp, ScatterOp } from "../ir/tile.js";
+import { span } from "../layout/bits.js";
+import type { Layout } from "../layout/layout.js";
+import { splitConstant } from "../thread/fold.js";
+import { planAccess, vectorBits, vectorIn } from "./access.js";
+import type { Lowering } from "./context.js";
+import { isWithin, remarkOnAccess, touchTensor, type Placement } from "./global.js";
+import { groupStarts, RegisterTile } from "./tiles.js";
+
+/** Taking a constant up to this from an offset that is inside cannot make it wrap. */
+const MAX_IMMEDIATE = 2 ** 20;
+
+interface IndexedPlacement extends Placement {
+  /** A power of two that divides the offset in elements. */
+  readonly divisor: number;
+}
+
+export function placeIndexed(
+  context: Lowering,
+  op: GatherOp | ScatterOp | AtomicOp,
+  layout: Layout,
+  enabled = context.b.true,
+): (position: number) => IndexedPlacement {
+  const { b } = context;
+  const [address, bytes] = [context.scalar(op.tensor.address), bytesOf(op.tensor.dtype)];
+  const mask = context.get(op.mask, layout);
+  const axes = op.axes.map(({ index, size, stride, start }) => ({
+    index: context.get(index, layout),
+    size: context.scalar(size),
+    stride: context.scalar(stride),
+    start: start ? context.scalar(start) : 0,
+  }));
+  return (position) => {
+    const bounds = axes.map(({ index, size }) => isWithin(context, index.at(position), size));
+    const terms = axes.map(({ index, start, stride }) => b.map("mul", b.map("add", index.at(position), start), stride));
+    const offset = terms.length > 0 ? b.sum(terms) : b.int(0);
+    const [varying, constant] = splitConstant(b, offset);
+    const [wide, immediate] = constant > 0 && constant < MAX_IMMEDIATE ? [varying, constant] : [offset, 0];
+    return {
+      address: { base: b.advance(address, wide, bytes), offset: immediate * bytes },
+      inside: b.all([enabled, mask.at(position), ...bounds]),
+      divisor: 2 ** b.trailingZeros(offset),
+    };
+  };
+}
+
+/** The bits that each access covers: as many as keep every group aligned, consecutive and under one predicate. */
+function coveredBits(
+  context: Lowering,
+  op: GatherOp | ScatterOp,
+  layout: Layout,
+  place: (position: number) => IndexedPlacement,
+): number[] {
+  const plan = planAccess(context.analysis, op);
+  const isVector = (first: number, covered: readonly number[]): boolean => {
+    const head = place(first);
+    return span(covered).every((member, i) => {
+      const { address, inside } = place(first | member);
+      const follows =
+        address.base === head.address.base && address.offset === head.address.offset + i * plan.elementBytes;
+      return follows && inside === head.inside && head.divisor >= 1 << covered.length;
+    });
+  };
+  const covered = vectorBits(plan, vectorIn(layout, plan));
+  while (covered.length > 0 && !groupStarts(layout, covered).every((first) => isVector(first, covered))) covered.pop();
+  const vector = 1 << covered.length;
+  const reason = "the indices are not known to be aligned, consecutive and masked alike";
+  remarkOnAccess(
+    context,
+    op,
+    "direct",
+    { ...plan, vector, reason: vector * plan.elementBytes < 16 ? reason : undefined },
+    vector,
+  );
+  return covered;
+}
+
+export function lowerGather(context: Lowering, op: GatherOp): RegisterTile {
+  const layout = context.layoutOf(op.results[0]);
+  const padding = context.get(op.padding, layout);
+  const place = placeIndexed(context, op, layout);
+  const covered = coveredBits(context, op, layout, place);
+  const invariant = touchTensor(context, op, false);
+  return RegisterTile.buildInGroups(layout, covered, (first) => {
+    const { address, inside } = place(first);
+    const fallback = padding.group(first, covered);
+    return context.b.load({ space: "global", offset: address.offset }, address.base, inside, fallback, invariant);
+  });
+}
+
+export function lowerScatter(context: Lowering, op: ScatterOp): void {
+  const layout = context.layoutOf(op.value);
+  const tile = context.get(op.value, layout);
+  const place = placeIndexed(context, op, layout, context.isOwner(layout));
+  const covered = coveredBits(context, op, layout, place);
+  touchTensor(context, op, true);
+  for (const first of groupStarts(layout, covered)) {
+    const { address, inside } = place(first);
+    context.b.store({ space: "global", offset: address.offset }, address.base, inside, tile.group(first, covered));
+  }
+}

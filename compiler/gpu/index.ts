@@ -1,0 +1,99 @@
+/** The lowering that all GPUs share: from the tile IR, through the thread IR, to a vendor's printer. */
+import type { BackendOptions } from "../artifact.js";
+import { kernelError } from "../diagnostics/index.js";
+import type { TileProgram } from "../ir/tile.js";
+import { log2 } from "../layout/bits.js";
+import type { GeneratedCode, Target } from "../targets/target.js";
+import { scalar } from "../thread/builder.js";
+import { removeDeadCode } from "../thread/dead-code.js";
+import type { ThreadProgram } from "../thread/ir.js";
+import { listThreadProgram } from "../thread/print.js";
+import { Analysis } from "./analysis.js";
+import { placeBarriers } from "./barriers.js";
+import { Lowering } from "./context.js";
+import { lowerOps } from "./lower.js";
+import type { GpuTarget } from "./target.js";
+import { widenMmaInputs } from "./widen-mma.js";
+
+const DEFAULT_WARPS = 4;
+
+const extent3 = ([x = 1, y = 1, z = 1]: readonly number[]): [number, number, number] => [x, y, z];
+
+/** Tiles are divided by halving, so a number of warps that is no power of two counts as the one below it. */
+function blockShape({ options, span }: TileProgram, target: GpuTarget): [number, number, number] {
+  const shape = extent3(options.threads ?? [target.waveSize << log2(options.warps ?? DEFAULT_WARPS)]);
+  const threads = shape[0] * shape[1] * shape[2];
+  if (threads > target.maxThreads) {
+    const message = `a block of ${threads} threads is too large: ${target.name} runs at most ${target.maxThreads}`;
+    throw kernelError("too-many-threads", message, span, {
+      hint: `use fewer ${options.threads ? "threads" : "warps"}`,
+    });
+  }
+  return shape;
+}
+
+function bindParameters(context: Lowering): void {
+  const { b, analysis, target } = context;
+  for (const { value, source, divisor } of analysis.program.params) {
+    if (target.lacks?.includes(value.dtype) && analysis.isUsed(value)) {
+      throw kernelError("unsupported-on-target", `${target.name} has no ${value.dtype}`, analysis.program.span);
+    }
+    const register = b.parameter(scalar(value.dtype === "bool" ? "u8" : value.dtype));
+    if (divisor > 1) b.assumeDivisible(register, divisor);
+    context.params.push({ register, parameter: { kind: "scalar", dtype: value.dtype, source } });
+    context.setScalar(value, b.cast(register, value.dtype));
+  }
+}
+
+export function lowerToThreads(program: TileProgram, target: GpuTarget, options: BackendOptions): ThreadProgram {
+  const context = new Lowering(new Analysis(program), target, options, lowerOps);
+  const { b } = context;
+  const threads = blockShape(program, target);
+  const laneBits = log2(target.waveSize);
+  const geometry = program.options.threads
+    ? { laneBits: 0, warpBits: 0 }
+    : { laneBits, warpBits: log2(threads[0]) - laneBits };
+  context.group = context.makeGroup(program.body, geometry, b.index("thread", 0));
+  bindParameters(context);
+  lowerOps(context, program.body.ops);
+  for (const finish of context.epilogue) finish();
+
+  const { body, used } = removeDeadCode(placeBarriers(b.finish(), program));
+  return {
+    name: program.name.replace(/\W/gu, "_").replace(/^(?![A-Za-z])/, "k"),
+    span: program.span,
+    options: program.options,
+    params: context.params.filter(({ register }) => used.has(register.id)),
+    body,
+    threads,
+    sharedBytes: context.shared.peak,
+  };
+}
+
+function generate(program: TileProgram, target: GpuTarget, options: BackendOptions): GeneratedCode {
+  const { cluster } = program.options;
+  if (cluster?.some((extent) => extent > 1) && !target.hasClusters) {
+    throw kernelError("unsupported-on-target", `${target.name} has no clusters of blocks`, program.span, {
+      hint: "clusters need sm_90 or later",
+    });
+  }
+  const lowered = lowerToThreads(program, target, options);
+  options.onStage?.("thread", () => listThreadProgram(lowered));
+  return {
+    ...target.print(lowered, options),
+    parameters: lowered.params.map(({ parameter }) => parameter),
+    threads: lowered.threads,
+    sharedBytes: lowered.sharedBytes,
+    ...(cluster && target.hasClusters && { cluster: extent3(cluster) }),
+  };
+}
+
+export function gpuTarget(target: GpuTarget): Target {
+  return {
+    name: target.name,
+    needsPadding: true,
+    isNative: target.isNative,
+    adapt: (program) => widenMmaInputs(program, target),
+    generate: (program, options) => generate(program, target, options),
+  };
+}

@@ -1,0 +1,161 @@
+/** Lowers `mma` to the matrix instructions of single warps. Operands in shared memory are read a slice of K at a time. */
+import { bytesOf } from "../../core/dtypes.js";
+import type { MmaOp, Value } from "../ir/tile.js";
+import { apply, extractBits, singleBits, span, union } from "../layout/bits.js";
+import type { Geometry, Layout } from "../layout/layout.js";
+import { exchangeLayout, MAX_VECTOR_BYTES } from "../layout/swizzle.js";
+import type { Register } from "../thread/ir.js";
+import type { SharedBuffer } from "./allocator.js";
+import type { Lowering } from "./context.js";
+import { isWarpLocal } from "./convert.js";
+import { planWarpMma, sizesOf, stepIn, type MmaLayouts, type WarpMmaPlan } from "./mma-plan.js";
+import { readShared, writeShared } from "./shared.js";
+import type { Fragment, GpuTarget } from "./target.js";
+import { groupStarts, RegisterTile, SharedTile } from "./tiles.js";
+
+/** A longer `mma` becomes a loop over K, to bound the code's size and the time to compile it. */
+const UNROLLED_INSTRUCTIONS = 512;
+/** An operand that no trip of a loop changes stays in registers if it takes at most this many bytes of a thread's. */
+const RESIDENT_BYTES = 128;
+
+/** How one `mma` is lowered. */
+export interface MmaPlan extends MmaLayouts {
+  /** Brings an operand that no trip of a loop changes into the form that `lower` wants, once, before the loop. */
+  settle(context: Lowering, operand: "a" | "b", buffers: SharedBuffer[]): void;
+  lower(context: Lowering): RegisterTile;
+}
+
+/** Puts a value into shared memory, if it must get there to reach `layout` and there is room. */
+function stage(context: Lowering, value: Value, layout: Layout, buffers: SharedBuffer[]): SharedTile | undefined {
+  const { shared, target } = context;
+  const held = context.heldAs(value);
+  if (held instanceof SharedTile) return held;
+  const elementBytes = bytesOf(value.dtype);
+  const bytes = (layout.mask + 1) * elementBytes;
+  if (!(held instanceof RegisterTile) || isWarpLocal(held.layout, layout, elementBytes) || bytes > shared.room()) {
+    return undefined;
+  }
+  const buffer = shared.allocate("an operand of mma", bytes, context.b.span);
+  buffers.push(buffer);
+  const readsMatrices = target.loadMatrices !== undefined;
+  const arrangement = exchangeLayout({ writer: held.layout, reader: layout, elementBytes, readsMatrices });
+  const staged = new SharedTile(value.dtype, arrangement, context.addressOf(buffer));
+  context.touch([buffer], true);
+  writeShared(context, staged, held);
+  return staged;
+}
+
+/** An operand, and the bits of its positions that count along K. */
+interface Operand {
+  readonly tile: SharedTile | RegisterTile;
+  readonly layout: Layout;
+  readonly kStep: number;
+}
+
+/** Gives the elements of one slice of K. Positions are in the whole operand; those bits that choose the slice are ignored. */
+function readSlice(
+  context: Lowering,
+  { tile, layout, kStep }: Operand,
+  slices: number,
+  k: number,
+  trip?: Trip,
+): (position: number) => Register {
+  const fixed = slices * kStep;
+  if (tile instanceof RegisterTile) return (position) => tile.at((position & ~fixed) | (k * kStep));
+  const offsets = singleBits((trip?.bits ?? 0) * kStep).map((bit) => apply(tile.layout.bases, bit));
+  const term = trip && { value: context.applyTo(trip.number, offsets), mask: union(offsets) };
+  const slice = readShared(context, tile.part(fixed, k * kStep, term), layout.without(fixed));
+  return (position) => slice.at(extractBits(position, layout.mask & ~fixed));
+}
+
+/** A trip of a loop over these bits of K. */
+interface Trip {
+  readonly number: Register;
+  readonly bits: number;
+}
+
+function multiply(
+  context: Lowering,
+  op: MmaOp,
+  plan: WarpMmaPlan,
+  left: Operand,
+  right: Operand,
+  start: RegisterTile,
+): RegisterTile {
+  const { b } = context;
+  const { instruction, accumulator } = plan;
+  const { m, n, k } = sizesOf(op);
+  const members = (value: Value, { register }: Fragment): number[] => register.map((step) => stepIn(value.shape, step));
+  const [inA, inB, inC] = [
+    span(members(op.a, instruction.a)),
+    span(members(op.b, instruction.b)),
+    members(op.acc, instruction.c),
+  ];
+  const depth = Math.min(k, Math.max(instruction.k, MAX_VECTOR_BYTES / bytesOf(op.a.dtype)));
+  const slices = (k - 1) & -depth;
+
+  function step(sums: RegisterTile, first: number, trip?: Trip): RegisterTile {
+    const [a, rhs] = [left, right].map((operand) => readSlice(context, operand, slices, first, trip));
+    let next = sums;
+    for (let along = 0; along < depth; along += instruction.k) {
+      const before = next;
+      next = RegisterTile.buildInGroups(accumulator, inC, (position) => {
+        const [batch, row, column] = [Math.floor(position / (m * n)), Math.floor(position / n) % m, position % n];
+        const x = inA.map((member) => a(((batch * m + row) * k + along) | member));
+        const y = inB.map((member) => rhs(((batch * k + along) * n + column) | member));
+        return instruction.emit(b, x, y, before.group(position, inC));
+      });
+    }
+    return next;
+  }
+
+  const perSlice = (groupStarts(accumulator, inC).length * depth) / instruction.k;
+  const canRoll = left.tile instanceof SharedTile && right.tile instanceof SharedTile;
+  const unrolled = canRoll ? Math.min(k, depth * Math.max(1, UNROLLED_INSTRUCTIONS / perSlice)) : k;
+  const run = (sums: RegisterTile, trip?: Trip): RegisterTile =>
+    span(singleBits(slices & (unrolled - 1))).reduce((partial, first) => {
+      const next = step(partial, first, trip);
+      if (!trip) context.overlapWith(op);
+      return next;
+    }, sums);
+  if (unrolled === k) return run(start);
+  context.overlapWith(op);
+  const results = b.repeat(b.int(0), b.int(k / unrolled), start.elements, (number, carried) => {
+    return run(new RegisterTile(accumulator, carried), { number, bits: (k - 1) & -unrolled }).elements;
+  });
+  return new RegisterTile(accumulator, results);
+}
+
+function lowerWarpMma(context: Lowering, op: MmaOp, plan: WarpMmaPlan): RegisterTile {
+  const start = context.get(op.acc, plan.accumulator);
+  const buffers: SharedBuffer[] = [];
+  // Where both do not fit, the left one goes to registers, through memory that the right one has yet to take.
+  const bothFit = (plan.a.mask + plan.b.mask + 2) * bytesOf(op.a.dtype) <= context.shared.room();
+  const stagesLeft =
+    bothFit || context.heldAs(op.a) instanceof SharedTile || context.heldAs(op.b) instanceof SharedTile;
+  const operand = (value: Value, layout: Layout, kStep: number, mayStage: boolean): Operand => {
+    const staged = mayStage ? stage(context, value, layout, buffers) : undefined;
+    return { tile: staged ?? context.get(value, layout), layout, kStep };
+  };
+  const [left, right] = [operand(op.a, plan.a, 1, stagesLeft), operand(op.b, plan.b, sizesOf(op).n, true)];
+  context.touch(buffers, false);
+  context.remark(() => ({ kind: "mma", instruction: plan.instruction.name }));
+  const result = multiply(context, op, plan, left, right, start);
+  for (const buffer of buffers) context.shared.free(buffer);
+  return result;
+}
+
+/** Any `mma` can be lowered this way. */
+export function warpMma(target: GpuTarget, geometry: Geometry, op: MmaOp, wholeRows: boolean): MmaPlan {
+  const plan = planWarpMma(target, geometry, op, wholeRows);
+  return {
+    ...plan,
+    settle(context, operand, buffers) {
+      const [value, layout] = [op[operand], plan[operand]];
+      const isSmall = layout.count * bytesOf(value.dtype) <= RESIDENT_BYTES;
+      const settled = isSmall ? context.get(value, layout) : stage(context, value, layout, buffers);
+      if (settled) context.set(value, settled);
+    },
+    lower: (context) => lowerWarpMma(context, op, plan),
+  };
+}

@@ -1,0 +1,205 @@
+/**
+ * The thread IR's instructions for NVPTX. What is predicated, or differs between LLVM's versions, is inline PTX, so the
+ * same text comes out of all of them.
+ */
+import { bitsOf, bytesOf, isInteger, type DTypeName } from "../../../core/dtypes.js";
+import { llvmString } from "../../llvm/function.js";
+import type { Dialect, ThreadPrinter } from "../../llvm/thread.js";
+import type { ElementOpName } from "../../ops/index.js";
+import type { KernelOptions } from "../../signature.js";
+import type {
+  AtomicInstruction,
+  Instruction,
+  LoadInstruction,
+  MapInstruction,
+  Register,
+  StoreInstruction,
+} from "../../thread/ir.js";
+import type { Architecture } from "./architectures.js";
+import { addressText, operandLists, ptxType, SHARED_SYMBOL } from "./assembly.js";
+
+type Operand = { readonly type: string; readonly value: string };
+
+const CONSTRAINTS: Readonly<Record<string, string>> = {
+  i1: "b",
+  i16: "h",
+  i32: "r",
+  i64: "l",
+  float: "f",
+  double: "d",
+};
+const SPECIAL_REGISTERS = { thread: "tid", block: "ctaid", blockCount: "nctaid" } as const;
+const SCOPES = { block: "cta", device: "gpu", system: "sys" } as const;
+
+/** The `f32` functions that are one instruction, good to a few units in the last place. */
+export const APPROXIMATIONS: Partial<Record<ElementOpName, string>> = {
+  exp2: "ex2",
+  log2: "lg2",
+  rsqrt: "rsqrt",
+  rcp: "rcp",
+};
+
+/** The scalars of a register, as inline PTX takes them. It has no registers of one byte. */
+function operandsOf(printer: ThreadPrinter, register: Register): Operand[] {
+  const type = printer.type({ ...register, lanes: 1 });
+  return printer
+    .lanes(register)
+    .map((value) =>
+      type === "i8" ? { type: "i16", value: printer.f.value(`zext i8 ${value} to i16`) } : { type, value },
+    );
+}
+
+/** Prints inline PTX, and gives the value of each result. */
+export function inlinePtx(
+  printer: ThreadPrinter,
+  ptx: string,
+  results: readonly Register[],
+  args: readonly Register[],
+  isPure = false,
+): string[] {
+  const { f } = printer;
+  const inputs = args.flatMap((arg) => operandsOf(printer, arg));
+  const held = results.flatMap((result) => Array<string>(result.lanes).fill(printer.type({ ...result, lanes: 1 })));
+  const outputs = held.map((type) => (type === "i8" ? "i16" : type));
+  const inPlace = ptx.startsWith("+");
+  const constraints = [
+    ...outputs.map((type) => `=${CONSTRAINTS[type]}`),
+    ...inputs.map(({ type }, i) => (inPlace && i < outputs.length ? String(i) : CONSTRAINTS[type])),
+  ];
+  const type = outputs.length > 1 ? `{${outputs.join(", ")}}` : (outputs[0] ?? "void");
+  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(inPlace ? ptx.slice(1) : ptx)}, "${constraints.join()}"`;
+  const call = `call ${type} ${assembly}(${inputs.map((input) => `${input.type} ${input.value}`).join(", ")})`;
+  if (outputs.length === 0) f.statement(call);
+  const whole = outputs.length > 0 ? f.value(call) : "";
+  const values = held.map((wanted, i) => {
+    const value = outputs.length > 1 ? f.value(`extractvalue ${type} ${whole}, ${i}`) : whole;
+    return wanted === "i8" ? f.value(`trunc i16 ${value} to i8`) : value;
+  });
+  return results.map((result) => printer.fromLanes(result, values.splice(0, result.lanes)));
+}
+
+/** The guard of an instruction whose predicate is operand `index`, and the arguments that this takes. */
+function guard(predicate: Register, index: number): [text: string, args: Register[]] {
+  return predicate.constant === 1 ? ["", []] : [`@$${index} `, [predicate]];
+}
+
+function access(printer: ThreadPrinter, instruction: LoadInstruction | StoreInstruction): string[] {
+  const [address, predicate, value] = instruction.args;
+  const { lanes, dtype } = value;
+  const type = `${lanes > 1 ? `.v${lanes}` : ""}.b${bitsOf(dtype)}`;
+  const data = lanes > 1 ? operandLists(lanes)[0] : "$0";
+  if (instruction.kind === "store") {
+    const [when, more] = guard(predicate, lanes + 1);
+    const ptx = `${when}st.${instruction.space}${type} ${addressText(lanes, instruction)}, ${data};`;
+    return inlinePtx(printer, ptx, [], [value, address, ...more]);
+  }
+  const load = `ld.${instruction.space}${instruction.invariant ? ".nc" : ""}${type} ${data}`;
+  if (predicate.constant === 1)
+    return inlinePtx(printer, `${load}, ${addressText(lanes, instruction)};`, instruction.results, [address]);
+  const ptx = `+@$${2 * lanes + 1} ${load}, ${addressText(2 * lanes, instruction)};`;
+  return inlinePtx(printer, ptx, instruction.results, [value, address, predicate]);
+}
+
+function atomicOperation({ atomic, results: [{ dtype }] }: AtomicInstruction): string {
+  if (atomic === "max" || atomic === "min") return `${atomic}.${ptxType(dtype)}`;
+  if (atomic !== "add") return `${atomic === "exchange" ? "exch" : atomic}.b${bitsOf(dtype)}`;
+  return isInteger(dtype) ? `add.u${bitsOf(dtype)}` : `add${bytesOf(dtype) === 2 ? ".noftz" : ""}.${dtype}`;
+}
+
+function atomic(printer: ThreadPrinter, instruction: AtomicInstruction): string[] {
+  const { order, space, results } = instruction;
+  const [address, predicate, ...operands] = instruction.args;
+  const where = `${SCOPES[instruction.scope]}.${space}`;
+  if (instruction.atomic === "store") {
+    const semantics = order === "release" || order === "acq_rel" ? "release" : "relaxed";
+    const ptx = `@$0 st.${semantics}.${where}.b${bitsOf(operands[0].dtype)} ${addressText(1, instruction)}, $2;`;
+    return inlinePtx(printer, ptx, [], [predicate, address, ...operands]);
+  }
+  const opcode =
+    instruction.atomic === "load"
+      ? `ld.${order === "acquire" || order === "acq_rel" ? "acquire" : "relaxed"}.${where}.b${bitsOf(results[0].dtype)}`
+      : `atom.${order}.${where}.${atomicOperation(instruction)}`;
+  const ptx = `+@$2 ${opcode} $0, ${[addressText(3, instruction), ...operands.map((_, i) => `$${4 + i}`)].join(", ")};`;
+  return inlinePtx(printer, ptx, results, [{ ...results[0], constant: 0 }, predicate, address, ...operands]);
+}
+
+/** The PTX of a cast that LLVM lacks or spells at length. */
+function castPtx({ sm }: Architecture, from: DTypeName, to: DTypeName): string | undefined {
+  if (from === "f32" && (to === "i32" || to === "u32")) return `cvt.rzi.${ptxType(to)}.f32 $0, $1;`;
+  if (from === "f32" && to === "tf32") return "{ .reg .b32 t; cvt.rn.tf32.f32 t, $1; mov.b32 $0, t; }";
+  if (from === "f32" && to === "bf16" && sm >= 80) return "cvt.rn.bf16.f32 $0, $1;";
+  if (from === "f32" && to === "f8e4m3") return "cvt.rn.satfinite.e4m3x2.f32 $0, $1, $1;";
+  if (from !== "f8e4m3" && from !== "f8e5m2") return undefined;
+  const halves = `cvt.rn.f16x2.${ptxType(from)}x2 pair, $1; mov.b32 {low, high}, pair;`;
+  return `{ .reg .b32 pair; .reg .b16 low, high; ${halves} cvt.f32.f16 $0, low; }`;
+}
+
+function mapPtx(
+  architecture: Architecture,
+  { fastMath }: KernelOptions,
+  { fn, args, results: [result] }: MapInstruction,
+): string | undefined {
+  if (fn === "cast") return castPtx(architecture, args[0].dtype, result.dtype);
+  if (fn === "mulHi") return `mul.hi.${ptxType(result.dtype)} $0, $1, $2;`;
+  if (result.dtype !== "f32") return undefined;
+  if (fastMath && fn === "div") return "div.full.ftz.f32 $0, $1, $2;";
+  const approximation = fastMath && fn === "sqrt" ? fn : APPROXIMATIONS[fn];
+  return approximation && `${approximation}.approx.ftz.f32 $0, $1;`;
+}
+
+export function nvptxDialect(architecture: Architecture, options: KernelOptions): Dialect {
+  function print(printer: ThreadPrinter, instruction: Instruction): string[] | undefined {
+    const { args, results } = instruction;
+    switch (instruction.kind) {
+      case "map": {
+        if (results[0].lanes === 2) {
+          const word = { ...results[0], dtype: "u32", lanes: 1 } as const;
+          const [pair] = inlinePtx(printer, `cvt.rn.${results[0].dtype}x2.f32 $0, $2, $1;`, [word], args, true);
+          return [printer.f.value(`bitcast i32 ${pair} to <2 x i16>`)];
+        }
+        const ptx = mapPtx(architecture, options, instruction);
+        return ptx === undefined ? undefined : inlinePtx(printer, ptx, results, args, true);
+      }
+      case "wideMultiplyAdd":
+        return inlinePtx(printer, "mad.wide.s32 $0, $2, $3, $1;", results, args, true);
+      case "index":
+        return [
+          printer.f.call(
+            "i32",
+            `llvm.nvvm.read.ptx.sreg.${SPECIAL_REGISTERS[instruction.query]}.${"xyz"[instruction.axis]}`,
+            [],
+          ),
+        ];
+      case "load":
+      case "store":
+        return access(printer, instruction);
+      case "atomic":
+        return atomic(printer, instruction);
+      case "shuffle": {
+        const name = `llvm.nvvm.shfl.sync.${instruction.mode === "xor" ? "bfly" : "idx"}.i32`;
+        const operands = ["-1", ...args.map((arg) => printer.value(arg)), "31"];
+        return [
+          printer.f.call(
+            "i32",
+            name,
+            operands.map((value) => ["i32", value]),
+          ),
+        ];
+      }
+      case "barrier": {
+        // `bar` needs each warp to arrive as one, which only the threads of a tile kernel are sure to do.
+        const { group } = instruction;
+        const opcode = options.threads ? "barrier.sync" : "bar.sync";
+        return inlinePtx(printer, `${opcode} ${group ? `${group.id}, ${group.threads}` : 0};`, [], []);
+      }
+      case "native":
+        if (instruction.text === SHARED_SYMBOL)
+          return [printer.f.value(`ptrtoint ptr addrspace(3) @${SHARED_SYMBOL} to i32`)];
+        return inlinePtx(printer, instruction.text, results, args, instruction.effect === "pure");
+      default:
+        return undefined;
+    }
+  }
+  const takesLanes = ({ kind }: Instruction): boolean => kind === "load" || kind === "store" || kind === "map";
+  return { print, takesLanes, sharedSymbol: `@${SHARED_SYMBOL}` };
+}

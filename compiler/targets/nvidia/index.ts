@@ -1,0 +1,69 @@
+/** NVIDIA's GPUs, as the shared lowering sees them. */
+import { isFloat, type DTypeName } from "../../../core/dtypes.js";
+import { gpuTarget } from "../../gpu/index.js";
+import type { AsyncCopies, GpuTarget } from "../../gpu/target.js";
+import { scalar } from "../../thread/builder.js";
+import type { TargetFamily } from "../index.js";
+import { ARCHITECTURES, type Architecture } from "./architectures.js";
+import { addressText, operandLists, SHARED_SYMBOL } from "./assembly.js";
+import { APPROXIMATIONS } from "./dialect.js";
+import { mmaSyncInstructions } from "./mma-sync.js";
+import { printPtx } from "./print.js";
+
+const CP_ASYNC: AsyncCopies = {
+  copy(b, to, from, bytes, inside) {
+    // `cg` skips the L1 cache, but copies nothing narrower than 16 bytes.
+    const copy = `cp.async.${bytes === 16 ? "cg" : "ca"}.shared.global ${addressText(0, to)}, ${addressText(1, from)}, ${bytes}`;
+    if (inside === b.true) b.native(`${copy};`, [to.base, from.base]);
+    else b.native(`${copy}, $2;`, [to.base, from.base, b.map("not", inside)]);
+  },
+  commit: (b) => void b.native("cp.async.commit_group;", []),
+  wait: (b, pending) => void b.native(`cp.async.wait_group ${pending};`, []),
+};
+
+/** The first architecture that converts `f32` to each dtype as the language does. Its `e5m2` would saturate. */
+const NARROWING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, f8e4m3: 89, tf32: 90 };
+const WIDENING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, tf32: 75, f8e4m3: 89, f8e5m2: 89 };
+/** The first architecture with an atomic add on each float. */
+const FLOAT_ATOMICS: Partial<Record<DTypeName, number>> = { f16: 75, f32: 75, f64: 75, bf16: 90 };
+
+const matricesOpcode = (name: string, count: number, transposed: boolean): string =>
+  `${name}.sync.aligned.m8n8.x${count}${transposed ? ".trans" : ""}.shared.b16`;
+
+export function describeNvidia(architecture: Architecture): GpuTarget {
+  const { name, sm, maxSharedBytes } = architecture;
+  const has = (first: number | undefined): boolean => first !== undefined && sm >= first;
+  return {
+    name,
+    waveSize: 32,
+    maxThreads: 1024,
+    maxSharedBytes,
+    isNative: (fn, operand, result) =>
+      fn === "cast"
+        ? has(operand === "f32" ? NARROWING[result] : WIDENING[operand])
+        : operand === "f32" && fn in APPROXIMATIONS,
+    pairedCasts: has(80),
+    hasClusters: has(90),
+    matrixInstructions: mmaSyncInstructions(sm),
+    hasAtomic: (_, dtype) => !isFloat(dtype) || has(FLOAT_ATOMICS[dtype]),
+    sharedBase: (b) => b.native(SHARED_SYMBOL, [], [scalar("i32")], "pure")[0],
+    asyncCopies: has(80) ? CP_ASYNC : undefined,
+    loadMatrices(b, row, count, transposed) {
+      const ptx = `${matricesOpcode("ldmatrix", count, transposed)} ${operandLists(count)[0]}, ${addressText(count, row)};`;
+      return b.native(ptx, [row.base], Array(count).fill(scalar("u32")), "removable");
+    },
+    ...(has(90) && {
+      storeMatrices(b, row, words, transposed) {
+        const count = words.length;
+        const ptx = `${matricesOpcode("stmatrix", count, transposed)} ${addressText(count, row)}, ${operandLists(count)[0]};`;
+        b.native(ptx, [...words, row.base]);
+      },
+    }),
+    print: (program, options) => printPtx(architecture, program, options),
+  };
+}
+
+export const NVIDIA: TargetFamily = {
+  names: ARCHITECTURES.map(({ name }) => name),
+  create: (name) => gpuTarget(describeNvidia(ARCHITECTURES.find((each) => each.name === name) as Architecture)),
+};

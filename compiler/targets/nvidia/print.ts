@@ -1,0 +1,77 @@
+/** From the thread IR, through LLVM, to PTX. */
+import type { BackendOptions } from "../../artifact.js";
+import type { GpuTarget } from "../../gpu/target.js";
+import { emitAssembly } from "../../llvm/index.js";
+import { LineTable } from "../../llvm/line-info.js";
+import { ThreadPrinter } from "../../llvm/thread.js";
+import type { ThreadProgram } from "../../thread/ir.js";
+import { ptxVersionFor, type Architecture } from "./architectures.js";
+import { SHARED_SYMBOL } from "./assembly.js";
+import { inlinePtx, nvptxDialect } from "./dialect.js";
+
+/** The identifiers that PTX keeps for itself. Opcodes are not among them. */
+const RESERVED = new Set(["WARP_SZ", "function_name", "inlined_at"]);
+
+/**
+ * LLVM only picks scalar instructions, which have not changed since sm_80, so it is asked for that at the most. Every
+ * LLVM that we accept can then serve every architecture.
+ */
+const llvmMachine = ({ sm }: Architecture): { cpu: string; features: string } =>
+  sm < 80 ? { cpu: "sm_75", features: "+ptx63" } : { cpu: "sm_80", features: "+ptx70" };
+
+function directives({ threads, options: { occupancy, cluster } }: ThreadProgram, { sm }: Architecture): string[] {
+  const lines = [`.reqntid ${threads.join(", ")}`];
+  if (occupancy !== undefined) lines.push(`.minnctapersm ${occupancy}`);
+  if (cluster && sm >= 90) lines.push(`.reqnctapercluster ${cluster.join(", ")}`);
+  return lines;
+}
+
+/** Writes what LLVM's versions are each told in another way: the version, the target, tensor maps and launch bounds. */
+function completeHeader(ptx: string, entry: string, program: ThreadProgram, architecture: Architecture): string {
+  const bodyStart = ptx.indexOf("\n{", ptx.indexOf(`.entry ${entry}(`));
+  const version = (ptxVersionFor(architecture, ptx) / 10).toFixed(1);
+  const header = ptx
+    .slice(0, bodyStart)
+    .replace(/^\.version .*\n\.target .*/m, `.version ${version}\n.target ${architecture.name}`)
+    .replace(/\.param \.\w+ (\w+_param_(\d+))(?=,?$)/gm, (line, name: string, i: string) =>
+      program.params[Number(i)].parameter.kind === "tensorMap" ? `.param .align 64 .b8 ${name}[128]` : line,
+    );
+  const body = ptx.slice(bodyStart + 1).replace(/^\t\/\/ (begin|end) inline asm\n/gm, "");
+  return [header, ...directives(program, architecture), body].join("\n");
+}
+
+export function printPtx(
+  architecture: Architecture,
+  program: ThreadProgram,
+  options: BackendOptions,
+): ReturnType<GpuTarget["print"]> {
+  const entry = RESERVED.has(program.name) ? `${program.name}_` : program.name;
+  const lineTable = options.lineInfo ? new LineTable(options.lineInfo, entry, program.span) : undefined;
+  const printer = new ThreadPrinter(nvptxDialect(architecture, program.options), lineTable?.suffixFor);
+  const params = program.params.map(({ register, parameter }, i) => {
+    const address = `{ .reg .b64 t; mov.b64 t, ${entry}_param_${i}; cvta.param.u64 $0, t; }`;
+    printer.bind(
+      register,
+      parameter.kind === "tensorMap" ? inlinePtx(printer, address, [register], [], true)[0] : `%p${i}`,
+    );
+    return `${printer.type(register)} %p${i}`;
+  });
+  printer.body(program.body);
+  printer.f.statement("ret void");
+
+  const head = [
+    `@${SHARED_SYMBOL} = external addrspace(3) global [0 x i8], align 1024`,
+    `define ptx_kernel void @${entry}(${params.join(", ")})${lineTable?.attachment ?? ""} {`,
+  ];
+  const tail = ["}", ...printer.f.declarations.values(), ...(lineTable?.metadata() ?? []), ""];
+  const text = [...head, ...printer.f.lines, ...tail].join("\n");
+  options.onStage?.("llvm", () => ({ text, spans: [...head.map(() => undefined), ...printer.spans] }));
+  // The IR is already folded, shared and hoisted, and `ptxas` optimises again, so LLVM's own passes would only cost time.
+  const ptx = emitAssembly(text, {
+    triple: "nvptx64-nvidia-cuda",
+    ...llvmMachine(architecture),
+    optLevel: Number(process.env.OL ?? 0) as 0,
+  });
+  const code = completeHeader(ptx, entry, program, architecture);
+  return { entry, code, ...(options.lineInfo === "spans" && { spans: lineTable?.spans }) };
+}
