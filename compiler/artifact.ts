@@ -83,7 +83,10 @@ export interface CompiledKernel {
   readonly cluster?: readonly [number, number, number];
   readonly dependentLaunch?: boolean;
   readonly logSites: readonly LogSite[];
-  /** With `lineInfo: "spans"`, line `n` of a `.loc` directive in `code` stands for `spans[n - 1]`. */
+  /**
+   * With `lineInfo: "spans"`, line `n` stands for `spans[n - 1]`: in PTX, of a `.loc` directive. For AMD and Metal it is
+   * a line of `code` itself, which is then the text that the emulation runs: LLVM IR in place of AMD's assembly.
+   */
   readonly spans?: readonly Span[];
 }
 

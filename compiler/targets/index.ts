@@ -1,6 +1,8 @@
 /** The targets, by name. */
 import { TilecError } from "../../core/errors.js";
 import { CPU_FAMILY } from "../cpu/index.js";
+import { AMD } from "./amd/index.js";
+import { METAL } from "./metal/index.js";
 import { NVIDIA } from "./nvidia/index.js";
 import type { Target } from "./target.js";
 
@@ -10,7 +12,7 @@ export interface TargetFamily {
   create(name: string): Target;
 }
 
-const FAMILIES: readonly TargetFamily[] = [NVIDIA, CPU_FAMILY];
+const FAMILIES: readonly TargetFamily[] = [NVIDIA, AMD, METAL, CPU_FAMILY];
 
 export const TARGET_NAMES: readonly string[] = FAMILIES.flatMap((family) => family.names);
 

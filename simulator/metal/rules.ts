@@ -4,7 +4,7 @@ import { TilecError } from "../../core/errors.js";
 export const SCALAR_TYPES = "char short int long uchar ushort uint ulong half bfloat float".split(" ");
 
 export function rejected(problem: string): TilecError {
-  return new TilecError("metal-compile-failed", `Metal would not compile this source: ${problem}`);
+  return new TilecError("invalid-module", `Metal would not compile this source: ${problem}`);
 }
 
 export function rejectedAt(source: string, index: number, problem: string): TilecError {

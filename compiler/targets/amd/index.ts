@@ -1,0 +1,28 @@
+/** AMD's GPUs. */
+import { isFloat } from "../../../core/dtypes.js";
+import { gpuTarget } from "../../gpu/index.js";
+import type { GpuTarget } from "../../gpu/target.js";
+import type { TargetFamily } from "../index.js";
+import { isNative } from "./dialect.js";
+import { printAmd } from "./print.js";
+import { PROCESSORS, type Processor } from "./processors.js";
+
+function describe(processor: Processor): GpuTarget {
+  const { name, waveSize, maxSharedBytes, matrixInstructions } = processor;
+  return {
+    name,
+    waveSize,
+    maxThreads: 1024,
+    maxSharedBytes,
+    matrixInstructions,
+    isNative,
+    pairedCasts: true,
+    hasAtomic: (atomic, dtype) => !isFloat(dtype) || (atomic === "add" && (dtype === "f32" || dtype === "f64")),
+    print: (program, options) => printAmd(processor, program, options),
+  };
+}
+
+export const AMD: TargetFamily = {
+  names: PROCESSORS.map(({ name }) => name),
+  create: (name) => gpuTarget(describe(PROCESSORS[AMD.names.indexOf(name)])),
+};

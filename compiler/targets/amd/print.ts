@@ -1,0 +1,91 @@
+/** From the thread IR to LLVM IR for AMDGPU, and on to assembly and a code object. */
+import type { BackendOptions } from "../../artifact.js";
+import type { Span } from "../../diagnostics/span.js";
+import type { GpuTarget } from "../../gpu/target.js";
+import { llvmString } from "../../llvm/function.js";
+import { emitAssembly, emitObject, llvmVersion, requireLlvm } from "../../llvm/index.js";
+import { LineTable } from "../../llvm/line-info.js";
+import { ThreadPrinter } from "../../llvm/thread.js";
+import type { ThreadProgram } from "../../thread/ir.js";
+import { linkCodeObject } from "./code-object.js";
+import { amdDialect, SHARED_SYMBOL } from "./dialect.js";
+import type { Processor } from "./processors.js";
+
+const TRIPLE = "amdgcn-amd-amdhsa";
+/** Version 5 loads on ROCm 6 and later. */
+const moduleFlags = (id: number): string[] => [
+  `!llvm.module.flags = !{!${id}}`,
+  `!${id} = !{i32 1, !"amdhsa_code_object_version", i32 500}`,
+];
+/** The attributor finds the hidden arguments and registers that the kernel does without. */
+const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg),amdgpu-attributor";
+const SIMDS_PER_COMPUTE_UNIT = 4;
+
+function attributesOf({ threads, options }: ThreadProgram, { waveSize }: Processor): string {
+  const count = threads[0] * threads[1] * threads[2];
+  const attributes = [`"amdgpu-flat-work-group-size"="${count},${count}"`, '"uniform-work-group-size"="true"'];
+  if (options.occupancy !== undefined) {
+    const waves = Math.ceil((options.occupancy * Math.ceil(count / waveSize)) / SIMDS_PER_COMPUTE_UNIT);
+    attributes.push(`"amdgpu-waves-per-eu"="${waves}"`);
+  }
+  return attributes.join(" ");
+}
+
+function printModule(
+  program: ThreadProgram,
+  entry: string,
+  processor: Processor,
+  lineTable?: LineTable,
+): { text: string; spans: Span[] } {
+  const printer = new ThreadPrinter(
+    amdDialect(processor, llvmVersion().major, program.options.fastMath ?? false),
+    lineTable?.suffixFor,
+  );
+  const params = program.params.map(({ register }, i) => {
+    printer.bind(register, `%p${i}`);
+    return printer.typed(register);
+  });
+  printer.body(program.body);
+  printer.f.statement("ret void");
+  const metadata = lineTable?.metadata() ?? [];
+  const blockShape = program.threads.map((extent) => `i32 ${extent}`).join(", ");
+  const head = [
+    `${SHARED_SYMBOL} = external addrspace(3) global [0 x i8], align 1024`,
+    `define amdgpu_kernel void @${entry}(${params.join(", ")}) #0 !reqd_work_group_size !${metadata.length + 1}${lineTable?.attachment ?? ""} {`,
+  ];
+  const tail = [
+    "}",
+    ...printer.f.declarations.values(),
+    `attributes #0 = { nounwind ${attributesOf(program, processor)} }`,
+    ...metadata,
+    ...moduleFlags(metadata.length),
+    `!${metadata.length + 1} = !{${blockShape}}`,
+  ];
+  const spans = [...head.map(() => undefined), ...printer.spans].map((span) => span ?? program.span);
+  return { text: `${[...head, ...printer.f.lines, ...tail].join("\n")}\n`, spans };
+}
+
+export function printAmd(
+  processor: Processor,
+  program: ThreadProgram,
+  options: BackendOptions,
+): ReturnType<GpuTarget["print"]> {
+  requireLlvm(processor.llvm, processor.name);
+  // The prefix keeps it clear of the assembler's own names, such as `v0` and `exec`.
+  const entry = `tilec_${program.name}`;
+  const module = printModule(
+    program,
+    entry,
+    processor,
+    options.lineInfo === true ? new LineTable(true, entry, program.span) : undefined,
+  );
+  options.onStage?.("llvm", () => module);
+  const machine = { triple: TRIPLE, cpu: processor.name };
+  const code = emitAssembly(module.text, { ...machine, passes: PASSES });
+  // LLVM's C API has no assembler, but a module of nothing but inline assembly is one, ten times as quick as
+  // generating the code a second time.
+  const binary = linkCodeObject(emitObject([`module asm ${llvmString(code)}`, ...moduleFlags(0)].join("\n"), machine));
+  return options.lineInfo === "spans"
+    ? { entry, code: module.text, binary, spans: module.spans }
+    : { entry, code, binary };
+}
