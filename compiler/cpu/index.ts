@@ -1,0 +1,51 @@
+/** The `cpu` target: each block of the grid becomes vector loops over tiles in one thread's cache. */
+import type { BackendOptions } from "../artifact.js";
+import { kernelError } from "../diagnostics/index.js";
+import type { TileProgram } from "../ir/tile.js";
+import { llvmString } from "../llvm/function.js";
+import { emitAssembly, emitObject } from "../llvm/index.js";
+import type { TargetFamily } from "../targets/index.js";
+import type { GeneratedCode, Target } from "../targets/target.js";
+import { emitModule } from "./entry.js";
+import { Frame } from "./frame.js";
+import { nativeTestFor } from "./instructions.js";
+import { normalize } from "./normalize.js";
+import { hostProcessor, type Processor } from "./processor.js";
+
+/** The lowering vectorises, unrolls and hoists by itself, so LLVM has only to tidy up. */
+const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg)";
+
+function generate(program: TileProgram, processor: Processor, options: BackendOptions): GeneratedCode {
+  if (program.options.threads) {
+    throw kernelError(
+      "unsupported-on-target",
+      `${program.name} is a thread kernel, which the CPU cannot run`,
+      program.span,
+      {
+        hint: 'write it over tiles, or launch it on a GPU or a simulated one such as "sim:sm_80"',
+      },
+    );
+  }
+  const frame = new Frame(normalize(program), processor, options);
+  const { entry, ir } = emitModule(frame);
+  options.onStage?.("llvm", () => ({ text: ir }));
+  const code = emitAssembly(ir, { ...processor.machine, passes: PASSES });
+  return {
+    entry,
+    code,
+    // Assembling the text takes a fraction of the time of generating the code again.
+    binary: emitObject(`module asm ${llvmString(code)}`, processor.machine),
+    parameters: program.params.map(({ value, source }) => ({ kind: "scalar", dtype: value.dtype, source })),
+    threads: [1, 1, 1],
+    sharedBytes: frame.scratch.bytes,
+  };
+}
+
+export const cpuTarget = (processor: Processor): Target => ({
+  name: "cpu",
+  needsPadding: false,
+  isNative: nativeTestFor(processor),
+  generate: (program, options) => generate(program, processor, options),
+});
+
+export const CPU_FAMILY: TargetFamily = { names: ["cpu"], create: () => cpuTarget(hostProcessor()) };

@@ -1,0 +1,102 @@
+/** The element-wise operations, where a processor has a better way than LLVM's general one. */
+import { isFloat, isSigned, type DTypeName } from "../../core/dtypes.js";
+import { internalError } from "../../core/errors.js";
+import { emitPrimitive } from "../llvm/elementwise.js";
+import { llvmConstant, type TypedValue } from "../llvm/function.js";
+import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ops/index.js";
+import type { Frame } from "./frame.js";
+import type { Processor } from "./processor.js";
+import { perRegister, splat, typeOf, type Vector } from "./vectors.js";
+
+type Emitter = Pick<Frame, "f" | "processor">;
+
+export const constantVector = (dtype: DTypeName, value: number | bigint, lanes = 1): Vector => ({
+  dtype,
+  lanes,
+  text: llvmConstant(dtype, value, lanes),
+});
+
+export const convertsHalves = ({ isX86, vectorName, has }: Processor): boolean =>
+  isX86 ? has("f16c") : vectorName === "NEON";
+
+export const nativeTestFor =
+  (processor: Processor): NativeTest =>
+  (name, operand, result) =>
+    name === "cast"
+      ? (operand === "f16" || result === "f16") && convertsHalves(processor)
+      : name === "exp2" && operand === "f32" && processor.has("avx512dq");
+
+/** The lanes of AVX-512's `ps` instructions, and the operands that ask for all of them in the current rounding mode. */
+const FLOAT_LANES = 16;
+const UNMASKED: readonly TypedValue[] = [
+  ["<16 x float>", "poison"],
+  ["i16", "-1"],
+  ["i32", "4"],
+];
+
+function avx512({ f }: Emitter, name: string, args: readonly Vector[], immediate?: number): Vector {
+  const operands = args.map((arg): TypedValue => [typeOf(arg), arg.text]);
+  if (immediate !== undefined) operands.push(["i32", `${immediate}`]);
+  return {
+    ...args[0],
+    text: f.call(typeOf(args[0]), `llvm.x86.avx512.mask.${name}.ps.512`, [...operands, ...UNMASKED]),
+  };
+}
+
+/** Of 2^x from 0 to 1, highest power first: the least relative error, 8.3e-8, of those that are exact at 0. */
+const EXP2_COEFFICIENTS = [0.0018671302, 0.00901703, 0.055799913, 0.24016444, 0.6931513, 1];
+
+/** `vreduceps` gives `x - floor(x)`, and `vscalefps` multiplies by `2 ** floor(x)`. Both are right at the infinities. */
+function exp2(emitter: Emitter, args: readonly Vector[]): Vector {
+  const ROUND_DOWN_QUIETLY = 0b1001;
+  return perRegister(emitter.f, FLOAT_LANES, args, ([x]) => {
+    const fraction = avx512(emitter, "reduce", [x], ROUND_DOWN_QUIETLY);
+    const power = EXP2_COEFFICIENTS.map((each) => constantVector("f32", Math.fround(each))).reduce((sum, next) =>
+      compute(emitter, "fma", [sum, fraction, next]),
+    );
+    return avx512(emitter, "scalef", [power, x]);
+  });
+}
+
+/** `vrangeps` orders zeros by their signs, as `min` and `max` do, but drops a NaN; a masked addition brings it back. */
+function rangeExtremum(emitter: Emitter, name: "min" | "max", args: readonly Vector[]): Vector {
+  const { f } = emitter;
+  const SIGN_OF_WINNER = 0b100;
+  return perRegister(f, FLOAT_LANES, args, ([a, b]) => {
+    const winner = avx512(emitter, "range", [a, b], SIGN_OF_WINNER | Number(name === "max"));
+    const isNaN: Vector = { ...a, dtype: "bool", text: f.value(`fcmp uno ${typeOf(a)} ${a.text}, ${b.text}`) };
+    return compute(emitter, "select", [isNaN, compute(emitter, "add", [a, b]), winner]);
+  });
+}
+
+/** Lanes that nobody needs hold anything, and must not make a division trap. */
+function safeDivisor(emitter: Emitter, divisor: Vector): Vector {
+  const { dtype } = divisor;
+  const one = constantVector(dtype, 1);
+  if (!isSigned(dtype)) return compute(emitter, "max", [divisor, one]);
+  const is = (value: number): Vector => compute(emitter, "eq", [divisor, constantVector(dtype, value)]);
+  return compute(emitter, "select", [compute(emitter, "or", [is(0), is(-1)]), one, divisor]);
+}
+
+/** Scalars among the operands stand for all lanes. Conversions state their `result`. */
+export function compute(
+  emitter: Emitter,
+  name: ElementOpName,
+  operands: readonly Vector[],
+  result?: DTypeName,
+): Vector {
+  const { f, processor } = emitter;
+  const lanes = Math.max(...operands.map((operand) => operand.lanes));
+  const last = operands[operands.length - 1];
+  const operand = last.dtype;
+  const dtype = result ?? resultTypeOf(name, operand);
+  const mayTrap = (name === "div" || name === "rem") && !isFloat(operand) && last.text.startsWith("%");
+  const args = (mayTrap ? [operands[0], safeDivisor(emitter, last)] : operands).map((each) => splat(f, each, lanes));
+  if (name === "exp2") return exp2(emitter, args);
+  if (!isPrimitive(name)) throw internalError(`${name} was left for the CPU to compute`);
+  if ((name === "min" || name === "max") && operand === "f32" && lanes > 1 && processor.has("avx512dq")) {
+    return rangeExtremum(emitter, name, args);
+  }
+  const texts = args.map(({ text }) => text);
+  return { dtype, lanes, text: emitPrimitive(f, name, { operand, result: dtype, lanes }, texts) };
+}

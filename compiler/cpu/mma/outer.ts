@@ -1,0 +1,169 @@
+/**
+ * The product as a sum of outer products, in the manner of Goto and van de Geijn. A block of the result stays in
+ * registers while the inner axis goes by: each step loads a few vectors of `b`, and broadcasts one element of `a` for
+ * each row.
+ *
+ * `b` is packed into panels as wide as the block, which are then read in order. `a` is read where it is, a strip of
+ * rows at a time; a strip stays in the first cache while it meets every panel.
+ */
+import type { TypedValue } from "../../llvm/function.js";
+import type { Source } from "../evaluate.js";
+import type { Frame } from "../frame.js";
+import { copy, forEachStep, type Sink } from "../nests.js";
+import { coordinate, element, indexOf, ORIGIN, shifted, type Coordinate, type Point } from "../points.js";
+import { lanesOf, range, splat, typeOf } from "../vectors.js";
+import { prefetchShare, type Rows } from "../prefetch.js";
+import { tileBytes } from "../scratch.js";
+import { addressOf, advance, read, write, type View } from "../views.js";
+import { isRowMajor, staged, type Problem } from "./problem.js";
+
+interface BlockShape {
+  readonly rows: number;
+  readonly vectors: number;
+}
+
+/** Each row of `a` takes an address register. */
+const MAX_ROWS = 8;
+/** Two pipes of four cycles each: fewer sums than this wait for each other. */
+const SUMS_IN_FLIGHT = 8;
+
+/** The shape that covers the result in the fewest cycles, by the multiply-adds, the loads and the latency of a step. */
+function chooseBlock(frame: Frame, { acc, product }: Problem): BlockShape {
+  const [height, width] = [acc.shape[0], Math.ceil(acc.shape[1] / frame.lanesFor(acc))];
+  const pieces = (length: number, step: number) => [
+    { size: step, count: Math.floor(length / step) },
+    { size: length % step, count: Math.sign(length % step) },
+  ];
+  const candidates = range(Math.min(width, SUMS_IN_FLIGHT)).flatMap((i) => {
+    const vectors = i + 1;
+    const spare = frame.processor.vectorRegisters - 1 - product.temporaries - vectors;
+    const rows = Math.min(height, MAX_ROWS, Math.floor(spare / vectors));
+    if (rows < 1) return [];
+    let cycles = 0;
+    for (const { size: r, count: strips } of pieces(height, rows)) {
+      for (const { size: v, count: panels } of pieces(width, vectors)) {
+        // Vectors of `b` come from the second cache, and count double.
+        cycles += strips * panels * (Math.max(r * v, r + v, SUMS_IN_FLIGHT) + (r + 2 * v) / 8);
+      }
+    }
+    return [{ rows, vectors, cycles }];
+  });
+  return candidates.reduce((best, each) => (each.cycles < best.cycles ? each : best));
+}
+
+/** `a` holds the block's rows only. */
+function microKernel(
+  frame: Frame,
+  problem: Problem,
+  a: Source,
+  b: Source,
+  corner: readonly Coordinate[],
+  width: number,
+): void {
+  const { f } = frame;
+  const { acc, result, product } = problem;
+  const lanes = frame.lanesFor(acc);
+  const columns = range(Math.ceil(width / lanes)).map((i) => i * lanes);
+  const along = (row: Coordinate, column: number): Point => ({
+    at: [row, shifted(corner[1], column)],
+    axis: 1,
+    lanes: Math.min(lanes, width - column),
+  });
+  const rows = range(a.shape[0]);
+  const points = rows.flatMap((row) => columns.map((column) => along(shifted(corner[0], row), column)));
+  const register = (text: string) => ({ dtype: acc.dtype, lanes, text });
+
+  f.nest(() => {
+    const inits = points
+      .map((point) => lanesOf(f, acc.read(point), 0, lanes))
+      .map((v): TypedValue => [typeOf(v), v.text]);
+    const step = (k: Coordinate, sums: readonly string[]): string[] => {
+      const right = columns.map((column) => lanesOf(f, b.read(along(k, column)), 0, lanes));
+      return rows.flatMap((row) => {
+        const left = splat(f, a.read(element([coordinate(row), k])), lanes);
+        return right.map((each, i) => product.accumulate(register(sums[row * columns.length + i]), left, each).text);
+      });
+    };
+    const sums = f.loop(problem.depth, 1, (k, carried) => step(coordinate(k), carried), inits);
+    points.forEach((point, i) => write(f, result, point, lanesOf(f, register(sums[i]), 0, point.lanes)));
+  });
+}
+
+/** Gives `use` a copy of `b` in panels of `width` columns, each of them dense. */
+function packed(frame: Frame, { b, depth, columns }: Problem, width: number, use: (b: Source) => void): void {
+  const { f } = frame;
+  const [height, length] = b.shape;
+  frame.withTemporary({ dtype: b.dtype, shape: [Math.ceil(length / width), height, width] }, ({ dtype, pointer }) => {
+    /** The panel that holds a column, placed so that columns keep their numbers. */
+    const panelOf = (column: Coordinate): View => {
+      const panel = f.divide(indexOf(f, column), width);
+      return {
+        dtype,
+        pointer: advance(f, dtype, pointer, [f.multiply(panel, (height - 1) * width)]),
+        strides: [width, 1],
+      };
+    };
+    const sink: Sink = (writes) => writes.forEach(({ point, vector }) => write(f, panelOf(point.at[1]), point, vector));
+    copy(frame, b, sink, [depth, columns], width);
+    const panelStart = ({ base, offset }: Coordinate): Coordinate => ({ base, offset: offset - (offset % width) });
+    use({ ...b, grain: 1, cost: 0, read: (point) => read(f, panelOf(panelStart(point.at[1])), point) });
+  });
+}
+
+function rowsOf(frame: Frame, source: Source, first: Coordinate, count: number): Source {
+  const row = ({ base, offset }: Coordinate) =>
+    coordinate(frame.f.add(first.base ?? 0, base ?? 0), first.offset + offset);
+  const shape = source.shape.with(0, count);
+  return {
+    ...source,
+    shape,
+    grain: 1,
+    read: (point) => source.read({ ...point, at: [row(point.at[0]), point.at[1]] }),
+  };
+}
+
+/** A result of this size does not stay in the second cache beside the panels. */
+const DISTANT_RESULT_BYTES = Number(process.env.DR ?? 2 ** 18);
+
+/** Each block fetches its share of what comes next, so that the misses are spread over the arithmetic. */
+function fetchAhead(frame: Frame, problem: Problem, block: readonly number[], corner: readonly Coordinate[]): void {
+  const { f } = frame;
+  const { acc, distantA, result } = problem;
+  const [strips, panels] = block.map((length, axis) => Math.ceil(acc.shape[axis] / length));
+  const [strip, panel] = block.map((length, axis) => f.divide(indexOf(f, corner[axis]), length));
+  const nextStrip = (view: View, length: number): Rows => ({
+    view: { ...view, pointer: addressOf(f, view, { at: [shifted(corner[0], block[0]), ORIGIN] }) },
+    shape: [block[0], length],
+    bound: block[0],
+  });
+  if (strips === 1) return;
+  for (const rows of problem.upcoming) prefetchShare(f, rows, f.add(f.multiply(strip, panels), panel), strips * panels);
+  if (distantA && !process.env.NOA)
+    prefetchShare(f, nextStrip(distantA, problem.a.shape[1] * problem.product.group), panel, panels);
+  if (tileBytes(acc) > DISTANT_RESULT_BYTES) prefetchShare(f, nextStrip(result, acc.shape[1]), panel, panels);
+}
+
+export function multiplyByOuterProducts(frame: Frame, problem: Problem): void {
+  const { f } = frame;
+  const [height, length] = problem.acc.shape;
+  const block = chooseBlock(frame, problem);
+  const width = block.vectors * frame.lanesFor(problem.acc);
+
+  const multiply = (a: Source, b: Source): void => {
+    forEachStep(f, { length: height, step: block.rows, bound: problem.rows }, (row, count) => {
+      const strip = rowsOf(frame, a, row, count);
+      staged(frame, !isRowMajor(strip), strip, [count, problem.depth], (rows) => {
+        forEachStep(f, { length, step: width, bound: problem.columns }, (column, columns) => {
+          fetchAhead(frame, problem, [block.rows, width], [row, column]);
+          microKernel(frame, problem, rows, b, [row, column], columns);
+        });
+      });
+    });
+  };
+  const isColumnMajor = problem.a.grain === 0 && problem.a.shape[1] > 1;
+  staged(frame, isColumnMajor, problem.a, [problem.rows, problem.depth], (a) => {
+    // With one strip, each element of `b` is read once, and packing it would only read it sooner.
+    if (height <= block.rows && problem.b.grain === 1) multiply(a, problem.b);
+    else packed(frame, problem, width, (b) => multiply(a, b));
+  });
+}

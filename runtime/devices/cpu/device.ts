@@ -1,0 +1,87 @@
+/** The `cpu` device: kernels as native code on all cores, working on JavaScript's own buffers. */
+import { cpus, totalmem } from "node:os";
+import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { workSymbol } from "../../../compiler/cpu/entry.js";
+import { CACHE_LINE, hostProcessor } from "../../../compiler/cpu/processor.js";
+import { internalError } from "../../../core/errors.js";
+import { loadKoffi } from "../../../core/ffi.js";
+import type { DeviceProperties, Dispatch, LoadedKernel, Memory, ParameterBlock } from "../device.js";
+import { allocateBytes, HostDevice, HostMemory } from "../host.js";
+import { BackgroundQueue } from "./background.js";
+import { linkObject } from "./jit.js";
+import { HUGE_PAGE } from "./pool-source.js";
+import { addressOfBytes, Job, ThreadPool } from "./pool.js";
+import { threadCount } from "./threads.js";
+
+/** A launch that computes fewer elements is over before another thread could be of use. */
+const INLINE_WORK = 2 ** 17;
+/** As in NumPy. A smaller allocation may hold no whole huge page. */
+const HUGE_PAGES_FROM = 2 * HUGE_PAGE;
+
+export class CpuDevice extends HostDevice {
+  readonly name = "cpu";
+  readonly target = "cpu";
+  readonly codeVariant: string;
+  readonly properties: DeviceProperties;
+  private readonly pool = new ThreadPool();
+  private readonly background = new BackgroundQueue(this.pool);
+
+  constructor(threads = threadCount()) {
+    super();
+    const { machine, vectorName } = hostProcessor();
+    this.codeVariant = JSON.stringify(machine);
+    this.properties = {
+      model: `${cpus().at(0)?.model.trim() ?? "CPU"} (${machine.cpu}, ${vectorName}, ${threads} threads)`,
+      isHardware: true,
+      maxGrid: [2 ** 31 - 1, 2 ** 16 - 1, 2 ** 16 - 1],
+      processors: threads,
+      memoryBytes: totalmem(),
+    };
+  }
+
+  /** On a cache line, so that no vector straddles two, and a large output can be streamed. */
+  allocate(byteLength: number): Memory {
+    const bytes = allocateBytes(byteLength + CACHE_LINE);
+    const base = addressOfBytes(bytes);
+    const skipped = (CACHE_LINE - (base % CACHE_LINE)) % CACHE_LINE;
+    if (byteLength >= HUGE_PAGES_FROM) {
+      const first = Math.ceil(base / HUGE_PAGE) * HUGE_PAGE;
+      this.pool.preferHugePages(first, Math.floor((base + byteLength - first) / HUGE_PAGE) * HUGE_PAGE);
+    }
+    return new HostMemory(this, bytes.subarray(skipped, skipped + byteLength), base + skipped);
+  }
+
+  wrapHost(bytes: Uint8Array): Memory {
+    return new HostMemory(this, bytes, addressOfBytes(bytes));
+  }
+
+  load({ entry, binary, sharedBytes }: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
+    if (!binary) throw internalError(`${entry} has no object code`);
+    const { pool, background } = this;
+    const [code, workAt] = linkObject(entry, binary, [entry, workSymbol(entry)]);
+    const work = loadKoffi().decode(workAt, "float") as number;
+    const threadsFor = ({ x, y, z }: Dispatch): number =>
+      x * y * z * work < INLINE_WORK ? 1 : Math.min(x * y * z, this.properties.processors);
+    const job = new Job(code, parameters.bytes, sharedBytes);
+    return {
+      launch(dispatch) {
+        background.drain();
+        const failure = job.failure(pool.run(job.prepare(dispatch, threadsFor(dispatch))));
+        if (failure) throw failure;
+      },
+      launchAsync(dispatch) {
+        const own = new Job(code, parameters.bytes.slice(), sharedBytes);
+        return background.add(own.prepare(dispatch, threadsFor(dispatch)), dispatch.memories);
+      },
+      resources: () => ({ sharedBytes }),
+    };
+  }
+
+  override synchronize(): void {
+    this.background.drain();
+  }
+
+  override finished(): Promise<void> {
+    return this.background.finished();
+  }
+}

@@ -1,0 +1,79 @@
+/** The JavaScript side of the thread pool. Each JavaScript thread has a pool of its own. */
+import { emitObject, hostMachine } from "../../../compiler/llvm/index.js";
+import { TilecError } from "../../../core/errors.js";
+import { loadKoffi } from "../../../core/ffi.js";
+import type { Dispatch } from "../device.js";
+import { linkObject } from "./jit.js";
+import { JOB, poolSource, STATUS } from "./pool-source.js";
+
+/** Of the first byte. The bytes of an `ArrayBuffer` never move. */
+export const addressOfBytes = (bytes: Uint8Array): number =>
+  Number(loadKoffi().address(bytes.buffer)) + bytes.byteOffset;
+
+/** One launch, as the pool reads it. */
+export class Job {
+  readonly address: number;
+  private readonly fields = new DataView(new ArrayBuffer(JOB.bytes));
+
+  constructor(
+    entry: bigint,
+    /** Held here, so that it lives as long as the job. */
+    readonly parameters: Uint8Array,
+    readonly scratchBytes: number,
+  ) {
+    this.address = addressOfBytes(new Uint8Array(this.fields.buffer));
+    this.fields.setBigUint64(JOB.entry, entry, true);
+    this.fields.setBigUint64(JOB.parameters, BigInt(addressOfBytes(parameters)), true);
+    this.fields.setBigUint64(JOB.scratchBytes, BigInt(scratchBytes), true);
+  }
+
+  prepare({ x, y, z }: Dispatch, threads: number): this {
+    const { fields } = this;
+    fields.setInt32(JOB.grid, x, true);
+    fields.setInt32(JOB.grid + 4, y, true);
+    fields.setInt32(JOB.grid + 8, z, true);
+    fields.setInt32(JOB.threads, threads, true);
+    fields.setInt32(JOB.status, STATUS.pending, true);
+    return this;
+  }
+
+  /** What a status means to the one who launched it. */
+  failure(status: number): TilecError | undefined {
+    if (status === STATUS.done) return undefined;
+    return new TilecError("out-of-memory", `cannot allocate ${this.scratchBytes} bytes for the tiles of a block`, {
+      hint: "use smaller tiles",
+    });
+  }
+}
+
+interface Native {
+  (pool: number, job: number): number;
+  async(pool: number, job: number, done: (error: unknown, status: number) => void): void;
+}
+
+export class ThreadPool {
+  private readonly pool: number;
+  private readonly native: Native;
+  readonly preferHugePages: (address: number, byteLength: number) => void;
+
+  constructor() {
+    const koffi = loadKoffi();
+    const object = emitObject(poolSource(process), { ...hostMachine(), optLevel: 1 });
+    const symbols = ["tilec_pool_create", "tilec_pool_run", "tilec_prefer_huge_pages"];
+    const [create, run, advise] = linkObject("the thread pool", object, symbols);
+    const callable = <Callable>(address: bigint, result: string, parameters: string[]): Callable =>
+      koffi.decode(address, koffi.proto(result, parameters)) as Callable;
+    this.pool = Number(callable<() => number | bigint>(create, "uint64_t", [])());
+    this.native = callable(run, "int", ["uint64_t", "uint64_t"]);
+    this.preferHugePages = callable(advise, "void", ["uint64_t", "uint64_t"]);
+  }
+
+  /** Gives the job's status once it is over. If it was started in the background, this only waits. */
+  run(job: Job): number {
+    return this.native(this.pool, job.address);
+  }
+
+  runInBackground(job: Job, done: (error: unknown, status: number) => void): void {
+    this.native.async(this.pool, job.address, done);
+  }
+}

@@ -1,0 +1,28 @@
+import { llvmVersion } from "../../../compiler/llvm/index.js";
+import { TilecError } from "../../../core/errors.js";
+import type { DeviceProvider } from "../device.js";
+import { CpuDevice } from "./device.js";
+
+/** Throws what is missing, if anything is. */
+function checkHost(): void {
+  if (process.platform === "win32" || (process.arch !== "x64" && process.arch !== "arm64")) {
+    throw new TilecError("device-unavailable", `the cpu device does not run on ${process.platform}-${process.arch}`, {
+      hint: 'it needs POSIX threads on x64 or arm64, as in WSL; the "ref" device runs everywhere',
+    });
+  }
+  llvmVersion();
+}
+
+export const cpuProvider: DeviceProvider = {
+  name: "cpu",
+  defaultAs: "cpu",
+  list() {
+    checkHost();
+    return ["cpu"];
+  },
+  open(name) {
+    if (name !== "cpu") return undefined;
+    checkHost();
+    return new CpuDevice();
+  },
+};
