@@ -85,7 +85,7 @@ export interface Compilation extends CompiledKernel {
 const kindOrSpec = (value: unknown, position: number): SlotKind =>
   value instanceof TensorSpec ? { type: value.type, wide: false } : kindOf(value, position);
 
-function signatureFor({ args, indexType, mayOverlap }: CompileOptions): Signature {
+export function signatureFor({ args, indexType, mayOverlap }: CompileOptions): Signature {
   checkArgumentList(args);
   if (indexType !== undefined && !["i32", "i64"].includes(indexType)) {
     throw new TilecError("bad-option", `indexType must be "i32" or "i64", but is ${show(indexType)}`);

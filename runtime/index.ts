@@ -27,6 +27,12 @@ export { empty, fromPointer, full, randn, tensor, zeros } from "./tensor/create.
 export type { Tensor } from "./tensor/tensor.js";
 
 export { compile, spec, type Assumptions, type Compilation, type CompileOptions, type TensorSpec } from "./compile.js";
+export { benchmark, type BenchmarkOptions, type BenchmarkResult } from "./benchmark.js";
+export { loadBundle, type Bundle } from "./bundle/load.js";
+export { autotune, type AutotuneOptions, type TunedKernel } from "./tuning/autotune.js";
+export { exportTuning, importTuning } from "./tuning/file.js";
+export type { TuningTrial } from "./tuning/sweep.js";
+export type { TuningResult } from "./tuning/tuner.js";
 export { capture } from "./launch/graph.js";
 export { cdiv } from "./launch/grid.js";
 export { bind, launch, launchAsync, type GridOf, type LaunchOptions } from "./launch/launch.js";

@@ -6,10 +6,11 @@ import { TilecError } from "../core/errors.js";
 import { checkOptionNames, isArray, isCount, show } from "./checks.js";
 import type { Device, DeviceModule, Extent3, LoadedKernel, ParameterBlock, Stream } from "./devices/device.js";
 import { checkStream, getDevice } from "./devices/registry.js";
-import { checkArgumentList, deviceMismatch } from "./launch/arguments.js";
+import { checkArgumentList } from "./launch/arguments.js";
 import { blocksAlong, checkGrid } from "./launch/grid.js";
 import { layOut, scalarField, TENSOR_MAP_FIELD, writeScalar, type Field } from "./launch/parameters.js";
-import { capturing } from "./launch/recording.js";
+import { deviceMismatch } from "./launch/placement.js";
+import { launches } from "./launch/recording.js";
 import { TensorMapCache } from "./launch/tensor-maps.js";
 import { TensorView } from "./tensor/view.js";
 
@@ -116,7 +117,8 @@ class ForeignModule implements Module {
       encoded.forEach(({ bytes }, position) => block.bytes.set(bytes, block.offsets[position]));
       loaded.launch({ x, y, z, stream, memories: tensors.map((tensor) => tensor?.storage.live()) });
     };
-    if (capturing.recording) capturing.recording.add(device, run, tensors);
+    launches.lastDevice = device;
+    if (launches.recording) launches.recording.add(device, run, tensors);
     else run(checkStream(options.stream, device));
   }
 

@@ -6,7 +6,6 @@ import { bytesOf, DTYPE_NAMES, type DTypeName, type Scalar } from "../../core/dt
 import { TilecError } from "../../core/errors.js";
 import { castScalar } from "../../core/scalars.js";
 import { isArray, show } from "../checks.js";
-import type { Device } from "../devices/device.js";
 import { isTypedArray } from "../tensor/elements.js";
 import { spanOf } from "../tensor/strides.js";
 import { TensorView } from "../tensor/view.js";
@@ -116,16 +115,6 @@ export function signatureOf(args: readonly unknown[], classify = kindOf): Signat
   };
   const types = Array.from(args, (arg, position) => (isArray(arg) ? listType(arg, position) : typeOf(arg, position)));
   return { args: types, indexType: wide ? "i64" : "i32", overlaps: overlapsIn(slotsOf(args)) };
-}
-
-export function deviceMismatch(position: number, found: Device, expected: Device): TilecError {
-  return new TilecError(
-    "device-mismatch",
-    `argument ${position} is on ${found.name}, but the launch is on ${expected.name}`,
-    {
-      hint: `all tensors of a launch must be on one device; x.to("${expected.name}") copies one there`,
-    },
-  );
 }
 
 /** A scalar argument as `dtype`. */

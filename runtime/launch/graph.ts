@@ -4,7 +4,7 @@ import { checkOptionNames, show } from "../checks.js";
 import type { Device, Graph, Stream } from "../devices/device.js";
 import { checkStream, getDevice } from "../devices/registry.js";
 import { TensorView } from "../tensor/view.js";
-import { capturing, refuseWhileCapturing } from "./recording.js";
+import { launches, refuseWhileCapturing } from "./recording.js";
 
 type Step = (stream: Stream | undefined) => void;
 
@@ -24,6 +24,7 @@ class CapturedGraph implements Graph {
     refuseWhileCapturing("replay a graph");
     checkStream(stream, this.device);
     for (const { storage } of this.tensors) storage.live();
+    launches.lastDevice = this.device;
     if (this.native) this.native.replay(stream);
     else this.runSteps(stream);
   }
@@ -48,7 +49,7 @@ class CapturedGraph implements Graph {
 export function capture(body: () => void, options: { readonly device?: string | Device } = {}): Graph {
   checkOptionNames("capture", options, ["device"]);
   if (typeof body !== "function") throw new TilecError("bad-argument", `capture takes a function, not ${show(body)}`);
-  if (capturing.recording) throw new TilecError("not-capturable", "a graph is already being captured");
+  if (launches.recording) throw new TilecError("not-capturable", "a graph is already being captured");
   const steps: Step[] = [];
   const tensors = new Set<TensorView>();
   const recording = {
@@ -64,13 +65,13 @@ export function capture(body: () => void, options: { readonly device?: string | 
       for (const value of slots) if (value instanceof TensorView) tensors.add(value);
     },
   };
-  capturing.recording = recording;
+  launches.recording = recording;
   try {
     if ((body() as unknown) instanceof Promise) {
       throw new TilecError("not-capturable", "the body of capture() cannot be asynchronous");
     }
   } finally {
-    capturing.recording = undefined;
+    launches.recording = undefined;
   }
   return new CapturedGraph(recording.device ?? getDevice(), steps, tensors);
 }

@@ -8,7 +8,7 @@ import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
 import { launcherOf } from "./launcher.js";
-import { capturing, refuseWhileCapturing } from "./recording.js";
+import { launches, refuseWhileCapturing } from "./recording.js";
 
 export type GridOf<F> = Grid<Required<ConstantsOf<F>>>;
 
@@ -30,7 +30,7 @@ function hasLists(args: readonly unknown[]): boolean {
 /** Kept out of `submit`, which would otherwise allocate a closure's context on every launch. */
 function record(executable: Executable, slots: readonly unknown[], x: number, y: number, z: number): void {
   if (executable.logs) refuseWhileCapturing("launch a kernel that prints or asserts");
-  capturing.recording?.add(executable.device, (stream) => executable.run(slots, x, y, z, stream), slots);
+  launches.recording?.add(executable.device, (stream) => executable.run(slots, x, y, z, stream), slots);
 }
 
 export function submit(
@@ -42,7 +42,8 @@ export function submit(
   const x = grid[0];
   const y = blocksAlong(grid, 1);
   const z = blocksAlong(grid, 2);
-  if (capturing.recording !== undefined) record(executable, slots.slice(), x, y, z);
+  launches.lastDevice = executable.device;
+  if (launches.recording !== undefined) record(executable, slots.slice(), x, y, z);
   else executable.run(slots, x, y, z, stream);
 }
 

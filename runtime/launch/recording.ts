@@ -1,4 +1,4 @@
-/** The graph that is being captured, if any. */
+/** What watches launches: the graph that is being captured, and benchmarks. */
 import { TilecError } from "../../core/errors.js";
 import type { Device, Stream } from "../devices/device.js";
 
@@ -7,10 +7,13 @@ export interface Recording {
   add(device: Device, run: (stream: Stream | undefined) => void, slots: readonly unknown[]): void;
 }
 
-export const capturing: { recording: Recording | undefined } = { recording: undefined };
+export const launches: { recording: Recording | undefined; lastDevice: Device | undefined } = {
+  recording: undefined,
+  lastDevice: undefined,
+};
 
 export function refuseWhileCapturing(action: string): void {
-  if (!capturing.recording) return;
+  if (!launches.recording) return;
   throw new TilecError("not-capturable", `cannot ${action} while a graph is being captured`, {
     hint: "a graph holds only launches, and none of them runs before replay(); do this outside capture()",
   });

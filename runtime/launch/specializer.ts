@@ -2,35 +2,18 @@
 import type { Signature, Slot } from "../../compiler/signature.js";
 import { isArray } from "../checks.js";
 import type { Device } from "../devices/device.js";
-import { getDevice } from "../devices/registry.js";
 import { TensorView } from "../tensor/view.js";
-import {
-  badListItem,
-  deviceMismatch,
-  LIST_EDGE,
-  scalarKindId,
-  signatureOf,
-  slotsOf,
-  tensorKindId,
-} from "./arguments.js";
+import { badListItem, LIST_EDGE, scalarKindId, signatureOf, slotsOf, tensorKindId } from "./arguments.js";
 import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
-
-/** A tree whose edges are small integers. */
-class Node<T> {
-  value: T | undefined = undefined;
-  private readonly children: (Node<T> | undefined)[] = [];
-
-  child(edge: number): Node<T> {
-    return (this.children[edge] ??= new Node());
-  }
-}
+import { IntegerTree } from "./integer-tree.js";
+import { deviceOfLaunch } from "./placement.js";
 
 /** The code for one device and one list of argument types. It differs only in which tensors overlap. */
 class Variants {
   /** Flat pairs of tensors, of which at least one is written. */
   private readonly pairs: Slot[] = [];
-  private readonly byOverlaps = new Node<Executable>();
+  private readonly byOverlaps = new IntegerTree<Executable>();
   readonly device: Device;
 
   /** Which tensors are written is known only once the first variant is built. */
@@ -44,7 +27,7 @@ class Variants {
     this.find(slots).value = first;
   }
 
-  find(slots: readonly unknown[]): Node<Executable> {
+  find(slots: readonly unknown[]): IntegerTree<Executable> {
     const { pairs } = this;
     let node = this.byOverlaps;
     for (let i = 0; i < pairs.length; i += 2) {
@@ -55,25 +38,23 @@ class Variants {
 }
 
 export class Specializer {
-  private readonly byTypes = new Node<Variants[]>();
+  private readonly byTypes = new IntegerTree<Variants[]>();
 
   constructor(private readonly build: (device: Device, signature: Signature) => Executable) {}
 
   select(args: readonly unknown[], settings: LaunchSettings | undefined): Executable {
-    let device = settings?.device === undefined ? undefined : getDevice(settings.device);
+    const device = deviceOfLaunch(args, settings);
     let node = this.byTypes;
     let hasLists = false;
     for (let position = 0; position < args.length; position++) {
       const arg = args[position];
       if (arg instanceof TensorView) {
-        if (arg.device !== (device ??= arg.device)) throw deviceMismatch(position, arg.device, device);
         node = node.child(tensorKindId(arg));
       } else if (isArray(arg)) {
         hasLists = true;
         node = node.child(LIST_EDGE);
         for (const item of arg) {
           if (!(item instanceof TensorView)) throw badListItem(item, position);
-          if (item.device !== (device ??= item.device)) throw deviceMismatch(position, item.device, device);
           node = node.child(tensorKindId(item));
         }
         node = node.child(LIST_EDGE);
@@ -81,7 +62,6 @@ export class Specializer {
         node = node.child(scalarKindId(arg, position));
       }
     }
-    device ??= getDevice(settings?.stream?.device);
 
     const slots = hasLists ? slotsOf(args) : args;
     const known = (node.value ??= []);

@@ -78,7 +78,7 @@ export class DriverStream implements Stream {
     private readonly driver: Driver,
     handle: Handle,
   ) {
-    const queue = (this.queue = { handle, isOpen: true });
+    const queue: Queue = (this.queue = { handle, isOpen: true });
     this.dispose = releaseOnce(this, () => {
       if (handle === DEFAULT_STREAM) return;
       queue.isOpen = false;

@@ -1,0 +1,168 @@
+/** Timing by a device's own clock. */
+import { TilecError } from "../core/errors.js";
+import { checkOptionNames, isCount, show } from "./checks.js";
+import type { Device, Graph } from "./devices/device.js";
+import { requireClock } from "./devices/host.js";
+import { getDevice } from "./devices/registry.js";
+import { capture } from "./launch/graph.js";
+import { launches, refuseWhileCapturing } from "./launch/recording.js";
+import { TensorView } from "./tensor/view.js";
+
+export interface BenchmarkOptions<Workspace = undefined> {
+  /** By default the device on which the first call launches. */
+  readonly device?: string | Device;
+  /** Makes the tensors of one call. Calls rotate through several workspaces, so that none finds its data in a cache. */
+  readonly workspace?: () => Workspace;
+  /** How many. By default enough to fill the device's last cache twice. */
+  readonly workspaces?: number;
+  /** Calls before the timing starts. By default as many as 25 ms allow. */
+  readonly warmup?: number;
+  /** By default 30. */
+  readonly samples?: number;
+  /** Replays each sample's calls as one graph, which leaves the host's cost of launching out of the time. */
+  readonly graph?: boolean;
+  /** What one call moves and computes, for the rates. */
+  readonly bytes?: number;
+  readonly flops?: number;
+}
+
+/** Times are those of one call. */
+export interface BenchmarkResult {
+  readonly device: string;
+  readonly medianMs: number;
+  readonly minMs: number;
+  /** From the first quartile to the third. */
+  readonly spreadMs: number;
+  readonly gigabytesPerSecond?: number;
+  readonly flopsPerSecond?: number;
+  readonly samples: number;
+  readonly callsPerSample: number;
+  readonly workspaces: number;
+}
+
+const WARMUP_MS = 25;
+/** Long enough that the resolution of the events does not count. */
+const SAMPLE_MS = 1;
+const MOST_CALLS_PER_SAMPLE = 1000;
+const MOST_WORKSPACES = 64;
+const ASSUMED_CACHE_BYTES = 64 * 2 ** 20;
+
+export function percentile(values: readonly number[], fraction: number): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  const position = fraction * (sorted.length - 1);
+  const [below, above] = [sorted[Math.floor(position)], sorted[Math.ceil(position)]];
+  return below + (above - below) * (position % 1);
+}
+
+/** Milliseconds. The default stream is ordered with every other, so its events enclose work on any. */
+export function timeOnce({ defaultStream }: Device, body: () => void): number {
+  const start = defaultStream.record();
+  try {
+    body();
+    const end = defaultStream.record();
+    try {
+      return end.millisecondsSince(start);
+    } finally {
+      end.dispose();
+    }
+  } finally {
+    start.dispose();
+  }
+}
+
+function tensorsIn(value: unknown, depth = 0): TensorView[] {
+  if (value instanceof TensorView) return [value];
+  const isContainer = typeof value === "object" && value !== null && !ArrayBuffer.isView(value) && depth < 3;
+  return isContainer ? Object.values(value).flatMap((item) => tensorsIn(item, depth + 1)) : [];
+}
+
+function workspacesToOutgrowCache(workspace: unknown, { properties }: Device): number {
+  const bytes = tensorsIn(workspace).reduce((total, { start, end }) => total + end - start, 0);
+  const cacheBytes = properties.cacheBytes ?? ASSUMED_CACHE_BYTES;
+  return bytes === 0 ? 1 : Math.min(Math.ceil((2 * cacheBytes) / bytes), MOST_WORKSPACES);
+}
+
+function checkOptions(body: unknown, options: BenchmarkOptions<unknown>): void {
+  if (typeof body !== "function") throw new TilecError("bad-argument", `benchmark takes a function, not ${show(body)}`);
+  checkOptionNames("benchmark", options, [
+    "device",
+    "workspace",
+    "workspaces",
+    "warmup",
+    "samples",
+    "graph",
+    "bytes",
+    "flops",
+  ]);
+  const { workspace, workspaces = 1, warmup = 0, samples = 1, bytes = 0, flops = 0 } = options;
+  const valid = {
+    workspace: workspace === undefined || typeof workspace === "function",
+    workspaces: isCount(workspaces) && workspaces > 0,
+    warmup: isCount(warmup),
+    samples: isCount(samples) && samples > 0,
+    bytes: typeof bytes === "number" && bytes >= 0,
+    flops: typeof flops === "number" && flops >= 0,
+  };
+  for (const name of Object.keys(valid) as (keyof typeof valid)[]) {
+    if (!valid[name]) throw new TilecError("bad-option", `the option ${name} cannot be ${show(options[name])}`);
+  }
+}
+
+/** Times the work that `body` launches. Only hardware can be timed: on `ref` or a simulator it throws. */
+export function benchmark<Workspace = undefined>(
+  body: (workspace: Workspace) => void,
+  options: BenchmarkOptions<Workspace> = {},
+): BenchmarkResult {
+  checkOptions(body, options);
+  refuseWhileCapturing("run a benchmark");
+  const { workspace = () => undefined as Workspace, warmup, samples = 30, bytes, flops } = options;
+  const workspaces = [workspace()];
+
+  // The first call compiles, and shows which device the work is on.
+  launches.lastDevice = undefined;
+  if ((body(workspaces[0]) as unknown) instanceof Promise) {
+    throw new TilecError("bad-argument", "the body of benchmark() cannot be asynchronous", {
+      hint: "use launch, not launchAsync",
+    });
+  }
+  const device = getDevice(options.device ?? launches.lastDevice);
+  requireClock(launches.lastDevice ?? device);
+  requireClock(device);
+  const count = options.workspaces ?? workspacesToOutgrowCache(workspaces[0], device);
+  while (workspaces.length < count) workspaces.push(workspace());
+
+  let turn = 0;
+  const call = (): void => body(workspaces[turn++ % count]);
+  const deadline = performance.now() + WARMUP_MS;
+  const warmupTimes = [timeOnce(device, call)];
+  while (warmup === undefined ? performance.now() < deadline : warmupTimes.length < warmup) {
+    warmupTimes.push(timeOnce(device, call));
+  }
+
+  const wanted = Math.min(Math.max(Math.ceil(SAMPLE_MS / percentile(warmupTimes, 0.5)), 1), MOST_CALLS_PER_SAMPLE);
+  // A graph repeats the same calls, so it must hold whole rounds of the workspaces.
+  const callsPerSample = options.graph ? Math.ceil(wanted / count) * count : wanted;
+  const callAll = (): void => {
+    for (let i = 0; i < callsPerSample; i++) call();
+  };
+  const graph: Graph | undefined = options.graph ? capture(callAll, { device }) : undefined;
+  try {
+    graph?.replay();
+    const sample = graph ? () => graph.replay() : callAll;
+    const times = Array.from({ length: samples }, () => timeOnce(device, sample) / callsPerSample);
+    const medianMs = percentile(times, 0.5);
+    return {
+      device: device.name,
+      medianMs,
+      minMs: percentile(times, 0),
+      spreadMs: percentile(times, 0.75) - percentile(times, 0.25),
+      gigabytesPerSecond: bytes === undefined ? undefined : bytes / medianMs / 1e6,
+      flopsPerSecond: flops === undefined ? undefined : (flops / medianMs) * 1e3,
+      samples,
+      callsPerSample,
+      workspaces: count,
+    };
+  } finally {
+    graph?.dispose();
+  }
+}

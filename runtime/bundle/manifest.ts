@@ -1,0 +1,39 @@
+/** A bundle's `manifest.json`. Version 1 must open in every later release. */
+import type { CompiledKernel } from "../../compiler/artifact.js";
+import type { KernelOptions, Signature } from "../../compiler/signature.js";
+import type { StoredConstants } from "../cache/values.js";
+
+export const MANIFEST_FILE = "manifest.json";
+export const FORMAT = "tilec-bundle";
+export const VERSION = 1;
+
+/** One target's code. */
+export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "spans"> {
+  /** Relative to the manifest. */
+  readonly file: string;
+  readonly isBinary: boolean;
+  /** The first 128 bits of the file's SHA-256. */
+  readonly digest: string;
+  /** What the code needs of a device beyond its target, such as a CPU's instruction sets. */
+  readonly codeVariant?: string;
+}
+
+/** A kernel under one set of assumptions. */
+export interface BundledVariant {
+  readonly signature: Signature;
+  readonly options: KernelOptions;
+  /** All of them, defaults included. */
+  readonly constants: StoredConstants;
+  readonly code: readonly BundledCode[];
+}
+
+export interface Manifest {
+  readonly format: typeof FORMAT;
+  readonly version: typeof VERSION;
+  /** The release that wrote it. */
+  readonly tilec: string;
+  /** Of `kernels`, as JSON with no spaces. */
+  readonly digest: string;
+  /** A launch takes the first variant that fits. */
+  readonly kernels: Readonly<Record<string, readonly BundledVariant[]>>;
+}

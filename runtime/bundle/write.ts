@@ -1,0 +1,104 @@
+/** Compiles kernels ahead of time into a folder: their code, a manifest, and a typed module. */
+import { existsSync, mkdirSync, readFileSync } from "node:fs";
+import { join } from "node:path";
+import { defaultConstants, type Constants } from "../../compiler/frontend/index.js";
+import { definitionOf } from "../../compiler/language/kernel.js";
+import type { KernelOptions, Signature } from "../../compiler/signature.js";
+import { TilecError } from "../../core/errors.js";
+import { packageVersion } from "../../core/package.js";
+import { writeAtomically } from "../cache/files.js";
+import { storableConstants } from "../cache/kernels.js";
+import { digest } from "../cache/store.js";
+import { encodeConstants } from "../cache/values.js";
+import { messageOf } from "../checks.js";
+import { compileSignature } from "../compile.js";
+import { getDevice } from "../devices/registry.js";
+import { FORMAT, MANIFEST_FILE, VERSION, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
+import { declarations, exportName, GENERATED_MARK, moduleText } from "./module-text.js";
+
+export interface BundleEntry {
+  /** Entries with one name are variants of one kernel, which a launch tries in order. */
+  readonly name: string;
+  readonly kernel: unknown;
+  readonly signature: Signature;
+  readonly constants?: Constants;
+  readonly options?: KernelOptions;
+}
+
+export interface BundleRequest {
+  readonly kernels: readonly BundleEntry[];
+  readonly targets: readonly string[];
+}
+
+type Files = Map<string, string | Uint8Array>;
+
+function extensionFor(target: string): string {
+  if (target.startsWith("sm_")) return "ptx";
+  return target.startsWith("gfx") ? "hsaco" : target === "cpu" ? "o" : target;
+}
+
+function compileVariant(entry: BundleEntry, stem: string, targets: readonly string[], files: Files): BundledVariant {
+  const definition = definitionOf(entry.kernel);
+  const code = targets.map((target): BundledCode => {
+    const compiled = compileSignature(entry.kernel, target, entry);
+    const { entry: symbol, parameters, written, threads, sharedBytes, cluster, dependentLaunch, logSites } = compiled;
+    const content = compiled.binary ?? compiled.code;
+    const file = `${stem}.${target}.${extensionFor(target)}`;
+    files.set(file, content);
+    return {
+      ...{ target, file, isBinary: typeof content !== "string", digest: digest(content) },
+      // CPU code uses every instruction set of the machine that compiles it.
+      codeVariant: target === "cpu" ? getDevice("cpu").codeVariant : undefined,
+      ...{ entry: symbol, parameters, written, threads, sharedBytes, cluster, dependentLaunch, logSites },
+    };
+  });
+  const given = entry.constants ?? {};
+  const constants = { ...storableConstants(() => defaultConstants(definition, given)), ...encodeConstants(given) };
+  return { signature: entry.signature, options: { ...definition.options, ...entry.options }, constants, code };
+}
+
+function refuseToOverwrite(path: string, mark: string): void {
+  if (!existsSync(path) || readFileSync(path, "utf8").includes(mark)) return;
+  throw new TilecError("cannot-write", `${path} exists, and is not part of a bundle`, {
+    hint: "give the bundle a folder of its own",
+  });
+}
+
+/** Writes nothing unless everything compiles. Gives the paths of the files. */
+export function writeBundle(folder: string, { kernels, targets }: BundleRequest): string[] {
+  if (kernels.length === 0 || targets.length === 0) {
+    throw new TilecError("bad-argument", "a bundle needs at least one kernel and one target");
+  }
+  const files: Files = new Map();
+  const variants = new Map<string, BundledVariant[]>();
+  for (const [index, entry] of kernels.entries()) {
+    const name = exportName(entry.name);
+    // Some file systems ignore case.
+    const repeats = kernels
+      .slice(0, index)
+      .filter((other) => exportName(other.name).toLowerCase() === name.toLowerCase()).length;
+    const variant = compileVariant(entry, repeats === 0 ? name : `${name}.${repeats}`, [...new Set(targets)], files);
+    variants.set(name, [...(variants.get(name) ?? []), variant]);
+  }
+  const all = Object.fromEntries(variants);
+  const manifest: Manifest = {
+    format: FORMAT,
+    version: VERSION,
+    tilec: packageVersion(),
+    digest: digest(JSON.stringify(all)),
+    kernels: all,
+  };
+  files.set("index.js", moduleText(manifest)).set("index.d.ts", declarations(manifest));
+  files.set(MANIFEST_FILE, `${JSON.stringify(manifest, null, 2)}\n`);
+
+  try {
+    for (const name of ["index.js", "index.d.ts"]) refuseToOverwrite(join(folder, name), GENERATED_MARK);
+    refuseToOverwrite(join(folder, MANIFEST_FILE), FORMAT);
+    mkdirSync(folder, { recursive: true });
+    for (const [name, content] of files) writeAtomically(join(folder, name), content);
+  } catch (cause) {
+    if (cause instanceof TilecError) throw cause;
+    throw new TilecError("cannot-write", `cannot write the bundle: ${messageOf(cause)}`, { cause });
+  }
+  return [...files.keys()].map((name) => join(folder, name));
+}

@@ -1,0 +1,61 @@
+/** `autotune`: a kernel that picks its own configuration. */
+import { definitionOf, kernel as markKernel, kernelName } from "../../compiler/language/kernel.js";
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/language/kernel.js";
+import type { KernelOptions } from "../../compiler/signature.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, show } from "../checks.js";
+import type { Device } from "../devices/device.js";
+import { setLauncher } from "../launch/launcher.js";
+import { listConfigs } from "./space.js";
+import { Tuner, type TunerOptions, type TuningResult } from "./tuner.js";
+
+/** Constants and kernel options, side by side. */
+export type TuningConfig<F> = (ConstantsOf<F> extends Record<string, never> ? unknown : Partial<ConstantsOf<F>>) &
+  KernelOptions;
+
+type Space<Config> = { readonly [Name in keyof Config]?: readonly Config[Name][] };
+
+export interface AutotuneOptions<F> {
+  /** Values for each constant or option, of which every combination is tried. */
+  readonly space?: Space<TuningConfig<F>>;
+  readonly configs?: readonly TuningConfig<F>[];
+  /** Says whether to keep a configuration. It sees the constants' defaults too. */
+  readonly prune?: (config: Required<TuningConfig<F>>, args: ArgumentsOf<F>, device: Device) => boolean;
+  /** Launches with equal keys share a result. By default: dtypes, and sizes rounded up to a power of two. */
+  readonly key?: (args: ArgumentsOf<F>) => unknown;
+  /** How far float results may differ, relative to their size. The default depends on the dtype. */
+  readonly tolerance?: number;
+  /** What to do when results differ; by default, warn. A configuration outside the majority is never chosen. */
+  readonly onDisagreement?: "warn" | "throw" | "ignore";
+}
+
+/** The results are in the order in which launches first needed them. */
+export type TunedKernel<F> = F & { readonly results: readonly TuningResult<TuningConfig<F>>[] };
+
+function checkOptions(options: TunerOptions): void {
+  checkOptionNames("autotune", options, ["space", "configs", "prune", "key", "tolerance", "onDisagreement"]);
+  const { prune, key, tolerance = 0, onDisagreement = "warn" } = options;
+  const rules = [
+    ["prune", prune === undefined || typeof prune === "function", "a function"],
+    ["key", key === undefined || typeof key === "function", "a function of the arguments"],
+    ["tolerance", typeof tolerance === "number" && tolerance >= 0, "a number from 0"],
+    ["onDisagreement", ["warn", "throw", "ignore"].includes(onDisagreement), '"warn", "throw" or "ignore"'],
+  ] as const;
+  for (const [name, holds, expected] of rules) {
+    if (!holds) throw new TilecError("bad-option", `${name} must be ${expected}, but is ${show(options[name])}`);
+  }
+}
+
+/**
+ * Gives a kernel that is launched like any other. The first launch with each key tries the configurations on copies
+ * of the tensors that the kernel writes, and the best is kept on disk for that model of device.
+ */
+export function autotune<F extends KernelFunction>(kernel: F, options: AutotuneOptions<F>): TunedKernel<F>;
+export function autotune(kernel: KernelFunction, options: object): KernelFunction {
+  const name = kernelName(definitionOf(kernel));
+  checkOptions(options);
+  const tuner = new Tuner(kernel, name, listConfigs(options), options);
+  const tuned = Object.assign(markKernel(kernel), { results: tuner.results });
+  setLauncher(tuned, tuner);
+  return tuned;
+}

@@ -1,0 +1,117 @@
+/**
+ * Tuning files: results that a user commits, so that no other machine of the same model has to sweep.
+ * Version 1 must open in every later release.
+ */
+import { readFileSync } from "node:fs";
+import { fileURLToPath } from "node:url";
+import { TilecError } from "../../core/errors.js";
+import { writeAtomically } from "../cache/files.js";
+import type { StoredConstants } from "../cache/values.js";
+import { isArray, isRecord, messageOf, once, show } from "../checks.js";
+import type { TuningMetric } from "./sweep.js";
+
+const FORMAT = "tilec-tuning";
+const VERSION = 1;
+
+/** What a result is for. The kernel's text is left out, since each build tool prints it differently. */
+export interface TuningSubject {
+  readonly kernel: string;
+  /** A digest of the configurations, which tells kernels of one name apart. */
+  readonly space: string;
+  /** The device's model. */
+  readonly device: string;
+  readonly key: string;
+}
+
+export interface TuningRecord extends TuningSubject {
+  readonly config: StoredConstants;
+  readonly metric: TuningMetric;
+  readonly milliseconds?: number;
+}
+
+export const subjectText = ({ kernel, space, device, key }: TuningSubject): string =>
+  JSON.stringify([kernel, space, device, key]);
+
+const imported = new Map<string, TuningRecord>();
+const used = new Map<string, TuningRecord>();
+
+const pathOf = (path: string | URL): string => (path instanceof URL ? fileURLToPath(path) : path);
+
+function isTuningRecord(record: unknown): record is TuningRecord {
+  const isText = (name: string): boolean => isRecord(record) && typeof record[name] === "string";
+  return isRecord(record) && isRecord(record.config) && ["kernel", "space", "device", "key", "metric"].every(isText);
+}
+
+function readTuningFile(path: string, ifMissing?: readonly TuningRecord[]): readonly TuningRecord[] {
+  const hint = "`tilec tune` writes such a file";
+  let content: unknown;
+  try {
+    content = JSON.parse(readFileSync(path, "utf8"));
+  } catch (cause) {
+    if (ifMissing && (cause as NodeJS.ErrnoException).code === "ENOENT") return ifMissing;
+    throw new TilecError("bad-tuning-file", `cannot read the tuning file ${path}: ${messageOf(cause)}`, {
+      hint,
+      cause,
+    });
+  }
+  const { format, version, results } = isRecord(content) ? content : ({} as Record<string, unknown>);
+  if (format === FORMAT && version !== VERSION) {
+    throw new TilecError(
+      "unsupported-version",
+      `${path} has version ${show(version)}, and this tilec reads ${VERSION}`,
+      {
+        hint: "upgrade tilec, or tune again",
+      },
+    );
+  }
+  if (format === FORMAT && isArray(results) && results.every(isTuningRecord)) return results;
+  throw new TilecError("bad-tuning-file", `${path} is not a tuning file`, { hint });
+}
+
+/** Makes a file's results known to all tuned kernels. They come before those in the cache. */
+export function importTuning(path: string | URL): void {
+  for (const record of readTuningFile(pathOf(path))) imported.set(subjectText(record), record);
+}
+
+const importNamedFile = once(() => {
+  if (process.env.TILEC_TUNING_FILE) importTuning(process.env.TILEC_TUNING_FILE);
+});
+
+export function findImported(subject: TuningSubject): TuningRecord | undefined {
+  importNamedFile();
+  return imported.get(subjectText(subject));
+}
+
+/** Adds the results that this process has used to a file, which keeps any others that it has. Gives their number. */
+export function exportTuning(path: string | URL): number {
+  const file = pathOf(path);
+  const all = new Map([...readTuningFile(file, []).map((record) => [subjectText(record), record] as const), ...used]);
+  const results = [...all.keys()].sort().map((subject) => all.get(subject));
+  try {
+    writeAtomically(file, `${JSON.stringify({ format: FORMAT, version: VERSION, results }, null, 2)}\n`, {
+      durable: true,
+    });
+  } catch (cause) {
+    throw new TilecError("cannot-write", `cannot write the tuning file ${file}: ${messageOf(cause)}`, { cause });
+  }
+  return used.size;
+}
+
+/** For `tilec tune`, which runs a script that knows nothing of it. */
+const exportAtExit = once(() => {
+  const path = process.env.TILEC_TUNING_EXPORT;
+  if (!path) return;
+  process.once("exit", () => {
+    try {
+      exportTuning(path);
+    } catch (error) {
+      console.error(`tilec: ${messageOf(error)}`);
+      process.exitCode ||= 1;
+    }
+  });
+});
+
+export function noteUsed(record: TuningRecord): void {
+  exportAtExit();
+  used.set(subjectText(record), record);
+}

@@ -1,0 +1,44 @@
+/** Is only type-checked: each marked line must be an error, and no other. */
+import { autotune, bool, compile, f16, f32, i32, kernel, launch, randn, spec, tensor, zeros, type Tensor } from "tilec";
+import { add } from "../../examples/add.js";
+import { attention } from "../../examples/attention.js";
+import { matmul } from "../../examples/matmul.js";
+
+const x = tensor(new Float32Array(4));
+const matrix = zeros([4, 4], { dtype: f16 });
+const heads = randn([1, 4, 4], { dtype: f16 });
+const anyShape: number[] = [4];
+
+launch(add, [1], [x, tensor([1, 2, 3, 4]), zeros(anyShape)]);
+launch(add, ({ BLOCK }) => [BLOCK + 1], [x, x.slice(0, 1), zeros([2, 2]).select(0, 1)], { constants: { BLOCK: 8 } });
+launch(matmul, [1], [matrix, tensor([[1]], { dtype: f16 }), matrix.permute([1, 0])], { warps: 2 });
+launch(attention, [1], [heads, heads, heads, heads, 0.5]);
+launch(attention, [1], [heads, heads, heads, heads, f32(2)]);
+compile(matmul, { target: "sm_80", args: [spec(f16, 2), matrix, spec(f16, 2)], constants: { BM: 64 } });
+autotune(matmul, { configs: [{ BM: 64, warps: 4 }], prune: ({ BM, BN }, [a]) => BM * BN < a.shape[0] });
+
+const generic = kernel((from: Tensor, to: Tensor[], mask?: Tensor<bool, 1>) => void [from, to, mask]);
+launch(generic, [1], [matrix, [x, x]]);
+launch(generic, [1], [x, [heads], tensor([true])]);
+autotune(generic, { space: { warps: [1, 2] } });
+
+export const floats: Float32Array = matrix.toArray();
+export const integers: Int32Array = tensor([1], { dtype: i32 }).toArray();
+export const masks: Uint8Array = zeros([1], { dtype: bool }).toArray();
+export const longs: BigInt64Array = tensor([1n]).toArray();
+export const widened: Tensor = matrix;
+
+// @ts-expect-error: the dtype
+launch(add, [1], [x, x, tensor(new Int32Array(4))]);
+// @ts-expect-error: the default dtype is not inferred from the kernel
+launch(matmul, [1], [matrix, matrix, zeros([4, 4])]);
+// @ts-expect-error: the rank
+launch(add, [1], [x, x, zeros([2, 2])]);
+// @ts-expect-error: the count
+launch(add, [1], [x, x]);
+// @ts-expect-error: the constant's name
+launch(add, [1], [x, x, x], { constants: { BLOK: 8 } });
+// @ts-expect-error: the dtype of a spec
+compile(add, { target: "sm_80", args: [x, x, spec(f16, 1)] });
+// @ts-expect-error: the name in a space
+autotune(add, { space: { BLOK: [1] } });
