@@ -1,0 +1,26 @@
+/** Built-ins are known by the identity of the function that users import, so no build tool can hide one. */
+import { TilecError } from "../../../core/errors.js";
+import { Builtin, type Implementation } from "../values/terms.js";
+
+const builtins = new WeakMap<object, Builtin>();
+
+export const builtinOf = (fn: object): Builtin | undefined => builtins.get(fn);
+
+/**
+ * Makes a function that means `implementation` in a kernel. On the host it runs `onHost`, or else throws.
+ * `Signature` is how TypeScript sees it.
+ */
+export function defineBuiltin<Signature extends CallableFunction>(
+  name: string,
+  implementation: Implementation,
+  onHost?: Signature,
+): Signature {
+  const refuse = (): never => {
+    throw new TilecError("host-call", `${name}() is a tile operation, and was called outside a kernel`, {
+      hint: "call it from a function marked with kernel(...), and run that with launch(kernel, grid, args)",
+    });
+  };
+  const fn = Object.defineProperty(onHost ?? refuse, "name", { value: name });
+  builtins.set(fn, new Builtin(name, implementation));
+  return fn as Signature;
+}

@@ -1,0 +1,190 @@
+/** `Math` on tiles, and the element-wise functions that it lacks. */
+import { isFloat } from "../../../core/dtypes.js";
+import type { Value } from "../../ir/tile.js";
+import type { Element, Tile as TileType } from "../../language/dtypes.js";
+import { ELEMENT_OPS, type ElementOpName } from "../../ops/index.js";
+import { choose, truth } from "../evaluate/branch.js";
+import type { Tracer } from "../tracer.js";
+import { badArgument, numberArgument } from "../values/arguments.js";
+import { convert, dtypeOf, elementwise, promoted, splat } from "../values/convert.js";
+import { arithmetic, compare, extremum, floatType, roundQuotient, toBits } from "../values/operators.js";
+import { strong } from "../values/promotion.js";
+import { isRunTime, Quotient, Tile, type Implementation, type Numeric, type Term } from "../values/terms.js";
+import { defineBuiltin } from "./define.js";
+
+type OnTiles = (t: Tracer, ...operands: Numeric[]) => Term;
+
+/** Literals give a literal, through `onLiterals`. An `arity` of 0 takes any number of operands. */
+function mathematical(arity: number, onLiterals: (...operands: number[]) => Term, onTiles: OnTiles): Implementation {
+  return (t, args) => {
+    const operands = Array.from({ length: arity || args.length }, (_, i) =>
+      numberArgument(t, args[i], "each argument"),
+    );
+    const literal = operands.every((each) => typeof each === "number" || typeof each === "boolean");
+    return literal ? onLiterals(...operands.map(Number)) : onTiles(t, ...operands);
+  };
+}
+
+const ofFloats =
+  (build: ElementOpName | ((t: Tracer, ...values: Value[]) => Value)): OnTiles =>
+  (t, ...operands) =>
+    elementwise(
+      t,
+      floatType(t, operands),
+      operands,
+      typeof build === "string" ? build : (...values) => build(t, ...values),
+    );
+
+function floatFunction(fn: ElementOpName): Implementation {
+  const { arity, meaning } = ELEMENT_OPS[fn];
+  return mathematical(arity, meaning("f64", "f64"), ofFloats(fn));
+}
+
+/** An integer is already round. */
+const rounding =
+  (ofFloat: OnTiles): OnTiles =>
+  (t, x) =>
+    isFloat(dtypeOf(x)) ? ofFloat(t, x) : elementwise(t, promoted(t, [x], "arithmetic"), [x], (value) => value);
+
+const directed =
+  (direction: "floor" | "ceil" | "trunc"): OnTiles =>
+  (t, x) =>
+    x instanceof Quotient ? roundQuotient(t, x, direction) : rounding(ofFloats(direction))(t, x);
+
+/** Halves go up. `floor(x + 0.5)` would round the sum first. */
+function roundHalfUp(t: Tracer, x: Value): Value {
+  const above = t.map("ceil", x);
+  return t.map("select", t.map("lt", x, t.map("sub", above, splat(t, 0.5, x))), t.map("floor", x), above);
+}
+
+const sign: OnTiles = (t, operand) =>
+  elementwise(t, promoted(t, [operand], "arithmetic"), [operand], (x) => {
+    const zero = splat(t, 0, x);
+    return t.map(
+      "select",
+      t.map("lt", zero, x),
+      splat(t, 1, x),
+      t.map("select", t.map("lt", x, zero), splat(t, -1, x), x),
+    );
+  });
+
+const hypotenuse = ofFloats((t, ...values) =>
+  values.length === 1 ? t.map("abs", values[0]) : values.reduce((a, b) => t.map("hypot", a, b)),
+);
+
+const SAME_NAME =
+  "sqrt cbrt exp expm1 log log2 log10 log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh";
+
+/** By the name that each has in `Math`. */
+export const MATH_FUNCTIONS: Readonly<Record<string, Implementation>> = {
+  ...Object.fromEntries(SAME_NAME.split(" ").map((name) => [name, floatFunction(name as ElementOpName)])),
+  floor: mathematical(1, Math.floor, directed("floor")),
+  ceil: mathematical(1, Math.ceil, directed("ceil")),
+  trunc: mathematical(1, Math.trunc, directed("trunc")),
+  round: mathematical(1, Math.round, rounding(ofFloats(roundHalfUp))),
+  abs: mathematical(1, Math.abs, (t, x) => elementwise(t, promoted(t, [x], "arithmetic"), [x], "abs")),
+  sign: mathematical(1, Math.sign, sign),
+  min: mathematical(0, Math.min, (t, ...operands) => extremum(t, "min", operands)),
+  max: mathematical(0, Math.max, (t, ...operands) => extremum(t, "max", operands)),
+  hypot: mathematical(0, Math.hypot, hypotenuse),
+  pow: mathematical(2, Math.pow, (t, a, b) => arithmetic(t, "**", a, b)),
+  fround: mathematical(1, Math.fround, (t, x) => new Tile(convert(t, x, "f32"))),
+  clz32: mathematical(1, Math.clz32, (t, x) => new Tile(t.map("clz", toBits(t, x, "i32").value))),
+  imul: mathematical(2, Math.imul, (t, a, b) =>
+    elementwise(t, strong("i32"), [toBits(t, a, "i32"), toBits(t, b, "i32")], "mul"),
+  ),
+};
+
+type Unary = (x: TileType) => TileType;
+type Binary = (a: TileType, b: TileType) => TileType;
+
+/** 2 to the power `x`. */
+export const exp2 = defineBuiltin<Unary>("exp2", floatFunction("exp2"));
+/** `1 / Math.sqrt(x)`, within a few ulps. */
+export const rsqrt = defineBuiltin<Unary>("rsqrt", floatFunction("rsqrt"));
+/** `1 / x`, within a few ulps. */
+export const rcp = defineBuiltin<Unary>("rcp", floatFunction("rcp"));
+/** The error function. */
+export const erf = defineBuiltin<Unary>("erf", floatFunction("erf"));
+/** The magnitude of `a` with the sign of `b`. */
+export const copySign = defineBuiltin<Binary>("copySign", floatFunction("copySign"));
+/** The nearest whole number; halves go to the even one. */
+export const roundEven = defineBuiltin<Unary>("roundEven", floatFunction("roundEven"));
+/** `a * b + c`, rounded once. */
+export const fma = defineBuiltin<(a: TileType, b: TileType, c: TileType) => TileType>("fma", floatFunction("fma"));
+
+/** `1 / (1 + Math.exp(-x))`. */
+export const sigmoid = defineBuiltin<Unary>(
+  "sigmoid",
+  mathematical(
+    1,
+    (x) => 1 / (1 + Math.exp(-x)),
+    ofFloats((t, x) => t.map("rcp", t.map("add", splat(t, 1, x), t.map("exp", t.map("neg", x))))),
+  ),
+);
+
+/** `Math.min(Math.max(x, low), high)`. */
+export const clamp = defineBuiltin<(x: TileType, low: TileType, high: TileType) => TileType>(
+  "clamp",
+  mathematical(
+    3,
+    (x, low, high) => Math.min(Math.max(x, low), high),
+    (t, x, low, high) => extremum(t, "min", [extremum(t, "max", [x, low]), high]),
+  ),
+);
+
+/** `mask ? a : b`, with both sides evaluated first. */
+export const where = defineBuiltin<{
+  (mask: Element, a: boolean, b: boolean): boolean;
+  (mask: Element, a: TileType, b: TileType): TileType;
+}>("where", (t, args) => {
+  const [mask, a, b] = ["the mask", "the second argument", "the third argument"].map((what, i) =>
+    numberArgument(t, args[i], what),
+  );
+  return choose(
+    t,
+    truth(t, mask),
+    () => a,
+    () => b,
+  );
+});
+
+export const testNaN = mathematical(1, Number.isNaN, (t, x) => compare(t, "!==", x, x));
+
+export const testFinite = mathematical(1, Number.isFinite, (t, x) =>
+  compare(t, "<", ofFloats("abs")(t, x) as Tile, Infinity),
+);
+
+export const testInteger = mathematical(1, Number.isInteger, (t, x) =>
+  compare(t, "===", ofFloats((_, value) => t.map("sub", value, t.map("trunc", value)))(t, x) as Tile, 0),
+);
+
+export const isNaN = defineBuiltin<(x: TileType) => boolean>("isNaN", testNaN);
+
+const ofIntegers =
+  (fn: "mulHi" | "popcount"): Implementation =>
+  (t, args) => {
+    const operands = Array.from({ length: ELEMENT_OPS[fn].arity }, (_, i) =>
+      numberArgument(t, args[i], "each argument"),
+    );
+    const float = operands.find((each) => (isRunTime(each) ? isFloat(dtypeOf(each)) : !Number.isInteger(Number(each))));
+    if (float !== undefined)
+      badArgument(t, "each argument", "an integer", float, "cast it, or read its bits with t.bitcast");
+    return elementwise(t, strong(promoted(t, operands, "arithmetic").dtype), operands, fn);
+  };
+
+/** The high half of the full product of two integers. */
+export const mulHi = defineBuiltin<Binary>("mulHi", ofIntegers("mulHi"));
+/** The number of bits that are set. */
+export const popcount = defineBuiltin<Unary>("popcount", ofIntegers("popcount"));
+
+function roundedDivision(name: string, direction: "floor" | "ceil"): Binary {
+  const onLiterals: Binary = (a, b) => (b === 0 ? 0 : Math[direction](a / b) + 0);
+  const onTiles: OnTiles = (t, a, b) => directed(direction)(t, arithmetic(t, "/", a, b));
+  return defineBuiltin(name, mathematical(2, onLiterals, onTiles), onLiterals);
+}
+
+/** `Math.floor(a / b)`, exact for integers, and 0 by zero. It also works on the host. */
+export const floorDiv = roundedDivision("floorDiv", "floor");
+/** `Math.ceil(a / b)`, exact for integers, and 0 by zero. It also works on the host. */
+export const cdiv = roundedDivision("cdiv", "ceil");

@@ -1,0 +1,74 @@
+import { bytesOf, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
+import { elementCount, type Shape, type Value } from "../../ir/tile.js";
+import type { Tile as TileType } from "../../language/dtypes.js";
+import type { Tracer } from "../tracer.js";
+import { numberArgument } from "../values/arguments.js";
+import { checkBroadcast, convert, dtypeOf, valueAs } from "../values/convert.js";
+import { broadcastShapes, typeOf } from "../values/promotion.js";
+import { describe, shapeOf, shapeText, Tile, type Numeric } from "../values/terms.js";
+import { defineBuiltin } from "./define.js";
+
+function inputType(t: Tracer, a: Numeric, b: Numeric, notes: string[]): DTypeName {
+  const [first, second] = [typeOf(a), typeOf(b)];
+  const [firm, other] = first.weak ? [second, first] : [first, second];
+  if (firm.dtype !== other.dtype && !(other.weak && isFloat(firm.dtype))) {
+    const hint = `cast one of them, as in ${second.dtype}(a)`;
+    t.fail("dtype-mismatch", `mma() needs inputs of one dtype, but got ${first.dtype} and ${second.dtype}`, {
+      notes,
+      hint,
+    });
+  }
+  if (isFloat(firm.dtype) || (isInteger(firm.dtype) && bytesOf(firm.dtype) === 1)) return firm.dtype;
+  t.fail("bad-dtype", `mma() cannot multiply ${firm.dtype}`, {
+    notes,
+    hint: "cast the inputs to a float dtype, i8 or u8",
+  });
+}
+
+function batchShape(t: Tracer, a: Shape, b: Shape, notes: string[]): Shape {
+  const refuse = (hint: string): never =>
+    t.fail("shape-mismatch", `mma() cannot multiply ${shapeText(a)} by ${shapeText(b)}`, { notes, hint });
+  if (a.length < 2 || b.length < 2) refuse("both need at least two axes; add one with t.expandDims");
+  if (a.at(-1) !== b.at(-2))
+    refuse(`the first has ${a.at(-1)} columns and the second ${b.at(-2)} rows; these must be equal`);
+  return broadcastShapes(a.slice(0, -2), b.slice(0, -2)) ?? refuse("their leading axes must broadcast");
+}
+
+/**
+ * `acc + a @ b`, on matrices or batches of them. It sums in `f32` (`i32` for 8-bit integers, `f64` for `f64`); a
+ * narrower `acc` gives its dtype to the result.
+ */
+export const mma = defineBuiltin<(a: TileType, b: TileType, acc?: TileType) => TileType>(
+  "mma",
+  (t, [aTerm, bTerm, accTerm]) => {
+    const [a, b] = [numberArgument(t, aTerm, "the first input"), numberArgument(t, bTerm, "the second input")];
+    const acc = numberArgument(t, accTerm ?? 0, "the accumulator");
+    const notes = [`the inputs are ${describe(a)} and ${describe(b)}`];
+    const batch = batchShape(t, shapeOf(a), shapeOf(b), notes);
+    const dtype = inputType(t, a, b, notes);
+    const [[m, k], [, n]] = [shapeOf(a).slice(-2), shapeOf(b).slice(-2)];
+    checkBroadcast(t, acc, [...batch, m, n], "the accumulator of mma()");
+
+    const sumType = !isFloat(dtype) ? "i32" : dtype === "f64" ? "f64" : "f32";
+    const own = dtypeOf(acc);
+    const narrower = isFloat(own) && isFloat(sumType) && bytesOf(own) < bytesOf(sumType);
+    const adapts = typeOf(acc).weak && (isFloat(sumType) || !isFloat(own));
+    if (own !== sumType && !adapts && !narrower) {
+      const message = `mma() of ${dtype} sums in ${sumType}, but the accumulator is ${describe(acc)}`;
+      t.fail("dtype-mismatch", message, `use an accumulator of ${sumType}, and cast the result`);
+    }
+    const matrices = (term: Numeric, type: DTypeName, rows: number, columns: number): Value =>
+      t.reshape(
+        valueAs(t, term, type, [...batch, rows, columns]),
+        batch.length === 0 ? [rows, columns] : [elementCount(batch), rows, columns],
+      );
+    const draft = {
+      kind: "mma",
+      a: matrices(a, dtype, m, k),
+      b: matrices(b, dtype, k, n),
+      acc: matrices(acc, sumType, m, n),
+    } as const;
+    const result = new Tile(t.reshape(t.value(draft, draft.acc), [...batch, m, n]));
+    return narrower && !adapts && sumType === "f32" ? new Tile(convert(t, result, own)) : result;
+  },
+);

@@ -1,0 +1,262 @@
+/** Loads, stores, gathers, scatters and atomics. */
+import { bytesOf, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
+import type {
+  AccessAxis,
+  AccessHints,
+  AtomicKind,
+  MemoryOrder,
+  MemoryScope,
+  Shape,
+  TiledAxis,
+  Value,
+} from "../../ir/tile.js";
+import type { Element } from "../../language/dtypes.js";
+import type { Tensor } from "../../language/tensor.js";
+import { truth } from "../evaluate/branch.js";
+import type { Tracer } from "../tracer.js";
+import { badArgument, choiceArgument, flagArgument, indexArgument, integerArgument } from "../values/arguments.js";
+import {
+  listArgument,
+  numberArgument,
+  optionsArgument,
+  scalarIndexArgument,
+  shapeArgument,
+} from "../values/arguments.js";
+import { commonShape, storedAs, valueAs } from "../values/convert.js";
+import { describe, shapeText, Tile, type Implementation, type Numeric, type Term } from "../values/terms.js";
+import { tensorArgument, type TensorView } from "../values/view.js";
+import { defineBuiltin } from "./define.js";
+
+export type StoreOptions = AccessHints;
+
+export interface LoadOptions extends AccessHints {
+  /** What is read outside the tensor. The default is 0. */
+  readonly padding?: Element | bigint;
+}
+
+export interface ScatterOptions {
+  /** Where it is false, nothing is accessed. */
+  readonly mask?: boolean;
+}
+
+export interface GatherOptions extends ScatterOptions {
+  /** What is read outside the tensor, and where `mask` is false. The default is 0. */
+  readonly padding?: Element | bigint;
+}
+
+export interface AtomicOptions extends ScatterOptions {
+  /** The default is `acq_rel`. */
+  readonly order?: MemoryOrder;
+  /** The default is `device`. */
+  readonly scope?: MemoryScope;
+}
+
+type Indices = readonly number[];
+
+function perAxis(t: Tracer, tensor: TensorView, term: Term): Term[] {
+  const items = listArgument(t, term, "the index");
+  if (items.length === tensor.rank) return items;
+  t.fail(
+    "rank-mismatch",
+    `${t.callee}() got ${items.length} ${items.length === 1 ? "index" : "indices"} for ${tensor.describe()}`,
+    "give one for each axis, or drop an axis with x.select(axis, i)",
+  );
+}
+
+/** The axes of a load or a store of a tile of `shape`, whose index counts tiles or else elements. */
+export function tiledAxes(t: Tracer, tensor: TensorView, index: Term, shape: Shape, countsTiles: boolean): TiledAxis[] {
+  const indices = perAxis(t, tensor, index).map((each) => scalarIndexArgument(t, each, "each index"));
+  return tensor
+    .accessAxes(t, indices)
+    .map((axis, root) => ({ ...axis, step: countsTiles ? (shape[tensor.axes.indexOf(root)] ?? 1) : 1 }));
+}
+
+function hintsOf(t: Tracer, options: { tma?: Term; latency?: Term }): AccessHints {
+  const tma = flagArgument(t, options.tma, "`tma`");
+  const latency = options.latency === undefined ? undefined : integerArgument(t, options.latency, "`latency`", 1);
+  if (latency !== undefined && latency > 10) badArgument(t, "`latency`", "a whole number from 1 to 10", latency);
+  return { ...(tma !== undefined && { tma }), ...(latency !== undefined && { latency }) };
+}
+
+const rootShape = ({ roots, axes }: TensorView, shape: Shape): Shape =>
+  roots.map((_, root) => shape[axes.indexOf(root)] ?? 1);
+const inRootOrder = ({ axes }: TensorView): number[] => axes.toSorted((a, b) => a - b);
+
+const paddingOf = (t: Tracer, padding: Term, dtype: DTypeName): Value =>
+  storedAs(t, numberArgument(t, padding ?? 0, "the padding"), dtype, "the padding");
+
+const loading =
+  (countsTiles: boolean): Implementation =>
+  (t, [x, index, shapeTerm, optionsTerm]) => {
+    const [tensor, given] = [tensorArgument(t, x), shapeArgument(t, shapeTerm)];
+    if (given.length !== tensor.rank && given.length > 0) {
+      const message = `${t.callee}() got the shape ${shapeText(given)} for ${tensor.describe()}`;
+      t.fail("rank-mismatch", message, "give one extent for each axis, or [] for one element");
+    }
+    const shape = tensor.axes.map((_, axis) => given[axis] ?? 1);
+    const options = optionsArgument(t, optionsTerm, ["padding", "tma", "latency"]);
+    const padding = paddingOf(t, options.padding, tensor.dtype);
+    if (padding.shape.length > 0) badArgument(t, "the padding", "a scalar", options.padding);
+    const axes = tiledAxes(t, tensor, index, shape, countsTiles);
+    const loaded = t.value(
+      { kind: "load", tensor: tensor.reference, axes, padding, hints: hintsOf(t, options) },
+      { dtype: tensor.dtype, shape: rootShape(tensor, shape) },
+    );
+    if (given.length === 0) return new Tile(t.reshape(loaded, []));
+    const kept = inRootOrder(tensor);
+    const dropped = t.reshape(
+      loaded,
+      kept.map((root) => loaded.shape[root]),
+    );
+    return new Tile(
+      t.permute(
+        dropped,
+        tensor.axes.map((root) => kept.indexOf(root)),
+      ),
+    );
+  };
+
+const storing =
+  (countsTiles: boolean): Implementation =>
+  (t, [x, index, tile, options]) => {
+    const tensor = tensorArgument(t, x);
+    const stored = storedAs(t, numberArgument(t, tile, "the tile"), tensor.dtype, "what is stored");
+    const missing = tensor.rank - stored.shape.length;
+    if (missing < 0) {
+      t.fail(
+        "rank-mismatch",
+        `${t.callee}() got ${describe(tile)} for ${tensor.describe()}`,
+        "drop axes with t.reshape",
+      );
+    }
+    const shape = [...Array<number>(missing).fill(1), ...stored.shape];
+    const ordered = t.permute(
+      t.reshape(stored, shape),
+      inRootOrder(tensor).map((root) => tensor.axes.indexOf(root)),
+    );
+    const value = t.reshape(ordered, rootShape(tensor, shape));
+    const hints = hintsOf(t, optionsArgument(t, options, ["tma", "latency"]));
+    t.emit(
+      { kind: "store", tensor: tensor.reference, axes: tiledAxes(t, tensor, index, shape, countsTiles), value, hints },
+      [],
+    );
+    return undefined;
+  };
+
+type Load = <T extends Element>(x: Tensor<T>, index: Indices, shape: Shape, options?: LoadOptions) => T;
+type Store = (x: Tensor<Element>, index: Indices, tile: Element | bigint, options?: StoreOptions) => void;
+
+/** Reads the tile at `index`, which counts tiles of this shape. The shape `[]` reads one element as a scalar. */
+export const load = defineBuiltin<Load>("load", loading(true));
+/** Reads the tile that starts at element `index`. */
+export const loadAt = defineBuiltin<Load>("loadAt", loading(false));
+/** Writes the tile at `index`, which counts tiles of its shape. What lies outside the tensor is dropped. */
+export const store = defineBuiltin<Store>("store", storing(true));
+/** Writes the tile that starts at element `index`. */
+export const storeAt = defineBuiltin<Store>("storeAt", storing(false));
+
+interface Scattered {
+  readonly shape: Shape;
+  readonly axes: AccessAxis[];
+  readonly mask: Value;
+  readonly operands: Value[];
+}
+
+/** Broadcasts the indices, the mask and the operands of an element-wise access together. */
+function scattered(
+  t: Tracer,
+  tensor: TensorView,
+  indexTerm: Term,
+  maskTerm: Term,
+  operands: readonly Value[],
+): Scattered {
+  const indices = perAxis(t, tensor, indexTerm).map((each) => indexArgument(t, each, "each index"));
+  const mask = truth(t, numberArgument(t, maskTerm ?? true, "the mask"));
+  const all: Numeric[] = [...indices, ...operands].map((value) => new Tile(value));
+  const shape = commonShape(t, mask === true ? all : [...all, mask]);
+  const spread = (value: Value): Value => t.broadcast(value, shape);
+  const axes = tensor.accessAxes(t, indices.map(spread), spread);
+  return { shape, axes, mask: valueAs(t, mask, "bool", shape), operands: operands.map(spread) };
+}
+
+/** Reads one element for each position of the index tiles, one tile for each axis, which broadcast together. */
+export const gather = defineBuiltin<<T extends Element>(x: Tensor<T>, indices: Indices, options?: GatherOptions) => T>(
+  "gather",
+  (t, [x, indices, optionsTerm]) => {
+    const [tensor, options] = [tensorArgument(t, x), optionsArgument(t, optionsTerm, ["mask", "padding"])];
+    const { shape, axes, mask, operands } = scattered(t, tensor, indices, options.mask, [
+      paddingOf(t, options.padding, tensor.dtype),
+    ]);
+    return new Tile(
+      t.value(
+        { kind: "gather", tensor: tensor.reference, axes, mask, padding: operands[0] },
+        { dtype: tensor.dtype, shape },
+      ),
+    );
+  },
+);
+
+/** Writes one element for each position of the index tiles. Of duplicate indices, one wins. */
+export const scatter = defineBuiltin<
+  (x: Tensor<Element>, indices: Indices, tile: Element | bigint, options?: ScatterOptions) => void
+>("scatter", (t, [x, indices, tile, options]) => {
+  const tensor = tensorArgument(t, x);
+  const value = storedAs(t, numberArgument(t, tile, "the tile"), tensor.dtype, "what is stored");
+  const { axes, mask, operands } = scattered(t, tensor, indices, optionsArgument(t, options, ["mask"]).mask, [value]);
+  t.emit({ kind: "scatter", tensor: tensor.reference, axes, mask, value: operands[0] }, []);
+  return undefined;
+});
+
+function checkAtomicType(t: Tracer, atomic: AtomicKind, dtype: DTypeName): void {
+  const bitwise = atomic === "and" || atomic === "or" || atomic === "xor";
+  const halves = atomic === "add" && (dtype === "f16" || dtype === "bf16");
+  if (halves || (bytesOf(dtype) >= 4 && dtype !== "tf32" && (isInteger(dtype) || (isFloat(dtype) && !bitwise)))) return;
+  const dtypes = `i32, u32, i64, u64${bitwise ? "" : ", f32, f64"}${atomic === "add" ? ", f16, bf16" : ""}`;
+  t.fail("bad-dtype", `${t.callee}() cannot work on a tensor of ${dtype}`, `use one of ${dtypes}`);
+}
+
+const atomically =
+  (atomic: AtomicKind, operandCount = 1): Implementation =>
+  (t, [x, indices, ...rest]) => {
+    const tensor = tensorArgument(t, x);
+    const { dtype } = tensor;
+    checkAtomicType(t, atomic, dtype);
+    const given = Array.from({ length: operandCount }, (_, i) =>
+      storedAs(t, numberArgument(t, rest[i], "the value"), dtype, "the value"),
+    );
+    const options = optionsArgument(t, rest[operandCount], ["mask", "order", "scope"]);
+    const order = choiceArgument(t, options.order, "`order`", ["acq_rel", "acquire", "release", "relaxed"]);
+    const scope = choiceArgument(t, options.scope, "`scope`", ["device", "block", "system"]);
+    const { shape, axes, mask, operands } = scattered(t, tensor, indices, options.mask, given);
+    const draft = { kind: "atomic", atomic, tensor: tensor.reference, axes, mask, operands, order, scope } as const;
+    const [old] = t.emit(draft, atomic === "store" ? [] : [{ dtype, shape }]);
+    return old && new Tile(old);
+  };
+
+type Atomic = <T extends Element>(x: Tensor<T>, indices: Indices, tile: Element | bigint, options?: AtomicOptions) => T;
+
+/** Adds to each indexed element, and gives its old value. */
+export const atomicAdd = defineBuiltin<Atomic>("atomicAdd", atomically("add"));
+export const atomicMax = defineBuiltin<Atomic>("atomicMax", atomically("max"));
+export const atomicMin = defineBuiltin<Atomic>("atomicMin", atomically("min"));
+export const atomicAnd = defineBuiltin<Atomic>("atomicAnd", atomically("and"));
+export const atomicOr = defineBuiltin<Atomic>("atomicOr", atomically("or"));
+export const atomicXor = defineBuiltin<Atomic>("atomicXor", atomically("xor"));
+export const atomicExchange = defineBuiltin<Atomic>("atomicExchange", atomically("exchange"));
+
+export const atomicLoad = defineBuiltin<
+  <T extends Element>(x: Tensor<T>, indices: Indices, options?: AtomicOptions) => T
+>("atomicLoad", atomically("load", 0));
+
+export const atomicStore = defineBuiltin<(...args: Parameters<Atomic>) => void>("atomicStore", atomically("store"));
+
+/** Writes `desired` where the element has the bits of `expected`, and gives the old value. */
+export const atomicCas = defineBuiltin<
+  <T extends Element>(
+    x: Tensor<T>,
+    indices: Indices,
+    expected: Element | bigint,
+    desired: Element | bigint,
+    options?: AtomicOptions,
+  ) => T
+>("atomicCas", atomically("cas", 2));

@@ -1,0 +1,185 @@
+/**
+ * Everything that a trace learns about the running program passes through here, as a list of reads. Doing the same
+ * reads again tells whether a stored trace still holds, and needs no parser.
+ */
+import { createHash } from "node:crypto";
+import { types } from "node:util";
+import type { DTypeName } from "../../core/dtypes.js";
+import { dtypeNamed, isDType, isPinnedScalar } from "../language/dtypes.js";
+import { scopesOf, type ScopeVariables } from "../language/inspector.js";
+import { definitionOf, isKernel, type KernelDefinition } from "../language/kernel.js";
+import { HOST_TENSOR } from "../language/tensor.js";
+import { builtinOf } from "./builtins/define.js";
+
+export type Constants = Readonly<Record<string, unknown>>;
+
+/** The first three start a path. The others apply to the result of an earlier read. */
+export type Access =
+  | "kernel"
+  | "constant"
+  | "dtype"
+  | "variable"
+  | "property"
+  | "has"
+  | "keys"
+  | "prototype"
+  | "getter"
+  | "setter"
+  | "function"
+  | "class";
+
+/** The position of the read that gave the object (-1 for none), what was read of it, and a digest of the result. */
+export type Read = readonly [from: number, access: Access, key: string, digest: string];
+
+/** The result of reading a variable that no scope has. */
+export const UNDECLARED = Symbol("undeclared");
+
+/** The result of a read that threw. */
+export class Thrown {
+  constructor(readonly error: unknown) {}
+}
+
+/** Taken from tilec's own realm, so that their functions are known by identity also to a kernel in a `vm` context. */
+const STANDARD_GLOBALS = new Set([
+  "Math",
+  "Number",
+  "Array",
+  "Object",
+  "Boolean",
+  "BigInt",
+  "String",
+  "isNaN",
+  "isFinite",
+]);
+
+export const isObject = (value: unknown): value is object =>
+  typeof value === "function" || (typeof value === "object" && value !== null);
+
+export const isHostTensor = (value: object): boolean => !types.isProxy(value) && HOST_TENSOR in value;
+
+export const textOf = (fn: object): string => Function.prototype.toString.call(fn);
+
+/** What has been read for one kernel. It outlives a trace, because captured values are read only once. */
+export class Snapshot {
+  private readonly scopes = new WeakMap<object, readonly ScopeVariables[]>();
+  private readonly results = new WeakMap<object, Map<string, unknown>>();
+
+  read(object: object, access: Access, key: string): unknown {
+    let results = this.results.get(object);
+    if (!results) this.results.set(object, (results = new Map<string, unknown>()));
+    const id = `${access} ${key}`;
+    if (!results.has(id)) results.set(id, this.perform(object, access, key));
+    return results.get(id);
+  }
+
+  private perform(object: object, access: Access, key: string): unknown {
+    let scopes = this.scopes.get(object);
+    if (access === "variable" && !scopes) this.scopes.set(object, (scopes = scopesOf(object)));
+    try {
+      return access === "variable" ? variableIn(scopes ?? [], key) : inspectObject(object, access, key);
+    } catch (error) {
+      return new Thrown(error);
+    }
+  }
+}
+
+function variableIn(scopes: readonly ScopeVariables[], name: string): unknown {
+  const local = scopes.slice(0, -1).find((scope) => Object.hasOwn(scope, name));
+  if (local) return local[name];
+  const global = (STANDARD_GLOBALS.has(name) ? undefined : scopes.at(-1)) ?? (globalThis as ScopeVariables);
+  return name in global ? global[name] : UNDECLARED;
+}
+
+function descriptorOf(object: object | null, key: string): { get?: unknown; set?: unknown } | undefined {
+  if (!object) return undefined;
+  return Object.getOwnPropertyDescriptor(object, key) ?? descriptorOf(Reflect.getPrototypeOf(object), key);
+}
+
+function inspectObject(object: object, access: Access, key: string): unknown {
+  switch (access) {
+    case "has":
+      return key in object;
+    case "keys":
+      return JSON.stringify(Object.keys(object));
+    case "prototype":
+      return Reflect.getPrototypeOf(object);
+    case "getter":
+      return descriptorOf(object, key)?.get;
+    case "setter":
+      return descriptorOf(object, key)?.set;
+    case "function":
+      return definitionOf(object).fn;
+    case "class":
+      return definitionOf(object).self;
+    default:
+      return Reflect.get(object, key);
+  }
+}
+
+const textDigests = new WeakMap<object, string>();
+
+function functionDigest(fn: object): string {
+  if (isDType(fn)) return `dtype ${fn.name}`;
+  if (isKernel(fn)) return "kernel";
+  // A test runner may replace it with a function of its own.
+  if (fn === console.log) return "console.log";
+  const builtin = builtinOf(fn);
+  if (builtin) return `builtin ${builtin.name}`;
+  let digest = textDigests.get(fn);
+  if (!digest) textDigests.set(fn, (digest = createHash("sha256").update(textOf(fn)).digest("base64url").slice(0, 22)));
+  return `function ${digest}`;
+}
+
+function digestOf(value: unknown): string {
+  if (typeof value === "function") return functionDigest(value);
+  if (!isObject(value)) return `${typeof value} ${Object.is(value, -0) ? "-0" : String(value)}`;
+  if (isPinnedScalar(value)) return `${value.dtype} ${digestOf(value.value)}`;
+  if (value instanceof Thrown) return "thrown";
+  return isHostTensor(value) ? "tensor" : Array.isArray(value) || ArrayBuffer.isView(value) ? "array" : "object";
+}
+
+/** The reads of one trace. */
+export class Captures {
+  readonly reads: Read[] = [];
+  readonly results: unknown[] = [];
+  private readonly positions = new Map<string, number>();
+  private readonly firstReads = new Map<object, number>();
+
+  constructor(
+    private readonly snapshot: Snapshot,
+    private readonly definition: KernelDefinition,
+    private readonly constants: Constants = {},
+  ) {}
+
+  /** Gives the position of the read, which for an object is that of the first read that gave it. */
+  read(from: number, access: Access, key = ""): number {
+    const id = `${from} ${access} ${key}`;
+    let position = this.positions.get(id);
+    if (position !== undefined) return position;
+    const result = from < 0 ? this.root(access, key) : this.snapshot.read(this.results[from] as object, access, key);
+    const earlier = isObject(result) ? this.firstReads.get(result) : undefined;
+    position = earlier ?? this.reads.length;
+    if (isObject(result)) this.firstReads.set(result, position);
+    this.reads.push([from, access, key, earlier === undefined ? digestOf(result) : `same ${earlier}`]);
+    this.results.push(result);
+    this.positions.set(id, position);
+    return position;
+  }
+
+  /** The key of a constant is its path, as JSON: a caller may change an array between launches, so none is kept. */
+  private root(access: Access, key: string): unknown {
+    if (access === "dtype") return dtypeNamed(key as DTypeName);
+    if (access === "kernel") return key === "class" ? this.definition.self : this.definition.fn;
+    const step = (value: unknown, name: string): unknown => (isObject(value) ? Reflect.get(value, name) : undefined);
+    return (JSON.parse(key) as string[]).reduce(step, this.constants);
+  }
+
+  /** Does the reads of an earlier trace, and tells whether each gave the same. */
+  repeats(reads: readonly Read[]): boolean {
+    return reads.every(([from, access, key, digest], position) => {
+      if (from >= 0 && !isObject(this.results[from])) return false;
+      this.read(from, access, key);
+      return this.reads[position]?.[3] === digest;
+    });
+  }
+}

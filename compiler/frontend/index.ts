@@ -1,0 +1,176 @@
+/**
+ * From a TypeScript function to the tile IR. The frontend is a partial evaluator: it runs the function's text on terms,
+ * computing what is constant and emitting operations for the rest.
+ */
+import type { Span } from "../diagnostics/span.js";
+import type { TileBuilder } from "../ir/builder.js";
+import type { TileProgram, Value } from "../ir/tile.js";
+import { PinnedScalar } from "../language/dtypes.js";
+import { kernelName, type KernelDefinition } from "../language/kernel.js";
+import { removeDeadCode } from "../passes/dead-code.js";
+import type { KernelOptions, Signature } from "../signature.js";
+import { standardFunction } from "./builtins/standard.js";
+import { Captures, Snapshot, type Constants, type Read } from "./captures.js";
+import { call, codeOf, enterFunction, runBody, sourceOf } from "./evaluate/calls.js";
+import { getMember } from "./evaluate/members.js";
+import { bind, bindItems, withDefault } from "./evaluate/patterns.js";
+import type { Scope } from "./evaluate/scope.js";
+import { Fault, reportingFaults } from "./fault.js";
+import { Arguments, checkArgumentCount, constantsObject, parametersOf } from "./parameters.js";
+import { namesIn, type FunctionNode } from "./syntax/tree.js";
+import { Tracer } from "./tracer.js";
+import { definite, numeric, valueOf } from "./values/convert.js";
+import { itemsOf } from "./values/objects.js";
+import { Captured, isArray, isPrimitive, LocalObject, Tile, type Term } from "./values/terms.js";
+
+export type { Constants };
+
+/** Everything that a trace read of the running program: function texts, captured values, constants. It is plain JSON. */
+export type Fingerprint = readonly Read[];
+
+export interface TraceRequest {
+  readonly signature: Signature;
+  /** Those that were given. The rest take their defaults. */
+  readonly constants?: Constants;
+  /** They override the kernel's own. */
+  readonly options?: KernelOptions;
+}
+
+export interface TracedProgram extends TileProgram {
+  readonly fingerprint: Fingerprint;
+}
+
+const snapshots = new WeakMap<object, Snapshot>();
+
+/** A kernel's captured values are fixed by the first use of them that succeeds. */
+function withCaptures<T>(
+  definition: KernelDefinition,
+  constants: Constants | undefined,
+  use: (captures: Captures) => T,
+): T {
+  const snapshot = snapshots.get(definition.fn) ?? new Snapshot();
+  const result = use(new Captures(snapshot, definition, constants));
+  snapshots.set(definition.fn, snapshot);
+  return result;
+}
+
+type Settings = Partial<TraceRequest> & { readonly span?: Span };
+
+function withTracer<T>(definition: KernelDefinition, settings: Settings, run: (t: Tracer, fn: Captured) => T): T {
+  const source = sourceOf(definition.fn, kernelName(definition));
+  const { signature, constants, span = { source, start: 0, end: source.text.length } } = settings;
+  const options = { ...definition.options, ...settings.options };
+  return withCaptures(definition, constants, (captures) => {
+    const t = new Tracer({ span, captures, indexType: signature?.indexType ?? "i32", options, standardFunction });
+    return reportingFaults(
+      () => t.span,
+      () => run(t, t.capture(undefined, "kernel", "function") as Captured),
+    );
+  });
+}
+
+function enterKernel(t: Tracer, fn: Captured): { node: FunctionNode; scope: Scope } {
+  const { node, source, outer } = codeOf(t, fn, t.span.source.name);
+  if (node.kind === "class")
+    t.fail("bad-kernel", "a class cannot be a kernel", "put @kernel on one of its static methods");
+  return { node, scope: enterFunction(t, { node, source, outer }, { fn }, t.capture(undefined, "kernel", "class")) };
+}
+
+export function trace(definition: KernelDefinition, request: TraceRequest): TracedProgram {
+  const { signature, constants = {} } = request;
+  return withTracer(definition, request, (t: Tracer, fn) => {
+    const { span } = t;
+    const { node, scope } = enterKernel(t, fn);
+    checkArgumentCount(t, node, signature.args.length);
+    const { positional, constants: pattern } = parametersOf(node);
+    const args = new Arguments(t);
+    const terms = signature.args.map((type, i) => args.next(type, namesIn(positional[i]?.target)[0] ?? `arg${i}`));
+    const given = constantsObject(t, scope, pattern, constants);
+    if (pattern) terms[positional.length] = given;
+    bindItems(t, scope, node.parameters, terms, "let");
+    runBody(t, scope, node);
+
+    const program = removeDeadCode({
+      name: kernelName({ ...definition, options: t.options }),
+      span,
+      signature,
+      options: t.options,
+      params: args.params,
+      body: { params: [], ops: [...t.prologue, ...t.ops], yields: [] },
+      logSites: [],
+    });
+    return { ...program, fingerprint: t.captures.reads };
+  });
+}
+
+/** Whether tracing again would read all the same. It loads no parser. */
+export function fingerprintHolds(
+  definition: KernelDefinition,
+  constants: Constants,
+  fingerprint: Fingerprint,
+): boolean {
+  return withCaptures(definition, constants, (captures) => captures.repeats(fingerprint));
+}
+
+/** The host's value for a constant; `undefined` if there is none, as for a function written in the parameter list. */
+function hostValue(t: Tracer, term: Term): unknown {
+  if (isPrimitive(term)) return term;
+  if (term instanceof Captured) return term.value;
+  if (term instanceof LocalObject && term.isArray) return itemsOf(t, term, "it").map((item) => hostValue(t, item));
+  const known = term instanceof Tile ? t.known(term.value) : undefined;
+  return known === undefined ? undefined : new PinnedScalar((term as Tile).dtype, known);
+}
+
+/** The defaults of the constants that are not among `given`, but for those that depend on the kernel's arguments. */
+export function defaultConstants(definition: KernelDefinition, given: Constants = {}): Constants {
+  return withTracer(definition, { constants: given }, (t, fn) => {
+    const { node, scope } = enterKernel(t, fn);
+    const { positional, constants: pattern } = parametersOf(node);
+    const object = constantsObject(t, scope, pattern, given);
+    const unreadable = [...positional.flatMap((each) => namesIn(each?.target)), ...namesIn(pattern)];
+    for (const name of unreadable) scope.variables.set(name, undefined);
+    const defaults: Record<string, unknown> = {};
+    for (const property of pattern?.properties ?? []) {
+      if (property.key.kind !== "literal") continue;
+      const name = String(property.key.value);
+      try {
+        const term = withDefault(t, scope, property, getMember(t, object, name));
+        bind(t, scope, property.target, term, "let");
+        const value = hostValue(t, term);
+        if (given[name] === undefined && value !== undefined) defaults[name] = value;
+      } catch (error) {
+        if (!(error instanceof Fault && error.code === "undefined-variable")) throw error;
+      }
+    }
+    return defaults;
+  });
+}
+
+/** Appends the operations of `fn`, a function in the language, and gives its result or its array of results. */
+export function inlineFunction(builder: TileBuilder, fn: CallableFunction, args: readonly Value[]): Value[] {
+  return withTracer({ fn, options: {} }, { span: builder.span }, (t, callee) => {
+    const result = definite(
+      t,
+      call(
+        t,
+        callee,
+        args.map((value) => new Tile(value)),
+      ),
+    );
+    const terms = isArray(result) ? itemsOf(t, result, "it") : result === undefined ? [] : [result];
+    const yields = terms.map((term) => valueOf(t, numeric(t, term, "the result")));
+    const body = { params: [], ops: [...t.prologue, ...t.ops], yields };
+    const signature = { args: [], indexType: t.indexType, overlaps: [] };
+    const live = removeDeadCode({
+      name: "",
+      span: builder.span,
+      signature,
+      options: {},
+      params: [],
+      body,
+      logSites: [],
+    });
+    for (const op of live.body.ops) builder.append(op);
+    return yields;
+  });
+}

@@ -1,0 +1,156 @@
+/** What a kernel's parameters stand for: its arguments, by their types, and its constants. */
+import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { unreachable } from "../../core/errors.js";
+import type { ScalarSource } from "../artifact.js";
+import { newValue, type Param, type Value } from "../ir/tile.js";
+import { isOptionName } from "../language/options.js";
+import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../signature.js";
+import type { Constants } from "./captures.js";
+import { OLD_TARGET_HINT } from "./evaluate/expressions.js";
+import { at, type Scope } from "./evaluate/scope.js";
+import type { Binding, FunctionNode, ObjectPattern } from "./syntax/tree.js";
+import type { Tracer } from "./tracer.js";
+import { convert } from "./values/convert.js";
+import { checkLength, newArray, newObject } from "./values/objects.js";
+import { Tile, type Term } from "./values/terms.js";
+import { TensorView } from "./values/view.js";
+
+export interface KernelParameters {
+  /** Those that take arguments. */
+  readonly positional: readonly (Binding | undefined)[];
+  readonly constants?: ObjectPattern;
+}
+
+export function parametersOf({ parameters: { items, rest } }: FunctionNode): KernelParameters {
+  const last = items.at(-1)?.target;
+  return last?.kind === "objectPattern" && !rest
+    ? { positional: items.slice(0, -1), constants: last }
+    : { positional: items };
+}
+
+const plural = (count: number, noun: string): string => `${count} ${noun}${count === 1 ? "" : "s"}`;
+
+export function checkArgumentCount(t: Tracer, node: FunctionNode, count: number): void {
+  const { positional, constants } = parametersOf(node);
+  if (count > positional.length && !node.parameters.rest) {
+    const hint = constants
+      ? "constants go in the options: launch(k, grid, args, { constants })"
+      : "pass one for each parameter";
+    t.fail("argument-count", `the kernel takes ${plural(positional.length, "argument")}, but got ${count}`, hint);
+  }
+  // Below ES2015, a destructured parameter becomes a plain one with a name like this.
+  const last = positional.at(-1)?.target;
+  if (
+    !constants &&
+    count < positional.length &&
+    last?.kind === "name" &&
+    /^_([a-z]|ref\d*)$/.test(last.name) &&
+    node.variables.length > 0
+  ) {
+    t.fail(
+      "old-target",
+      "the kernel was built for a target below ES2022, which removed its constants",
+      OLD_TARGET_HINT,
+    );
+  }
+}
+
+/** Makes the program's parameters. Those that go unused are dropped later. */
+export class Arguments {
+  readonly params: Param[] = [];
+  private slots = 0;
+
+  constructor(private readonly t: Tracer) {}
+
+  private param(dtype: DTypeName, source: ScalarSource, name: string, divisor = 1): Value {
+    const value = newValue({ dtype, shape: [] }, name);
+    this.params.push({ value, source, divisor });
+    return value;
+  }
+
+  private tensor({ dtype, strides, alignedAddress, alignedSize }: TensorType, slot: Slot, name: string): TensorView {
+    const { t } = this;
+    const elements = ALIGNMENT / bytesOf(dtype);
+    const address = this.param("u64", { kind: "address", slot }, name, alignedAddress ? ALIGNMENT : bytesOf(dtype));
+    const roots = strides.map((kind, axis) => {
+      const size = this.param(
+        t.indexType,
+        { kind: "size", slot, axis },
+        `${name}_size${axis}`,
+        kind === "unit" && alignedSize ? elements : 1,
+      );
+      const stride =
+        kind === "unit"
+          ? convert(t, 1, t.indexType)
+          : this.param(
+              t.indexType,
+              { kind: "stride", slot, axis },
+              `${name}_stride${axis}`,
+              kind === "aligned" ? elements : 1,
+            );
+      return { size: new Tile(size), stride: new Tile(stride), start: 0, selected: 0, sliced: false };
+    });
+    return new TensorView(dtype, [slot], new Tile(address), roots, [...roots.keys()]);
+  }
+
+  /** The term for the next argument. */
+  next(type: ArgumentType, name: string): Term {
+    if (type.kind === "list")
+      return newArray(
+        this.t,
+        type.items.map((item, i) => this.next(item, `${name}${i}`)),
+      );
+    const slot = this.slots++;
+    const scalar = (dtype: DTypeName): Value => this.param(dtype, { kind: "scalar", slot }, name);
+    switch (type.kind) {
+      case "tensor":
+        return this.tensor(type, slot, name);
+      case "scalar":
+        return new Tile(scalar(type.dtype));
+      case "index":
+        return new Tile(scalar(this.t.indexType));
+      case "weakFloat":
+        return new Tile(scalar("f32"), true, scalar("f64"));
+      case "absent":
+        return undefined;
+      default:
+        return unreachable(type);
+    }
+  }
+}
+
+export const constantNames = ({ properties }: ObjectPattern): string[] =>
+  properties.flatMap(({ key }) => (key.kind === "literal" ? String(key.value) : []));
+
+/** Arrays are copied, since their owner may change them before the next launch. */
+function constantAt(t: Tracer, value: unknown, path: readonly string[]): Term {
+  if (!Array.isArray(value)) return t.capture(undefined, "constant", JSON.stringify(path));
+  checkLength(t, t.capture(undefined, "constant", JSON.stringify([...path, "length"])) as number);
+  return newArray(
+    t,
+    Array.from(value, (item, i) => constantAt(t, item, [...path, String(i)])),
+  );
+}
+
+/** The object that the kernel's last parameter destructures. */
+export function constantsObject(t: Tracer, scope: Scope, pattern: ObjectPattern | undefined, given: Constants): Term {
+  const names = pattern ? constantNames(pattern) : [];
+  if (pattern) at(t, scope, pattern);
+  const reserved = names.find(isOptionName);
+  if (reserved)
+    t.fail("reserved-constant", `a constant cannot be called \`${reserved}\`, which is a kernel option`, "rename it");
+  const entries = Object.entries(given).filter(([, value]) => value !== undefined);
+  for (const [name] of entries) {
+    if (names.includes(name) || (pattern?.rest && !isOptionName(name))) continue;
+    let hint =
+      names.length > 0
+        ? `its constants are ${names.join(", ")}`
+        : "declare constants in a last, destructured parameter: (x, { BLOCK = 1024 }) => ...";
+    if (isOptionName(name)) hint = `\`${name}\` is an option: give it beside \`constants\`, not inside`;
+    t.fail("unknown-constant", `the kernel has no constant \`${name}\``, hint);
+  }
+  return newObject(
+    t,
+    entries.map(([name, value]) => [name, constantAt(t, value, [name])]),
+  );
+}

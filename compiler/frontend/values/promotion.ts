@@ -1,0 +1,147 @@
+/** Which dtype an operation on mixed operands has. */
+import {
+  arithmeticType,
+  bitsOf,
+  integerRange,
+  isBigInteger,
+  isFloat,
+  isInteger,
+  isNarrow,
+  isSigned,
+  type DTypeName,
+} from "../../../core/dtypes.js";
+import { roundTo } from "../../../core/scalars.js";
+import type { Shape } from "../../ir/tile.js";
+import { Conflict, Quotient, Tile, type Numeric } from "./terms.js";
+
+export interface NumericType {
+  readonly dtype: DTypeName;
+  readonly weak: boolean;
+}
+
+/**
+ * What the operands are for. `arithmetic` computes, so narrow dtypes widen, and `wrapping` is that for `+ - *`. `select`
+ * keeps narrow dtypes; so does `assign`, where run-time paths meet.
+ */
+export type Use = "arithmetic" | "wrapping" | "select" | "assign";
+
+export const strong = (dtype: DTypeName): NumericType => ({ dtype, weak: false });
+export const WEAK_FLOAT: NumericType = { dtype: "f32", weak: true };
+const weakInteger = (dtype: DTypeName): NumericType => ({ dtype, weak: true });
+
+/** The dtype that both convert to; `undefined` for a signed and an unsigned one that nothing wider holds. */
+export function promote(a: DTypeName, b: DTypeName): DTypeName | undefined {
+  if (a === b || b === "bool") return a;
+  if (a === "bool") return b;
+  if (isFloat(a) !== isFloat(b)) return isFloat(a) ? a : b;
+  const [narrower, wider] = bitsOf(a) < bitsOf(b) ? [a, b] : [b, a];
+  const sameWidth = bitsOf(a) === bitsOf(b);
+  if (isFloat(a)) return sameWidth ? "f32" : wider;
+  if (isNarrow(wider)) return sameWidth || (isSigned(narrower) && !isSigned(wider)) ? "i32" : wider;
+  return sameWidth ? undefined : wider;
+}
+
+export function fits(value: number | bigint, dtype: DTypeName): boolean {
+  if (isFloat(dtype)) {
+    // The one float with no infinity saturates, and so hides an overflow.
+    if (dtype === "f8e4m3") return !(Math.abs(Number(value)) > 448);
+    return !Number.isFinite(Number(value)) || Number.isFinite(roundTo(dtype, Number(value)));
+  }
+  if (typeof value === "number" && !Number.isInteger(value)) return false;
+  const [low, high] = integerRange(dtype);
+  return value >= low && value <= high;
+}
+
+/** The type of a term that meets no other. */
+export function typeOf(term: Numeric): NumericType {
+  if (term instanceof Tile) return { dtype: term.dtype, weak: term.weak };
+  if (term instanceof Quotient) return WEAK_FLOAT;
+  if (typeof term === "boolean") return strong("bool");
+  if (typeof term === "bigint") return strong(fits(term, "i64") ? "i64" : "u64");
+  if (Object.is(term, term | 0)) return weakInteger("i32");
+  if (!Number.isSafeInteger(term) || term === 0) return WEAK_FLOAT;
+  return weakInteger(term === term >>> 0 ? "u32" : "i64");
+}
+
+function promoteTypes(a: NumericType, b: NumericType): NumericType | Conflict {
+  if (a.weak && b.weak) {
+    return a.dtype === b.dtype ? a : isFloat(a.dtype) || isFloat(b.dtype) ? WEAK_FLOAT : weakInteger("i64");
+  }
+  if (a.weak || b.weak) {
+    const [loose, firm] = a.weak ? [a, b] : [b, a];
+    if (firm.dtype === "bool") return loose;
+    const yields = isFloat(firm.dtype) || (isInteger(loose.dtype) && bitsOf(loose.dtype) <= bitsOf(firm.dtype));
+    return yields ? firm : strong(loose.dtype);
+  }
+  const dtype = promote(a.dtype, b.dtype);
+  if (dtype) return strong(dtype);
+  const hint = `cast one side, with ${a.dtype}(x) or ${b.dtype}(x)`;
+  return new Conflict(
+    "mixed-signedness",
+    `${a.dtype} and ${b.dtype} cannot be mixed: one is signed and one is not`,
+    hint,
+  );
+}
+
+function wraps(value: number | bigint, { dtype, weak }: NumericType, use: Use): boolean {
+  // A hash starts from a literal such as 0x811c9dc5, and goes on in `i32`.
+  if (use === "assign") return !weak && dtype === "i32" && fits(value, "u32");
+  if (use !== "wrapping") return false;
+  return bitsOf(dtype) === 32 ? Math.abs(Number(value)) <= 2 ** 32 : fits(value, "i64");
+}
+
+/** `type`, widened as far as a literal may widen it. */
+function meetLiteral(type: NumericType, value: number | bigint, use: Use): NumericType | Conflict {
+  const { dtype, weak } = type;
+  const own = typeOf(value);
+  if (dtype === "bool") return meetLiteral(own, value, use);
+  if (typeof value === "bigint" && isInteger(dtype) && (weak || !isBigInteger(dtype)))
+    return meetLiteral(own, value, use);
+  if (weak && (isFloat(dtype) || (use !== "wrapping" && isFloat(own.dtype)))) return WEAK_FLOAT;
+  if (fits(value, dtype)) return type;
+  if (isInteger(dtype) && typeof value === "number" && !Number.isInteger(value))
+    return weak ? WEAK_FLOAT : strong("f32");
+  if (isNarrow(dtype)) return meetLiteral(strong(arithmeticType(dtype)), value, use);
+  if (isInteger(dtype) && wraps(value, type, use)) return type;
+  if (weak) return promoteTypes(type, own);
+  const wider = isFloat(dtype) || !fits(value, "i64") ? "f64" : "i64";
+  return new Conflict("literal-range", `${value} does not fit in ${dtype}`, `cast the other side first: ${wider}(x)`);
+}
+
+const isNumber = (term: Numeric | NumericType): term is number | bigint =>
+  typeof term === "number" || typeof term === "bigint";
+
+const isType = (operand: Numeric | NumericType): operand is NumericType =>
+  typeof operand === "object" && "weak" in operand;
+
+/** The type that all the operands convert to. */
+export function commonType(operands: readonly (Numeric | NumericType)[], use: Use): NumericType | Conflict {
+  let type: NumericType | undefined;
+  for (const operand of operands) {
+    if (isNumber(operand)) continue;
+    const own = isType(operand) ? { dtype: operand.dtype, weak: operand.weak } : typeOf(operand);
+    const next: NumericType | Conflict = type ? promoteTypes(type, own) : own;
+    if (next instanceof Conflict) return next;
+    type = next;
+  }
+  const literals = operands.filter(isNumber);
+  type ??= typeOf(literals.reduce((a, b) => (a > b ? a : b)));
+  if (use === "arithmetic" || use === "wrapping") {
+    type = type.dtype === "bool" ? weakInteger("i32") : { dtype: arithmeticType(type.dtype), weak: type.weak };
+  }
+  for (const literal of literals) {
+    const next: NumericType | Conflict = meetLiteral(type, literal, use);
+    if (next instanceof Conflict) return next;
+    type = next;
+  }
+  return type;
+}
+
+/** NumPy's rule; `undefined` where it fails. */
+export function broadcastShapes(a: Shape, b: Shape): Shape | undefined {
+  if (a === b || b.length === 0) return a;
+  if (a.length < b.length) return broadcastShapes(b, a);
+  const missing = a.length - b.length;
+  if (b.some((extent, i) => extent !== 1 && a[missing + i] !== 1 && a[missing + i] !== extent)) return undefined;
+  return a.map((extent, i) => Math.max(extent, b[i - missing] ?? 1));
+}

@@ -1,0 +1,78 @@
+/** `tilec/lang`: the tile operations, for use inside kernels. */
+export { assert, assumeDivisibleBy, staticAssert } from "../compiler/frontend/builtins/debug.js";
+export { arange, bid, full, numBlocks, zeros } from "../compiler/frontend/builtins/grid.js";
+export {
+  cdiv,
+  clamp,
+  copySign,
+  erf,
+  exp2,
+  floorDiv,
+  fma,
+  isNaN,
+  mulHi,
+  popcount,
+  rcp,
+  roundEven,
+  rsqrt,
+  sigmoid,
+  where,
+} from "../compiler/frontend/builtins/math.js";
+export { mma } from "../compiler/frontend/builtins/matrix.js";
+export {
+  atomicAdd,
+  atomicAnd,
+  atomicCas,
+  atomicExchange,
+  atomicLoad,
+  atomicMax,
+  atomicMin,
+  atomicOr,
+  atomicStore,
+  atomicXor,
+  gather,
+  load,
+  loadAt,
+  scatter,
+  store,
+  storeAt,
+} from "../compiler/frontend/builtins/memory.js";
+export type {
+  AtomicOptions,
+  GatherOptions,
+  LoadOptions,
+  ScatterOptions,
+  StoreOptions,
+} from "../compiler/frontend/builtins/memory.js";
+export {
+  all,
+  any,
+  argmax,
+  argmin,
+  cumprod,
+  cumsum,
+  max,
+  min,
+  prod,
+  reduce,
+  scan,
+  sum,
+} from "../compiler/frontend/builtins/reductions.js";
+export type { ReduceOptions, ScanOptions } from "../compiler/frontend/builtins/reductions.js";
+export {
+  bitcast,
+  broadcastTo,
+  cast,
+  concat,
+  deinterleave,
+  dtypeOf,
+  expandDims,
+  flip,
+  interleave,
+  permute,
+  reshape,
+  shapeOf,
+  slice,
+  take,
+  transpose,
+} from "../compiler/frontend/builtins/shapes.js";
