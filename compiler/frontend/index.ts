@@ -146,6 +146,14 @@ export function defaultConstants(definition: KernelDefinition, given: Constants 
   });
 }
 
+/** The names in the pattern of a kernel's constants. */
+export function constantNames(definition: KernelDefinition): string[] {
+  return withTracer(definition, {}, (t, fn) => {
+    const properties = parametersOf(enterKernel(t, fn).node).constants?.properties ?? [];
+    return properties.flatMap(({ key }) => (key.kind === "literal" ? [String(key.value)] : []));
+  });
+}
+
 /** Appends the operations of `fn`, a function in the language, and gives its result or its array of results. */
 export function inlineFunction(builder: TileBuilder, fn: CallableFunction, args: readonly Value[]): Value[] {
   return withTracer({ fn, options: {} }, { span: builder.span }, (t, callee) => {

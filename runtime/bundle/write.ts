@@ -28,6 +28,7 @@ export interface BundleEntry {
 export interface BundleRequest {
   readonly kernels: readonly BundleEntry[];
   readonly targets: readonly string[];
+  readonly lineInfo?: boolean;
 }
 
 type Files = Map<string, string | Uint8Array>;
@@ -37,10 +38,10 @@ function extensionFor(target: string): string {
   return target.startsWith("gfx") ? "hsaco" : target === "cpu" ? "o" : target;
 }
 
-function compileVariant(entry: BundleEntry, stem: string, targets: readonly string[], files: Files): BundledVariant {
+function compileVariant(entry: BundleEntry, stem: string, request: BundleRequest, files: Files): BundledVariant {
   const definition = definitionOf(entry.kernel);
-  const code = targets.map((target): BundledCode => {
-    const compiled = compileSignature(entry.kernel, target, entry);
+  const code = [...new Set(request.targets)].map((target): BundledCode => {
+    const compiled = compileSignature(entry.kernel, target, entry, { lineInfo: request.lineInfo });
     const { entry: symbol, parameters, written, threads, sharedBytes, cluster, dependentLaunch, logSites } = compiled;
     const content = compiled.binary ?? compiled.code;
     const file = `${stem}.${target}.${extensionFor(target)}`;
@@ -65,7 +66,8 @@ function refuseToOverwrite(path: string, mark: string): void {
 }
 
 /** Writes nothing unless everything compiles. Gives the paths of the files. */
-export function writeBundle(folder: string, { kernels, targets }: BundleRequest): string[] {
+export function writeBundle(folder: string, request: BundleRequest): string[] {
+  const { kernels, targets } = request;
   if (kernels.length === 0 || targets.length === 0) {
     throw new TilecError("bad-argument", "a bundle needs at least one kernel and one target");
   }
@@ -77,7 +79,7 @@ export function writeBundle(folder: string, { kernels, targets }: BundleRequest)
     const repeats = kernels
       .slice(0, index)
       .filter((other) => exportName(other.name).toLowerCase() === name.toLowerCase()).length;
-    const variant = compileVariant(entry, repeats === 0 ? name : `${name}.${repeats}`, [...new Set(targets)], files);
+    const variant = compileVariant(entry, repeats === 0 ? name : `${name}.${repeats}`, request, files);
     variants.set(name, [...(variants.get(name) ?? []), variant]);
   }
   const all = Object.fromEntries(variants);

@@ -97,21 +97,8 @@ export function exportTuning(path: string | URL): number {
   return used.size;
 }
 
-/** For `tilec tune`, which runs a script that knows nothing of it. */
-const exportAtExit = once(() => {
-  const path = process.env.TILEC_TUNING_EXPORT;
-  if (!path) return;
-  process.once("exit", () => {
-    try {
-      exportTuning(path);
-    } catch (error) {
-      console.error(`tilec: ${messageOf(error)}`);
-      process.exitCode ||= 1;
-    }
-  });
-});
+export const hasTuningResults = (): boolean => used.size > 0;
 
 export function noteUsed(record: TuningRecord): void {
-  exportAtExit();
   used.set(subjectText(record), record);
 }
