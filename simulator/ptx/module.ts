@@ -1,6 +1,17 @@
 import { TilecError } from "../../core/errors.js";
+import { canRun, findArchitecture, parseTarget, type Architecture, type PtxTarget } from "./architectures.js";
 import type { Entry, LaunchCounts, LaunchOptions } from "./interface.js";
+import { checkGeometry } from "./machine/geometry.js";
+import { Launch } from "./machine/launch.js";
 import type { Allocation, GlobalMemory } from "./memory/global.js";
+import { literalBits } from "./numerics/formats.js";
+import { parseModule } from "./syntax/parser.js";
+import type { ModuleTree, Operand, Variable } from "./syntax/tree.js";
+import { atLine, translateKernel } from "./translate/kernel.js";
+import { invalid } from "./translate/operands.js";
+import type { Program } from "./translate/program.js";
+import { measure } from "./translate/storage.js";
+import { bitsOf, declaredType, type PtxType } from "./translate/types.js";
 
 /** PTX text, loaded on a simulated device. */
 export interface PtxModule {
@@ -15,6 +26,100 @@ export interface PtxModule {
   unload(): void;
 }
 
+/** Parses and translates every kernel of a module. What the simulator or the architecture lacks is an error here. */
 export function loadPtx(text: string, architecture: string, memory: GlobalMemory): PtxModule {
-  throw new TilecError("unsupported-ptx", `cannot yet run PTX on ${architecture}`, { cause: [text, memory] });
+  return new LoadedModule(parseModule(text), findArchitecture(architecture), memory);
+}
+
+function checkTarget(name: string, architecture: Architecture): PtxTarget {
+  const target = parseTarget(name);
+  if (target === undefined) throw invalid(`"${name}" is not a PTX target`);
+  if (canRun(architecture, target)) return target;
+  throw new TilecError("wrong-architecture", `PTX for ${name} cannot run on ${architecture.name}`);
+}
+
+class LoadedModule implements PtxModule {
+  readonly entries: readonly Entry[];
+  private readonly programs = new Map<string, Program>();
+  private readonly globals = new Map<string, Allocation>();
+
+  constructor(
+    tree: ModuleTree,
+    private readonly architecture: Architecture,
+    private readonly memory: GlobalMemory,
+  ) {
+    const context = { tree, target: checkTarget(tree.target, architecture), globals: this.globals };
+    try {
+      const variables = tree.variables.filter(({ space }) => space === "global" || space === "const");
+      for (const variable of variables) atLine(variable.line, () => this.allocate(variable));
+      for (const variable of variables) atLine(variable.line, () => this.initialize(variable));
+      for (const routine of tree.routines.values()) {
+        if (routine.isEntry && routine.body !== undefined)
+          this.programs.set(routine.name, translateKernel(routine, context));
+      }
+    } catch (error) {
+      this.unload();
+      throw error;
+    }
+    this.entries = [...this.programs.values()].map(({ entry }) => entry);
+  }
+
+  entry(name?: string): Entry {
+    return this.program(name).entry;
+  }
+
+  variable(name: string): Allocation | undefined {
+    return this.globals.get(name);
+  }
+
+  launch(entry: string, options: LaunchOptions, parameters: Uint8Array): LaunchCounts {
+    const program = this.program(entry);
+    const { parameterBytes } = program.entry;
+    if (parameters.byteLength < parameterBytes) {
+      const sizes = `it takes ${parameterBytes} bytes of parameters, not ${parameters.byteLength}`;
+      throw new TilecError("invalid-launch", `cannot launch ${entry}: ${sizes}`);
+    }
+    const geometry = checkGeometry(program, this.architecture, options);
+    const view = new DataView(parameters.buffer, parameters.byteOffset, parameterBytes);
+    return new Launch(program, geometry, this.memory, view, options).run();
+  }
+
+  unload(): void {
+    for (const allocation of this.globals.values()) this.memory.free(allocation);
+    this.globals.clear();
+  }
+
+  private program(name: string | undefined): Program {
+    const names = [...this.programs.keys()];
+    const program = this.programs.get(name ?? (names.length === 1 ? names[0] : ""));
+    if (program !== undefined) return program;
+    const problem =
+      name === undefined ? `the module has ${names.length} kernels` : `the module has no kernel "${name}"`;
+    throw new TilecError("unknown-entry", problem, {
+      hint: names.length > 0 ? `name one of ${names.join(", ")}` : undefined,
+    });
+  }
+
+  private allocate(variable: Variable): void {
+    if (this.globals.has(variable.name)) throw invalid(`${variable.name} is defined twice`);
+    this.globals.set(variable.name, this.memory.allocate(measure(variable).bytes, variable.name));
+  }
+
+  private initialize({ name, type: typeName, initializer = [] }: Variable): void {
+    const { bytes } = this.globals.get(name) as Allocation;
+    const type = declaredType(typeName);
+    const size = bitsOf(type) / 8;
+    if (initializer.length * size > bytes.length) throw invalid(`${name} has too many initial values`);
+    initializer.forEach((operand, index) => {
+      const bits = this.initialBits(type, operand);
+      for (let byte = 0; byte < size; byte++) bytes[index * size + byte] = Number((bits >> BigInt(8 * byte)) & 0xffn);
+    });
+  }
+
+  private initialBits(type: PtxType, operand: Operand): bigint {
+    if (operand.kind === "integer" || operand.kind === "float") return literalBits(type, operand);
+    const target = operand.kind === "name" ? this.globals.get(operand.name) : undefined;
+    if (operand.kind === "name" && target !== undefined) return target.address + BigInt(operand.offset);
+    throw new TilecError("unsupported-ptx", "an initial value must be a constant or the address of a variable");
+  }
 }

@@ -1,4 +1,5 @@
 import { TilecError } from "../../../core/errors.js";
+import { FIRST_WINDOW } from "./windows.js";
 
 /** A range of simulated device memory. Kernels read and write `bytes` in place. */
 export interface Allocation {
@@ -16,8 +17,8 @@ export interface Region {
   readonly allocation: Allocation;
 }
 
-/** Addresses below this one are the generic windows onto shared, local and parameter memory. */
-export const LOWEST_GLOBAL_ADDRESS = 2 ** 16;
+/** So that a null pointer, or a shared address that was never converted, is in no allocation. */
+const LOWEST_GLOBAL_ADDRESS = 2 ** 16;
 
 const FIRST_ADDRESS = 2 ** 48;
 const ALIGNMENT = 256;
@@ -46,9 +47,9 @@ export class GlobalMemory {
     const end = start + bytes.byteLength;
     const index = this.indexAfter(start);
     const overlaps = this.regions[index - 1]?.end > start || this.regions[index]?.start < end;
-    if (overlaps || start < LOWEST_GLOBAL_ADDRESS || !Number.isSafeInteger(end)) {
+    if (overlaps || start < LOWEST_GLOBAL_ADDRESS || !(end <= FIRST_WINDOW)) {
       throw new TilecError("invalid-address", `cannot map ${bytes.byteLength} bytes at ${hex(address ?? start)}`, {
-        hint: "the range must be free, and lie between 2^16 and 2^53",
+        hint: "the range must be free, and lie between 2^16 and 2^52",
       });
     }
     const allocation = { address: BigInt(start), bytes, name };

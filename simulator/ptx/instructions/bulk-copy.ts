@@ -1,0 +1,245 @@
+/** The tensor memory accelerator (`cp.async.bulk` and `cp.reduce.async.bulk`), and `st.async`. */
+import { accessBy, complete, manner, PLAIN, type Access } from "../checker/access.js";
+import { fault } from "../checker/faults.js";
+import { describeSet, lanesOf } from "../machine/lanes.js";
+import { MBarrier } from "../machine/mbarrier.js";
+import type { Warp } from "../machine/warp.js";
+import { globalRows, linearBox, readImage, tiledBox, writeImage, type Box } from "../memory/box.js";
+import { locateShared } from "../memory/shared.js";
+import { toStage } from "../memory/staging.js";
+import { addressIn, ADDRESSES, readGeneric, sharedAddressIn, transferUncounted } from "../memory/transfer.js";
+import { clusterAddress, takeSpace } from "../memory/windows.js";
+import { decodeTensorMap, TENSOR_MAP_BYTES, TENSOR_MAP_TYPES } from "../tensor-map.js";
+import type { Opcode } from "../translate/opcode.js";
+import { invalid, type Operands } from "../translate/operands.js";
+import type { Form, Step } from "../translate/program.js";
+import { bitsOf, declaredType, type PtxType } from "../translate/types.js";
+import { foldOf, REDUCTIONS, type Reduction } from "./atomic.js";
+import { hint, takeCacheHints, takeScope } from "./load-store.js";
+
+const MBARRIER_COMPLETION = "mbarrier::complete_tx::bytes";
+const MBARRIER_WAIT = "a wait for its mbarrier's phase";
+const BULK_WRITE = manner({ proxy: "async", wait: MBARRIER_WAIT });
+const REMOTE_STORE = manner({ proxy: "neither", wait: MBARRIER_WAIT });
+const SENDING_READ = manner({ proxy: "async", wait: MBARRIER_WAIT });
+const BULK_READ = manner({ proxy: "async", wait: "cp.async.bulk.wait_group" });
+const TENSOR_MAP_ALIGNMENT = 64;
+
+/** The global side of a copy, for one lane. `type` is that of the tensor map, if there is one. */
+type BoxReader = (access: Access, lane: number) => Box & { readonly type?: PtxType };
+
+export const eachLane =
+  (action: (warp: Warp, lane: number) => void): Step =>
+  (warp, mask) => {
+    for (const lane of lanesOf(mask)) action(warp, lane);
+  };
+
+/** `[map, {x, y, ...}]`. */
+function tensorOperand(operands: Operands, rank: number): BoxReader {
+  const operand = operands.next();
+  if (operand.kind !== "address" || operand.coordinates === undefined)
+    throw invalid("it needs a tensor map and coordinates");
+  const address = operands.address("generic", operand);
+  const rows = operands.items(rank, operand.coordinates).map((item) => operands.source("s32", item));
+  return (access, lane) => {
+    const { warp } = access;
+    const at = addressIn(warp, address, lane);
+    if (at % TENSOR_MAP_ALIGNMENT !== 0)
+      throw fault(warp, "misaligned-access", "uses a tensor map that is not aligned to 64", { lane });
+    const map = decodeTensorMap(readGeneric(accessBy(warp, "read", PLAIN), lane, at, TENSOR_MAP_BYTES, 16), 0);
+    if (map === undefined)
+      throw fault(warp, "invalid-operation", "uses bytes that are not a tensor map as one", { lane });
+    const start = rows.map((row) => warp.words[row + lane]);
+    return { ...tiledBox(access, lane, map, start), type: declaredType(TENSOR_MAP_TYPES[map.dataType]) };
+  };
+}
+
+/** Takes the global operand now, and gives what takes the size, which comes later if there is one. */
+function globalOperand(operands: Operands, rank: number | undefined): () => BoxReader {
+  if (rank !== undefined) {
+    const reader = tensorOperand(operands, rank);
+    return () => reader;
+  }
+  const address = operands.address("global");
+  return () => {
+    const size = operands.source("u32");
+    return (access, lane) =>
+      linearBox(access, lane, addressIn(access.warp, address, lane), access.warp.words[size + lane] >>> 0);
+  };
+}
+
+/** The ranks that a multicast mask names. */
+export function ranksIn(warp: Warp, lane: number, row: number): number[] {
+  const ranks = lanesOf(warp.words[row + lane] & 0xffff);
+  const { length } = warp.block.cluster.blocks;
+  if (ranks.every((rank) => rank < length)) return ranks;
+  throw fault(warp, "out-of-bounds", `multicasts to ${describeSet("rank", ranks)} in a cluster of ${length}`, { lane });
+}
+
+function deliver(
+  warp: Warp,
+  lane: number,
+  destination: number,
+  barrierAddress: number,
+  box: Box,
+  image: Uint8Array,
+): MBarrier {
+  const write = accessBy(warp, "write", BULK_WRITE);
+  const barrier = MBarrier.at(warp, lane, barrierAddress);
+  const { shared, address } = locateShared(write, lane, destination);
+  writeImage(write, lane, shared, address, box, image);
+  barrier.deliverLater(write, box.bytes);
+  warp.launch.tracer?.instant(warp, "copy", "bulk load", { bytes: box.bytes, to: shared.describe(address) });
+  return barrier;
+}
+
+function load(opcode: Opcode, rank: number | undefined): Form {
+  opcode.expect(MBARRIER_COMPLETION);
+  const multicasts = opcode.flag("multicast::cluster");
+  if (opcode.flag("cta_group::1")) opcode.needsSpecific(100, 103);
+  const skipPolicy = takeCacheHints(opcode);
+  return (operands) => {
+    const destination = operands.address("cluster");
+    const boxOf = globalOperand(operands, rank)();
+    const barrier = operands.address("cluster");
+    const receivers = multicasts ? operands.source("b16") : undefined;
+    skipPolicy(operands);
+    return eachLane((warp, lane) => {
+      const read = accessBy(warp, "read", PLAIN);
+      const box = boxOf(read, lane);
+      const sources = globalRows(read, lane, box);
+      const image = new Uint8Array(box.bytes).fill(box.fill);
+      box.rows.forEach(({ offset }, i) => image.set(sources[i], offset));
+      const [to, signal] = [addressIn(warp, destination, lane), addressIn(warp, barrier, lane)];
+      if (receivers === undefined) return void deliver(warp, lane, to, signal, box, image);
+      for (const rank of ranksIn(warp, lane, receivers)) {
+        deliver(warp, lane, clusterAddress(to, rank), clusterAddress(signal, rank), box, image);
+      }
+    });
+  };
+}
+
+/** From the block's own shared memory to another block's. */
+function send(opcode: Opcode): Form {
+  opcode.expect(MBARRIER_COMPLETION);
+  return (operands) => {
+    const [destination, source] = [operands.address("cluster"), operands.address("shared")];
+    const [size, barrier] = [operands.source("u32"), operands.address("cluster")];
+    return eachLane((warp, lane) => {
+      const read = accessBy(warp, "read", SENDING_READ);
+      const box = linearBox(read, lane, 0, warp.words[size + lane] >>> 0);
+      const { shared, address } = locateShared(read, lane, addressIn(warp, source, lane));
+      const image = readImage(read, lane, shared, address, box);
+      deliver(warp, lane, addressIn(warp, destination, lane), addressIn(warp, barrier, lane), box, image).deliverLater(
+        read,
+        0,
+      );
+    });
+  };
+}
+
+type Merge = (target: Uint8Array, source: Uint8Array) => void;
+
+function mergeOf(warp: Warp, reduction: Reduction | undefined, type: PtxType | undefined): Merge {
+  if (reduction === undefined || type === undefined) return (target, source) => target.set(source);
+  const fold = foldOf(reduction, type, true);
+  if (fold === undefined)
+    throw fault(warp, "invalid-operation", `reduces ${type} elements with ${reduction}, which they do not have`);
+  return (target, source) => {
+    const [into, from] = [target, source].map(
+      ({ buffer, byteOffset, length }) => new DataView(buffer, byteOffset, length),
+    );
+    for (let at = 0; at < target.length; at += bitsOf(type) / 8) fold(into, at, from, at);
+  };
+}
+
+/** Global memory changes only when the thread waits for the whole copy, or exits. */
+function store(opcode: Opcode, rank: number | undefined): Form {
+  opcode.expect("bulk_group");
+  const reduction = opcode.flag("reduce") ? opcode.oneOf(...REDUCTIONS) : undefined;
+  const hasType = reduction !== undefined && rank === undefined;
+  const type = hasType
+    ? opcode.oneOf("f16", "bf16", "b32", "u32", "s32", "b64", "u64", "s64", "f32", "f64")
+    : undefined;
+  if (hasType) opcode.flag("noftz");
+  const skipPolicy = takeCacheHints(opcode);
+  return (operands) => {
+    const takeSize = globalOperand(operands, rank);
+    const source = operands.address("shared");
+    const boxOf = takeSize();
+    skipPolicy(operands);
+    return eachLane((warp, lane) => {
+      const [read, write] = [accessBy(warp, "read", BULK_READ), accessBy(warp, "write", PLAIN)];
+      const box = boxOf(write, lane);
+      const { shared, address } = locateShared(read, lane, addressIn(warp, source, lane));
+      const image = readImage(read, lane, shared, address, box);
+      const targets = globalRows(write, lane, box);
+      const merge = mergeOf(warp, reduction, type ?? box.type);
+      warp.bulkReads.add(1 << lane, read);
+      warp.bulkWrites.add(1 << lane, () =>
+        box.rows.forEach(({ offset, bytes }, i) => merge(targets[i], image.subarray(offset, offset + bytes))),
+      );
+      warp.launch.tracer?.instant(warp, "copy", "bulk store", { bytes: box.bytes, from: shared.describe(address) });
+    });
+  };
+}
+
+const commit: Form = () => (warp, mask) => {
+  warp.bulkReads.commit(mask);
+  warp.bulkWrites.commit(mask);
+  warp.launch.tracer?.instant(warp, "copy", "cp.async.bulk.commit_group");
+};
+
+const wait =
+  (onlyReads: boolean): Form =>
+  (operands) => {
+    const allowed = operands.immediate();
+    return (warp, mask) => {
+      warp.bulkReads.wait(mask, allowed).forEach(complete);
+      if (!onlyReads) for (const write of warp.bulkWrites.wait(mask, allowed)) write();
+      warp.launch.tracer?.instant(warp, "copy", "cp.async.bulk.wait_group", { allowed });
+    };
+  };
+
+export function bulkCopy(opcode: Opcode): Form {
+  opcode.needs(90);
+  if (opcode.flag("commit_group")) return commit;
+  if (opcode.flag("wait_group")) return wait(opcode.flag("read"));
+  const [rank] = opcode.flag("tensor") ? opcode.numbers(/^[1-5]d$/) : [undefined];
+  if (rank !== undefined) opcode.flag("tile");
+  if (opcode.flag("prefetch")) {
+    opcode.expect("L2", "global");
+    takeCacheHints(opcode);
+    return hint;
+  }
+  const [to, from] = [takeSpace(opcode), takeSpace(opcode)];
+  if ((to === "shared" || to === "cluster") && from === "global") return load(opcode, rank);
+  if (to === "global" && from === "shared") return store(opcode, rank);
+  if (to === "cluster" && from === "shared" && rank === undefined) return send(opcode);
+  throw opcode.unsupported("no bulk copy goes between these spaces");
+}
+
+/** `st.async`: a store to another block, which reports its bytes to an mbarrier there. */
+export function storeAsync(
+  opcode: Opcode,
+  { type, length, bytes }: { type: PtxType; length: number; bytes: number },
+): Form {
+  opcode.needs(90);
+  opcode.expect(MBARRIER_COMPLETION);
+  opcode.flag("weak");
+  takeScope(opcode);
+  const space = takeSpace(opcode);
+  return (operands) => {
+    const destination = operands.address(space);
+    const gather = toStage(operands.sources(type, length), type);
+    const barrier = operands.address(space);
+    operands.touches("cluster", bytes);
+    return eachLane((warp, lane) => {
+      const write = accessBy(warp, "write", REMOTE_STORE);
+      gather(warp);
+      ADDRESSES[lane] = sharedAddressIn(warp, destination, lane);
+      transferUncounted(write, 1 << lane, "cluster", bytes);
+      MBarrier.at(warp, lane, sharedAddressIn(warp, barrier, lane)).deliverLater(write, bytes);
+    });
+  };
+}

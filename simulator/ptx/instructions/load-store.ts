@@ -1,0 +1,162 @@
+/** `ld` and `st`, and the fences that order them. */
+import { accessBy, PLAIN, STRONG } from "../checker/access.js";
+import { VectorClock } from "../checker/clock.js";
+import { lanesOf } from "../machine/lanes.js";
+import type { Warp } from "../machine/warp.js";
+import { fromStage, toStage } from "../memory/staging.js";
+import { ADDRESSES, resolve, STAGE, STAGE_WORDS, transfer } from "../memory/transfer.js";
+import { takeSpace } from "../memory/windows.js";
+import type { Opcode } from "../translate/opcode.js";
+import type { Operands } from "../translate/operands.js";
+import type { Decoders, Form } from "../translate/program.js";
+import { bitsOf, INTEGERS, UNTYPED, type PtxType } from "../translate/types.js";
+import { storeAsync } from "./bulk-copy.js";
+
+const TYPES = ["b8", "u8", "s8", ...UNTYPED, "b128", ...INTEGERS, "f32", "f64"] as const;
+const CACHE_HINTS = /^(ca|cg|cs|lu|cv|wb|wt|nc|L1::\w+|L2::(evict_\w+|\d+B))$/;
+
+export type Semantics = "weak" | "volatile" | "relaxed" | "acquire" | "release" | "acq_rel";
+
+/** Scopes are taken and not enforced: the simulator has one coherent memory. */
+export function takeScope(opcode: Opcode): void {
+  if (opcode.optional("cta", "cluster", "gpu", "sys") === "cluster") opcode.needs(90);
+}
+
+/** Takes the cache hints, and gives what skips the operand that holds a policy. */
+export function takeCacheHints(opcode: Opcode): (operands: Operands) => void {
+  opcode.ignore(CACHE_HINTS);
+  if (!opcode.flag("L2::cache_hint")) return () => {};
+  opcode.needs(80);
+  return (operands) => void operands.source("b64");
+}
+
+export function takeVector(opcode: Opcode): number {
+  return Number(opcode.optional("v2", "v4", "v8")?.slice(1) ?? 1);
+}
+
+/** Before a strong write. It publishes the warp's past if it releases, and otherwise what came before its last fence. */
+export function publish(warp: Warp, semantics: Semantics): void {
+  const { published } = warp.block.cluster;
+  if (semantics === "release" || semantics === "acq_rel") warp.releaseTo(published);
+  else if (warp.fenced !== undefined) published.join(warp.fenced);
+}
+
+/** After a strong read, whose results are in the stage. It may be one turn of a spin loop. */
+export function observe(warp: Warp, mask: number, semantics: Semantics): void {
+  if (semantics === "acquire" || semantics === "acq_rel") warp.clock.join(warp.block.cluster.published);
+  else warp.hasObservedFlag = true;
+  let digest = 0;
+  for (const lane of lanesOf(mask)) {
+    digest = (Math.imul(digest ^ ADDRESSES[lane], 0x01000193) + STAGE[lane * STAGE_WORDS]) | 0;
+  }
+  warp.notePoll(mask, digest);
+}
+
+function accessShape(opcode: Opcode): { type: PtxType; length: number; bytes: number } {
+  const length = takeVector(opcode);
+  const type = opcode.oneOf(...TYPES);
+  const bytes = (length * bitsOf(type)) / 8;
+  if (bytes > 32) throw opcode.unsupported("no access is that wide");
+  if (bytes === 32) opcode.needs(100);
+  return { type, length, bytes };
+}
+
+function load(opcode: Opcode): Form {
+  const semantics = opcode.optional("weak", "volatile", "relaxed", "acquire") ?? "weak";
+  opcode.flag("mmio");
+  takeScope(opcode);
+  const space = takeSpace(opcode);
+  const skipPolicy = takeCacheHints(opcode);
+  const { type, length, bytes } = accessShape(opcode);
+  const manner = semantics === "weak" ? PLAIN : STRONG;
+  return (operands) => {
+    const deliver = fromStage(operands.destinations(type, length, "wider"), type);
+    const address = operands.address(space);
+    skipPolicy(operands);
+    operands.touches(space, bytes);
+    return (warp, mask) => {
+      resolve(warp, address);
+      transfer(accessBy(warp, "read", manner), mask, space, bytes);
+      deliver(warp, mask);
+      if (manner.strong) observe(warp, mask, semantics);
+    };
+  };
+}
+
+function store(opcode: Opcode): Form {
+  if (opcode.flag("async")) return storeAsync(opcode, accessShape(opcode));
+  const semantics = opcode.optional("weak", "volatile", "relaxed", "release") ?? "weak";
+  opcode.flag("mmio");
+  takeScope(opcode);
+  if (opcode.flag("const")) throw opcode.unsupported("constant memory is read-only");
+  const space = takeSpace(opcode);
+  const skipPolicy = takeCacheHints(opcode);
+  const { type, length, bytes } = accessShape(opcode);
+  const manner = semantics === "weak" ? PLAIN : STRONG;
+  const isVisible = space !== "local" && space !== "param";
+  return (operands) => {
+    const address = operands.address(space);
+    const gather = toStage(operands.sources(type, length, "wider"), type);
+    skipPolicy(operands);
+    operands.touches(space, bytes);
+    return (warp, mask) => {
+      resolve(warp, address);
+      gather(warp);
+      transfer(accessBy(warp, "write", manner), mask, space, bytes);
+      if (manner.strong) publish(warp, semantics);
+      if (isVisible) {
+        warp.lastStore = warp.operation;
+        warp.lastStoreLanes = mask;
+      }
+    };
+  };
+}
+
+/** For instructions that only tune performance. */
+export const hint: Form = (operands) => {
+  while (operands.remaining > 0) operands.next();
+  return () => {};
+};
+
+function proxyFence(opcode: Opcode): Form {
+  const proxy = opcode.oneOf("alias", "async", "async::generic", "tensormap::generic");
+  if (proxy !== "alias") opcode.needs(90);
+  opcode.ignore(/^(acquire|release|sync_restrict::shared::\w+)$/);
+  takeScope(opcode);
+  const coversShared = takeSpace(opcode) !== "global" && proxy.startsWith("async");
+  if (!coversShared) return hint;
+  return () => (warp) => {
+    warp.clock.fenceProxy();
+    warp.tick();
+  };
+}
+
+function fence(opcode: Opcode): Form {
+  if (opcode.flag("proxy")) return proxyFence(opcode);
+  if (opcode.flag("mbarrier_init")) opcode.needs(90);
+  opcode.ignore(/^(sc|acq_rel|acquire|release|gl|sync_restrict::shared::\w+)$/);
+  takeScope(opcode);
+  return () => (warp) => {
+    if (warp.hasObservedFlag) warp.clock.join(warp.block.cluster.published);
+    warp.hasObservedFlag = false;
+    warp.releaseTo((warp.fenced ??= new VectorClock()));
+  };
+}
+
+export const LOAD_STORE: Decoders = {
+  ld: load,
+  ldu: load,
+  st: store,
+  fence,
+  membar: fence,
+  prefetch(opcode) {
+    opcode.ignore(/^(L1|L2(::evict_\w+)?|tensormap)$/);
+    takeSpace(opcode);
+    return hint;
+  },
+  createpolicy(opcode) {
+    opcode.needs(80);
+    opcode.ignore(/^(fractional|range|cvt|global|L2(::evict_\w+)?|b64)$/);
+    return hint;
+  },
+};

@@ -1,0 +1,86 @@
+/** `ldmatrix`, `stmatrix` and `movmatrix`: 8 by 8 matrices of 16-bit elements. */
+import { accessBy, COLLECTIVE } from "../checker/access.js";
+import { fault } from "../checker/faults.js";
+import { ALL_LANES } from "../machine/lanes.js";
+import type { Warp } from "../machine/warp.js";
+import { ADDRESSES, sharedAddressIn, STAGE, STAGE_WORDS, transfer } from "../memory/transfer.js";
+import { takeSpace } from "../memory/windows.js";
+import type { Opcode } from "../translate/opcode.js";
+import type { Decoders, Form } from "../translate/program.js";
+
+const ROW_BYTES = 16;
+const HALVES = new Uint16Array(STAGE.buffer);
+const SLOT_HALVES = 2 * STAGE_WORDS;
+
+/** Matrix instructions need all 32 lanes to exist. */
+export function requireWholeWarp(warp: Warp, mask: number): void {
+  if (mask !== ALL_LANES)
+    throw fault(warp, "divergent-barrier", "executes a matrix instruction with fewer than 32 threads");
+}
+
+/**
+ * Where in the stage each lane's low half is, and how far on its high half. Row `r` of the matrix is in the slot of
+ * lane `r`. Lane `4g + t` holds elements `2t` and `2t + 1` of row `g`, or of column `g` if transposed.
+ */
+function halfPositions(transposed: boolean): { low: Int32Array; step: number } {
+  const [along, across] = transposed ? [SLOT_HALVES, 1] : [1, SLOT_HALVES];
+  return {
+    low: Int32Array.from({ length: 32 }, (_, lane) => (lane >> 2) * across + 2 * (lane & 3) * along),
+    step: along,
+  };
+}
+
+function matrixAccess(opcode: Opcode): Form {
+  const loads = opcode.name === "ldmatrix";
+  opcode.needs(loads ? 75 : 90);
+  opcode.expect("sync", "aligned", "m8n8", "b16");
+  const [count] = opcode.numbers(/^x[124]$/);
+  const { low, step } = halfPositions(opcode.flag("trans"));
+  const space = takeSpace(opcode);
+  const addressing = (-1 >>> (32 - 8 * count)) | 0;
+  return (operands) => {
+    const results = loads ? operands.destinations("b32", count) : undefined;
+    const address = operands.address(space);
+    const rows = results ?? operands.sources("b32", count);
+    operands.aligned();
+    operands.touches("shared", ROW_BYTES);
+    return (warp, mask) => {
+      requireWholeWarp(warp, mask);
+      const { words } = warp;
+      for (let lane = 0; lane < 8 * count; lane++) ADDRESSES[lane] = sharedAddressIn(warp, address, lane);
+      if (loads) transfer(accessBy(warp, "read", COLLECTIVE), addressing, "shared", ROW_BYTES);
+      for (let matrix = 0; matrix < count; matrix++) {
+        const row = rows[matrix];
+        for (let lane = 0; lane < 32; lane++) {
+          const at = 8 * SLOT_HALVES * matrix + low[lane];
+          if (loads) words[row + lane] = HALVES[at] | (HALVES[at + step] << 16);
+          else {
+            HALVES[at] = words[row + lane];
+            HALVES[at + step] = words[row + lane] >>> 16;
+          }
+        }
+      }
+      if (!loads) transfer(accessBy(warp, "write", COLLECTIVE), addressing, "shared", ROW_BYTES);
+    };
+  };
+}
+
+export const MATRIX_MOVE: Decoders = {
+  ldmatrix: matrixAccess,
+  stmatrix: matrixAccess,
+  movmatrix(opcode) {
+    opcode.expect("sync", "aligned", "m8n8", "trans", "b16");
+    const { low, step } = halfPositions(true);
+    return (operands) => {
+      const [result, source] = [operands.destination("b32"), operands.source("b32")];
+      operands.aligned();
+      return (warp, mask) => {
+        requireWholeWarp(warp, mask);
+        const { words } = warp;
+        for (let lane = 0; lane < 32; lane++) STAGE[(lane >> 2) * STAGE_WORDS + (lane & 3)] = words[source + lane];
+        for (let lane = 0; lane < 32; lane++)
+          words[result + lane] = HALVES[low[lane]] | (HALVES[low[lane] + step] << 16);
+      };
+    };
+  },
+};

@@ -1,0 +1,162 @@
+import { deadlock } from "../checker/deadlock.js";
+import { Suspicion } from "../checker/hazards.js";
+import { Tracer } from "../checker/trace.js";
+import type { LaunchCounts, LaunchOptions } from "../interface.js";
+import { Counters } from "../memory/counters.js";
+import type { GlobalMemory } from "../memory/global.js";
+import type { Program } from "../translate/program.js";
+import { Cluster } from "./cluster.js";
+import { coordinatesOf, volume, type Geometry } from "./geometry.js";
+import type { MBarrier } from "./mbarrier.js";
+import { WaitQueue } from "./wait-queue.js";
+import type { Warp } from "./warp.js";
+
+/** Two clusters at a time are enough for blocks to interleave. More start only when those wait on flags in memory. */
+const USUAL_RESIDENT_CLUSTERS = 2;
+const MAX_RESIDENT_WARPS = 2048;
+/** Clusters start in a seeded order within runs of this many, since a GPU starts them roughly in order. */
+const START_WINDOW = 8;
+
+/** A warp's turn is 2^4 to 2^11 instructions. */
+const SHORTEST_TURN = 16;
+const TURN_LENGTHS = 8;
+/** Warps that never block must not starve those that poll. */
+const TURNS_BETWEEN_NUDGES = 2048;
+
+/**
+ * How many polls may fail, with nothing else happening, before it is a deadlock. Rereading memory gets far more,
+ * since a loop that does real work may also do that.
+ */
+const PATIENCE = 1_000_000;
+const MBARRIER_POLL_WEIGHT = 50;
+
+/** One run of a kernel: schedules its warps under a seed until all have exited. */
+export class Launch {
+  /** Warp-wide instructions so far. */
+  steps = 0;
+  readonly counters: Counters;
+  readonly tracer: Tracer | undefined;
+  readonly suspicion = new Suspicion();
+  readonly resident = new Set<Cluster>();
+  /** The mbarriers that have copies in flight. */
+  readonly deliveries = new Set<MBarrier>();
+  readonly memoryChange = new WaitQueue(() => "a value in memory to change");
+
+  private readonly ready: Warp[] = [];
+  private readonly polled = new Set<WaitQueue>();
+  private readonly spareRegisters: Int32Array[] = [];
+  private readonly unstarted: number[] = [];
+  private enumerated = 0;
+  private failedPolls = 0;
+  private idleRounds = 0;
+  private randomState: number;
+
+  constructor(
+    readonly program: Program,
+    readonly geometry: Geometry,
+    readonly memory: GlobalMemory,
+    readonly parameters: DataView,
+    readonly options: LaunchOptions,
+  ) {
+    this.counters = new Counters(program);
+    this.tracer = options.trace && new Tracer(this, options.trace);
+    this.randomState = options.seed ?? 0;
+  }
+
+  run(): LaunchCounts {
+    try {
+      for (let turn = 1; ; turn++) {
+        while (this.resident.size < USUAL_RESIDENT_CLUSTERS && this.startCluster());
+        if (this.resident.size === 0) break;
+        if (this.ready.length === 0 || turn % TURNS_BETWEEN_NUDGES === 0) this.nudge();
+        if (this.ready.length > 0) this.takeTurn();
+        this.suspicion.raiseIfStale(this.steps);
+      }
+      this.suspicion.raiseIfStale(Infinity);
+    } catch (error) {
+      throw this.suspicion.firstCause(error);
+    }
+    return this.counters.summary();
+  }
+
+  /** A whole number below `limit`, from the seed. This is Mulberry32. */
+  random(limit: number): number {
+    let bits = (this.randomState = (this.randomState + 0x6d2b79f5) | 0);
+    bits = Math.imul(bits ^ (bits >>> 15), bits | 1);
+    bits ^= bits + Math.imul(bits ^ (bits >>> 7), bits | 61);
+    return ((bits ^ (bits >>> 14)) >>> 0) % limit;
+  }
+
+  schedule(warp: Warp): void {
+    if (!warp.isScheduled) this.ready.push(warp);
+    warp.isScheduled = true;
+  }
+
+  /** After a poll has failed: the lanes sleep until the queue is woken or nothing else can run, and then go on. */
+  nap(warp: Warp, mask: number, queue: WaitQueue): void {
+    warp.suspend(mask, queue);
+    this.polled.add(queue);
+    this.failedPolls += queue === this.memoryChange ? 1 : MBARRIER_POLL_WEIGHT;
+  }
+
+  noteProgress(): void {
+    this.failedPolls = this.idleRounds = 0;
+  }
+
+  retire(cluster: Cluster): void {
+    this.resident.delete(cluster);
+  }
+
+  takeRegisters(): Int32Array {
+    return this.spareRegisters.pop() ?? new Int32Array(this.program.initialWords.length);
+  }
+
+  returnRegisters(words: Int32Array): void {
+    this.spareRegisters.push(words);
+  }
+
+  private takeTurn(): void {
+    const { ready } = this;
+    const index = this.random(ready.length);
+    const warp = ready[index];
+    if (warp.run(SHORTEST_TURN << this.random(TURN_LENGTHS))) return;
+    warp.isScheduled = false;
+    ready[index] = ready[ready.length - 1];
+    ready.pop();
+  }
+
+  private startCluster(): boolean {
+    const { unstarted, geometry } = this;
+    if (unstarted.length === 0) {
+      while (unstarted.length < START_WINDOW && this.enumerated < volume(geometry.clusters))
+        unstarted.push(this.enumerated++);
+    }
+    if (unstarted.length === 0) return false;
+    const [index] = unstarted.splice(this.random(unstarted.length), 1);
+    const cluster = new Cluster(this, coordinatesOf(index, geometry.clusters));
+    this.resident.add(cluster);
+    for (const block of cluster.blocks) {
+      this.tracer?.introduce(block);
+      for (const warp of block.warps) this.schedule(warp);
+    }
+    return true;
+  }
+
+  /** Does what happens by itself in time: a copy completes, a poll times out, another block starts. */
+  private nudge(): void {
+    const isIdle = this.ready.length === 0;
+    if (this.deliveries.size > 0) {
+      [...this.deliveries][this.random(this.deliveries.size)].land();
+      if (isIdle) return;
+    }
+    if (this.memoryChange.warps.size > 0 && ++this.idleRounds > 2 && this.hasRoom()) this.startCluster();
+    if (this.ready.length === 0 && (this.polled.size === 0 || this.failedPolls > PATIENCE)) throw deadlock(this);
+    for (const queue of this.polled) queue.wakeAll();
+    this.polled.clear();
+  }
+
+  private hasRoom(): boolean {
+    const { block, cluster } = this.geometry;
+    return (this.resident.size + 1) * volume(cluster) * Math.ceil(volume(block) / 32) <= MAX_RESIDENT_WARPS;
+  }
+}

@@ -1,0 +1,107 @@
+import type { Access } from "../checker/access.js";
+import { VectorClock } from "../checker/clock.js";
+import { fault } from "../checker/faults.js";
+import { Shadow } from "../checker/shadow.js";
+import type { Operation } from "../translate/program.js";
+import type { Block } from "./block.js";
+import { WaitQueue } from "./wait-queue.js";
+import type { Warp } from "./warp.js";
+
+export const TENSOR_LANES = 128;
+export const TENSOR_COLUMNS = 512;
+
+/** The `tcgen05.mma` operations of one warp, which run in order. Its time is the number of commits. */
+export class TensorPipe {
+  commits = 0;
+
+  constructor(readonly agent: number) {}
+
+  /** What a commit vouches for. */
+  commit(): VectorClock {
+    const clock = new VectorClock();
+    clock.advance(this.agent, ++this.commits);
+    return clock;
+  }
+}
+
+interface Reservation {
+  readonly column: number;
+  readonly columns: number;
+  readonly warp: Warp;
+  readonly operation: Operation;
+}
+
+/** A block's tensor memory: 128 lanes of 512 words. An address is `lane << 16 | column`. */
+export class TensorMemory {
+  readonly words = new Int32Array(TENSOR_LANES * TENSOR_COLUMNS).fill(-1);
+  mayAllocate = true;
+  readonly freed = new WaitQueue(() => "free columns of tensor memory");
+  private reservations: Reservation[] = [];
+  private readonly pipes = new Map<Warp, TensorPipe>();
+  private readonly shadow = new Shadow(4, new Uint8Array(this.words.buffer), (offset) => {
+    const [lane, column] = [Math.floor(offset / 4 / TENSOR_COLUMNS), (offset / 4) % TENSOR_COLUMNS];
+    return `lane ${lane}, column ${column} of tensor memory`;
+  });
+
+  constructor(private readonly block: Block) {}
+
+  pipeOf(warp: Warp): TensorPipe {
+    let pipe = this.pipes.get(warp);
+    if (pipe === undefined) this.pipes.set(warp, (pipe = new TensorPipe(this.block.cluster.newAgent())));
+    return pipe;
+  }
+
+  /** The first column, or undefined if there is no room yet. */
+  allocate(warp: Warp, columns: number): number | undefined {
+    for (let column = 0; column < TENSOR_COLUMNS; column += columns) {
+      if (this.reservations.some((held) => held.column < column + columns && column < held.column + held.columns))
+        continue;
+      this.reservations.push({ column, columns, warp, operation: warp.operation });
+      return column;
+    }
+    return undefined;
+  }
+
+  /** Freeing counts as a write, so that it conflicts with whatever may still be using the columns. */
+  free(access: Access, column: number, columns: number): void {
+    const reservation = this.reservations.find((held) => held.column === column && held.columns === columns);
+    if (reservation === undefined) {
+      throw fault(
+        access.warp,
+        "invalid-operation",
+        `frees ${columns} columns of tensor memory at ${column}, which is no allocation`,
+      );
+    }
+    for (let lane = 0; lane < TENSOR_LANES; lane++)
+      this.shadow.discard(4 * this.use(access, lane, column, columns), 4 * columns);
+    this.reservations = this.reservations.filter((held) => held !== reservation);
+    this.freed.wakeAll();
+  }
+
+  /** Checks and records an access to some columns of one lane, and gives the index of its first word. */
+  use(access: Access, lane: number, column: number, columns: number): number {
+    const isHeld = (at: number): boolean =>
+      this.reservations.some((held) => held.column <= at && at < held.column + held.columns);
+    if (lane >= TENSOR_LANES || !isHeld(column) || !isHeld(column + columns - 1)) {
+      const place = `lane ${lane}, columns ${column}-${column + columns - 1} of tensor memory`;
+      throw fault(access.warp, "out-of-bounds", `${access.kind}s ${place}, which it has not allocated`);
+    }
+    const index = lane * TENSOR_COLUMNS + column;
+    if (access.kind === "read") this.shadow.read(access, 0, 4 * index, 4 * columns);
+    else this.shadow.write(access, 0, 4 * index, 4 * columns);
+    return index;
+  }
+
+  checkFreed(): void {
+    const [held] = this.reservations;
+    if (held === undefined) return;
+    throw fault(
+      held.warp,
+      "invalid-operation",
+      `allocates ${held.columns} columns of tensor memory that are never freed`,
+      {
+        sites: [["allocated", held.operation]],
+      },
+    );
+  }
+}

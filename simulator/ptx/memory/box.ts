@@ -1,0 +1,129 @@
+/** What a bulk copy moves: rows of global memory, and their image in shared memory. */
+import type { Access } from "../checker/access.js";
+import { fault } from "../checker/faults.js";
+import type { TensorMap } from "../tensor-map.js";
+import type { SharedMemory } from "./shared.js";
+import { checkGlobal } from "./transfer.js";
+
+/** The unit of bulk copies, of swizzles and of matrix descriptors, in bytes. */
+export const CHUNK = 16;
+
+export interface BoxRow {
+  /** In global memory. */
+  readonly address: number;
+  readonly bytes: number;
+  /** In the box, as it would lie in shared memory without a swizzle. */
+  readonly offset: number;
+}
+
+export interface Box {
+  readonly bytes: number;
+  /** The parts that are inside the tensor. */
+  readonly rows: readonly BoxRow[];
+  /** 0 for none. */
+  readonly swizzleBytes: number;
+  /** The byte that the other parts are filled with. */
+  readonly fill: number;
+  /** Of the shared address. */
+  readonly alignment: number;
+}
+
+/** The index of a chunk within its span is xored with the low bits of the address's 128-byte line. */
+export const swizzle = (address: number, swizzleBytes: number, firstLine = 0): number =>
+  swizzleBytes === 0 ? address : address ^ ((((address >> 7) - firstLine) << 4) & (swizzleBytes - CHUNK));
+
+export function linearBox(access: Access, lane: number, address: number, bytes: number): Box {
+  if (bytes % CHUNK !== 0) {
+    throw fault(access.warp, "misaligned-access", `copies ${bytes} bytes in bulk, which is no multiple of 16`, {
+      lane,
+    });
+  }
+  return {
+    bytes,
+    rows: bytes === 0 ? [] : [{ address, bytes, offset: 0 }],
+    swizzleBytes: 0,
+    fill: 0,
+    alignment: CHUNK,
+  };
+}
+
+/** The box whose first element is at `start`. `access` is the one to global memory. */
+export function tiledBox(access: Access, lane: number, map: TensorMap, start: readonly number[]): Box {
+  const { warp, kind } = access;
+  const { elementBytes, sizes, strides, steps, swizzleBytes } = map;
+  const counts = map.box.map((size, dimension) => Math.ceil(size / steps[dimension]));
+  const rowBytes = counts[0] * elementBytes;
+  const refuse = (problem: string): Error => fault(warp, "invalid-operation", problem, { lane });
+  if (start.length !== sizes.length)
+    throw refuse(`gives ${start.length} coordinates for a tensor map of rank ${sizes.length}`);
+  if (kind === "write" && start.some((at) => at < 0))
+    throw refuse(`stores a box at negative coordinates (${start.join(", ")})`);
+  if (swizzleBytes > rowBytes)
+    throw refuse("copies a box whose rows are shorter than its swizzle, which is not simulated");
+  if ((start[0] * elementBytes) % CHUNK !== 0) {
+    throw fault(
+      warp,
+      "misaligned-access",
+      `copies a box that starts ${start[0] * elementBytes} bytes into a row, which is no multiple of 16`,
+      { lane },
+    );
+  }
+
+  // The hardware stores whole chunks, even past the end of a row that ends within one.
+  const tensorRowBytes =
+    kind === "write" ? Math.ceil((sizes[0] * elementBytes) / CHUNK) * CHUNK : sizes[0] * elementBytes;
+  const first = Math.max(start[0] * elementBytes, 0);
+  const bytes = Math.min(start[0] * elementBytes + rowBytes, tensorRowBytes) - first;
+  let rows: BoxRow[] =
+    bytes > 0 ? [{ address: map.address + first, bytes, offset: first - start[0] * elementBytes }] : [];
+  let boxBytes = rowBytes;
+  for (let dimension = 1; dimension < sizes.length; dimension++) {
+    const inner = rows;
+    rows = [];
+    for (let i = 0; i < counts[dimension]; i++) {
+      const at = start[dimension] + i * steps[dimension];
+      if (at < 0 || at >= sizes[dimension]) continue;
+      for (const { address, offset } of inner)
+        rows.push({ address: address + at * strides[dimension], bytes, offset: offset + i * boxBytes });
+    }
+    boxBytes *= counts[dimension];
+  }
+  return { bytes: boxBytes, rows, swizzleBytes, fill: map.fillsWithNaN ? 0xff : 0, alignment: 128 };
+}
+
+/** The bytes of global memory under each row, checked and counted. */
+export function globalRows(access: Access, lane: number, { rows }: Box): Uint8Array[] {
+  access.warp.launch.counters.countRows(access.operation, rows);
+  return rows.map(({ address, bytes }) => {
+    const { allocation, start } = checkGlobal(access, lane, address, bytes, CHUNK);
+    return allocation.bytes.subarray(address - start, address - start + bytes);
+  });
+}
+
+export function writeImage(
+  access: Access,
+  lane: number,
+  shared: SharedMemory,
+  address: number,
+  box: Box,
+  image: Uint8Array,
+): void {
+  shared.check(access, lane, address, box.bytes, box.alignment);
+  for (let offset = 0; offset < box.bytes; offset += CHUNK) {
+    shared.write(access, lane, swizzle(address + offset, box.swizzleBytes), image, offset, CHUNK);
+  }
+}
+
+/** Reads only the parts that are inside the tensor, since the rest need not have been written. */
+export function readImage(access: Access, lane: number, shared: SharedMemory, address: number, box: Box): Uint8Array {
+  shared.check(access, lane, address, box.bytes, box.alignment);
+  const image = new Uint8Array(box.bytes);
+  for (const row of box.rows) {
+    for (let offset = row.offset; offset < row.offset + row.bytes; offset += CHUNK) {
+      const chunk = swizzle(address + offset, box.swizzleBytes);
+      shared.shadow.read(access, lane, chunk, CHUNK);
+      for (let i = 0; i < CHUNK; i++) image[offset + i] = shared.bytes[chunk + i];
+    }
+  }
+  return image;
+}
