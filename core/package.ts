@@ -1,7 +1,7 @@
 /** Where this copy of tilec is installed. */
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join } from "node:path";
+import { dirname, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import type TypeScript from "typescript";
 import { requireWithCodeCache } from "./code-cache.js";
@@ -35,6 +35,13 @@ export function packageRoot(): string {
 
 export function packageVersion(): string {
   return (found ??= findPackage()).version;
+}
+
+const OWN_FOLDERS = ["dist", "core", "compiler", "simulator", "runtime", "stdlib", "cli"];
+
+/** Whether a file is part of tilec, rather than a user's or an example. */
+export function isOwnFile(path: string): boolean {
+  return OWN_FOLDERS.some((folder) => path.startsWith(join(packageRoot(), folder) + sep));
 }
 
 const ownRequire = () => createRequire(join(packageRoot(), "package.json"));

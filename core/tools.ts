@@ -51,8 +51,8 @@ export function llvmPrefixes(): string[] {
 /** Every folder that is searched for a program, in order. A checkout keeps its test tools in `.tools`. */
 export function toolFolders(): string[] {
   const { PATH = "", CUDA_HOME, CUDA_PATH, ROCM_PATH } = process.env;
-  const own = ["cuda", "hip"].map((name) => join(packageRoot(), ".tools", name));
-  const toolkits = [CUDA_HOME, CUDA_PATH, "/usr/local/cuda", ROCM_PATH, "/opt/rocm", ...own];
+  const own = join(packageRoot(), ".tools", "cuda");
+  const toolkits = [CUDA_HOME, CUDA_PATH, "/usr/local/cuda", ROCM_PATH, "/opt/rocm", own];
   const prefixes = [...toolkits.filter((prefix): prefix is string => Boolean(prefix)), ...llvmPrefixes()];
   return [...PATH.split(delimiter).filter(Boolean), ...prefixes.map((prefix) => join(prefix, "bin"))];
 }

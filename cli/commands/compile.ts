@@ -1,0 +1,82 @@
+/** `tilec compile`: a file's kernels to code, on standard output, in a file, or in a folder that a program can import. */
+import { statSync } from "node:fs";
+import { extname, join } from "node:path";
+import { findTarget } from "../../compiler/targets/index.js";
+import { TilecError } from "../../core/errors.js";
+import { writeBundle, type BundleEntry } from "../../runtime/bundle/write.js";
+import { emit } from "../emit/index.js";
+import { assemblyKind, checkKind, DEFAULT_TARGET, EMIT_KINDS, kindOf, type EmitKind } from "../emit/kinds.js";
+import { plural } from "../format.js";
+import { qualifiedName } from "../kernels/discover.js";
+import { loadJobs, type Job, type KernelFlags } from "../kernels/jobs.js";
+import { writeOutput } from "../output.js";
+
+export interface CompileFlags extends KernelFlags {
+  readonly target?: readonly string[];
+  readonly emit?: EmitKind;
+  readonly output?: string;
+  readonly lineInfo?: boolean;
+}
+
+function isFolder(path: string): boolean {
+  if (/[\\/]$/.test(path)) return true;
+  try {
+    return statSync(path).isDirectory();
+  } catch {
+    return extname(path) === "";
+  }
+}
+
+/** Kernels that share a name, such as methods of two classes, would be taken for variants of one. */
+function bundleEntries(jobs: readonly Job[]): BundleEntry[] {
+  const isShared = (name: string) => jobs.filter((job) => job.name === name).length > 1;
+  return jobs.map((job) => ({ ...job, name: isShared(job.name) ? job.exportPath.join(".") : job.name }));
+}
+
+function writeFolder(folder: string, jobs: readonly Job[], targets: readonly string[], flags: CompileFlags) {
+  if (!flags.emit) {
+    const files = writeBundle(folder, { kernels: bundleEntries(jobs), targets, lineInfo: flags.lineInfo });
+    return console.error(`Wrote ${plural(files.length, "file")}. Import the kernels from ${join(folder, "index.js")}`);
+  }
+  for (const job of jobs) {
+    for (const target of targets) {
+      const name = `${qualifiedName(job).replace(/[^\w.$-]/g, "_")}.${target}${kindOf(flags.emit).extension}`;
+      writeOutput(join(folder, name), emit(job, target, flags.emit, flags.lineInfo));
+    }
+  }
+}
+
+export async function compile(file: string, flags: CompileFlags): Promise<void> {
+  const output = flags.output === "-" ? undefined : flags.output;
+  const folder = output !== undefined && isFolder(output) ? output : undefined;
+  const implied = output && !folder ? EMIT_KINDS.find((kind) => kindOf(kind).extension === extname(output)) : undefined;
+  const targets = [
+    ...new Set(flags.target ?? [kindOf(flags.emit ?? implied ?? "ptx").defaultTarget ?? DEFAULT_TARGET]),
+  ];
+  // An ending such as .s is a guess at what is meant, so it gives way where the target has no such output.
+  const kindFor = (target: string): EmitKind =>
+    flags.emit ?? (implied && kindOf(implied).targets.test(target) ? implied : assemblyKind(target));
+  for (const target of targets) {
+    findTarget(target);
+    checkKind(kindFor(target), target);
+  }
+
+  const jobs = await loadJobs(file, flags);
+  if (folder) return writeFolder(folder, jobs, targets, flags);
+
+  const { isBinary } = kindOf(kindFor(targets[0]));
+  if ((output || isBinary) && jobs.length * targets.length > 1) {
+    const several = jobs.length > 1 ? `the kernels ${jobs.map(qualifiedName).join(", ")}` : targets.join(", ");
+    throw new TilecError("bad-output", `one file cannot hold the code for ${several}`, {
+      hint: `${jobs.length > 1 ? "choose one with --kernel, or " : ""}write a folder with -o DIR/`,
+    });
+  }
+  if (isBinary && !output && process.stdout.isTTY) {
+    throw new TilecError("bad-output", `${flags.emit} is binary, and standard output is a terminal`, {
+      hint: "name a file with -o",
+    });
+  }
+  const results = jobs.flatMap((job) => targets.map((target) => emit(job, target, kindFor(target), flags.lineInfo)));
+  if (output) return writeOutput(output, results[0]);
+  process.stdout.write(isBinary ? results[0] : `${results.map((text) => String(text).trimEnd()).join("\n\n")}\n`);
+}

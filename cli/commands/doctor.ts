@@ -1,0 +1,79 @@
+/** `tilec doctor`: what this machine has, what it lacks, and how to get it. */
+import { release } from "node:os";
+import chalk from "chalk";
+import { llvmVersion } from "../../compiler/llvm/index.js";
+import { packageVersion } from "../../core/package.js";
+import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
+import { cacheDirectory } from "../../runtime/cache/store.js";
+import { messageOf } from "../../runtime/checks.js";
+import { getDevice, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
+import { alignColumns, formatBytes, plural } from "../format.js";
+
+export interface DoctorFlags {
+  readonly selftest?: boolean;
+  readonly device?: string;
+}
+
+type Rows = string[][];
+
+const OPTIONAL_TOOLS = {
+  ptxas: "registers and spills in `tilec inspect`, and --emit cubin",
+  nvdisasm: "instruction counts in `tilec inspect`",
+  "clang++": "the sim:gfx* and sim:metal devices",
+};
+
+const found = (name: string, text: string): Rows => [[chalk.green("found"), name, text]];
+
+const missing = (name: string, text: string): Rows =>
+  text
+    .split("\n")
+    .map((line, i) => (i === 0 ? [chalk.yellow("missing"), name, line] : ["", "", chalk.dim(line.trim())]));
+
+function probe(name: string, describe: () => string): Rows {
+  try {
+    return found(name, describe());
+  } catch (error) {
+    return missing(name, messageOf(error));
+  }
+}
+
+function describeLlvm(): string {
+  const { major, text, path } = llvmVersion();
+  return `${text}, ${path}${major < REFERENCE_LLVM ? ` (the newest targets need LLVM ${REFERENCE_LLVM})` : ""}`;
+}
+
+function describeDevice(name: string): string {
+  const { target, properties } = getDevice(name);
+  const { model, isHardware, processors, memoryBytes, details = {} } = properties;
+  const size = [plural(processors, "processor"), ...(memoryBytes ? [formatBytes(memoryBytes)] : [])];
+  const more = Object.entries(details).map(([key, value]) => `${key} ${value}`);
+  return [model, ...(target === name ? [] : [target]), ...(isHardware ? size : []), ...more].join(", ");
+}
+
+function familyRows({ name, devices, problem }: ProviderSurvey): Rows {
+  if (devices.length === 0) return missing(name, problem ?? "no device");
+  if (devices.every((device) => device.startsWith("sim:"))) return found(name, devices.join(" "));
+  return devices.flatMap((device) => probe(device, () => describeDevice(device)));
+}
+
+function toolRows([name, purpose]: [string, string]): Rows {
+  const path = findTool(name);
+  return path ? found(name, path) : missing(name, `needed only for ${purpose}\nhint: ${toolHint(name)}`);
+}
+
+function printSection(title: string, rows: Rows): void {
+  console.log(["", chalk.bold(title), ...alignColumns(rows)].join("\n"));
+}
+
+export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
+  if (device !== undefined) getDevice(device);
+  console.log(
+    `tilec ${packageVersion()}, Node ${process.versions.node}, ${process.platform} ${release()} ${process.arch}`,
+  );
+  printSection("Compiler", [...probe("LLVM", describeLlvm), ...found("cache", cacheDirectory())]);
+  printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", () => getDevice().name)]);
+  printSection("Optional tools", Object.entries(OPTIONAL_TOOLS).flatMap(toolRows));
+  if (!selftest) return;
+  const { runSelftest } = await import("../selftest/index.js");
+  if (!runSelftest(getDevice(device))) process.exitCode = 1;
+}

@@ -1,0 +1,48 @@
+/** `tilec run`: runs a script in this process, with a default device. */
+import { basename, extname } from "node:path";
+import { TilecError } from "../../core/errors.js";
+import { getDevice } from "../../runtime/devices/registry.js";
+import { checkScriptPath, isScriptName, openUserModule } from "../loader/index.js";
+import { writeOutput } from "../output.js";
+
+export interface RunFlags {
+  readonly device?: string;
+  /** `true` where no path follows the flag. */
+  readonly syncTrace?: string | true;
+}
+
+/** The oldest architecture that has TMA and warp roles, which are what a trace is mostly wanted for. */
+const TRACING_DEVICE = "sim:sm_90a";
+
+export async function runScript(file: string, args: readonly string[], device?: string): Promise<void> {
+  const module = openUserModule(file);
+  // Through the environment, so that the script's workers and child processes have it too.
+  if (device !== undefined) process.env.TILEC_DEVICE = getDevice(device).name;
+  process.argv = [process.execPath, module.path, ...args];
+  await module.load();
+}
+
+function startTrace(path: string, device: string): void {
+  if (!device.startsWith("sim:sm_")) {
+    throw new TilecError("unsupported-on-device", `--sync-trace needs the PTX simulator, and the device is ${device}`, {
+      hint: `pass --device ${TRACING_DEVICE}`,
+    });
+  }
+  // Now, so that a bad path fails before the run does, and a run with no launch leaves no older trace.
+  writeOutput(path, JSON.stringify({ traceEvents: [] }));
+  process.env.TILEC_SYNC_TRACE = path;
+  process.once("exit", () => console.error(`The trace is in ${path}. Perfetto and chrome://tracing open it.`));
+}
+
+export async function run(first: string | undefined, rest: string[], { device, syncTrace }: RunFlags): Promise<void> {
+  // In `tilec run --sync-trace script.ts`, what follows the flag is the script.
+  const tookScript = typeof syncTrace === "string" && isScriptName(syncTrace);
+  const [file, ...args] = [...(tookScript ? [syncTrace] : []), ...(first === undefined ? [] : [first]), ...rest];
+  if (file === undefined) throw new TilecError("file-not-found", "name the script to run", { hint: "tilec run FILE" });
+  if (syncTrace === undefined) return runScript(file, args, device);
+
+  const traced = device ?? (process.env.TILEC_DEVICE || TRACING_DEVICE);
+  checkScriptPath(file);
+  startTrace(tookScript || syncTrace === true ? `${basename(file, extname(file))}.trace.json` : syncTrace, traced);
+  return runScript(file, args, traced);
+}

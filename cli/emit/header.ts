@@ -1,0 +1,83 @@
+/** The comment at the top of emitted code: what it was compiled for, what it assumes, and how to launch it. */
+import { basename } from "node:path";
+import type { CompiledKernel, Parameter } from "../../compiler/artifact.js";
+import { LOG_BYTES } from "../../compiler/ir/log.js";
+import { unreachable } from "../../core/errors.js";
+import { packageVersion } from "../../core/package.js";
+import { formatConstant } from "../kernels/defines.js";
+import { allConstants, type Job } from "../kernels/jobs.js";
+import { formatType } from "../kernels/parameter.js";
+import { ASSUMPTIONS, type Assumptions } from "../kernels/assumptions.js";
+
+function slotNames({ parameters }: Job): string[] {
+  return parameters.flatMap(({ name, type }) =>
+    type.kind === "list" ? Array.from({ length: type.length }, (_, i) => `${name}[${i}]`) : [name],
+  );
+}
+
+function describeParameter(parameter: Parameter, names: readonly string[]): string {
+  if (parameter.kind === "tensorMap") {
+    const { slot, axes, box, swizzleBytes } = parameter;
+    return `map  TMA tensor map of ${names[slot]}: axes [${axes}], box [${box}], swizzle of ${swizzleBytes} bytes`;
+  }
+  const { dtype, source } = parameter;
+  const type = dtype.padEnd(4);
+  switch (source.kind) {
+    case "address":
+      return `${type} address of ${names[source.slot]}`;
+    case "size":
+      return `${type} ${names[source.slot]}.shape[${source.axis}]`;
+    case "stride":
+      return `${type} ${names[source.slot]}.strides[${source.axis}], in elements`;
+    case "scalar":
+      return `${type} ${names[source.slot]}`;
+    case "log":
+      return `${type} address of ${LOG_BYTES} zeroed bytes, for console.log and assert`;
+    default:
+      return unreachable(source);
+  }
+}
+
+export const describeCall = ({ name, parameters }: Job): string =>
+  `${name}(${parameters.map((parameter) => `${parameter.name}: ${formatType(parameter.type)}`).join(", ")})`;
+
+/** The constants and the options, as `-D` would take them. */
+export function describeSettings(job: Job): string[] {
+  return Object.entries({ ...allConstants(job), ...job.options })
+    .filter(([name]) => name !== "name")
+    .map(([name, value]) => `${name}=${formatConstant(value)}`);
+}
+
+function describeLaunch(job: Job, compiled: CompiledKernel): string[] {
+  const { entry, threads, sharedBytes, cluster, dependentLaunch, parameters, target } = compiled;
+  const memory = target === "cpu" ? "scratch memory for each thread" : "shared memory";
+  const names = slotNames(job);
+  return [
+    `Launch ${entry} with:`,
+    ...(target === "cpu" ? [] : [`  blocks of ${threads.join(" x ")} threads`]),
+    `  ${sharedBytes} bytes of ${target.startsWith("sm_") ? "dynamic " : ""}${memory}`,
+    ...(cluster ? [`  clusters of ${cluster.join(" x ")} blocks`] : []),
+    ...(dependentLaunch ? ["  programmatic dependent launch"] : []),
+    "Parameters:",
+    ...parameters.map((parameter, i) => `  ${String(i).padStart(2)}  ${describeParameter(parameter, names)}`),
+  ];
+}
+
+/** `ptxas` refuses anything but ASCII, even in a comment. */
+const asciiLine = (line: string): string =>
+  line.replace(/[^ -~]/g, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`);
+
+/** With no `compiled`, for the tile IR, there is no launch to describe. */
+export function header(job: Job, target: string, compiled: CompiledKernel | undefined, comment: string): string {
+  const assumed = Object.entries(ASSUMPTIONS).filter(([name]) => job.assumptions[name as keyof Assumptions]);
+  const settings = describeSettings(job);
+  const lines = [
+    `${describeCall(job)} of ${basename(job.file)}, compiled for ${target} by tilec ${packageVersion()}`,
+    ...(settings.length > 0 ? [settings.join(" ")] : []),
+    "",
+    assumed.length > 0 ? "Assumes, unless the flag is given, that:" : "Assumes nothing about its tensors.",
+    ...assumed.map(([, { text, flag }]) => `  ${text.padEnd(46)}${flag}`),
+    ...(compiled ? ["", ...describeLaunch(job, compiled)] : []),
+  ];
+  return `${lines.map((line) => `${comment} ${asciiLine(line)}`.trimEnd()).join("\n")}\n\n`;
+}

@@ -1,0 +1,27 @@
+/** A report for the terminal. */
+import chalk from "chalk";
+import { alignColumns, displayPath } from "../format.js";
+import type { Report } from "./report.js";
+import { headlinesOf, sectionsOf, type Row } from "./summary.js";
+
+const marked = (text: string, costly?: boolean): string => (costly && text ? chalk.yellow(text) : text);
+
+function cellsOf({ at, cells, costly }: Row): string[] {
+  const place = at ? chalk.dim(`${displayPath(at.file)}:${at.line}:${at.column}`) : "";
+  return [place, ...cells.map((cell) => marked(cell, costly))];
+}
+
+export function reportText(report: Report): string {
+  const headlines = headlinesOf(report).map(({ label, value, detail, costly }) => [
+    label,
+    chalk.bold(marked(value, costly)),
+    marked(detail, costly),
+  ]);
+  return [
+    `${chalk.bold(report.call)} for ${report.target}`,
+    ...(report.settings.length > 0 ? [report.settings.join(" ")] : []),
+    "",
+    ...alignColumns(headlines),
+    ...sectionsOf(report).flatMap(({ title, rows }) => ["", chalk.bold(title), ...alignColumns(rows.map(cellsOf))]),
+  ].join("\n");
+}

@@ -1,0 +1,87 @@
+/** From a file and the flags that `compile` and `inspect` share, to kernels that are ready to be traced. */
+import { Console } from "node:console";
+import { constantNames, defaultConstants, trace, type Constants } from "../../compiler/frontend/index.js";
+import type { TileProgram } from "../../compiler/ir/tile.js";
+import { definitionOf } from "../../compiler/language/kernel.js";
+import { checkKernelOptions, isOptionName } from "../../compiler/language/options.js";
+import type { KernelOptions, Signature } from "../../compiler/signature.js";
+import { openUserModule } from "../loader/index.js";
+import { readAnnotations } from "./annotations.js";
+import { effectiveAssumptions, type Assumptions } from "./assumptions.js";
+import { parseDefines } from "./defines.js";
+import { exportedKernels, selectKernels, type ExportedKernel } from "./discover.js";
+import type { KernelParameter } from "./parameter.js";
+import { parametersOf, signatureOf } from "./signature.js";
+
+export interface KernelFlags extends Assumptions, Pick<KernelOptions, "warps" | "stages" | "fastMath"> {
+  readonly kernel?: string;
+  readonly signature?: string;
+  readonly define?: readonly string[];
+  readonly aligned: boolean;
+}
+
+export interface Job extends ExportedKernel {
+  readonly file: string;
+  readonly parameters: readonly KernelParameter[];
+  readonly assumptions: Assumptions;
+  readonly signature: Signature;
+  /** Only those that were given. */
+  readonly constants: Constants;
+  /** The kernel's own, with those that were given on top. */
+  readonly options: KernelOptions;
+}
+
+/** Standard output is for the code, so what the file prints as it loads goes to standard error. */
+async function withConsoleOnStderr<Result>(work: () => Promise<Result>): Promise<Result> {
+  const original = globalThis.console;
+  globalThis.console = new Console(process.stderr);
+  try {
+    return await work();
+  } finally {
+    globalThis.console = original;
+  }
+}
+
+const takes = ({ kernel }: ExportedKernel, constant: string) => constantNames(definitionOf(kernel)).includes(constant);
+
+export async function loadJobs(file: string, flags: KernelFlags): Promise<Job[]> {
+  const module = openUserModule(file);
+  const annotations = readAnnotations(module.path);
+  const exports = await withConsoleOnStderr(module.load);
+  const kernels = selectKernels(file, exportedKernels(file, exports), flags.kernel);
+
+  const defines = Object.entries(parseDefines(flags.define ?? [], exports));
+  const { warps, stages, fastMath } = flags;
+  const overrides = {
+    ...checkKernelOptions({ warps, stages, fastMath }),
+    ...checkKernelOptions(Object.fromEntries(defines.filter(([name]) => isOptionName(name)))),
+  };
+  const given = defines.filter(([name]) => !isOptionName(name));
+  const assumptions = effectiveAssumptions(flags);
+
+  return kernels.map((kernel) => {
+    // A constant is for the kernels that have it. If none has, each is left to refuse it.
+    const isFor = ([name]: [string, unknown]) => takes(kernel, name) || !kernels.some((other) => takes(other, name));
+    const constants = Object.fromEntries(given.filter(isFor));
+    const parameters = parametersOf(kernel, annotations, flags.signature);
+    const options = { ...definitionOf(kernel.kernel).options, name: kernel.name, ...overrides };
+    return {
+      ...kernel,
+      file,
+      parameters,
+      assumptions,
+      signature: signatureOf(parameters, assumptions),
+      constants,
+      options,
+    };
+  });
+}
+
+export function traceJob({ kernel, signature, constants, options }: Job): TileProgram {
+  return trace(definitionOf(kernel), { signature, constants, options });
+}
+
+/** The given constants, and the defaults of the rest. */
+export function allConstants({ kernel, constants }: Job): Constants {
+  return { ...defaultConstants(definitionOf(kernel), constants), ...constants };
+}

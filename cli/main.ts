@@ -1,0 +1,117 @@
+#!/usr/bin/env node
+/** The `tilec` command. A command's code is loaded only when it runs. */
+import { Argument, Command, InvalidArgumentError, Option } from "commander";
+import { packageVersion } from "../core/package.js";
+import type { CompileFlags } from "./commands/compile.js";
+import type { DoctorFlags } from "./commands/doctor.js";
+import type { InspectFlags } from "./commands/inspect.js";
+import type { RunFlags } from "./commands/run.js";
+import type { SetupOptions } from "./commands/setup.js";
+import type { TuneFlags } from "./commands/tune.js";
+import { DEFAULT_TARGET, EMIT_KINDS } from "./emit/kinds.js";
+import { fail } from "./failure.js";
+import { ASSUMPTIONS } from "./kernels/assumptions.js";
+
+const collect = (value: string, earlier: readonly string[] = []) => [...earlier, value];
+const collectList = (value: string, earlier: readonly string[] = []) => [
+  ...earlier,
+  ...value.split(",").map((item) => item.trim()),
+];
+
+function wholeNumber(text: string): number {
+  if (!/^\d+$/.test(text)) throw new InvalidArgumentError("It must be a whole number.");
+  return Number(text);
+}
+
+const program = new Command("tilec")
+  .description("GPU and CPU kernels as plain TypeScript functions over tiles")
+  .version(packageVersion());
+
+/** A command that compiles the kernels that a file exports. */
+function kernelCommand(name: string): Command {
+  const command = program
+    .command(name)
+    .argument("<file>", "a TypeScript or JavaScript file that exports kernels")
+    .option("-k, --kernel <name>", "only this kernel")
+    .option(
+      "-t, --target <target>",
+      `sm_75 to sm_121, gfx90a to gfx1201, metal or cpu; may be a list (default: ${DEFAULT_TARGET})`,
+      collectList,
+    )
+    .option("-D, --define <name=value>", "set a constant or a kernel option; may be repeated", collect)
+    .option("--signature <types>", 'what annotations leave open, such as "f16[2], f16[2], scale=f32"')
+    .option("--warps <count>", "warps in a block", wholeNumber)
+    .option("--stages <count>", "loop trips whose loads are in flight at once", wholeNumber)
+    .option("--fast-math", "allow approximate division, and flushing subnormals");
+  command.optionsGroup("Assumptions:");
+  for (const { flag, text } of Object.values(ASSUMPTIONS)) command.option(flag, `do not assume that ${text}`);
+  return command.option("--no-aligned", "assume no alignment at all").optionsGroup("Output:");
+}
+
+const deviceOption = () => new Option("-d, --device <device>", "such as cuda:0, cpu, ref or sim:sm_80");
+
+kernelCommand("compile")
+  .description("compile a file's kernels, with no GPU needed")
+  .addOption(new Option("--emit <kind>", "by default the target's assembly text").choices(EMIT_KINDS))
+  .option("-o, --output <path>", "a file; or a folder, for a module that launches with no compiler")
+  .option("--line-info", "put the source's lines in the code, for profilers")
+  .action(async (file: string, flags: CompileFlags) => (await import("./commands/compile.js")).compile(file, flags));
+
+program
+  .command("run")
+  .description("run a TypeScript script, in a project or not")
+  .usage("[options] <file> [-- args...]")
+  .argument("[file]", "the script")
+  .argument("[args...]", "its arguments")
+  .addOption(deviceOption())
+  .option("--sync-trace [path]", "write each simulated warp's barrier and copy events, in Chrome's trace format")
+  .action(async (file: string | undefined, args: string[], flags: RunFlags) =>
+    (await import("./commands/run.js")).run(file, args, flags),
+  );
+
+kernelCommand("inspect")
+  .description("show what a file's kernels cost: registers, shared memory, occupancy, accesses")
+  .addOption(new Option("--json", "for tools").conflicts("html"))
+  .option("--html [path]", "one page, with the source linked to each stage's code, and the layouts drawn")
+  .option("-o, --output <path>", "write to a file")
+  .action(async (file: string, flags: InspectFlags) => (await import("./commands/inspect.js")).inspect(file, flags));
+
+program
+  .command("tune")
+  .description("run a script that launches autotuned kernels, and write the results to a file to commit")
+  .argument("<file>", "the script")
+  .argument("[args...]", "its arguments")
+  .addOption(deviceOption())
+  .option("-o, --output <path>", "the tuning file, whose other results are kept", "tilec-tuning.json")
+  .option("-f, --force", "try the configurations again, even where a result is known")
+  .action(async (file: string, args: string[], flags: TuneFlags) =>
+    (await import("./commands/tune.js")).tune(file, args, flags),
+  );
+
+program
+  .command("cache")
+  .description("list or clear the compiled kernels and tuning results on disk")
+  .addArgument(new Argument("[action]").choices(["list", "clear", "path"]).default("list"))
+  .action(async (action: "list" | "clear" | "path") => (await import("./commands/cache.js")).cache(action));
+
+program
+  .command("doctor")
+  .description("show what was found on this machine, what is missing and how to get it")
+  .option("--selftest", "check a set of kernels on a device against the reference, and print a report")
+  .addOption(deviceOption().implies({ selftest: true }))
+  .action(async (flags: DoctorFlags) => (await import("./commands/doctor.js")).doctor(flags));
+
+program
+  .command("setup")
+  .description("install LLVM with this machine's package manager")
+  .option("--all", "also clang and lld, which sim:gfx* and sim:metal need")
+  .option("-y, --yes", "do not ask before each command")
+  .option("--dry-run", "only show the commands")
+  .option("-q, --quiet", "say nothing if there is nothing to do")
+  .action(async (flags: SetupOptions) => (await import("./commands/setup.js")).setup(flags));
+
+process.on("uncaughtException", (error) => {
+  // A script that handles these itself has the last word.
+  if (process.listenerCount("uncaughtException") === 1) fail(error);
+});
+program.parseAsync().catch(fail);

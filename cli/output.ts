@@ -1,0 +1,24 @@
+import { mkdirSync, writeFileSync } from "node:fs";
+import { dirname } from "node:path";
+import { TilecError } from "../core/errors.js";
+
+/** Runs something that writes at `path`, and turns the system's refusal into a clear error. */
+export function writing<Result>(path: string, write: () => Result): Result {
+  try {
+    return write();
+  } catch (cause) {
+    const { syscall, message } = cause as NodeJS.ErrnoException;
+    if (!syscall) throw cause;
+    throw new TilecError("cannot-write", `${path} cannot be written: ${message.replace(/^\w+: |, \w+ '.*$/g, "")}`, {
+      cause,
+    });
+  }
+}
+
+/** Writes a file that the user asked for, and the folders above it. */
+export function writeOutput(path: string, content: string | Uint8Array): void {
+  writing(path, () => {
+    mkdirSync(dirname(path), { recursive: true });
+    writeFileSync(path, content);
+  });
+}
