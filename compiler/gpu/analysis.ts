@@ -9,7 +9,7 @@ export class Analysis {
   readonly written: readonly Slot[];
   private readonly users = new Map<Value, Op[]>();
   private readonly facts: IntegerFacts;
-  private hasArchOps = false;
+  hasArchOps = false;
 
   constructor(readonly program: TileProgram) {
     this.written = writtenSlots(program.body);

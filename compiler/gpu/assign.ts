@@ -204,8 +204,16 @@ export class LayoutPlan {
     return inputs.length > 0 && (needsAll ? inputs.every(follows) : inputs.some(follows));
   }
 
+  /** The loop that carries this `mma`'s accumulator for it alone. */
+  private accumulatingLoop(op: MmaOp): ForOp | undefined {
+    const [loop, ...others] = this.analysis.usersOf(op.results[0]);
+    if (loop?.kind !== "for" || others.length > 0 || !loop.body.ops.includes(op)) return undefined;
+    const isCarried = loop.body.params[1 + loop.body.yields.indexOf(op.results[0])] === op.acc;
+    return isCarried && this.analysis.usersOf(op.acc).length === 1 ? loop : undefined;
+  }
+
   private seedMmas(ops: readonly MmaOp[]): void {
-    const { target, geometry } = this;
+    const { analysis, target, geometry } = this;
     const chained = ops.filter((op) => this.isMadeFrom(op.a, (source) => source.kind === "mma", false));
     const copied = new Set<Op>(
       [...this.pipelines.values()].flatMap(({ loads }) =>
@@ -215,9 +223,21 @@ export class LayoutPlan {
     const seeds: [Value, Layout][] = [];
     for (const op of ops) {
       const wholeRows = chained.some((other) => other.a.shape.at(-2) === op.a.shape.at(-2));
-      const plan =
-        target.groupMma?.(target, geometry, op, wholeRows, chained.includes(op)) ??
-        warpMma(target, geometry, op, wholeRows);
+      const loop = this.accumulatingLoop(op);
+      const pipeline = loop && this.pipelines.get(loop);
+      const isAlone = loop?.body.ops.every((other) => other === op || other.kind !== "mma");
+      const lags = !!isAlone && !!pipeline && pipeline.stages > 2 && pipeline.loads.every(({ path }) => path === "tma");
+      const site = {
+        analysis,
+        target,
+        geometry,
+        op,
+        wholeRows,
+        leftInRegisters: chained.includes(op),
+        accumulation: loop && { lags },
+      };
+      const plan = target.groupMma?.(site) ?? warpMma(site);
+      if (lags && plan.enter) this.pipelines.set(loop as ForOp, { ...pipeline, lags });
       this.mmas.set(op, plan);
       seeds.push([op.results[0], plan.accumulator]);
       // What is computed from tiles in shared memory is computed where the instruction wants it, and never goes back.

@@ -37,6 +37,7 @@ export class Lowering {
   readonly epilogue: (() => void)[] = [];
   /** Work, such as starting the next trip's loads, that is best issued once this `mma` is under way. */
   readonly overlapped = new Map<Op, (() => void)[]>();
+  private names = 0;
   private readonly held = new Map<Value, HeldTile>();
   private readonly converted = new Map<Value, Map<string, RegisterTile>>();
   /** Takes back what was learned in a scope that has ended. */
@@ -53,10 +54,16 @@ export class Lowering {
     this.shared = new SharedAllocator(target, options);
   }
 
-  /** Plans the layouts of a block for the threads that will run it. */
-  makeGroup(block: Block, geometry: Geometry, thread: Register, barrier?: Group["barrier"]): Group {
+  /** Makes these threads the group, and plans the layouts of the block that they will run. */
+  enterGroup(block: Block, geometry: Geometry, thread: Register, barrier?: Group["barrier"]): void {
     const layouts = new LayoutPlan(this.analysis, this.target, geometry, block);
-    return { ...geometry, thread, barrier, layouts, uniform: Layout.replicated(geometry) };
+    this.group = { ...geometry, thread, barrier, layouts, uniform: Layout.replicated(geometry) };
+    for (const plan of layouts.mmas.values()) plan.prepare?.(this);
+  }
+
+  /** A name that a native instruction may declare, to which digits may be appended. */
+  freshName(stem: string): string {
+    return `_${stem}${this.names++}_`;
   }
 
   /** Runs `fill`, and then forgets the values that it defined, redefined or converted. */

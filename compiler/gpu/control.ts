@@ -4,6 +4,7 @@ import { walk } from "../ir/walk.js";
 import type { Register } from "../thread/ir.js";
 import type { SharedBuffer } from "./allocator.js";
 import type { Lowering } from "./context.js";
+import type { MmaPlan } from "./mma.js";
 import { copyPipeline, registerPipeline, type Pipeline } from "./pipeline.js";
 import { RegisterTile } from "./tiles.js";
 
@@ -87,16 +88,29 @@ function startPipelines(context: Lowering, loop: ForOp): Pipeline[] {
   });
 }
 
+/** The plan of the `mma` that gives this value, if it keeps the value itself from trip to trip. */
+function keeperOf({ analysis, group }: Lowering, yielded: Value, loop: ForOp): MmaPlan | undefined {
+  const op = analysis.definitions.get(yielded);
+  const plan = op?.kind === "mma" && loop.body.ops.includes(op) ? group.layouts.mmas.get(op) : undefined;
+  return plan?.enter && plan;
+}
+
 export function lowerFor(context: Lowering, loop: ForOp): void {
   const { b } = context;
   const { body, span } = loop;
-  const [counter, ...params] = body.params;
+  const [counter, ...carried] = body.params;
+  const keepers = body.yields.map((value) => keeperOf(context, value, loop));
+  const inRegisters = (values: readonly Value[]): Value[] => values.filter((_, i) => !keepers[i]);
+  const params = inRegisters(carried);
   const early = context.group.layouts.pipelines.get(loop)?.loads ?? [];
   const ops = body.ops.filter((op) => !early.some((load) => load.op === op));
   const firstMma = ops.find((op) => op.kind === "mma") ?? loop;
   const pipelines = startPipelines(context, loop);
   b.span = span;
-  const firsts = [...flatten(context, loop.inits, params), ...pipelines.flatMap((pipeline) => pipeline.inits)];
+  const firsts = [
+    ...flatten(context, inRegisters(loop.inits), params),
+    ...pipelines.flatMap((pipeline) => pipeline.inits),
+  ];
 
   function lowerTrip(trip: Register, registers: Register[]): Register[] {
     context.setScalar(counter, trip);
@@ -109,14 +123,19 @@ export function lowerFor(context: Lowering, loop: ForOp): void {
     context.overlapWith(loop);
     context.lowerOps(context, ops);
     b.span = span;
-    return [...flatten(context, body.yields, params), ...trips.flatMap((each) => each.end())];
+    return [...flatten(context, inRegisters(body.yields), params), ...trips.flatMap((each) => each.end())];
   }
 
-  const lasts = withSettledOperands(context, body, () =>
-    b.repeat(b.constant(counter.dtype, 0), context.scalar(loop.trips), firsts, (trip, registers) =>
-      context.scoped(() => lowerTrip(trip, registers)),
-    ),
-  );
+  keepers.forEach((plan, i) => plan?.enter?.(context, context.get(loop.inits[i], plan.accumulator)));
+  let kept: (RegisterTile | undefined)[] = [];
+  const lasts = withSettledOperands(context, body, () => {
+    const registers = b.repeat(b.constant(counter.dtype, 0), context.scalar(loop.trips), firsts, (trip, state) =>
+      context.scoped(() => lowerTrip(trip, state)),
+    );
+    kept = keepers.map((plan) => plan?.leave?.(context));
+    return registers;
+  });
   for (const pipeline of pipelines) pipeline.finish();
-  unflatten(context, loop.results, params, lasts);
+  unflatten(context, inRegisters(loop.results), params, lasts);
+  kept.forEach((tile, i) => tile && context.set(loop.results[i], tile));
 }

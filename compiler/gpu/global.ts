@@ -176,6 +176,8 @@ export function lowerStore(context: Lowering, op: StoreOp): void {
   const held = context.heldAs(op.value);
   const wanted = held instanceof RegisterTile ? held.layout : context.group.layouts.layoutFor(op.value, plan);
   const layout = layoutForAccess(context.group, plan, wanted, false);
+  const converts = held instanceof RegisterTile && layout !== wanted;
+  if (converts && context.target.tensorCopies?.store(context, op, plan, held)) return;
   const tile = context.get(op.value, layout);
   const vector = vectorIn(layout, plan);
   const covered = vectorBits(plan, vector);

@@ -53,7 +53,7 @@ export function lowerToThreads(program: TileProgram, target: GpuTarget, options:
   const geometry = program.options.threads
     ? { laneBits: 0, warpBits: 0 }
     : { laneBits, warpBits: log2(threads[0]) - laneBits };
-  context.group = context.makeGroup(program.body, geometry, b.index("thread", 0));
+  context.enterGroup(program.body, geometry, b.index("thread", 0));
   bindParameters(context);
   lowerOps(context, program.body.ops);
   for (const finish of context.epilogue) finish();

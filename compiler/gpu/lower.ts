@@ -134,7 +134,7 @@ function checkResult(context: Lowering, { span }: Op, { dtype, shape }: Value): 
 
 function remarkOnLayout(context: Lowering, op: Op): void {
   const [result] = op.results;
-  const tile = context.heldAs(result);
+  const tile = context.isHeld(result) && context.heldAs(result);
   if (!(tile instanceof RegisterTile) || tile.layout.mask === 0) return;
   const { register, lane, warp } = tile.layout;
   context.remark(() => ({

@@ -6,6 +6,7 @@ import type { Geometry, Layout } from "../layout/layout.js";
 import { exchangeLayout, MAX_VECTOR_BYTES } from "../layout/swizzle.js";
 import type { Register } from "../thread/ir.js";
 import type { SharedBuffer } from "./allocator.js";
+import type { Analysis } from "./analysis.js";
 import type { Lowering } from "./context.js";
 import { isWarpLocal } from "./convert.js";
 import { planWarpMma, sizesOf, stepIn, type MmaLayouts, type WarpMmaPlan } from "./mma-plan.js";
@@ -18,11 +19,33 @@ const UNROLLED_INSTRUCTIONS = 512;
 /** An operand that no trip of a loop changes stays in registers if it takes at most this many bytes of a thread's. */
 const RESIDENT_BYTES = 128;
 
+/** An `mma`, and what its place in the program asks of it. */
+export interface MmaSite {
+  readonly analysis: Analysis;
+  readonly target: GpuTarget;
+  readonly geometry: Geometry;
+  readonly op: MmaOp;
+  /** Each warp should hold whole rows, so that the result can become another's left operand. */
+  readonly wholeRows: boolean;
+  /** The left operand is such a result. */
+  readonly leftInRegisters: boolean;
+  /**
+   * Present if a loop carries the accumulator for this `mma` alone. With `lags`, the loop leaves each trip's operands
+   * in place through the next trip, so the `mma` may stay in flight that long.
+   */
+  readonly accumulation?: { readonly lags: boolean };
+}
+
 /** How one `mma` is lowered. */
 export interface MmaPlan extends MmaLayouts {
+  /** Called before the first operation of the group. */
+  prepare?(context: Lowering): void;
+  /** For a plan that keeps its loop's accumulator itself: called before and after the loop. `lower` then gives nothing. */
+  enter?(context: Lowering, start: RegisterTile): void;
+  leave?(context: Lowering): RegisterTile;
   /** Brings an operand that no trip of a loop changes into the form that `lower` wants, once, before the loop. */
   settle(context: Lowering, operand: "a" | "b", buffers: SharedBuffer[]): void;
-  lower(context: Lowering): RegisterTile;
+  lower(context: Lowering): RegisterTile | void;
 }
 
 /** Puts a value into shared memory, if it must get there to reach `layout` and there is room. */
@@ -146,7 +169,7 @@ function lowerWarpMma(context: Lowering, op: MmaOp, plan: WarpMmaPlan): Register
 }
 
 /** Any `mma` can be lowered this way. */
-export function warpMma(target: GpuTarget, geometry: Geometry, op: MmaOp, wholeRows: boolean): MmaPlan {
+export function warpMma({ target, geometry, op, wholeRows }: MmaSite): MmaPlan {
   const plan = planWarpMma(target, geometry, op, wholeRows);
   return {
     ...plan,

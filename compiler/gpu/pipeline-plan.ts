@@ -22,6 +22,8 @@ export interface EarlyLoad {
 
 export interface PipelinePlan {
   readonly stages: number;
+  /** Whether each trip's tiles stay in place through the next trip. It costs a stage, so the loop's `mma` must ask for it. */
+  readonly lags: boolean;
   readonly loads: readonly EarlyLoad[];
   /** The operations of the body, in order, that give those loads' operands for any trip. */
   readonly addressing: readonly Op[];
@@ -95,8 +97,10 @@ function choosePaths(
     const layout = blockedLayout(geometry, access);
     const bytes = vectorIn(layout, access) * access.elementBytes;
     if (room > 0 && Object.is(analysis.constantOf(op.padding), 0)) {
-      if (target.tensorCopies?.accepts(analysis, op, access)) return [{ op, access, path: "tma" }];
-      if (target.asyncCopies && bytes >= 4) return [{ op, access, path: "cp.async" }];
+      const obstacle = target.tensorCopies?.obstacle(analysis, op, access);
+      if (target.tensorCopies && !obstacle) return [{ op, access, path: "tma" }];
+      if (target.asyncCopies && bytes >= 4)
+        return [{ op, access: { ...access, reason: access.reason ?? obstacle }, path: "cp.async" }];
     }
     registers -= (layout.count * access.elementBytes) / Math.min(4, bytes);
     return registers >= 0 ? [{ op, access, path: "prefetch" }] : [];
@@ -129,5 +133,5 @@ export function planPipeline(
   if (loads.length === 0) return undefined;
 
   for (const { op } of loads) lookahead.require(op);
-  return { stages, loads, addressing: loop.body.ops.filter((op) => lookahead.needed.has(op)) };
+  return { stages, lags: false, loads, addressing: loop.body.ops.filter((op) => lookahead.needed.has(op)) };
 }

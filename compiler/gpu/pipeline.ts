@@ -166,7 +166,7 @@ export function copyPipeline(site: PipelineSite, copies: AsyncCopies): Pipeline 
     forTrip(site, trip, ({ op, access }, i, exists) => {
       const place = placeTile(context, op, writers[i], exists);
       const addressOf = sharedAddresses(context, ring.tile(i, slot), writers[i].thread);
-      b.if(context.isOwner(writers[i]), () => {
+      b.when(context.isOwner(writers[i]), () => {
         for (const first of groupStarts(writers[i], vectors[i])) {
           const { address, inside } = place(first);
           copies.copy(b, addressOf(first), address, access.elementBytes << vectors[i].length, inside);

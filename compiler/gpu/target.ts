@@ -1,8 +1,7 @@
 /** What a GPU vendor supplies: a description that the lowering asks, and a printer. */
 import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
-import type { AtomicKind, LoadOp, MmaOp } from "../ir/tile.js";
-import type { Geometry } from "../layout/layout.js";
+import type { AtomicKind, LoadOp, StoreOp } from "../ir/tile.js";
 import type { SharedLayout } from "../layout/swizzle.js";
 import type { NativeTest } from "../ops/index.js";
 import type { GeneratedCode } from "../targets/target.js";
@@ -10,7 +9,9 @@ import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { AccessPlan } from "./access.js";
 import type { Analysis } from "./analysis.js";
-import type { MmaPlan } from "./mma.js";
+import type { Lowering } from "./context.js";
+import type { RegisterTile } from "./tiles.js";
+import type { MmaPlan, MmaSite } from "./mma.js";
 import type { Pipeline, PipelineSite } from "./pipeline.js";
 
 /** What one bit of a register's or a lane's number adds to an element's [row, column]: one power of two, or nothing. */
@@ -52,20 +53,14 @@ export interface AsyncCopies {
   wait(builder: ThreadBuilder, pending: number): void;
 }
 
-/** A unit that copies whole tiles from global to shared memory. */
+/** A unit that copies whole tiles between global and shared memory. */
 export interface TensorCopies {
-  accepts(analysis: Analysis, op: LoadOp, access: AccessPlan): boolean;
+  /** Why it cannot make this load; undefined if it can. */
+  obstacle(analysis: Analysis, op: LoadOp, access: AccessPlan): string | undefined;
+  /** Makes a store that would go through shared memory anyway, if it can, and says whether it did. */
+  store(context: Lowering, op: StoreOp, access: AccessPlan, tile: RegisterTile): boolean;
   pipeline(site: PipelineSite): Pipeline;
 }
-
-/** A way to lower `mma`, for those that it suits. `wholeRows` asks that each warp hold whole rows of the result. */
-export type MmaScheme = (
-  target: GpuTarget,
-  geometry: Geometry,
-  op: MmaOp,
-  wholeRows: boolean,
-  leftInRegisters: boolean,
-) => MmaPlan | undefined;
 
 export interface GpuTarget {
   readonly name: string;
@@ -83,7 +78,7 @@ export interface GpuTarget {
    */
   readonly matrixInstructions: readonly MatrixInstruction[];
   /** Tried before those: matrix instructions that several warps issue together. */
-  readonly groupMma?: MmaScheme;
+  groupMma?(site: MmaSite): MmaPlan | undefined;
   /** The layout in shared memory, if there is one, in which those can read a tile that is contiguous along an axis. */
   operandLayout?(tile: Pick<AccessPlan, "shape" | "axis" | "elementBytes">): SharedLayout | undefined;
   /** Makes this thread's writes to shared memory visible to those, and to `tensorCopies`. */

@@ -333,6 +333,11 @@ export class ThreadBuilder {
     return this.emit({ kind: "if", args: [condition], then, otherwise }, then.yields);
   }
 
+  /** A branch with no result. */
+  when(condition: Register, fill: () => unknown): void {
+    this.if(condition, () => void fill());
+  }
+
   /** `fill` gives whether to run again, then the next value of each carried register. */
   loop(enter: Register, inits: readonly Register[], fill: (params: Register[]) => readonly Register[]): Register[] {
     const { span } = this;

@@ -4,11 +4,16 @@ import { gpuTarget } from "../../gpu/index.js";
 import type { AsyncCopies, GpuTarget } from "../../gpu/target.js";
 import { scalar } from "../../thread/builder.js";
 import type { TargetFamily } from "../index.js";
-import { ARCHITECTURES, type Architecture } from "./architectures.js";
+import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma, type Architecture } from "./architectures.js";
 import { addressText, operandLists, SHARED_SYMBOL } from "./assembly.js";
 import { APPROXIMATIONS } from "./dialect.js";
+import { fenceAsyncProxy } from "./mbarrier.js";
 import { mmaSyncInstructions } from "./mma-sync.js";
 import { printPtx } from "./print.js";
+import { swizzledLayout } from "./swizzled.js";
+import { tensorMemoryMma } from "./tcgen05.js";
+import { TMA } from "./tma.js";
+import { warpgroupMma } from "./wgmma.js";
 
 const CP_ASYNC: AsyncCopies = {
   copy(b, to, from, bytes, inside) {
@@ -52,7 +57,12 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
       const ptx = `${matricesOpcode("ldmatrix", count, transposed)} ${operandLists(count)[0]}, ${addressText(count, row)};`;
       return b.native(ptx, [row.base], Array(count).fill(scalar("u32")), "removable");
     },
+    ...(hasWarpgroupMma(architecture) && { groupMma: warpgroupMma }),
+    ...(hasTensorMemory(architecture) && { groupMma: (site) => tensorMemoryMma(architecture, site) }),
     ...(has(90) && {
+      tensorCopies: TMA,
+      operandLayout: swizzledLayout,
+      publishToAsync: fenceAsyncProxy,
       storeMatrices(b, row, words, transposed) {
         const count = words.length;
         const ptx = `${matricesOpcode("stmatrix", count, transposed)} ${addressText(count, row)}, ${operandLists(count)[0]};`;

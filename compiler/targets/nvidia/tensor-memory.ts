@@ -1,0 +1,184 @@
+/** Blackwell's tensor memory: 128 lanes of 512 columns of words, which holds accumulators. See PTX ISA 9.7.16.1. */
+import type { Lowering } from "../../gpu/context.js";
+import type { Address } from "../../gpu/target.js";
+import { groupStarts, RegisterTile } from "../../gpu/tiles.js";
+import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
+import { apply, singleBits } from "../../layout/bits.js";
+import type { Layout } from "../../layout/layout.js";
+import { scalar } from "../../thread/builder.js";
+import type { Register } from "../../thread/ir.js";
+import { addressText, operandLists } from "./assembly.js";
+import {
+  asWarpUniform,
+  fenceAsyncProxy,
+  inElectedThread,
+  inFirstWarp,
+  initMbarrier,
+  MBARRIER_BYTES,
+  mbarrierAt,
+  waitForPhase,
+} from "./mbarrier.js";
+
+export const TENSOR_MEMORY_LANES = 128;
+const COLUMNS = 512;
+const MIN_ALLOCATION = 32;
+/** An address has its lane in the high half. */
+const LANE_STEP = 1 << 16;
+const MAX_WORDS_PER_ACCESS = 64;
+
+/** A matrix in tensor memory. Row `r` is in lane `r % 128`, and each further block of 128 rows is to the right. */
+export class TensorMemoryTile {
+  /** What each bit of a position adds to an address. Those that count within a word add nothing. */
+  private readonly bases: readonly number[];
+  readonly columns: number;
+
+  constructor(
+    readonly dtype: DTypeName,
+    rows: number,
+    private readonly width: number,
+  ) {
+    const perWord = 4 / bytesOf(dtype);
+    const rowBase = (row: number): number =>
+      row < TENSOR_MEMORY_LANES ? row * LANE_STEP : (row / TENSOR_MEMORY_LANES) * (width / perWord);
+    this.bases = [
+      ...singleBits(width - 1).map((column) => Math.floor(column / perWord)),
+      ...singleBits(rows - 1).map(rowBase),
+    ];
+    this.columns = (rows / TENSOR_MEMORY_LANES) * (width / perWord);
+  }
+
+  offsetOf(position: number): number {
+    return apply(this.bases, position);
+  }
+
+  /** Each lane has one row, so the `32x32b` shape moves a run of each thread's columns. */
+  private accesses(
+    context: Lowering,
+    origin: Register,
+    layout: Layout,
+  ): { covered: number[]; words: number; at: (first: number) => Address } {
+    const { b } = context;
+    const limit = Math.min(this.width, (MAX_WORDS_PER_ACCESS * 4) / bytesOf(this.dtype));
+    const covered = singleBits(layout.registerMask & (limit - 1));
+    const warp = context.threadPart([...layout.lane.map(() => 0), ...layout.warp.map((base) => this.offsetOf(base))]);
+    const base = b.map("add", origin, asWarpUniform(b, warp));
+    return {
+      covered,
+      words: (bytesOf(this.dtype) << covered.length) / 4,
+      at: (first) => ({ base, offset: this.offsetOf(first) }),
+    };
+  }
+
+  read(context: Lowering, origin: Register, layout: Layout): RegisterTile {
+    const { b } = context;
+    const { covered, words, at } = this.accesses(context, origin, layout);
+    const starts = groupStarts(layout, covered);
+    const lists = operandLists(...starts.map(() => words));
+    const loads = starts.map(
+      (first, i) =>
+        `tcgen05.ld.sync.aligned.32x32b.x${words}.b32 ${lists[i]}, ${addressText(layout.count, at(first))};`,
+    );
+    const ptx = [...loads, "tcgen05.wait::ld.sync.aligned;"].join("\n\t");
+    const elements = b.native(ptx, [at(0).base], Array(layout.count).fill(scalar(this.dtype)));
+    return RegisterTile.buildInGroups(layout, covered, () => elements.splice(0, words));
+  }
+
+  write(context: Lowering, origin: Register, tile: RegisterTile): void {
+    const { b } = context;
+    const { covered, words, at } = this.accesses(context, origin, tile.layout);
+    for (const first of groupStarts(tile.layout, covered)) {
+      const ptx = `tcgen05.st.sync.aligned.32x32b.x${words}.b32 ${addressText(words, at(first))}, ${operandLists(words)[0]};`;
+      const elements = tile.group(first, covered);
+      b.native(ptx, [...(bytesOf(this.dtype) === 4 ? elements : b.toWords(elements)), at(first).base]);
+    }
+    b.native("tcgen05.wait::st.sync.aligned;", []);
+  }
+}
+
+/** Meets the other threads, with what they did to tensor memory ordered before what comes next. */
+export function synchroniseTensorMemory(context: Lowering): void {
+  context.b.native("tcgen05.fence::before_thread_sync;", []);
+  context.barrier();
+  context.b.native("tcgen05.fence::after_thread_sync;", []);
+}
+
+/** Takes the block's columns, by way of a word of shared memory, and gives them back when the kernel ends. */
+export function allocateTensorMemory(context: Lowering, wanted: number, mailbox: Address): Register {
+  const { b } = context;
+  const columns = Math.max(MIN_ALLOCATION, 2 ** Math.ceil(Math.log2(wanted)));
+  inFirstWarp(context, () => {
+    b.native(`tcgen05.alloc.cta_group::1.sync.aligned.shared::cta.b32 ${addressText(0, mailbox)}, ${columns};`, [
+      mailbox.base,
+    ]);
+    b.native("tcgen05.relinquish_alloc_permit.cta_group::1.sync.aligned;", []);
+  });
+  synchroniseTensorMemory(context);
+  const origin = asWarpUniform(
+    b,
+    b.load({ space: "shared", offset: mailbox.offset }, mailbox.base, b.true, [b.int(0)])[0],
+  );
+  context.epilogue.push(() => {
+    synchroniseTensorMemory(context);
+    inFirstWarp(context, () => b.native(`tcgen05.dealloc.cta_group::1.sync.aligned.b32 $0, ${columns};`, [origin]));
+  });
+  return origin;
+}
+
+/** One kernel's use of tensor memory, and the two barriers on which its batches of `tcgen05.mma` complete in turn. */
+export class TensorMemory {
+  private taken = 0;
+  private state: { readonly origin: Register; readonly barriers: Address; readonly counter: string } | undefined;
+
+  /** The first of this many columns, if there are as many left. */
+  reserve(columns: number): number | undefined {
+    return this.taken + columns > COLUMNS ? undefined : (this.taken += columns) - columns;
+  }
+
+  /** Call it once all columns are reserved, and first at the start of the kernel. */
+  open(context: Lowering): NonNullable<TensorMemory["state"]> {
+    if (this.state) return this.state;
+    const { b, shared } = context;
+    const barriers = context.addressOf(shared.allocate("the barriers of tcgen05", 3 * MBARRIER_BYTES, b.span));
+    const counter = context.freshName("batches");
+    b.native(`.reg .b32 ${counter}; mov.b32 ${counter}, 0;`, []);
+    inElectedThread(context, () => [0, 1].forEach((i) => initMbarrier(b, mbarrierAt(b, barriers, b.int(i)), b.int(1))));
+    fenceAsyncProxy(b);
+    const origin = allocateTensorMemory(context, this.taken, mbarrierAt(b, barriers, b.int(2)));
+    return (this.state = { origin, barriers, counter });
+  }
+
+  /** The number of batches so far. It lives in a PTX register, as no loop or branch of the program carries it. */
+  private count(context: Lowering, increase: number): Register {
+    const { counter } = this.open(context);
+    return context.b.native(
+      `mov.b32 $0, ${counter}; add.s32 ${counter}, ${counter}, ${increase};`,
+      [],
+      [scalar("i32")],
+    )[0];
+  }
+
+  /** Has one thread issue a batch, and gives the batch's number. */
+  issue(context: Lowering, fill: () => void): Register {
+    const { b } = context;
+    const number = this.count(context, 1);
+    const barrier = mbarrierAt(b, this.open(context).barriers, b.map("and", number, 1));
+    inElectedThread(context, () => {
+      fill();
+      b.native(`tcgen05.commit.cta_group::1.mbarrier::arrive::one.shared::cluster.b64 ${addressText(0, barrier)};`, [
+        barrier.base,
+      ]);
+    });
+    return number;
+  }
+
+  /** By default for the last batch. Batch -1 counts as complete, since a new barrier's previous phase does. */
+  waitFor(context: Lowering, number = context.b.map("sub", this.count(context, 0), 1)): void {
+    const { b } = context;
+    waitForPhase(
+      b,
+      mbarrierAt(b, this.open(context).barriers, b.map("and", number, 1)),
+      b.map("and", b.map("shr", number, 1), 1),
+    );
+    b.native("tcgen05.fence::after_thread_sync;", []);
+  }
+}
