@@ -41,7 +41,7 @@ export function checkSource(source: string): void {
 
 /** What shows only in the compiled module. */
 export function checkModule(ir: string): void {
-  const variable = /^@([\w.]+) = (?!.*addrspace\(2\)).*\b(global|constant) /m.exec(ir);
+  const variable = /^@([A-Za-z_][\w.]*) = (?!.*addrspace\(2\)).*\b(global|constant) /m.exec(ir);
   if (variable) throw rejected(`${variable[1]} outlives a thread, so it must be in the constant address space`);
   if (/\baddrspacecast\b/.test(ir)) throw rejected("a pointer is cast to another address space");
 }

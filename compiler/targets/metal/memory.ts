@@ -14,6 +14,7 @@ export type PointerTo = (type: string) => Expression;
 /** With `isCoherent`, what the pointer writes reaches other threadgroups, once a fence orders it. */
 export function pointerTo({ space, offset }: Place, base: Expression, isCoherent: boolean): PointerTo {
   let address = offset === 0 ? base : infix(base, offset < 0 ? "-" : "+", atom(`${Math.abs(offset)}u`));
+  if (base.text === "0u") address = atom(`${offset}u`);
   if (space === "shared") address = infix(atom(SHARED_MEMORY), "+", address);
   const qualifier = space === "shared" ? "threadgroup" : isCoherent ? "coherent(device) device" : "device";
   return (type) => call(`reinterpret_cast<${qualifier} ${type}*>`, address);
