@@ -11,7 +11,7 @@ export function alignColumns(rows: readonly (readonly string[])[], indent = "  "
     widthOf(i),
   );
   const pad = (cell: string, column: number) => cell + " ".repeat(widths[column] - visibleLength(cell));
-  return rows.map((row) => (indent + row.map(pad).join("  ")).trimEnd());
+  return rows.map((row) => (indent + row.map(pad).filter(Boolean).join("  ")).trimEnd());
 }
 
 export function displayPath(path: string): string {

@@ -151,7 +151,7 @@ export function inspectJob(job: Job, target: string): Inspection {
     resources,
     occupancy: occupancy(target, { threads, sharedBytes, registers: resources?.registers }),
     sharedBytes,
-    sharedBuffers: findings(remarks, "sharedBuffer"),
+    sharedBuffers: findings(remarks, "sharedBuffer").sort((a, b) => a.offset - b.offset),
     accesses: findings(remarks, "access"),
     conversions: findings(remarks, "conversion"),
     sharedAccesses: findings(remarks, "sharedAccess"),

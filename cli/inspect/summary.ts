@@ -66,7 +66,14 @@ export function headlinesOf(report: Report): Headline[] {
 
 function intensityRow({ inLoop, at, operations, bytes }: Report["intensity"][number]): Row {
   const ratio = bytes > 0 ? `${Number((operations / bytes).toPrecision(3))} FLOP/byte` : "no global memory";
-  return { at, cells: [inLoop ? "each trip" : "outside loops", ratio, `${operations} FLOP on ${formatBytes(bytes)}`] };
+  return {
+    at,
+    cells: [
+      inLoop ? "each trip" : "outside loops",
+      ratio,
+      `${operations.toLocaleString("en")} FLOP on ${formatBytes(bytes)}`,
+    ],
+  };
 }
 
 /** Those with no rows are left out. */
@@ -76,7 +83,7 @@ export function sectionsOf(report: Report): Section[] {
       title: "Global memory",
       rows: report.accesses.map(({ at, access, path, vectorBytes, reason = "" }) => ({
         at,
-        cells: [access, path, path === "tma" ? "" : `${plural(vectorBytes, "byte")} a thread`, reason],
+        cells: [access, path, path === "tma" ? "" : `${plural(vectorBytes, "byte")} wide`, reason],
         costly: reason !== "",
       })),
     },

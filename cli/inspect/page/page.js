@@ -49,7 +49,7 @@ function ownersOf({ register, lane, warp }) {
 function colourOf(owner) {
   if (!owner) return "transparent";
   const { warp, lane } = owner;
-  return `hsl(${(215 + warp * 137.5 + ((lane * 3) % 8) * 3) % 360} 70% ${58 + ((lane * 11) % 32)}%)`;
+  return `hsl(${(215 + warp * 137.5 + ((lane * 3) % 8) * 3) % 360} 70% ${66 + ((lane * 11) % 32) * 0.75}%)`;
 }
 
 function coordinatesOf(position, shape) {
