@@ -1,12 +1,13 @@
 /** Lowers branches and loops. Their conditions are scalars, so all the threads of a group take them together. */
-import type { Block, ForOp, IfOp, Value, WhileOp } from "../ir/tile.js";
+import type { Block, ForOp, IfOp, Op, Value, WhileOp } from "../ir/tile.js";
 import { walk } from "../ir/walk.js";
 import type { Register } from "../thread/ir.js";
 import type { SharedBuffer } from "./allocator.js";
 import type { Lowering } from "./context.js";
+import { findInterior } from "./interior.js";
 import type { MmaPlan } from "./mma.js";
 import { copyPipeline, registerPipeline, type Pipeline } from "./pipeline.js";
-import { RegisterTile } from "./tiles.js";
+import { DeferredTile, RegisterTile } from "./tiles.js";
 
 /** The elements of `values`, each in the layout of its counterpart in `like`. */
 function flatten(context: Lowering, values: readonly Value[], like: readonly Value[]): Register[] {
@@ -112,7 +113,12 @@ export function lowerFor(context: Lowering, loop: ForOp): void {
     ...pipelines.flatMap((pipeline) => pipeline.inits),
   ];
 
-  function lowerTrip(trip: Register, registers: Register[]): Register[] {
+  function lowerTrip(trip: Register, registers: Register[], trueMasks: readonly Op[]): Register[] {
+    for (const {
+      results: [mask],
+    } of trueMasks) {
+      context.set(mask, new DeferredTile((layout) => RegisterTile.build(layout, () => b.true)));
+    }
     context.setScalar(counter, trip);
     const state = unflatten(context, params, params, registers);
     const trips = pipelines.map((pipeline) => pipeline.begin(trip, state.splice(0, pipeline.inits.length)));
@@ -121,7 +127,10 @@ export function lowerFor(context: Lowering, loop: ForOp): void {
       trips.map((each) => () => each.issue?.()),
     );
     context.overlapWith(loop);
-    context.lowerOps(context, ops);
+    context.lowerOps(
+      context,
+      ops.filter((op) => !trueMasks.includes(op)),
+    );
     b.span = span;
     return [...flatten(context, inRegisters(body.yields), params), ...trips.flatMap((each) => each.end())];
   }
@@ -129,9 +138,11 @@ export function lowerFor(context: Lowering, loop: ForOp): void {
   keepers.forEach((plan, i) => plan?.enter?.(context, context.get(loop.inits[i], plan.accumulator)));
   let kept: (RegisterTile | undefined)[] = [];
   const lasts = withSettledOperands(context, body, () => {
-    const registers = b.repeat(b.constant(counter.dtype, 0), context.scalar(loop.trips), firsts, (trip, state) =>
-      context.scoped(() => lowerTrip(trip, state)),
-    );
+    const run = (from: Register, to: Register, inits: readonly Register[], trueMasks: readonly Op[]): Register[] =>
+      b.repeat(from, to, inits, (trip, state) => context.scoped(() => lowerTrip(trip, state, trueMasks)));
+    const [zero, interior] = [b.constant(counter.dtype, 0), findInterior(context, loop)];
+    const reached = interior ? run(zero, interior.trips, firsts, interior.masks) : firsts;
+    const registers = run(interior?.trips ?? zero, context.scalar(loop.trips), reached, []);
     kept = keepers.map((plan) => plan?.leave?.(context));
     return registers;
   });

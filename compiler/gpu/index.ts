@@ -1,6 +1,7 @@
 /** The lowering that all GPUs share: from the tile IR, through the thread IR, to a vendor's printer. */
-import type { BackendOptions } from "../artifact.js";
+import type { BackendOptions, Remark } from "../artifact.js";
 import { kernelError } from "../diagnostics/index.js";
+import type { Span } from "../diagnostics/span.js";
 import type { TileProgram } from "../ir/tile.js";
 import { log2 } from "../layout/bits.js";
 import type { GeneratedCode, Target } from "../targets/target.js";
@@ -70,6 +71,16 @@ export function lowerToThreads(program: TileProgram, target: GpuTarget, options:
   };
 }
 
+/** An operation may be lowered more than once, as in a loop that is split. */
+function onceEach(report: (remark: Remark) => void): (remark: Remark) => void {
+  const seen = new Map<Span, Set<string>>();
+  return (remark) => {
+    const [texts, text] = [seen.get(remark.span) ?? new Set<string>(), JSON.stringify({ ...remark, span: undefined })];
+    if (!texts.has(text)) report(remark);
+    seen.set(remark.span, texts.add(text));
+  };
+}
+
 function generate(program: TileProgram, target: GpuTarget, options: BackendOptions): GeneratedCode {
   const { cluster } = program.options;
   if (cluster?.some((extent) => extent > 1) && !target.hasClusters) {
@@ -77,7 +88,10 @@ function generate(program: TileProgram, target: GpuTarget, options: BackendOptio
       hint: "clusters need sm_90 or later",
     });
   }
-  const lowered = lowerToThreads(program, target, options);
+  const lowered = lowerToThreads(program, target, {
+    ...options,
+    onRemark: options.onRemark && onceEach(options.onRemark),
+  });
   options.onStage?.("thread", () => listThreadProgram(lowered));
   return {
     ...target.print(lowered, options),

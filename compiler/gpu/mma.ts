@@ -48,9 +48,26 @@ export interface MmaPlan extends MmaLayouts {
   lower(context: Lowering): RegisterTile | void;
 }
 
-/** Puts a value into shared memory, if it must get there to reach `layout` and there is room. */
-function stage(context: Lowering, value: Value, layout: Layout, buffers: SharedBuffer[]): SharedTile | undefined {
+/** How much of K is read at a time, and the bits of K that choose such a slice. */
+function slicing(op: MmaOp, { instruction }: WarpMmaPlan): { depth: number; slices: number } {
+  const { k } = sizesOf(op);
+  const depth = Math.min(k, Math.max(instruction.k, MAX_VECTOR_BYTES / bytesOf(op.a.dtype)));
+  return { depth, slices: (k - 1) & -depth };
+}
+
+/** What a step along K adds to an operand's position. */
+const kStepOf = (op: MmaOp, operand: "a" | "b"): number => (operand === "a" ? 1 : sizesOf(op).n);
+
+/** Puts an operand into shared memory, if it must get there to reach its layout and there is room. */
+function stage(
+  context: Lowering,
+  op: MmaOp,
+  plan: WarpMmaPlan,
+  operand: "a" | "b",
+  buffers: SharedBuffer[],
+): SharedTile | undefined {
   const { shared, target } = context;
+  const [value, layout] = [op[operand], plan[operand]];
   const held = context.heldAs(value);
   if (held instanceof SharedTile) return held;
   const elementBytes = bytesOf(value.dtype);
@@ -61,7 +78,8 @@ function stage(context: Lowering, value: Value, layout: Layout, buffers: SharedB
   const buffer = shared.allocate("an operand of mma", bytes, context.b.span);
   buffers.push(buffer);
   const readsMatrices = target.loadMatrices !== undefined;
-  const arrangement = exchangeLayout({ writer: held.layout, reader: layout, elementBytes, readsMatrices });
+  const stepped = slicing(op, plan).slices * kStepOf(op, operand);
+  const arrangement = exchangeLayout({ writer: held.layout, reader: layout, elementBytes, readsMatrices, stepped });
   const staged = new SharedTile(value.dtype, arrangement, context.addressOf(buffer));
   context.touch([buffer], true);
   writeShared(context, staged, held);
@@ -114,8 +132,7 @@ function multiply(
     span(members(op.b, instruction.b)),
     members(op.acc, instruction.c),
   ];
-  const depth = Math.min(k, Math.max(instruction.k, MAX_VECTOR_BYTES / bytesOf(op.a.dtype)));
-  const slices = (k - 1) & -depth;
+  const { depth, slices } = slicing(op, plan);
 
   function step(sums: RegisterTile, first: number, trip?: Trip): RegisterTile {
     const [a, rhs] = [left, right].map((operand) => readSlice(context, operand, slices, first, trip));
@@ -156,11 +173,11 @@ function lowerWarpMma(context: Lowering, op: MmaOp, plan: WarpMmaPlan): Register
   const bothFit = (plan.a.mask + plan.b.mask + 2) * bytesOf(op.a.dtype) <= context.shared.room();
   const stagesLeft =
     bothFit || context.heldAs(op.a) instanceof SharedTile || context.heldAs(op.b) instanceof SharedTile;
-  const operand = (value: Value, layout: Layout, kStep: number, mayStage: boolean): Operand => {
-    const staged = mayStage ? stage(context, value, layout, buffers) : undefined;
-    return { tile: staged ?? context.get(value, layout), layout, kStep };
+  const operand = (which: "a" | "b", mayStage: boolean): Operand => {
+    const staged = mayStage ? stage(context, op, plan, which, buffers) : undefined;
+    return { tile: staged ?? context.get(op[which], plan[which]), layout: plan[which], kStep: kStepOf(op, which) };
   };
-  const [left, right] = [operand(op.a, plan.a, 1, stagesLeft), operand(op.b, plan.b, sizesOf(op).n, true)];
+  const [left, right] = [operand("a", stagesLeft), operand("b", true)];
   context.touch(buffers, false);
   context.remark(() => ({ kind: "mma", instruction: plan.instruction.name }));
   const result = multiply(context, op, plan, left, right, start);
@@ -176,7 +193,7 @@ export function warpMma({ target, geometry, op, wholeRows }: MmaSite): MmaPlan {
     settle(context, operand, buffers) {
       const [value, layout] = [op[operand], plan[operand]];
       const isSmall = layout.count * bytesOf(value.dtype) <= RESIDENT_BYTES;
-      const settled = isSmall ? context.get(value, layout) : stage(context, value, layout, buffers);
+      const settled = isSmall ? context.get(value, layout) : stage(context, op, plan, operand, buffers);
       if (settled) context.set(value, settled);
     },
     lower: (context) => lowerWarpMma(context, op, plan),

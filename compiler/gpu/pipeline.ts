@@ -197,7 +197,10 @@ export function copyPipeline(site: PipelineSite, copies: AsyncCopies): Pipeline 
 export function registerPipeline(site: PipelineSite): Pipeline {
   const { context, loop, loads } = site;
   const { b } = context;
-  const layouts = loads.map(({ access }) => blockedLayout(context.group, access));
+  // Where shared memory cannot transpose a tile as it is read, each thread must as it writes.
+  const layouts = loads.map(({ op, access }) =>
+    blockedLayout(context.group, access, context.target.loadMatrices ? undefined : context.layoutOf(op.results[0])),
+  );
   const vectors = loads.map(({ access }, i) => vectorBits(access, vectorIn(layouts[i], access)));
   const fetch = (trip: Register): Register[] =>
     forTrip(site, trip, ({ op, access }, i, exists) => {

@@ -29,10 +29,10 @@ export function blockedLayout(
   const vectorBits = Math.max(0, Math.min(log2(vector), bits.length - threadBits));
   const lineBits = Math.min(log2(LINE_BYTES / elementBytes), log2(shape[axis] ?? 1), vectorBits + laneBits);
   const firstLoose = Math.max(vectorBits, lineBits);
-  const isKept = (bit: number): number => Number((bit & (partner?.registerMask ?? 0)) !== 0);
+  const kept = partner?.register.toReversed() ?? [];
   const spread = [
     ...bits.slice(vectorBits, firstLoose),
-    ...bits.slice(firstLoose).sort((a, b) => isKept(a) - isKept(b)),
+    ...bits.slice(firstLoose).sort((a, b) => kept.indexOf(a) - kept.indexOf(b)),
   ];
   const thread = Array.from({ length: threadBits }, (_, i) => spread[i] ?? 0);
   return new Layout(mask, thread.slice(0, laneBits), thread.slice(laneBits), bits.slice(0, vectorBits));

@@ -115,14 +115,16 @@ export interface Exchange {
   readonly writesMatrices?: boolean;
   /** Bits that must come lowest, in this order. */
   readonly required?: readonly number[];
+  /** Bits that the reader steps through one at a time, so that none of its accesses can cover them. */
+  readonly stepped?: number;
 }
 
 /** The shared layout through which a tile goes from one register layout to another in the fewest passes. */
 export function exchangeLayout(exchange: Exchange): SharedLayout {
-  const { writer, reader, elementBytes, readsMatrices, writesMatrices = false, required = [] } = exchange;
+  const { writer, reader, elementBytes, readsMatrices, writesMatrices = false, required = [], stepped = 0 } = exchange;
   const room = log2(MAX_VECTOR_BYTES / elementBytes);
   const word = Math.max(0, room - 2);
-  const common = writer.register.filter((bit) => bit & reader.registerMask);
+  const common = writer.register.filter((bit) => bit & reader.registerMask & ~stepped);
   const orders = [
     common,
     [...reader.register.slice(0, word), ...reader.lane.slice(0, 2)],
@@ -132,7 +134,7 @@ export function exchangeLayout(exchange: Exchange): SharedLayout {
   ];
   let best: { layout: SharedLayout; cost: number } | undefined;
   for (const order of orders) {
-    const inner = [...new Set([...required, ...order])].filter(Boolean).slice(0, room);
+    const inner = [...new Set([...required, ...order.filter((bit) => bit & ~stepped)])].slice(0, room);
     const write = accessThrough(writer, inner, elementBytes, writesMatrices);
     const read = accessThrough(reader, inner, elementBytes, readsMatrices);
     const layout = swizzled(writer.mask, elementBytes, inner, write, read);

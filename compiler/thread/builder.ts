@@ -309,7 +309,7 @@ export class ThreadBuilder {
     effect: NativeInstruction["effect"] = "ordered",
   ): Register[] {
     const draft = { kind: "native", text, effect, args } as const;
-    return effect === "pure" ? this.pure(text, draft, types) : this.emit(draft, types);
+    return [...(effect === "pure" ? this.pure(text, draft, types) : this.emit(draft, types))];
   }
 
   private scoped(isLoop: boolean, fill: () => readonly Register[] | void): Body {

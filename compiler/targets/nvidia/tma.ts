@@ -12,6 +12,7 @@ import type { StoreOp, Value } from "../../ir/tile.js";
 import { isMemoryOp, mayAlias, someOp } from "../../ir/walk.js";
 import { apply, singleBits, span, union } from "../../layout/bits.js";
 import { axisStep, coordinateMap } from "../../layout/position.js";
+import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import { ALIGNMENT } from "../../signature.js";
 import type { Register } from "../../thread/ir.js";
 import { addressText } from "./assembly.js";
@@ -171,6 +172,7 @@ function store(context: Lowering, op: StoreOp, access: AccessPlan, tile: Registe
     return false;
 
   const layout = swizzledLayout(access) as SwizzledLayout;
+  if (conflictWays(sharedAccess(tile.layout, layout, true), layout) > 1) return false;
   const buffer = shared.allocate("a tile to store", bytes, op.span, 1024);
   const staged = new SharedTile(tile.dtype, layout, context.addressOf(buffer));
   context.remark(() => ({ kind: "access", access: "store", path: "tma", vectorBytes: ALIGNMENT }));
