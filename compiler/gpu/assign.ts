@@ -249,17 +249,31 @@ export class LayoutPlan {
       }
     }
     this.spread(seeds);
+    if (!target.loadMatrices) this.seedOperandLoads();
   }
 
-  private spread(seeds: readonly (readonly [Value, Layout])[]): void {
+  /** Where shared memory cannot transpose an operand as it is read, each thread loads a block that it can transpose. */
+  private seedOperandLoads(): void {
+    const operands = [...this.mmas].flatMap(([op, plan]) =>
+      (["a", "b"] as const).flatMap((which) => (plan[which] ? [[op[which], plan[which]] as const] : [])),
+    );
+    const wanted = new Map<Value, Layout>();
+    this.spread(operands, wanted);
+    for (const [value, blocking] of this.blockings) {
+      const isOperand = wanted.has(value) && this.analysis.definitions.get(value)?.kind === "load";
+      if (isOperand) this.spread([[value, blockedLayout(this.geometry, blocking, wanted.get(value))]]);
+    }
+  }
+
+  private spread(seeds: readonly (readonly [Value, Layout])[], layouts = this.layouts): void {
     const [near, far]: [Value[], (readonly [Edge, Layout])[]] = [[], []];
     const assign = (value: Value, layout: Layout): void => {
-      if (this.layouts.has(value)) return;
-      this.layouts.set(value, layout);
+      if (layouts.has(value)) return;
+      layouts.set(value, layout);
       near.push(value);
     };
     const follow = ({ to, map }: Edge, layout: Layout): void => {
-      if (!this.layouts.has(to)) assign(to, map ? map(layout) : layout);
+      if (!layouts.has(to)) assign(to, map ? map(layout) : layout);
     };
     for (const [value, layout] of seeds) assign(value, layout);
     for (let [i, j] = [0, 0]; i < near.length || j < far.length;) {
@@ -268,7 +282,7 @@ export class LayoutPlan {
         continue;
       }
       const value = near[i++];
-      const layout = this.layouts.get(value) as Layout;
+      const layout = layouts.get(value) as Layout;
       for (const edge of this.edges.get(value) ?? []) {
         if (edge.resizes) far.push([edge, layout]);
         else follow(edge, layout);

@@ -197,10 +197,7 @@ export function copyPipeline(site: PipelineSite, copies: AsyncCopies): Pipeline 
 export function registerPipeline(site: PipelineSite): Pipeline {
   const { context, loop, loads } = site;
   const { b } = context;
-  // Where shared memory cannot transpose a tile as it is read, each thread must as it writes.
-  const layouts = loads.map(({ op, access }) =>
-    blockedLayout(context.group, access, context.target.loadMatrices ? undefined : context.layoutOf(op.results[0])),
-  );
+  const layouts = loads.map(({ op, access }) => blockedLayout(context.group, access, context.layoutOf(op.results[0])));
   const vectors = loads.map(({ access }, i) => vectorBits(access, vectorIn(layouts[i], access)));
   const fetch = (trip: Register): Register[] =>
     forTrip(site, trip, ({ op, access }, i, exists) => {

@@ -26,7 +26,8 @@ interface Known extends Register {
 }
 
 interface Scope {
-  readonly isLoop: boolean;
+  /** Invariants leave a loop. They leave a `guard` only on their way out of a loop, and a `branch` never. */
+  readonly kind: "loop" | "guard" | "branch";
   readonly instructions: Instruction[];
   /** The keys of the pure instructions in it. */
   readonly keys: string[];
@@ -36,7 +37,7 @@ export const scalar = (dtype: DTypeName): RegisterType => ({ dtype, lanes: 1 });
 export const sizeOf = ({ dtype, lanes }: RegisterType): number => bytesOf(dtype) * lanes;
 
 export class ThreadBuilder {
-  private readonly scopes: Scope[] = [{ isLoop: false, instructions: [], keys: [] }];
+  private readonly scopes: Scope[] = [{ kind: "branch", instructions: [], keys: [] }];
   private readonly available = new Map<string, Register[]>();
   private readonly constants = new Map<string, Register>();
   private count = 0;
@@ -127,7 +128,10 @@ export class ThreadBuilder {
     const known = this.available.get(key);
     if (known) return known;
     let depth = this.scopes.length - 1;
-    while (depth > needed && (this.scopes[depth].isLoop || draft.args.length === 0)) depth--;
+    for (let inner = depth; inner > needed && this.scopes[inner].kind !== "branch"; inner--) {
+      if (this.scopes[inner].kind === "loop") depth = inner - 1;
+    }
+    if (draft.args.length === 0) depth = 0;
     const results = this.place(draft, types, depth);
     this.available.set(key, results);
     this.scopes[depth].keys.push(key);
@@ -312,8 +316,8 @@ export class ThreadBuilder {
     return [...(effect === "pure" ? this.pure(text, draft, types) : this.emit(draft, types))];
   }
 
-  private scoped(isLoop: boolean, fill: () => readonly Register[] | void): Body {
-    const scope: Scope = { isLoop, instructions: [], keys: [] };
+  private scoped(kind: Scope["kind"], fill: () => readonly Register[] | void): Body {
+    const scope: Scope = { kind, instructions: [], keys: [] };
     this.scopes.push(scope);
     const yields = fill() ?? [];
     this.scopes.pop();
@@ -325,24 +329,25 @@ export class ThreadBuilder {
     condition: Register,
     fillThen: () => readonly Register[] | void,
     fillOtherwise: () => readonly Register[] | void = () => [],
+    kind: "guard" | "branch" = "branch",
   ): readonly Register[] {
     if (condition.constant !== undefined) return (condition.constant ? fillThen() : fillOtherwise()) ?? [];
     const { span } = this;
-    const [then, otherwise] = [this.scoped(false, fillThen), this.scoped(false, fillOtherwise)];
+    const [then, otherwise] = [this.scoped(kind, fillThen), this.scoped(kind, fillOtherwise)];
     this.span = span;
     return this.emit({ kind: "if", args: [condition], then, otherwise }, then.yields);
   }
 
-  /** A branch with no result. */
+  /** A branch with no result, such as one that picks the threads for some work. */
   when(condition: Register, fill: () => unknown): void {
-    this.if(condition, () => void fill());
+    this.if(condition, () => void fill(), undefined, "guard");
   }
 
   /** `fill` gives whether to run again, then the next value of each carried register. */
   loop(enter: Register, inits: readonly Register[], fill: (params: Register[]) => readonly Register[]): Register[] {
     const { span } = this;
     let params: Register[] = [];
-    const body = this.scoped(true, () => fill((params = inits.map((init) => this.register(init)))));
+    const body = this.scoped("loop", () => fill((params = inits.map((init) => this.register(init)))));
     this.span = span;
     return this.emit({ kind: "loop", args: [enter, ...inits], params, body }, inits);
   }

@@ -70,7 +70,7 @@ export function printPtx(
   const ptx = emitAssembly(text, {
     triple: "nvptx64-nvidia-cuda",
     ...llvmMachine(architecture),
-    optLevel: Number(process.env.OL ?? 0) as 0,
+    optLevel: 0,
   });
   const code = completeHeader(ptx, entry, program, architecture);
   return { entry, code, ...(options.lineInfo === "spans" && { spans: lineTable?.spans }) };

@@ -93,6 +93,17 @@ const HIGH_WORDS = {
   tcgen05: { 128: (2 << 29) | (1 << 14), 64: (4 << 29) | (1 << 14), 32: (6 << 29) | (1 << 14) },
 } as const;
 
+/** An address as a descriptor has it: within the block, in units of 16 bytes. A slot of a ring is converted by itself. */
+function inUnits(context: Lowering, address: Register): Register {
+  const { b } = context;
+  const sum = b.definitionOf(address);
+  const slot = sum?.kind === "map" && sum.fn === "add" ? b.definitionOf(sum.args[1]) : undefined;
+  if (!sum || slot?.kind !== "map" || slot.fn !== "mul" || Number(slot.args[1].constant) % 16 !== 0) {
+    return b.map("shr", b.map("and", address, 0x3ffff), 4);
+  }
+  return b.map("add", inUnits(context, sum.args[0]), b.map("mul", slot.args[0], Number(slot.args[1].constant) / 16));
+}
+
 /** The descriptor of the operand that starts at a position. `threadBases` say where each thread's own operand starts. */
 export function descriptorsOf(
   context: Lowering,
@@ -103,7 +114,7 @@ export function descriptorsOf(
   const { b } = context;
   const unitsOf = (offset: number): number => swizzle(offset, swizzleBytes) >> 4;
   const own = context.threadPart(threadBases.map((base) => unitsOf(apply(tile.layout.bases, base))));
-  const first = b.map("add", b.map("shr", b.map("and", tile.address.base, 0x3ffff), 4), own);
+  const first = b.map("add", inUnits(context, tile.address.base), own);
   const high = b.int(HIGH_WORDS[kind][swizzleBytes] | (strideOffset >> 4));
   return (position) => {
     const start = (tile.address.offset >> 4) + unitsOf(apply(tile.layout.bases, position) ^ tile.flip);

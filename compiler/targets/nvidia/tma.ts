@@ -140,8 +140,8 @@ function pipeline(site: PipelineSite): Pipeline {
         end() {
           context.barrier();
           fill(b.map("add", trip, ahead), plan.lags ? previous : slot);
-          const next = ring.after(slot);
-          return [next, b.map("xor", parity, b.cast(b.map("eq", slot, plan.stages - 1), "i32")), slot];
+          const wraps = b.map("eq", slot, plan.stages - 1);
+          return [ring.after(slot), b.map("select", wraps, b.map("xor", parity, 1), parity), slot];
         },
       };
     },
