@@ -80,12 +80,6 @@ function defaultDType(data: unknown, first: unknown): DTypeName {
   return dtypeOfArray(row) ?? (typeof first === "bigint" ? "i64" : typeof first === "boolean" ? "bool" : "f32");
 }
 
-function upload(device: Device, bytes: Uint8Array): Storage {
-  const storage = new Storage(device, device.allocate(bytes.byteLength));
-  storage.live().write(0, bytes);
-  return storage;
-}
-
 /** A tensor that holds `data`: a typed array, or nested arrays. Values are cast to the dtype. */
 export function tensor<
   Data extends NestedData,
@@ -106,7 +100,9 @@ export function tensor<
   const device = getDevice(options.device);
   const bytes = encodeElements(values, dtype.name);
   const shared = !options.copy && dtypeOfArray(data) === dtype.name ? device.wrapHost?.(bytes) : undefined;
-  return typed(new TensorView(shared ? new Storage(device, shared) : upload(device, bytes), dtype, shape, strides));
+  const storage = new Storage(device, shared ?? device.allocate(bytes.byteLength));
+  const view = new TensorView(storage, dtype, shape, strides);
+  return typed(shared ? view : view.filledBy(() => storage.live().write(0, bytes)));
 }
 
 /** Before Node 21 nothing tells a detached buffer from an empty one, except that it cannot be viewed. */
@@ -135,9 +131,7 @@ export function zeros<const S extends Shape, T extends Element = types.f32>(
   shape: S,
   options: PlacementOptions<T> = {},
 ): NoInfer<Tensor<T, S["length"]>> {
-  const view = allocate("zeros", shape, options);
-  view.storage.live().clear();
-  return typed(view);
+  return typed(allocate("zeros", shape, options).filledBy(({ storage }) => storage.live().clear()));
 }
 
 export function full<const S extends Shape, T extends Element = types.f32>(
@@ -145,12 +139,12 @@ export function full<const S extends Shape, T extends Element = types.f32>(
   value: Element | bigint,
   options: PlacementOptions<T> = {},
 ): NoInfer<Tensor<T, S["length"]>> {
-  const view = allocate("full", shape, options);
-  const element = encodeElements([isPinnedScalar(value) ? value.value : value], view.dtypeName);
-  const bytes = allocateBytes(view.end - view.start);
-  Buffer.from(bytes.buffer).fill(element);
-  view.writeElements(bytes);
-  return typed(view);
+  const fill = (view: TensorView): void => {
+    const bytes = allocateBytes(view.end - view.start);
+    Buffer.from(bytes.buffer).fill(encodeElements([isPinnedScalar(value) ? value.value : value], view.dtypeName));
+    view.writeElements(bytes);
+  };
+  return typed(allocate("full", shape, options).filledBy(fill));
 }
 
 /** Uniform in (0, 1): a Weyl sequence through MurmurHash3's finaliser. */
@@ -164,26 +158,31 @@ function uniformSequence(seed: number): () => number {
   return () => ((mix((state = (state + 0x9e3779b9) | 0)) >>> 0) + 0.5) / 2 ** 32;
 }
 
-/** Standard normal values, drawn on the host. The same `seed` gives the same values on every device. */
-export function randn<const S extends Shape, T extends Element = types.f32>(
-  shape: S,
-  options: PlacementOptions<T> & { readonly seed?: number } = {},
-): NoInfer<Tensor<T, S["length"]>> {
-  const view = allocate("randn", shape, options, ["seed"]);
-  const { seed = Math.floor(Math.random() * 2 ** 32) } = options;
-  if (!isFloat(view.dtypeName)) throw new TilecError("bad-dtype", `randn makes floats, not ${view.dtypeName}`);
-  if (!isCount(seed)) throw new TilecError("bad-option", `a seed is a whole number from 0, not ${show(seed)}`);
+/** By Box and Muller's transform. A typed array ignores the last store when the count is odd. */
+function normalValues(count: number, seed: number): Float64Array {
   const uniform = uniformSequence(seed);
-  const values = new Float64Array(allocateBytes(elementCount(shape) * 8).buffer);
-  for (let i = 0; i < values.length; i += 2) {
-    // Box and Muller's transform. A typed array ignores the second store when the count is odd.
+  const values = new Float64Array(allocateBytes(count * 8).buffer);
+  for (let i = 0; i < count; i += 2) {
     const radius = Math.sqrt(-2 * Math.log(uniform()));
     const angle = 2 * Math.PI * uniform();
     values[i] = radius * Math.cos(angle);
     values[i + 1] = radius * Math.sin(angle);
   }
-  view.writeElements(encodeElements(values, view.dtypeName));
-  return typed(view);
+  return values;
+}
+
+/** Standard normal values, drawn on the host. The same `seed` gives the same values on every device. */
+export function randn<const S extends Shape, T extends Element = types.f32>(
+  shape: S,
+  options: PlacementOptions<T> & { readonly seed?: number } = {},
+): NoInfer<Tensor<T, S["length"]>> {
+  const fill = (view: TensorView): void => {
+    const { seed = Math.floor(Math.random() * 2 ** 32) } = options;
+    if (!isFloat(view.dtypeName)) throw new TilecError("bad-dtype", `randn makes floats, not ${view.dtypeName}`);
+    if (!isCount(seed)) throw new TilecError("bad-option", `a seed is a whole number from 0, not ${show(seed)}`);
+    view.writeElements(encodeElements(normalValues(elementCount(shape), seed), view.dtypeName));
+  };
+  return typed(allocate("randn", shape, options, ["seed"]).filledBy(fill));
 }
 
 export interface PointerOptions<T extends Element, S extends Shape> {

@@ -204,6 +204,17 @@ export class TensorView {
     return Math.max(this.start, other.start) < Math.min(this.end, other.end);
   }
 
+  /** For a new tensor, which nobody could dispose of if filling it failed. */
+  filledBy(fill: (self: TensorView) => void): TensorView {
+    try {
+      fill(this);
+      return this;
+    } catch (error) {
+      this.dispose();
+      throw error;
+    }
+  }
+
   /** The elements' bytes in row-major order, in a new buffer. */
   readElements(): Uint8Array {
     return this.compact(this.readSpan());
@@ -235,9 +246,7 @@ export class TensorView {
 
   private copyOn(device: Device): TensorView {
     this.storage.live();
-    const copy = TensorView.allocate(device, this.dtype, this.sizes);
-    copy.copyFrom(this);
-    return copy;
+    return TensorView.allocate(device, this.dtype, this.sizes).filledBy((copy) => copy.copyFrom(this));
   }
 
   private copyTensor(source: TensorView, stream: Stream | undefined): void {

@@ -48,7 +48,7 @@ export interface Sweep {
 
 /** These say that a configuration does not suit the device or the kernel. Any other error is the caller's to see. */
 const UNFIT =
-  /^(shared-memory|tensor-memory|out-of-resources|tile-too-large|grid-too-large|bad-cluster|static-assert.*|unsupported-on-.*)$/;
+  /^(shared-memory|tensor-memory|out-of-resources|(tile|kernel)-too-large|grid-too-large|bad-cluster|static-assert.*|unsupported-on-.*)$/;
 
 export const isUnfit = (error: unknown): error is TilecError => error instanceof TilecError && UNFIT.test(error.code);
 

@@ -36,9 +36,10 @@ class DriverModule implements DeviceModule {
     const resource = (this.resource = new Resource(() => {
       try {
         driver.synchronize();
-      } finally {
-        driver.unloadModule(handle);
+      } catch {
+        // A failed device runs nothing more, and reports its fault again on its next use.
       }
+      driver.unloadModule(handle);
     }));
     this.unload = releaseOnce(this, () => resource.release());
   }
