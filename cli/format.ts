@@ -1,6 +1,10 @@
 /** Text for people. */
 import { isAbsolute, relative } from "node:path";
 import { stripVTControlCharacters } from "node:util";
+import { Chalk } from "chalk";
+
+/** Colours standard output, if that is a terminal. */
+export const chalk = new Chalk();
 
 const visibleLength = (cell: string): number => stripVTControlCharacters(cell).length;
 

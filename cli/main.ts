@@ -1,4 +1,3 @@
-#!/usr/bin/env node
 /** The `tilec` command. A command's code is loaded only when it runs. */
 import { Argument, Command, InvalidArgumentError, Option } from "commander";
 import { packageVersion } from "../core/package.js";

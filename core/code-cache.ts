@@ -1,6 +1,6 @@
 /**
- * Loads a large dependency with V8's bytecode from an earlier run, as Python does with `.pyc` files. The bytecode is
- * kept in `node_modules/.cache`, so it is trusted exactly as far as the code beside it.
+ * Loads a large script with V8's bytecode from an earlier run, as Python does with `.pyc` files. The bytecode is kept
+ * in `node_modules/.cache`, so it is trusted exactly as far as the code beside it.
  */
 import { isAscii } from "node:buffer";
 import { accessSync, constants, mkdirSync, readFileSync, renameSync, rmSync, statSync, writeFileSync } from "node:fs";
@@ -41,24 +41,30 @@ function writeChecked(path: string, seed: number, script: Script): void {
   }
 }
 
+/** That of the project which installed the file, or else of the checkout whose dist/ it is in. */
+function cacheFolderFor(file: string): string {
+  const installed = file.lastIndexOf(`${sep}node_modules${sep}`);
+  return join(installed < 0 ? dirname(dirname(file)) : file.slice(0, installed), "node_modules", ".cache", "tilec");
+}
+
 /**
- * Runs a CommonJS file. V8 compiles a function when it is first called, so the bytecode is taken as the process
- * ends, and each `use` that calls different functions has its own.
+ * Runs a CommonJS file that has no `import()`. V8 compiles a function when it is first called, so the bytecode is
+ * taken as a successful process ends, and each `use` that calls different functions has its own.
  */
 export function requireWithCodeCache<Module>(file: string, use: string): Module {
   const require = createRequire(file);
-  const packages = file.lastIndexOf(`${sep}node_modules${sep}`);
-  if (packages < 0 || require.cache[file]) return require(file) as Module;
+  if (require.cache[file]) return require(file) as Module;
 
-  const cachePath = join(file.slice(0, packages), "node_modules", ".cache", "tilec", `${use}-${process.version}`);
-  const { size, mtimeMs } = statSync(file);
-  const seed = crc32(`${size} ${mtimeMs} ${process.arch}`);
-  const cachedData = readChecked(cachePath, seed);
+  const cachePath = join(cacheFolderFor(file), `${use}-${process.version}`);
   const bytes = readFileSync(file);
+  const seed = crc32(`${file} ${bytes.length} ${statSync(file).ctimeMs} ${process.arch}`);
+  const cachedData = readChecked(cachePath, seed);
   const source = bytes.toString(isAscii(bytes) ? "latin1" : "utf8");
   const wrapped = `(function (exports, require, module, __filename, __dirname) {${source}\n})`;
   const script = new Script(wrapped, { filename: file, cachedData });
-  if (!cachedData || script.cachedDataRejected) process.once("exit", () => writeChecked(cachePath, seed, script));
+  if (!cachedData || script.cachedDataRejected) {
+    process.once("exit", (status) => status === 0 && writeChecked(cachePath, seed, script));
+  }
 
   const module = { exports: {} };
   (script.runInThisContext() as (...args: unknown[]) => void)(module.exports, require, module, file, dirname(file));

@@ -18,7 +18,8 @@ function ownManifest(folder: string): { version: string } | undefined {
 
 /** The nearest package above this file or, when an application has bundled tilec into itself, the installed one. */
 function findPackage(): NonNullable<typeof found> {
-  const here = dirname(fileURLToPath(import.meta.url));
+  // A bundler that writes CommonJS leaves `import.meta` empty.
+  const here = import.meta.url ? dirname(fileURLToPath(import.meta.url)) : __dirname;
   for (let folder = here; ; folder = dirname(folder)) {
     for (const root of [folder, join(folder, "node_modules", "tilec")]) {
       const manifest = ownManifest(root);

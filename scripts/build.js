@@ -1,42 +1,71 @@
-/** Builds dist/: a bundle of each entry point, with shared chunks so that there is one copy of all state, and types. */
+/**
+ * Builds dist/. All of tilec goes into library.cjs (core/library.ts says why), and each entry point is a few lines
+ * that take their exports from it. So there is one copy of all state, be it imported or required.
+ */
 import { execFile } from "node:child_process";
-import { chmodSync, existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { promisify } from "node:util";
 import { build } from "esbuild";
-import { LIBRARY_ENTRIES, PROGRAM_ENTRIES } from "./entries.js";
+import { LIBRARY_ENTRIES as ALL_ENTRIES } from "./entries.js";
 import { BUILD_STAMP, ROOT, sourceDigest } from "./stamp.js";
 
 process.chdir(ROOT);
+const require = createRequire(import.meta.url);
 
-async function bundle() {
-  const { dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
+const LIBRARY_ENTRIES = ALL_ENTRIES.filter(({ source }) => existsSync(source));
+
+const COMMON = {
+  absWorkingDir: ROOT,
+  bundle: true,
+  platform: "node",
+  target: "node20.19",
+  external: Object.keys(JSON.parse(readFileSync("package.json", "utf8")).dependencies),
+  logLevel: "warning",
+};
+
+async function bundleLibrary() {
+  const entries = [...LIBRARY_ENTRIES, { source: "cli/main.ts", output: "cli" }];
+  const contents = entries.map(({ source, output }) => `exports.${output} = () => require("./${source}");`).join("\n");
   await build({
-    absWorkingDir: ROOT,
-    entryPoints: [...LIBRARY_ENTRIES, ...PROGRAM_ENTRIES]
-      .filter(({ source }) => existsSync(source))
-      .map(({ source, output }) => ({ in: source, out: output })),
-    outdir: "dist",
-    bundle: true,
-    splitting: true,
-    format: "esm",
-    platform: "node",
-    target: "node20.19",
-    external: Object.keys(dependencies),
+    ...COMMON,
+    stdin: { contents, resolveDir: ROOT },
+    outfile: "dist/library.cjs",
+    format: "cjs",
     sourcemap: "linked",
-    logLevel: "warning",
+    define: { "import.meta.url": "importMetaUrl" },
+    banner: { js: `"use strict"; const importMetaUrl = require("node:url").pathToFileURL(__filename).href;` },
   });
-  chmodSync("dist/cli.js", 0o755);
+}
+
+function writeEntryPoints() {
+  const library = require("../dist/library.cjs");
+  const preamble = `import { loadEntry } from "./load.js";\n`;
+  for (const { output } of LIBRARY_ENTRIES) {
+    const names = Object.keys(library[output]()).join(", ");
+    writeFileSync(`dist/${output}.js`, `${preamble}export const { ${names} } = loadEntry("${output}");\n`);
+  }
+  const use = `["compile", "inspect"].includes(process.argv[2]) ? "cli-compile" : "cli"`;
+  writeFileSync("dist/cli.js", `#!/usr/bin/env node\n${preamble}loadEntry("cli", ${use});\n`, { mode: 0o755 });
 }
 
 async function declareTypes() {
-  const tsc = createRequire(import.meta.url).resolve("typescript/bin/tsc");
-  await promisify(execFile)(process.execPath, [tsc, "-p", "tsconfig.build.json"]).catch((error) => {
+  const args = [require.resolve("typescript/bin/tsc"), "-p", "tsconfig.build.json"];
+  await promisify(execFile)(process.execPath, args).catch((error) => {
     throw new Error(`tsc failed:\n${error.stdout}`);
   });
 }
 
 const digest = sourceDigest();
 rmSync("dist", { recursive: true, force: true });
-await Promise.all([bundle(), declareTypes()]);
+await Promise.all([
+  bundleLibrary().then(writeEntryPoints),
+  build({
+    ...COMMON,
+    entryPoints: { load: "core/library.ts", hooks: "cli/loader/hooks.ts" },
+    outdir: "dist",
+    format: "esm",
+  }),
+  declareTypes(),
+]);
 writeFileSync(BUILD_STAMP, digest);

@@ -5,9 +5,3 @@ export const LIBRARY_ENTRIES = [
   { specifier: "tilec/arch", source: "stdlib/arch.ts", output: "arch" },
   { specifier: "tilec/ops", source: "stdlib/ops/index.ts", output: "ops" },
 ];
-
-/** Modules that are run rather than imported. */
-export const PROGRAM_ENTRIES = [
-  { source: "cli/main.ts", output: "cli" },
-  { source: "cli/loader/hooks.ts", output: "hooks" },
-];

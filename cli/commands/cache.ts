@@ -1,7 +1,6 @@
 /** `tilec cache`. */
-import chalk from "chalk";
 import { cacheDirectory, cacheLimitBytes, clearCache, listCache, type CacheEntry } from "../../runtime/cache/store.js";
-import { alignColumns, formatBytes, plural } from "../format.js";
+import { alignColumns, chalk, formatBytes, plural } from "../format.js";
 
 const HEADINGS = ["Kernel", "Target", "Holds", "Size", "Last used"];
 

@@ -1,13 +1,12 @@
 /** `tilec doctor`: what this machine has, what it lacks, and how to get it. */
 import { release } from "node:os";
-import chalk from "chalk";
 import { llvmVersion } from "../../compiler/llvm/index.js";
 import { packageVersion } from "../../core/package.js";
 import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
 import { messageOf } from "../../runtime/checks.js";
 import { getDevice, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
-import { alignColumns, formatBytes, plural } from "../format.js";
+import { alignColumns, chalk, formatBytes, plural } from "../format.js";
 
 export interface DoctorFlags {
   readonly selftest?: boolean;

@@ -1,6 +1,5 @@
 /** A report for the terminal. */
-import chalk from "chalk";
-import { alignColumns, displayPath } from "../format.js";
+import { alignColumns, chalk, displayPath } from "../format.js";
 import type { Report } from "./report.js";
 import { headlinesOf, sectionsOf, type Row } from "./summary.js";
 

@@ -4,7 +4,7 @@ import { register } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { TilecError } from "../../core/errors.js";
-import { packageRoot } from "../../core/package.js";
+import { packageRoot, requireDependency } from "../../core/package.js";
 
 export const isScriptName = (path: string): boolean => /\.(m?ts|tsx|[cm]?js)$/.test(path);
 
@@ -40,7 +40,7 @@ export function openUserModule(file: string): UserModule {
     path,
     load() {
       process.setSourceMapsEnabled(true);
-      return import(url) as Promise<Record<string, unknown>>;
+      return requireDependency<(url: string) => Promise<Record<string, unknown>>>("./cli/loader/import.cjs")(url);
     },
   };
 }

@@ -1,9 +1,9 @@
 /** `tilec doctor --selftest`: runs each case on a device and on `ref`, and compares the results. */
-import chalk from "chalk";
 import { TilecError } from "../../core/errors.js";
 import { messageOf } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
+import { chalk } from "../format.js";
 import { CASES, type Case } from "./cases.js";
 
 interface Outcome {
