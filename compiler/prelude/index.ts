@@ -8,9 +8,21 @@ import type { Span } from "../diagnostics/span.js";
 import { inlineFunction } from "../frontend/index.js";
 import { TileBuilder } from "../ir/builder.js";
 import { newValue, type ConstantOp, type MapOp, type Value } from "../ir/tile.js";
-import { ELEMENT_OPS, type ElementOpName } from "../ops/index.js";
+import { ELEMENT_OPS, type ElementOpName, type FunctionName } from "../ops/index.js";
+import { cbrt, fmod, hypot, rcp, rsqrt } from "./algebraic.js";
+import { cosh, erf, exp, exp2, expm1, sinh, tanh } from "./exponential.js";
+import { acos, asin, atan, atan2 } from "./inverse-trigonometric.js";
+import { acosh, asinh, atanh, log, log10, log1p, log2, pow } from "./logarithm.js";
+import { cos, sin, tan } from "./trigonometric.js";
 
-const PRELUDE: Partial<Record<ElementOpName, CallableFunction>> = {};
+type FloatFunctionName = Exclude<FunctionName, "floorDiv" | "ceilDiv">;
+
+const PRELUDE: Partial<Record<ElementOpName, CallableFunction>> = {
+  ...{ cbrt, fmod, hypot, rcp, rsqrt },
+  ...{ cosh, erf, exp, exp2, expm1, sinh, tanh },
+  ...{ acosh, asinh, atanh, log, log10, log1p, log2, pow },
+  ...{ acos, asin, atan, atan2, cos, sin, tan },
+} satisfies Record<FloatFunctionName, CallableFunction>;
 
 /** Straight-line code whose shapes mean nothing: it can be copied at any one. */
 export interface Template {
