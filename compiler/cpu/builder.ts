@@ -167,6 +167,10 @@ export class LoopBuilder extends LlvmFunction {
     return typeof a === "number" ? Math.floor(a / b) : b === 1 ? a : this.value(`udiv i64 ${a}, ${b}`);
   }
 
+  remainder(a: Index, b: number): Index {
+    return typeof a === "number" ? a % b : b === 1 ? 0 : this.value(`urem i64 ${a}, ${b}`);
+  }
+
   min(a: Index, b: Index): Index {
     return this.extremum("min", a, b);
   }

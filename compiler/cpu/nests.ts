@@ -4,7 +4,17 @@ import type { TypedValue } from "../llvm/function.js";
 import type { Index, LoopBuilder } from "./builder.js";
 import type { Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
-import { coordinate, innerAxis, laneAxis, ORIGIN, shifted, SHORT_AXIS, type Coordinate, type Point } from "./points.js";
+import {
+  coordinate,
+  innerAxis,
+  laneAxis,
+  ORIGIN,
+  plus,
+  shifted,
+  SHORT_AXIS,
+  type Coordinate,
+  type Point,
+} from "./points.js";
 import { lanesOf, range, transpose, type Vector } from "./vectors.js";
 import { read, write, type View } from "./views.js";
 
@@ -169,8 +179,7 @@ function copyTransposed(frame: Frame, source: Source, sink: Sink, bounds?: reado
     frame.withTemporary({ dtype, shape: [side, side] }, (staged) => {
       const stagedAt = (row: Index): Point => ({ at: [coordinate(row), ORIGIN], axis: 1, lanes: width });
       f.loop(height, 1, (row) => {
-        const from = coordinate(f.add(at[inner].base ?? 0, row), at[inner].offset);
-        write(f, staged, stagedAt(row), source.read(rowAt(from)));
+        write(f, staged, stagedAt(row), source.read(rowAt(plus(f, at[inner], coordinate(row)))));
       });
       f.nest(() => turn(range(height).map((row) => read(f, staged, stagedAt(row)))));
     });

@@ -24,6 +24,9 @@ export const indexOf = (f: LoopBuilder, { base, offset }: Coordinate): Index => 
 
 export const shifted = ({ base, offset }: Coordinate, by: number): Coordinate => ({ base, offset: offset + by });
 
+export const plus = (f: LoopBuilder, a: Coordinate, b: Coordinate): Coordinate =>
+  coordinate(f.add(a.base ?? 0, b.base ?? 0), a.offset + b.offset);
+
 export const element = (at: readonly Coordinate[]): Point => ({ at, axis: -1, lanes: 1 });
 
 export const movedTo = (point: Point, axis: number, to: Coordinate): Point => ({

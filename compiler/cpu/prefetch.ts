@@ -33,11 +33,11 @@ export interface Rows {
 }
 
 /** A larger tile would push what is being computed out of the second cache. */
-const MAX_UPCOMING_BYTES = Number(process.env.UP ?? 2 ** 17);
+const MAX_UPCOMING_BYTES = 2 ** 17;
 
 /** Into the second cache, where it pushes out nothing that the inner loops need. */
 export function prefetch(f: LoopBuilder, pointer: string): void {
-  const [READ, SECOND_CACHE, DATA] = ["0", process.env.LOC ?? "2", "1"];
+  const [READ, SECOND_CACHE, DATA] = ["0", "2", "1"];
   f.call("void", "llvm.prefetch.p0", [
     ["ptr", pointer],
     ["i32", READ],
@@ -96,7 +96,7 @@ function claim(frame: Frame, op: Op, wants: (upcoming: Upcoming) => boolean): Up
   return claimed;
 }
 
-/** The upcoming tiles that are matrices, for `op` to fetch with `prefetchShare`. */
+/** The upcoming tiles that are matrices, for `op` to fetch in shares. */
 export function claimMatrices(frame: Frame, op: Op): Rows[] {
   const longAxes = ({ load }: Upcoming) => load.results[0].shape.flatMap((length, axis) => (length > 1 ? [axis] : []));
   return claim(frame, op, (each) => longAxes(each).length === 2).map((each) => {
@@ -148,16 +148,30 @@ export function rowsUnder(frame: Frame, value: Value, axes: readonly number[]): 
   return view.strides[axes[1]] === 1 ? { ...view, strides: axes.map((axis) => view.strides[axis]) } : undefined;
 }
 
-/** Fetches piece number `part` of `parts` equal ones. */
-export function prefetchShare(f: LoopBuilder, { view, shape, bound }: Rows, part: Index, parts: number): void {
+/** Piece number `part` of `parts` equal ones. */
+export interface Share {
+  readonly rows: Rows;
+  readonly part: Index;
+  readonly parts: number;
+}
+
+const linesPerRow = ({ view, shape }: Rows): number => Math.ceil((shape[1] * bytesOf(view.dtype)) / CACHE_LINE);
+
+export const linesOf = ({ rows, parts }: Share): number => Math.ceil((rows.shape[0] * linesPerRow(rows)) / parts);
+
+/** More lines at once only wait for the queue of misses. */
+const MAX_RUN = 8;
+
+/** Fetches the run of lines that falls to turn number `turn` of `turns`. Turns to spare fetch the last row again. */
+export function prefetchTurn(f: LoopBuilder, share: Share, turn: Index, turns: number): void {
+  const { view, bound } = share.rows;
+  const perRow = linesPerRow(share.rows);
+  const runsPerRow = Math.max(1, Math.floor(perRow / Math.min(MAX_RUN, Math.ceil(linesOf(share) / turns))));
+  const lines = Math.ceil(perRow / runsPerRow);
   const perLine = CACHE_LINE / bytesOf(view.dtype);
-  const linesPerRow = Math.ceil(shape[1] / perLine);
-  const share = Math.ceil((shape[0] * linesPerRow) / parts);
-  const first = f.multiply(part, share);
-  f.loop(f.min(f.subtract(f.multiply(bound, linesPerRow), first), share), 1, (i) => {
-    const line = f.add(first, i);
-    const row = f.divide(line, linesPerRow);
-    const column = f.multiply(f.subtract(line, f.multiply(row, linesPerRow)), perLine);
-    prefetch(f, advance(f, view.dtype, view.pointer, [f.multiply(row, view.strides[0]), column]));
-  });
+  const run = f.add(f.multiply(share.part, turns), turn);
+  const row = f.divide(run, runsPerRow);
+  const column = f.multiply(f.remainder(run, runsPerRow), lines * perLine);
+  const terms = [f.multiply(f.min(row, f.add(bound, -1)), view.strides[0]), column];
+  for (const line of range(lines)) prefetch(f, advance(f, view.dtype, view.pointer, [...terms, line * perLine]));
 }

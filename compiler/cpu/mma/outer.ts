@@ -7,13 +7,13 @@
  * rows at a time; a strip stays in the first cache while it meets every panel.
  */
 import type { TypedValue } from "../../llvm/function.js";
+import type { Index, LoopBuilder } from "../builder.js";
 import type { Source } from "../evaluate.js";
 import type { Frame } from "../frame.js";
-import { copy, forEachStep, type Sink } from "../nests.js";
-import { coordinate, element, indexOf, ORIGIN, shifted, type Coordinate, type Point } from "../points.js";
+import { copy, forEachBox, forEachStep, type Sink } from "../nests.js";
+import { coordinate, element, indexOf, ORIGIN, plus, shifted, type Coordinate, type Point } from "../points.js";
 import { lanesOf, range, splat, typeOf } from "../vectors.js";
-import { prefetchShare, type Rows } from "../prefetch.js";
-import { tileBytes } from "../scratch.js";
+import { linesOf, prefetchTurn, type Share } from "../prefetch.js";
 import { addressOf, advance, read, write, type View } from "../views.js";
 import { isRowMajor, staged, type Problem } from "./problem.js";
 
@@ -51,17 +51,42 @@ function chooseBlock(frame: Frame, { acc, product }: Problem): BlockShape {
   return candidates.reduce((best, each) => (each.cycles < best.cycles ? each : best));
 }
 
-/** `a` holds the block's rows only. */
+const LEAST_STEPS_PER_TURN = 8;
+
+/** The steps, with prefetches spread among them. All at once, those would fill the queue of misses and stall the loads. */
+function alongInnerAxis(
+  f: LoopBuilder,
+  { a, depth }: Problem,
+  shares: readonly Share[],
+  step: (k: Coordinate, sums: readonly string[]) => string[],
+  inits: readonly TypedValue[],
+): readonly string[] {
+  const run = (first: Index, count: Index, sums: readonly TypedValue[]) =>
+    f.loop(count, 1, (k, carried) => step(coordinate(f.add(first, k)), carried), sums);
+  if (shares.length === 0) return run(0, depth, inits);
+  const steps = Math.max(LEAST_STEPS_PER_TURN, Math.floor(a.shape[1] / Math.max(...shares.map(linesOf))));
+  const turns = Math.ceil(a.shape[1] / steps);
+  const turn = (first: Index, sums: readonly string[]): readonly string[] => {
+    for (const share of shares) prefetchTurn(f, share, f.divide(first, steps), turns);
+    return run(
+      first,
+      f.min(f.subtract(depth, first), steps),
+      inits.map(([type], i) => [type, sums[i]]),
+    );
+  };
+  return f.loop(depth, steps, turn, inits);
+}
+
+/** `problem.a` holds the block's rows only. */
 function microKernel(
   frame: Frame,
   problem: Problem,
-  a: Source,
-  b: Source,
   corner: readonly Coordinate[],
   width: number,
+  shares: readonly Share[],
 ): void {
   const { f } = frame;
-  const { acc, result, product } = problem;
+  const { a, b, acc, result, product } = problem;
   const lanes = frame.lanesFor(acc);
   const columns = range(Math.ceil(width / lanes)).map((i) => i * lanes);
   const along = (row: Coordinate, column: number): Point => ({
@@ -84,10 +109,13 @@ function microKernel(
         return right.map((each, i) => product.accumulate(register(sums[row * columns.length + i]), left, each).text);
       });
     };
-    const sums = f.loop(problem.depth, 1, (k, carried) => step(coordinate(k), carried), inits);
+    const sums = alongInnerAxis(f, problem, shares, step, inits);
     points.forEach((point, i) => write(f, result, point, lanesOf(f, register(sums[i]), 0, point.lanes)));
   });
 }
+
+/** Memory delivers several rows side by side sooner than one after another. */
+const ROWS_IN_FLIGHT = 8;
 
 /** Gives `use` a copy of `b` in panels of `width` columns, each of them dense. */
 function packed(frame: Frame, { b, depth, columns }: Problem, width: number, use: (b: Source) => void): void {
@@ -104,43 +132,48 @@ function packed(frame: Frame, { b, depth, columns }: Problem, width: number, use
       };
     };
     const sink: Sink = (writes) => writes.forEach(({ point, vector }) => write(f, panelOf(point.at[1]), point, vector));
-    copy(frame, b, sink, [depth, columns], width);
+    if (b.grain === 1) {
+      const strides = [
+        { length: height, step: ROWS_IN_FLIGHT, bound: depth },
+        { length, step: width, bound: columns },
+      ];
+      const pack = ([first, column]: readonly Coordinate[], [rows, lanes]: readonly number[]) =>
+        f.loop(rows, 1, (row) => {
+          const point = { at: [plus(f, first, coordinate(row)), column], axis: 1, lanes };
+          sink([{ point, vector: b.read(point) }]);
+        });
+      f.nest(() => forEachBox(f, strides, pack));
+    } else {
+      copy(frame, b, sink, [depth, columns], width);
+    }
     const panelStart = ({ base, offset }: Coordinate): Coordinate => ({ base, offset: offset - (offset % width) });
     use({ ...b, grain: 1, cost: 0, read: (point) => read(f, panelOf(panelStart(point.at[1])), point) });
   });
 }
 
 function rowsOf(frame: Frame, source: Source, first: Coordinate, count: number): Source {
-  const row = ({ base, offset }: Coordinate) =>
-    coordinate(frame.f.add(first.base ?? 0, base ?? 0), first.offset + offset);
   const shape = source.shape.with(0, count);
   return {
     ...source,
     shape,
     grain: 1,
-    read: (point) => source.read({ ...point, at: [row(point.at[0]), point.at[1]] }),
+    read: (point) => source.read({ ...point, at: [plus(frame.f, first, point.at[0]), point.at[1]] }),
   };
 }
 
-/** A result of this size does not stay in the second cache beside the panels. */
-const DISTANT_RESULT_BYTES = Number(process.env.DR ?? 2 ** 18);
-
-/** Each block fetches its share of what comes next, so that the misses are spread over the arithmetic. */
-function fetchAhead(frame: Frame, problem: Problem, block: readonly number[], corner: readonly Coordinate[]): void {
+/** What one block should fetch of the next strip and the next tiles. */
+function sharesOf(frame: Frame, problem: Problem, block: readonly number[], corner: readonly Coordinate[]): Share[] {
   const { f } = frame;
-  const { acc, distantA, result } = problem;
+  const { acc, distantA } = problem;
   const [strips, panels] = block.map((length, axis) => Math.ceil(acc.shape[axis] / length));
+  if (strips === 1) return [];
   const [strip, panel] = block.map((length, axis) => f.divide(indexOf(f, corner[axis]), length));
-  const nextStrip = (view: View, length: number): Rows => ({
-    view: { ...view, pointer: addressOf(f, view, { at: [shifted(corner[0], block[0]), ORIGIN] }) },
-    shape: [block[0], length],
-    bound: block[0],
-  });
-  if (strips === 1) return;
-  for (const rows of problem.upcoming) prefetchShare(f, rows, f.add(f.multiply(strip, panels), panel), strips * panels);
-  if (distantA && !process.env.NOA)
-    prefetchShare(f, nextStrip(distantA, problem.a.shape[1] * problem.product.group), panel, panels);
-  if (tileBytes(acc) > DISTANT_RESULT_BYTES) prefetchShare(f, nextStrip(result, acc.shape[1]), panel, panels);
+  const part = f.add(f.multiply(strip, panels), panel);
+  const shares = problem.upcoming.map((rows) => ({ rows, part, parts: strips * panels }));
+  if (!distantA) return shares;
+  const view = { ...distantA, pointer: addressOf(f, distantA, { at: [shifted(corner[0], block[0]), ORIGIN] }) };
+  const nextStrip = { view, shape: [block[0], problem.a.shape[1] * problem.product.group], bound: block[0] };
+  return [...shares, { rows: nextStrip, part: panel, parts: panels }];
 }
 
 export function multiplyByOuterProducts(frame: Frame, problem: Problem): void {
@@ -154,8 +187,8 @@ export function multiplyByOuterProducts(frame: Frame, problem: Problem): void {
       const strip = rowsOf(frame, a, row, count);
       staged(frame, !isRowMajor(strip), strip, [count, problem.depth], (rows) => {
         forEachStep(f, { length, step: width, bound: problem.columns }, (column, columns) => {
-          fetchAhead(frame, problem, [block.rows, width], [row, column]);
-          microKernel(frame, problem, rows, b, [row, column], columns);
+          const shares = sharesOf(frame, problem, [block.rows, width], [row, column]);
+          microKernel(frame, { ...problem, a: rows, b }, [row, column], columns, shares);
         });
       });
     });

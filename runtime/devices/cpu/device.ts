@@ -42,17 +42,18 @@ export class CpuDevice extends HostDevice {
   /** On a cache line, so that no vector straddles two, and a large output can be streamed. */
   allocate(byteLength: number): Memory {
     const bytes = allocateBytes(byteLength + CACHE_LINE);
-    const base = addressOfBytes(bytes);
-    const skipped = (CACHE_LINE - (base % CACHE_LINE)) % CACHE_LINE;
-    if (byteLength >= HUGE_PAGES_FROM) {
-      const first = Math.ceil(base / HUGE_PAGE) * HUGE_PAGE;
-      this.pool.preferHugePages(first, Math.floor((base + byteLength - first) / HUGE_PAGE) * HUGE_PAGE);
-    }
-    return new HostMemory(this, bytes.subarray(skipped, skipped + byteLength), base + skipped);
+    const skipped = (CACHE_LINE - (addressOfBytes(bytes) % CACHE_LINE)) % CACHE_LINE;
+    return this.wrapHost(bytes.subarray(skipped, skipped + byteLength));
   }
 
+  /** The rows of a tile lie in as many small pages, which is more than the processor keeps translations for. */
   wrapHost(bytes: Uint8Array): Memory {
-    return new HostMemory(this, bytes, addressOfBytes(bytes));
+    const address = addressOfBytes(bytes);
+    if (bytes.byteLength >= HUGE_PAGES_FROM) {
+      const first = Math.ceil(address / HUGE_PAGE) * HUGE_PAGE;
+      this.pool.preferHugePages(first, Math.floor((address + bytes.byteLength - first) / HUGE_PAGE) * HUGE_PAGE);
+    }
+    return new HostMemory(this, bytes, address);
   }
 
   load({ entry, binary, sharedBytes }: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
