@@ -40,9 +40,30 @@ export const TENSOR_MAP_BYTES = 128;
 export const TENSOR_MAP_TYPES = "u8 u16 u32 s32 u64 s64 f16 f32 f64 bf16 f32 tf32 tf32".split(" ");
 const ELEMENT_BYTES = [1, 2, 4, 4, 8, 8, 2, 4, 8, 2, 4, 4, 4];
 const FIRST_FLOAT_TYPE = 6;
-const MAGIC = 0x70616d74;
-const DIMENSIONS_OFFSET = 16;
-const DIMENSION_BYTES = 20;
+const MAX_RANK = 5;
+
+interface Field {
+  readonly offset: number;
+  readonly bytes: 4 | 8;
+  /** How many there are, one after another. */
+  readonly count: number;
+}
+
+/** By the names that `tensormap.replace` has for them. The rank is stored less one, and a size modulo 2^32. */
+export const TENSOR_MAP_FIELDS = {
+  global_address: { offset: 0, bytes: 8, count: 1 },
+  global_stride: { offset: 8, bytes: 8, count: MAX_RANK - 1 },
+  global_dim: { offset: 40, bytes: 4, count: MAX_RANK },
+  box_dim: { offset: 60, bytes: 4, count: MAX_RANK },
+  element_stride: { offset: 80, bytes: 4, count: MAX_RANK },
+  rank: { offset: 100, bytes: 4, count: 1 },
+  elemtype: { offset: 104, bytes: 4, count: 1 },
+  interleave_layout: { offset: 108, bytes: 4, count: 1 },
+  swizzle_mode: { offset: 112, bytes: 4, count: 1 },
+  fill_mode: { offset: 116, bytes: 4, count: 1 },
+} satisfies Record<string, Field>;
+
+export type TensorMapField = keyof typeof TENSOR_MAP_FIELDS;
 
 const swizzleBytesOf = (swizzle: number): number => (swizzle === 0 ? 0 : 16 << swizzle);
 const within = (value: number, low: number, high: number): boolean =>
@@ -56,7 +77,7 @@ function firstBrokenRule(map: Required<TensorMapArguments>): string | undefined 
     [within(dataType, 0, 12), "dataType must be 0 to 12 (the packed types are not simulated)"],
     [map.interleave === 0, "interleave must be 0 (interleaved layouts are not simulated)"],
     [within(swizzle, 0, 3), "swizzle must be 0 to 3 (wider swizzle atoms are not simulated)"],
-    [within(rank, 1, 5), "the rank must be 1 to 5"],
+    [within(rank, 1, MAX_RANK), "the rank must be 1 to 5"],
     [boxDim.length === rank && elementStrides.length === rank, "boxDim and elementStrides need one entry a dimension"],
     [globalStrides.length === rank - 1, "globalStrides needs one entry for each dimension but the first"],
     [map.globalAddress % 16n === 0n, "globalAddress must be a multiple of 16"],
@@ -87,33 +108,51 @@ export function encodeTensorMap(given: TensorMapArguments): Uint8Array {
   }
   const bytes = new Uint8Array(TENSOR_MAP_BYTES);
   const view = new DataView(bytes.buffer);
-  view.setUint32(0, MAGIC, true);
-  bytes.set([dataType, globalDim.length, swizzle, oobFill], 4);
-  view.setFloat64(8, Number(globalAddress), true);
-  globalDim.forEach((size, dimension) => {
-    const at = DIMENSIONS_OFFSET + dimension * DIMENSION_BYTES;
-    view.setFloat64(at, size, true);
-    view.setFloat64(at + 8, dimension === 0 ? ELEMENT_BYTES[dataType] : globalStrides[dimension - 1], true);
-    view.setUint16(at + 16, boxDim[dimension], true);
-    view.setUint16(at + 18, dimension === 0 ? 1 : elementStrides[dimension], true);
-  });
+  const write = (field: TensorMapField, ...values: readonly (number | bigint)[]): void => {
+    const { offset, bytes: size } = TENSOR_MAP_FIELDS[field];
+    values.forEach((value, i) => {
+      if (size === 8) view.setBigUint64(offset + size * i, BigInt(value), true);
+      else view.setUint32(offset + size * i, Number(value), true);
+    });
+  };
+  write("global_address", globalAddress);
+  write("global_stride", ...globalStrides);
+  write("global_dim", ...globalDim);
+  write("box_dim", ...boxDim);
+  write("element_stride", ...elementStrides);
+  write("rank", globalDim.length - 1);
+  write("elemtype", dataType);
+  write("swizzle_mode", swizzle);
+  write("fill_mode", oobFill);
   return bytes;
 }
 
-/** Undefined if these bytes did not come from `encodeTensorMap`. */
-export function decodeTensorMap(view: DataView, offset: number): TensorMap | undefined {
-  if (view.getUint32(offset, true) !== MAGIC) return undefined;
-  const [dataType, rank, swizzle, oobFill] = [4, 5, 6, 7].map((at) => view.getUint8(offset + at));
-  const dimensions = Array.from({ length: rank }, (_, i) => offset + DIMENSIONS_OFFSET + i * DIMENSION_BYTES);
-  return {
-    address: view.getFloat64(offset + 8, true),
-    dataType,
-    elementBytes: ELEMENT_BYTES[dataType],
-    sizes: dimensions.map((at) => view.getFloat64(at, true)),
-    strides: dimensions.map((at) => view.getFloat64(at + 8, true)),
-    box: dimensions.map((at) => view.getUint16(at + 16, true)),
-    steps: dimensions.map((at) => view.getUint16(at + 18, true)),
-    swizzleBytes: swizzleBytesOf(swizzle),
-    fillsWithNaN: oobFill === 1,
+/** The map in these bytes, or the rule that they break. */
+export function decodeTensorMap(view: DataView): TensorMap | string {
+  const read = (field: TensorMapField, wanted = 1): number[] => {
+    const { offset, bytes, count } = TENSOR_MAP_FIELDS[field];
+    return Array.from({ length: Math.min(wanted, count) }, (_, i) =>
+      bytes === 8 ? Number(view.getBigUint64(offset + bytes * i, true)) : view.getUint32(offset + bytes * i, true),
+    );
   };
+  const scalars = ["global_address", "rank", "elemtype", "interleave_layout", "swizzle_mode", "fill_mode"] as const;
+  const [address, lastDimension, dataType, interleave, swizzle, oobFill] = scalars.flatMap((field) => read(field));
+  const globalDim = read("global_dim", lastDimension + 1).map((size) => size || 2 ** 32);
+  const globalStrides = read("global_stride", lastDimension);
+  const [boxDim, elementStrides] = [read("box_dim", lastDimension + 1), read("element_stride", lastDimension + 1)];
+  const modes = { dataType, interleave, swizzle, l2Promotion: 0, oobFill };
+  return (
+    firstBrokenRule({ globalAddress: BigInt(address), globalDim, globalStrides, boxDim, elementStrides, ...modes }) ?? {
+      address,
+      dataType,
+      elementBytes: ELEMENT_BYTES[dataType],
+      sizes: globalDim,
+      strides: [ELEMENT_BYTES[dataType], ...globalStrides],
+      box: boxDim,
+      // Without interleaving, the hardware ignores the innermost step.
+      steps: [1, ...elementStrides.slice(1)],
+      swizzleBytes: swizzleBytesOf(swizzle),
+      fillsWithNaN: oobFill === 1,
+    }
+  );
 }

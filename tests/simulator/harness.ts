@@ -7,7 +7,8 @@ import { packageRoot } from "../../core/package.js";
 import { encodeTensorMap, GlobalMemory, loadPtx } from "../../simulator/ptx/index.js";
 import type { LaunchOptions, TensorMapArguments } from "../../simulator/ptx/index.js";
 
-export const fixture = (path: string) => readFileSync(join(packageRoot(), "tests/simulator/fixtures", path), "utf8");
+export const fixturePath = (path: string) => join(packageRoot(), "tests/simulator/fixtures", path);
+export const fixture = (path: string) => readFileSync(fixturePath(path), "utf8");
 
 export type TensorMapOf = Omit<TensorMapArguments, "globalAddress"> & { data: ArrayBufferView };
 /** An array is passed by its address, and changed in place. Missing arguments are zero. */

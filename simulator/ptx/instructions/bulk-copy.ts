@@ -46,9 +46,8 @@ function tensorOperand(operands: Operands, rank: number): BoxReader {
     const at = addressIn(warp, address, lane);
     if (at % TENSOR_MAP_ALIGNMENT !== 0)
       throw fault(warp, "misaligned-access", "uses a tensor map that is not aligned to 64", { lane });
-    const map = decodeTensorMap(readGeneric(accessBy(warp, "read", PLAIN), lane, at, TENSOR_MAP_BYTES, 16), 0);
-    if (map === undefined)
-      throw fault(warp, "invalid-operation", "uses bytes that are not a tensor map as one", { lane });
+    const map = decodeTensorMap(readGeneric(accessBy(warp, "read", PLAIN), lane, at, TENSOR_MAP_BYTES, 16));
+    if (typeof map === "string") throw fault(warp, "invalid-operation", `uses an invalid tensor map: ${map}`, { lane });
     const start = rows.map((row) => warp.words[row + lane]);
     return { ...tiledBox(access, lane, map, start), type: declaredType(TENSOR_MAP_TYPES[map.dataType]) };
   };

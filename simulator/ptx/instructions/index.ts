@@ -16,12 +16,13 @@ import { MBARRIER } from "./mbarrier.js";
 import { MMA } from "./mma.js";
 import { MOVE } from "./move.js";
 import { TCGEN05 } from "./tcgen05.js";
+import { TENSOR_MAP } from "./tensor-map.js";
 import { WGMMA } from "./wgmma.js";
 import { WMMA } from "./wmma.js";
 
 const GROUPS: readonly Decoders[] = [
   ...[INTEGER, FLOAT, BITS, COMPARE, CONVERT, MOVE],
-  ...[CONTROL, COLLECTIVE, LOAD_STORE, ATOMIC, ASYNC_COPY, MBARRIER],
+  ...[CONTROL, COLLECTIVE, LOAD_STORE, ATOMIC, ASYNC_COPY, MBARRIER, TENSOR_MAP],
   ...[MATRIX_MOVE, MMA, WMMA, WGMMA, TCGEN05],
 ];
 

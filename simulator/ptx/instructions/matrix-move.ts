@@ -15,7 +15,7 @@ const SLOT_HALVES = 2 * STAGE_WORDS;
 /** Matrix instructions need all 32 lanes to exist. */
 export function requireWholeWarp(warp: Warp, mask: number): void {
   if (mask !== ALL_LANES)
-    throw fault(warp, "divergent-barrier", "executes a matrix instruction with fewer than 32 threads");
+    throw fault(warp, "divergent-barrier", "executes an instruction of the whole warp with fewer than 32 threads");
 }
 
 /**

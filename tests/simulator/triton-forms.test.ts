@@ -1,0 +1,130 @@
+/** Each matrix shape, swizzle and transposition, as Triton emits it. fixtures/triton_forms.py has the kernels. */
+import { readdirSync } from "node:fs";
+import { describe, expect, test } from "vitest";
+import { roundFloat, type NarrowFloat } from "../../core/floats.js";
+import {
+  decoded,
+  encoded,
+  fixture,
+  fixturePath,
+  product,
+  randomValues,
+  run,
+  transposed,
+  worstError,
+  type Argument,
+} from "./harness.js";
+
+const FILES = readdirSync(fixturePath("triton-forms"));
+
+function open(file: string) {
+  const ptx = fixture(`triton-forms/${file}`);
+  const header = JSON.parse(ptx.slice(2, ptx.indexOf("\n")));
+  return {
+    ...header,
+    launch: (args: Argument[], seed = 0) => run(ptx, args, { sharedBytes: header.sharedBytes, seed }),
+  };
+}
+
+const NARROW: Record<string, NarrowFloat> = {
+  "*fp16": "f16",
+  "*bf16": "bf16",
+  "*fp8e4nv": "f8e4m3",
+  "*fp8e5": "f8e5m2",
+};
+const ARRAYS = {
+  "*fp32": Float32Array,
+  "*fp64": Float64Array,
+  "*i8": Int8Array,
+  "*u8": Uint8Array,
+  "*i32": Int32Array,
+};
+const stored = (type: string, values: number[]) =>
+  NARROW[type] ? encoded(NARROW[type], values) : ARRAYS[type].from(values);
+
+/** Values that every type holds exactly, and whose sums f16 does. Integers use their whole range. */
+function operand(type: string, length: number, seed: number) {
+  if (/[iu]8/.test(type))
+    return randomValues(length, seed, 128).map((value) => 128 * value + (type === "*u8" ? 128 : 0));
+  return randomValues(length, seed, 4);
+}
+
+test.each(FILES.filter((file) => file.startsWith("dot-")))("%s", (file) => {
+  const { types, constants, launch } = open(file);
+  const { M, N, K, TA, TB } = constants;
+  const [a, b] = [operand(types[0], M * K, 1), operand(types[1], K * N, 2)];
+  const c = stored(types[2], Array(M * N).fill(7));
+  launch([stored(types[0], TA ? transposed(a, M, K) : a), stored(types[1], TB ? transposed(b, K, N) : b), c]);
+  expect(worstError(types[2] === "*fp16" ? decoded("f16", c) : c, product(a, b, M, N, K))).toBe(0);
+});
+
+function descriptor(data: ArrayBufferView, rows: number, columns: number, map): Argument[] {
+  const { elem_type: dataType, elem_size, block_size, swizzle } = map;
+  const boxDim = block_size.toReversed();
+  return [
+    { data, dataType, globalDim: [columns, rows], globalStrides: [elem_size * columns], boxDim, swizzle },
+    rows,
+    columns,
+    columns,
+    1,
+  ];
+}
+
+describe("TMA", () => {
+  test.each(FILES.filter((file) => file.startsWith("box-")))("%s loads, stores and adds, across an edge", (file) => {
+    const { constants, tensorMaps, launch } = open(file);
+    const { R, C } = constants;
+    const [rows, columns] = [R + 9, 3 * C];
+    const source = Int32Array.from({ length: rows * columns }, (_, i) => i + 1);
+    const [target, loaded] = [source.slice(), new Int32Array(R * C).fill(-1)];
+    const tile = Int32Array.from({ length: R * C }, (_, i) => -1000 - i);
+    const maps = [source, target].flatMap((data, i) => descriptor(data, rows, columns, tensorMaps[i]));
+    launch([...maps, loaded, tile]);
+
+    const expected = [...source];
+    tile.forEach((value, at) => {
+      const [i, j] = [Math.floor(at / C), at % C];
+      expected[i * columns + j] += value;
+      if (R + i < rows) expected[(R + i) * columns + C + j] = value;
+    });
+    expect([...target]).toEqual(expected);
+    expect([...loaded]).toEqual(
+      [...tile].map((_, at) => source[(R + Math.floor(at / C)) * columns + C + (at % C)] ?? 0),
+    );
+  });
+
+  test("a tensor map that the kernel builds", () => {
+    const [x, out] = [Float32Array.from({ length: 20 * 48 }, (_, i) => i + 1), new Float32Array(16 * 32)];
+    open("device-map.sm_90a.ptx").launch([x, out, 20, 48, new Uint8Array(128)]);
+    expect([...out]).toEqual(
+      [...out].map((_, at) => ((at & 31) < 16 && x[(8 + (at >> 5)) * 48 + 32 + (at & 31)]) || 0),
+    );
+  });
+
+  test.each([1, 2, 3])("a warp-specialised matmul, under seed %i", (seed) => {
+    const { tensorMaps, launch } = open("specialized.sm_100a.ptx");
+    const k = 64 * (3 * seed - 2);
+    const [a, b, c] = [randomValues(128 * k, 1), randomValues(k * 64, 2), new Uint16Array(128 * 64)];
+    const operands = [
+      descriptor(encoded("f16", a), 128, k, tensorMaps[0]),
+      descriptor(encoded("f16", b), k, 64, tensorMaps[1]),
+    ];
+    launch([...operands.flat(), ...descriptor(c, 128, 64, tensorMaps[2]), k], seed);
+    expect(
+      worstError(
+        decoded("f16", c),
+        product(a, b, 128, 64, k).map((sum) => roundFloat("f16", sum)),
+      ),
+    ).toBe(0);
+  });
+});
+
+test("sort, scan, histogram and argmax", () => {
+  const x = randomValues(128, 3, 4096).map((value) => 4096 * value);
+  const [ordered, sums, counts, top] = [128, 128, 32, 1].map((length) => new Int32Array(length));
+  open("statistics.sm_80.ptx").launch([Int32Array.from(x), ordered, sums, counts, top]);
+  expect([...ordered]).toEqual(x.toSorted((a, b) => a - b));
+  expect([...sums]).toEqual(x.map((_, i) => x.slice(0, i + 1).reduce((a, b) => a + b)));
+  expect([...counts]).toEqual([...counts].map((_, bin) => x.filter((value) => (value & 31) === bin).length));
+  expect(top[0]).toBe(x.indexOf(Math.max(...x)));
+});
