@@ -76,3 +76,6 @@ export {
   take,
   transpose,
 } from "../compiler/frontend/builtins/shapes.js";
+export { histogram, type HistogramOptions } from "./histogram.js";
+export { philox, rand, rand4, randint, randint4, randn, randn4 } from "./random.js";
+export { argsort, sort, topk, type SortOptions } from "./sort.js";

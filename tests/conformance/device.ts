@@ -1,0 +1,90 @@
+/** What tests need of a device, including one that exists only here. */
+import { launch, tensor, type KernelOptions, type Tensor } from "tilec";
+import { trace } from "../../compiler/frontend/index.js";
+import { interpret } from "../../compiler/interpreter/index.js";
+import { decodeLog, LOG_BYTES } from "../../compiler/ir/log.js";
+import { elementCount, type Param } from "../../compiler/ir/tile.js";
+import { verifyProgram } from "../../compiler/ir/verify.js";
+import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { definitionOf } from "../../compiler/language/kernel.js";
+import { prepare } from "../../compiler/passes/index.js";
+import type { DTypeName, Scalar } from "../../core/dtypes.js";
+import { scalarArgument, signatureOf, slotsOf } from "../../runtime/launch/arguments.js";
+import { TensorView } from "../../runtime/tensor/view.js";
+import { checkLegal } from "./legal.js";
+
+/**
+ * The interpreter, on the program that the passes give to a back end with no instructions of its own. It tells a fault
+ * of the passes or the prelude from one of a back end.
+ */
+export const PREPARED = "prepared";
+
+export type Settings = KernelOptions & { readonly constants?: Record<string, unknown> };
+export type At = (...coordinates: number[]) => Scalar | boolean;
+
+/** The elements of a tile or a tensor, in row-major order. */
+export function tabulate<Item>(shape: readonly number[], at: (...coordinates: number[]) => Item): Item[] {
+  return Array.from({ length: elementCount(shape) }, (_, position) => {
+    const coordinates = shape.map(() => 0);
+    for (let axis = shape.length - 1; axis >= 0; axis--) {
+      coordinates[axis] = position % shape[axis];
+      position = Math.floor(position / shape[axis]);
+    }
+    return at(...coordinates);
+  });
+}
+
+function launchPrepared(kernel: any, grid: readonly number[], args: unknown[], { constants, ...options }: Settings) {
+  const traced = trace(definitionOf(kernel), { signature: signatureOf(args), constants, options });
+  verifyProgram(traced, "the frontend");
+  const program = prepare(traced, { needsPadding: true, isNative: () => false }, (pass, result) =>
+    verifyProgram(result, pass),
+  );
+  checkLegal(program);
+
+  const slots = slotsOf(args);
+  const tensors = slots.map((x) =>
+    x instanceof TensorView ? x.storage.live().host!.subarray(x.byteOffset, x.byteOffset + x.end - x.start) : undefined,
+  );
+  const scalar = ({ source, value }: Param) => {
+    const argument: any = "slot" in source && slots[source.slot];
+    const given = "axis" in source ? argument[source.kind === "size" ? "shape" : "strides"][source.axis] : argument;
+    return scalarArgument(given, value.dtype);
+  };
+  const log = program.logSites.length > 0 ? new Uint8Array(LOG_BYTES) : undefined;
+  interpret(program, { grid: [grid[0], grid[1] ?? 1, grid[2] ?? 1], tensors, scalar, log });
+  if (!log) return;
+  const { lines, failure } = decodeLog(log, program.logSites);
+  for (const line of lines) console.log(line);
+  if (failure) throw failure;
+}
+
+export class TestDevice {
+  /** Where its tensors live. */
+  readonly home: string;
+
+  constructor(readonly name: string) {
+    this.home = name === PREPARED ? "ref" : name;
+  }
+
+  /** Whether it has all these dtypes, or `atomic64`. */
+  has(...features: string[]): boolean {
+    return !this.name.endsWith("metal") || !features.some((feature) => feature === "f64" || feature === "atomic64");
+  }
+
+  tensor(
+    dtype: DTypeName,
+    shape: readonly number[],
+    data: At | ArrayLike<Scalar | boolean> = () => 0,
+  ): Tensor<any, any> {
+    const values = typeof data === "function" ? tabulate(shape, data) : Array.from(data);
+    return tensor(values, { shape, dtype: dtypeNamed(dtype), device: this.home });
+  }
+
+  launch(kernel: any, grid: readonly number[], args: unknown[], settings: Settings = {}): void {
+    if (this.name === PREPARED) launchPrepared(kernel, grid, args, settings);
+    else launch(kernel, grid as any, args, settings as any);
+  }
+}
+
+export const valuesIn = (x: Tensor<any, any>): Scalar[] => Array.from(x.toArray() as ArrayLike<Scalar>);

@@ -1,0 +1,13 @@
+/** What the examples compute, in plain JavaScript. */
+import { range } from "./checks.js";
+
+export const sumOf = (length: number, term: (i: number) => number) =>
+  range(length).reduce((sum, i) => sum + term(i), 0);
+
+export const dot = (a: number[], b: number[]) => a.reduce((sum, x, i) => sum + x * b[i], 0);
+
+export function attend(query: number[], keys: number[][], values: number[][], scale: number): number[] {
+  const weights = keys.map((key) => Math.exp(dot(query, key) * scale));
+  const total = weights.reduce((sum, weight) => sum + weight);
+  return query.map((_, d) => weights.reduce((sum, weight, j) => sum + weight * values[j][d], 0) / total);
+}
