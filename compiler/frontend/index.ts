@@ -16,7 +16,7 @@ import { getMember } from "./evaluate/members.js";
 import { bind, bindItems, withDefault } from "./evaluate/patterns.js";
 import type { Scope } from "./evaluate/scope.js";
 import { Fault, reportingFaults } from "./fault.js";
-import { Arguments, checkArgumentCount, constantsObject, parametersOf } from "./parameters.js";
+import { Arguments, blamingMissingArguments, checkArgumentCount, constantsObject, parametersOf } from "./parameters.js";
 import { namesIn, type FunctionNode } from "./syntax/tree.js";
 import { Tracer } from "./tracer.js";
 import { definite, numeric, valueOf } from "./values/convert.js";
@@ -88,7 +88,7 @@ export function trace(definition: KernelDefinition, request: TraceRequest): Trac
     const given = constantsObject(t, scope, pattern, constants);
     if (pattern) terms[positional.length] = given;
     bindItems(t, scope, node.parameters, terms, "let");
-    runBody(t, scope, node);
+    blamingMissingArguments(node, signature.args.length, () => runBody(t, scope, node));
 
     const program = removeDeadCode({
       name: kernelName({ ...definition, options: t.options }),

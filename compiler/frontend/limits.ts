@@ -13,7 +13,7 @@ export const LIMITS = {
   /** Run-time branches and loops inside each other. What follows a run-time `return` or `break` is inside a branch. */
   nesting: 160,
   /** Operations, after inlining and unrolling. */
-  operations: 200_000,
+  operations: 100_000,
   /** Expressions and statements evaluated while compiling. */
-  steps: 2_000_000,
+  steps: 1_000_000,
 } as const;

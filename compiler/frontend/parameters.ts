@@ -8,7 +8,8 @@ import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../sig
 import type { Constants } from "./captures.js";
 import { OLD_TARGET_HINT } from "./evaluate/expressions.js";
 import { at, type Scope } from "./evaluate/scope.js";
-import type { Binding, FunctionNode, ObjectPattern } from "./syntax/tree.js";
+import { Fault } from "./fault.js";
+import { namesIn, type Binding, type FunctionNode, type ObjectPattern } from "./syntax/tree.js";
 import type { Tracer } from "./tracer.js";
 import { convert } from "./values/convert.js";
 import { checkLength, newArray, newObject } from "./values/objects.js";
@@ -51,6 +52,23 @@ export function checkArgumentCount(t: Tracer, node: FunctionNode, count: number)
       "old-target",
       "the kernel was built for a target below ES2022, which removed its constants",
       OLD_TARGET_HINT,
+    );
+  }
+}
+
+/** Whether a parameter is optional is erased with its type, so too few arguments show only once one is used. */
+export function blamingMissingArguments(node: FunctionNode, count: number, run: () => void): void {
+  try {
+    run();
+  } catch (error) {
+    const { positional } = parametersOf(node);
+    const missing = positional.slice(count).flatMap((each) => (each?.fallback ? [] : namesIn(each?.target)));
+    if (!(error instanceof Fault) || missing.length === 0 || !/\bundefined$/.test(error.message)) throw error;
+    throw new Fault(
+      "argument-count",
+      `the kernel takes ${plural(positional.length, "argument")}, but got ${count}`,
+      error.span,
+      { notes: [error.message], hint: `pass ${missing.map((name) => `\`${name}\``).join(", ")} too` },
     );
   }
 }

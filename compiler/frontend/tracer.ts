@@ -50,6 +50,8 @@ export class Tracer extends TileBuilder {
   straightLine = false;
   /** Inside a loop that would rather be unrolled than index an array at run time. */
   prefersUnrolling = false;
+  /** Set when a weak integer is compared with one of 64 bits: a counter must be able to reach its bound. */
+  comparedWide = false;
   /** The built-in being called, for messages. */
   callee = "";
 

@@ -43,7 +43,7 @@ export const dtypeOf = defineBuiltin<{
   (tile: Element): DType;
 }>("dtypeOf", (t, [tile]) => t.capture(undefined, "dtype", dtypeOfTerm(tileArgument(t, tile))));
 
-type Cast = <T extends Element>(tile: Element | bigint, dtype: DType<T>) => T;
+type Cast = <D extends DType>(tile: Element | bigint, dtype: D) => ReturnType<D>;
 
 const tileOf = (t: Tracer, value: Value): Term => (value.dtype === "bool" ? t.condition(value) : new Tile(value));
 

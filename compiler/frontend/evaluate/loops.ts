@@ -145,22 +145,25 @@ function traceTrip(t: Tracer, scope: Scope, node: Loop): Condition {
     t.write(continued, false);
     return unlessJumped(t, frame, () => {
       if (node.advance) discard(t, scope, node.advance);
+      t.comparedWide = false;
       return test(t, scope, node);
     });
   });
 }
 
 /** Traces the body again and again, until the forms of the cells that it writes cover what it leaves in them. */
-function emitWhile(t: Tracer, scope: Scope, node: Loop, entered: Condition): void {
-  const pathOf = (writes: Path["writes"]): Path => ({ writes, use: "assign", counter: t.indexType });
+function emitWhile(t: Tracer, scope: Scope, node: Loop, entered: Condition, counter = t.indexType): void {
+  const pathOf = (writes: Path["writes"]): Path => ({ writes, use: "assign", counter });
   const carried = guessCarried(scope, node, pathOf(NO_WRITES));
   for (;;) {
     const params: Value[] = [];
+    t.comparedWide = false;
     const param = (type: Value): Value => params[params.push(newValue(type)) - 1];
     const { ops, writes, result } = t.isolated(() => {
       for (const [cell, form] of carried) t.write(cell, rebuild(t, form, param));
       return traceTrip(t, scope, node);
     });
+    if (t.comparedWide && counter === "i32") return emitWhile(t, scope, node, entered, "i64");
     at(t, scope, node);
     let settled = true;
     for (const [cell, term] of writes) {

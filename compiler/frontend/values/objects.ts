@@ -15,7 +15,7 @@ export function checkLength(t: Tracer, length: number): void {
       "keep data of this size in a tensor",
     );
   }
-  t.step(length);
+  t.step(length + 1);
 }
 
 /** A field is as old as its object, so that adding one in a branch is undone like any other write. */

@@ -133,7 +133,13 @@ function compareMixed(t: Tracer, relation: Relation, a: Tile, b: Tile): Value {
 
 const isIntegerTile = (term: Numeric): term is Tile => term instanceof Tile && isInteger(term.dtype);
 
+const outgrows = (bound: Numeric, counter: Numeric): boolean =>
+  isIntegerTile(counter) &&
+  counter.weak &&
+  (isBigInteger(dtypeOf(bound)) || (!isRunTime(bound) && dtypeOf(bound) === "u32"));
+
 function relate(t: Tracer, relation: Relation, a: Numeric, b: Numeric): Value {
+  t.comparedWide ||= outgrows(a, b) || outgrows(b, a);
   if (isIntegerTile(a) && isIntegerTile(b) && isSigned(a.dtype) !== isSigned(b.dtype)) {
     const [signed, unsigned] = isSigned(a.dtype) ? [a, b] : [b, a];
     if (bitsOf(unsigned.dtype) >= Math.max(32, bitsOf(signed.dtype))) return compareMixed(t, relation, a, b);
