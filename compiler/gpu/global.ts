@@ -43,6 +43,8 @@ export function isWithin({ b }: Lowering, coordinate: Register, size: Register):
 interface AxisPlacement {
   /** The coordinate, in the whole tensor, of the thread's first element. */
   readonly first: Register;
+  /** The two terms of `first`: the tile's, and the thread's. */
+  readonly terms: () => readonly [Register, Register];
   readonly stride: Register;
   readonly mayBeNegative: boolean;
   /** How far past that an element is. */
@@ -68,6 +70,7 @@ function placeAxis(context: Lowering, axis: TiledAxis, layout: Layout, shape: Sh
   };
   return {
     first: axis.start ? b.map("add", first, context.scalar(axis.start)) : first,
+    terms: () => [axis.start ? b.map("add", origin, context.scalar(axis.start)) : origin, b.cast(thread, index.dtype)],
     stride: context.scalar(axis.stride),
     mayBeNegative: min < 0,
     distance,
@@ -82,7 +85,13 @@ function firstAddress(context: Lowering, op: TiledOp, axes: readonly AxisPlaceme
   if (axes.length === 0) return address;
   // With no negative coordinate, the first element is inside if any is, so its offset fits the index type.
   if (!axes.some((axis) => axis.mayBeNegative)) {
-    return b.advance(address, b.sum(axes.map(({ first, stride }) => b.map("mul", first, stride))), bytes);
+    const advance = (base: Register, coordinate: (axis: AxisPlacement) => Register): Register =>
+      b.advance(base, b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride))), bytes);
+    if (!context.target.hasScalarBases) return advance(address, (axis) => axis.first);
+    return advance(
+      advance(address, (axis) => axis.terms()[0]),
+      (axis) => axis.terms()[1],
+    );
   }
   const offset = axes.reduce((sum, { first, stride }) => b.advance(sum, first, stride), b.constant("u64", 0));
   return b.map("add", address, b.map("shl", offset, log2(bytes)));

@@ -70,6 +70,8 @@ export interface GpuTarget {
   readonly isNative: NativeTest;
   /** Two `f32` convert to `f16` or `bf16` in one instruction. */
   readonly pairedCasts?: boolean;
+  /** An address is cheapest as a base that the whole warp shares, plus each lane's small offset. */
+  readonly hasScalarBases?: boolean;
   /** The dtypes that the target cannot hold at all. Using one is a located error. */
   readonly lacks?: readonly DTypeName[];
   /**

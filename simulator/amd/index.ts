@@ -2,7 +2,7 @@
 import { TilecError } from "../../core/errors.js";
 import { instrument, SHARED_BASE } from "../host/instrument.js";
 import { emulate, type EmulatedKernel } from "../host/launch.js";
-import { parseHeader, sizeOf, unsupported } from "../host/llvm-text.js";
+import { parseHeader, sizeOf, typeOf, unsupported } from "../host/llvm-text.js";
 import { linkKernel, type Toolchain } from "../host/machine.js";
 import { defineIntrinsic, withoutResources } from "./intrinsics.js";
 
@@ -20,6 +20,7 @@ export const AMD_PROCESSORS: Readonly<Record<string, AmdProcessor>> = {
 };
 
 const MAX_THREADS = 1024;
+const CONSTANT_GLOBAL = /^(@[\w.$]+) = private addrspace\(1\) constant (.*)/;
 const SHARED_GLOBAL = /^(@[\w.$]+) = .*addrspace\(3\) global /;
 
 /** Loads the kernel's arguments, which lie at their natural alignment, and calls it. */
@@ -60,6 +61,7 @@ export function loadAmdKernel(
     siteOf: (_, number) => number,
     rewrite(line, site) {
       if (SHARED_GLOBAL.test(line) || (line.startsWith("declare ") && line.includes("@llvm.amdgcn."))) return "";
+      if (CONSTANT_GLOBAL.test(line)) return line.replace(" constant ", " global ");
       // The prefix keeps a kernel called `fmaf` from standing in for the C library's.
       if (line.startsWith("define ")) {
         return line.replace(/amdgpu_kernel | inreg/g, "").replace(` @${entry}(`, ` @kernel.${entry}(`);
@@ -74,8 +76,12 @@ export function loadAmdKernel(
   });
   const emulations = new Set(intrinsics.flatMap(({ definition, declaration }) => [definition, declaration]));
   const { run, parameterBytes } = callKernel(entry, parseHeader(header).parameters);
+  const mappings = lines.flatMap((line) => {
+    const match = CONSTANT_GLOBAL.exec(line);
+    return match ? `call void @tilec_map_variable(ptr ${match[1]}, i64 ${sizeOf(typeOf(match[2]))})` : [];
+  });
   const maxThreads = Number(/"amdgpu-flat-work-group-size"="\d+,\s*(\d+)"/.exec(ir)?.[1] ?? MAX_THREADS);
-  return emulate(linkKernel(toolchain, [instrumented, ...emulations].join("\n"), run), {
+  return emulate(linkKernel(toolchain, [instrumented, ...emulations].join("\n"), [...mappings, ...run]), {
     ...processor,
     name: entry,
     maxThreads: Math.min(maxThreads, MAX_THREADS),

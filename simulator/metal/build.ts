@@ -45,6 +45,10 @@ export function buildIr(source: string): string {
 
 /** The line of the source that each `!dbg` attachment stands for. */
 export function sourceLines(ir: string): Map<string, number> {
-  const locations = ir.matchAll(/^!(\d+) = (?:distinct )?!DILocation\(line: (\d+)/gm);
-  return new Map(Array.from(locations, ([, id, line]) => [id, Number(line)]));
+  const nodes = ir.matchAll(/^!(\d+) = (?:distinct )?!DILocation\(line: (\d+)(?:.*inlinedAt: !(\d+))?/gm);
+  const locations = new Map(Array.from(nodes, (node) => [node[1], { line: Number(node[2]), caller: node.at(3) }]));
+  // A trap has no line of its own, but counts as inlined where it happens.
+  return new Map(
+    Array.from(locations, ([id, { line, caller = id }]) => [id, line || (locations.get(caller)?.line ?? 0)]),
+  );
 }

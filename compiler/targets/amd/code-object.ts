@@ -1,11 +1,16 @@
 /**
- * Links one kernel's object file into the shared object that AMD's loader takes. There is one relocation, from the
- * kernel's descriptor to its code, so this does without `ld.lld` and its process.
+ * Links one kernel's object file into the shared object that AMD's loader takes. Its only relocations are
+ * distances between code and constants, so this does without `ld.lld` and its process.
  */
 import { internalError } from "../../../core/errors.js";
 import { ELF, readObject, stringTable, structure, type ObjectFile } from "./elf.js";
 
-const R_AMDGPU_REL64 = 5;
+/** The bytes of a distance that `R_AMDGPU_REL64`, `R_AMDGPU_REL32_LO` and `R_AMDGPU_REL32_HI` write. */
+const RELATIVE_FIELDS: Readonly<Record<number, readonly [start: number, end: number] | undefined>> = {
+  5: [0, 8],
+  10: [0, 4],
+  11: [4, 8],
+};
 const PAGE = 0x1000;
 const SEGMENT_COUNT = 6;
 
@@ -183,9 +188,10 @@ export function linkCodeObject(bytes: Uint8Array): Uint8Array {
 
   for (const { section, offset, type, symbol, addend } of object.relocations) {
     if (section.startsWith(".debug_")) continue;
-    if (type !== R_AMDGPU_REL64) throw internalError(`the code needs ${symbol.name}, by a relocation of type ${type}`);
+    const field = RELATIVE_FIELDS[type];
+    if (!field) throw internalError(`the code needs ${symbol.name}, by a relocation of type ${type}`);
     const distance = image.start(symbol.section) + symbol.value + addend - (image.start(section) + offset);
-    image.bytes(section).set(structure([[8, distance]]), offset);
+    image.bytes(section).set(structure([[8, distance]]).subarray(...field), offset);
   }
 
   const dynamic = [

@@ -4,6 +4,7 @@ import { internalError } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { MemoryOrder, MemoryScope } from "../../ir/tile.js";
 import type { TypedValue } from "../../llvm/function.js";
+import { llvmVersion } from "../../llvm/index.js";
 import type { Dialect, ThreadPrinter } from "../../llvm/thread.js";
 import type { ElementOpName, NativeTest } from "../../ops/index.js";
 import { sizeOf } from "../../thread/builder.js";
@@ -13,7 +14,10 @@ import type {
   IndexInstruction,
   MapInstruction,
   NativeInstruction,
+  ThreadProgram,
 } from "../../thread/ir.js";
+import { Extrema, FIRST_WITH_MAXIMUMNUM } from "./extrema.js";
+import type { PaddingPool } from "./padding.js";
 import type { Processor } from "./processors.js";
 import { printShuffle } from "./shuffle.js";
 
@@ -91,7 +95,9 @@ function printNative(printer: ThreadPrinter, { text, args, results }: NativeInst
   return [printer.f.call(results.length > 0 ? printer.type(results[0]) : "void", `llvm.amdgcn.${call[1]}`, operands)];
 }
 
-export function amdDialect(processor: Processor, llvmMajor: number, fastMath: boolean): Dialect {
+export function amdDialect(processor: Processor, program: ThreadProgram, paddings: PaddingPool): Dialect {
+  const llvmMajor = llvmVersion().major;
+  const extrema = processor.hasIeeeExtrema || llvmMajor < FIRST_WITH_MAXIMUMNUM ? undefined : new Extrema();
   // A fence on global memory too would wait for the loads that a pipelined loop has in flight.
   const sharedOnly = `, !mmra !{!"${llvmMajor >= 21 ? "amdgpu-synchronize-as" : "amdgpu-as"}", !"local"}`;
 
@@ -103,11 +109,13 @@ export function amdDialect(processor: Processor, llvmMajor: number, fastMath: bo
     f.statement(`fence syncscope("workgroup") acquire${global ? "" : sharedOnly}`);
   }
 
-  function printMap(printer: ThreadPrinter, { fn, args }: MapInstruction): string[] | undefined {
+  function printMap(printer: ThreadPrinter, { fn, args, results }: MapInstruction): string[] | undefined {
     const [x, y] = args;
-    if (fn === "div" && fastMath && x.dtype === "f32") {
+    if (fn === "div" && program.options.fastMath && x.dtype === "f32") {
       return [printer.f.value(`fdiv afn ${printer.typed(x)}, ${printer.value(y)}`)];
     }
+    if ((fn === "max" || fn === "min") && x.dtype === "f32" && extrema)
+      return [extrema.print(printer, fn, args, results[0])];
     const name = TRANSCENDENTALS[fn];
     return name === undefined
       ? undefined
@@ -118,6 +126,7 @@ export function amdDialect(processor: Processor, llvmMajor: number, fastMath: bo
     sharedSymbol: SHARED_SYMBOL,
     print(printer, instruction) {
       if (instruction.kind === "map") return printMap(printer, instruction);
+      if (instruction.kind === "load") return paddings.printLoad(printer, instruction);
       if (instruction.kind === "index") return [printIndex(printer, instruction)];
       if (instruction.kind === "atomic") return printAtomic(printer, instruction);
       if (instruction.kind === "shuffle") return [printShuffle(printer, instruction, processor)];

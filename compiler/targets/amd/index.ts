@@ -17,6 +17,7 @@ function describe(processor: Processor): GpuTarget {
     matrixInstructions,
     isNative,
     pairedCasts: true,
+    hasScalarBases: true,
     hasAtomic: (atomic, dtype) => !isFloat(dtype) || (atomic === "add" && (dtype === "f32" || dtype === "f64")),
     print: (program, options) => printAmd(processor, program, options),
   };

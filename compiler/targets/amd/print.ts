@@ -3,12 +3,13 @@ import type { BackendOptions } from "../../artifact.js";
 import type { Span } from "../../diagnostics/span.js";
 import type { GpuTarget } from "../../gpu/target.js";
 import { llvmString } from "../../llvm/function.js";
-import { emitAssembly, emitObject, llvmVersion, requireLlvm } from "../../llvm/index.js";
+import { emitAssembly, emitObject, requireLlvm } from "../../llvm/index.js";
 import { LineTable } from "../../llvm/line-info.js";
 import { ThreadPrinter } from "../../llvm/thread.js";
 import type { ThreadProgram } from "../../thread/ir.js";
 import { linkCodeObject } from "./code-object.js";
 import { amdDialect, SHARED_SYMBOL } from "./dialect.js";
+import { PaddingPool } from "./padding.js";
 import type { Processor } from "./processors.js";
 
 const TRIPLE = "amdgcn-amd-amdhsa";
@@ -17,8 +18,8 @@ const moduleFlags = (id: number): string[] => [
   `!llvm.module.flags = !{!${id}}`,
   `!${id} = !{i32 1, !"amdhsa_code_object_version", i32 500}`,
 ];
-/** The attributor finds the hidden arguments and registers that the kernel does without. */
-const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg),amdgpu-attributor";
+/** The IR needs no optimiser. The attributor finds the hidden arguments and registers that the kernel does without. */
+const PASSES = "function(adce),amdgpu-attributor";
 const SIMDS_PER_COMPUTE_UNIT = 4;
 
 function attributesOf({ threads, options }: ThreadProgram, { waveSize }: Processor): string {
@@ -37,10 +38,8 @@ function printModule(
   processor: Processor,
   lineTable?: LineTable,
 ): { text: string; spans: Span[] } {
-  const printer = new ThreadPrinter(
-    amdDialect(processor, llvmVersion().major, program.options.fastMath ?? false),
-    lineTable?.suffixFor,
-  );
+  const paddings = new PaddingPool(program);
+  const printer = new ThreadPrinter(amdDialect(processor, program, paddings), lineTable?.suffixFor);
   const params = program.params.map(({ register }, i) => {
     printer.bind(register, `%p${i}`);
     return printer.typed(register);
@@ -50,6 +49,7 @@ function printModule(
   const metadata = lineTable?.metadata() ?? [];
   const blockShape = program.threads.map((extent) => `i32 ${extent}`).join(", ");
   const head = [
+    ...paddings.definitions(),
     `${SHARED_SYMBOL} = external addrspace(3) global [0 x i8], align 1024`,
     `define amdgpu_kernel void @${entry}(${params.join(", ")}) #0 !reqd_work_group_size !${metadata.length + 1}${lineTable?.attachment ?? ""} {`,
   ];

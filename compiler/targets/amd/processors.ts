@@ -9,6 +9,8 @@ export interface Processor {
   /** Of the LDS, which is AMD's name for shared memory. */
   readonly maxSharedBytes: number;
   readonly matrixInstructions: readonly MatrixInstruction[];
+  /** Its float `max` and `min` can propagate NaN. */
+  readonly hasIeeeExtrema?: boolean;
   /** The first version of LLVM that has it. */
   readonly llvm: number;
 }
@@ -18,11 +20,26 @@ const KIB = 1024;
 export const PROCESSORS: readonly Processor[] = [
   { name: "gfx90a", waveSize: 64, maxSharedBytes: 64 * KIB, matrixInstructions: CDNA2, llvm: 19 },
   { name: "gfx942", waveSize: 64, maxSharedBytes: 64 * KIB, matrixInstructions: CDNA3, llvm: 19 },
-  { name: "gfx950", waveSize: 64, maxSharedBytes: 160 * KIB, matrixInstructions: CDNA4, llvm: 20 },
+  {
+    name: "gfx950",
+    waveSize: 64,
+    maxSharedBytes: 160 * KIB,
+    matrixInstructions: CDNA4,
+    hasIeeeExtrema: true,
+    llvm: 20,
+  },
   ...["gfx1100", "gfx1101", "gfx1102", "gfx1103", "gfx1150", "gfx1151"].map(
     (name) => ({ name, waveSize: 32, maxSharedBytes: 64 * KIB, matrixInstructions: RDNA3, llvm: 19 }) as const,
   ),
   ...["gfx1200", "gfx1201"].map(
-    (name) => ({ name, waveSize: 32, maxSharedBytes: 64 * KIB, matrixInstructions: RDNA4, llvm: 19 }) as const,
+    (name) =>
+      ({
+        name,
+        waveSize: 32,
+        maxSharedBytes: 64 * KIB,
+        matrixInstructions: RDNA4,
+        hasIeeeExtrema: true,
+        llvm: 19,
+      }) as const,
   ),
 ];

@@ -21,6 +21,7 @@ import { elementwise, reinterpret, repeatsOperands } from "./elementwise.js";
 import { atom, call, conditional, infix, literal, member, prefix, typeOf, type Expression } from "./expression.js";
 import { Helpers } from "./helpers.js";
 import { atomicCall, pointerTo, type PointerTo } from "./memory.js";
+import { Names } from "./names.js";
 
 /** The `text` of Metal's native instructions. */
 export const NATIVE = { multiplyAccumulate: "multiply_accumulate", fence: "fence" } as const;
@@ -30,6 +31,15 @@ export const INDEX_NAMES: Record<IndexInstruction["query"], string> = {
   thread: "thread_index",
   block: "block_index",
   blockCount: "block_count",
+};
+
+/** For the results that are no part of a variable of the user's. */
+const FALLBACK_NAMES: Partial<Record<Instruction["kind"], string>> = {
+  load: "loaded",
+  atomic: "old",
+  shuffle: "shuffled",
+  native: "product",
+  wideMultiplyAdd: "address",
 };
 
 const LONGEST_INLINED = 56;
@@ -50,30 +60,23 @@ export class BodyPrinter {
   readonly lines: string[] = [];
   /** Where each line came from. */
   readonly spans: Span[] = [];
+  readonly names: Names;
   readonly helpers = new Helpers();
   readonly indices = new Set<IndexInstruction["query"]>();
   private readonly values = new Map<Register, Expression>();
-  private readonly counts = new Map<string, number>();
   private readonly users: Map<Register, Body | null>;
   private hasFences = false;
   private depth = 1;
   private span: Span;
 
   constructor({ body, span }: ThreadProgram) {
+    this.names = new Names(body);
     this.users = soleUsers(body);
     this.span = span;
     walkBody(
       body,
       (instruction) => (this.hasFences ||= instruction.kind === "native" && instruction.text === NATIVE.fence),
     );
-  }
-
-  /** Every name ends in a number, which keeps it clear of Metal's keywords and functions. */
-  freshName(wanted = "t"): string {
-    const stem = wanted.replace(/[^A-Za-z0-9]+/g, "_").replace(/^[_\d]+|_$/g, "") || "t";
-    const count = this.counts.get(stem) ?? 0;
-    this.counts.set(stem, count + 1);
-    return `${stem}_${count}`;
   }
 
   bind(register: Register, value: Expression): void {
@@ -91,8 +94,13 @@ export class BodyPrinter {
     this.spans.push(this.span);
   }
 
-  private declare(register: Register, value: Expression | undefined, qualifier = "const "): Expression {
-    const name = this.freshName(register.name);
+  private declare(
+    register: Register,
+    value: Expression | undefined,
+    qualifier = "const ",
+    fallback?: string,
+  ): Expression {
+    const name = this.names.freshFor(register, fallback);
     this.line(`${qualifier}${typeOf(register)} ${name}${value ? ` = ${value.text}` : ""};`);
     return atom(name);
   }
@@ -102,8 +110,8 @@ export class BodyPrinter {
   }
 
   /** Gives the instruction's result a variable, so that it happens here and once. */
-  private define({ results: [result] }: Instruction, value: Expression): void {
-    this.bind(result, this.declare(result, value));
+  private define({ kind, results: [result] }: Instruction, value: Expression): void {
+    this.bind(result, this.declare(result, value, "const ", FALLBACK_NAMES[kind]));
   }
 
   private pointer(place: Place, address: Register): PointerTo {
@@ -224,11 +232,9 @@ export class BodyPrinter {
   }
 
   private loop({ args: [enter, ...inits], params, body, results }: LoopInstruction): void {
-    const variables = params.map((param, i) =>
-      this.declare({ ...param, name: param.name ?? results[i].name }, this.value(inits[i]), ""),
-    );
+    const variables = params.map((param, i) => this.declare(param, this.value(inits[i]), ""));
     for (const registers of [params, results]) registers.forEach((register, i) => this.bind(register, variables[i]));
-    const again = this.freshName("again");
+    const again = this.names.fresh("again");
     this.line(`for (bool ${again} = ${this.value(enter).text}; ${again};) {`);
     this.nested(body, [atom(again), ...variables]);
     this.line("}");

@@ -41,7 +41,7 @@ function withPositions({ lines, spans }: BodyPrinter): string[] {
 export function printMetal(program: ThreadProgram, { lineInfo }: BackendOptions): ReturnType<GpuTarget["print"]> {
   const printer = new BodyPrinter(program);
   const fields = program.params.map(({ register, parameter }) => {
-    const name = printer.freshName(register.name ?? describe(parameter));
+    const name = printer.names.freshFor(register, describe(parameter));
     printer.bind(register, atom(`args.${name}`));
     return `  ${typeOf(register)} ${name};`;
   });

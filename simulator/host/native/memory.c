@@ -20,6 +20,14 @@ bool tilec_map(uint64_t address, uint8_t *host, uint64_t bytes) {
   return true;
 }
 
+// As `tilec_map`, for a variable of the kernel's own module. Every thread calls it.
+void tilec_map_variable(uint8_t *host, uint64_t bytes) {
+  for (const Region *region = regions; region < regions + regionCount; region++) {
+    if (region->host == host) return;
+  }
+  if (!tilec_map((uintptr_t)host, host, bytes)) fault(0, "out-of-memory", "the host is full");
+}
+
 void forget_regions(void) { regionCount = 0; }
 
 void prepare_shared(Block *block) {
