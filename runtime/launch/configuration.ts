@@ -75,9 +75,10 @@ class Node<T> {
       for (let i = 0; i < value.length; i++) node = node.follow(value[i], depth + 1);
       return node.child(END);
     }
-    if (depth <= DEEPEST && isPlainObject(value)) {
+    // The record of constants counts by its content even if it is an instance of a class.
+    if (depth === 1 ? isRecord(value) : depth <= DEEPEST && isPlainObject(value)) {
       let node = this.child(OBJECT);
-      for (const key in value) node = node.child(key).follow(value[key], depth + 1);
+      for (const key in value) node = node.child(key).follow((value as Constants)[key], depth + 1);
       return node.child(END);
     }
     let child = (this.byIdentity ??= new WeakMap()).get(value);

@@ -4,24 +4,39 @@ import { checkOptionNames, show } from "../checks.js";
 import type { Device, Graph, Stream } from "../devices/device.js";
 import { checkStream, getDevice } from "../devices/registry.js";
 import { TensorView } from "../tensor/view.js";
-import { launches, refuseWhileCapturing } from "./recording.js";
+import { launches, refuseWhileCapturing, withRecording, type Recording } from "./recording.js";
 
 type Step = (stream: Stream | undefined) => void;
 
-class CapturedGraph implements Graph {
-  private readonly native: Graph | undefined;
+class CapturedGraph implements Graph, Recording {
+  private steps: Step[] | undefined = [];
+  private readonly tensors = new Set<TensorView>();
+  private readonly temporaries: { dispose(): void }[] = [];
+  private native: Graph | undefined;
 
-  constructor(
-    private readonly device: Device,
-    private steps: readonly Step[] | undefined,
-    private readonly tensors: Set<TensorView>,
-  ) {
-    this.native = steps?.length ? device.capture?.(() => this.runSteps(undefined)) : undefined;
+  constructor(private device: Device | undefined) {}
+
+  add(device: Device, step: Step, slots: readonly unknown[]): void {
+    if (device !== (this.device ??= device)) {
+      throw new TilecError("device-mismatch", `a graph on ${this.device.name} cannot hold work on ${device.name}`);
+    }
+    this.steps?.push(step);
+    for (const value of slots) if (value instanceof TensorView) this.tensors.add(value);
+  }
+
+  adopt(temporary: { dispose(): void }): void {
+    this.temporaries.push(temporary);
+  }
+
+  /** The device sees the launches only now, so that no compilation falls into its own capture. */
+  instantiate(): void {
+    if (this.steps?.length) this.native = this.device?.capture?.(() => this.runSteps(undefined));
   }
 
   replay(stream?: Stream): void {
     if (!this.steps) throw new TilecError("graph-disposed", "this graph has been disposed");
     refuseWhileCapturing("replay a graph");
+    if (!this.device) return;
     checkStream(stream, this.device);
     for (const { storage } of this.tensors) storage.live();
     launches.lastDevice = this.device;
@@ -33,6 +48,7 @@ class CapturedGraph implements Graph {
     if (this.steps) this.native?.dispose();
     this.steps = undefined;
     this.tensors.clear();
+    for (const temporary of this.temporaries.splice(0)) temporary.dispose();
   }
 
   private runSteps(stream: Stream | undefined): void {
@@ -43,35 +59,20 @@ class CapturedGraph implements Graph {
 /**
  * Records, in order, the launches that `body` makes on a device, and runs none of them. The graph reads its tensors as
  * they are when it is replayed.
- *
- * The device sees the launches only after `body` has returned, so no compilation or allocation falls into its capture.
  */
 export function capture(body: () => void, options: { readonly device?: string | Device } = {}): Graph {
   checkOptionNames("capture", options, ["device"]);
   if (typeof body !== "function") throw new TilecError("bad-argument", `capture takes a function, not ${show(body)}`);
   if (launches.recording) throw new TilecError("not-capturable", "a graph is already being captured");
-  const steps: Step[] = [];
-  const tensors = new Set<TensorView>();
-  const recording = {
-    device: options.device === undefined ? undefined : getDevice(options.device),
-    add(device: Device, step: Step, slots: readonly unknown[]): void {
-      if (device !== (this.device ??= device)) {
-        throw new TilecError(
-          "device-mismatch",
-          `a graph on ${this.device.name} cannot hold a launch on ${device.name}`,
-        );
-      }
-      steps.push(step);
-      for (const value of slots) if (value instanceof TensorView) tensors.add(value);
-    },
-  };
-  launches.recording = recording;
+  const graph = new CapturedGraph(options.device === undefined ? undefined : getDevice(options.device));
   try {
-    if ((body() as unknown) instanceof Promise) {
+    if (withRecording<unknown>(graph, body) instanceof Promise) {
       throw new TilecError("not-capturable", "the body of capture() cannot be asynchronous");
     }
-  } finally {
-    launches.recording = undefined;
+    graph.instantiate();
+    return graph;
+  } catch (error) {
+    graph.dispose();
+    throw error;
   }
-  return new CapturedGraph(recording.device ?? getDevice(), steps, tensors);
 }

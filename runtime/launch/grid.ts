@@ -39,6 +39,10 @@ export function resolveGrid(grid: Grid, executable: Executable): readonly number
   return checkGrid(typeof grid === "function" ? grid(executable.constants()) : grid, executable.device);
 }
 
+export function isEmptyGrid(grid: Grid, executable: Executable): boolean {
+  return [typeof grid === "function" ? grid(executable.constants()) : grid].flat().includes(0);
+}
+
 /** An axis that is left out has one block. */
 export const blocksAlong = (grid: readonly number[], axis: number): number => (axis < grid.length ? grid[axis] : 1);
 

@@ -9,6 +9,7 @@ import { checkOptionNames, isCount, show, showList } from "../checks.js";
 import type { Device } from "../devices/device.js";
 import { allocateBytes } from "../devices/host.js";
 import { getDevice } from "../devices/registry.js";
+import { launches } from "../launch/recording.js";
 import { dtypeOfArray, encodeElements, isTypedArray, type TypedArray } from "./elements.js";
 import { flatten } from "./nested.js";
 import { Storage } from "./storage.js";
@@ -131,7 +132,12 @@ export function zeros<const S extends Shape, T extends Element = types.f32>(
   shape: S,
   options: PlacementOptions<T> = {},
 ): NoInfer<Tensor<T, S["length"]>> {
-  return typed(allocate("zeros", shape, options).filledBy(({ storage }) => storage.live().clear()));
+  const clear = (view: TensorView): void => {
+    view.storage.live().clear();
+    // A kernel may add to it, so each replay of a graph must start from zero again.
+    launches.recording?.add(view.device, (stream) => view.storage.live().clear(stream), [view]);
+  };
+  return typed(allocate("zeros", shape, options).filledBy(clear));
 }
 
 export function full<const S extends Shape, T extends Element = types.f32>(

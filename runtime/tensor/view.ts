@@ -7,7 +7,7 @@ import { checkOptionNames, isArray, show, showList } from "../checks.js";
 import type { Device, Stream } from "../devices/device.js";
 import { allocateBytes } from "../devices/host.js";
 import { checkStream, getDevice } from "../devices/registry.js";
-import { refuseWhileCapturing } from "../launch/recording.js";
+import { launches, refuseWhileCapturing } from "../launch/recording.js";
 import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
 import { flatten } from "./nested.js";
 import { Storage } from "./storage.js";
@@ -185,7 +185,8 @@ export class TensorView {
   }
 
   dispose(): void {
-    this.storage.dispose();
+    if (launches.recording) launches.recording.adopt(this.storage);
+    else this.storage.dispose();
   }
 
   [Symbol.dispose](): void {

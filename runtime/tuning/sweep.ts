@@ -41,7 +41,8 @@ export interface SweepRequest {
 }
 
 export interface Sweep {
-  readonly best: Candidate;
+  /** Its position among the candidates, and the trials. */
+  readonly best: number;
   readonly metric: TuningMetric;
   readonly trials: readonly TuningTrial[];
 }
@@ -161,7 +162,7 @@ class Sweeper {
     const best = agreeing.reduce((least, run) => (cost(run) < cost(least) ? run : least));
     const { milliseconds, traffic } = best.measures;
     const metric = milliseconds !== undefined ? "time" : traffic !== undefined ? "simulated-traffic" : "order";
-    return { best: best.candidate, metric, trials };
+    return { best: candidates.indexOf(best.candidate), metric, trials };
   }
 
   private reportDisagreements(trials: readonly TuningTrial[], reference: Candidate): void {

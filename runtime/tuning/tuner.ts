@@ -6,13 +6,14 @@ import { TilecError } from "../../core/errors.js";
 import { sourceOf } from "../cache/kernels.js";
 import { digest, findEntry, writeEntry, type EntryLabel } from "../cache/store.js";
 import { encodeConstants } from "../cache/values.js";
+import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";
 import { ConfigurationTable, type LaunchSettings } from "../launch/configuration.js";
 import type { Executable } from "../launch/executable.js";
-import { resolveGrid, type Grid } from "../launch/grid.js";
+import { isEmptyGrid, type Grid } from "../launch/grid.js";
 import { launcherOf, type Launcher } from "../launch/launcher.js";
 import { deviceOfLaunch } from "../launch/placement.js";
-import { launches } from "../launch/recording.js";
+import { withRecording } from "../launch/recording.js";
 import { findImported, noteUsed, subjectText, type TuningRecord, type TuningSubject } from "./file.js";
 import { memoizedDefaultKey } from "./key.js";
 import { configText, toSettings, type FlatConfig } from "./space.js";
@@ -35,18 +36,21 @@ export interface TuningResult<Config = FlatConfig> {
   readonly trials: readonly TuningTrial<Config>[];
 }
 
-/** What is known for one set of constants and options that a launch fixes itself. */
-interface Choices {
-  readonly fixed: FlatConfig;
-  readonly byDevice: Map<Device, Map<string, LaunchSettings>>;
+interface Choice extends Candidate {
+  /** What `prune` sees. */
+  readonly withDefaults: FlatConfig;
 }
 
-interface Problem {
-  readonly fixed: FlatConfig;
+/** What is known for one device, and one set of constants and options that a launch fixes itself. */
+interface Table {
   readonly device: Device;
-  readonly args: readonly unknown[];
-  readonly grid: Grid;
-  readonly key: string;
+  readonly fixed: FlatConfig;
+  readonly candidates: readonly Choice[];
+  /**
+   * Launches with one key can differ in what `prune` keeps, and in what fits. So a key has a list of winners, and a
+   * launch that none of them suits adds another.
+   */
+  readonly winners: Map<string, Choice[]>;
 }
 
 type CacheEntry = EntryLabel & { readonly record: TuningRecord };
@@ -58,9 +62,9 @@ export class Tuner implements Launcher {
   readonly results: TuningResult[] = [];
   private readonly launcher: Launcher;
   private readonly keyOf: (args: readonly unknown[]) => string;
-  private readonly choices = new ConfigurationTable<Choices>(({ constants, options }) => ({
+  private readonly tables = new ConfigurationTable(({ constants, options }) => ({
     fixed: { ...options, ...constants },
-    byDevice: new Map(),
+    byDevice: new Map<Device, Table>(),
   }));
 
   constructor(
@@ -75,122 +79,132 @@ export class Tuner implements Launcher {
   }
 
   select(args: readonly unknown[], settings: LaunchSettings | undefined, grid: Grid): Executable {
-    const { fixed, byDevice } = this.choices.get(settings);
-    const device = deviceOfLaunch(args, settings);
+    const table = this.tableFor(settings, deviceOfLaunch(args, settings));
     const key = this.keyOf(args);
-    const chosen = byDevice.get(device)?.get(key);
-    try {
-      if (chosen) return this.launcher.select(args, chosen, grid);
-    } catch (error) {
-      // Arguments with one key can differ in what their code needs, such as the shared memory for aligned loads.
-      if (!isUnfit(error)) throw error;
+    let winners = table.winners.get(key);
+    if (winners === undefined) table.winners.set(key, (winners = []));
+    for (let round = 0; ; round++) {
+      const winner = round < winners.length ? winners[round] : this.recall(table, key, winners);
+      if (winner === undefined) return this.tune(table, key, winners, args, grid);
+      const executable = this.keeps(winner, args, table.device) ? this.ifItFits(winner, args, grid) : undefined;
+      if (executable) return executable;
     }
-    const { best, isFinal } = this.choose({ fixed, device, args, grid, key });
-    if (isFinal)
-      byDevice.set(device, (byDevice.get(device) ?? new Map<string, LaunchSettings>()).set(key, best.settings));
-    return this.launcher.select(args, best.settings, grid);
   }
 
-  private choose(problem: Problem): { best: Candidate; isFinal: boolean } {
-    const { fixed, device, args, grid, key } = problem;
-    const subject: TuningSubject = {
-      kernel: this.name,
-      space: digest(this.configs.map(configText).join()),
-      device: device.properties.model,
-      key: Object.keys(fixed).length === 0 ? key : `${key} ${configText(fixed)}`,
-    };
-    const cacheKey = digest(subjectText(subject) + sourceOf(definitionOf(this.kernel)));
-    const candidates = this.candidates(problem);
-    const accept = (
-      best: Candidate,
-      record: TuningRecord,
-      source: TuningResult["source"],
-      trials: readonly TuningTrial[],
-    ): { best: Candidate; isFinal: boolean } => {
-      this.results.push({ device: device.name, key, config: best.config, source, metric: record.metric, trials });
-      noteUsed(record);
-      return { best, isFinal: true };
-    };
-
-    // `tilec tune` measures afresh.
-    for (const source of process.env.TILEC_RETUNE === "1" ? [] : (["file", "cache"] as const)) {
-      const record =
-        source === "file" ? findImported(subject) : findEntry<CacheEntry>("tuning", cacheKey, () => true)?.record;
-      const stored =
-        record && candidates.filter(({ config }) => isDeepStrictEqual(encodeConstants(config), record.config));
-      if (record && stored?.length === 1 && this.fits(stored[0], problem)) return accept(stored[0], record, source, []);
+  private tableFor(settings: LaunchSettings | undefined, device: Device): Table {
+    const { fixed, byDevice } = this.tables.get(settings);
+    let table = byDevice.get(device);
+    if (table === undefined) {
+      table = { device, fixed, candidates: this.candidates(fixed, device), winners: new Map() };
+      byDevice.set(device, table);
     }
-
-    const kept = this.prune(candidates, problem);
-    // A launch with no block measures nothing, and must not settle the matter for later ones.
-    const idle = kept.find((candidate) => this.fits(candidate, problem));
-    if (idle && !resolveGrid(grid, this.launcher.select(args, idle.settings, grid)))
-      return { best: idle, isFinal: false };
-
-    const { tolerance, onDisagreement = "warn" } = this.options;
-    const request = {
-      name: this.name,
-      launcher: this.launcher,
-      device,
-      candidates: kept,
-      args,
-      grid,
-      tolerance,
-      onDisagreement,
-    };
-    const { best, metric, trials } = outsideCapture(() => sweep(request));
-    const { milliseconds } = trials[kept.indexOf(best)];
-    const record = { ...subject, config: encodeConstants(best.config), metric, milliseconds };
-    // A disagreement is not kept, so that it is reported on every run until it is mended.
-    if (onDisagreement === "ignore" || trials.every(({ status }) => status !== "disagrees")) {
-      const entry: CacheEntry = { kernel: this.name, target: subject.device, record };
-      writeEntry("tuning", cacheKey, cacheKey, entry);
-    }
-    return accept(best, record, "sweep", trials);
+    return table;
   }
 
   /** What a launch fixes overrides the space, which may leave some configurations equal. */
-  private candidates({ fixed, device }: Problem): Candidate[] {
-    const distinct = new ConfigurationTable<{ candidate?: Candidate }>(() => ({}));
+  private candidates(fixed: FlatConfig, device: Device): Choice[] {
+    const definition = definitionOf(this.kernel);
+    const distinct = new ConfigurationTable<{ choice?: Choice }>(() => ({}));
     return this.configs.flatMap((each) => {
       const config = { ...each, ...fixed };
       const settings = { ...toSettings(config), device };
+      // Finding the defaults takes the parser, so it waits until one is read.
+      const defaults = once(() => defaultConstants(definition, settings.constants));
+      const get = (known: FlatConfig, name: string): unknown => (name in known ? known : defaults())[name];
+      const withDefaults = new Proxy<FlatConfig>({ ...definition.options, ...config }, { get });
       const cell = distinct.get(settings);
-      return cell.candidate ? [] : (cell.candidate = { config, settings });
+      return cell.choice ? [] : (cell.choice = { config, settings, withDefaults });
     });
   }
 
-  private prune(candidates: readonly Candidate[], { args, device }: Problem): readonly Candidate[] {
+  private keeps({ withDefaults }: Choice, args: readonly unknown[], device: Device): boolean {
     const { prune } = this.options;
-    if (!prune) return candidates;
-    const definition = definitionOf(this.kernel);
-    const kept = candidates.filter(({ config, settings }) =>
-      prune({ ...definition.options, ...defaultConstants(definition, settings.constants), ...config }, args, device),
-    );
-    if (kept.length > 0) return kept;
-    throw new TilecError("no-configuration-fits", `prune kept no configuration of ${this.name}`, {
-      hint: "it returns true for those to keep",
-    });
+    return prune === undefined || prune(withDefaults, args, device);
   }
 
-  private fits({ settings }: Candidate, { args, grid }: Problem): boolean {
+  private ifItFits({ settings }: Choice, args: readonly unknown[], grid: Grid): Executable | undefined {
     try {
-      resolveGrid(grid, this.launcher.select(args, settings, grid));
-      return true;
+      return this.launcher.select(args, settings, grid);
     } catch (error) {
-      if (isUnfit(error)) return false;
+      if (isUnfit(error)) return undefined;
       throw error;
     }
   }
-}
 
-/** Trials run at once, even while the launch that needs them is only being recorded. */
-function outsideCapture<T>(action: () => T): T {
-  const { recording } = launches;
-  launches.recording = undefined;
-  try {
-    return action();
-  } finally {
-    launches.recording = recording;
+  /** What the next of a key's winners is stored under. */
+  private subject({ device, fixed }: Table, key: string, winners: readonly Choice[]): TuningSubject {
+    const given = Object.keys(fixed).length === 0 ? "" : ` ${configText(fixed)}`;
+    return {
+      kernel: this.name,
+      space: digest(this.configs.map(configText).join()),
+      device: device.properties.model,
+      key: `${key}${given}${winners.length === 0 ? "" : ` #${winners.length + 1}`}`,
+    };
+  }
+
+  private cacheKey(subject: TuningSubject): string {
+    return digest(subjectText(subject) + sourceOf(definitionOf(this.kernel)));
+  }
+
+  /** Adds the next winner from a tuning file or the cache, if they have one. */
+  private recall(table: Table, key: string, winners: Choice[]): Choice | undefined {
+    if (process.env.TILEC_RETUNE === "1") return undefined;
+    const subject = this.subject(table, key, winners);
+    const imported = findImported(subject);
+    const record = imported ?? findEntry<CacheEntry>("tuning", this.cacheKey(subject), () => true)?.record;
+    // Closures with the same text cannot be told apart once stored.
+    const matches = table.candidates.filter(({ config }) => isDeepStrictEqual(encodeConstants(config), record?.config));
+    if (!record || matches.length !== 1) return undefined;
+    const [winner] = matches;
+    const source = imported ? "file" : "cache";
+    this.results.push({
+      device: table.device.name,
+      key,
+      config: winner.config,
+      source,
+      metric: record.metric,
+      trials: [],
+    });
+    noteUsed(record);
+    winners.push(winner);
+    return winner;
+  }
+
+  /** Adds the next winner by a sweep. */
+  private tune(table: Table, key: string, winners: Choice[], args: readonly unknown[], grid: Grid): Executable {
+    const { name, launcher } = this;
+    const { device } = table;
+    const candidates = table.candidates.filter((choice) => this.keeps(choice, args, device));
+    if (candidates.length === 0) {
+      throw new TilecError("no-configuration-fits", `prune kept no configuration of ${name}`, {
+        hint: "it returns true for those to keep",
+      });
+    }
+    // An empty grid measures nothing, and must not settle the matter for later launches.
+    const first = this.ifItFits(candidates[0], args, grid);
+    if (first && isEmptyGrid(grid, first)) return first;
+
+    const { tolerance, onDisagreement = "warn" } = this.options;
+    // Trials run at once, even while the launch that needs them is only being recorded.
+    const { best, metric, trials } = withRecording(undefined, () =>
+      sweep({ name, launcher, device, candidates, args, grid, tolerance, onDisagreement }),
+    );
+    const winner = candidates[best];
+    const subject = this.subject(table, key, winners);
+    const record = {
+      ...subject,
+      config: encodeConstants(winner.config),
+      metric,
+      milliseconds: trials[best].milliseconds,
+    };
+    // A disagreement is not kept, so that it is reported on every run until it is mended.
+    if (onDisagreement === "ignore" || trials.every(({ status }) => status !== "disagrees")) {
+      const entry: CacheEntry = { kernel: name, target: subject.device, record };
+      writeEntry("tuning", this.cacheKey(subject), digest(""), entry);
+    }
+    this.results.push({ device: device.name, key, config: winner.config, source: "sweep", metric, trials });
+    noteUsed(record);
+    winners.push(winner);
+    return launcher.select(args, winner.settings, grid);
   }
 }

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { afterEach, describe, expect, it, vi } from "vitest";
+import { afterEach, describe, expect, it, onTestFinished, vi } from "vitest";
 import {
   autotune,
   benchmark,
@@ -99,6 +99,31 @@ describe("tuning", () => {
     launch(tuned, covering(9), vectors(9), { warps: 8 });
     expect(tuned.results[0].trials.map(({ config }) => config)).toEqual([{ BLOCK: 4, warps: 8 }]);
     expect(() => launch(tuned, [1], vectors(2))).toThrow(error("no-configuration-fits", /prune/));
+  });
+
+  it("never runs a winner that prune refuses for this launch", () => {
+    const make = () => autotune(add, { space: { BLOCK: [20, 32] }, prune: ({ BLOCK }, [x]) => BLOCK >= x.shape[0] });
+    for (const [tuned, source] of [
+      [make(), "sweep"],
+      [make(), "cache"],
+    ]) {
+      for (const length of [17, 30, 18, 31]) {
+        const args = vectors(length).reverse();
+        launch(tuned, [1], args);
+        expect(args[2].toArray().at(-1)).toBe(5);
+      }
+      expect(tuned.results).toMatchObject([20, 32].map((BLOCK) => ({ config: { BLOCK }, source })));
+    }
+  });
+
+  it("shows prune the defaults, and a terminal its progress", () => {
+    const written = vi.spyOn(process.stderr, "write").mockReturnValue(true);
+    const tuned = autotune(add, { space: { warps: [1, 2, 4] }, prune: ({ BLOCK, warps }) => BLOCK / warps >= 512 });
+    const { isTTY } = process.stderr;
+    process.stderr.isTTY = true;
+    onTestFinished(() => void (process.stderr.isTTY = isTTY));
+    launch(tuned, [1], vectors(3));
+    expect(written.mock.calls.join()).toMatch(/trying 2 of 2, warps=2/);
   });
 
   it("learns nothing from an empty launch, and can happen inside a capture", () => {

@@ -250,6 +250,21 @@ describe.runIf(hasCudaStandIn())("the driver", () => {
     expect(() => graph.replay()).toThrow(error("graph-disposed"));
   });
 
+  it("keeps a graph's temporaries, and clears them on each replay", () => {
+    const { driver, device, axpy, vector } = card();
+    const [x, out] = [vector(), zeros([4], { device })];
+    const graph = capture(() => {
+      const temporary = zeros([4], { device });
+      axpy(x, 1, temporary);
+      axpy(temporary, 1, out);
+      temporary.dispose();
+    });
+    for (let i = 0; i < 3; i++) graph.replay();
+    graph.dispose();
+    device.trim!();
+    expect([[...out.toArray()], driver.live().memory]).toEqual([[0, 3, 6, 9], 2]);
+  });
+
   it("frees what the collector finds", async () => {
     const driver = standIn();
     const device = driver.open();

@@ -136,6 +136,27 @@ describe.each(["ref", ...(withLlvm() ? ["cpu", "sim:sm_80"] : [])])("on %s", (de
     expect(() => graph.replay()).toThrow(error("tensor-disposed"));
   });
 
+  it("replays work that makes and frees its own temporaries", () => {
+    const total = zeros([8], { device });
+    const graph = capture(() => {
+      const temporary = zeros([8], { device });
+      launch(increment, [1], [temporary]);
+      launch(add, [1], [total, temporary, total]);
+      temporary.dispose();
+    });
+    for (let i = 0; i < 3; i++) graph.replay();
+    expect(total.toArray()[0]).toBe(3);
+  });
+
+  it("sees a change to the object that holds the constants", () => {
+    const constants = new (class {
+      STEP = 1;
+    })();
+    const x = zeros([8], { device });
+    for (constants.STEP of [1, 10]) launch(increment, [1], [x], { constants });
+    expect(x.toArray()[0]).toBe(11);
+  });
+
   it("prints, and fails on an assertion", () => {
     const log = vi.spyOn(console, "log").mockImplementation(() => {});
     const check = kernel((n) => {
