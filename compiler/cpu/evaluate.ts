@@ -8,13 +8,13 @@ import { resultAxes, type ExpressionOp, type ShapeOp } from "./fusion.js";
 import { compute, constantVector } from "./instructions.js";
 import { isTile } from "./outline.js";
 import { denseStrides, indexOf, movedTo, ORIGIN, shifted, type Point } from "./points.js";
-import { integers, range, splat, zeroVector, type Vector } from "./vectors.js";
-import { addressOf, read, readMasked } from "./views.js";
+import { integers, range, shuffle, splat, zeroVector, type Vector } from "./vectors.js";
+import { addressOf, advance, read, readMasked } from "./views.js";
 
 /** It has one lane if all lanes of the point have the same value. */
 export interface Lanes extends Vector {
-  /** Present if each lane is one more than the one before: the first. */
-  readonly rampFrom?: Vector;
+  /** Present if each lane is `step` more than the one before. */
+  readonly ramp?: { readonly first: Vector; readonly step: number };
 }
 
 /** Something that can be read like a tile. */
@@ -75,11 +75,13 @@ export class Evaluator {
   private map({ fn, args, results }: MapOp, point: Point): Lanes {
     const operands = args.map((arg) => this.lanes(arg, point));
     const result = compute(this.frame, fn, operands, results[0].dtype);
-    const firsts = operands.map((operand) => operand.rampFrom ?? operand);
-    const ramps = operands.filter((operand) => operand.rampFrom);
-    const shifts = fn === "add" || (fn === "sub" && ramps[0] === operands[0]);
-    const isRamp = shifts && ramps.length === 1 && firsts.every((first) => first.lanes === 1);
-    return isRamp ? { ...result, rampFrom: compute(this.frame, fn, firsts) } : result;
+    const firsts = operands.map((operand) => operand.ramp?.first ?? operand);
+    if (result.lanes === 1 || (fn !== "add" && fn !== "sub") || firsts.some((first) => first.lanes > 1)) return result;
+    const [left, right] = operands.map((operand) => operand.ramp?.step ?? 0);
+    return {
+      ...result,
+      ramp: { first: compute(this.frame, fn, firsts), step: fn === "add" ? left + right : left - right },
+    };
   }
 
   private reshaped(op: ShapeOp, point: Point): Lanes {
@@ -96,25 +98,42 @@ export class Evaluator {
 
   private take({ source, indices, axis }: TakeOp, point: Point): Vector {
     const { frame } = this;
-    const view = frame.viewOf(source);
-    const strides = denseStrides(source.shape);
-    const index = this.vector(indices, point);
-    const unsigned = { ...index, dtype: "u32" } as const;
-    const inside = compute(frame, "lt", [unsigned, constantVector("u32", source.shape[axis])]);
+    const { f } = frame;
+    const { lanes } = point;
+    const { dtype, shape } = source;
+    const strides = denseStrides(shape);
+    const index = this.lanes(indices, point);
+    const inside = splat(
+      f,
+      compute(frame, "lt", [{ ...index, dtype: "u32" }, constantVector("u32", shape[axis])]),
+      lanes,
+    );
+    const origin = addressOf(f, frame.viewOf(source), movedTo(point, axis, ORIGIN));
+    const zeros = zeroVector(dtype, lanes);
     const laneStride = point.axis === axis ? 0 : (strides[point.axis] ?? 0);
-    const steps = {
-      ...index,
+
+    // Shifts, flips and whole rows are neighbours in memory.
+    const { first, step } = index.ramp ?? { first: index, step: 0 };
+    const direction = lanes === 1 ? 1 : step * strides[axis] + laneStride;
+    if (first.lanes === 1 && Math.abs(direction) === 1) {
+      const order = direction > 0 ? range(lanes) : range(lanes).toReversed();
+      const start = f.multiply(compute(frame, "cast", [first], "i64").text, strides[axis]);
+      const pointer = advance(f, dtype, origin, [start, -order[0]]);
+      return shuffle(f, order, readMasked(f, { pointer }, shuffle(f, order, inside).text, zeros));
+    }
+    const steps: Vector = {
+      dtype: "i32",
+      lanes,
       text: integers(
         "i32",
-        range(point.lanes).map((lane) => lane * laneStride),
+        range(lanes).map((lane) => lane * laneStride),
       ),
     };
     const offsets = compute(frame, "add", [
       compute(frame, "mul", [index, constantVector("i32", strides[axis])]),
       steps,
     ]);
-    const pointer = addressOf(frame.f, view, movedTo(point, axis, ORIGIN));
-    return readMasked(frame.f, { pointer, offsets }, inside.text, zeroVector(source.dtype, point.lanes));
+    return readMasked(f, { pointer: origin, offsets }, inside.text, zeros);
   }
 }
 
@@ -125,7 +144,7 @@ function iota(frame: Frame, dtype: DTypeName, point: Point, axis: number): Lanes
   if (point.lanes === 1 || point.axis !== axis) return compute(frame, "cast", [first], dtype);
   const steps = { ...first, lanes: point.lanes, text: integers(llvmType(counter), range(point.lanes)) };
   const ramp = compute(frame, "add", [first, steps]);
-  return dtype === counter ? { ...ramp, rampFrom: first } : compute(frame, "cast", [ramp], dtype);
+  return dtype === counter ? { ...ramp, ramp: { first, step: 1 } } : compute(frame, "cast", [ramp], dtype);
 }
 
 export function sourceOf(frame: Frame, value: Value): Source {

@@ -1,6 +1,6 @@
 /** Reductions and scans. */
 import { integerRange, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
-import type { Block, ReduceOp, ScanOp } from "../ir/tile.js";
+import { elementCount, type Block, type ReduceOp, type ScanOp } from "../ir/tile.js";
 import type { TypedValue } from "../llvm/function.js";
 import type { ElementOpName } from "../ops/index.js";
 import { combiningFunction } from "../passes/rewriter.js";
@@ -9,9 +9,9 @@ import { combineLanes, Evaluator, type Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { compute, constantVector } from "./instructions.js";
 import { forEachBox, forEachPoint, forEachStep, lanesPerStep } from "./nests.js";
-import { coordinate, indexOf, laneAxis, movedTo, type Point } from "./points.js";
+import { coordinate, indexOf, laneAxis, movedTo, ORIGIN, type Coordinate, type Point } from "./points.js";
 import { lanesOf, range, shuffle, splat, typeOf, withPrefix, zeroVector, type Vector } from "./vectors.js";
-import { write, type View } from "./views.js";
+import { read, write, type View } from "./views.js";
 
 type Combine = (earlier: readonly Vector[], later: readonly Vector[]) => Vector[];
 
@@ -32,10 +32,10 @@ export function identityOf(combine: Block): Scalar | undefined {
   return name && identities[name];
 }
 
-/** Folds the lanes of vectors into one, in no special order. */
-export function foldLanes(f: LoopBuilder, vectors: readonly Vector[], combine: Combine): readonly Vector[] {
+/** Folds the lanes of vectors into `until`, a power of two, in no special order. */
+export function foldLanes(f: LoopBuilder, vectors: readonly Vector[], combine: Combine, until = 1): readonly Vector[] {
   const { lanes } = vectors[0];
-  if (lanes === 1) return vectors;
+  if (lanes === until) return vectors;
   const kept = 2 ** Math.ceil(Math.log2(lanes) - 1);
   const part = (start: number, count: number): Vector[] => vectors.map((vector) => lanesOf(f, vector, start, count));
   const folded = combine(part(0, lanes - kept), part(kept, lanes - kept));
@@ -43,7 +43,42 @@ export function foldLanes(f: LoopBuilder, vectors: readonly Vector[], combine: C
     f,
     part(0, kept).map((low, i) => withPrefix(f, low, folded[i])),
     combine,
+    until,
   );
+}
+
+/**
+ * Folds each run of `run` neighbours in `partials` into one element of `results`. Folding many runs side by side
+ * keeps all lanes busy, where folding one by itself leaves half of them idle at the first step, and more at each next.
+ */
+function foldRuns(
+  frame: Frame,
+  partials: readonly View[],
+  results: readonly View[],
+  [count, run]: readonly number[],
+  combine: Combine,
+): void {
+  const { f } = frame;
+  forEachPoint(f, { shape: [count] }, { axis: 0, lanes: frame.lanesFor(partials[0]) }, (point) => {
+    const { lanes } = point;
+    const start = f.multiply(indexOf(f, point.at[0]), run);
+    const fold = (first: number, pieces: number): Vector[] => {
+      const piece = { ...point, at: [coordinate(start, first * lanes)] };
+      if (pieces === 1) return partials.map((view) => read(f, { ...view, strides: [1] }, piece));
+      const [low, high] = [fold(first, pieces / 2), fold(first + pieces / 2, pieces / 2)];
+      const everyOther = (odd: number) =>
+        low.map((each, i) =>
+          shuffle(
+            f,
+            range(lanes).map((lane) => 2 * lane + odd),
+            each,
+            high[i],
+          ),
+        );
+      return combine(everyOther(0), everyOther(1));
+    };
+    fold(0, run).forEach((total, i) => write(f, { ...results[i], strides: [1] }, point, total));
+  });
 }
 
 /** The running results of a fold, as the values that its loops carry. With no identity, a flag marks the first step. */
@@ -94,9 +129,10 @@ export function lowerReduce(frame: Frame, op: ReduceOp, producer?: Producer): vo
   const { f } = frame;
   const { inputs, results, axes } = op;
   const { shape, dtype } = inputs[0];
+  const dtypes = inputs.map((input) => input.dtype);
   const buffers = results.map((result) => frame.bufferOf(result));
   const combine: Combine = (earlier, later) => combineLanes(frame, op.combine, earlier, later);
-  const read = (point: Point): Vector[] => {
+  const itemsAt = (point: Point): Vector[] => {
     const evaluator = new Evaluator(frame);
     if (!producer) return inputs.map((input) => evaluator.vector(input, point));
     const vector = producer.source.read(point);
@@ -113,30 +149,38 @@ export function lowerReduce(frame: Frame, op: ReduceOp, producer?: Producer): vo
   const strides = axes.map((each) => ({ length: shape[each], step: each === axis ? step : 1 }));
   const bounds = (producer?.bounds ?? frame.boundsOf(results[0])).map((bound, i) => (axes.includes(i) ? 1 : bound));
 
-  forEachPoint(f, { shape: keptShape, bounds }, { axis, lanes: step }, (kept) => {
-    const lanes = isAcross ? step : kept.lanes;
-    const sums = new Accumulators(
-      frame,
-      inputs.map((input) => input.dtype),
-      lanes,
-      identityOf(op.combine),
-    );
-    const carried = forEachBox(
-      f,
-      strides,
-      (reduced, counts, before) => {
+  /** Leaves `run` lanes of each result unfolded, along one more axis of `into`. */
+  const accumulate = (into: readonly View[], run: number): void =>
+    forEachPoint(f, { shape: keptShape, bounds }, { axis, lanes: step }, (kept) => {
+      const lanes = isAcross ? step : kept.lanes;
+      const sums = new Accumulators(frame, dtypes, lanes, identityOf(op.combine));
+      const visit = (
+        reduced: readonly Coordinate[],
+        counts: readonly number[],
+        before: readonly string[],
+      ): string[] => {
         const at = kept.at.map((each, i) => reduced[axes.indexOf(i)] ?? each);
-        const items = read({ at, axis, lanes: isAcross ? counts[axes.indexOf(axis)] : lanes });
+        const items = itemsAt({ at, axis, lanes: isAcross ? counts[axes.indexOf(axis)] : lanes });
         const whole = sums.vectors(before);
         const part = () => whole.map((each) => lanesOf(f, each, 0, items[0].lanes));
         const after = sums.advance(before, items, () => combine(part(), items));
         return sums.carry(whole.map((each, i) => withPrefix(f, each, after[i])));
-      },
-      sums.inits,
-    );
-    const totals = isAcross ? foldLanes(f, sums.vectors(carried), combine) : sums.vectors(carried);
-    totals.forEach((total, i) => write(f, buffers[i], kept, total));
-  });
+      };
+      const totals = sums.vectors(forEachBox(f, strides, visit, sums.inits));
+      const point = run > 1 ? { at: [...kept.at, ORIGIN], axis: shape.length, lanes: run } : kept;
+      (isAcross ? foldLanes(f, totals, combine, run) : totals).forEach((total, i) => write(f, into[i], point, total));
+    });
+
+  const [count, registerLanes] = [elementCount(keptShape), frame.lanesFor(inputs[0])];
+  const run = isAcross && count >= registerLanes ? Math.min(registerLanes, 2 ** Math.floor(Math.log2(step))) : 1;
+  if (run === 1) return accumulate(buffers, run);
+  frame.withTemporaries(
+    dtypes.map((each) => ({ dtype: each, shape: [...keptShape, run] })),
+    (partials) => {
+      accumulate(partials, run);
+      foldRuns(frame, partials, buffers, [count, run], combine);
+    },
+  );
 }
 
 /** Hillis and Steele's scan. `combine` takes what comes first in the scan's direction. */

@@ -99,9 +99,13 @@ export class Frame {
   }
 
   withTemporary(type: TileType, use: (view: View) => void): void {
-    const { view, allocation } = this.allocate(type);
-    use(view);
-    this.scratch.free(allocation);
+    this.withTemporaries([type], ([view]) => use(view));
+  }
+
+  withTemporaries(types: readonly TileType[], use: (views: readonly View[]) => void): void {
+    const temporaries = types.map((type) => this.allocate(type));
+    use(temporaries.map(({ view }) => view));
+    for (const { allocation } of temporaries) this.scratch.free(allocation);
   }
 
   private allocate(type: TileType): { view: View; allocation: Allocation } {

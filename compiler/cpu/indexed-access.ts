@@ -28,9 +28,9 @@ function locate(
     .reduce((a, b) => compute(frame, "and", [a, b]));
 
   const varying = axes.filter(({ lanes }) => lanes.lanes > 1);
-  const isRow = varying.length === 1 && varying[0].lanes.rampFrom && frame.index(varying[0].stride) === 1;
+  const isRow = varying.length === 1 && varying[0].lanes.ramp?.step === 1 && frame.index(varying[0].stride) === 1;
   const terms = axes.map(({ lanes, start, stride }) => {
-    const shared = lanes.lanes === 1 ? lanes : isRow ? lanes.rampFrom : undefined;
+    const shared = lanes.lanes === 1 ? lanes : isRow ? lanes.ramp?.first : undefined;
     const index = shared ? compute(frame, "cast", [shared], "i64").text : 0;
     return f.multiply(f.add(start ? frame.index(start) : 0, index), frame.index(stride));
   });

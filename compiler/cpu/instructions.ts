@@ -1,12 +1,12 @@
 /** The element-wise operations, where a processor has a better way than LLVM's general one. */
-import { isFloat, isSigned, type DTypeName } from "../../core/dtypes.js";
+import { bitsOf, integerRange, isFloat, isInteger, isSigned, type DTypeName } from "../../core/dtypes.js";
 import { internalError } from "../../core/errors.js";
 import { emitPrimitive } from "../llvm/elementwise.js";
-import { llvmConstant, type TypedValue } from "../llvm/function.js";
+import { llvmConstant, llvmType, type TypedValue } from "../llvm/function.js";
 import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ops/index.js";
 import type { Frame } from "./frame.js";
 import type { Processor } from "./processor.js";
-import { perRegister, splat, typeOf, type Vector } from "./vectors.js";
+import { perRegister, splat, typed, typeOf, type Vector } from "./vectors.js";
 
 type Emitter = Pick<Frame, "f" | "processor">;
 
@@ -78,6 +78,38 @@ function safeDivisor(emitter: Emitter, divisor: Vector): Vector {
   return compute(emitter, "select", [compute(emitter, "or", [is(0), is(-1)]), one, divisor]);
 }
 
+/** No processor divides vectors of integers. For 32 bits, the quotient of two doubles truncates to the same. */
+function divideAsDoubles(emitter: Emitter, name: "div" | "rem", [a, b]: readonly Vector[]): Vector {
+  const exact = compute(
+    emitter,
+    "div",
+    [a, b].map((each) => compute(emitter, "cast", [each], "f64")),
+  );
+  const quotient = truncated(emitter, exact, a.dtype);
+  return name === "div" ? quotient : compute(emitter, "sub", [a, compute(emitter, "mul", [quotient, b])]);
+}
+
+/** Of floats that are in the integer's range; other lanes are poison. */
+function truncated({ f }: Emitter, x: Vector, dtype: DTypeName): Vector {
+  const opcode = isSigned(dtype) ? "fptosi" : "fptoui";
+  return { ...x, dtype, text: f.value(`${opcode} ${typed(x)} to ${llvmType(dtype, x.lanes)}`) };
+}
+
+/** On x86, LLVM saturates one lane at a time. */
+function saturated(emitter: Emitter, x: Vector, dtype: DTypeName): Vector {
+  const [least, greatest] = integerRange(dtype);
+  const float = (value: bigint): Vector => constantVector(x.dtype, Number(value));
+  const choices: readonly [Vector, bigint][] = [
+    [compute(emitter, "le", [x, float(least)]), least],
+    [compute(emitter, "le", [float(greatest + 1n), x]), greatest],
+    [compute(emitter, "ne", [x, x]), 0n],
+  ];
+  return choices.reduce(
+    (otherwise, [condition, value]) => compute(emitter, "select", [condition, constantVector(dtype, value), otherwise]),
+    truncated(emitter, x, dtype),
+  );
+}
+
 /** Scalars among the operands stand for all lanes. Conversions state their `result`. */
 export function compute(
   emitter: Emitter,
@@ -96,6 +128,10 @@ export function compute(
   if (!isPrimitive(name)) throw internalError(`${name} was left for the CPU to compute`);
   if ((name === "min" || name === "max") && operand === "f32" && lanes > 1 && processor.has("avx512dq")) {
     return rangeExtremum(emitter, name, args);
+  }
+  if (mayTrap && lanes > 1 && bitsOf(operand) === 32) return divideAsDoubles(emitter, name, args);
+  if (name === "cast" && lanes > 1 && processor.isX86 && isFloat(operand) && isInteger(dtype)) {
+    return saturated(emitter, args[0], dtype);
   }
   const texts = args.map(({ text }) => text);
   return { dtype, lanes, text: emitPrimitive(f, name, { operand, result: dtype, lanes }, texts) };

@@ -10,11 +10,12 @@ import type { ExpressionOp } from "./fusion.js";
 import { lowerAtomic, lowerGather, lowerScatter } from "./indexed-access.js";
 import { compute } from "./instructions.js";
 import { lowerMma } from "./mma/index.js";
-import { copy, viewSink } from "./nests.js";
+import { copy, forEachPoint, viewSink } from "./nests.js";
 import { carriedBy, isTile } from "./outline.js";
-import { element, innerAxis } from "./points.js";
+import { element, innerAxis, SHORT_AXIS } from "./points.js";
 import { withPrefetches } from "./prefetch.js";
-import { advance, read } from "./views.js";
+import { interleave } from "./vectors.js";
+import { advance, read, write } from "./views.js";
 import { lowerLoad, lowerStore } from "./tiled-access.js";
 
 /** The name of the `i32` that the entry point defines for a `grid` operation. */
@@ -59,6 +60,22 @@ function lowerExpression(frame: Frame, op: ExpressionOp): void {
 function lowerConcat(frame: Frame, { parts, axis, results }: ConcatOp): void {
   const { f } = frame;
   const buffer = frame.bufferOf(results[0]);
+  const { shape } = parts[0];
+  if (
+    axis === innerAxis(results[0].shape) &&
+    parts.length <= SHORT_AXIS &&
+    parts.every((part) => part.shape[axis] === 1)
+  ) {
+    // The parts alternate in memory, so they are woven together in registers.
+    forEachPoint(f, { shape }, { axis: innerAxis(shape), lanes: frame.lanesFor(buffer) }, (point) => {
+      const woven = interleave(
+        f,
+        parts.map((part) => sourceOf(frame, part).read(point)),
+      );
+      write(f, buffer, { ...point, axis, lanes: woven.lanes }, woven);
+    });
+    return;
+  }
   let start = 0;
   for (const part of parts) {
     const pointer = advance(f, buffer.dtype, buffer.pointer, [f.multiply(start, buffer.strides[axis])]);

@@ -40,11 +40,11 @@ export const innerAxis = (shape: Shape): number => shape.findLastIndex((extent) 
 /** Below this extent, vectors along an axis are not worth their lanes. */
 export const SHORT_AXIS = 4;
 
-/** The axis to vectorise: the inner one, unless that is short and another is not. */
+/** The axis to vectorise: the inner one, unless that holds mere pairs and another is long. */
 export function laneAxis(shape: Shape): number {
   const inner = innerAxis(shape);
   const long = shape.findLastIndex((extent) => extent >= 2 * SHORT_AXIS);
-  return shape[inner] < SHORT_AXIS && long >= 0 ? long : inner;
+  return shape[inner] === 2 && long >= 0 ? long : inner;
 }
 
 /**

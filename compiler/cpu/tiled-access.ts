@@ -129,7 +129,7 @@ export function lowerLoad(frame: Frame, op: LoadOp): void {
   const inside = window.ends.map((end, axis) => f.min(end, tile.shape[axis]));
   if (window.isContiguous) anticipate(frame, op, window.view, inside);
   const buffer = frame.bufferOf(tile);
-  const fill = () => copy(frame, source, viewSink(f, buffer), frame.boundsOf(tile), frame.lanesFor(tile));
+  const fill = () => copy(frame, source, viewSink(f, buffer), frame.boundsOf(tile));
   if (frame.fusion.buffered.has(tile) || !window.isContiguous) {
     fill();
     return;

@@ -69,6 +69,26 @@ export function reinterpret(f: LlvmFunction, vector: Vector, dtype: DTypeName): 
     : { ...result, text: f.value(`bitcast ${typed(vector)} to ${typeOf(result)}`) };
 }
 
+/** Vectors of one width, end to end. Lanes with any value may follow. */
+function joined(f: LlvmFunction, parts: readonly Vector[]): Vector {
+  if (parts.length === 1) return parts[0];
+  const both = range(2 * parts[0].lanes);
+  return joined(
+    f,
+    range(Math.ceil(parts.length / 2)).map((i) => shuffle(f, both, parts[2 * i], parts[2 * i + 1])),
+  );
+}
+
+/** The first lane of each part, then the second of each, and so on. */
+export function interleave(f: LlvmFunction, parts: readonly Vector[]): Vector {
+  const { lanes } = parts[0];
+  return shuffle(
+    f,
+    range(lanes).flatMap((lane) => parts.map((_, i) => i * lanes + lane)),
+    joined(f, parts),
+  );
+}
+
 /** Applies an instruction that takes exactly `width` lanes to vectors of any one width. */
 export function perRegister(
   f: LlvmFunction,
@@ -77,13 +97,8 @@ export function perRegister(
   apply: (registers: readonly Vector[]) => Vector,
 ): Vector {
   const { lanes } = args[0];
-  let parts = range(Math.ceil(lanes / width)).map((i) => apply(args.map((arg) => lanesOf(f, arg, i * width, width))));
-  while (parts.length > 1) {
-    const halves = parts;
-    const both = range(2 * halves[0].lanes);
-    parts = range(Math.ceil(halves.length / 2)).map((i) => shuffle(f, both, halves[2 * i], halves[2 * i + 1]));
-  }
-  return lanesOf(f, parts[0], 0, lanes);
+  const parts = range(Math.ceil(lanes / width)).map((i) => apply(args.map((arg) => lanesOf(f, arg, i * width, width))));
+  return lanesOf(f, joined(f, parts), 0, lanes);
 }
 
 /** Shuffles within 16 bytes are the cheap ones, on every processor. */

@@ -2,7 +2,7 @@
  * Kernels that reach each path of the CPU's lowering, at sizes that take several vectors and a shorter one. Their inputs
  * are small whole numbers, so every order of summing gives the same bits as `ref`.
  */
-import { bf16, bool, cdiv, f16, f32, f64, f8e4m3, f8e5m2, i32, i8, kernel, launch, tensor, u8 } from "tilec";
+import { bf16, bool, cdiv, f16, f32, f64, f8e4m3, f8e5m2, i32, i64, i8, kernel, launch, tensor, u32, u8 } from "tilec";
 import type { DType, Tensor } from "tilec";
 import * as t from "tilec/lang";
 
@@ -74,6 +74,8 @@ export const CASES: Record<string, Case> = {
   "mma: bf16 dot products": matmul(bf16, [2, 20, 201], [2, 9, 70], "nt"),
   "mma: bf16 with an odd inner axis": matmul(bf16, [9, 20, 20], [9, 20, 7]),
   "mma: i8": matmul(i8, [20, 90, 45], [13, 70, 20]),
+  "mma: i8 in fours": matmul(i8, [20, 90, 45], [17, 70, 20]),
+  "mma: u8 in fours": matmul(u8, [20, 50, 90], [16, 37, 68], "tt"),
   "mma: i8 dot products": matmul(i8, [2, 20, 301], [2, 9, 140], "nt"),
   "mma: u8": matmul(u8, [20, 50, 45], [13, 37, 36], "nt"),
   "mma: e4m3": matmul(f8e4m3, [9, 20, 20], [9, 20, 16]),
@@ -157,6 +159,24 @@ export const CASES: Record<string, Case> = {
     t.store(out, [0, 0], t.interleave(odd * 2, even));
     t.store(out, [1, 0], t.concat([t.slice(a, 1, 30, 74), -t.slice(a, 1, 0, 30)], 1));
     t.store(out, [2, 0], t.take(a, i32(t.load(y, [0, 0], [9, 74])) * 20, 1) + t.flip(a, 0));
+  }),
+
+  "shapes: shifted, flipped and chosen rows": onMatrices((x, _, out) => {
+    const a = t.load(x, [0, 0], [9, 74]);
+    t.store(out, [0, 0], t.take(a, t.arange(74) - 3, 1) + t.take(a, 80 - t.arange(74), 1) * 10);
+    t.store(out, [1, 0], t.take(a, t.arange(9) * 2 - 3, 0));
+  }),
+  "arithmetic: saturating casts and integer division": onMatrices((x, y, out) => {
+    const [a, b] = [t.load(x, [0, 0], [20, 150]), t.load(y, [0, 0], [20, 150])];
+    const [big, divisor] = [i32((a * 2 ** 29) / b), i32(b)];
+    const results = [
+      big,
+      t.floorDiv(big, divisor),
+      big % divisor,
+      i32(u32(a * 2 ** 30) % u32(b * 7777)),
+      i32(i64(a * 2 ** 61) >> 40),
+    ];
+    results.forEach((each, i) => t.store(out, [i, 0], (each >> 16) + (each & 0xffff)));
   }),
 
   "loops: tiles that swap, and one that is read after its successor is made": onMatrices((x, y, out) => {

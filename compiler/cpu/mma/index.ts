@@ -30,7 +30,7 @@ export function lowerMma(frame: Frame, op: MmaOp): void {
   const bounds = frame.boundsOf(tile);
   const [rows, columns] = bounds.slice(-2);
   const length = op.a.shape[op.a.shape.length - 1];
-  const product = bestProduct(frame, op.a.dtype, length);
+  const product = bestProduct(frame, op);
   const depth = f.divide(
     f.add(frame.boundOf(innerExtent(frame.outline, op), length), product.group - 1),
     product.group,

@@ -10,9 +10,10 @@ import type { TypedValue } from "../../llvm/function.js";
 import type { Index, LoopBuilder } from "../builder.js";
 import type { Source } from "../evaluate.js";
 import type { Frame } from "../frame.js";
+import { compute, constantVector } from "../instructions.js";
 import { copy, forEachBox, forEachStep, type Sink } from "../nests.js";
 import { coordinate, element, indexOf, ORIGIN, plus, shifted, type Coordinate, type Point } from "../points.js";
-import { lanesOf, range, splat, typeOf } from "../vectors.js";
+import { lanesOf, range, splat, typeOf, type Vector } from "../vectors.js";
 import { linesOf, prefetchTurn, type Share } from "../prefetch.js";
 import { addressOf, advance, read, write, type View } from "../views.js";
 import { isRowMajor, staged, type Problem } from "./problem.js";
@@ -176,27 +177,55 @@ function sharesOf(frame: Frame, problem: Problem, block: readonly number[], corn
   return [...shares, { rows: nextStrip, part: panel, parts: panels }];
 }
 
-export function multiplyByOuterProducts(frame: Frame, problem: Problem): void {
+function multiplyStrips(frame: Frame, problem: Problem, block: BlockShape): void {
   const { f } = frame;
   const [height, length] = problem.acc.shape;
-  const block = chooseBlock(frame, problem);
   const width = block.vectors * frame.lanesFor(problem.acc);
-
-  const multiply = (a: Source, b: Source): void => {
-    forEachStep(f, { length: height, step: block.rows, bound: problem.rows }, (row, count) => {
-      const strip = rowsOf(frame, a, row, count);
-      staged(frame, !isRowMajor(strip), strip, [count, problem.depth], (rows) => {
-        forEachStep(f, { length, step: width, bound: problem.columns }, (column, columns) => {
-          const shares = sharesOf(frame, problem, [block.rows, width], [row, column]);
-          microKernel(frame, { ...problem, a: rows, b }, [row, column], columns, shares);
-        });
+  forEachStep(f, { length: height, step: block.rows, bound: problem.rows }, (row, count) => {
+    const strip = rowsOf(frame, problem.a, row, count);
+    staged(frame, !isRowMajor(strip), strip, [count, problem.depth], (a) => {
+      forEachStep(f, { length, step: width, bound: problem.columns }, (column, columns) => {
+        const shares = sharesOf(frame, problem, [block.rows, width], [row, column]);
+        microKernel(frame, { ...problem, a }, [row, column], columns, shares);
       });
     });
-  };
+  });
+}
+
+/** `a @ b` is `flip(a) @ b - flip(0) @ b`, and the last term is the same for every row. */
+function multiplyFlipped(frame: Frame, problem: Problem, block: BlockShape, bits: number): void {
+  const { f } = frame;
+  const { a, acc } = problem;
+  const rowOf = ({ dtype, shape }: Source, value: number): Source => ({
+    dtype,
+    shape: [1, shape[1]],
+    grain: 1,
+    cost: 0,
+    read: ({ lanes }) => constantVector(dtype, value, lanes),
+  });
+  const flip = (point: Point): Vector => compute(frame, "xor", [a.read(point), constantVector(a.dtype, bits)]);
+  frame.withTemporary(rowOf(acc, 0), (excess) => {
+    multiplyStrips(frame, { ...problem, a: rowOf(a, bits), acc: rowOf(acc, 0), result: excess, rows: 1 }, block);
+    const corrected = (point: Point): Vector => compute(frame, "sub", [acc.read(point), read(f, excess, point)]);
+    multiplyStrips(
+      frame,
+      { ...problem, a: { ...a, cost: a.cost + 1, read: flip }, acc: { ...acc, read: corrected } },
+      block,
+    );
+  });
+}
+
+export function multiplyByOuterProducts(frame: Frame, problem: Problem): void {
+  const block = chooseBlock(frame, problem);
+  const { flippedBits } = problem.product;
   const isColumnMajor = problem.a.grain === 0 && problem.a.shape[1] > 1;
   staged(frame, isColumnMajor, problem.a, [problem.rows, problem.depth], (a) => {
+    const multiply = (b: Source): void =>
+      flippedBits === undefined
+        ? multiplyStrips(frame, { ...problem, a, b }, block)
+        : multiplyFlipped(frame, { ...problem, a, b }, block, flippedBits);
     // With one strip, each element of `b` is read once, and packing it would only read it sooner.
-    if (height <= block.rows && problem.b.grain === 1) multiply(a, problem.b);
-    else packed(frame, problem, width, (b) => multiply(a, b));
+    if (problem.acc.shape[0] <= block.rows && problem.b.grain === 1) multiply(problem.b);
+    else packed(frame, problem, block.vectors * frame.lanesFor(problem.acc), multiply);
   });
 }

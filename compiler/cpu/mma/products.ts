@@ -1,11 +1,13 @@
 /** The multiply-add instructions that an `mma` is built from, and operands in the form that they take. */
-import { arithmeticType, bitsOf, isFloat, type DTypeName } from "../../../core/dtypes.js";
+import { arithmeticType, bitsOf, bytesOf, isFloat, unsignedOfSize, type DTypeName } from "../../../core/dtypes.js";
+import type { MmaOp } from "../../ir/tile.js";
 import { llvmType, mangledType, type TypedValue } from "../../llvm/function.js";
 import type { Source } from "../evaluate.js";
 import type { Frame } from "../frame.js";
 import { compute, constantVector } from "../instructions.js";
 import { widen } from "../narrow.js";
 import { coordinate, movedTo, shifted, type Point } from "../points.js";
+import type { Processor } from "../processor.js";
 import { range, reinterpret, typed, typeOf, type Vector } from "../vectors.js";
 
 /** Adds to each lane of a sum the products of `group` neighbours along the inner axis, which share that lane. */
@@ -16,13 +18,15 @@ export interface Product {
   readonly group: number;
   /** Registers that it needs for a moment. */
   readonly temporaries: number;
+  /** If present, the instruction takes `a` with these bits flipped, which adds a constant to each element. */
+  readonly flippedBits?: number;
   /** On whole registers. */
   accumulate(sum: Vector, a: Vector, b: Vector): Vector;
 }
 
 const argument = (vector: Vector): TypedValue => [typeOf(vector), vector.text];
 
-export function plainProduct(frame: Frame, dtype: DTypeName): Product {
+function plainProduct(frame: Frame, dtype: DTypeName): Product {
   const { f, processor } = frame;
   const element = arithmeticType(isFloat(dtype) ? dtype : "i8");
   const isFused = isFloat(dtype) && (!processor.isX86 || processor.has("fma"));
@@ -56,15 +60,14 @@ function bfloatPairs({ f }: Frame): Product {
   };
 }
 
+const hasVnni = ({ vectorBytes, has }: Processor): boolean => has(vectorBytes === 64 ? "avx512vnni" : "avxvnni");
+
 /** Sixteen bits hold both signed and unsigned bytes. With VNNI, LLVM joins the two instructions into `vpdpwssd`. */
 function integerPairs(frame: Frame): Product {
   const { f, processor } = frame;
-  const [intrinsic, vnni] = {
-    64: ["avx512.pmaddw.d.512", "avx512vnni"],
-    32: ["avx2.pmadd.wd", "avxvnni"],
-  }[processor.vectorBytes] ?? ["sse2.pmadd.wd", "avxvnni"];
+  const intrinsic = { 64: "avx512.pmaddw.d.512", 32: "avx2.pmadd.wd" }[processor.vectorBytes] ?? "sse2.pmadd.wd";
   return {
-    name: processor.has(vnni) ? "vpdpwssd" : "pmaddwd",
+    name: hasVnni(processor) ? "vpdpwssd" : "pmaddwd",
     element: "i16",
     group: 2,
     temporaries: 1,
@@ -75,8 +78,29 @@ function integerPairs(frame: Frame): Product {
   };
 }
 
-export function bestProduct(frame: Frame, dtype: DTypeName, depth: number): Product {
+/** `vpdpbusd` multiplies unsigned bytes by signed ones, so `a` is moved by 128 into the kind that `b` is not. */
+function byteQuads({ f, processor }: Frame, element: "i8" | "u8"): Product {
+  return {
+    name: "vpdpbusd",
+    element,
+    group: 4,
+    temporaries: 0,
+    flippedBits: 0x80808080,
+    accumulate(sum, a, b) {
+      const args = (element === "i8" ? [sum, a, b] : [sum, b, a]).map(argument);
+      return { ...sum, text: f.call(typeOf(sum), `llvm.x86.avx512.vpdpbusd.${8 * processor.vectorBytes}`, args) };
+    },
+  };
+}
+
+/** Undoing the flipped bits costs one more row, and keeps the product from being one of dot products. */
+const LEAST_SIDE_FOR_QUADS = 16;
+
+export function bestProduct(frame: Frame, { a, acc }: MmaOp): Product {
   const { processor } = frame;
+  const [dtype, depth] = [a.dtype, a.shape[a.shape.length - 1]];
+  const suitsQuads = depth % 4 === 0 && Math.min(...acc.shape.slice(-2)) >= LEAST_SIDE_FOR_QUADS;
+  if ((dtype === "i8" || dtype === "u8") && suitsQuads && hasVnni(processor)) return byteQuads(frame, dtype);
   if (processor.isX86 && depth % 2 === 0) {
     if (dtype === "bf16" && processor.has("avx512bf16")) return bfloatPairs(frame);
     if (dtype === "i8" || dtype === "u8" || dtype === "i16") return integerPairs(frame);
@@ -107,7 +131,7 @@ export function asOperand(frame: Frame, source: Source, innerAxis: number, { ele
     return range(group)
       .map((i) => {
         const member = convert(source.read(movedTo(first, innerAxis, shifted(first.at[innerAxis], i))));
-        const word = compute(frame, "cast", [{ ...member, dtype: "u16" }], "u32");
+        const word = compute(frame, "cast", [{ ...member, dtype: unsignedOfSize(bytesOf(element)) }], "u32");
         return compute(frame, "shl", [word, constantVector("u32", i * bitsOf(element))]);
       })
       .reduce((a, b) => compute(frame, "or", [a, b]));
