@@ -1,4 +1,5 @@
 /** Times on a shared machine drift from minute to minute, so two sides are only ever compared by turns. */
+import { execFileSync, type SpawnSyncOptions } from "node:child_process";
 import { availableParallelism, cpus } from "node:os";
 
 export function median(values: readonly number[]): number {
@@ -26,4 +27,9 @@ export function milliseconds(work: () => unknown): number {
 
 export function describeMachine(): string {
   return `${cpus()[0].model.trim()}, ${availableParallelism()} threads, Node ${process.versions.node}`;
+}
+
+/** How long a program takes from start to exit, in milliseconds. It must succeed. */
+export function timeProcess(program: string, args: readonly string[], options: SpawnSyncOptions = {}): number {
+  return milliseconds(() => execFileSync(program, args, { stdio: ["ignore", "ignore", "inherit"], ...options }));
 }

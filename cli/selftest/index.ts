@@ -1,6 +1,5 @@
 /** `tilec doctor --selftest`: runs each case on a device and on `ref`, and compares the results. */
 import { TilecError } from "../../core/errors.js";
-import { messageOf } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import { chalk } from "../format.js";
@@ -36,9 +35,9 @@ function check({ run, tolerance = 0 }: Case, device: Device): Outcome {
     const detail = firstDifference(run(device).toArray(), run(getDevice("ref")).toArray(), tolerance);
     return { verdict: detail ? "failed" : "passed", detail };
   } catch (error) {
-    const code = error instanceof TilecError ? error.code : "exception";
-    if (LACKING.test(code)) return { verdict: "skipped", detail: messageOf(error).split("\n")[0] };
-    return { verdict: "failed", detail: `${code}: ${messageOf(error)}` };
+    if (!(error instanceof TilecError)) return { verdict: "failed", detail: String(error) };
+    if (LACKING.test(error.code)) return { verdict: "skipped", detail: error.message.split("\n")[0] };
+    return { verdict: "failed", detail: `${error.code}: ${error.message}` };
   }
 }
 
