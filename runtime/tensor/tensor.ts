@@ -1,3 +1,4 @@
+/// <reference lib="esnext.disposable" preserve="true" />
 /** The public face of a tensor. */
 import type { DType, Element, NameOf, Tile } from "../../compiler/language/dtypes.js";
 import type { Tensor as KernelTensor, LowerRank } from "../../compiler/language/tensor.js";

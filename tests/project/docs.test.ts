@@ -1,0 +1,37 @@
+import { existsSync, readFileSync } from "node:fs";
+import { dirname, join, relative } from "node:path";
+import { describe, expect, it } from "vitest";
+import { markdownFiles } from "../../bench/support/publish.js";
+import { packageRoot } from "../../core/package.js";
+import { findErrorCodes } from "./error-codes.js";
+
+const read = (path: string) => readFileSync(join(packageRoot(), path), "utf8");
+const pages = markdownFiles(packageRoot()).map((path) => relative(packageRoot(), path));
+
+/** The frontend catches this one itself, to try a loop again unrolled. */
+const NEVER_RAISED = "prefers-unrolling";
+
+it("docs/errors.md lists exactly the error codes of the source", () => {
+  const firstCells = read("docs/errors.md").match(/^\| `[^|]*/gm)!;
+  const listed = firstCells.flatMap((cell) => cell.match(/[a-z][a-z0-9-]*/g)!);
+  const raised = new Set(findErrorCodes().map(({ text }) => text));
+  raised.delete(NEVER_RAISED);
+  expect(listed.sort()).toEqual([...raised].sort());
+});
+
+describe.each(pages)("%s", (page) => {
+  const text = read(page);
+
+  it("links only to files that exist", () => {
+    const prose = text.replace(/^```[^]*?^```|`[^`\n]*`/gm, "");
+    const targets = Array.from(prose.matchAll(/\]\((?!\w+:|#)([^)#]+)/g), ([, target]) => target);
+    expect(targets.filter((target) => !existsSync(join(packageRoot(), dirname(page), target)))).toEqual([]);
+  });
+
+  // A block that follows `<!-- file:PATH -->` is that file, or a run of its lines.
+  const quotes = Array.from(text.matchAll(/<!-- file:(\S+) -->\s*```\w*\n([^]*?)^```/gm), ([, path, block]) => [
+    path,
+    block,
+  ]);
+  if (quotes.length > 0) it.each(quotes)("quotes %s as it is", (path, block) => expect(read(path)).toContain(block));
+});
