@@ -17,7 +17,7 @@ const CHECKED_POINTER =
 const PRELUDE = `
 @staging = internal global [256 x i8] zeroinitializer, align 256
 declare ptr @tilec_load(ptr, i32, i32, i32, i32)
-declare void @tilec_store(ptr, i32, i32, i32, i32, ptr)
+declare void @tilec_store(ptr, i32, i32, i32, i32, ptr, i32)
 declare ptr @tilec_begin_atomic(ptr, i32, i32, i32, i32)
 declare void @tilec_end_atomic(i32)
 declare void @tilec_map_variable(ptr, i64)
@@ -131,7 +131,8 @@ class Instrumenter {
       this.lines.push(`  ${assignment}load ${operands[0]}, ptr ${host}, align 1`);
     } else {
       this.lines.push(`  store ${operands[0]}, ptr @staging`);
-      this.call("tilec_store", `${place}, ptr @staging`);
+      const float = /float|double/.exec(typeOf(operands[0]).replace("bfloat", ""));
+      this.call("tilec_store", `${place}, ptr @staging, i32 ${float ? sizeOf(float[0]) : 0}`);
     }
     return true;
   }

@@ -47,6 +47,22 @@ describe("Metal source", () => {
     });
   });
 
+  it.runIf(hasTools("clang", "clang++"))("keeps a read after a write of another type to the same bytes", () => {
+    const pun = kernel(
+      (floats: any, bits: any) => {
+        t.store(floats, [0], t.full([1], 1, f32));
+        t.store(bits, [1], t.load(bits, [0], [1]));
+        t.atomicAdd(bits, [1], 1);
+      },
+      { threads: [1] },
+    );
+    const bits = tensor([0, 0], { dtype: i32, device: "sim:metal" });
+    const args = [bits.bitcast(f32), bits] as never;
+    expect(compile(pun, { args }).code).toContain("volatile coherent(device) device float*");
+    launch(pun, [1], args);
+    expect([...bits.toArray()]).toEqual([0x3f800000, 0x3f800001]);
+  });
+
   it.runIf(hasTools("clang", "clang++"))("takes names that Metal keeps for itself, and loops that swap", () => {
     const awkward = kernel(
       (device: any) => {

@@ -20,7 +20,7 @@ import {
 import { elementwise, reinterpret, repeatsOperands } from "./elementwise.js";
 import { atom, call, conditional, infix, literal, member, prefix, typeOf, type Expression } from "./expression.js";
 import { Helpers } from "./helpers.js";
-import { atomicCall, pointerTo, type PointerTo } from "./memory.js";
+import { atomicCall, mixesScalarTypes, pointerTo, type PointerTo } from "./memory.js";
 import { Names } from "./names.js";
 
 /** The `text` of Metal's native instructions. */
@@ -65,7 +65,7 @@ export class BodyPrinter {
   readonly indices = new Set<IndexInstruction["query"]>();
   private readonly values = new Map<Register, Expression>();
   private readonly users: Map<Register, Body | null>;
-  private hasFences = false;
+  private readonly globalQualifiers: readonly string[];
   private depth = 1;
   private span: Span;
 
@@ -73,10 +73,10 @@ export class BodyPrinter {
     this.names = new Names(body);
     this.users = soleUsers(body);
     this.span = span;
-    walkBody(
-      body,
-      (instruction) => (this.hasFences ||= instruction.kind === "native" && instruction.text === NATIVE.fence),
-    );
+    // Only what goes through a coherent pointer reaches other threadgroups once a fence orders it.
+    const coherence = new Set<string>();
+    walkBody(body, (each) => each.kind === "native" && each.text === NATIVE.fence && coherence.add("coherent(device)"));
+    this.globalQualifiers = [...(mixesScalarTypes(body) ? ["volatile"] : []), ...coherence];
   }
 
   bind(register: Register, value: Expression): void {
@@ -115,7 +115,7 @@ export class BodyPrinter {
   }
 
   private pointer(place: Place, address: Register): PointerTo {
-    return pointerTo(place, this.value(address), this.hasFences);
+    return pointerTo(place, this.value(address), this.globalQualifiers);
   }
 
   body(body: Body): void {

@@ -1,8 +1,8 @@
 /** Pointers and atomics in the Metal Shading Language. */
 import { bytesOf, isSigned } from "../../../core/dtypes.js";
 import { kernelError } from "../../diagnostics/index.js";
-import type { AtomicInstruction, Place } from "../../thread/ir.js";
-import { atom, call, infix, withSign, type Expression } from "./expression.js";
+import { walkBody, type AtomicInstruction, type Body, type Place } from "../../thread/ir.js";
+import { atom, call, infix, typeOf, withSign, type Expression } from "./expression.js";
 import type { Helpers } from "./helpers.js";
 
 /** The kernel's parameter for the block's shared buffer. */
@@ -11,12 +11,26 @@ export const SHARED_MEMORY = "memory";
 /** Gives a pointer to a type at a place. */
 export type PointerTo = (type: string) => Expression;
 
-/** With `isCoherent`, what the pointer writes reaches other threadgroups, once a fence orders it. */
-export function pointerTo({ space, offset }: Place, base: Expression, isCoherent: boolean): PointerTo {
+/**
+ * Whether a scalar may be read from global memory that was written as another type of scalar. C++ lets a compiler
+ * reorder the two, which it does not for vectors.
+ */
+export function mixesScalarTypes(body: Body): boolean {
+  const types = { load: new Set<string>(), store: new Set<string>() };
+  walkBody(body, (access) => {
+    if ((access.kind !== "load" && access.kind !== "store") || access.space !== "global") return;
+    const isInvariant = access.kind === "load" && access.invariant;
+    if (!isInvariant && access.args[2].lanes === 1) types[access.kind].add(typeOf(access.args[2]));
+  });
+  return [...types.load].some((read) => [...types.store].some((written) => written !== read));
+}
+
+/** `globalQualifiers` come before `device`. */
+export function pointerTo({ space, offset }: Place, base: Expression, globalQualifiers: readonly string[]): PointerTo {
   let address = offset === 0 ? base : infix(base, offset < 0 ? "-" : "+", atom(`${Math.abs(offset)}u`));
   if (base.text === "0u") address = atom(`${offset}u`);
   if (space === "shared") address = infix(atom(SHARED_MEMORY), "+", address);
-  const qualifier = space === "shared" ? "threadgroup" : isCoherent ? "coherent(device) device" : "device";
+  const qualifier = space === "shared" ? "threadgroup" : [...globalQualifiers, "device"].join(" ");
   return (type) => call(`reinterpret_cast<${qualifier} ${type}*>`, address);
 }
 

@@ -104,15 +104,27 @@ void *tilec_load(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alig
   return host;
 }
 
-void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site,
-                        const uint8_t *value) {
+// Threads that hold copies of one element may all store it, and their NaNs need not have the same bits.
+static bool is_same_value(const uint8_t *a, const uint8_t *b, uint32_t byte, uint32_t floatBytes) {
+  if (a[byte] == b[byte] || floatBytes == 0) return a[byte] == b[byte];
+  union {
+    float f32;
+    double f64;
+  } x, y;
+  memcpy(&x, a + byte - byte % floatBytes, floatBytes);
+  memcpy(&y, b + byte - byte % floatBytes, floatBytes);
+  return floatBytes == 4 ? x.f32 != x.f32 && y.f32 != y.f32 : x.f64 != x.f64 && y.f64 != y.f64;
+}
+
+// `floatBytes` is the size of an element, if those are `float` or `double`, else 0.
+void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site, const uint8_t *value,
+                 uint32_t floatBytes) {
   uint8_t *host = translate(address, space, bytes, alignment, site);
   if (space != SHARED_SPACE) note_progress();
   for (uint32_t byte = 0; space == SHARED_SPACE && byte < bytes; byte++) {
     uint32_t offset = shared_offset(address) + byte;
     History *history = &current->block->history[offset];
-    // Threads that hold copies of one element may all store it.
-    if (is_concurrent(&history->write) && host[byte] != value[byte]) {
+    if (is_concurrent(&history->write) && !is_same_value(host, value, byte, floatBytes)) {
       race("overwrites", "wrote", &history->write, offset, site);
     }
     for (const Access *read = history->reads; read < history->reads + 2; read++) {
@@ -123,24 +135,39 @@ void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alig
   memcpy(host, value, bytes);
 }
 
-// Nothing else runs between the two calls that surround an atomic.
+// An atomic works on a copy of its cell. Nothing else runs between the two calls that surround it.
 static struct {
+  _Alignas(16) uint8_t before[16], after[16];
   uint8_t *host;
-  uint32_t bytes;
-  uint8_t before[16];
+  uint32_t bytes, inside;
 } atomic;
 
+// An atomic on a narrow element takes its whole word, and a GPU's allocations end on a word. The rest must not change.
+static uint32_t bytes_inside(uint64_t address, uint32_t bytes) {
+  for (const Region *region = regions; bytes == 4 && region < regions + regionCount; region++) {
+    uint64_t offset = address - region->address;
+    if (offset < region->bytes && region->bytes - offset < bytes) return region->bytes - offset;
+  }
+  return bytes;
+}
+
 void *tilec_begin_atomic(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site) {
-  atomic.host = translate(address, space, bytes, alignment, site);
-  atomic.bytes = bytes < sizeof atomic.before ? bytes : sizeof atomic.before;
-  memcpy(atomic.before, atomic.host, atomic.bytes);
+  if (bytes > sizeof atomic.after) fault(site, "unsupported-instruction", "there is no atomic of %u bytes", bytes);
+  atomic.bytes = bytes;
+  atomic.inside = space == SHARED_SPACE ? bytes : bytes_inside(address, bytes);
+  atomic.host = translate(address, space, atomic.inside, alignment, site);
+  memcpy(memset(atomic.before, 0xff, bytes), atomic.host, atomic.inside);
   // Threads may hand data over through an atomic in shared memory. Taking each as a barrier can miss a race, but
   // reports none that is not there.
   if (space == SHARED_SPACE) current->block->orderedAt = ++now;
-  return atomic.host;
+  return memcpy(atomic.after, atomic.before, bytes);
 }
 
 void tilec_end_atomic(Site site) {
-  if (memcmp(atomic.before, atomic.host, atomic.bytes)) note_progress();
+  if (memcmp(atomic.before + atomic.inside, atomic.after + atomic.inside, atomic.bytes - atomic.inside)) {
+    fault(site, "out-of-bounds", "an atomic changes the bytes past the end of an allocation");
+  }
+  memcpy(atomic.host, atomic.after, atomic.inside);
+  if (memcmp(atomic.before, atomic.after, atomic.bytes)) note_progress();
   else note_poll(site);
 }
