@@ -220,3 +220,9 @@ describe("benchmark", () => {
     expect(result.minMs).toBeLessThanOrEqual(result.medianMs);
   });
 });
+
+it("examples/launch.ts runs as written", async () => {
+  const log = vi.spyOn(console, "log").mockImplementation(() => {});
+  await import("../../examples/launch.js");
+  expect(log.mock.calls).toEqual([[Float32Array.of(1, 1, 1, 1)]]);
+});

@@ -93,6 +93,8 @@ describe.runIf(hasCudaStandIn() && withLlvm())("compiled kernels", () => {
     ],
   ] as const;
 
+  let shared: CudaStandIn;
+
   function agreesWithRef(device, [, kernel, grid, make, constants]) {
     const expected = make();
     const found = expected.map((arg) => arg.to?.(device) ?? arg);
@@ -104,13 +106,12 @@ describe.runIf(hasCudaStandIn() && withLlvm())("compiled kernels", () => {
   }
 
   it.each(cases)("%s is right on cuda:0", (...each) => {
-    if (!process.env.TILEC_LIBCUDA) vi.stubEnv("TILEC_LIBCUDA", (shared ??= new CudaStandIn()).path);
+    vi.stubEnv("TILEC_LIBCUDA", (shared ??= new CudaStandIn()).path);
     expect(getDevice().name).toBe("cuda:0");
     expect(getDevice("cuda")).toBe(getDevice());
     agreesWithRef("cuda:0", each);
     expect(shared.violations()).toBe("");
   });
-  let shared: CudaStandIn;
 
   it("matmul is right on Hopper, and with an empty operand", () => {
     const driver = standIn({ capability: 90, architecture: "sm_90a" });
@@ -123,7 +124,13 @@ describe.runIf(hasCudaStandIn() && withLlvm())("compiled kernels", () => {
       [72, 136],
       [40, 136],
     ].map((shape) => randn(shape, { dtype: f16, device }));
-    launch(matmul, [1, 2], [a.slice(1, 0, 0), b.slice(0, 0, 0), c]);
+    const encode = vi.spyOn(device, "encodeTensorMap");
+    const launchEmpty = () => launch(matmul, [1, 2], [a.slice(1, 0, 0), b.slice(0, 0, 0), c]);
+    launchEmpty();
+    expect(encode).toHaveBeenCalledWith(expect.objectContaining({ sizes: [1, 1] }));
+    encode.mockClear();
+    launchEmpty();
+    expect(encode).not.toHaveBeenCalled();
     expect(c.toArray()).toEqual(new Float32Array(40 * 136));
   });
 
