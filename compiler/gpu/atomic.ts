@@ -66,24 +66,26 @@ function emitSwapLoop(context: Lowering, access: AtomicAccess): Register {
   const { b } = context;
   const { dtype, inside } = access;
   const bytes = bytesOf(dtype);
-  const word = bytes === 8 ? "u64" : "u32";
+  // The word around an element may reach past the tensor's end, so it is the last resort.
+  const isPart = bytes === 1 || (bytes === 2 && !context.target.hasAtomic("cas", "u16"));
+  const word = isPart ? "u32" : unsignedOfSize(bytes);
   const exact = b.map("add", access.address.base, access.address.offset);
-  const address = { base: bytes < 4 ? b.map("and", exact, -4) : exact, offset: 0 };
-  const shift = bytes < 4 ? b.map("shl", b.map("and", b.cast(exact, word), 3), 3) : b.constant(word, 0);
+  const address = { base: isPart ? b.map("and", exact, -4) : exact, offset: 0 };
+  const shift = isPart ? b.map("shl", b.map("and", b.cast(exact, word), 3), 3) : b.constant(word, 0);
   const elementOf = (whole: Register): Register =>
-    fromBits(context, b.cast(b.map("shr", whole, shift), unsignedOfSize(bytes)), dtype);
+    fromBits(context, b.cast(isPart ? b.map("shr", whole, shift) : whole, unsignedOfSize(bytes)), dtype);
   const onWord = (atomic: AtomicKind, operands: Register[], order: MemoryOrder): Register =>
     emitNative(context, { ...access, atomic, dtype: word, address, operands, order });
 
   if (access.atomic === "load") return elementOf(onWord("load", [], access.order));
   const [last] = b.loop(inside, [onWord("load", [], "relaxed")], ([expected]) => {
     let desired = b.cast(asBits(context, updated(context, access, elementOf(expected))), word);
-    if (bytes < 4) {
+    if (isPart) {
       const others = b.map("not", b.map("shl", 2 ** bitsOf(dtype) - 1, shift));
       desired = b.map("or", b.map("and", expected, others), b.map("shl", desired, shift));
     }
     const seen = onWord("cas", [expected, desired], access.order);
-    return [b.map("ne", seen, expected), seen];
+    return [b.map("ne", ...[seen, expected].map((bits) => b.cast(bits, arithmeticType(word)))), seen];
   });
   return elementOf(last);
 }

@@ -91,12 +91,13 @@ class Padder {
     const count = op.inputs.length;
     const [earlier, later] = [op.combine.params.slice(0, count), op.combine.params.slice(count)];
     const [hasEarlier, hasLater] = [0, 1].map(() => newValue({ dtype: "bool", shape: [] }));
-    const combine = b.block([...earlier, hasEarlier, ...later, hasLater], () => [
-      ...b
-        .inline(op.combine, op.combine.params)
-        .map((both, i) => b.map("select", hasLater, b.map("select", hasEarlier, both, later[i]), earlier[i])),
-      b.map("or", hasEarlier, hasLater),
-    ]);
+    const combine = b.block([...earlier, hasEarlier, ...later, hasLater], () => {
+      // Two added elements are combined too, which keeps a commutative `combine` so.
+      const isAlike = b.map("eq", hasEarlier, hasLater);
+      const choose = (both: Value, i: number): Value =>
+        b.map("select", isAlike, both, b.map("select", hasLater, later[i], earlier[i]));
+      return [...b.inline(op.combine, op.combine.params).map(choose), b.map("or", hasEarlier, hasLater)];
+    });
     const results = op.results.map(b.retyped);
     const inputs = [...op.inputs.map(b.resolve), this.realElements(shape, axes)];
     b.add({ ...op, inputs, combine, results: [...results, newValue({ dtype: "bool", shape: results[0].shape })] });
