@@ -118,13 +118,9 @@ export function withPrefetches<Reader extends Pick<Source, "shape" | "read">>(
   const { f, fusion, outline } = frame;
   const wasRead = ({ load }: Upcoming): boolean =>
     fusion.readsOf(load.results[0]).some(({ root }) => outline.placeOf(root).start < outline.placeOf(op).start);
-  const claimed = claim(
-    frame,
-    op,
-    (each) => sameShape(each.load.results[0].shape, source.shape) && (wasRead(each) || !!process.env.FIRST),
-  );
+  const claimed = claim(frame, op, (each) => sameShape(each.load.results[0].shape, source.shape) && wasRead(each));
   const read: Source["read"] = (point) => {
-    for (const { view } of point.axis === innerAxis(source.shape) || process.env.FIRST ? claimed : []) {
+    for (const { view } of point.lanes > 1 && point.axis === innerAxis(source.shape) ? claimed : []) {
       const perLine = CACHE_LINE / bytesOf(view.dtype);
       for (const line of range(Math.ceil(point.lanes / perLine))) {
         prefetch(f, addressOf(f, view, movedTo(point, point.axis, shifted(point.at[point.axis], line * perLine))));

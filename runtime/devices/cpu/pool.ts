@@ -6,9 +6,8 @@ import type { Dispatch } from "../device.js";
 import { linkObject } from "./jit.js";
 import { JOB, poolSource, STATUS } from "./pool-source.js";
 
-/** Of the first byte. The bytes of an `ArrayBuffer` never move. */
-export const addressOfBytes = (bytes: Uint8Array): number =>
-  Number(loadKoffi().address(bytes.buffer)) + bytes.byteOffset;
+/** Of the first byte. Asking for it takes a small array out of the collector's heap, after which it never moves. */
+export const addressOfBytes = (bytes: Uint8Array): number => Number(loadKoffi().address(bytes));
 
 /** One launch, as the pool reads it. */
 export class Job {
