@@ -43,14 +43,16 @@ export class TensorMapCache {
     const { device, parameter } = this;
     if (!device.encodeTensorMap) throw new TilecError("unsupported-on-device", `${device.name} has no tensor maps`);
     const isEmpty = start === end;
+    const strideOf = (axis: number): number => {
+      const bytes = steps[axis] * bytesOf(dtype);
+      // The stride of an axis of size 1 is never used, so a bundle takes any, but it must be legal here.
+      return isEmpty || (sizes[axis] === 1 && bytes % ALIGNMENT !== 0) ? ALIGNMENT : bytes;
+    };
     return device.encodeTensorMap({
       dtype,
       address: isEmpty ? this.placeholder().address : start,
       sizes: parameter.axes.map((axis) => (isEmpty ? 1 : sizes[axis])),
-      // The stride of an axis of size 1 is never used, but must still be legal.
-      strides: parameter.axes
-        .slice(1)
-        .map((axis) => (isEmpty || sizes[axis] === 1 ? ALIGNMENT : steps[axis] * bytesOf(dtype))),
+      strides: parameter.axes.slice(1).map(strideOf),
       box: parameter.box,
       swizzleBytes: parameter.swizzleBytes,
     });
