@@ -7,10 +7,10 @@ import { matmul } from "../../examples/matmul.js";
 import { Norms } from "../../examples/rmsnorm.js";
 import { softmax } from "../../examples/softmax.js";
 import { transpose } from "../../examples/transpose.js";
-import { expectClose, expectElements, noise, range } from "./checks.js";
+import { expectClose, expectElements, range } from "./checks.js";
 import { tabulate, valuesIn, type At, type TestDevice } from "./device.js";
 import { conformance } from "./devices.js";
-import { attend, dot, sumOf } from "./plain.js";
+import { attend, data, dot, sumOf } from "./plain.js";
 
 /** With `transposed`, the last two axes are swapped in memory. */
 function stored(device: TestDevice, dtype: DTypeName, shape: number[], at: At, transposed: boolean) {
@@ -18,12 +18,6 @@ function stored(device: TestDevice, dtype: DTypeName, shape: number[], at: At, t
   const swap = (list: number[]) => [...list.slice(0, -2), ...list.slice(-2).reverse()];
   return device.tensor(dtype, swap(shape), (...c) => at(...swap(c))).permute(swap(range(shape.length)));
 }
-
-/** Eighths, which f16 holds. */
-const data =
-  (salt: number) =>
-  (...at: number[]) =>
-    noise(12, salt, ...at) / 8;
 
 for (const [n, BLOCK, warps] of [
   [1, 1024, 4],

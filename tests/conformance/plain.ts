@@ -1,5 +1,11 @@
 /** What the examples compute, in plain JavaScript. */
-import { range } from "./checks.js";
+import { noise, range } from "./checks.js";
+
+/** Eighths, which f16 holds. */
+export const data =
+  (salt: number) =>
+  (...at: number[]) =>
+    noise(12, salt, ...at) / 8;
 
 export const sumOf = (length: number, term: (i: number) => number) =>
   range(length).reduce((sum, i) => sum + term(i), 0);
