@@ -19,6 +19,8 @@ export class SharedAllocator {
   /** In the order of their addresses. */
   private live: SharedBuffer[] = [];
 
+  private readonly history: SharedBuffer[] = [];
+
   constructor(
     private readonly target: GpuTarget,
     private readonly options: BackendOptions,
@@ -26,10 +28,21 @@ export class SharedAllocator {
 
   /** The most that one buffer at this alignment can have now. */
   room(alignment = 128): number {
-    const ends = [0, ...this.live.map((buffer) => buffer.end)];
-    const gap = (end: number, i: number): number =>
-      (this.live[i]?.start ?? this.target.maxSharedBytes) - alignUp(end, alignment);
-    return Math.max(0, ...ends.map(gap));
+    let [end, most] = [0, 0];
+    for (const next of [...this.live, { start: this.target.maxSharedBytes, end: 0 }]) {
+      most = Math.max(most, next.start - alignUp(end, alignment));
+      end = Math.max(end, next.end);
+    }
+    return most;
+  }
+
+  /** Runs `lower`, and then takes again all the memory that it ever had, for code that runs at the same time as others. */
+  keepingAll(lower: () => unknown): SharedBuffer[] {
+    const first = this.history.length;
+    lower();
+    const kept = this.history.slice(first);
+    this.live = [...this.live, ...kept].sort((a, b) => a.start - b.start);
+    return kept;
   }
 
   /** First fit. By default a buffer starts on bank 0, or is aligned to its own size if that is less than a line. */
@@ -40,6 +53,7 @@ export class SharedAllocator {
     const buffer = { space: "shared", what, start, end: start + bytes } as const;
     if (buffer.end > this.target.maxSharedBytes) this.refuse([buffer], span);
     this.live = [...this.live, buffer].sort((a, b) => a.start - b.start);
+    this.history.push(buffer);
     this.peak = Math.max(this.peak, buffer.end);
     this.options.onRemark?.({ kind: "sharedBuffer", what, offset: start, bytes, span });
     return buffer;

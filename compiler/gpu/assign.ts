@@ -35,6 +35,8 @@ export class LayoutPlan {
   /** The tiles that depend on no memory, with the length of the chain that makes each. */
   private readonly recomputed = new Map<Value, number>();
   private readonly blockings = new Map<Value, Blocking>();
+  /** The tiles whose layouts an operation of `tilec/arch` dictates. */
+  private readonly fixed: [Value, Layout][] = [];
   private readonly tiles: Value[] = [];
   private readonly uniform: Layout;
 
@@ -125,6 +127,8 @@ export class LayoutPlan {
         if (plan) this.pipelines.set(op, plan);
       }
       if (op.kind === "mma") mmas.push(op);
+      const fixed = op.kind === "arch" ? this.target.arch?.layoutOf(op, this.geometry) : undefined;
+      if (op.kind === "arch" && fixed) this.fixed.push([op.results[0] ?? op.args[1], fixed]);
       if (isMemoryOp(op)) this.noteAccess(accessedTile(op), planAccess(this.analysis, op));
       this.connect(op);
       for (const result of op.results) {
@@ -220,7 +224,7 @@ export class LayoutPlan {
         loads.filter(({ path }) => path !== "prefetch").map(({ op }) => op),
       ),
     );
-    const seeds: [Value, Layout][] = [];
+    const seeds = [...this.fixed];
     for (const op of ops) {
       const wholeRows = chained.some((other) => other.a.shape.at(-2) === op.a.shape.at(-2));
       const loop = this.accumulatingLoop(op);

@@ -1,5 +1,6 @@
 /** The state of one kernel's lowering from the tile IR to the thread IR. */
 import { internalError } from "../../core/errors.js";
+import type { Declaration } from "../arch/instructions.js";
 import type { BackendOptions, Parameter, Remark } from "../artifact.js";
 import type { Block, Op, Shape, Value } from "../ir/tile.js";
 import { apply, log2, singleBits, union } from "../layout/bits.js";
@@ -21,6 +22,8 @@ export interface Group extends Geometry {
   readonly thread: Register;
   /** Absent for the whole block. */
   readonly barrier?: BarrierInstruction["group"];
+  /** False in the warps that a block has only for its roles. Outside those they follow along as copies, to no effect. */
+  readonly isMember: Register;
   readonly layouts: LayoutPlan;
   /** The layout of a scalar. */
   readonly uniform: Layout;
@@ -32,7 +35,10 @@ export class Lowering {
   readonly b: ThreadBuilder;
   readonly shared: SharedAllocator;
   readonly params: { readonly register: Register; readonly parameter: Parameter }[] = [];
+  /** The memory of each buffer that the kernel declares. */
+  readonly declared = new Map<Declaration, SharedBuffer>();
   group!: Group;
+  registerLimit: number | undefined;
   /** What must run after the kernel's last operation. */
   readonly epilogue: (() => void)[] = [];
   /** Work, such as starting the next trip's loads, that is best issued once this `mma` is under way. */
@@ -48,6 +54,7 @@ export class Lowering {
     readonly analysis: Analysis,
     readonly target: GpuTarget,
     readonly options: BackendOptions,
+    readonly blockThreads: number,
     readonly lowerOps: (context: Lowering, ops: Block["ops"]) => void,
   ) {
     this.b = new ThreadBuilder(analysis.program.span, target.pairedCasts);
@@ -55,9 +62,14 @@ export class Lowering {
   }
 
   /** Makes these threads the group, and plans the layouts of the block that they will run. */
-  enterGroup(block: Block, geometry: Geometry, thread: Register, barrier?: Group["barrier"]): void {
+  enterGroup(
+    block: Block,
+    geometry: Geometry,
+    thread: Register,
+    { barrier, isMember = this.b.true }: Partial<Group> = {},
+  ): void {
     const layouts = new LayoutPlan(this.analysis, this.target, geometry, block);
-    this.group = { ...geometry, thread, barrier, layouts, uniform: Layout.replicated(geometry) };
+    this.group = { ...geometry, thread, barrier, isMember, layouts, uniform: Layout.replicated(geometry) };
     for (const plan of layouts.mmas.values()) plan.prepare?.(this);
   }
 
@@ -168,7 +180,7 @@ export class Lowering {
 
   /** Whether this thread is the first of those that hold the same elements. */
   isOwner(layout: Layout): Register {
-    return this.threadHas(layout.copyMask, 0);
+    return this.b.all([this.group.isMember, this.threadHas(layout.copyMask, 0)]);
   }
 
   /** An element's coordinate along an axis is `thread + of(position)`. */
@@ -206,8 +218,9 @@ export class Lowering {
     this.b.emit({ kind: "hazard", args: [], touches, synchronised, group: this.group.barrier });
   }
 
-  barrier(): void {
-    if (!this.isSingleThread) this.b.emit({ kind: "barrier", args: [], global: false, group: this.group.barrier });
+  /** Waits for the group, and orders its accesses to shared memory, and with `global` to global memory too. */
+  barrier(global = false): void {
+    if (!this.isSingleThread) this.b.emit({ kind: "barrier", args: [], global, group: this.group.barrier });
   }
 
   /** Lends `fill` a buffer that nothing else is using. */

@@ -138,10 +138,10 @@ export function touchTensor(
 }
 
 /** Where tiles lie on a grid and one thread holds each element, an address has the same thread in every access. */
-function ownerOf(op: TiledOp, layout: Layout): string | undefined {
+function ownerOf({ b, group }: Lowering, op: TiledOp, layout: Layout): string | undefined {
   const { shape } = accessedTile(op);
   const isOnGrid = op.axes.every(({ step, start, extent }, i) => !start && step === (extent ?? shape[i]));
-  if (!isOnGrid || op.tensor.slots.length !== 1 || layout.copyMask !== 0) return undefined;
+  if (!isOnGrid || op.tensor.slots.length !== 1 || layout.copyMask !== 0 || group.isMember !== b.true) return undefined;
   return `${op.tensor.slots[0]} ${op.axes.map(({ step }) => step).join()} ${layout.key}`;
 }
 
@@ -164,7 +164,7 @@ export function loadTile(
   enabled?: Register,
 ): RegisterTile {
   const vector = vectorIn(layout, plan);
-  const invariant = touchTensor(context, op, false, ownerOf(op, layout));
+  const invariant = touchTensor(context, op, false, ownerOf(context, op, layout));
   const place = placeTile(context, op, layout, enabled);
   const padding = Array<Register>(vector).fill(context.scalar(op.padding));
   return RegisterTile.buildInGroups(layout, vectorBits(plan, vector), (first) => {
@@ -191,7 +191,7 @@ export function lowerStore(context: Lowering, op: StoreOp): void {
   const vector = vectorIn(layout, plan);
   const covered = vectorBits(plan, vector);
   remarkOnAccess(context, op, "direct", plan, vector);
-  touchTensor(context, op, true, ownerOf(op, layout));
+  touchTensor(context, op, true, ownerOf(context, op, layout));
   const place = placeTile(context, op, layout, context.isOwner(layout));
   for (const first of groupStarts(layout, covered)) {
     const { address, inside } = place(first);

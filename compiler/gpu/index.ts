@@ -1,8 +1,9 @@
 /** The lowering that all GPUs share: from the tile IR, through the thread IR, to a vendor's printer. */
+import { archOpsIn } from "../arch/instructions.js";
 import type { BackendOptions, Remark } from "../artifact.js";
 import { kernelError } from "../diagnostics/index.js";
 import type { Span } from "../diagnostics/span.js";
-import type { TileProgram } from "../ir/tile.js";
+import { elementCount, type TileProgram } from "../ir/tile.js";
 import { log2 } from "../layout/bits.js";
 import type { GeneratedCode, Target } from "../targets/target.js";
 import { scalar } from "../thread/builder.js";
@@ -10,6 +11,8 @@ import { removeDeadCode } from "../thread/dead-code.js";
 import type { ThreadProgram } from "../thread/ir.js";
 import { listThreadProgram } from "../thread/print.js";
 import { Analysis } from "./analysis.js";
+import { allocateDeclarations } from "./arch/buffers.js";
+import { warpsForRoles } from "./arch/roles.js";
 import { placeBarriers } from "./barriers.js";
 import { Lowering } from "./context.js";
 import { lowerOps } from "./lower.js";
@@ -20,9 +23,10 @@ const DEFAULT_WARPS = 4;
 
 const extent3 = ([x = 1, y = 1, z = 1]: readonly number[]): [number, number, number] => [x, y, z];
 
-/** Tiles are divided by halving, so a number of warps that is no power of two counts as the one below it. */
-function blockShape({ options, span }: TileProgram, target: GpuTarget): [number, number, number] {
-  const shape = extent3(options.threads ?? [target.waveSize << log2(options.warps ?? DEFAULT_WARPS)]);
+function blockShape({ options, body, span }: TileProgram, target: GpuTarget): [number, number, number] {
+  const shape = extent3(
+    options.threads ?? [target.waveSize * Math.max(options.warps ?? DEFAULT_WARPS, warpsForRoles(body))],
+  );
   const threads = shape[0] * shape[1] * shape[2];
   if (threads > target.maxThreads) {
     const message = `a block of ${threads} threads is too large: ${target.name} runs at most ${target.maxThreads}`;
@@ -31,6 +35,17 @@ function blockShape({ options, span }: TileProgram, target: GpuTarget): [number,
     });
   }
   return shape;
+}
+
+function enterBlock(context: Lowering): void {
+  const { b, target, blockThreads } = context;
+  const { body, options } = context.analysis.program;
+  const thread = b.index("thread", 0);
+  if (options.threads) return context.enterGroup(body, { laneBits: 0, warpBits: 0 }, thread);
+  const geometry = { laneBits: log2(target.waveSize), warpBits: log2(options.warps ?? DEFAULT_WARPS) };
+  const members = target.waveSize << geometry.warpBits;
+  if (members === blockThreads) return context.enterGroup(body, geometry, thread);
+  context.enterGroup(body, geometry, b.map("and", thread, members - 1), { isMember: b.map("lt", thread, members) });
 }
 
 function bindParameters(context: Lowering): void {
@@ -47,15 +62,15 @@ function bindParameters(context: Lowering): void {
 }
 
 export function lowerToThreads(program: TileProgram, target: GpuTarget, options: BackendOptions): ThreadProgram {
-  const context = new Lowering(new Analysis(program), target, options, lowerOps);
-  const { b } = context;
   const threads = blockShape(program, target);
-  const laneBits = log2(target.waveSize);
-  const geometry = program.options.threads
-    ? { laneBits: 0, warpBits: 0 }
-    : { laneBits, warpBits: log2(threads[0]) - laneBits };
-  context.enterGroup(program.body, geometry, b.index("thread", 0));
+  const context = new Lowering(new Analysis(program), target, options, elementCount(threads), lowerOps);
+  const { b } = context;
+  enterBlock(context);
   bindParameters(context);
+  if (context.analysis.hasArchOps) {
+    allocateDeclarations(context);
+    target.arch?.prepare(context);
+  }
   lowerOps(context, program.body.ops);
   for (const finish of context.epilogue) finish();
 
@@ -68,6 +83,7 @@ export function lowerToThreads(program: TileProgram, target: GpuTarget, options:
     body,
     threads,
     sharedBytes: context.shared.peak,
+    registerLimit: context.registerLimit,
   };
 }
 
@@ -92,6 +108,7 @@ function generate(program: TileProgram, target: GpuTarget, options: BackendOptio
     ...options,
     onRemark: options.onRemark && onceEach(options.onRemark),
   });
+  const startsEarly = archOpsIn(program.body).some(({ instruction }) => instruction.name === "waitForPrerequisites");
   options.onStage?.("thread", () => listThreadProgram(lowered));
   return {
     ...target.print(lowered, options),
@@ -99,6 +116,7 @@ function generate(program: TileProgram, target: GpuTarget, options: BackendOptio
     threads: lowered.threads,
     sharedBytes: lowered.sharedBytes,
     ...(cluster && target.hasClusters && { cluster: extent3(cluster) }),
+    ...(startsEarly && target.hasClusters && { dependentLaunch: true }),
   };
 }
 

@@ -4,6 +4,7 @@ import { kernelError } from "../diagnostics/index.js";
 import { elementCount, type MapOp, type Op, type Value } from "../ir/tile.js";
 import type { Layout } from "../layout/layout.js";
 import { broadcastMask, inverseOrder, permutationMap } from "../layout/position.js";
+import { lowerArch } from "./arch/index.js";
 import { lowerAtomic } from "./atomic.js";
 import type { Lowering } from "./context.js";
 import { lowerFor, lowerIf, lowerWhile } from "./control.js";
@@ -104,7 +105,7 @@ function lowerOp(context: Lowering, op: Op): HeldTile | readonly HeldTile[] | vo
     case "while":
       return lowerWhile(context, op);
     case "arch":
-      throw kernelError("unsupported-on-target", `${context.target.name} has no ${op.instruction.name}`, op.span);
+      return lowerArch(context, op);
     case "print":
     case "assert":
       throw internalError(`a ${op.kind} reached the GPU lowering`);

@@ -1,7 +1,8 @@
 /** What a GPU vendor supplies: a description that the lowering asks, and a printer. */
 import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
-import type { AtomicKind, LoadOp, StoreOp } from "../ir/tile.js";
+import type { ArchOp, AtomicKind, LoadOp, StoreOp } from "../ir/tile.js";
+import type { Geometry, Layout } from "../layout/layout.js";
 import type { SharedLayout } from "../layout/swizzle.js";
 import type { NativeTest } from "../ops/index.js";
 import type { GeneratedCode } from "../targets/target.js";
@@ -9,6 +10,7 @@ import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { AccessPlan } from "./access.js";
 import type { Analysis } from "./analysis.js";
+import type { ArchResults } from "./arch/index.js";
 import type { Lowering } from "./context.js";
 import type { RegisterTile } from "./tiles.js";
 import type { MmaPlan, MmaSite } from "./mma.js";
@@ -62,6 +64,25 @@ export interface TensorCopies {
   pipeline(site: PipelineSite): Pipeline;
 }
 
+/** Barriers in shared memory, each of 8 bytes. `parity` names a phase. */
+export interface Mbarriers {
+  init(builder: ThreadBuilder, barrier: Address, arrivals: Register): void;
+  arrive(builder: ThreadBuilder, barrier: Address): void;
+  /** Whether the phase is over. */
+  test(builder: ThreadBuilder, barrier: Address, parity: Register): Register;
+  wait(builder: ThreadBuilder, barrier: Address, parity: Register): void;
+}
+
+/** A vendor's own part of `tilec/arch`. */
+export interface ArchLowering {
+  /** Called at the start of a kernel that uses `tilec/arch`. */
+  prepare(context: Lowering): void;
+  /** The layout of the tile that the operation gives or takes, if it has a fixed one. */
+  layoutOf(op: ArchOp, geometry: Geometry): Layout | undefined;
+  /** Undefined leaves the operation to the shared lowering. */
+  lower(context: Lowering, op: ArchOp): ArchResults | undefined;
+}
+
 export interface GpuTarget {
   readonly name: string;
   readonly waveSize: 32 | 64;
@@ -87,6 +108,15 @@ export interface GpuTarget {
   publishToAsync?(builder: ThreadBuilder): void;
   readonly tensorCopies?: TensorCopies;
   readonly hasClusters?: boolean;
+  readonly arch?: ArchLowering;
+  /** Without these, an mbarrier is a count that atomics keep. */
+  readonly mbarriers?: Mbarriers;
+  /** Waits for the warp, and orders its accesses to memory. */
+  syncWarp?(builder: ThreadBuilder): void;
+  /** Tells the assembler that a value is the same in every lane. */
+  warpUniform?(builder: ThreadBuilder, value: Register): Register;
+  /** Changes how many registers the threads of four warps have. Without it, register budgets are ignored. */
+  setRegisters?(builder: ThreadBuilder, from: number, to: number): void;
   /**
    * Asked about `i32`, `u32`, `i64`, `u64` and the floats; `cas`, `exchange`, `load` and `store` only about `u32` and
    * `u64`. Others become loops of `cas`. Float `max` and `min` are never asked about.

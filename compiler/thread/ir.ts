@@ -172,6 +172,8 @@ export interface ThreadProgram {
   readonly body: Body;
   readonly threads: readonly [number, number, number];
   readonly sharedBytes: number;
+  /** The registers that each thread must start with, where warp roles then trade them. */
+  readonly registerLimit?: number;
 }
 
 export function bodiesOf(instruction: Instruction): readonly Body[] {

@@ -38,6 +38,7 @@ export const hasTensorMemory = ({ sm, isSpecific }: Architecture): boolean => is
 /** Instructions that are newer than some architecture that has them, by the "PTX ISA Notes" of each. */
 const INSTRUCTION_VERSIONS: readonly (readonly [RegExp, number])[] = [
   [/\b(ldmatrix|mma\.sync)/, 65],
+  [/\bmbarrier\./, 71],
   [/\bcp\.async\.c[ag]/, 75],
   [/\bcvt\.[\w.]*e[45]m[23]x2/, 81],
   [/\bmma\.sync[\w.]*e[45]m[23]/, 84],

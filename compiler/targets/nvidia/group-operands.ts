@@ -1,5 +1,5 @@
 /** What `wgmma` and `tcgen05.mma` have in common: operands that the tensor cores read from shared memory themselves. */
-import { bytesOf } from "../../../core/dtypes.js";
+import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { internalError } from "../../../core/errors.js";
 import type { SharedBuffer } from "../../gpu/allocator.js";
 import type { Lowering } from "../../gpu/context.js";
@@ -9,36 +9,29 @@ import { writeShared } from "../../gpu/shared.js";
 import { SharedTile } from "../../gpu/tiles.js";
 import type { MmaOp } from "../../ir/tile.js";
 import { runLength } from "../../layout/blocked.js";
+import { swizzledLayout } from "../../layout/boxes.js";
 import { fenceAsyncProxy } from "./mbarrier.js";
-import { findOperandMatrix, INSTRUCTION_K_BYTES, swizzledLayout, type OperandMatrix } from "./swizzled.js";
+import { findOperandMatrix, INSTRUCTION_K_BYTES, type OperandMatrix } from "./descriptors.js";
 
 const INPUTS = ["f16", "bf16", "tf32", "f8e4m3", "f8e5m2", "i8", "u8"];
 export const MAX_INSTRUCTION_N = 256;
 
-/** One instruction's K, if the `mma` has a dtype and sizes that four or more warps can take on together. */
-export function groupDepth(op: MmaOp, warpBits: number, minRows: number): number | undefined {
-  const { batch, m, n, k } = sizesOf(op);
-  const depth = INSTRUCTION_K_BYTES / bytesOf(op.a.dtype);
-  return INPUTS.includes(op.a.dtype) && batch === 1 && warpBits >= 2 && m >= minRows && n >= 16 && k >= depth
-    ? depth
-    : undefined;
-}
+/** One instruction's K. */
+export const instructionDepth = (input: DTypeName): number => INSTRUCTION_K_BYTES / bytesOf(input);
 
-/**
- * What each warp bit above the first four warps adds to [row, column]: blocks of `rows` rows first, then halves of the
- * columns. Undefined if there are more warps than work.
- */
-export function divideAmongGroups(
-  op: MmaOp,
-  warpBits: number,
-  rows: number,
-): [row: number, column: number][] | undefined {
-  const { m, n } = sizesOf(op);
+export const suitsGroups = (input: DTypeName, k: number): boolean =>
+  INPUTS.includes(input) && k >= instructionDepth(input);
+
+/** What a warp bit above the first four warps adds to an element's place. */
+export type GroupStep = readonly [row: number, column: number];
+
+/** Blocks of `rows` rows first, then halves of the columns. Undefined if there are too few warps, or too little work. */
+export function divideAmongGroups(m: number, n: number, warpBits: number, rows: number): GroupStep[] | undefined {
   let [row, columns] = [rows / 2, n];
-  const steps = Array.from({ length: warpBits - 2 }, (): [number, number] =>
+  const steps = Array.from({ length: warpBits - 2 }, (): GroupStep =>
     2 * row < m ? [(row *= 2), 0] : [0, (columns /= 2)],
   );
-  return columns >= 16 ? steps : undefined;
+  return warpBits >= 2 && m >= rows && columns >= 16 ? steps : undefined;
 }
 
 /** Finds an operand in shared memory as the instruction needs it, or else puts it there, in one of `buffers`. */

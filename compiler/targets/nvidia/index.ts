@@ -2,15 +2,16 @@
 import { isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { gpuTarget } from "../../gpu/index.js";
 import type { AsyncCopies, GpuTarget } from "../../gpu/target.js";
+import { swizzledLayout } from "../../layout/boxes.js";
 import { scalar } from "../../thread/builder.js";
 import type { TargetFamily } from "../index.js";
+import { nvidiaArch } from "./arch.js";
 import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma, type Architecture } from "./architectures.js";
 import { addressText, operandLists, SHARED_SYMBOL } from "./assembly.js";
 import { APPROXIMATIONS } from "./dialect.js";
-import { fenceAsyncProxy } from "./mbarrier.js";
+import { asWarpUniform, fenceAsyncProxy, nativeMbarriers } from "./mbarrier.js";
 import { mmaSyncInstructions } from "./mma-sync.js";
 import { printPtx } from "./print.js";
-import { swizzledLayout } from "./swizzled.js";
 import { tensorMemoryMma } from "./tcgen05.js";
 import { TMA } from "./tma.js";
 import { warpgroupMma } from "./wgmma.js";
@@ -53,6 +54,15 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
     hasAtomic: (_, dtype) => !isFloat(dtype) || has(FLOAT_ATOMICS[dtype]),
     sharedBase: (b) => b.native(SHARED_SYMBOL, [], [scalar("i32")], "pure")[0],
     asyncCopies: has(80) ? CP_ASYNC : undefined,
+    arch: nvidiaArch(architecture),
+    mbarriers: has(80) ? nativeMbarriers(sm) : undefined,
+    warpUniform: asWarpUniform,
+    syncWarp: (b) => void b.native("bar.warp.sync -1;", []),
+    ...(architecture.isSpecific && {
+      setRegisters(b, from, to) {
+        if (from !== to) b.native(`setmaxnreg.${to > from ? "inc" : "dec"}.sync.aligned.u32 ${to};`, []);
+      },
+    }),
     loadMatrices(b, row, count, transposed) {
       const ptx = `${matricesOpcode("ldmatrix", count, transposed)} ${operandLists(count)[0]}, ${addressText(count, row)};`;
       return b.native(ptx, [row.base], Array(count).fill(scalar("u32")), "removable");

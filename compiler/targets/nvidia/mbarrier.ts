@@ -1,11 +1,10 @@
 /** Barriers in shared memory, and the electing of the one thread that issues asynchronous work. */
+import { MBARRIER_BYTES } from "../../gpu/arch/mbarriers.js";
 import type { Lowering } from "../../gpu/context.js";
-import type { Address } from "../../gpu/target.js";
+import type { Address, Mbarriers } from "../../gpu/target.js";
 import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { addressText } from "./assembly.js";
-
-export const MBARRIER_BYTES = 8;
 
 /** The barrier `index` places after `first`. */
 export function mbarrierAt(b: ThreadBuilder, first: Address, index: Register): Address {
@@ -14,7 +13,7 @@ export function mbarrierAt(b: ThreadBuilder, first: Address, index: Register): A
 }
 
 export function initMbarrier(b: ThreadBuilder, barrier: Address, arrivals: Register): void {
-  b.native(`mbarrier.init.shared::cta.b64 ${addressText(0, barrier)}, $1;`, [barrier.base, arrivals]);
+  b.native(`mbarrier.init.shared.b64 ${addressText(0, barrier)}, $1;`, [barrier.base, arrivals]);
 }
 
 /** Needed before the barrier's memory holds anything else. */
@@ -32,6 +31,25 @@ export function waitForPhase(b: ThreadBuilder, barrier: Address, parity: Registe
   b.native(`{ .reg .pred over; again: ${attempt} @!over bra again; }`, [barrier.base, parity]);
 }
 
+/** sm_80 can only poll. */
+export function nativeMbarriers(sm: number): Mbarriers {
+  const test: Mbarriers["test"] = (b, barrier, parity) =>
+    b.native(
+      `mbarrier.test_wait.parity.shared.b64 $0, ${addressText(1, barrier)}, $2;`,
+      [barrier.base, parity],
+      [scalar("bool")],
+    )[0];
+  return {
+    init: initMbarrier,
+    arrive: (b, barrier) => void b.native(`mbarrier.arrive.shared.b64 _, ${addressText(0, barrier)};`, [barrier.base]),
+    test,
+    wait:
+      sm >= 90
+        ? waitForPhase
+        : (b, barrier, parity) => void b.loop(b.true, [], () => [b.map("not", test(b, barrier, parity))]),
+  };
+}
+
 /** Orders this thread's ordinary accesses to shared memory with those of TMA and the asynchronous tensor cores. */
 export function fenceAsyncProxy(b: ThreadBuilder): void {
   b.native("fence.proxy.async.shared::cta;", []);
@@ -46,7 +64,7 @@ export function inFirstWarp(context: Lowering, fill: () => void, condition = con
   const { b, group } = context;
   const isFirst =
     group.warpBits === 0 ? b.true : b.map("eq", asWarpUniform(b, b.map("shr", group.thread, group.laneBits)), 0);
-  b.when(b.all([isFirst, condition]), fill);
+  b.when(b.all([isFirst, group.isMember, condition]), fill);
 }
 
 /** Runs `fill` in one thread of the group, the same one every time. */

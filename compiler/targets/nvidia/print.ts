@@ -19,8 +19,12 @@ const RESERVED = new Set(["WARP_SZ", "function_name", "inlined_at"]);
 const llvmMachine = ({ sm }: Architecture): { cpu: string; features: string } =>
   sm < 80 ? { cpu: "sm_75", features: "+ptx63" } : { cpu: "sm_80", features: "+ptx70" };
 
-function directives({ threads, options: { occupancy, cluster } }: ThreadProgram, { sm }: Architecture): string[] {
+function directives(
+  { threads, registerLimit, options: { occupancy, cluster } }: ThreadProgram,
+  { sm }: Architecture,
+): string[] {
   const lines = [`.reqntid ${threads.join(", ")}`];
+  if (registerLimit !== undefined) lines.push(`.maxnreg ${registerLimit}`);
   if (occupancy !== undefined) lines.push(`.minnctapersm ${occupancy}`);
   if (cluster && sm >= 90) lines.push(`.reqnctapercluster ${cluster.join(", ")}`);
   return lines;

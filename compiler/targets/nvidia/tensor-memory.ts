@@ -1,26 +1,27 @@
 /** Blackwell's tensor memory: 128 lanes of 512 columns of words, which holds accumulators. See PTX ISA 9.7.16.1. */
+import { MBARRIER_BYTES } from "../../gpu/arch/mbarriers.js";
 import type { Lowering } from "../../gpu/context.js";
 import type { Address } from "../../gpu/target.js";
 import { groupStarts, RegisterTile } from "../../gpu/tiles.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { apply, singleBits } from "../../layout/bits.js";
-import type { Layout } from "../../layout/layout.js";
-import { scalar } from "../../thread/builder.js";
+import { Layout, type Geometry } from "../../layout/layout.js";
+import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { addressText, operandLists } from "./assembly.js";
+import { divideAmongGroups } from "./group-operands.js";
 import {
   asWarpUniform,
   fenceAsyncProxy,
   inElectedThread,
   inFirstWarp,
   initMbarrier,
-  MBARRIER_BYTES,
   mbarrierAt,
   waitForPhase,
 } from "./mbarrier.js";
 
 export const TENSOR_MEMORY_LANES = 128;
-const COLUMNS = 512;
+export const TENSOR_MEMORY_COLUMNS = 512;
 const MIN_ALLOCATION = 32;
 /** An address has its lane in the high half. */
 const LANE_STEP = 1 << 16;
@@ -34,8 +35,8 @@ export class TensorMemoryTile {
 
   constructor(
     readonly dtype: DTypeName,
-    rows: number,
-    private readonly width: number,
+    readonly rows: number,
+    readonly width: number,
   ) {
     const perWord = 4 / bytesOf(dtype);
     const rowBase = (row: number): number =>
@@ -45,6 +46,16 @@ export class TensorMemoryTile {
       ...singleBits(rows - 1).map(rowBase),
     ];
     this.columns = (rows / TENSOR_MEMORY_LANES) * (width / perWord);
+  }
+
+  /** Each lane has a row, and warp `w` can reach only the lanes from `32 * (w % 4)`. Undefined if the warps do not suit. */
+  layoutFor({ warpBits }: Geometry): Layout | undefined {
+    const { rows, width } = this;
+    const groups = divideAmongGroups(rows, width, warpBits, TENSOR_MEMORY_LANES)?.map(
+      ([row, column]) => row * width + column,
+    );
+    const lanes = singleBits(TENSOR_MEMORY_LANES - 1).map((row) => row * width);
+    return groups && new Layout(rows * width - 1, lanes.slice(0, 5), [...lanes.slice(5), ...groups]);
   }
 
   offsetOf(position: number): number {
@@ -95,6 +106,13 @@ export class TensorMemoryTile {
   }
 }
 
+/** Arrives at the barrier once this thread's `tcgen05.mma` so far are done. */
+export function commitTo(b: ThreadBuilder, barrier: Address): void {
+  b.native(`tcgen05.commit.cta_group::1.mbarrier::arrive::one.shared::cluster.b64 ${addressText(0, barrier)};`, [
+    barrier.base,
+  ]);
+}
+
 /** Meets the other threads, with what they did to tensor memory ordered before what comes next. */
 export function synchroniseTensorMemory(context: Lowering): void {
   context.b.native("tcgen05.fence::before_thread_sync;", []);
@@ -131,7 +149,8 @@ export class TensorMemory {
 
   /** The first of this many columns, if there are as many left. */
   reserve(columns: number): number | undefined {
-    return this.taken + columns > COLUMNS ? undefined : (this.taken += columns) - columns;
+    const rounded = Math.ceil(columns / MIN_ALLOCATION) * MIN_ALLOCATION;
+    return this.taken + rounded > TENSOR_MEMORY_COLUMNS ? undefined : (this.taken += rounded) - rounded;
   }
 
   /** Call it once all columns are reserved, and first at the start of the kernel. */
@@ -164,9 +183,7 @@ export class TensorMemory {
     const barrier = mbarrierAt(b, this.open(context).barriers, b.map("and", number, 1));
     inElectedThread(context, () => {
       fill();
-      b.native(`tcgen05.commit.cta_group::1.mbarrier::arrive::one.shared::cluster.b64 ${addressText(0, barrier)};`, [
-        barrier.base,
-      ]);
+      commitTo(b, barrier);
     });
     return number;
   }

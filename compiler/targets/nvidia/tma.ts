@@ -1,90 +1,44 @@
-/** Loads and stores of whole tiles by the tensor memory accelerator. See PTX ISA 9.7.9.25.5. */
+/** Has TMA make the loads and stores of tile kernels, where its rules allow. */
 import type { AccessPlan, TiledOp } from "../../gpu/access.js";
 import type { Analysis } from "../../gpu/analysis.js";
+import { MBARRIER_BYTES } from "../../gpu/arch/mbarriers.js";
 import type { Lowering } from "../../gpu/context.js";
-import { tileOrigin } from "../../gpu/global.js";
 import { tileBytes } from "../../gpu/pipeline-plan.js";
 import { forTrip, Ring, type Pipeline, type PipelineSite } from "../../gpu/pipeline.js";
 import { writeShared } from "../../gpu/shared.js";
 import type { Address, TensorCopies } from "../../gpu/target.js";
 import { SharedTile, type RegisterTile } from "../../gpu/tiles.js";
-import type { StoreOp, Value } from "../../ir/tile.js";
+import type { StoreOp } from "../../ir/tile.js";
 import { isMemoryOp, mayAlias, someOp } from "../../ir/walk.js";
-import { apply, singleBits, span, union } from "../../layout/bits.js";
-import { axisStep, coordinateMap } from "../../layout/position.js";
+import { boxOrder, swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import { ALIGNMENT } from "../../signature.js";
 import type { Register } from "../../thread/ir.js";
-import { addressText } from "./assembly.js";
 import {
   arriveExpectingBytes,
   fenceAsyncProxy,
   inElectedThread,
   initMbarrier,
   invalidateMbarrier,
-  MBARRIER_BYTES,
   mbarrierAt,
   waitForPhase,
 } from "./mbarrier.js";
-import { boxOrder, swizzledLayout, type SwizzledLayout } from "./swizzled.js";
+import { emitTensorLoad, emitTensorStore, tensorMapObstacle, type Boxes } from "./tma-copy.js";
 
-const MAX_RANK = 5;
 /** A smaller tile is stored sooner by the threads themselves. */
 const MIN_STORE_BYTES = 2048;
 
-/** Why a tensor map, which describes a whole argument, cannot make this access; undefined if it can. */
-export function tensorMapObstacle(analysis: Analysis, op: TiledOp, access: AccessPlan): string | undefined {
-  const { tensor, axes } = op;
-  const { params, signature } = analysis.program;
-  const sourceOf = (value: Value): string | undefined => params.find((param) => param.value === value)?.source.kind;
-  const isAligned = (value: Value, factor = 1): boolean =>
-    (analysis.divisorOf(value) * factor * access.elementBytes) % ALIGNMENT === 0;
+function obstacleTo(analysis: Analysis, op: TiledOp, access: AccessPlan): string | undefined {
   if (op.hints.tma === false) return "the access asks for no TMA";
-  if (signature.indexType !== "i32" || axes.length > MAX_RANK) return "the tensor is too large for TMA";
-  if (sourceOf(tensor.address) !== "address") return "TMA needs a tensor that is known at compile time";
-  if (axes.some(({ start, size }) => start || sourceOf(size) !== "size")) return "TMA cannot keep to a sliced view";
-  if (axes.some(({ extent }) => extent !== undefined)) return "TMA needs a tile whose extents are powers of two";
   if (!access.contiguous || !swizzledLayout(access)) return "TMA needs at least 8 contiguous rows of 32 bytes";
-  const inner = axes[access.axis];
-  const hasAlignedRows =
-    axes.every((axis) => axis === inner || isAligned(axis.stride)) && isAligned(inner.index, inner.step);
-  if (analysis.divisorOf(tensor.address) < ALIGNMENT || !hasAlignedRows)
-    return "TMA needs rows that start at multiples of 16 bytes";
-  if (op.kind === "load") return undefined;
-  if (!isAligned(inner.size)) return "TMA would write past rows that do not end at a multiple of 16 bytes";
-  return axes.some(({ index }) => analysis.rangeOf(index).min < 0)
-    ? "TMA cannot store at an index that may be negative"
-    : undefined;
+  if (op.kind === "load" && analysis.isWritten(op.tensor)) return "TMA would not see what this kernel writes";
+  const straddlesZero = op.axes.some(({ index, step }, i) => analysis.rangeOf(index).min < 0 && step < access.shape[i]);
+  if (op.kind === "store" && straddlesZero) return "TMA cannot store at an index that may be negative";
+  return tensorMapObstacle(analysis, op, access, op.kind === "store");
 }
 
-/** Calls `copy` for each box of the tile, with its place in shared memory and the operands that name it in the tensor. */
-export function forEachBox(
-  context: Lowering,
-  op: TiledOp,
-  { shape, axis }: AccessPlan,
-  tile: SharedTile,
-  { box, swizzleBytes }: SwizzledLayout,
-  copy: (shared: Address, tensorText: (firstOperand: number) => string, operands: Register[]) => void,
-): void {
-  const { b } = context;
-  const axes = boxOrder(shape.length, axis);
-  const map = context.addParameter({
-    kind: "tensorMap",
-    slot: op.tensor.slots[0],
-    axes,
-    box: axes.map((i) => box[i]),
-    swizzleBytes,
-  });
-  const origins = op.axes.map((each) => tileOrigin(context, each));
-  const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
-  const text = (first: number): string => `[$${first}, {${axes.map((_, i) => `$${first + 1 + i}`).join(", ")}}]`;
-  for (const position of span(singleBits(tile.mask & ~inBox))) {
-    const coordinates = axes.map((i) => b.map("add", origins[i], apply(coordinateMap(shape, i), position)));
-    copy({ ...tile.address, offset: tile.address.offset + apply(tile.layout.bases, position) }, text, [
-      map,
-      ...coordinates,
-    ]);
-  }
+function boxesOf(op: TiledOp, { shape, axis }: AccessPlan, layout: SwizzledLayout, address: Address): Boxes {
+  return { ...layout, op, shape, axes: [...shape.keys()], order: boxOrder(shape.length, axis), address };
 }
 
 /**
@@ -108,14 +62,7 @@ function pipeline(site: PipelineSite): Pipeline {
     const issue = (): void => {
       arriveExpectingBytes(b, barrier, b.int(bytes));
       forTrip(site, trip, ({ op, access }, i) =>
-        forEachBox(context, op, access, ring.tile(i, slot), layouts[i], (to, tensorText, operands) => {
-          const opcode = `cp.async.bulk.tensor.${op.axes.length}d.shared::cluster.global.mbarrier::complete_tx::bytes`;
-          b.native(`${opcode} ${addressText(0, to)}, ${tensorText(2)}, ${addressText(1, barrier)};`, [
-            to.base,
-            barrier.base,
-            ...operands,
-          ]);
-        }),
+        emitTensorLoad(context, boxesOf(op, access, layouts[i], ring.tile(i, slot).address), barrier),
       );
     };
     b.span = loop.span;
@@ -163,12 +110,7 @@ function store(context: Lowering, op: StoreOp, access: AccessPlan, tile: Registe
     if (other.kind === "arch" || (other.kind === "atomic" && other.order !== "relaxed")) return true;
     return other !== op && isMemoryOp(other) && mayAlias(program, other.tensor.slots, op.tensor.slots);
   });
-  if (
-    bytes < MIN_STORE_BYTES ||
-    bytes > shared.room(1024) ||
-    isOrderedWithOthers ||
-    tensorMapObstacle(analysis, op, access)
-  )
+  if (bytes < MIN_STORE_BYTES || bytes > shared.room(1024) || isOrderedWithOthers || obstacleTo(analysis, op, access))
     return false;
 
   const layout = swizzledLayout(access) as SwizzledLayout;
@@ -181,11 +123,7 @@ function store(context: Lowering, op: StoreOp, access: AccessPlan, tile: Registe
   fenceAsyncProxy(b);
   context.touch([buffer], false);
   inElectedThread(context, () => {
-    forEachBox(context, op, access, staged, layout, (from, tensorText, operands) => {
-      const opcode = `cp.async.bulk.tensor.${op.axes.length}d.global.shared::cta.bulk_group`;
-      b.native(`${opcode} ${tensorText(1)}, ${addressText(0, from)};`, [from.base, ...operands]);
-    });
-    b.native("cp.async.bulk.commit_group;", []);
+    emitTensorStore(context, boxesOf(op, access, layout, staged.address));
     // In a loop the same store may come again, and must then find this one written.
     b.native(`cp.async.bulk.wait_group${program.body.ops.includes(op) ? ".read" : ""} 0;`, []);
   });
@@ -193,11 +131,4 @@ function store(context: Lowering, op: StoreOp, access: AccessPlan, tile: Registe
   return true;
 }
 
-export const TMA: TensorCopies = {
-  obstacle: (analysis, op, access) =>
-    analysis.isWritten(op.tensor)
-      ? "TMA would not see what this kernel writes"
-      : tensorMapObstacle(analysis, op, access),
-  pipeline,
-  store,
-};
+export const TMA: TensorCopies = { obstacle: obstacleTo, pipeline, store };

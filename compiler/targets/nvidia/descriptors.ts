@@ -1,49 +1,12 @@
-/**
- * The layouts in shared memory that TMA writes and that `wgmma` and `tcgen05.mma` read, and the descriptors that tell
- * those about them. See PTX ISA 9.7.15.5.1.2, "Shared Memory Matrix Layout", and 9.7.16.4.1.
- */
+/** The descriptors that tell `wgmma` and `tcgen05.mma` of an operand in shared memory: PTX ISA 9.7.15.5.1.2 and 9.7.16.4.1. */
 import type { Lowering } from "../../gpu/context.js";
 import type { SharedTile } from "../../gpu/tiles.js";
-import type { Shape } from "../../ir/tile.js";
 import { apply, bitCount, singleBits } from "../../layout/bits.js";
-import { axisMask, axisStep, positionMask } from "../../layout/position.js";
-import type { SharedLayout } from "../../layout/swizzle.js";
+import { PATTERN_ROWS, swizzle, SWIZZLES, type SwizzleBytes } from "../../layout/boxes.js";
 import type { Register } from "../../thread/ir.js";
 
-export type SwizzleBytes = 32 | 64 | 128;
-const SWIZZLES: readonly SwizzleBytes[] = [128, 64, 32];
-/** A swizzle repeats after this many rows. */
-const PATTERN_ROWS = 8;
-const MAX_BOX_EXTENT = 256;
 /** What one matrix instruction takes along K, whatever the dtype. */
 export const INSTRUCTION_K_BYTES = 32;
-
-/** XORs the number of an offset's line into the number of its 16 bytes. It is its own inverse. */
-const swizzle = (offset: number, bytes: SwizzleBytes): number => offset ^ ((offset >> 3) & (bytes - 16));
-
-export interface SwizzledLayout extends SharedLayout {
-  readonly swizzleBytes: SwizzleBytes;
-  /** The extents of the piece that one TMA copy moves. The pieces lie one after another. */
-  readonly box: Shape;
-}
-
-/** For a tile that is contiguous along `axis`, unless its rows are too short or too few. */
-export function swizzledLayout(tile: { shape: Shape; axis: number; elementBytes: number }): SwizzledLayout | undefined {
-  const { shape, axis, elementBytes } = tile;
-  const swizzleBytes = SWIZZLES.find((bytes) => bytes <= shape[axis] * elementBytes);
-  if (!swizzleBytes || positionMask(shape) + 1 < PATTERN_ROWS * shape[axis]) return undefined;
-  const box = shape.map((extent, i) => (i === axis ? swizzleBytes / elementBytes : Math.min(extent, MAX_BOX_EXTENT)));
-  const inBox = (i: number): number => (box[i] - 1) * axisStep(shape, i);
-  const boxBits = boxOrder(shape.length, axis).flatMap((i) => singleBits(inBox(i)));
-  const order = [...new Set([...boxBits, ...singleBits(axisMask(shape, axis)), ...singleBits(positionMask(shape))])];
-  const bases = singleBits(positionMask(shape)).map((bit) => swizzle(elementBytes << order.indexOf(bit), swizzleBytes));
-  return { elementBytes, bases, swizzleBytes, box };
-}
-
-/** A tile's axes from the one that varies fastest within a box. */
-export function boxOrder(rank: number, axis: number): number[] {
-  return [axis, ...Array.from({ length: rank }, (_, i) => rank - 1 - i).filter((i) => i !== axis)];
-}
 
 /** How a matrix instruction finds its operand in a shared tile. */
 export interface OperandMatrix {

@@ -1,0 +1,51 @@
+/** What the built-ins of `tilec/arch` share. */
+import type { DTypeName } from "../../core/dtypes.js";
+import type { Tracer } from "../frontend/tracer.js";
+import { badArgument, indexArgument, numberArgument } from "../frontend/values/arguments.js";
+import { shapeOf, Tile, type Term } from "../frontend/values/terms.js";
+import type { TileType, Value } from "../ir/tile.js";
+import type { Slot } from "../signature.js";
+import type { ArchInstruction } from "./instructions.js";
+
+export const scalarOf = (dtype: DTypeName): TileType => ({ dtype, shape: [] });
+
+/** Gives the operation's result, if it has one. */
+export function emitArch(
+  t: Tracer,
+  instruction: ArchInstruction,
+  args: readonly Value[] = [],
+  result?: TileType,
+  writes: readonly Slot[] = [],
+): Tile | undefined {
+  const [value] = t.emit({ kind: "arch", instruction, args, blocks: [], writes }, result ? [result] : []);
+  return value && new Tile(value);
+}
+
+export function needsThreadKernel(t: Tracer): void {
+  if (t.options.threads) return;
+  t.fail(
+    "wrong-kernel-level",
+    `${t.callee}() is for thread kernels`,
+    "give the kernel a block of threads: kernel(fn, { threads: [128] })",
+  );
+}
+
+export function needsTileKernel(t: Tracer): void {
+  if (!t.options.threads) return;
+  t.fail("wrong-kernel-level", `${t.callee}() is for tile kernels`, "drop the kernel's `threads` option");
+}
+
+/** For what every thread of the block must reach. */
+export function needsTopLevel(t: Tracer): void {
+  if (t.nesting === 0) return;
+  t.fail(
+    "not-top-level",
+    `${t.callee}() cannot be in a run-time branch, a loop or a role`,
+    "call it before those, where the whole block runs",
+  );
+}
+
+export function wordArgument(t: Tracer, term: Term, what: string): Value {
+  if (shapeOf(numberArgument(t, term, what)).length > 0) badArgument(t, what, "a scalar", term);
+  return indexArgument(t, term, what, "i32");
+}

@@ -1,0 +1,292 @@
+/** The built-ins that declare storage: shared buffers, mbarriers, and the accumulators of the asynchronous tensor cores. */
+import { bytesOf } from "../../core/dtypes.js";
+import { defineBuiltin } from "../frontend/builtins/define.js";
+import type { Tracer } from "../frontend/tracer.js";
+import {
+  badArgument,
+  constantArgument,
+  dtypeArgument,
+  integerArgument,
+  listArgument,
+} from "../frontend/values/arguments.js";
+import { numberArgument, optionsArgument, shapeArgument } from "../frontend/values/arguments.js";
+import { checkBroadcast, convert, definite, storedAs } from "../frontend/values/convert.js";
+import { newArray } from "../frontend/values/objects.js";
+import { Builtin, Handle, shapeText, Tile, type Numeric, type Term } from "../frontend/values/terms.js";
+import { elementCount, type Shape, type Value } from "../ir/tile.js";
+import type { DType, Element } from "../language/dtypes.js";
+import { emitArch, needsTileKernel, needsTopLevel, scalarOf, wordArgument } from "./emit.js";
+import type { ArchInstruction, Declaration, Piece } from "./instructions.js";
+import type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "./types.js";
+
+type Space = Declaration["space"];
+
+const NOUNS: Record<Space, string> = {
+  shared: "a shared buffer",
+  mbarriers: "an mbarrier",
+  tensorMemory: "a tile of tensor memory",
+  registers: "an accumulator of wgmma",
+};
+
+const METHODS: Record<Space, readonly Method[]> = {
+  shared: ["at", "get", "set", "atomicAdd", "load", "store", "transpose"],
+  mbarriers: ["at", "arrive", "expectBytes", "wait", "tryWait"],
+  tensorMemory: ["at", "load", "store"],
+  registers: ["load", "store"],
+};
+
+type Method =
+  "at" | "get" | "set" | "atomicAdd" | "load" | "store" | "transpose" | "arrive" | "expectBytes" | "wait" | "tryWait";
+
+const MAX_ARRIVALS = 2 ** 20 - 1;
+const isPowerOfTwo = (n: number): boolean => (n & (n - 1)) === 0;
+
+export class Storage extends Handle {
+  constructor(
+    readonly piece: Piece,
+    /** Which of the declaration's pieces of this shape. */
+    private readonly which: Numeric = 0,
+  ) {
+    super();
+  }
+
+  override get parts(): readonly Term[] {
+    return [this.which];
+  }
+
+  override withParts([which]: readonly Term[]): Storage {
+    return new Storage(this.piece, which as Numeric);
+  }
+
+  override join(other: Handle): Storage | undefined {
+    if (!(other instanceof Storage)) return undefined;
+    const [a, b] = [this.piece, other.piece];
+    return a.of === b.of && a.shape.length === b.shape.length && a.transposed === b.transposed ? this : undefined;
+  }
+
+  override describe(): string {
+    const { space, dtype } = this.piece.of;
+    if (space !== "mbarriers") return `${NOUNS[space]} of ${dtype} with shape ${shapeText(this.shape)}`;
+    return this.shape.length === 0 ? NOUNS[space] : `an array of ${this.shape[0]} mbarriers`;
+  }
+
+  /** As the user sees it. */
+  get shape(): Shape {
+    return this.piece.transposed ? this.piece.shape.toReversed() : this.piece.shape;
+  }
+
+  index(t: Tracer): Value {
+    return convert(t, this.which, "i32");
+  }
+
+  /** The least rank of a piece: a swizzle, or the lanes of tensor memory, span two axes. */
+  private get leastRank(): number {
+    const { space, swizzle } = this.piece.of;
+    return swizzle || space === "tensorMemory" ? 2 : 0;
+  }
+
+  private refuse(t: Tracer, hint: string): never {
+    t.fail("type-mismatch", `${t.callee}() cannot be used on ${this.describe()}`, hint);
+  }
+
+  /** Checks that it is one tile, or one mbarrier, and not an array of them. */
+  whole(t: Tracer): this {
+    const { of, shape } = this.piece;
+    if ((this.leastRank > 0 || of.space === "mbarriers") && shape.length > this.leastRank)
+      this.refuse(t, "pick one with .at(i)");
+    if (!shape.every(isPowerOfTwo))
+      this.refuse(t, "a whole tile needs extents that are powers of two; pick one with .at(i)");
+    return this;
+  }
+
+  indices(t: Tracer, term: Term): Value[] {
+    const items = listArgument(t, term, "the index");
+    if (items.length !== this.shape.length) {
+      t.fail(
+        "rank-mismatch",
+        `${t.callee}() got ${items.length} indices for ${this.describe()}`,
+        "give one for each axis",
+      );
+    }
+    const indices = items.map((item) => wordArgument(t, item, "each index"));
+    return this.piece.transposed ? indices.reverse() : indices;
+  }
+
+  private emit(
+    t: Tracer,
+    instruction: ArchInstruction,
+    args: readonly Value[] = [],
+    result?: Pick<Value, "dtype" | "shape">,
+  ): Tile | undefined {
+    return emitArch(t, { ...instruction, pieces: [this.piece] }, [this.index(t), ...args], result);
+  }
+
+  private valueFor(t: Tracer, term: Term, shape: Shape): Value {
+    const value = numberArgument(t, term, "the value");
+    checkBroadcast(t, value, shape, "what is stored");
+    return t.broadcast(storedAs(t, value, this.piece.of.dtype, "what is stored"), shape);
+  }
+
+  at(t: Tracer, [term]: readonly Term[]): Storage {
+    const [extent, ...shape] = this.piece.shape;
+    if (this.shape.length <= this.leastRank || this.piece.transposed)
+      this.refuse(t, "it has no axis left to pick along");
+    const index = wordArgument(t, term, "the index");
+    const known = Number(t.known(index));
+    if (known < 0 || known >= extent) badArgument(t, "the index", `from 0 to ${extent - 1}`, known);
+    const which = t.map("add", t.map("mul", this.index(t), t.scalar("i32", extent)), index);
+    return new Storage({ of: this.piece.of, shape }, new Tile(which));
+  }
+
+  transpose(t: Tracer): Storage {
+    if (this.shape.length !== 2) this.refuse(t, "only a matrix has a transpose");
+    return new Storage({ ...this.piece, transposed: !this.piece.transposed || undefined }, this.which);
+  }
+
+  get(t: Tracer, [index]: readonly Term[]): Term {
+    return this.emit(t, { name: "get" }, this.indices(t, index), scalarOf(this.piece.of.dtype));
+  }
+
+  set(t: Tracer, [index, value]: readonly Term[]): Term {
+    return this.emit(t, { name: "set" }, [...this.indices(t, index), this.valueFor(t, value, [])]);
+  }
+
+  atomicAdd(t: Tracer, [index, value]: readonly Term[]): Term {
+    const { dtype } = this.piece.of;
+    if (dtype !== "i32" && dtype !== "u32" && dtype !== "f32") this.refuse(t, "use a buffer of i32, u32 or f32");
+    return this.emit(
+      t,
+      { name: "atomicAdd" },
+      [...this.indices(t, index), this.valueFor(t, value, [])],
+      scalarOf(dtype),
+    );
+  }
+
+  load(t: Tracer): Term {
+    return this.whole(t).emit(t, { name: "load" }, [], { dtype: this.piece.of.dtype, shape: this.shape });
+  }
+
+  store(t: Tracer, [tile]: readonly Term[]): Term {
+    return this.whole(t).emit(t, { name: "store" }, [this.valueFor(t, tile, this.shape)]);
+  }
+
+  arrive(t: Tracer, [options]: readonly Term[]): Term {
+    const { block } = optionsArgument(t, options, ["block"]);
+    const args = block === undefined ? [] : [wordArgument(t, block, "`block`")];
+    return this.whole(t).emit(t, { name: "mbarrierArrive", expects: false, remote: args.length > 0 }, args);
+  }
+
+  expectBytes(t: Tracer, [bytes]: readonly Term[]): Term {
+    return this.whole(t).emit(t, { name: "mbarrierArrive", expects: true, remote: false }, [
+      wordArgument(t, bytes, "the bytes"),
+    ]);
+  }
+
+  private parity(t: Tracer, term: Term): Value[] {
+    return [t.map("and", wordArgument(t, term, "the phase"), t.scalar("i32", 1))];
+  }
+
+  wait(t: Tracer, [phase]: readonly Term[]): Term {
+    return this.whole(t).emit(t, { name: "mbarrierWait" }, this.parity(t, phase));
+  }
+
+  tryWait(t: Tracer, [phase]: readonly Term[]): Term {
+    return this.whole(t).emit(t, { name: "mbarrierTryWait" }, this.parity(t, phase), scalarOf("bool"));
+  }
+
+  override member(t: Tracer, key: string): Term {
+    const { space, dtype } = this.piece.of;
+    const method = METHODS[space].find((name) => name === key);
+    if (method) return new Builtin(method, (tracer, args) => this[method](tracer, args));
+    if (key === "shape") return newArray(t, this.shape);
+    if (key === "dtype") return t.capture(undefined, "dtype", dtype);
+    if (key === "bytes") return elementCount(this.shape) * bytesOf(dtype);
+    t.fail(
+      "type-mismatch",
+      `${this.describe()} has no property \`${key}\``,
+      `its methods are ${METHODS[space].join(", ")}`,
+    );
+  }
+}
+
+export function storageArgument(t: Tracer, term: Term, what: string, space: Space): Storage {
+  const storage = definite(t, term);
+  return storage instanceof Storage && storage.piece.of.space === space
+    ? storage
+    : badArgument(t, what, NOUNS[space], storage);
+}
+
+const declare = (of: Declaration): Storage => new Storage({ of, shape: of.shape });
+
+function swizzleArgument(t: Tracer, term: Term, rowBytes: number, shape: Shape): Declaration["swizzle"] {
+  const asked = constantArgument(t, term, "`swizzle`") ?? false;
+  if (asked === false) return undefined;
+  const swizzle = ([128, 64, 32] as const).find((bytes) => (asked === true || asked === bytes) && bytes <= rowBytes);
+  if (swizzle && shape.length >= 2 && shape.slice(-2).every(isPowerOfTwo) && shape[shape.length - 2] >= 8)
+    return swizzle;
+  const hint =
+    "a swizzle is true, 32, 64 or 128; it needs 8 or more rows of at least that many bytes, both powers of two";
+  return t.fail(
+    "bad-argument",
+    `a buffer of shape ${shapeText(shape)}, with rows of ${rowBytes} bytes, cannot have this swizzle`,
+    hint,
+  );
+}
+
+/** A buffer in the block's shared memory, which lasts for the whole kernel. It starts with no value. */
+export const shared = defineBuiltin<
+  <T extends Element>(dtype: DType<T>, shape: Shape, options?: SharedOptions) => SharedBuffer<T>
+>("shared", (t, [dtypeTerm, shapeTerm, optionsTerm]) => {
+  const [dtype, shape] = [dtypeArgument(t, dtypeTerm), shapeArgument(t, shapeTerm)];
+  const options = optionsArgument(t, optionsTerm, ["align", "swizzle"]);
+  const align = options.align === undefined ? undefined : integerArgument(t, options.align, "`align`", 1);
+  if (align && (!isPowerOfTwo(align) || align > 1024)) badArgument(t, "`align`", "a power of two up to 1024", align);
+  const swizzle = swizzleArgument(t, options.swizzle, (shape.at(-1) ?? 1) * bytesOf(dtype), shape);
+  return declare({ space: "shared", dtype, shape, swizzle, align });
+});
+
+function declareMbarriers(t: Tracer, shape: Shape, arrivalsTerm: Term): Storage {
+  needsTopLevel(t);
+  const arrivals = integerArgument(t, arrivalsTerm ?? 1, "the number of arrivals", 1);
+  if (arrivals > MAX_ARRIVALS) badArgument(t, "the number of arrivals", `at most ${MAX_ARRIVALS}`, arrivals);
+  const storage = declare({ space: "mbarriers", dtype: "u64", shape: t.checkShape(shape), arrivals });
+  emitArch(t, { name: "mbarrierInit", pieces: [storage.piece] }, [storage.index(t)]);
+  return storage;
+}
+
+/** Declares and initialises an mbarrier, and waits until the whole block, or cluster, can use it. */
+export const mbarrier = defineBuiltin<(arrivals?: number) => Mbarrier>("mbarrier", (t, [arrivals]) =>
+  declareMbarriers(t, [], arrivals),
+);
+
+/** The same for an array of them. */
+export const mbarriers = defineBuiltin<(count: number, arrivals?: number) => { at(index: number): Mbarrier }>(
+  "mbarriers",
+  (t, [count, arrivals]) => declareMbarriers(t, [integerArgument(t, count, "the count", 1)], arrivals),
+);
+
+function declareAccumulator(t: Tracer, space: Space, [dtypeTerm, shapeTerm]: readonly Term[], rows: number): Storage {
+  needsTileKernel(t);
+  const [dtype, shape] = [dtypeArgument(t, dtypeTerm), shapeArgument(t, shapeTerm)];
+  if (dtype !== "f32" && dtype !== "i32") t.fail("bad-dtype", `${t.callee}() cannot hold ${dtype}`, "use f32 or i32");
+  const [m, n] = shape.slice(-2);
+  if (!(m >= rows && n >= 16 && isPowerOfTwo(m) && isPowerOfTwo(n)) || (space === "registers" && shape.length > 2)) {
+    t.fail(
+      "shape-mismatch",
+      `${t.callee}() cannot have the shape ${shapeText(shape)}`,
+      `use a matrix of powers of two, from [${rows}, 16]`,
+    );
+  }
+  return declare({ space, dtype, shape });
+}
+
+/** Blackwell: matrices in tensor memory, of which leading axes make an array. They last for the whole kernel. */
+export const tensorMemory = defineBuiltin<
+  <T extends Element>(dtype: DType<T>, shape: Shape) => Accumulator<T> & { at(index: number): Accumulator<T> }
+>("tensorMemory", (t, args) => declareAccumulator(t, "tensorMemory", args, 128));
+
+/** Hopper: registers that `wgmma` adds to while the program goes on. One role may use them. */
+export const wgmmaAccumulator = defineBuiltin<<T extends Element>(dtype: DType<T>, shape: Shape) => Accumulator<T>>(
+  "wgmmaAccumulator",
+  (t, args) => declareAccumulator(t, "registers", args, 64),
+);

@@ -1,0 +1,186 @@
+/** The built-ins of thread kernels, and those that tell a block its place in a cluster or order it after a kernel. */
+import { defineBuiltin } from "../frontend/builtins/define.js";
+import { truth } from "../frontend/evaluate/branch.js";
+import type { Tracer } from "../frontend/tracer.js";
+import {
+  badArgument,
+  constantArgument,
+  dtypeArgument,
+  integerArgument,
+  listArgument,
+  numberArgument,
+} from "../frontend/values/arguments.js";
+import { convert, valueOf } from "../frontend/values/convert.js";
+import { newArray } from "../frontend/values/objects.js";
+import { Tile, type Implementation, type Term } from "../frontend/values/terms.js";
+import type { Value } from "../ir/tile.js";
+import type { DType, Element, Tile as TileType } from "../language/dtypes.js";
+import { emitArch, needsThreadKernel, scalarOf, wordArgument } from "./emit.js";
+import type { ArchInstruction } from "./instructions.js";
+
+const MAX_NAMED_BARRIER = 15;
+
+const perThread =
+  (implementation: Implementation): Implementation =>
+  (t, args, self) => {
+    needsThreadKernel(t);
+    return implementation(t, args, self);
+  };
+
+const effect =
+  (instruction: ArchInstruction): Implementation =>
+  (t) =>
+    emitArch(t, instruction);
+
+function index(t: Tracer, instruction: ArchInstruction): Tile {
+  return new Tile(t.cast((emitArch(t, instruction, [], scalarOf("i32")) as Tile).value, t.indexType));
+}
+
+function gridAxis(t: Tracer, term: Term): number {
+  const axis = integerArgument(t, term, "the axis");
+  return axis >= 0 && axis <= 2 ? axis : badArgument(t, "the axis", "0, 1 or 2", axis);
+}
+
+function scalarArgument(t: Tracer, term: Term, what: string): Value {
+  const value = valueOf(t, numberArgument(t, term, what));
+  return value.shape.length === 0 ? value : badArgument(t, what, "a scalar", term);
+}
+
+/** This thread's index along an axis of the block. */
+export const threadIdx = defineBuiltin<(axis: number) => TileType>(
+  "threadIdx",
+  perThread((t, [axis]) => index(t, { name: "threadIdx", axis: gridAxis(t, axis) })),
+);
+
+/** The number of threads along an axis of the block. It is a constant. */
+export const blockDim = defineBuiltin<(axis: number) => number>(
+  "blockDim",
+  perThread((t, [axis]) => t.options.threads?.[gridAxis(t, axis)] ?? 1),
+);
+
+/** This thread's index in its warp. */
+export const laneIdx = defineBuiltin<() => TileType>(
+  "laneIdx",
+  perThread((t) => index(t, { name: "laneIdx" })),
+);
+
+/** The index of this thread's warp in the block. */
+export const warpIdx = defineBuiltin<() => TileType>(
+  "warpIdx",
+  perThread((t) => index(t, { name: "warpIdx" })),
+);
+
+/** The lanes of a warp: 64 on AMD's CDNA, else 32. */
+export const warpSize = defineBuiltin<() => TileType>("warpSize", (t) => index(t, { name: "warpSize" }));
+
+/** The index of this block's cluster along an axis of the grid. */
+export const clusterIdx = defineBuiltin<(axis: number) => TileType>("clusterIdx", (t, [axis]) =>
+  index(t, { name: "clusterIdx", axis: gridAxis(t, axis) }),
+);
+
+/** This block's number in its cluster. */
+export const clusterRank = defineBuiltin<() => TileType>("clusterRank", (t) => index(t, { name: "clusterRank" }));
+
+/** Waits for every thread of the cluster. */
+export const clusterSync = defineBuiltin<() => void>("clusterSync", effect({ name: "clusterSync" }));
+
+/** Waits for the block, and orders its accesses to memory. In a warp role it waits for that role. */
+export const syncThreads = defineBuiltin<() => void>("syncThreads", effect({ name: "syncThreads" }));
+
+/** Waits for the warp, and orders its accesses to memory. */
+export const syncWarp = defineBuiltin<() => void>("syncWarp", perThread(effect({ name: "syncWarp" })));
+
+const namedBarrier = (waits: boolean): Implementation =>
+  perThread((t, [idTerm, threadsTerm]) => {
+    const [id, threads] = [
+      integerArgument(t, idTerm, "the barrier", 1),
+      integerArgument(t, threadsTerm, "the number of threads", 32),
+    ];
+    if (id > MAX_NAMED_BARRIER) badArgument(t, "the barrier", `from 1 to ${MAX_NAMED_BARRIER}`, id);
+    if (threads % 32 !== 0) badArgument(t, "the number of threads", "a multiple of 32", threads);
+    return emitArch(t, { name: "namedBarrier", id, threads, waits });
+  });
+
+/** Waits at barrier `id`, from 1 to 15, until this many threads have come. */
+export const barrierSync = defineBuiltin<(id: number, threads: number) => void>("barrierSync", namedBarrier(true));
+
+/** Counts towards that barrier without waiting. */
+export const barrierArrive = defineBuiltin<(id: number, threads: number) => void>("barrierArrive", namedBarrier(false));
+
+/** True in one lane of the warp, the same one every time. The whole warp must call it. */
+export const electOne = defineBuiltin<() => boolean>(
+  "electOne",
+  perThread((t) => emitArch(t, { name: "electOne" }, [], scalarOf("bool"))),
+);
+
+type Shuffle = <T extends Element>(value: T, lane: number) => T;
+
+const shuffling = (mode: "lane" | "xor" | "up" | "down"): Implementation =>
+  perThread((t, [valueTerm, lane]) => {
+    const value = scalarArgument(t, valueTerm, "the value");
+    return emitArch(t, { name: "shuffle", mode }, [value, wordArgument(t, lane, "the lane")], value);
+  });
+
+/** The value in another lane, which is taken modulo the warp's size. The whole warp must call it. */
+export const shuffle = defineBuiltin<Shuffle>("shuffle", shuffling("lane"));
+/** The value in the lane whose number is this one's XOR the mask. */
+export const shuffleXor = defineBuiltin<Shuffle>("shuffleXor", shuffling("xor"));
+/** The value so many lanes lower, or the lane's own if there is none. */
+export const shuffleUp = defineBuiltin<Shuffle>("shuffleUp", shuffling("up"));
+/** The value so many lanes higher, or the lane's own if there is none. */
+export const shuffleDown = defineBuiltin<Shuffle>("shuffleDown", shuffling("down"));
+
+/** A `u64` with a bit for each lane in which the condition holds. The whole warp must call it. */
+export const ballot = defineBuiltin<(condition: boolean) => TileType>(
+  "ballot",
+  perThread((t, [term]) => {
+    const condition = convert(t, truth(t, new Tile(scalarArgument(t, term, "the condition"))), "bool");
+    return emitArch(t, { name: "ballot" }, [condition], scalarOf("u64"));
+  }),
+);
+
+/**
+ * Inline PTX, in which `$0`, `$1` ... are the results and then the inputs, all scalars. It is kept in order with other
+ * effects. A `bool` is a predicate, and an 8-bit value has a register of 16 bits.
+ */
+export const ptx = defineBuiltin<
+  (text: string, results?: readonly DType[], inputs?: readonly (Element | bigint)[]) => TileType[]
+>(
+  "ptx",
+  perThread((t, [textTerm, resultTerms, inputTerms]) => {
+    const text = constantArgument(t, textTerm, "the text");
+    if (typeof text !== "string" || /^\+|\0/.test(text)) return badArgument(t, "the text", "PTX", text);
+    const list = (term: Term, what: string): Term[] => (term === undefined ? [] : listArgument(t, term, what));
+    const types = list(resultTerms, "the results").map((dtype) => scalarOf(dtypeArgument(t, dtype)));
+    const args = list(inputTerms, "the inputs").map((input) => scalarArgument(t, input, "each input"));
+    const operands = types.length + args.length;
+    const escaped = text.replace(/\$(\d*)/g, (whole, digits: string) => {
+      if (Number(digits) < operands || digits === "") return digits === "" ? "$$" : whole;
+      return t.fail(
+        "bad-argument",
+        `the PTX names ${whole}, but has ${operands} results and inputs`,
+        "they count from $0",
+      );
+    });
+    const results = t.emit(
+      { kind: "arch", instruction: { name: "ptx", text: escaped }, args, blocks: [], writes: [] },
+      types,
+    );
+    return newArray(
+      t,
+      results.map((value) => new Tile(value)),
+    );
+  }),
+);
+
+/**
+ * Waits until the kernel before this one in the stream has finished, and its writes can be seen. A kernel that calls
+ * it may start early, once that one has called `launchDependents`.
+ */
+export const waitForPrerequisites = defineBuiltin<() => void>(
+  "waitForPrerequisites",
+  effect({ name: "waitForPrerequisites" }),
+);
+
+/** Lets the next kernel of the stream start, up to its `waitForPrerequisites`, once every block has called this. */
+export const launchDependents = defineBuiltin<() => void>("launchDependents", effect({ name: "launchDependents" }));

@@ -1,0 +1,103 @@
+/** Lowers warp roles. Each is a group of its own, with its own layouts, named barrier and scratch memory. */
+import { archOpsIn, type Role } from "../../arch/instructions.js";
+import { kernelError } from "../../diagnostics/index.js";
+import { elementCount, type ArchOp, type Block } from "../../ir/tile.js";
+import { operandsOf, walk } from "../../ir/walk.js";
+import { log2 } from "../../layout/bits.js";
+import type { Register } from "../../thread/ir.js";
+import type { Lowering } from "../context.js";
+import { syncBlock, warpIndex } from "./threads.js";
+
+/** A register budget is set by four warps together. */
+const BUDGET_WARPS = 4;
+const REGISTER_FILE = 65536;
+
+interface Seats {
+  readonly first: number;
+  /** With the warps that only pad it. */
+  readonly count: number;
+}
+
+/** The largest roles come first, so each starts at a multiple of its own size. */
+function seat(roles: readonly Role[]): Seats[] {
+  const counts = roles.map(({ warps, registers }) => Math.max(warps, registers ? BUDGET_WARPS : 1));
+  const isBefore = (j: number, i: number): boolean => counts[j] > counts[i] || (counts[j] === counts[i] && j < i);
+  return counts.map((count, i) => ({
+    count,
+    first: counts.reduce((sum, other, j) => sum + (isBefore(j, i) ? other : 0), 0),
+  }));
+}
+
+const warpsOf = (seats: readonly Seats[]): number => seats.reduce((sum, { count }) => sum + count, 0);
+
+/** The most warps that any roles of the program need. */
+export function warpsForRoles(body: Block): number {
+  return Math.max(
+    0,
+    ...archOpsIn(body).map(({ instruction }) => (instruction.name === "roles" ? warpsOf(seat(instruction.roles)) : 0)),
+  );
+}
+
+function refuseOuterTiles(context: Lowering, block: Block): void {
+  walk(block, (op) => {
+    const isOuter = operandsOf(op).some(
+      (value) => context.isHeld(value) && elementCount(value.shape) > 1 && !context.group.layouts.isRecomputed(value),
+    );
+    if (!isOuter) return;
+    throw kernelError("role-variable", "a role cannot use a tile that other warps hold", op.span, {
+      hint: "load or compute the tile in the role, or pass it through a shared buffer",
+    });
+  });
+}
+
+/** The registers that each thread starts with: the least from which all the budgets can be met. */
+function startingRegisters(
+  context: Lowering,
+  op: ArchOp,
+  roles: readonly Role[],
+  seats: readonly Seats[],
+): number | undefined {
+  const { target, blockThreads } = context;
+  if (!target.setRegisters || !roles[0]?.registers) return undefined;
+  const wanted = roles.reduce((sum, { registers = 0 }, i) => sum + registers * seats[i].count * target.waveSize, 0);
+  const start = Math.ceil(wanted / blockThreads / 8) * 8;
+  const isWhole = warpsOf(seats) * target.waveSize === blockThreads;
+  if (start * blockThreads <= REGISTER_FILE && isWhole && (context.registerLimit ??= start) === start) return start;
+  const message = `the roles need ${start} registers for each of ${blockThreads} threads, which one block cannot have`;
+  throw kernelError("out-of-resources", message, op.span, {
+    hint: `a block has ${REGISTER_FILE} registers; its roles must take all its warps, and have one total throughout`,
+  });
+}
+
+export function lowerRoles(context: Lowering, op: ArchOp, roles: readonly Role[]): void {
+  const { b, target, group, shared } = context;
+  const seats = seat(roles);
+  const start = startingRegisters(context, op, roles, seats);
+  const warp = target.warpUniform?.(b, warpIndex(context)) ?? warpIndex(context);
+  const isLast = context.analysis.program.body.ops.at(-1) === op && context.epilogue.length === 0;
+  for (const block of op.blocks) refuseOuterTiles(context, block);
+  syncBlock(context);
+  const inUse = op.blocks.flatMap((block, i) => {
+    const [{ warps, registers = 0 }, { first, count }] = [roles[i], seats[i]];
+    const isAmong = (length: number): Register => b.map("lt", b.cast(b.map("sub", warp, first), "u32"), length);
+    const threads = warps * target.waveSize;
+    const lowerRole = (): void => {
+      const geometry = { laneBits: group.laneBits, warpBits: log2(warps) };
+      context.enterGroup(block, geometry, b.map("and", b.index("thread", 0), threads - 1), {
+        barrier: { id: i + 1, threads },
+      });
+      context.lowerOps(context, block.ops);
+    };
+    return shared.keepingAll(() =>
+      b.if(isAmong(count), () => {
+        if (start) target.setRegisters?.(b, start, registers);
+        b.if(count === warps ? b.true : isAmong(warps), () => context.scoped(lowerRole));
+        if (start && !isLast) target.setRegisters?.(b, registers, start);
+      }),
+    );
+  });
+  context.group = group;
+  b.span = op.span;
+  syncBlock(context);
+  for (const buffer of inUse) shared.free(buffer);
+}

@@ -1,0 +1,44 @@
+/** `tilec/arch`: explicit control of shared memory, asynchronous copies, barriers, warps and threads. */
+export {
+  cpAsync,
+  cpAsyncCommit,
+  cpAsyncWait,
+  fenceProxyAsync,
+  tcgen05Commit,
+  tcgen05Mma,
+  tmaLoad,
+  tmaStore,
+  tmaStoreWait,
+  wgmma,
+  wgmmaWait,
+} from "../compiler/arch/asynchronous.js";
+export { roles, type WarpRole } from "../compiler/arch/roles.js";
+export { mbarrier, mbarriers, shared, tensorMemory, wgmmaAccumulator } from "../compiler/arch/storage.js";
+export {
+  ballot,
+  barrierArrive,
+  barrierSync,
+  blockDim,
+  clusterIdx,
+  clusterRank,
+  clusterSync,
+  electOne,
+  laneIdx,
+  launchDependents,
+  ptx,
+  shuffle,
+  shuffleDown,
+  shuffleUp,
+  shuffleXor,
+  syncThreads,
+  syncWarp,
+  threadIdx,
+  waitForPrerequisites,
+  warpIdx,
+  warpSize,
+} from "../compiler/arch/threads.js";
+export type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "../compiler/arch/types.js";
+export { pipeline } from "./arch/pipeline.js";
+export type { Consumer, EmptySlot, FullSlot, PipelineOptions, Producer } from "./arch/pipeline.js";
+export { forEachClaimedTile, forEachGroupedTile, forEachTile, type TileGrid } from "./arch/schedulers.js";
+export { voteAll, voteAny } from "./arch/votes.js";

@@ -1,0 +1,12 @@
+/** Votes among the lanes of a warp, all of which must take part. */
+import { ballot } from "../../compiler/arch/threads.js";
+
+/** Whether the condition holds in any lane. */
+export function voteAny(condition: boolean): boolean {
+  return ballot(condition) !== 0;
+}
+
+/** Whether the condition holds in every lane. */
+export function voteAll(condition: boolean): boolean {
+  return ballot(!condition) === 0;
+}
