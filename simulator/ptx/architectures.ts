@@ -51,3 +51,10 @@ export function canRun({ capability }: Architecture, target: PtxTarget): boolean
   const sameFamily = Math.floor(capability / 10) === Math.floor(target.capability / 10);
   return capability >= target.capability && (target.suffix === "" || sameFamily);
 }
+
+export const lackedBy = (target: PtxTarget, feature: string, wanted: string): TilecError =>
+  new TilecError("wrong-architecture", `${feature} needs ${wanted}, but the target is ${target.name}`);
+
+export function requireCapability(feature: string, target: PtxTarget, capability: number): void {
+  if (target.capability < capability) throw lackedBy(target, feature, `sm_${capability} or later`);
+}

@@ -40,7 +40,7 @@ export function locate(
   const file = origin && program.files.get(origin.file);
   if (origin === undefined || file === undefined) return undefined;
   const { line, column } = origin;
-  return options.describeLocation?.(file, line, column) ?? { file, line, column };
+  return options.describeLocation ? options.describeLocation(file, line, column) : { file, line, column };
 }
 
 export function describeSite(launch: Launch, operation: Operation): string {

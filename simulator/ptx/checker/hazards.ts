@@ -11,19 +11,17 @@ const GRACE_STEPS = 1_000_000;
  */
 export class Suspicion {
   private error: Error | undefined;
-  private operation: Access["operation"] | undefined;
   private deadline = Infinity;
 
   note(access: Access, describe: () => Error): void {
     if (this.error !== undefined) return;
     this.error = describe();
-    this.operation = access.operation;
     this.deadline = access.warp.launch.steps + GRACE_STEPS;
   }
 
-  /** Drops the suspicion: a race explains it, or is at least as well founded. */
-  supersede(earlier: Access): void {
-    if (earlier.kind === "read" || earlier.operation === this.operation) this.error = undefined;
+  /** A race has been found, which likely explains the read and says more. */
+  drop(): void {
+    this.error = undefined;
   }
 
   raiseIfStale(steps: number): void {
@@ -56,7 +54,7 @@ export function conflict(
   lane: number,
   place: string,
 ): Error {
-  later.warp.launch.suspicion.supersede(earlier);
+  later.warp.launch.suspicion.drop();
   const other = describeOther(earlier, earlierLane, later);
   const details = { lane: laneOf(later, lane), sites: [siteOf(later), siteOf(earlier)] };
   const { wait } = earlier.manner;

@@ -104,10 +104,7 @@ function store(opcode: Opcode): Form {
       gather(warp);
       transfer(accessBy(warp, "write", manner), mask, space, bytes);
       if (manner.strong) publish(warp, semantics);
-      if (isVisible) {
-        warp.lastStore = warp.operation;
-        warp.lastStoreLanes = mask;
-      }
+      if (isVisible) warp.noteStore(mask);
     };
   };
 }

@@ -27,8 +27,8 @@ const TURNS_BETWEEN_NUDGES = 2048;
  * How many polls may fail, with nothing else happening, before it is a deadlock. Rereading memory gets far more,
  * since a loop that does real work may also do that.
  */
-const PATIENCE = 1_000_000;
-const MBARRIER_POLL_WEIGHT = 50;
+const PATIENCE = 100_000;
+const MBARRIER_POLL_WEIGHT = 10;
 
 /** One run of a kernel: schedules its warps under a seed until all have exited. */
 export class Launch {
@@ -101,6 +101,11 @@ export class Launch {
 
   noteProgress(): void {
     this.failedPolls = this.idleRounds = 0;
+  }
+
+  /** A loop that stores is doing work, but may still be waiting for a block that has not started. */
+  noteStore(): void {
+    this.failedPolls = 0;
   }
 
   retire(cluster: Cluster): void {

@@ -179,10 +179,7 @@ export class MBarrier {
     if (delivery === undefined) return;
     if (this.pending === this.count && this.phase > 0 && this.expectedBytes === 0) throw this.byteCountFault(warp);
     throw fault(delivery.access.warp, "missing-wait", `has a copy to ${this.name} in flight when ${event}`, {
-      sites: [
-        ["copy issued", delivery.access.operation],
-        ["at", warp.operation],
-      ],
+      sites: [["copy issued", delivery.access.operation]],
       hint: "wait for every phase that a copy was issued for",
     });
   }

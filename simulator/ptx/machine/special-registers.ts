@@ -43,6 +43,9 @@ for (const [name, read] of Object.entries(VECTORS)) {
 
 export const isSpecialRegister = (name: string): boolean => READERS.has(name);
 
+/** The first architecture that has it. */
+export const capabilityOfSpecial = (name: string): number => (name.includes("cluster") ? 90 : 0);
+
 export function setSpecialRegisters(warp: Warp): void {
   for (const [name, row] of warp.launch.program.specialRows) {
     const read = READERS.get(name) as Reader<number>;

@@ -136,6 +136,12 @@ export class Warp {
     this.block.noteExit(this, mask);
   }
 
+  noteStore(mask: number): void {
+    this.lastStore = this.operation;
+    this.lastStoreLanes = mask;
+    this.launch.noteStore();
+  }
+
   /** Lets others run when a load of a flag gives what it gave last time. `digest` sums up its addresses and values. */
   notePoll(mask: number, digest: number): void {
     if (this.lastPolls.get(this.operation) === digest) return this.launch.nap(this, mask, this.launch.memoryChange);

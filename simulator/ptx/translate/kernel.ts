@@ -117,7 +117,7 @@ class KernelTranslator {
   }
 
   private emit(instruction: Instruction, scope: Scope, form = findForm(instruction.opcode, this.module.target)): void {
-    const operands = new Operands(instruction, scope, this.storage);
+    const operands = new Operands(instruction, scope, this.storage, this.module.target);
     const guard = instruction.guard === undefined ? ALWAYS : operands.source("pred", instruction.guard);
     const step = operands.finish(form(operands));
     const { convergence, targets } = operands;

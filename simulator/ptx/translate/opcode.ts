@@ -1,5 +1,5 @@
 import { TilecError } from "../../../core/errors.js";
-import type { PtxTarget } from "../architectures.js";
+import { lackedBy, requireCapability, type PtxTarget } from "../architectures.js";
 
 /**
  * An opcode being decoded. Each modifier is taken once, in the order of the text, and one that no decoder takes is an
@@ -48,13 +48,13 @@ export class Opcode {
   }
 
   needs(capability: number): void {
-    if (this.target.capability < capability) throw this.lacking(`sm_${capability} or later`);
+    requireCapability(this.text, this.target, capability);
   }
 
   /** For what only the `a` or `f` targets of some chips have. */
   needsSpecific(...capabilities: readonly number[]): void {
     if (this.target.suffix === "" || !capabilities.includes(this.target.capability)) {
-      throw this.lacking(capabilities.map((capability) => `sm_${capability}a`).join(" or "));
+      throw lackedBy(this.target, this.text, capabilities.map((capability) => `sm_${capability}a`).join(" or "));
     }
   }
 
@@ -64,10 +64,6 @@ export class Opcode {
 
   unsupported(reason: string): TilecError {
     return new TilecError("unsupported-ptx", `the simulator cannot run ${this.text}: ${reason}`);
-  }
-
-  private lacking(wanted: string): TilecError {
-    return new TilecError("wrong-architecture", `${this.text} needs ${wanted}, but the target is ${this.target.name}`);
   }
 
   private take(matches: (modifier: string) => boolean): string | undefined {

@@ -1,5 +1,6 @@
 import { TilecError } from "../../../core/errors.js";
-import { isSpecialRegister } from "../machine/special-registers.js";
+import { requireCapability, type PtxTarget } from "../architectures.js";
+import { capabilityOfSpecial, isSpecialRegister } from "../machine/special-registers.js";
 import { windowOf, type Space } from "../memory/windows.js";
 import { literalBits } from "../numerics/formats.js";
 import type { Instruction, Operand } from "../syntax/tree.js";
@@ -37,6 +38,7 @@ export class Operands {
     readonly instruction: Instruction,
     private readonly scope: Scope,
     readonly storage: Storage,
+    private readonly target: PtxTarget,
   ) {}
 
   get remaining(): number {
@@ -74,6 +76,7 @@ export class Operands {
       return operand.negated ? ~binding.row : binding.row;
     }
     if (binding === undefined && isSpecialRegister(operand.name) && bits > 1 && bits <= 32) {
+      requireCapability(operand.name, this.target, capabilityOfSpecial(operand.name));
       return this.storage.special(operand.name);
     }
     return this.addressOf(operand.name, binding, operand.offset);
