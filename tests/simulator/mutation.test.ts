@@ -42,17 +42,19 @@ describe.runIf(available("LLVM", hasLlvm()))("our matmul", () => {
   });
 
   const BARRIER = /\bbar(rier)?\.sync.*;/;
+  // Which it is depends on whether the warp that copies has reached its own wait.
+  const UNORDERED = /shared-race|missing-wait/;
   test.each([
-    ["sm_80", "the loop's barrier", fromLoop(BARRIER, "mma.sync"), "shared-race"],
+    ["sm_80", "the loop's barrier", fromLoop(BARRIER, "mma.sync"), UNORDERED],
     ["sm_80", "the loop's cp.async.wait_group", fromLoop(/cp\.async\.wait_group.*;/, "mma.sync"), "missing-wait"],
     ["sm_80", "the loop's cp.async.commit_group", fromLoop(/cp\.async\.commit_group;/, "mma.sync"), "missing-wait"],
-    ["sm_80", "its first barrier", (ptx) => ptx.replace(BARRIER, ""), "shared-race"],
+    ["sm_80", "its first barrier", (ptx) => ptx.replace(BARRIER, ""), UNORDERED],
     ["sm_90a", "the loop's wgmma.wait_group", fromLoop(/wgmma\.wait_group.*;/, "wgmma.mma_async"), "missing-wait"],
     ["sm_90a", "its proxy fences", (ptx) => ptx.replace(/fence\.proxy\.async.*;/g, ""), "missing-proxy-fence"],
     ["sm_100a", "its commits", (ptx) => ptx.replace(/(@\S+\s+)?tcgen05\.commit.*;/g, ""), "deadlock"],
   ])("on %s, fails without %s", (target, _, mutate, code) => {
     const error = faultOf(() => multiply(target, mutate));
-    expect(error.code, error.message).toBe(code);
+    expect(error.code, error.message).toMatch(code);
     expect(error.location?.file).toMatch(/examples.matmul\.ts$/);
     expect(error.message).toMatch(/examples.matmul\.ts:(9|11):\d+/);
   });
