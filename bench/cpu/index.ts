@@ -76,7 +76,7 @@ function reportMemoryGrowth(): void {
     for (let i = 0; i < launches; i++) launch(add, [64], [x, x, out]);
     return process.memoryUsage.rss();
   };
-  const before = residentAfter(LAUNCHES / 10);
+  const before = residentAfter(LAUNCHES);
   reportFigure("cpu-memory", `${((residentAfter(LAUNCHES) - before) / 2 ** 20).toFixed(1)} MiB`);
 }
 
