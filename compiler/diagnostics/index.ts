@@ -1,5 +1,7 @@
 /** Errors that point into a kernel's source. */
+import { join, sep } from "node:path";
 import { TilecError } from "../../core/errors.js";
+import { packageRoot } from "../../core/package.js";
 import { excerptOf, locate, type Excerpt } from "./locate.js";
 import type { Span } from "./span.js";
 
@@ -41,12 +43,26 @@ function callChain(span: Span): string[] {
   return [...calls.slice(0, half).map(describe), skipped, ...calls.slice(-half).map(describe)];
 }
 
+const LIBRARY_FOLDERS = ["stdlib", "compiler", "dist"];
+
+function isInLibrary(span: Span): boolean {
+  const file = locate(span)?.file;
+  return LIBRARY_FOLDERS.some((folder) => file?.startsWith(join(packageRoot(), folder) + sep));
+}
+
+/** What goes wrong inside an operation that is written in the language, such as `sort`, is shown at the user's call. */
+function innermostOfUser(span: Span): Span {
+  for (let each: Span | undefined = span; each; each = each.caller) if (!isInLibrary(each)) return each;
+  return span;
+}
+
 /** An error with the position, the source line, a caret and the chain of calls. */
-export function kernelError(code: string, message: string, span: Span, { hint, notes = [] }: Advice = {}): TilecError {
+export function kernelError(code: string, message: string, place: Span, { hint, notes = [] }: Advice = {}): TilecError {
+  const span = innermostOfUser(place);
   const excerpt = excerptOf(span);
-  const place = excerpt
+  const source = excerpt
     ? [`  --> ${positionText(excerpt)}`, ...sourceLines(excerpt)]
     : [`  --> in ${span.source.name}: ${span.source.text.slice(span.start, span.end).split("\n")[0].slice(0, WINDOW)}`];
-  const lines = [message, ...place, ...callChain(span), ...notes.map((note) => `note: ${note}`)];
+  const lines = [message, ...source, ...callChain(span), ...notes.map((note) => `note: ${note}`)];
   return new TilecError(code, lines.join("\n"), { hint, location: locate(span) });
 }

@@ -146,7 +146,7 @@ export class Captures {
   private readonly firstReads = new Map<object, number>();
 
   constructor(
-    private readonly snapshot: Snapshot,
+    readonly snapshot: Snapshot,
     private readonly definition: KernelDefinition,
     private readonly constants: Constants = {},
   ) {}

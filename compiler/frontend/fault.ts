@@ -18,6 +18,17 @@ export class Fault extends Error {
   }
 }
 
+/** An array was indexed by a loop's counter, which works at run time too, but better if the loop is unrolled. */
+export class UnrollRequest extends Fault {
+  constructor(
+    span: Span,
+    /** The most trips that are worth unrolling. */
+    readonly trips: number,
+  ) {
+    super("not-constant", "this index must be known at compile time", span, {}, true);
+  }
+}
+
 const isStackOverflow = (error: unknown): boolean => /Maximum call stack/.test(String((error as Error)?.message));
 
 /** Runs the frontend. `here` tells where it has got to. */

@@ -42,31 +42,31 @@ export interface TracedProgram extends TileProgram {
 
 const snapshots = new WeakMap<object, Snapshot>();
 
-/** A kernel's captured values are fixed by the first use of them that succeeds. */
-function withCaptures<T>(
-  definition: KernelDefinition,
-  constants: Constants | undefined,
-  use: (captures: Captures) => T,
-): T {
-  const snapshot = snapshots.get(definition.fn) ?? new Snapshot();
-  const result = use(new Captures(snapshot, definition, constants));
-  snapshots.set(definition.fn, snapshot);
-  return result;
+/** A kernel's captured values are fixed by its first compilation that succeeds. */
+function capturesOf(definition: KernelDefinition, constants?: Constants): Captures {
+  return new Captures(snapshots.get(definition.fn) ?? new Snapshot(), definition, constants);
 }
+
+const fixCaptures = ({ fn }: KernelDefinition, { snapshot }: Captures): void => void snapshots.set(fn, snapshot);
 
 type Settings = Partial<TraceRequest> & { readonly span?: Span };
 
-function withTracer<T>(definition: KernelDefinition, settings: Settings, run: (t: Tracer, fn: Captured) => T): T {
+function newTracer(definition: KernelDefinition, settings: Settings): Tracer {
   const source = sourceOf(definition.fn, kernelName(definition));
   const { signature, constants, span = { source, start: 0, end: source.text.length } } = settings;
   const options = { ...definition.options, ...settings.options };
-  return withCaptures(definition, constants, (captures) => {
-    const t = new Tracer({ span, captures, indexType: signature?.indexType ?? "i32", options, standardFunction });
-    return reportingFaults(
-      () => t.span,
-      () => run(t, t.capture(undefined, "kernel", "function") as Captured),
-    );
-  });
+  const captures = capturesOf(definition, constants);
+  return new Tracer({ span, captures, indexType: signature?.indexType ?? "i32", options, standardFunction });
+}
+
+const rootFunction = (t: Tracer): Captured => t.capture(undefined, "kernel", "function") as Captured;
+
+function withTracer<T>(definition: KernelDefinition, settings: Settings, run: (t: Tracer, fn: Captured) => T): T {
+  const t = newTracer(definition, settings);
+  return reportingFaults(
+    () => t.span,
+    () => run(t, rootFunction(t)),
+  );
 }
 
 function enterKernel(t: Tracer, fn: Captured): { node: FunctionNode; scope: Scope } {
@@ -76,30 +76,50 @@ function enterKernel(t: Tracer, fn: Captured): { node: FunctionNode; scope: Scop
   return { node, scope: enterFunction(t, { node, source, outer }, { fn }, t.capture(undefined, "kernel", "class")) };
 }
 
-export function trace(definition: KernelDefinition, request: TraceRequest): TracedProgram {
-  const { signature, constants = {} } = request;
-  return withTracer(definition, request, (t: Tracer, fn) => {
-    const { span } = t;
-    const { node, scope } = enterKernel(t, fn);
-    checkArgumentCount(t, node, signature.args.length);
-    const { positional, constants: pattern } = parametersOf(node);
-    const args = new Arguments(t);
-    const terms = signature.args.map((type, i) => args.next(type, namesIn(positional[i]?.target)[0] ?? `arg${i}`));
-    const given = constantsObject(t, scope, pattern, constants);
-    if (pattern) terms[positional.length] = given;
-    bindItems(t, scope, node.parameters, terms, "let");
-    blamingMissingArguments(node, signature.args.length, () => runBody(t, scope, node));
+function traceOnce(
+  t: Tracer,
+  definition: KernelDefinition,
+  { signature, constants = {} }: TraceRequest,
+): TracedProgram {
+  const { span } = t;
+  const { node, scope } = enterKernel(t, rootFunction(t));
+  checkArgumentCount(t, node, signature.args.length);
+  const { positional, constants: pattern } = parametersOf(node);
+  const args = new Arguments(t);
+  const terms = signature.args.map((type, i) => args.next(type, namesIn(positional[i]?.target)[0] ?? `arg${i}`));
+  const given = constantsObject(t, scope, pattern, constants);
+  if (pattern) terms[positional.length] = given;
+  bindItems(t, scope, node.parameters, terms, "let");
+  blamingMissingArguments(node, signature.args.length, () => runBody(t, scope, node));
 
-    const program = removeDeadCode({
-      name: kernelName({ ...definition, options: t.options }),
-      span,
-      signature,
-      options: t.options,
-      params: args.params,
-      body: { params: [], ops: [...t.prologue, ...t.ops], yields: [] },
-      logSites: [],
-    });
-    return { ...program, fingerprint: t.captures.reads };
+  const program = removeDeadCode({
+    name: kernelName({ ...definition, options: t.options }),
+    span,
+    signature,
+    options: t.options,
+    params: args.params,
+    body: { params: [], ops: [...t.prologue, ...t.ops], yields: [] },
+    logSites: [],
+  });
+  fixCaptures(definition, t.captures);
+  return { ...program, fingerprint: t.captures.reads };
+}
+
+export function trace(definition: KernelDefinition, request: TraceRequest): TracedProgram {
+  return withTracer(definition, request, (t) => {
+    try {
+      return traceOnce(t, definition, request);
+    } catch (fault) {
+      if (!(fault instanceof Fault && fault.wantsConstant) || t.loopsThatLostConstants.size === 0) throw fault;
+      // The constant may be one that an earlier loop computes.
+      const again = newTracer(definition, request);
+      [again.loopsToUnroll, again.steps] = [t.loopsThatLostConstants, t.steps];
+      try {
+        return traceOnce(again, definition, request);
+      } catch (error) {
+        throw error instanceof Fault && error.code === "kernel-too-large" ? fault : error;
+      }
+    }
   });
 }
 
@@ -109,7 +129,10 @@ export function fingerprintHolds(
   constants: Constants,
   fingerprint: Fingerprint,
 ): boolean {
-  return withCaptures(definition, constants, (captures) => captures.repeats(fingerprint));
+  const captures = capturesOf(definition, constants);
+  const holds = captures.repeats(fingerprint);
+  if (holds) fixCaptures(definition, captures);
+  return holds;
 }
 
 /** The host's value for a constant; `undefined` if there is none, as for a function written in the parameter list. */
@@ -178,6 +201,7 @@ export function inlineFunction(builder: TileBuilder, fn: CallableFunction, args:
       body,
       logSites: [],
     });
+    fixCaptures({ fn, options: {} }, t.captures);
     for (const op of live.body.ops) builder.append(op);
     return yields;
   });

@@ -9,6 +9,7 @@ import type { IndexType, KernelOptions } from "../signature.js";
 import { isHostTensor, isObject, Thrown, type Access, type Captures } from "./captures.js";
 import { Fault } from "./fault.js";
 import { LIMITS } from "./limits.js";
+import type { Loop } from "./syntax/tree.js";
 import { Region, type Cell, type Writes } from "./values/cells.js";
 import { Captured, describe, shapeText, Tile, type Builtin, type Condition, type Term } from "./values/terms.js";
 
@@ -52,6 +53,9 @@ export class Tracer extends TileBuilder {
   prefersUnrolling = false;
   /** Set when a weak integer is compared with one of 64 bits: a counter must be able to reach its bound. */
   comparedWide = false;
+  /** Loops that might have been unrolled, and have turned a constant outside them into a run-time value. */
+  readonly loopsThatLostConstants = new Set<Loop>();
+  loopsToUnroll: ReadonlySet<Loop> = new Set();
   /** The built-in being called, for messages. */
   callee = "";
 

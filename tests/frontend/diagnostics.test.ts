@@ -105,6 +105,7 @@ const MISTAKES: [code: string, at: string, says: string, fn: AnyFunction][] = [
   ["rank-mismatch", "t.load(", "1 index for a tensor of f32 with rank 2", (x) => t.load(x, [0], [4, 4])],
   ["bad-argument", "t.load(", "Math.floor(a / b)", (x, n) => t.load(x, [n / 2, 0], [4, 4])],
   ["bad-argument", "t.sum(", "no option `keepdims`", () => t.sum(t.arange(4), { keepdims: true } as object)],
+  ["static-assert", "t.topk(", "cannot take 5 of 4", () => t.topk(t.arange(4), 5)],
   ["bad-axis", "t.sum(", "from 0 to 0", () => t.sum(t.arange(4), { axis: 1 })],
   ["type-mismatch", "x + 1", "t.load()", (x) => x + 1],
   ["side-effect", "t.store(", "`mask` option", (x) => t.arange(4) > 1 && t.store(x, [0, 0], 1)],
@@ -195,7 +196,8 @@ test("the message shows the line, a caret and the chain of calls", () => {
 test("tile operations and kernels refuse to run on the host", () => {
   expect(errorOf(() => t.bid(0)).code).toBe("host-call");
   expect(errorOf(kernel(() => undefined)).code).toBe("host-call");
-  expect(t.cdiv(7, 2)).toBe(4);
+  expect(errorOf(() => t.exp2(captured)).code).toBe("host-call");
+  expect([t.cdiv(7, 2), t.exp2(3), t.sigmoid(0), t.clamp(5, 0, 1), t.where(false, 1, 2)]).toEqual([4, 8, 0.5, 1, 2]);
 });
 
 test("a float is not stored to integers without a cast", () => {

@@ -81,7 +81,7 @@ for (const [type, bodies] of Object.entries(TYPES)) {
 test.each([
   ["i + u", "mixed-signedness"],
   ["l / ul", "mixed-signedness"],
-  ["m ? i : u", "mixed-signedness"],
+  ["t.arange(2) > 0 ? i : u", "mixed-signedness"],
   ["i + 2 ** 33", "literal-range"],
   ["i % 2 ** 31", "literal-range"],
   ["Math.min(u, -1)", "literal-range"],

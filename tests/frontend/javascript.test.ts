@@ -137,6 +137,11 @@ describe("control flow", () =>
       while (n < 5) n *= 2;
       return Array.from({ length: n }, (_, i) => a + i);
     },
+    "a constant that is needed only after its loop": (a) => {
+      let [n, s] = [16, 0];
+      for (let i = 0; i < 3; i++) [n, s] = [n / 2, s * 2 + a];
+      return Array(n).fill(s);
+    },
     "a counter that indexes an array": (a, b) => {
       const powers = [a];
       for (let i = 1; i < 4; i++) powers.push(powers[i - 1] * a);
@@ -358,6 +363,15 @@ describe("numbers", () =>
         h = Math.imul(h, 0x01000193);
       }
       return h >>> 0;
+    },
+    "a hash that is signed on some trips and unsigned on others": (a, b) => {
+      let [s, h] = [a >>> 0, b];
+      for (let i = 0; i < b; i++) {
+        s ^= s << 13;
+        s ^= s >>> 17;
+        h = (h * 31 + (s & 255)) >>> 0;
+      }
+      return [s, h, s < 0, s >> 1, h % 7, a > b ? a : 3e9];
     },
     "CRC-32": (a) => {
       let crc = ~a;

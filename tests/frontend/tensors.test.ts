@@ -117,6 +117,13 @@ test("a plain loop carries only its counter and its sum, and has no branch", () 
   expect(countOf(program, "if")).toBe(0);
 });
 
+test("a long loop over a short table stays a loop", () => {
+  const store = (trips: number) => (x: Tensor) => {
+    for (let i = 0; i < trips; i++) t.store(x, [i], [5, 6, 7][i % 3]);
+  };
+  expect([6, 1000].map((trips) => countOf(traced(store(trips), [onRef([1])]), "store"))).toEqual([6, 1]);
+});
+
 test("a constant loop stays a loop unless its counter must be constant", () => {
   const x = onRef([1]);
   const rolled = traced(

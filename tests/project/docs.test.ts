@@ -8,14 +8,10 @@ import { findErrorCodes } from "./error-codes.js";
 const read = (path: string) => readFileSync(join(packageRoot(), path), "utf8");
 const pages = markdownFiles(packageRoot()).map((path) => relative(packageRoot(), path));
 
-/** The frontend catches this one itself, to try a loop again unrolled. */
-const NEVER_RAISED = "prefers-unrolling";
-
 it("docs/errors.md lists exactly the error codes of the source", () => {
   const firstCells = read("docs/errors.md").match(/^\| `[^|]*/gm)!;
   const listed = firstCells.flatMap((cell) => cell.match(/[a-z][a-z0-9-]*/g)!);
   const raised = new Set(findErrorCodes().map(({ text }) => text));
-  raised.delete(NEVER_RAISED);
   expect(listed.sort()).toEqual([...raised].sort());
 });
 

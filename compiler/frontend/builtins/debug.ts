@@ -53,7 +53,7 @@ function messageOf(t: Tracer, term: Term): string | undefined {
 
 /** Fails the launch unless every element of `condition` holds. */
 export const assert = defineBuiltin<(condition: Element, message?: string) => void>("assert", (t, [term, text]) => {
-  const [condition, message] = [truth(t, term), messageOf(t, text) ?? "assertion failed"];
+  const [condition, message] = [truth(t, term), messageOf(t, text) ?? ""];
   if (condition !== true) t.emit({ kind: "assert", condition: valueOf(t, condition), message }, []);
   return undefined;
 });

@@ -6,6 +6,12 @@ const builtins = new WeakMap<object, Builtin>();
 
 export const builtinOf = (fn: object): Builtin | undefined => builtins.get(fn);
 
+export function hostCall(name: string): TilecError {
+  return new TilecError("host-call", `${name}() is a tile operation, and was called outside a kernel`, {
+    hint: "call it from a function marked with kernel(...), and run that with launch(kernel, grid, args)",
+  });
+}
+
 /**
  * Makes a function that means `implementation` in a kernel. On the host it runs `onHost`, or else throws.
  * `Signature` is how TypeScript sees it.
@@ -16,9 +22,7 @@ export function defineBuiltin<Signature extends CallableFunction>(
   onHost?: Signature,
 ): Signature {
   const refuse = (): never => {
-    throw new TilecError("host-call", `${name}() is a tile operation, and was called outside a kernel`, {
-      hint: "call it from a function marked with kernel(...), and run that with launch(kernel, grid, args)",
-    });
+    throw hostCall(name);
   };
   const fn = Object.defineProperty(onHost ?? refuse, "name", { value: name });
   builtins.set(fn, new Builtin(name, implementation));

@@ -1,8 +1,9 @@
 /** `Math` on tiles, and the element-wise functions that it lacks. */
 import { isFloat } from "../../../core/dtypes.js";
 import type { Value } from "../../ir/tile.js";
-import type { Element, Tile as TileType } from "../../language/dtypes.js";
+import { isPinnedScalar, type Element, type Tile as TileType } from "../../language/dtypes.js";
 import { ELEMENT_OPS, type ElementOpName } from "../../ops/index.js";
+import { isObject } from "../captures.js";
 import { choose, truth } from "../evaluate/branch.js";
 import type { Tracer } from "../tracer.js";
 import { badArgument, numberArgument } from "../values/arguments.js";
@@ -10,7 +11,7 @@ import { convert, dtypeOf, elementwise, promoted, splat } from "../values/conver
 import { arithmetic, compare, extremum, floatType, roundQuotient, toBits } from "../values/operators.js";
 import { strong } from "../values/promotion.js";
 import { isRunTime, Quotient, Tile, type Implementation, type Numeric, type Term } from "../values/terms.js";
-import { defineBuiltin } from "./define.js";
+import { defineBuiltin, hostCall } from "./define.js";
 
 type OnTiles = (t: Tracer, ...operands: Numeric[]) => Term;
 
@@ -98,58 +99,81 @@ export const MATH_FUNCTIONS: Readonly<Record<string, Implementation>> = {
 type Unary = (x: TileType) => TileType;
 type Binary = (a: TileType, b: TileType) => TileType;
 
+/** A built-in that also takes plain numbers on the host, so that one activation serves a kernel and its reference. */
+function scalarBuiltin<Signature extends CallableFunction>(
+  name: string,
+  arity: number,
+  onLiterals: (...operands: number[]) => Term,
+  onTiles: OnTiles,
+): Signature {
+  const onHost = (...args: unknown[]): Term => {
+    if (!args.every((arg) => isPinnedScalar(arg) || !isObject(arg))) throw hostCall(name);
+    return onLiterals(...args.map(Number));
+  };
+  return defineBuiltin(name, mathematical(arity, onLiterals, onTiles), onHost as CallableFunction as Signature);
+}
+
+function floatBuiltin<Signature extends CallableFunction>(fn: ElementOpName): Signature {
+  const { arity, meaning } = ELEMENT_OPS[fn];
+  return scalarBuiltin(fn, arity, meaning("f64", "f64"), ofFloats(fn));
+}
+
 /** 2 to the power `x`. */
-export const exp2 = defineBuiltin<Unary>("exp2", floatFunction("exp2"));
+export const exp2 = floatBuiltin<Unary>("exp2");
 /** `1 / Math.sqrt(x)`, within a few ulps. */
-export const rsqrt = defineBuiltin<Unary>("rsqrt", floatFunction("rsqrt"));
+export const rsqrt = floatBuiltin<Unary>("rsqrt");
 /** `1 / x`, within a few ulps. */
-export const rcp = defineBuiltin<Unary>("rcp", floatFunction("rcp"));
+export const rcp = floatBuiltin<Unary>("rcp");
 /** The error function. */
-export const erf = defineBuiltin<Unary>("erf", floatFunction("erf"));
+export const erf = floatBuiltin<Unary>("erf");
 /** The magnitude of `a` with the sign of `b`. */
-export const copySign = defineBuiltin<Binary>("copySign", floatFunction("copySign"));
+export const copySign = floatBuiltin<Binary>("copySign");
 /** The nearest whole number; halves go to the even one. */
-export const roundEven = defineBuiltin<Unary>("roundEven", floatFunction("roundEven"));
+export const roundEven = floatBuiltin<Unary>("roundEven");
 /** `a * b + c`, rounded once. */
-export const fma = defineBuiltin<(a: TileType, b: TileType, c: TileType) => TileType>("fma", floatFunction("fma"));
+export const fma = floatBuiltin<(a: TileType, b: TileType, c: TileType) => TileType>("fma");
 
 /** `1 / (1 + Math.exp(-x))`. */
-export const sigmoid = defineBuiltin<Unary>(
+export const sigmoid = scalarBuiltin<Unary>(
   "sigmoid",
-  mathematical(
-    1,
-    (x) => 1 / (1 + Math.exp(-x)),
-    ofFloats((t, x) => t.map("rcp", t.map("add", splat(t, 1, x), t.map("exp", t.map("neg", x))))),
-  ),
+  1,
+  (x) => 1 / (1 + Math.exp(-x)),
+  ofFloats((t, x) => t.map("rcp", t.map("add", splat(t, 1, x), t.map("exp", t.map("neg", x))))),
 );
 
 /** `Math.min(Math.max(x, low), high)`. */
-export const clamp = defineBuiltin<(x: TileType, low: TileType, high: TileType) => TileType>(
+export const clamp = scalarBuiltin<(x: TileType, low: TileType, high: TileType) => TileType>(
   "clamp",
-  mathematical(
-    3,
-    (x, low, high) => Math.min(Math.max(x, low), high),
-    (t, x, low, high) => extremum(t, "min", [extremum(t, "max", [x, low]), high]),
-  ),
+  3,
+  (x, low, high) => Math.min(Math.max(x, low), high),
+  (t, x, low, high) => extremum(t, "min", [extremum(t, "max", [x, low]), high]),
 );
 
-/** `mask ? a : b`, with both sides evaluated first. */
-export const where = defineBuiltin<{
+interface Where {
   (mask: Element, a: boolean, b: boolean): boolean;
   (mask: Element, a: TileType, b: TileType): TileType;
-}>("where", (t, args) => {
-  const [mask, a, b] = ["the mask", "the second argument", "the third argument"].map((what, i) =>
-    numberArgument(t, args[i], what),
-  );
-  return choose(
-    t,
-    truth(t, mask),
-    () => a,
-    () => b,
-  );
-});
+}
 
-export const testNaN = mathematical(1, Number.isNaN, (t, x) => compare(t, "!==", x, x));
+const WHERE_ARGUMENTS = ["the mask", "the second argument", "the third argument"];
+
+/** `mask ? a : b`, with both sides evaluated first. */
+export const where = defineBuiltin<Where>(
+  "where",
+  (t, args) => {
+    const [mask, a, b] = WHERE_ARGUMENTS.map((what, i) => numberArgument(t, args[i], what));
+    return choose(
+      t,
+      truth(t, mask),
+      () => a,
+      () => b,
+    );
+  },
+  <T>(mask: Element, a: T, b: T): T => (mask ? a : b),
+);
+
+const unequalToItself: OnTiles = (t, x) => compare(t, "!==", x, x);
+
+export const testNaN = mathematical(1, Number.isNaN, unequalToItself);
 
 export const testFinite = mathematical(1, Number.isFinite, (t, x) =>
   compare(t, "<", ofFloats("abs")(t, x) as Tile, Infinity),
@@ -159,7 +183,7 @@ export const testInteger = mathematical(1, Number.isInteger, (t, x) =>
   compare(t, "===", ofFloats((_, value) => t.map("sub", value, t.map("trunc", value)))(t, x) as Tile, 0),
 );
 
-export const isNaN = defineBuiltin<(x: TileType) => boolean>("isNaN", testNaN);
+export const isNaN = scalarBuiltin<(x: TileType) => boolean>("isNaN", 1, Number.isNaN, unequalToItself);
 
 const ofIntegers =
   (fn: "mulHi" | "popcount"): Implementation =>
@@ -181,10 +205,10 @@ export const popcount = defineBuiltin<Unary>("popcount", ofIntegers("popcount"))
 function roundedDivision(name: string, direction: "floor" | "ceil"): Binary {
   const onLiterals: Binary = (a, b) => (b === 0 ? 0 : Math[direction](a / b) + 0);
   const onTiles: OnTiles = (t, a, b) => directed(direction)(t, arithmetic(t, "/", a, b));
-  return defineBuiltin(name, mathematical(2, onLiterals, onTiles), onLiterals);
+  return scalarBuiltin(name, 2, onLiterals, onTiles);
 }
 
-/** `Math.floor(a / b)`, exact for integers, and 0 by zero. It also works on the host. */
+/** `Math.floor(a / b)`, exact for integers, and 0 by zero. */
 export const floorDiv = roundedDivision("floorDiv", "floor");
-/** `Math.ceil(a / b)`, exact for integers, and 0 by zero. It also works on the host. */
+/** `Math.ceil(a / b)`, exact for integers, and 0 by zero. */
 export const cdiv = roundedDivision("cdiv", "ceil");

@@ -17,6 +17,7 @@ import {
   LocalObject,
 } from "../values/terms.js";
 import { Optional, Text, type Condition, type Term } from "../values/terms.js";
+import { TensorView } from "../values/view.js";
 
 /** They work on every primitive, which their types cannot say. */
 const ON_CONSTANTS: Record<BinaryOperator, (a: number, b: number) => Primitive> = {
@@ -88,7 +89,10 @@ function equals(t: Tracer, a: Term, b: Term, loose: boolean): Condition {
   if (isPrimitive(x) && isPrimitive(y)) return loose ? x == y : x === y;
   if (isNumeric(x) && isNumeric(y)) return compare(t, "===", x, y);
   if (x === y || isNullish(x) || isNullish(y)) return x === y;
-  const chosen = (term: Term): boolean => term instanceof Text || (term instanceof LocalObject && !!term.origins);
+  const chosen = (term: Term): boolean =>
+    term instanceof Text ||
+    (term instanceof LocalObject && !!term.origins) ||
+    (term instanceof TensorView && term.slots.length > 1);
   if (chosen(x) || chosen(y)) t.needsConstant("what is compared by identity", chosen(x) ? x : y);
   return false;
 }

@@ -1,9 +1,10 @@
 /**
  * A loop is tried in three ways. If it needs nothing of run time, it just runs. Else it becomes a `while` of the IR.
- * If that fails because something in it must be a constant, it is unrolled.
+ * If that fails because something in it must be a constant, it is unrolled. A constant that is needed only after the
+ * loop takes a second trace of the whole kernel; see `trace`.
  */
 import { newValue, type Value } from "../../ir/tile.js";
-import { Fault } from "../fault.js";
+import { Fault, UnrollRequest } from "../fault.js";
 import { LIMITS } from "../limits.js";
 import type { ForEach, Loop } from "../syntax/tree.js";
 import { NOT_FOLDABLE, type Tracer } from "../tracer.js";
@@ -26,17 +27,23 @@ interface Trips {
   /** Moves on to trip number `trip`, and tells whether it happens. */
   readonly enter: (trip: number) => Condition;
   readonly body: (trip: number) => void;
+  readonly limit?: number;
 }
 
 /** Each run-time reason to stop puts all later trips inside a branch, where counters are still constants. */
-function unroll(t: Tracer, scope: Scope, node: Loop | ForEach, { enter, body }: Trips): void {
+function unroll(
+  t: Tracer,
+  scope: Scope,
+  node: Loop | ForEach,
+  { enter, body, limit = LIMITS.unrolledTrips }: Trips,
+): void {
   const { frame } = scope;
   const run = (trip: number, target: JumpTarget): void => {
-    if (trip >= LIMITS.unrolledTrips && t.foldingUntil === undefined) {
+    if (trip >= limit && t.foldingUntil === undefined) {
       at(t, scope, node);
       t.fail(
         "unroll-limit",
-        `this loop must be unrolled, and has more than ${LIMITS.unrolledTrips} trips`,
+        `this loop must be unrolled, and has more than ${limit} trips`,
         "a loop stays a loop if it has a counter that is used for no shape, axis or array index; keep long data in a tensor",
       );
     }
@@ -92,6 +99,7 @@ function unrollLoop(
   first: Scope,
   node: Loop,
   entered: Condition,
+  limit?: number,
   onTest?: (result: Condition) => void,
 ): void {
   let scope = first;
@@ -103,7 +111,7 @@ function unrollLoop(
     onTest?.(result);
     return result;
   };
-  t.attempt(() => unroll(t, scope, node, { enter, body: () => execute(t, scope, node.body) }));
+  t.attempt(() => unroll(t, scope, node, { enter, body: () => execute(t, scope, node.body), limit }));
 }
 
 function fold(t: Tracer, scope: Scope, node: Loop): boolean {
@@ -174,6 +182,10 @@ function emitWhile(t: Tracer, scope: Scope, node: Loop, entered: Condition, coun
       settled = false;
     }
     if (!settled) continue;
+    const own = new Set<Cell | undefined>(node.declarations.names.map((name) => scope.variables.get(name)));
+    if (entered === true && [...carried.keys()].some((cell) => !own.has(cell) && !isRunTime(cell.term))) {
+      t.loopsThatLostConstants.add(node);
+    }
 
     const [inits, yields]: Value[][] = [[], [valueOf(t, result)]];
     for (const [cell, form] of carried) {
@@ -212,6 +224,24 @@ function tryWhile(
   }
 }
 
+/** Gives the fault, if there is one, and whether the number of trips was constant as far as it got. */
+function tryUnrolling(
+  t: Tracer,
+  scope: Scope,
+  node: Loop,
+  entered: Condition,
+  limit?: number,
+): { fault?: Fault; constant: boolean } {
+  let constant = entered === true;
+  try {
+    unrollLoop(t, scope, node, entered, limit, (result) => (constant &&= typeof result === "boolean"));
+    return { constant };
+  } catch (error) {
+    if (error instanceof Fault) return { fault: error, constant };
+    throw error;
+  }
+}
+
 export function executeLoop(t: Tracer, outer: Scope, node: Loop): void {
   const scope = enterScope(t, outer, node.declarations);
   if (node.init) execute(t, scope, node.init);
@@ -219,22 +249,22 @@ export function executeLoop(t: Tracer, outer: Scope, node: Loop): void {
   if (entered === false || (entered === true && fold(t, scope, node))) return;
   if (t.foldingUntil !== undefined) throw NOT_FOLDABLE;
   if (t.straightLine) return unrollLoop(t, scope, node, entered);
+  if (t.loopsToUnroll.has(node) && !tryUnrolling(t, scope, node, entered).fault) return;
 
-  const fault = tryWhile(t, scope, node, entered, entered === true);
-  if (!fault) return;
-  let constantTrips = entered === true;
-  try {
-    unrollLoop(t, scope, node, entered, (result) => (constantTrips &&= typeof result === "boolean"));
-  } catch (error) {
-    if (!(error instanceof Fault)) throw error;
-    const endless = error.code === "unroll-limit" || error.code === "nesting-limit";
-    if (endless && fault.code === "prefers-unrolling") {
-      const remaining = tryWhile(t, scope, node, entered, false);
-      if (!remaining) return;
-      throw constantTrips && remaining.code !== fault.code ? error : remaining;
+  let fault = tryWhile(t, scope, node, entered, entered === true);
+  if (fault instanceof UnrollRequest && entered === true) {
+    const refusal = tryUnrolling(t, scope, node, entered, fault.trips).fault;
+    if (refusal?.code !== "unroll-limit" && refusal?.code !== "nesting-limit") {
+      if (refusal) throw refusal;
+      return;
     }
-    // A loop of unknown length was never meant to be unrolled, and a shape that grows was never meant to grow.
-    const meant = constantTrips && !(fault.code === "shape-mismatch" && !error.wantsConstant);
-    throw meant || fault.code === "prefers-unrolling" ? error : fault;
+    fault = tryWhile(t, scope, node, entered, false);
   }
+  if (!fault) return;
+  // A request that is left is for a loop further out.
+  if (fault instanceof UnrollRequest) throw fault;
+  const { fault: remaining, constant } = tryUnrolling(t, scope, node, entered);
+  if (!remaining) return;
+  // A loop of unknown length was never meant to be unrolled, and a shape that changes was never meant to.
+  throw constant && (fault.code !== "shape-mismatch" || remaining.wantsConstant) ? remaining : fault;
 }

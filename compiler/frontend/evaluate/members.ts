@@ -1,8 +1,11 @@
 /** Reading and writing properties. */
 import { isInteger } from "../../../core/dtypes.js";
 import { isDType } from "../../language/dtypes.js";
+import { UnrollRequest } from "../fault.js";
+import { LIMITS } from "../limits.js";
 import type { Tracer } from "../tracer.js";
 import { definite, unpinned } from "../values/convert.js";
+import { blank } from "../values/forms.js";
 import { isIndex, itemsOf, ownField, setField } from "../values/objects.js";
 import { compare } from "../values/operators.js";
 import {
@@ -55,7 +58,10 @@ export function inherited(t: Tracer, start: LocalObject | Captured | undefined, 
   return undefined;
 }
 
-function checkRunTimeIndex(t: Tracer, index: Tile): void {
+/** A loop that reads a short table is unrolled only up to this many trips. */
+const SHORT_LOOP = 64;
+
+function checkRunTimeIndex(t: Tracer, index: Tile, trips: number): void {
   if (!isInteger(index.dtype)) {
     t.failUnlessUnrolled(
       "type-mismatch",
@@ -63,15 +69,15 @@ function checkRunTimeIndex(t: Tracer, index: Tile): void {
       "cast it: i32(x)",
     );
   }
-  if (index.weak && t.prefersUnrolling) t.failUnlessUnrolled("prefers-unrolling", "the index is not constant", "");
+  if (index.weak && t.prefersUnrolling) throw new UnrollRequest(t.span, trips);
 }
 
 /** A chain of selects. Out of range, a number is 0 and a tensor is empty; anything else is the last item. */
 function itemAtRunTime(t: Tracer, array: Term, index: Tile): Term {
   const items = itemsOf(t, array, "it");
   const [first] = items;
-  if (!(first instanceof TensorView)) checkRunTimeIndex(t, index);
-  const outside = first instanceof TensorView ? first.emptied() : isNumeric(first) ? false : items.at(-1);
+  if (!(first instanceof TensorView)) checkRunTimeIndex(t, index, Math.max(items.length, SHORT_LOOP));
+  const outside = first instanceof TensorView ? first.emptied() : isNumeric(first) ? blank(first) : items.at(-1);
   const chosen = items.reduce<Term>(
     (rest, item, i) =>
       choose(
@@ -80,7 +86,7 @@ function itemAtRunTime(t: Tracer, array: Term, index: Tile): Term {
         () => item,
         () => rest,
       ),
-    outside === false && typeof first === "number" ? 0 : outside,
+    outside,
   );
   return definite(t, chosen);
 }
@@ -150,7 +156,7 @@ export function writable(t: Tracer, term: Term): LocalObject {
 export function setMember(t: Tracer, on: Term, keyTerm: Term, term: Term): void {
   const [object, index] = [writable(t, on), unpinned(t, definite(t, keyTerm))];
   if (index instanceof Tile && object.isArray && index.shape.length === 0) {
-    checkRunTimeIndex(t, index);
+    checkRunTimeIndex(t, index, LIMITS.unrolledTrips);
     const items = itemsOf(t, object, "it");
     if (items.length === 0) t.needsConstant("the index of a new item", index);
     items.forEach((item, i) => {

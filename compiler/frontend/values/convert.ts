@@ -4,7 +4,7 @@ import { sameShape, type Shape, type Value } from "../../ir/tile.js";
 import { castLiteral } from "../../language/dtypes.js";
 import type { ElementOpName } from "../../ops/index.js";
 import type { Tracer } from "../tracer.js";
-import { broadcastShapes, commonType, fits, typeOf, type NumericType, type Use } from "./promotion.js";
+import { broadcastShapes, commonType, fits, isType, typeOf, type NumericType, type Use } from "./promotion.js";
 import { Conflict, describe, isNumeric, isRunTime, Optional, Quotient, shapeOf, shapeText, Tile } from "./terms.js";
 import type { Condition, Literal, Numeric, Term } from "./terms.js";
 
@@ -69,7 +69,7 @@ export const valueOf = (t: Tracer, term: Numeric): Value => convert(t, term, dty
 export function computed(type: NumericType, compute: (dtype: DTypeName) => Value): Tile {
   const value = compute(type.dtype);
   if (!type.weak || value.dtype === "bool") return new Tile(value);
-  return new Tile(value, true, isFloat(value.dtype) ? compute("f64") : undefined);
+  return new Tile(value, type.weak, isFloat(value.dtype) ? compute("f64") : undefined);
 }
 
 /** Moves elements about with `move`, and keeps all else that is known of them. */
@@ -79,9 +79,10 @@ export function moved(t: Tracer, term: Numeric, move: (value: Value) => Value): 
   return new Quotient(a, b);
 }
 
-const operandNotes = (operands: readonly Numeric[]): string[] => [
-  `the operands are ${operands.map(describe).join(" and ")}`,
-];
+function operandNotes(operands: readonly (Numeric | NumericType)[]): string[] {
+  const texts = operands.map((operand) => (isType(operand) ? operand.dtype : describe(operand)));
+  return [`the operands are ${texts.join(" and ")}`];
+}
 
 export function commonShape(t: Tracer, operands: readonly Numeric[]): Shape {
   let shape: Shape = [];
@@ -96,7 +97,7 @@ export function commonShape(t: Tracer, operands: readonly Numeric[]): Shape {
   return shape;
 }
 
-export function promoted(t: Tracer, operands: readonly Numeric[], use: Use): NumericType {
+export function promoted(t: Tracer, operands: readonly (Numeric | NumericType)[], use: Use): NumericType {
   const type = commonType(operands, use);
   if (!(type instanceof Conflict)) return type;
   t.fail(type.code, type.reason, { hint: type.hint, notes: operandNotes(operands) });

@@ -74,7 +74,7 @@ function conflict(form: Form, term: Term, code = "branch-mismatch"): Form {
 }
 
 function numberForm(type: NumericType, shape: Shape, quotient: boolean, { counter }: Path): NumberForm {
-  const widens = type.weak && counter && isBigInteger(counter) && isInteger(type.dtype);
+  const widens = type.weak === true && counter && isBigInteger(counter) && isInteger(type.dtype);
   return { kind: "number", type: widens ? { dtype: counter, weak: true } : type, shape, quotient };
 }
 
@@ -143,7 +143,7 @@ function escaping(t: Tracer, form: Form, path: Path, depth: number): Form {
 }
 
 /** What stands in for a number on a path that has none. */
-const blank = (term: Numeric): Term => (dtypeOf(term) === "bool" ? false : 0);
+export const blank = (term: Numeric): Term => (dtypeOf(term) === "bool" ? false : 0);
 
 function widenOptional(t: Tracer, form: Form, term: Term, path: Path, depth: number): Form {
   const missing = term instanceof Optional ? term.missing : term;

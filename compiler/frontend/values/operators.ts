@@ -9,25 +9,19 @@ import { Conflict, isRunTime, Quotient, shapeOf, Tile, type Condition, type Nume
 
 /** The type in which a function of floats takes these operands. */
 export function floatType(t: Tracer, operands: readonly Numeric[]): NumericType {
-  const fraction = 0.5;
-  const type = commonType(
-    [fraction, ...operands.filter((each) => isRunTime(each) && !isStrongInteger(each))],
-    "arithmetic",
-  );
-  const { dtype, weak } = type as NumericType;
-  const float = weak && !operands.some(isStrongInteger) ? WEAK_FLOAT : strong(dtype);
-  for (const operand of operands) {
-    if (typeof operand === "number" && !float.weak) promoted(t, [new Tile(t.scalar(dtype, 0)), operand], "arithmetic");
-  }
-  return float;
+  const firm = operands.filter((each) => each instanceof Tile && !each.weak && each.dtype !== "bool");
+  if (firm.length === 0) return WEAK_FLOAT;
+  const type = strong(firm.some((each) => dtypeOf(each) === "f64") ? "f64" : "f32");
+  return promoted(t, [type, ...operands.filter((each) => typeof each === "number")], "arithmetic");
 }
 
-const isStrongInteger = (term: Numeric): boolean => term instanceof Tile && !term.weak && isInteger(term.dtype);
+const isWhole = (term: Numeric): boolean => !isFloat(dtypeOf(term));
 
 function divide(t: Tracer, a: Numeric, b: Numeric): Numeric {
   const type = commonType([a, b], "arithmetic");
   if (type instanceof Conflict && type.code === "mixed-signedness") promoted(t, [a, b], "arithmetic");
   // The float quotient needs no literal to fit an integer dtype: `(h >>> 0) / 2 ** 32`.
+  if (type instanceof Conflict && [a, b].every(isWhole)) return elementwise(t, WEAK_FLOAT, [a, b], "div");
   if (type instanceof Conflict || isFloat(type.dtype)) return elementwise(t, floatType(t, [a, b]), [a, b], "div");
   const shape = commonShape(t, [a, b]);
   const [numerator, denominator] = [a, b].map((each) => new Tile(valueAs(t, each, type.dtype, shape), type.weak));
@@ -93,9 +87,13 @@ export function toBits(t: Tracer, term: Numeric, dtype: DTypeName): Tile {
 /** The 64-bit dtype that the operands keep a bitwise operation in, if any. */
 function wideType(operands: readonly Numeric[]): DTypeName | undefined {
   const integers = operands.map((each) => (each instanceof Quotient ? each.numerator : each));
-  const tiles = integers.filter((each) => each instanceof Tile);
+  const tiles = integers.filter((each) => each instanceof Tile).filter(({ weak }) => weak !== "word");
   const firm = tiles.filter(({ weak }) => !weak);
-  const deciding = [...(firm.length > 0 ? firm : tiles), ...integers.filter((each) => typeof each === "bigint")];
+  const hasWord = integers.some((each) => each instanceof Tile && each.weak === "word");
+  const deciding = [
+    ...(firm.length > 0 || hasWord ? firm : tiles),
+    ...integers.filter((each) => typeof each === "bigint"),
+  ];
   const wide = deciding.map(dtypeOf).filter(isBigInteger);
   return wide.includes("u64") ? "u64" : wide[0];
 }
@@ -176,7 +174,7 @@ export function connect(t: Tracer, fn: "and" | "or", a: Condition, b: Condition)
 export function extremum(t: Tracer, fn: "min" | "max", operands: readonly Numeric[]): Tile {
   const type = promoted(t, operands, "select");
   const kept = type.dtype === "bool" ? "i32" : type.dtype;
-  const wide = promoted(t, [new Tile(convert(t, 0, kept), type.weak)], "arithmetic");
+  const wide = promoted(t, [{ dtype: kept, weak: type.weak }], "arithmetic");
   const result = elementwise(t, wide, operands, (...values) => values.reduce((x, y) => t.map(fn, x, y)));
   return kept === wide.dtype ? result : new Tile(t.cast(result.value, kept));
 }

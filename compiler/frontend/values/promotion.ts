@@ -12,11 +12,11 @@ import {
 } from "../../../core/dtypes.js";
 import { roundTo } from "../../../core/scalars.js";
 import type { Shape } from "../../ir/tile.js";
-import { Conflict, Quotient, Tile, type Numeric } from "./terms.js";
+import { Conflict, isRunTime, Quotient, Tile, type Numeric, type Weakness } from "./terms.js";
 
 export interface NumericType {
   readonly dtype: DTypeName;
-  readonly weak: boolean;
+  readonly weak: Weakness;
 }
 
 /**
@@ -27,6 +27,7 @@ export type Use = "arithmetic" | "wrapping" | "select" | "assign";
 
 export const strong = (dtype: DTypeName): NumericType => ({ dtype, weak: false });
 export const WEAK_FLOAT: NumericType = { dtype: "f32", weak: true };
+const WORD: NumericType = { dtype: "i64", weak: "word" };
 const weakInteger = (dtype: DTypeName): NumericType => ({ dtype, weak: true });
 
 /** The dtype that both convert to; `undefined` for a signed and an unsigned one that nothing wider holds. */
@@ -63,7 +64,13 @@ export function typeOf(term: Numeric): NumericType {
   return weakInteger(term === term >>> 0 ? "u32" : "i64");
 }
 
-function promoteTypes(a: NumericType, b: NumericType): NumericType | Conflict {
+function promoteTypes(a: NumericType, b: NumericType, use: Use): NumericType | Conflict {
+  const mixesWords = (a.dtype === "i32" && b.dtype === "u32") || (a.dtype === "u32" && b.dtype === "i32");
+  if (mixesWords && (a.weak ? b.weak : use === "assign" && !b.weak)) return WORD;
+  if (a.weak === "word" || b.weak === "word") {
+    const other = a.weak === "word" ? b : a;
+    if (!isFloat(other.dtype) && (other.weak || !isBigInteger(other.dtype))) return WORD;
+  }
   if (a.weak && b.weak) {
     return a.dtype === b.dtype ? a : isFloat(a.dtype) || isFloat(b.dtype) ? WEAK_FLOAT : weakInteger("i64");
   }
@@ -83,12 +90,8 @@ function promoteTypes(a: NumericType, b: NumericType): NumericType | Conflict {
   );
 }
 
-function wraps(value: number | bigint, { dtype, weak }: NumericType, use: Use): boolean {
-  // A hash starts from a literal such as 0x811c9dc5, and goes on in `i32`.
-  if (use === "assign") return !weak && dtype === "i32" && fits(value, "u32");
-  if (use !== "wrapping") return false;
-  return bitsOf(dtype) === 32 ? Math.abs(Number(value)) <= 2 ** 32 : fits(value, "i64");
-}
+const wraps = (value: number | bigint, dtype: DTypeName): boolean =>
+  bitsOf(dtype) === 32 ? Math.abs(Number(value)) <= 2 ** 32 : fits(value, "i64");
 
 /** `type`, widened as far as a literal may widen it. */
 function meetLiteral(type: NumericType, value: number | bigint, use: Use): NumericType | Conflict {
@@ -102,8 +105,11 @@ function meetLiteral(type: NumericType, value: number | bigint, use: Use): Numer
   if (isInteger(dtype) && typeof value === "number" && !Number.isInteger(value))
     return weak ? WEAK_FLOAT : strong("f32");
   if (isNarrow(dtype)) return meetLiteral(strong(arithmeticType(dtype)), value, use);
-  if (isInteger(dtype) && wraps(value, type, use)) return type;
-  if (weak) return promoteTypes(type, own);
+  if (use === "wrapping" && isInteger(dtype) && wraps(value, dtype)) return type;
+  // A hash starts from a literal such as 0x811c9dc5, and goes on in `i32`.
+  if (use === "assign" && (dtype === "i32" || dtype === "u32") && (own.dtype === "i32" || own.dtype === "u32"))
+    return WORD;
+  if (weak) return promoteTypes(type, own, use);
   const wider = isFloat(dtype) || !fits(value, "i64") ? "f64" : "i64";
   return new Conflict("literal-range", `${value} does not fit in ${dtype}`, `cast the other side first: ${wider}(x)`);
 }
@@ -111,16 +117,16 @@ function meetLiteral(type: NumericType, value: number | bigint, use: Use): Numer
 const isNumber = (term: Numeric | NumericType): term is number | bigint =>
   typeof term === "number" || typeof term === "bigint";
 
-const isType = (operand: Numeric | NumericType): operand is NumericType =>
-  typeof operand === "object" && "weak" in operand;
+export const isType = (operand: Numeric | NumericType): operand is NumericType =>
+  typeof operand === "object" && !isRunTime(operand as Numeric);
 
 /** The type that all the operands convert to. */
 export function commonType(operands: readonly (Numeric | NumericType)[], use: Use): NumericType | Conflict {
   let type: NumericType | undefined;
   for (const operand of operands) {
     if (isNumber(operand)) continue;
-    const own = isType(operand) ? { dtype: operand.dtype, weak: operand.weak } : typeOf(operand);
-    const next: NumericType | Conflict = type ? promoteTypes(type, own) : own;
+    const own = isType(operand) ? operand : typeOf(operand);
+    const next: NumericType | Conflict = type ? promoteTypes(type, own, use) : own;
     if (next instanceof Conflict) return next;
     type = next;
   }

@@ -10,12 +10,18 @@ import type { ClassNode, FunctionNode, Primitive } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import type { Cell, Region } from "./cells.js";
 
+/**
+ * A weak value is made only of literals and plain fractions, so that it still takes the dtype of what it meets. A `word`
+ * is a weak `i64` that came of an `i32` on one path and a `u32` on another: like a JavaScript number it holds either
+ * exactly, and is 32 bits wide to bitwise operators.
+ */
+export type Weakness = boolean | "word";
+
 /** A run-time tile or scalar. */
 export class Tile {
   constructor(
     readonly value: Value,
-    /** Made only of literals and plain fractions, so that it still takes the dtype of what it meets. */
-    readonly weak = false,
+    readonly weak: Weakness = false,
     /** A weak float is computed twice, in `f32` and in `f64`. The one that goes unused is dropped. */
     readonly double?: Value,
   ) {}
