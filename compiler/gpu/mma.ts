@@ -133,6 +133,7 @@ function multiply(
     members(op.acc, instruction.c),
   ];
   const { depth, slices } = slicing(op, plan);
+  const [rows, columns, realDepth] = op.extents ?? [m, n, k];
 
   function step(sums: RegisterTile, first: number, trip?: Trip): RegisterTile {
     const [a, rhs] = [left, right].map((operand) => readSlice(context, operand, slices, first, trip));
@@ -141,6 +142,7 @@ function multiply(
       const before = next;
       next = RegisterTile.buildInGroups(accumulator, inC, (position) => {
         const [batch, row, column] = [Math.floor(position / (m * n)), Math.floor(position / n) % m, position % n];
+        if (row >= rows || column >= columns || first + along >= realDepth) return before.group(position, inC);
         const x = inA.map((member) => a(((batch * m + row) * k + along) | member));
         const y = inB.map((member) => rhs(((batch * k + along) * n + column) | member));
         return instruction.emit(b, x, y, before.group(position, inC));

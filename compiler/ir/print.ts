@@ -87,7 +87,7 @@ class Printer {
       case "scan":
         return `scan ${this.list(...op.inputs)} axis=${op.axis}${op.reverse ? " reverse" : ""}`;
       case "mma":
-        return `mma ${this.list(op.a, op.b, op.acc)}`;
+        return `mma ${this.list(op.a, op.b, op.acc)}${attributes({ extents: op.extents })}`;
       case "load":
         return `load ${this.place(op)} padding=${name(op.padding)}${attributes(op.hints)}`;
       case "store":

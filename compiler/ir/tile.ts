@@ -170,6 +170,11 @@ export interface MmaOp extends Node<"mma"> {
   readonly a: Value;
   readonly b: Value;
   readonly acc: Value;
+  /**
+   * Set by the padding pass to the user's M, N and K. Rows and columns from there on may hold anything and the deeper
+   * products are 0, so a back end may leave them out.
+   */
+  readonly extents?: readonly [m: number, n: number, k: number];
 }
 
 /** The result has the tensor's rank and dtype. `padding` is a scalar. */

@@ -126,7 +126,9 @@ class Padder {
       }
       case "mma": {
         const rank = result.shape.length;
-        return b.keep({ ...op, a: this.filled(first, [rank - 1], 0), b: this.filled(second, [rank - 2], 0) });
+        if (!isOdd(first) && !isOdd(second)) return undefined;
+        const extents = [result.shape[rank - 2], result.shape[rank - 1], first.shape[rank - 1]] as const;
+        return b.keep({ ...op, a: this.filled(first, [rank - 1], 0), b: this.filled(second, [rank - 2], 0), extents });
       }
       case "reduce":
         return this.fold(original as typeof op, op.axes);

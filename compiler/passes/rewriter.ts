@@ -188,7 +188,7 @@ export class Rewriter extends TileBuilder {
       case "take":
         return `${numberOf(op.source)} ${numberOf(op.indices)} ${op.axis}`;
       case "mma":
-        return [op.a, op.b, op.acc].map(numberOf).join();
+        return `${[op.a, op.b, op.acc].map(numberOf).join()} ${op.extents?.join()}`;
       case "reduce": {
         const fn = combiningFunction(op.combine);
         return fn && `${numberOf(op.inputs[0])} ${fn} ${op.axes.join()}`;

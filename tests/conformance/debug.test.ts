@@ -1,19 +1,9 @@
 /** `console.log` and `assert`. */
 import { f16, i64, kernel, TilecError } from "tilec";
 import * as t from "tilec/lang";
-import { expect, vi } from "vitest";
+import { expect } from "vitest";
 import { conformance } from "./devices.js";
-
-function printed(run: () => void): string[] {
-  const lines: string[] = [];
-  const spy = vi.spyOn(console, "log").mockImplementation((line) => void lines.push(line));
-  try {
-    run();
-  } finally {
-    spy.mockRestore();
-  }
-  return lines;
-}
+import { printed } from "./printed.js";
 
 conformance("console.log prints once per block, in the order of the blocks", (device) => {
   const report = kernel((x: any) => {

@@ -70,7 +70,13 @@ export function shrink(sample: Sample, fails: (candidate: Sample) => boolean): S
     };
   }
   const plain = sample.tensors.map((plan) => ({ ...plan, order: [...plan.shape.keys()], margins: [0, 0] as const }));
-  const changes: Partial<Sample>[] = [{ blocks: 1 }, { stages: 1 }, { warps: 1 }, { tensors: plain }];
+  const changes: Partial<Sample>[] = [
+    { blocks: 1 },
+    { stages: 1 },
+    { warps: 1 },
+    { hasLongIndices: false },
+    { tensors: plain },
+  ];
   return changes.reduce<Sample>(
     (best, change) => (fails({ ...best, ...change }) ? { ...best, ...change } : best),
     sample,

@@ -1,9 +1,10 @@
 /** Random well-typed kernels: the operations of `operations.ts` inside branches and loops. */
-import { isFloat, type DTypeName } from "../../core/dtypes.js";
-import { factor, matrixDType, matrixExtent, OPERATIONS, sumDType, type Step } from "./operations.js";
+import type { DTypeName } from "../../core/dtypes.js";
+import { OPERATIONS, type Step } from "./operations.js";
+import { productLoop } from "./product-loop.js";
 import { Random } from "./random.js";
 import type { Sample } from "./sample.js";
-import { list, Writer, type Variable } from "./writer.js";
+import { Writer } from "./writer.js";
 
 function condition(w: Writer): string {
   const counter = w.counters.at(-1);
@@ -44,62 +45,9 @@ const branch: Step = (w) => {
   );
 };
 
-/** Runs `fill` as the body of a loop of at most six trips. */
-function inLoop(w: Writer, fill: (counter: string) => void): void {
-  const i = w.freshName("k");
-  const head = w.random.pick([
-    `for (let ${i} = 0; ${i} < s0; ${i}++)`,
-    `for (let ${i} = 0; ${i} < 3; ${i}++)`,
-    `for (let ${i} = t.bid(0); ${i} <= s1; ${i}++)`,
-    `for (let ${i} = s1; ${i} < s0 + 3; ${i} += 2)`,
-    `for (let ${i} = s0 - 1; ${i} >= 0; ${i}--)`,
-    `for (let ${i} = 1; ${i} <= s0; ${i} *= 2)`,
-  ]);
-  w.counters.push(i);
-  w.loopDepth++;
-  w.emit(head, [w.scope(() => fill(i))]);
-  w.loopDepth--;
-  w.counters.pop();
-}
-
 const loop: Step = (w) => {
   for (let count = w.random.between(1, 2); count > 0; count--) declareMutable(w);
-  inLoop(w, () => nested(w));
-};
-
-/** The loop that back ends pipeline: tiles are loaded by the counter and multiplied into an accumulator. */
-const productLoop: Step = (w) => {
-  const { random } = w;
-  const dtype = matrixDType(w);
-  const [m, n, k] = [matrixExtent(w), matrixExtent(w), matrixExtent(w)];
-  const [sum, acc] = [sumDType(dtype), w.freshName("acc")];
-  const fixed = random.chance(0.25) ? factor(w, w.shaped([m, k], dtype), dtype).name : undefined;
-  w.emit(`let ${acc} = t.zeros(${list([m, n])}, ${sum});`);
-  inLoop(w, (i) => {
-    const streamed = (shape: number[], axis: number): Variable => {
-      const stored = random.chance(0.85) ? dtype : w.dtype();
-      const tensor = w.tensor(stored, shape.with(axis, shape[axis] * random.between(2, 4)));
-      return w.use(
-        w.define(
-          stored,
-          shape,
-          4,
-          `t.load(${tensor}, ${list(shape.map((_, each) => (each === axis ? i : 0)))}, ${list(shape)})`,
-        ),
-      );
-    };
-    const operand = (rows: number, columns: number, axis: number) =>
-      random.chance(0.3)
-        ? `t.transpose(${factor(w, streamed([columns, rows], 1 - axis), dtype).name})`
-        : factor(w, streamed([rows, columns], axis), dtype).name;
-    const [a, b] = [fixed ?? operand(m, k, 1), operand(k, n, 0)];
-    if (random.chance(0.25)) {
-      const scores = w.use(w.define(sum, [m, n], isFloat(dtype) ? 64 * k : Infinity, `t.mma(${a}, ${b})`));
-      w.emit(`${acc} = t.mma(${factor(w, scores, dtype).name}, ${operand(n, n, 0)}, ${acc});`);
-    } else w.emit(random.chance(0.8) ? `${acc} = t.mma(${a}, ${b}, ${acc});` : `${acc} += t.mma(${a}, ${b});`);
-    if (random.chance(0.3)) steps(w, 1);
-  });
-  w.define(sum, [m, n], isFloat(dtype) ? 6 * 64 * 64 : Infinity, acc);
+  w.loop(() => nested(w));
 };
 
 function steps(w: Writer, count: number): void {
@@ -107,7 +55,7 @@ function steps(w: Writer, count: number): void {
   const control = [
     [2 * nesting, branch],
     [2.5 * nesting, loop],
-    [2 * nesting, productLoop],
+    [3 * nesting, (w: Writer) => productLoop(w, () => steps(w, 1))],
   ] as const;
   for (let i = 0; i < count; i++) w.random.weighted<Step>([...OPERATIONS, ...control])(w);
 }
@@ -125,5 +73,6 @@ export function generate(seed: number, dtypes?: readonly DTypeName[]): Sample {
     blocks: w.blocks,
     warps: random.pick([1, 2, 4, 4, 8]),
     stages: random.between(1, 4),
+    hasLongIndices: random.chance(0.1),
   };
 }

@@ -27,7 +27,7 @@ const make: Step = (w) => {
     `${last} + ${w.index()[0]}`,
     `${first} < ${last} + s1 ? s0 : 2`,
   ]);
-  w.define("i32", shape, 1024, `t.broadcastTo(${expression}, ${list(shape)})`);
+  w.define("i32", shape, 1024, `t.broadcastTo(i32(${expression}), ${list(shape)})`);
 };
 
 const arithmetic: Step = (w) => {

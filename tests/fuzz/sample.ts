@@ -34,6 +34,8 @@ export interface Sample {
   readonly blocks: number;
   readonly warps: number;
   readonly stages: number;
+  /** An unused argument is so long that the launch needs 64-bit indices. */
+  readonly hasLongIndices: boolean;
 }
 
 export const SMALL = 4;
@@ -55,7 +57,12 @@ function usedTensors({ statements, tensors }: Sample): TensorPlan[] {
 }
 
 export function sourceOf(sample: Sample): string {
-  const params = [...usedTensors(sample).map(({ name }) => name), "s0", "s1"];
+  const params = [
+    ...usedTensors(sample).map(({ name }) => name),
+    "s0",
+    "s1",
+    ...(sample.hasLongIndices ? ["long"] : []),
+  ];
   return [`(${params.join(", ")}) => {`, ...linesOf(sample.statements).map((line) => `  ${line}`), "}"].join("\n");
 }
 
@@ -92,8 +99,9 @@ export function runSample(sample: Sample, device: TestDevice): Map<string, Scala
   });
   const fn = new Function("t", ...DTYPE_NAMES, `return ${sourceOf(sample)}`)(t, ...DTYPE_NAMES.map(dtypeNamed));
   const { blocks, warps, stages, scalars } = sample;
+  const long = sample.hasLongIndices ? [device.tensor("u8", [1]).broadcastTo([2 ** 31])] : [];
   try {
-    device.launch(kernel(fn), [blocks], [...tensors.map(({ view }) => view), ...scalars], { warps, stages });
+    device.launch(kernel(fn), [blocks], [...tensors.map(({ view }) => view), ...scalars, ...long], { warps, stages });
     return new Map(tensors.map(({ name, whole }) => [name, valuesIn(whole)]));
   } finally {
     for (const { whole } of tensors) whole.dispose();

@@ -231,6 +231,24 @@ export class Writer {
     }
   }
 
+  /** Runs `fill` as the body of a loop of at most six trips. */
+  loop(fill: (counter: string) => void): void {
+    const i = this.freshName("k");
+    const head = this.random.pick([
+      `for (let ${i} = 0; ${i} < s0; ${i}++)`,
+      `for (let ${i} = 0; ${i} < 3; ${i}++)`,
+      `for (let ${i} = t.bid(0); ${i} <= s1; ${i}++)`,
+      `for (let ${i} = s1; ${i} < s0 + 3; ${i} += 2)`,
+      `for (let ${i} = s0 - 1; ${i} >= 0; ${i}--)`,
+      `for (let ${i} = 1; ${i} <= s0; ${i} *= 2)`,
+    ]);
+    this.counters.push(i);
+    this.loopDepth++;
+    this.emit(head, [this.scope(() => fill(i))]);
+    this.loopDepth--;
+    this.counters.pop();
+  }
+
   /** Generates a nested scope, and stores whatever it leaves unused. */
   scope(fill: () => void): Statement[] {
     const outer = { statements: this.statements, variables: this.variables };
