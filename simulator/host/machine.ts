@@ -41,7 +41,7 @@ function buildObject(sources: readonly string[]): Uint8Array {
 
 function openMachine(toolchain: Toolchain): Machine {
   if (process.platform === "win32") {
-    throw new TilecError("no-device", "AMD and Metal code is emulated only on Linux and macOS");
+    throw new TilecError("device-unavailable", "AMD and Metal code is emulated only on Linux and macOS");
   }
   // In this order fibres.c comes first, and it selects the C library's features.
   const files = FOLDERS.map((name) => join(packageRoot(), "simulator", name, "native")).flatMap((folder) =>

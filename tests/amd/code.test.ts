@@ -1,7 +1,8 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
-import { compile, f16, spec } from "tilec";
+import { compile, f16, i32, kernel, spec } from "tilec";
+import * as t from "tilec/lang";
 import { amdResources } from "../../cli/inspect/amd.js";
 import { TARGET_NAMES } from "../../compiler/targets/index.js";
 import { runTool } from "../../core/tools.js";
@@ -44,6 +45,11 @@ describe.runIf(hasTools("llvm-mc", "ld.lld", "llvm-objdump", "llvm-readelf"))("A
     const afterLoads = loop.slice(loop.indexOf("global_load"));
     expect(afterLoads).toMatch(/^global_load[^]*v_mfma/);
     expect(afterLoads.slice(0, afterLoads.lastIndexOf("v_mfma"))).not.toContain("vmcnt");
+  });
+
+  it("assembles a shuffle that feeds a comparison with a constant, on gfx11", () => {
+    const all = kernel((x: any) => t.store(x, [0], i32(t.all(t.load(x, [0], [64]) < 3, { keepDims: true }))));
+    expect(compile(all, { target: "gfx1100", args: [spec(i32, 1)] as never }).code).toContain("row_xmask");
   });
 
   it("names the lines of the kernel on request", () => {

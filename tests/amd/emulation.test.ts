@@ -39,23 +39,23 @@ function run(body: string, { grid = 1, block = 128, sharedBytes = 512, length = 
 }
 
 const FAULTS: [string, string, () => unknown, string?][] = [
-  ["a read with no barrier after the write", "data-race", () => run(`${WRITE}; ${READ}`), `line ${FIRST_LINE}`],
-  ["a write with no barrier after the read", "data-race", () => run(`${WRITE}; ${BARRIER}; ${READ}; ${WRITE}`)],
-  ["two values written to one place", "data-race", () => run("store i32 %id, ptr addrspace(3) @shared, align 4")],
+  ["a read with no barrier after the write", "shared-race", () => run(`${WRITE}; ${READ}`), `line ${FIRST_LINE}`],
+  ["a write with no barrier after the read", "shared-race", () => run(`${WRITE}; ${BARRIER}; ${READ}; ${WRITE}`)],
+  ["two values written to one place", "shared-race", () => run("store i32 %id, ptr addrspace(3) @shared, align 4")],
   ["an access past shared memory", "out-of-bounds", () => run(WRITE, { sharedBytes: 508 }), "offset 508"],
   ["an access past a tensor", "out-of-bounds", () => run(READ, { length: 127 }), "thread (127, 0, 0)"],
   ["a wild pointer", "out-of-bounds", () => run("store i32 0, ptr addrspace(1) null, align 4")],
   ["a misaligned vector", "misaligned-access", () => run("%v = load <4 x i32>, ptr addrspace(1) %cell, align 16")],
-  ["a wave at two barriers", "divergence", () => run(split(BARRIER, BARRIER))],
-  ["a wave at two shuffles", "divergence", () => run(split(`%x = ${SHUFFLE}`, `%y = ${SHUFFLE}`))],
-  ["a wave at a shuffle and a barrier", "divergence", () => run(split(`%x = ${SHUFFLE}`, BARRIER))],
+  ["a wave at two barriers", "divergent-barrier", () => run(split(BARRIER, BARRIER))],
+  ["a wave at two shuffles", "divergent-barrier", () => run(split(`%x = ${SHUFFLE}`, `%y = ${SHUFFLE}`))],
+  ["a wave at a shuffle and a barrier", "divergent-barrier", () => run(split(`%x = ${SHUFFLE}`, BARRIER))],
   [
     "a wait for a block that cannot start",
     "deadlock",
     () => run(waitForBlock(99), { grid: 100, block: 1 }),
     "8 of 100",
   ],
-  ["a division by zero", "undefined-division", () => run("%q = sdiv i32 1, %id")],
+  ["a division by zero", "invalid-operation", () => run("%q = sdiv i32 1, %id")],
   ["a trap", "trap", () => run("unreachable; never:")],
   ["inline assembly", "unsupported-instruction", () => run('call void asm "s_nop 0", ""()')],
   ["too much shared memory", "out-of-resources", () => run(WRITE, { sharedBytes: 65537 })],
@@ -71,7 +71,7 @@ describe.runIf(hasTools("clang"))("the emulation", () => {
   it("ends a loop that never does", () => {
     vi.stubEnv("TILEC_SIM_TIMEOUT", "1");
     expect(() => run("br label %spin; spin:; br label %spin; never:")).toThrow(
-      expect.objectContaining({ code: "timeout" }),
+      expect.objectContaining({ code: "deadlock" }),
     );
   });
 

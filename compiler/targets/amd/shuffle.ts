@@ -21,8 +21,9 @@ function dppControl(mask: number, isRdna: boolean): number | undefined {
 function xorByConstant(f: LlvmFunction, value: TypedValue, mask: number, isRdna: boolean): string {
   const control = dppControl(mask, isRdna);
   if (control !== undefined) {
-    const settings = [word(control), word(ALL_ROWS), word(ALL_BANKS), ["i1", "true"] as const];
-    return f.call("i32", "llvm.amdgcn.update.dpp.i32", [word("poison"), value, ...settings]);
+    // With no old value, LLVM folds the move into its user. On gfx11 that can give a form that its own assembler refuses.
+    const settings = [word(control), word(ALL_ROWS), word(ALL_BANKS), ["i1", String(!isRdna)] as const];
+    return f.call("i32", "llvm.amdgcn.update.dpp.i32", [isRdna ? value : word("poison"), value, ...settings]);
   }
   if (mask === 16 && isRdna) {
     const settings = [...SAME_PLACE.map(word), ["i1", "false"] as const, ["i1", "true"] as const];

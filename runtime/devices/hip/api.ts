@@ -44,7 +44,7 @@ export const PARAMETERS = {
   hipModuleGetFunction: "_Out_ void **, void *, const char *",
   hipFuncGetAttribute: "_Out_ int *, int, void *",
   hipModuleOccupancyMaxActiveBlocksPerMultiprocessor: "_Out_ int *, void *, int, size_t",
-  hipModuleLaunchKernel: `void *, ${"unsigned int, ".repeat(7)}void *, void *, void *`,
+  hipModuleLaunchKernel: `void *, ${"unsigned int, ".repeat(7)}void *, void **, void **`,
 } as const;
 
 export type HipFunction = keyof typeof PARAMETERS;

@@ -28,9 +28,13 @@ export const hipProvider: DeviceProvider = {
     }
     const driver = new HipDriver(api, ordinal);
     if (!TARGET_NAMES.includes(driver.target)) {
-      throw new TilecError("unknown-target", `${names[ordinal]} is a ${driver.target}, which tilec has no target for`, {
-        hint: `AMD's targets are ${TARGET_NAMES.filter((name) => name.startsWith("gfx")).join(", ")}`,
-      });
+      throw new TilecError(
+        "unsupported-device",
+        `${names[ordinal]} is a ${driver.target}, which tilec has no target for`,
+        {
+          hint: `AMD's targets are ${TARGET_NAMES.filter((name) => name.startsWith("gfx")).join(", ")}`,
+        },
+      );
     }
     return new DriverDevice(names[ordinal], driver);
   },

@@ -38,7 +38,7 @@ static void gather(void *const *lanes, Instruction instruction, uint32_t which, 
     if (isReplicated && lane >= size) {
       const Slot *twin = &((const Call *)lanes[lane - size])->operands[slot];
       if (!memcmp(&operands[slot], twin, instruction.input == I8 ? run : 2 * run)) continue;
-      fault(site, "invalid-operand", "lanes %u and %u give WMMA different inputs", lane - size, lane);
+      fault(site, "invalid-operation", "lanes %u and %u give WMMA different inputs", lane - size, lane);
     }
     for (uint32_t k = 0; k < run; k++) {
       lines[lane % size][lane / size * run + k] = element(&operands[slot], isUnsigned ? U8 : instruction.input, k);
@@ -49,7 +49,8 @@ static void gather(void *const *lanes, Instruction instruction, uint32_t which, 
 // The row of C and D that a register holds. The column is the lane's low bits.
 static uint32_t output_row(Instruction instruction, uint32_t lane, uint32_t reg) {
   uint32_t group = lane / instruction.size, groups = launch.waveSize / instruction.size;
-  uint32_t height = instruction.family == WMMA_GFX12 ? 8 : instruction.family == MFMA && instruction.input != F64 ? 4 : 1;
+  uint32_t height = instruction.family == MFMA && instruction.input != F64 ? 4 : 1;
+  if (instruction.family == WMMA_GFX12) height = 8;
   return (reg / height * groups + group) * height + reg % height;
 }
 
@@ -67,8 +68,8 @@ static void multiply(void *const *lanes, Site site) {
     Call *call = lanes[lane];
     const Slot *c = &call->operands[has_sign_flags(instruction) ? 4 : 2];
     // After C come MFMA's broadcast controls, or integer WMMA's saturation.
-    bool isModified = has_sign_flags(instruction) ? c[1].u8[0] & 1
-                                                  : instruction.family == MFMA && (c[1].u32[0] | c[2].u32[0] | c[3].u32[0]);
+    bool isModified = instruction.family == MFMA ? c[1].u32[0] | c[2].u32[0] | c[3].u32[0]
+                                                 : has_sign_flags(instruction) && c[1].u8[0] & 1;
     if (isModified) fault(site, "unsupported-instruction", "modifiers of matrix instructions are not emulated");
     for (uint32_t reg = 0; reg < instruction.size * instruction.size / launch.waveSize; reg++) {
       const double *a = rows[output_row(instruction, lane, reg)], *b = columns[lane % instruction.size];

@@ -81,7 +81,7 @@ static bool is_concurrent(const Access *earlier) {
 }
 
 static _Noreturn void race(const char *does, const char *did, const Access *earlier, uint32_t offset, Site site) {
-  fault(site, "data-race", "it %s byte %u of shared memory, which thread %u %s at {%u} with no barrier between", does,
+  fault(site, "shared-race", "it %s byte %u of shared memory, which thread %u %s at {%u} with no barrier between", does,
         offset, earlier->thread, did, earlier->site);
 }
 

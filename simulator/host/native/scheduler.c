@@ -14,6 +14,8 @@ enum {
   TRIPS_PER_TURN = 1 << 14,
 };
 
+#define TOO_LONG "it still runs after %u s, which TILEC_SIM_TIMEOUT sets"
+
 // Read by launch.ts.
 typedef struct {
   Site site;
@@ -92,14 +94,14 @@ void note_poll(Site site) {
 void tilec_loop(Site site) {
   static uint32_t trips;
   if (++trips % TRIPS_PER_TURN) return;
-  if (time(NULL) > deadline) fault(site, "timeout", "it still ran after %u s", launch.timeLimitSeconds);
+  if (time(NULL) > deadline) fault(site, "deadlock", TOO_LONG, launch.timeLimitSeconds);
   wait_in(YIELDED, site);
 }
 
 void tilec_trap(Site site) { fault(site, "trap", "it traps, or does what its language leaves undefined"); }
 
 void tilec_check_division(uint32_t isUndefined, Site site) {
-  if (isUndefined) fault(site, "undefined-division", "an integer division is by zero, or overflows");
+  if (isUndefined) fault(site, "invalid-operation", "an integer division is by zero, or overflows");
 }
 
 // What the lanes that wait in each wave have asked for.
@@ -121,7 +123,7 @@ static void release_wave(void) {
     if (lanes[lane].state != AT_WAVE) continue;
     if (!first) first = &lanes[lane];
     if (lanes[lane].site != first->site) {
-      fault(first->site, "divergence", "threads %u and %u of one wave wait at different wave-wide operations",
+      fault(first->site, "divergent-barrier", "threads %u and %u of one wave wait at different wave-wide operations",
             first->index, lanes[lane].index);
     }
     operands[lane] = lanes[lane].operands;
@@ -133,7 +135,7 @@ static void release_wave(void) {
 
 void wave_call(WaveFunction *function, void *operands, Site site) {
   if (wave_of(current)->arrived++ > 0 && *pending_for(current) != function) {
-    fault(site, "divergence", "the lanes of one wave wait at different wave-wide operations");
+    fault(site, "divergent-barrier", "the lanes of one wave wait at different wave-wide operations");
   }
   *pending_for(current) = function;
   current->operands = operands;
@@ -145,7 +147,7 @@ void wave_call(WaveFunction *function, void *operands, Site site) {
 
 void require_whole_wave(void *const *lanes, Site site) {
   for (uint32_t lane = 0; lane < launch.waveSize; lane++) {
-    if (!lanes[lane]) fault(site, "divergence", "a matrix instruction runs without lane %u of its wave", lane);
+    if (!lanes[lane]) fault(site, "divergent-barrier", "a matrix instruction runs without lane %u of its wave", lane);
   }
 }
 
@@ -163,13 +165,14 @@ static void release_barrier(void) {
     if (thread->state != AT_BARRIER) continue;
     if (!first || (!launch.uniformBarriers && wave_of(first) != wave_of(thread))) first = thread;
     if (thread->site != first->site) {
-      fault(first->site, "divergence", "threads %u and %u wait at different barriers", first->index, index);
+      fault(first->site, "divergent-barrier", "threads %u and %u wait at different barriers", first->index, index);
     }
     ordersShared &= thread->operands != NULL;
     thread->state = READY;
   }
   if (launch.uniformBarriers && block->live < threadCount) {
-    fault(first->site, "divergence", "%u threads returned without reaching this barrier", threadCount - block->live);
+    fault(first->site, "divergent-barrier", "%u threads returned without reaching this barrier",
+          threadCount - block->live);
   }
   block->arrived = 0;
   if (ordersShared) block->orderedAt = ++now;
@@ -252,7 +255,7 @@ static void run_block(Block *block) {
   // Had all lanes of a wave been at the barrier, or all at the operation, one of the two would have let them go.
   Thread *stuck = block->threads;
   while (stuck->state != AT_WAVE) stuck++;
-  blame(stuck, "divergence", "some lanes of a wave wait at a wave-wide operation, and others at a barrier");
+  blame(stuck, "divergent-barrier", "some lanes of a wave wait at a wave-wide operation, and others at a barrier");
 }
 
 static void run_grid(void) {
@@ -274,7 +277,7 @@ static void run_grid(void) {
       start_block(vacant, started++);
       idleRounds = 0;
       if (started % 256 == 0 && time(NULL) > deadline) {
-        blame(vacant->threads, "timeout", "it still ran after %u s", launch.timeLimitSeconds);
+        blame(vacant->threads, "deadlock", TOO_LONG, launch.timeLimitSeconds);
       }
     } else if (idleRounds > ROUNDS_BEFORE_DEADLOCK) {
       blame(poller, "deadlock", "it polls memory that no running thread writes (%llu of %llu blocks have started)",

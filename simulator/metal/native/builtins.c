@@ -36,7 +36,7 @@ static void shuffle(void *const *lanes, Site site) {
 }
 
 uint32_t metal_shuffle(uint32_t value, uint32_t lane, uint32_t isXor, Site site) {
-  if (lane >= SIMD_WIDTH) fault(site, "invalid-operand", "a shuffle names lane %u, of %u", lane, SIMD_WIDTH);
+  if (lane >= SIMD_WIDTH) fault(site, "invalid-operation", "a shuffle names lane %u, of %u", lane, SIMD_WIDTH);
   Shuffle own = {value, isXor ? (current->index % SIMD_WIDTH) ^ lane : lane};
   wave_call(shuffle, &own, site);
   return own.result;
