@@ -1,4 +1,44 @@
 /** `tilec/ops`: ready operators on tensors, written in the language itself. */
-export { attention, type AttentionOptions } from "./attention.js";
-export { matmul, type MatmulOptions } from "./matmul.js";
-export { softmax, type SoftmaxOptions } from "./softmax.js";
+export { matmul, type MatmulOptions, type MatmulOutputsOptions } from "./matmul/dense.js";
+export { groupedMatmul } from "./matmul/grouped.js";
+export { int4Matmul, type Int4MatmulOptions } from "./matmul/int4.js";
+export { planMatmul, type MatmulPlan, type MatmulPlanOptions } from "./matmul/plan.js";
+export { scaledMatmul, type ScaledMatmulOptions } from "./matmul/scaled.js";
+export { activations } from "./shared/activations.js";
+
+export { toBlockSparse, toDense } from "./sparse/conversions.js";
+export { blockPattern, type BlockPattern, type BlockSparseMatrix } from "./sparse/pattern.js";
+export { sampledMatmul } from "./sparse/sampled-matmul.js";
+export { sparseMatmul, sparseMatmulBackward, type SparseMatmulOptions } from "./sparse/sparse-matmul.js";
+
+export { attention, type AttentionOptions } from "./transformer/attention.js";
+export { attentionBackward, type AttentionBackwardOptions } from "./transformer/attention-backward.js";
+export { crossEntropy, crossEntropyBackward } from "./transformer/cross-entropy.js";
+export { dropout, type DropoutOptions } from "./transformer/dropout.js";
+export { embedding } from "./transformer/embedding.js";
+export { gelu, geluBackward, type GeluOptions } from "./transformer/gelu.js";
+export { latentAttention, type LatentAttentionOptions } from "./transformer/latent-attention.js";
+export { layerNorm, layerNormBackward, type LayerNormOptions } from "./transformer/layer-norm.js";
+export { mixtureOfExperts, type MixtureOfExpertsOptions } from "./transformer/mixture-of-experts.js";
+export { pagedAttention, type PagedAttentionOptions } from "./transformer/paged-attention.js";
+export { rmsNorm, rmsNormBackward, type RmsNormOptions } from "./transformer/rms-norm.js";
+export { rotary, rotaryTables, type RotaryOptions, type RotaryTables } from "./transformer/rotary.js";
+export { siluAndMultiply, siluAndMultiplyBackward } from "./transformer/silu-and-multiply.js";
+export { softmax, softmaxBackward, type SoftmaxOptions } from "./transformer/softmax.js";
+
+export { cast } from "./basics/cast.js";
+export { copy, type CopyOptions } from "./basics/copy.js";
+export { cumsum, type CumsumOptions } from "./basics/cumsum.js";
+export { elementwise } from "./basics/elementwise.js";
+export { permute } from "./basics/permute.js";
+export { reduce, type ReduceOptions, type Reduction } from "./basics/reduce.js";
+export { topk, type TopkOptions } from "./basics/topk.js";
+
+export type { Choice } from "./registry/choice.js";
+export type { Context } from "./registry/context.js";
+export { kernelize, registerLayer, type Layer, type LayerImplementation } from "./registry/layers.js";
+export { defineOperator, type CallOf, type Implementation, type Operator } from "./registry/operator.js";
+export { withScope, type ScopeSettings } from "./registry/scope.js";
+
+export { readNpy, writeNpy } from "./files/npy.js";
+export { readSafetensors, writeSafetensors, type Safetensors } from "./files/safetensors.js";

@@ -1,0 +1,15 @@
+import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { defineOperator } from "../registry/operator.js";
+import { copyPlainly, TILED_COPY } from "./copy.js";
+
+/** A contiguous tensor of another dtype. Floats round to nearest even, and truncate and saturate to integers. */
+export const cast = defineOperator({
+  name: "cast",
+  check(check, source: Tensor<Element>, dtype: DType<Element>) {
+    const x = check.input("x", source);
+    return { x, out: check.result("out", undefined, { shape: x.shape, dtype }) };
+  },
+  reference: copyPlainly,
+  implementations: [TILED_COPY],
+});

@@ -1,0 +1,48 @@
+/** Copies between any strides and dtypes. */
+import { castLiteral, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { isFloat, type Scalar } from "../../../core/dtypes.js";
+import { castScalar } from "../../../core/scalars.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import type { Context } from "../registry/context.js";
+import { defineOperator } from "../registry/operator.js";
+import { launchCopy } from "../shared/map.js";
+import { isTensor } from "../shared/views.js";
+
+export interface CopyOptions {
+  /** Of the result, if there is no `out`. By default that of `x`. */
+  readonly dtype?: DType<Element>;
+  /** `x` is broadcast to its shape. */
+  readonly out?: Tensor<Element>;
+}
+
+interface CopyCall {
+  readonly x: Tensor;
+  readonly out: Tensor;
+}
+
+export function copyPlainly({ x, out }: CopyCall): void {
+  const [from, to] = [x.dtype.name, out.dtype.name];
+  const convert = (value: Scalar): Scalar => (isFloat(from) ? castScalar(value, from, to) : castLiteral(value, to));
+  out.copyFrom(Array.from<Scalar, Scalar>(x.broadcastTo(out.shape).toArray(), convert));
+}
+
+export const TILED_COPY = {
+  name: "tiled",
+  run: ({ x, out }: CopyCall, context: Context): void => launchCopy(context, x, out),
+};
+
+/** A contiguous copy of `x`, or a copy into `out`. Elements convert as a cast in a kernel does. */
+export const copy = defineOperator({
+  name: "copy",
+  check(check, source: Tensor<Element>, options: CopyOptions = {}): CopyCall {
+    const { out, dtype } = check.options(options, ["dtype", "out"]);
+    const x = check.input("x", source);
+    const like = isTensor(out) ? out : x;
+    if (out && dtype && dtype !== like.dtype)
+      check.fail("dtype-mismatch", `got ${dtype.name} as dtype, but not as out`);
+    check.broadcasts("x", x, like.shape);
+    return { x, out: check.result("out", out, { shape: like.shape, dtype: dtype ?? like.dtype, inPlace: [x] }) };
+  },
+  reference: copyPlainly,
+  implementations: [TILED_COPY],
+});

@@ -1,0 +1,99 @@
+import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { isFloat } from "../../../core/dtypes.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { BOOLEAN, checkAxis } from "../registry/checks.js";
+import { defineOperator } from "../registry/operator.js";
+import { readRows, writeRows } from "../shared/plain.js";
+import { sumFor } from "../shared/precision.js";
+import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
+import { mergeAxes, withAxisLast } from "../shared/views.js";
+
+interface ScanConstants {
+  DTYPE: DType<number>;
+  REVERSE: boolean;
+  ROWS: number;
+  WIDTH: number;
+}
+
+/** Visits this block's part of the rows, which the grid's second axis counts in the direction of the sum. */
+function forEachPieceOfPart(rows: RowBlock, reverse: boolean, visit: (piece: number) => void): void {
+  const each = t.cdiv(rows.pieces, t.numBlocks(1));
+  const end = Math.min(rows.pieces, (t.bid(1) + 1) * each);
+  for (let step = t.bid(1) * each; step < end; step++) visit(reverse ? rows.pieces - 1 - step : step);
+}
+
+const partTotalsKernel = kernel(
+  (x: Tensor, totals: Tensor, { DTYPE, REVERSE, ROWS, WIDTH }: ScanConstants) => {
+    const rows = new RowBlock(x, ROWS, WIDTH);
+    let partial = t.zeros([ROWS, WIDTH], DTYPE);
+    forEachPieceOfPart(rows, REVERSE, (piece) => (partial += t.cast(rows.load(x, piece), DTYPE)));
+    rows.store(totals, t.bid(1), t.sum(partial, ALONG_ROWS));
+  },
+  { name: "cumsum_totals" },
+);
+
+const scanKernel = kernel(
+  (x: Tensor, totals: Tensor | undefined, out: Tensor, { DTYPE, REVERSE, ROWS, WIDTH }: ScanConstants) => {
+    const rows = new RowBlock(x, ROWS, WIDTH);
+    let before = t.zeros([ROWS, 1], DTYPE);
+    if (totals) for (let part = 0; part < t.bid(1); part++) before += rows.loadColumn(totals, part);
+    forEachPieceOfPart(rows, REVERSE, (piece) => {
+      const tile = t.cast(rows.load(x, piece), DTYPE);
+      rows.store(out, piece, t.cast(before + t.cumsum(tile, { axis: 1, reverse: REVERSE }), out.dtype));
+      before += t.sum(tile, ALONG_ROWS);
+    });
+  },
+  { name: "cumsum" },
+);
+
+export interface CumsumOptions {
+  /** By default the last. */
+  readonly axis?: number;
+  /** Sums from the end. */
+  readonly reverse?: boolean;
+  /** It may be `x`. */
+  readonly out?: Tensor<Element>;
+}
+
+/** Each element's sum with those before it along an axis. Narrow integers and booleans sum as `i32`. */
+export const cumsum = defineOperator({
+  name: "cumsum",
+  check(check, source: Tensor<Element>, options: CumsumOptions = {}) {
+    const { axis = -1, reverse = false, out } = check.options(options, ["axis", "reverse", "out"]);
+    const x = check.input("x", source);
+    const dtype = isFloat(x.dtype.name) ? x.dtype : sumFor(x.dtype);
+    return {
+      x,
+      axis: checkAxis(check, x, axis),
+      reverse: check.oneOf("reverse", reverse, BOOLEAN),
+      out: check.result("out", out, { shape: x.shape, dtype, inPlace: [x] }),
+    };
+  },
+  reference({ x, axis, reverse, out }) {
+    const rowAt = readRows(withAxisLast(x, axis));
+    const directed = (row: number[]): number[] => (reverse ? row.reverse() : row);
+    writeRows(withAxisLast(out, axis), (...index) => {
+      let sum = 0;
+      return directed(directed(rowAt(...index)).map((value) => (sum += value)));
+    });
+  },
+  implementations: [
+    {
+      name: "reduce-then-scan",
+      run(call, context) {
+        const [x, out] = mergeAxes([withAxisLast(call.x, call.axis), withAxisLast(call.out, call.axis)], 1);
+        const constants = { DTYPE: sumFor(x.dtype), REVERSE: call.reverse };
+        const tiling = sweepTiling(context, x);
+        const parts = partsOfRows(context, x, tiling);
+        const grid = ({ ROWS }: ScanConstants): number[] => [rowBlocks(x, ROWS), parts];
+        // Both kernels must cut the rows at the same places, so the width is not tuned.
+        const setup = { constants, tiling, space: { cpu: { ROWS: [1, 4, 16] }, gpu: { warps: [2, 4, 8] } } };
+        const totals = parts > 1 ? context.scratch(x.shape.with(-1, parts), constants.DTYPE) : undefined;
+        if (totals) context.launch(partTotalsKernel, grid, [x, totals], setup);
+        context.launch(scanKernel, grid, [x, totals, out], setup);
+      },
+    },
+  ],
+});

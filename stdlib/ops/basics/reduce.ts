@@ -1,0 +1,178 @@
+import { elementCount } from "../../../compiler/ir/tile.js";
+import { i32, i64, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { isFloat } from "../../../core/dtypes.js";
+import { showList } from "../../../runtime/checks.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { BOOLEAN, checkAxis } from "../registry/checks.js";
+import type { Context } from "../registry/context.js";
+import { defineOperator } from "../registry/operator.js";
+import { launchCopy } from "../shared/map.js";
+import { indicesOf, read, write } from "../shared/plain.js";
+import { floatFor, sumFor } from "../shared/precision.js";
+import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
+import { lastSize } from "../shared/sizes.js";
+import { mergeAxes, range, restrided, withAxis } from "../shared/views.js";
+import { firstOf, ranking, type Ranked } from "./ranking.js";
+
+const REDUCTIONS = ["sum", "prod", "mean", "max", "min", "argmax", "argmin"] as const;
+export type Reduction = (typeof REDUCTIONS)[number];
+
+interface ReduceConstants {
+  KIND: Reduction;
+  /** What it computes in. */
+  DTYPE: DType<number>;
+  ROWS: number;
+  WIDTH: number;
+}
+
+/** Each block along the grid's second axis takes every so-manyth piece, and writes a column of `out`. */
+const foldKernel = kernel(
+  (x: Tensor, out: Tensor, count: number, { KIND, DTYPE, ROWS, WIDTH }: ReduceConstants) => {
+    const rows = new RowBlock(x, ROWS, WIDTH);
+    const isExtreme = KIND === "max" || KIND === "min";
+    const combine = (a: number, b: number): number =>
+      KIND === "max" ? Math.max(a, b) : KIND === "min" ? Math.min(a, b) : KIND === "prod" ? a * b : a + b;
+    // An element may be taken twice for an extreme, so the first one stands in for an identity.
+    const identity = isExtreme ? rows.loadColumn(x) : Number(KIND === "prod");
+    let partial = t.broadcastTo(t.cast(identity, DTYPE), [ROWS, WIDTH]);
+    for (let piece = t.bid(1); piece < rows.pieces; piece += t.numBlocks(1)) {
+      const combined = combine(partial, t.cast(rows.load(x, piece), DTYPE));
+      partial = KIND === "sum" || KIND === "mean" || rows.isInside(piece) ? combined : partial;
+    }
+    const total = t[KIND === "mean" ? "sum" : (KIND as "sum")](partial, ALONG_ROWS);
+    rows.store(out, t.bid(1), t.cast(KIND === "mean" ? total / count : total, out.dtype));
+  },
+  { name: "reduce" },
+);
+
+/** As `foldKernel`. `positions` says where the elements of `x` came from, and `values` takes those that are found. */
+const searchKernel = kernel(
+  (
+    x: Tensor,
+    positions: Tensor | undefined,
+    values: Tensor | undefined,
+    out: Tensor,
+    { KIND, DTYPE, ROWS, WIDTH }: ReduceConstants,
+  ) => {
+    const rows = new RowBlock(x, ROWS, WIDTH);
+    const first = (a: Ranked, b: Ranked): number[] => firstOf(a, b, KIND === "argmax");
+    let [value, position] = [t.zeros([ROWS, WIDTH], DTYPE), t.full([ROWS, WIDTH], -1, out.dtype)];
+    for (let piece = t.bid(1); piece < rows.pieces; piece += t.numBlocks(1)) {
+      const here = t.cast(positions ? rows.load(positions, piece) : rows.columns(piece), out.dtype);
+      const found = [t.cast(rows.load(x, piece), DTYPE), rows.isInside(piece) ? here : -1];
+      [value, position] = first([value, position], found);
+    }
+    const best = t.reduce([value, position], first, ALONG_ROWS);
+    if (values) rows.store(values, t.bid(1), best[0]);
+    rows.store(out, t.bid(1), best[1]);
+  },
+  { name: "arg_reduce" },
+);
+
+export interface ReduceOptions {
+  /** One axis or several, counted from the end if negative. By default all. */
+  readonly axis?: number | readonly number[];
+  /** Keeps the reduced axes, with size 1. */
+  readonly keepDims?: boolean;
+  readonly out?: Tensor<Element>;
+}
+
+interface ReduceCall {
+  readonly x: Tensor;
+  readonly kind: Reduction;
+  /** Ascending. */
+  readonly axes: readonly number[];
+  readonly out: Tensor;
+}
+
+const positionsFor = (count: number): DType<number> => (count < 2 ** 31 ? i32 : i64);
+
+function resultDType(kind: Reduction, dtype: DType<number>, count: number): DType<number> {
+  if (kind === "argmax" || kind === "argmin") return positionsFor(count);
+  if (kind === "max" || kind === "min" || isFloat(dtype.name)) return dtype;
+  return kind === "mean" ? floatFor(dtype) : sumFor(dtype);
+}
+
+/** `x` with the reduced axes last, and `out` with the others only. */
+function arranged({ x, axes, out }: ReduceCall): [Tensor, Tensor] {
+  const kept = range(x.shape.length).filter((axis) => !axes.includes(axis));
+  const keepsDims = out.shape.length > kept.length;
+  const only = (values: readonly number[]): readonly number[] => (keepsDims ? kept.map((i) => values[i]) : values);
+  return [x.permute([...kept, ...axes]), restrided(out, only(out.shape), only(out.strides))];
+}
+
+/** `x` with all its axes from `first` on as one: a view if their strides allow it, else a copy. */
+function withOneLastAxis(context: Context, x: Tensor, first: number): Tensor {
+  const outer = x.shape.slice(0, first);
+  const [tail] = mergeAxes([restrided(x, x.shape.slice(first), x.strides.slice(first))]);
+  const shape = [...outer, elementCount(tail.shape)];
+  if (tail.shape.length === 1) return restrided(x, shape, [...x.strides.slice(0, first), ...tail.strides]);
+  const dense = context.scratch(x.shape, x.dtype);
+  launchCopy(context, x, dense);
+  return dense.reshape(shape);
+}
+
+function launchReduction(call: ReduceCall, context: Context): void {
+  const [source, target] = arranged(call);
+  const [x, out] = mergeAxes([withOneLastAxis(context, source, target.shape.length), withAxis(target, -1)], 1);
+  const { kind } = call;
+  const count = lastSize(x);
+  const DTYPE = kind === "mean" ? floatFor(x.dtype) : sumFor(x.dtype);
+
+  const pass = (KIND: Reduction, [from, positions]: Tensor[], [to, values]: Tensor[]): void => {
+    const tiling = sweepTiling(context, from);
+    const grid = ({ ROWS }: ReduceConstants): number[] => [rowBlocks(from, ROWS), lastSize(to)];
+    const space = { cpu: { ROWS: [1, 16, 64], WIDTH: [16, 256] }, gpu: { WIDTH: [32, 256], warps: [2, 4, 8] } };
+    const setup = { constants: { KIND, DTYPE }, tiling, space };
+    if (KIND.startsWith("arg")) context.launch(searchKernel, grid, [from, positions, values, to], setup);
+    else context.launch(foldKernel, grid, [from, to, count], setup);
+  };
+  const parts = partsOfRows(context, x, sweepTiling(context, x));
+  if (parts === 1) return pass(kind, [x], [out]);
+
+  const partials = context.scratch(x.shape.with(-1, parts), DTYPE);
+  const positions = kind.startsWith("arg") ? [context.scratch(partials.shape, out.dtype)] : [];
+  pass(kind === "mean" ? "sum" : kind, [x], [...positions, partials]);
+  pass(kind, [partials, ...positions], [out]);
+}
+
+const PLAIN_REDUCTIONS: Readonly<Record<Reduction, (row: number[]) => number>> = {
+  sum: (row) => row.reduce((a, b) => a + b, 0),
+  prod: (row) => row.reduce((a, b) => a * b, 1),
+  mean: (row) => PLAIN_REDUCTIONS.sum(row) / row.length,
+  max: (row) => row.reduce((a, b) => Math.max(a, b)),
+  min: (row) => row.reduce((a, b) => Math.min(a, b)),
+  argmax: (row) => ranking(row, true)[0],
+  argmin: (row) => ranking(row, false)[0],
+};
+
+/**
+ * Folds `x` along some axes. Narrow integers and booleans sum as `i32`. A position counts in row-major order over the
+ * reduced axes; the first NaN has it, or else the first extreme.
+ */
+export const reduce = defineOperator({
+  name: "reduce",
+  check(check, source: Tensor<Element>, kind: Reduction, options: ReduceOptions = {}): ReduceCall {
+    const { axis, keepDims = false, out } = check.options(options, ["axis", "keepDims", "out"]);
+    const x = check.input("x", source);
+    check.oneOf("kind", kind, REDUCTIONS);
+    check.oneOf("keepDims", keepDims, BOOLEAN);
+    const axes = [axis ?? range(x.shape.length)].flat().map((each) => checkAxis(check, x, each));
+    if (new Set(axes).size < axes.length) check.fail("bad-axis", `got an axis twice in ${showList(axes)}`);
+    const count = elementCount(axes.map((each) => x.shape[each]));
+    if (count === 0 && /max|min/.test(kind)) check.fail("empty-reduction", `cannot take the ${kind} of no elements`);
+    const shape = x.shape.flatMap((size, i) => (!axes.includes(i) ? size : keepDims ? 1 : []));
+    const dtype = resultDType(kind, x.dtype, count);
+    if (kind.startsWith("arg") && out) check.input("out", out, { dtype: [i64, dtype] });
+    const inPlace = [out as Tensor];
+    return { x, kind, axes: axes.sort((a, b) => a - b), out: check.result("out", out, { shape, dtype, inPlace }) };
+  },
+  reference(call) {
+    const [x, out] = arranged(call);
+    const [at, reduced] = [read(x), indicesOf(x.shape.slice(out.shape.length))];
+    write(out, (...index) => PLAIN_REDUCTIONS[call.kind](reduced.map((rest) => at(...index, ...rest))));
+  },
+  implementations: [{ name: "two-pass", run: launchReduction }],
+});

@@ -1,0 +1,88 @@
+import { i32, type DType } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { BOOLEAN, checkAxis } from "../registry/checks.js";
+import { defineOperator } from "../registry/operator.js";
+import { readRows, writeRows } from "../shared/plain.js";
+import { sumFor } from "../shared/precision.js";
+import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
+import { lastSize } from "../shared/sizes.js";
+import { mergeAxes, withAxisLast } from "../shared/views.js";
+import { firstOf, precedes, ranking, type Ranked } from "./ranking.js";
+
+interface SelectionConstants {
+  DTYPE: DType<number>;
+  LARGEST: boolean;
+  ROWS: number;
+  WIDTH: number;
+  WHOLE: boolean;
+}
+
+/** Each round finds the first element that comes after the last round's, so nothing is moved or marked. */
+const selectionKernel = kernel(
+  (x: Tensor, values: Tensor, indices: Tensor, { DTYPE, LARGEST, ROWS, WIDTH, WHOLE }: SelectionConstants) => {
+    const rows = new RowBlock(x, ROWS, WIDTH, WHOLE);
+    const elements = rows.keep((piece) => t.cast(rows.load(x, piece), DTYPE));
+    const first = (a: Ranked, b: Ranked): number[] => firstOf(a, b, LARGEST);
+    let [lastValue, lastIndex] = [t.zeros([ROWS, 1], DTYPE), t.zeros([ROWS, 1], i32)];
+    for (let round = 0; round < lastSize(values); round++) {
+      let [value, index] = [t.zeros([ROWS, WIDTH], DTYPE), t.full([ROWS, WIDTH], -1, i32)];
+      for (let piece = 0; piece < rows.pieces; piece++) {
+        const found = [elements(piece), i32(rows.columns(piece))];
+        const isLeft = rows.isInside(piece) && (precedes([lastValue, lastIndex], found, LARGEST) || round === 0);
+        [value, index] = first([value, index], [found[0], isLeft ? found[1] : -1]);
+      }
+      [lastValue, lastIndex] = t.reduce([value, index], first, ALONG_ROWS);
+      rows.store(values, round, t.cast(lastValue, values.dtype));
+      rows.store(indices, round, lastIndex);
+    }
+  },
+  { name: "topk" },
+);
+
+export interface TopkOptions {
+  /** By default the last. */
+  readonly axis?: number;
+  /** With `false`, the smallest. */
+  readonly largest?: boolean;
+  readonly out?: { readonly values?: Tensor; readonly indices?: Tensor };
+}
+
+/**
+ * The `k` largest elements along an axis, in order, and their `i32` positions. NaN comes first, and of equal elements
+ * the earlier. It reads the axis `k` times, so it suits a small `k`.
+ */
+export const topk = defineOperator({
+  name: "topk",
+  check(check, source: Tensor, k: number, options: TopkOptions = {}) {
+    const { axis: given = -1, largest = true, out = {} } = check.options(options, ["axis", "largest", "out"]);
+    check.options(out, ["values", "indices"]);
+    const x = check.input("x", source);
+    const axis = checkAxis(check, x, given);
+    check.number("the size of the axis", x.shape[axis], { max: 2 ** 31 - 1 });
+    const shape = x.shape.with(axis, check.number("k", k, { whole: true, min: 0, max: x.shape[axis] }));
+    const values = check.result("out.values", out.values, { shape, dtype: x.dtype });
+    const indices = check.result("out.indices", out.indices, { shape, dtype: i32 });
+    return { x, k, axis, largest: check.oneOf("largest", largest, BOOLEAN), out: { values, indices } };
+  },
+  reference({ x, k, axis, largest, out }) {
+    const rowAt = readRows(withAxisLast(x, axis));
+    const positions = (row: number[]): number[] => ranking(row, largest).slice(0, k);
+    const taken = (row: number[]): number[] => positions(row).map((i) => row[i]);
+    writeRows(withAxisLast(out.indices, axis), (...index) => positions(rowAt(...index)));
+    writeRows(withAxisLast(out.values, axis), (...index) => taken(rowAt(...index)));
+  },
+  implementations: [
+    {
+      name: "selection",
+      run({ x: source, axis, largest, out }, context) {
+        const last = (each: Tensor): Tensor => withAxisLast(each, axis);
+        const [x, values, indices] = mergeAxes([last(source), last(out.values), last(out.indices)], 1);
+        const setup = rowSetup(context, x, 3);
+        const constants = { ...setup.constants, DTYPE: sumFor(x.dtype), LARGEST: largest };
+        context.launch(selectionKernel, rowGrid(x), [x, values, indices], { ...setup, constants });
+      },
+    },
+  ],
+});

@@ -1,0 +1,153 @@
+/** The `.safetensors` format: the length of a JSON header, that header, and the tensors with no gap between them. */
+import type { Element } from "../../../compiler/language/dtypes.js";
+import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
+import { TilecError } from "../../../core/errors.js";
+import { checkOptionNames, isArray, isCount, isRecord, messageOf, show, showList } from "../../../runtime/checks.js";
+import type { Device } from "../../../runtime/devices/device.js";
+import { getDevice } from "../../../runtime/devices/registry.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../shared/views.js";
+import { byteLengthOf, checkTensor, numbersIn, readTensor, withSource, writeTensors } from "./bytes.js";
+import type { FilePath, Source, StoredTensor } from "./bytes.js";
+
+const METADATA_KEY = "__metadata__";
+const LENGTH_BYTES = 8;
+/** The format's own limit. */
+const MAX_HEADER_BYTES = 100_000_000;
+
+const TYPE_CODES: Readonly<Record<DTypeName, string>> = {
+  bool: "BOOL",
+  i8: "I8",
+  i16: "I16",
+  i32: "I32",
+  i64: "I64",
+  u8: "U8",
+  u16: "U16",
+  u32: "U32",
+  u64: "U64",
+  f8e4m3: "F8_E4M3",
+  f8e5m2: "F8_E5M2",
+  f16: "F16",
+  bf16: "BF16",
+  tf32: "F32",
+  f32: "F32",
+  f64: "F64",
+};
+const DTYPES = new Map(Object.entries(TYPE_CODES).map(([dtype, code]) => [code, dtype as DTypeName]));
+
+export interface Safetensors {
+  /** In the order of the file. */
+  readonly tensors: Map<string, Tensor>;
+  readonly metadata: Record<string, string>;
+}
+
+export interface ReadSafetensorsOptions {
+  readonly device?: string | Device;
+  /** Says which tensors to load. The whole header is checked either way. */
+  readonly filter?: (name: string) => boolean;
+}
+
+type Entry = StoredTensor & { readonly name: string; readonly end: number };
+
+const isMetadata = (value: unknown): value is Record<string, string> =>
+  isRecord(value) && Object.values(value).every((item) => typeof item === "string");
+
+function readHeader(source: Source): { header: Readonly<Record<string, unknown>>; dataStart: number } {
+  if (source.size < LENGTH_BYTES) throw source.invalid("is too short to be a .safetensors file");
+  const length = numbersIn(source.read(0, LENGTH_BYTES)).getBigUint64(0, true);
+  if (length > Math.min(source.size - LENGTH_BYTES, MAX_HEADER_BYTES)) {
+    throw source.invalid(`is truncated, or no .safetensors file: of ${source.size} bytes, its header claims ${length}`);
+  }
+  const bytes = source.read(LENGTH_BYTES, Number(length));
+  let header: unknown;
+  try {
+    header = JSON.parse(new TextDecoder("utf-8", { fatal: true }).decode(bytes));
+  } catch (error) {
+    throw source.invalid(`has a header that is not JSON: ${messageOf(error)}`);
+  }
+  if (!isRecord(header)) throw source.invalid(`has ${show(header)} as its header`);
+  return { header, dataStart: LENGTH_BYTES + bytes.length };
+}
+
+function entryOf(source: Source, name: string, fields: unknown, dataStart: number): Entry {
+  const { dtype: code, shape, data_offsets: offsets } = isRecord(fields) ? fields : ({} as Record<string, unknown>);
+  const areCounts = (list: unknown): list is readonly number[] => isArray(list) && list.every(isCount);
+  if (typeof code !== "string" || !areCounts(shape) || !areCounts(offsets) || offsets.length !== 2) {
+    throw source.invalid(`has no valid dtype, shape and data_offsets for ${show(name)}`);
+  }
+  const dtype = DTYPES.get(code);
+  if (!dtype) throw source.invalid(`holds ${show(name)} as ${show(code)}, which no tensor can`, "unsupported-file");
+  const [needed, given] = [byteLengthOf(dtype, shape), offsets[1] - offsets[0]];
+  if (needed !== BigInt(given)) {
+    throw source.invalid(`gives ${show(name)} ${given} bytes, but ${dtype} ${showList(shape)} takes ${needed}`);
+  }
+  return { name, dtype, shape, offset: dataStart + offsets[0], end: dataStart + offsets[1] };
+}
+
+/** Entries that overlap would let a small file ask for any amount of memory. */
+function checkTiling(source: Source, entries: readonly Entry[], dataStart: number): void {
+  let reached = dataStart;
+  for (const { name, offset, end } of entries) {
+    if (offset !== reached) throw source.invalid(`has ${offset < reached ? "an overlap" : "a gap"} at ${show(name)}`);
+    if (end > source.size) throw source.invalid(`is truncated: ${show(name)} ends at byte ${end} of ${source.size}`);
+    reached = end;
+  }
+  if (reached < source.size) throw source.invalid(`has ${source.size - reached} bytes that belong to no tensor`);
+}
+
+/** Reads a file, or the bytes of one. */
+export function readSafetensors(from: FilePath | Uint8Array, options: ReadSafetensorsOptions = {}): Safetensors {
+  checkOptionNames("readSafetensors", options, ["device", "filter"]);
+  const { filter = () => true } = options;
+  if (typeof filter !== "function") throw new TilecError("bad-option", `filter is a function, not ${show(filter)}`);
+  return withSource(from, (source) => {
+    const { header, dataStart } = readHeader(source);
+    const metadata = header[METADATA_KEY] ?? {};
+    if (!isMetadata(metadata)) throw source.invalid(`has metadata that is not all strings: ${show(metadata)}`);
+    const entries = Object.entries(header)
+      .flatMap(([name, fields]) => (name === METADATA_KEY ? [] : entryOf(source, name, fields, dataStart)))
+      .sort((a, b) => a.offset - b.offset || a.end - b.end);
+    checkTiling(source, entries, dataStart);
+    const device = getDevice(options.device);
+    const wanted = entries.filter(({ name }) => filter(name));
+    return { tensors: new Map(wanted.map((entry) => [entry.name, readTensor(source, entry, device)])), metadata };
+  });
+}
+
+/** Writes any views, each in row-major order. */
+export function writeSafetensors(
+  path: FilePath,
+  tensors: ReadonlyMap<string, Tensor<Element>> | Readonly<Record<string, Tensor<Element>>>,
+  options: { readonly metadata?: Readonly<Record<string, string>> } = {},
+): void {
+  checkOptionNames("writeSafetensors", options, ["metadata"]);
+  const { metadata } = options;
+  if (metadata !== undefined && !isMetadata(metadata)) {
+    throw new TilecError("bad-option", `metadata is an object of strings, not ${show(metadata)}`);
+  }
+  if (!isRecord(tensors) || isTensor(tensors)) {
+    throw new TilecError("bad-argument", `writeSafetensors takes tensors by name, not ${show(tensors)}`);
+  }
+  const named: [string, unknown][] = tensors instanceof Map ? [...tensors] : Object.entries(tensors);
+  // With the widest elements first, every tensor is aligned for a reader that maps the file.
+  const ordered = named
+    .map(([name, value]) => ({ name, tensor: checkTensor(show(name), value) }))
+    .sort((a, b) => bytesOf(b.tensor.dtype.name) - bytesOf(a.tensor.dtype.name));
+
+  let end = 0;
+  const entries = ordered.map(({ name, tensor: { dtype, shape } }) => {
+    if (name === METADATA_KEY) throw new TilecError("bad-argument", `no tensor can be named ${METADATA_KEY}`);
+    const offsets = [end, (end += Number(byteLengthOf(dtype.name, shape)))];
+    return [name, { dtype: TYPE_CODES[dtype.name], shape, data_offsets: offsets }] as const;
+  });
+  const text = JSON.stringify({ [METADATA_KEY]: metadata, ...Object.fromEntries(entries) });
+  const length = Math.ceil(Buffer.byteLength(text) / LENGTH_BYTES) * LENGTH_BYTES;
+  const header = Buffer.alloc(LENGTH_BYTES + length, " ");
+  header.writeBigUInt64LE(BigInt(length));
+  header.write(text, LENGTH_BYTES);
+  writeTensors(
+    path,
+    header,
+    ordered.map(({ tensor }) => tensor),
+  );
+}

@@ -1,0 +1,230 @@
+/** The product of dense matrices. */
+import { elementCount } from "../../../compiler/ir/tile.js";
+import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { showList } from "../../../runtime/checks.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { broadcastShapes, type Checks } from "../registry/checks.js";
+import type { Context, Machine } from "../registry/context.js";
+import { defineOperator, type Operator } from "../registry/operator.js";
+import { coordinatesOf, matrixAt, spreadOf } from "../shared/batches.js";
+import type { Slot } from "../shared/map.js";
+import { read, sumOver } from "../shared/plain.js";
+import { sumFor } from "../shared/precision.js";
+import { lastSize } from "../shared/sizes.js";
+import { isTensor, mergeAxes } from "../shared/views.js";
+import { checkFinish, finishArguments, finishPlainly, finishTile, outputsOf } from "./epilogue.js";
+import type { Epilogue, Finish, FinishForm, FinishOptions, Operands, Place } from "./epilogue.js";
+import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf } from "./tiling.js";
+import type { ProductSetup, ProductTiles } from "./tiling.js";
+
+/**
+ * The tile of `out` that the grid's first axis names. Blocks go down bands of `band` rows of tiles, so that those that
+ * run together share their tiles of `a` and of `b` in the cache.
+ */
+function placeIn(out: Tensor, shape: readonly number[], band: number): Place {
+  const [down, across] = [t.cdiv(lastSize(out, 2), shape[0]), t.cdiv(lastSize(out), shape[1])];
+  const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -2), down * across]);
+  const [batch, tile] = [place.slice(0, -1), place[place.length - 1]];
+  const top = t.floorDiv(tile, band * across) * band;
+  const [height, inBand] = [Math.min(band, down - top), tile - top * across];
+  return { batch, index: [top + (inBand % height), t.floorDiv(inBand, height)], shape };
+}
+
+const BAND = 8;
+const PLAIN: FinishForm = { c: undefined, epilogue: undefined, operands: [], outputs: undefined };
+
+export const matmulKernel = kernel(
+  // prettier-ignore
+  (
+    a: Tensor, b: Tensor, out: Tensor, c?: Slot, alpha?: Slot, beta?: Slot,
+    s0?: Slot, s1?: Slot, s2?: Slot, s3?: Slot, s4?: Slot, s5?: Slot, s6?: Slot, s7?: Slot,
+    { FORM = PLAIN, BM = 128, BN = 128, BK = 32 } = {},
+  ) => {
+    const place = placeIn(out, [BM, BN], BAND);
+    const product = multiplyTiles(matrixAt(a, place.batch), matrixAt(b, place.batch), place.index, { BM, BN, BK });
+    finishTile(product, place, [out, c, alpha, beta, s0, s1, s2, s3, s4, s5, s6, s7], FORM);
+  },
+  { name: "matmul" },
+);
+
+/** The grid's second axis divides the inner axis, and is the first axis of `partials`. */
+const partialKernel = kernel(
+  (a: Tensor, b: Tensor, partials: Tensor, { BM, BN, BK }: ProductTiles) => {
+    const own = partials.select(0, t.bid(1));
+    const { batch, index } = placeIn(own, [BM, BN], BAND);
+    const steps = t.cdiv(lastSize(a), BK);
+    const share = t.cdiv(steps, t.numBlocks(1));
+    const span: [number, number] = [t.bid(1) * share, Math.min(steps, (t.bid(1) + 1) * share)];
+    t.store(
+      matrixAt(own, batch),
+      index,
+      multiplyTiles(matrixAt(a, batch), matrixAt(b, batch), index, { BM, BN, BK }, span),
+    );
+  },
+  { name: "matmul_partial" },
+);
+
+const sumOfPartialsKernel = kernel(
+  // prettier-ignore
+  (
+    partials: Tensor, out: Tensor, c: Slot, alpha: Slot, beta: Slot,
+    s0: Slot, s1: Slot, s2: Slot, s3: Slot, s4: Slot, s5: Slot, s6: Slot, s7: Slot,
+    { FORM = PLAIN, BM = 16, BN = 64 },
+  ) => {
+    const place = placeIn(out, [BM, BN], 1);
+    let product = 0;
+    for (let split = 0; split < partials.shape[0]; split++) {
+      product += t.load(matrixAt(partials.select(0, split), place.batch), place.index, [BM, BN]);
+    }
+    finishTile(product, place, [out, c, alpha, beta, s0, s1, s2, s3, s4, s5, s6, s7], FORM);
+  },
+  { name: "matmul_sum" },
+);
+
+interface CommonOptions extends Pick<FinishOptions, "alpha" | "beta" | "c"> {
+  /** Among how many blocks the inner axis is divided. By default it is where a small result would leave a GPU idle. */
+  readonly splitK?: number;
+  /** For `splitK`: contiguous, of the dtype of the sums, with `splitK` elements for each of the result's. */
+  readonly workspace?: Tensor;
+}
+
+export interface MatmulOptions<O extends Operands = Operands> extends CommonOptions {
+  readonly epilogue?: Epilogue<O, number | boolean>;
+  /** What the epilogue gets by name: numbers, and tensors that broadcast to the result. */
+  readonly operands?: O;
+  /** Of the result, if there is no `out`. */
+  readonly dtype?: DType<Element>;
+  readonly out?: Tensor<Element>;
+}
+
+/** For an epilogue that returns several values by name. */
+export interface MatmulOutputsOptions<O extends Operands, Name extends string> extends CommonOptions {
+  readonly epilogue: Epilogue<O, Readonly<Record<NoInfer<Name>, number | boolean>>>;
+  readonly operands?: O;
+  /** For each name a tensor, or the dtype of a new one. */
+  readonly out: Readonly<Record<Name, Tensor<Element> | DType<Element>>>;
+}
+
+export interface MatmulFunction {
+  <O extends Operands = Record<never, never>>(a: Tensor, b: Tensor, options?: MatmulOptions<O>): Tensor;
+  <Name extends string, O extends Operands = Record<never, never>>(
+    a: Tensor,
+    b: Tensor,
+    options: MatmulOutputsOptions<O, Name>,
+  ): Record<Name, Tensor>;
+}
+
+export interface MatmulCall extends Finish {
+  readonly a: Tensor;
+  readonly b: Tensor;
+  readonly splitK: number | undefined;
+  readonly workspace: Tensor | undefined;
+}
+
+export type AnyMatmulOptions = FinishOptions & CommonOptions;
+
+const OPTION_NAMES = ["alpha", "beta", "c", "epilogue", "operands", "dtype", "out", "splitK", "workspace"] as const;
+const MAX_SPLITS = 1024;
+
+export function checkMatmul(check: Checks, a: Tensor, b: Tensor, options: AnyMatmulOptions = {}): MatmulCall {
+  const { splitK, workspace } = check.options(options, OPTION_NAMES);
+  checkFactor(check, "a", a, ["...", "m", "k"]);
+  check.input("b", b, { shape: ["...", "k", "n"], dtype: a.dtype });
+  const batch = broadcastShapes([a.shape.slice(0, -2), b.shape.slice(0, -2)]);
+  if (!batch || lastSize(a) !== lastSize(b, 2)) {
+    check.fail("shape-mismatch", `cannot multiply ${showList(a.shape)} by ${showList(b.shape)}`);
+  }
+  const shape = [...batch, lastSize(a, 2), lastSize(b)];
+  const finish = checkFinish(check, options, shape, productDType(a.dtype));
+  if (splitK !== undefined || workspace) check.number("splitK", splitK, { whole: true, min: 1, max: MAX_SPLITS });
+  if (workspace === undefined) return { a, b, ...finish, splitK, workspace };
+
+  const [sums, needed] = [sumFor(a.dtype), elementCount([splitK ?? 1, ...shape])];
+  const fits = isTensor(workspace) && workspace.dtype === sums && workspace.isContiguous;
+  if (!fits || elementCount(workspace.shape) < needed) {
+    check.fail("bad-workspace", `needs a contiguous workspace of ${needed} ${sums.name}, but got ${String(workspace)}`);
+  }
+  const used = workspace.reshape([-1]).slice(0, 0, needed);
+  return { a, b, ...finish, splitK, workspace: check.result("workspace", used, { shape: used.shape, dtype: sums }) };
+}
+
+/** A batch times one matrix is one tall product, where the strides allow it. */
+function folded(call: MatmulCall): MatmulCall {
+  const { a, b, c, operands, out } = call;
+  const isOneRow = (x: unknown): boolean => !isTensor(x) || x.shape.length < 2;
+  if (a.shape.length === 2 || b.shape.length > 2 || !isTensor(out)) return call;
+  if (!isOneRow(c) || !Object.values(operands).every(isOneRow)) return call;
+  const [rows, results] = mergeAxes([a, out], 1);
+  return { ...call, a: rows, out: results };
+}
+
+function setupOf(machine: Machine, call: MatmulCall): ProductSetup {
+  const batch = elementCount(outputsOf(call)[0].shape.slice(0, -2));
+  const tensors = [call.c, ...Object.values(call.operands)].filter(isTensor);
+  const hasMatrices = tensors.some((x) => x.shape.length > 1 && spreadOf(x) === "matrix") || !isTensor(call.out);
+  return productSetup(machine, sizesOf(call.a, call.b, batch), hasMatrices ? 2 : 1);
+}
+
+function gridOver(call: MatmulCall): (tiles: Omit<ProductTiles, "BK">) => number {
+  const [out] = outputsOf(call);
+  return ({ BM, BN }) => elementCount(out.shape.slice(0, -2)) * cdiv(lastSize(out, 2), BM) * cdiv(lastSize(out), BN);
+}
+
+export function launchTiled(call: MatmulCall, context: Context, setup: ProductSetup): void {
+  const { FORM, args } = finishArguments(call, sumFor(call.a.dtype));
+  context.launch(matmulKernel, gridOver(call), [call.a, call.b, ...args], { ...setup, constants: { FORM } });
+}
+
+/** A split is worth its extra pass from this length of the inner axis. */
+const LEAST_SPLIT = 1024;
+
+function splitsOf(call: MatmulCall, machine: Machine): number {
+  if (call.splitK !== undefined) return call.splitK;
+  const useful = Math.floor(lastSize(call.a) / LEAST_SPLIT);
+  if (useful < 2) return 1;
+  return Math.min(useful, Math.floor(machine.processors / gridOver(call)(setupOf(machine, call).tiling)), MAX_SPLITS);
+}
+
+function launchSplit(call: MatmulCall, context: Context): void {
+  const [splits, sums, grid] = [splitsOf(call, context), sumFor(call.a.dtype), gridOver(call)];
+  const shape = [splits, ...outputsOf(call)[0].shape];
+  const partials = call.workspace?.reshape(shape) ?? context.scratch(shape, sums);
+  context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setupOf(context, call));
+  const { FORM, args } = finishArguments(call, sums);
+  context.launch(sumOfPartialsKernel, grid, [partials, ...args], { constants: { FORM } });
+}
+
+type Methods = Omit<Operator<[a: Tensor, b: Tensor, options?: AnyMatmulOptions], MatmulCall>, "reference">;
+
+/**
+ * `epilogue(alpha * a @ b + beta * c)`, for any strides. The axes before the last two are a batch, and broadcast. The
+ * result has the dtype of the operands; for fp8 and `tf32` it is `f32`, and for bytes `i32`.
+ */
+export const matmul = defineOperator({
+  name: "matmul",
+  check: checkMatmul,
+  reference(call) {
+    const [a, b] = [read(call.a), read(call.b)];
+    finishPlainly(call, (...index) => {
+      const [batch, [i, j]] = [index.slice(0, -2), index.slice(-2)];
+      return sumOver(lastSize(call.a), (k) => a(...batch, i, k) * b(...batch, k, j));
+    });
+  },
+  implementations: [
+    {
+      name: "split-k",
+      supports: (call, machine) => splitsOf(folded(call), machine) > 1 || "the inner axis is not split",
+      run: (call, context) => launchSplit(folded(call), context),
+    },
+    {
+      name: "tiled",
+      run(given, context) {
+        const call = folded(given);
+        launchTiled(call, context, setupOf(context, call));
+      },
+    },
+  ],
+}) as unknown as MatmulFunction & Methods & { readonly reference: MatmulFunction };

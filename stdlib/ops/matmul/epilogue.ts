@@ -1,0 +1,195 @@
+/** What becomes of a product before it is stored: `alpha` and `beta`, then the user's function. */
+import { isDType, isPinnedScalar, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { isPlainObject, isRecord, show } from "../../../runtime/checks.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import type { Checks } from "../registry/checks.js";
+import { loadSpread, matrixAt, spreadOf, type Spread } from "../shared/batches.js";
+import { inSlots, SLOT_COUNT, type Slot } from "../shared/map.js";
+import { assign, indicesOf, read, readOr, type Reader } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { isTensor, withAxis } from "../shared/views.js";
+
+export type Operands = Readonly<Record<string, Tensor<Element> | number | undefined>>;
+export type Outputs = Readonly<Record<string, Tensor>>;
+
+/** A function of one element of the product, and of the operands' elements at the same place. */
+export type Epilogue<O = Operands, Result = number | Readonly<Record<string, number>>> = (
+  product: number,
+  operands: { readonly [Name in keyof O]: O[Name] extends undefined ? undefined : number },
+) => Result;
+
+export interface FinishOptions {
+  /** What the product is multiplied by. */
+  readonly alpha?: number;
+  /** Is added to the product. It broadcasts to the result, and it may be `out`. */
+  readonly c?: Tensor;
+  /** What `c` is multiplied by. Without `c` it stands for `out`, as in BLAS. With 0, neither is read. */
+  readonly beta?: number;
+  readonly epilogue?: unknown;
+  readonly operands?: Operands;
+  readonly out?: unknown;
+  readonly dtype?: DType<Element>;
+}
+
+export interface Finish {
+  readonly alpha: number | undefined;
+  readonly beta: number;
+  readonly c: Tensor | undefined;
+  readonly epilogue: Epilogue | undefined;
+  readonly operands: Readonly<Record<string, Tensor | number>>;
+  readonly out: Tensor | Outputs;
+}
+
+const namesRead = new WeakMap<object, readonly string[]>();
+
+/** Calls the epilogue once on the host, as far as that goes: to its end, or to an operation that needs a kernel. */
+function operandsReadBy(epilogue: Epilogue): readonly string[] {
+  const known = namesRead.get(epilogue);
+  if (known) return known;
+  const names: string[] = [];
+  try {
+    epilogue(1, new Proxy({}, { get: (_, name) => (typeof name === "string" && names.push(name), 1) }));
+  } catch {
+    // The compiler reports what is wrong with the function, and where.
+  }
+  namesRead.set(epilogue, names);
+  return names;
+}
+
+function checkOperands(check: Checks, options: FinishOptions, shape: readonly number[]): Finish["operands"] {
+  const { epilogue, operands = {} } = options;
+  if (epilogue === undefined ? options.operands !== undefined : typeof epilogue !== "function") {
+    check.fail("bad-option", `needs a function as epilogue, but got ${show(epilogue)}`);
+  }
+  if (!isPlainObject(operands)) check.fail("bad-option", `takes its operands by name, not as ${show(operands)}`);
+  const missing = epilogue ? operandsReadBy(epilogue as Epilogue).find((name) => !(name in operands)) : undefined;
+  if (missing !== undefined) {
+    const hint = `the operands are ${Object.keys(operands).join(", ") || "none"}; give an optional one as undefined`;
+    check.fail("missing-operand", `has no operand "${missing}", which the epilogue reads`, hint);
+  }
+  const checked = (name: string, value: unknown): Tensor | number =>
+    typeof value === "number" || isPinnedScalar(value)
+      ? (value as number)
+      : check.broadcasts(name, check.input(name, value), shape);
+  const given = Object.entries(operands).filter(([, value]) => value !== undefined);
+  return Object.fromEntries(given.map(([name, value]) => [name, checked(`the operand "${name}"`, value)]));
+}
+
+/** A product of integers gives floats, unless what is done to it is known to keep it whole. */
+export const resultDType = (product: DType<number>, staysWhole: boolean): DType<number> =>
+  product.name === "i32" && !staysWhole ? floatFor(product) : product;
+
+/** `dtype` is that of a plain product. */
+export function checkFinish(check: Checks, options: FinishOptions, shape: number[], dtype: DType<number>): Finish {
+  const { out, epilogue } = options;
+  const alpha = options.alpha === undefined ? undefined : check.number("alpha", options.alpha);
+  const addend = options.c ?? (options.beta === undefined ? undefined : out);
+  const beta = check.number("beta", options.beta ?? (addend === undefined ? 0 : 1));
+  const c =
+    beta === 0 ? undefined : check.broadcasts("c", check.input(options.c ? "c" : "out, to add,", addend), shape);
+  const operands = checkOperands(check, options, shape);
+
+  const inPlace = [c, ...Object.values(operands).filter(isTensor)];
+  const staysWhole = !epilogue && Number.isInteger(alpha ?? 1) && Number.isInteger(beta) && (!c || c.dtype === dtype);
+  const natural = resultDType(dtype, staysWhole);
+  const result = (name: string, given: unknown): Tensor => {
+    if (isDType(given)) return check.result(name, undefined, { shape, dtype: given });
+    // An epilogue may quantise, so with one any dtype goes.
+    const own = isTensor(given) && (epilogue || dtype.name === "i32") ? given.dtype : undefined;
+    return check.result(name, given, { shape, dtype: own ?? options.dtype ?? natural, inPlace });
+  };
+  const finish = { alpha, beta, c, epilogue: epilogue as Epilogue | undefined, operands };
+  const named = epilogue && isRecord(out) && !isTensor(out) ? Object.entries(out) : undefined;
+  if (named?.length === 0 || Object.keys(operands).length + (named?.length ?? 1) - 1 > SLOT_COUNT) {
+    check.fail("bad-option", `takes one output, and up to ${SLOT_COUNT} operands and further outputs`);
+  }
+  if (!named) return { ...finish, out: result("out", out) };
+  return { ...finish, out: Object.fromEntries(named.map(([name, given]) => [name, result(`out.${name}`, given)])) };
+}
+
+export const outputsOf = ({ out }: Pick<Finish, "out">): Tensor[] => (isTensor(out) ? [out] : Object.values(out));
+
+/** How a kernel is to read its arguments for `finishTile`. */
+export interface FinishForm {
+  readonly c: Spread | undefined;
+  readonly epilogue: Epilogue | undefined;
+  /** They come first in the slots, and the outputs but the first follow. */
+  readonly operands: readonly (readonly [name: string, kind: Spread | "scalar"])[];
+  /** Undefined for the one output that has no name. */
+  readonly outputs: readonly string[] | undefined;
+}
+
+const asMatrix = (x: Tensor): Tensor => (x.shape.length < 2 ? asMatrix(withAxis(x, 0)) : x);
+
+/** A kernel's arguments from `out` on, and their form. `sums` is the dtype of the product. */
+export function finishArguments(finish: Finish, sums: DType<number>) {
+  const { alpha, beta, epilogue, out } = finish;
+  const c = finish.c && asMatrix(finish.c);
+  const [first, ...further] = outputsOf(finish);
+  // Pinned, so that a number that happens to be whole does not compile another kernel.
+  const factor = (value: number): number =>
+    (sums.name === "i32" && (value | 0) === value ? sums : floatFor(sums))(value);
+  const operands = Object.entries(finish.operands).map(
+    ([name, x]) => [name, isTensor(x) ? asMatrix(x) : typeof x === "number" ? floatFor(sums)(x) : x] as const,
+  );
+  const FORM: FinishForm = {
+    c: c && spreadOf(c),
+    epilogue,
+    operands: operands.map(([name, x]) => [name, isTensor(x) ? spreadOf(x) : "scalar"]),
+    outputs: isTensor(out) ? undefined : Object.keys(out),
+  };
+  const slots = inSlots([...operands.map(([, x]) => x), ...further]);
+  const factors = [alpha === undefined ? undefined : factor(alpha), c && factor(beta)] as const;
+  return { FORM, args: [first, c, ...factors, ...slots] as const };
+}
+
+/** A tile of the result. */
+export interface Place {
+  readonly batch: readonly number[];
+  readonly index: readonly number[];
+  readonly shape: readonly number[];
+}
+
+/** In a kernel: takes a tile of the product to the outputs. `args` are those of `finishArguments`. */
+export function finishTile(product: number, { batch, index, shape }: Place, args: Slot[], form: FinishForm): void {
+  const [out, c, alpha, beta, ...slots] = args;
+  const load = (x: Slot, kind: Spread | "scalar"): number =>
+    kind === "scalar" ? (x as number) : loadSpread(matrixAt(x as Tensor, batch), kind, index, shape);
+  const store = (x: Slot, tile: number): void =>
+    t.store(matrixAt(x as Tensor, batch), index, t.broadcastTo(t.cast(tile, (x as Tensor).dtype), shape));
+
+  const scaled = alpha === undefined ? product : (alpha as number) * product;
+  const sum = form.c ? scaled + (beta as number) * load(c, form.c) : scaled;
+  const operands = Object.fromEntries(form.operands.map(([name, kind], i) => [name, load(slots[i], kind)]));
+  const result = form.epilogue ? form.epilogue(sum, operands) : sum;
+  if (typeof result !== "object") {
+    t.staticAssert(!form.outputs, "out has tensors by name, so the epilogue must return an object with those names");
+    return store(out, result);
+  }
+  const outputs = form.outputs ?? [];
+  for (const name of Object.keys(result)) {
+    t.staticAssert(outputs.includes(name), `the epilogue returns "${name}", for which out has no tensor or dtype`);
+  }
+  outputs.forEach((name, i) => {
+    t.staticAssert(name in result, `out has "${name}", which the epilogue does not return`);
+    store(i === 0 ? out : slots[form.operands.length + i - 1], result[name]);
+  });
+}
+
+/** The same in plain JavaScript. */
+export function finishPlainly(finish: Finish, productAt: Reader): void {
+  const { alpha = 1, beta, epilogue = (sum: number) => sum, out } = finish;
+  const addendAt = readOr(finish.c, 0);
+  const readers = Object.entries(finish.operands).map(([name, x]) => [name, isTensor(x) ? read(x) : () => +x] as const);
+  const results = indicesOf(outputsOf(finish)[0].shape).map((index) => {
+    const operands = Object.fromEntries(readers.map(([name, at]) => [name, at(...index)]));
+    return epilogue(alpha * productAt(...index) + beta * addendAt(...index), operands);
+  });
+  if (isTensor(out)) return assign(out, results as number[]);
+  for (const [name, x] of Object.entries(out))
+    assign(
+      x,
+      results.map((each) => (each as Record<string, number>)[name]),
+    );
+}

@@ -1,0 +1,91 @@
+/** The product with weights of four bits, which are widened in registers. */
+import { bf16, f16, f32, u8 } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { defineOperator } from "../registry/operator.js";
+import { read, readOr, sumOver, write } from "../shared/plain.js";
+import { divisorUpTo } from "../shared/sizes.js";
+import { productSetup, sizesOf, type ProductTiles } from "./tiling.js";
+
+const MIDDLE_LEVEL = 8;
+
+/** No tile straddles two groups, so it has one row of scales. */
+const int4Kernel = kernel(
+  (
+    a: Tensor,
+    packed: Tensor,
+    scales: Tensor,
+    zeros: Tensor | undefined,
+    out: Tensor,
+    groupSize: number,
+    { BM, BN, BK }: ProductTiles,
+  ) => {
+    const [i, j] = [t.bid(0), t.bid(1)];
+    let sum = 0;
+    for (let k = 0; k < t.cdiv(a.shape[1], BK); k++) {
+      const ofGroup = (x: Tensor): number => t.load(x, [t.floorDiv(k * BK, groupSize), j], [1, BN]);
+      const bytes = t.load(packed, [k, j], [BK / 2, BN]);
+      const levels = f32(t.interleave(bytes & 15, bytes >> 4, 0));
+      const weights = (levels - (zeros ? ofGroup(zeros) : MIDDLE_LEVEL)) * ofGroup(scales);
+      sum = t.mma(t.load(a, [i, k], [BM, BK]), t.cast(weights, a.dtype), sum);
+    }
+    t.store(out, [i, j], sum);
+  },
+  { name: "int4_matmul" },
+);
+
+export interface Int4MatmulOptions {
+  /** One for each group of rows and each column, as [k / groupSize, n], rounded up. */
+  readonly scales: Tensor;
+  /** The level that stands for 0, in the shape of `scales`. By default 8. */
+  readonly zeros?: Tensor;
+  /** An even number of rows. By default 128. */
+  readonly groupSize?: number;
+  readonly out?: Tensor;
+}
+
+/**
+ * `a @ ((levels - zeros) * scales)`. `packed` is `u8`, as [k / 2, n] rounded up: its row `i` has the levels of row
+ * `2i` in the low four bits, and those of row `2i + 1` in the high four.
+ */
+export const int4Matmul = defineOperator({
+  name: "int4Matmul",
+  check(check, a: Tensor, packed: Tensor, options: Int4MatmulOptions) {
+    const { scales, zeros, groupSize = 128, out } = check.options(options, ["scales", "zeros", "groupSize", "out"]);
+    const [m, k] = check.input("a", a, { shape: ["m", "k"], dtype: [f16, bf16, f32] }).shape;
+    const [, n] = check.input("packed", packed, { shape: [cdiv(k, 2), "n"], dtype: u8 }).shape;
+    check.number("half of groupSize", groupSize / 2, { whole: true, min: 1 });
+    return {
+      a,
+      packed,
+      scales: check.input("scales", scales, { shape: [cdiv(k, groupSize), n], dtype: "float" }),
+      zeros: check.optional("zeros", zeros, { shape: scales.shape }),
+      groupSize,
+      out: check.result("out", out, { shape: [m, n], dtype: a.dtype }),
+    };
+  },
+  reference(call) {
+    const [[a, byte, scale], zero] = [[call.a, call.packed, call.scales].map(read), readOr(call.zeros, MIDDLE_LEVEL)];
+    const weight = (k: number, j: number): number => {
+      const [level, group] = [(byte(k >> 1, j) >> (4 * (k % 2))) & 15, Math.floor(k / call.groupSize)];
+      return (level - zero(group, j)) * scale(group, j);
+    };
+    write(call.out, (i, j) => sumOver(call.a.shape[1], (k) => a(i, k) * weight(k, j)));
+  },
+  implementations: [
+    {
+      name: "tiled",
+      run({ a, packed, scales, zeros, groupSize, out }, context) {
+        const { tiling } = productSetup(context, sizesOf(a, packed), 2);
+        const BK = groupSize >= a.shape[1] ? tiling.BK : 2 * divisorUpTo(groupSize / 2, tiling.BK / 2);
+        const grid = ({ BM, BN }: ProductTiles): number[] => [cdiv(out.shape[0], BM), cdiv(out.shape[1], BN)];
+        context.launch(int4Kernel, grid, [a, packed, scales, zeros, out, groupSize], {
+          tiling: { ...tiling, BK },
+          space: { cpu: { BM: [4, 64, 256], BN: [64, 256] }, gpu: { BM: [16, 64, 128], BN: [64, 128], warps: [4, 8] } },
+        });
+      },
+    },
+  ],
+});

@@ -1,0 +1,165 @@
+/** The checks of an operator's arguments. Every error names the operator and the argument. */
+import { sameShape } from "../../../compiler/ir/tile.js";
+import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import { isFloat, isInteger } from "../../../core/dtypes.js";
+import { TilecError } from "../../../core/errors.js";
+import { checkOptionNames, isArray, show, showList } from "../../../runtime/checks.js";
+import type { Device } from "../../../runtime/devices/device.js";
+import { getDevice } from "../../../runtime/devices/registry.js";
+import { empty } from "../../../runtime/tensor/create.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { checkDType } from "../../../runtime/tensor/view.js";
+import { isSameView, mayShareElements, repeatsElements } from "../shared/overlap.js";
+import { isTensor } from "../shared/views.js";
+
+export interface TensorRule {
+  /** A string names an axis of any size; `"..."` in front stands for any number of axes. */
+  readonly shape?: readonly (number | string)[];
+  readonly dtype?: DType<Element> | readonly DType<Element>[] | "float" | "integer";
+}
+
+export interface ResultRule {
+  readonly shape: readonly number[];
+  /** Of a new tensor. One that the caller gives may have any dtype, but a float for a float. */
+  readonly dtype: DType<Element>;
+  /** The inputs that it may be the very same view as. It may share memory with no other. */
+  readonly inPlace?: readonly (Tensor<Element> | undefined)[];
+}
+
+export interface NumberRule {
+  readonly min?: number;
+  readonly max?: number;
+  readonly whole?: boolean;
+}
+
+/** Each method gives back what it has checked. Inputs come before results. */
+export interface Checks {
+  options<Options>(options: Options, names: readonly (keyof Options & string)[]): Options;
+  input(name: string, value: unknown, rule?: TensorRule): Tensor;
+  optional(name: string, value: unknown, rule?: TensorRule): Tensor | undefined;
+  /** Checks that `x` broadcasts to `shape`, as in NumPy. */
+  broadcasts(name: string, x: Tensor, shape: readonly number[]): Tensor;
+  /** `given` if it fits, or else a new tensor on the inputs' device. */
+  result(name: string, given: unknown, rule: ResultRule): Tensor;
+  /** A finite number. */
+  number(name: string, value: unknown, rule?: NumberRule): number;
+  oneOf<const Value>(name: string, value: unknown, choices: readonly Value[]): Value;
+  /** `problem` follows the operator's name in the message. */
+  fail(code: string, problem: string, hint?: string): never;
+}
+
+export const BOOLEAN = [false, true] as const;
+
+function fitsShape(shape: readonly number[], pattern: readonly (number | string)[]): boolean {
+  const isOpen = pattern[0] === "...";
+  const skipped = shape.length - pattern.length;
+  if (isOpen ? skipped < -1 : skipped !== 0) return false;
+  return pattern.every((size, axis) => typeof size === "string" || size === shape[skipped + axis]);
+}
+
+function fitsDType(dtype: DType<Element>, rule: NonNullable<TensorRule["dtype"]>): boolean {
+  if (typeof rule === "string") return (rule === "float" ? isFloat : isInteger)(dtype.name);
+  return isArray(rule) ? rule.includes(dtype) : rule === dtype;
+}
+
+export class Checker implements Checks {
+  private readonly seen: { readonly name: string; readonly tensor: Tensor }[] = [];
+  /** Whether any result has an element. */
+  hasWork = false;
+
+  constructor(private readonly operator: string) {}
+
+  get device(): Device {
+    return this.seen[0]?.tensor.device ?? getDevice();
+  }
+
+  fail(code: string, problem: string, hint?: string): never {
+    throw new TilecError(code, `${this.operator} ${problem}`, { hint });
+  }
+
+  options<Options>(options: Options, names: readonly string[]): Options {
+    checkOptionNames(this.operator, options, names);
+    return options;
+  }
+
+  input(name: string, value: unknown, { shape, dtype }: TensorRule = {}): Tensor {
+    if (!isTensor(value)) this.fail("bad-argument", `takes a tensor as ${name}, but got ${show(value)}`);
+    const [first] = this.seen;
+    if (first && first.tensor.device !== value.device) {
+      const places = `${first.name} is on ${first.tensor.device.name} and ${name} is on ${value.device.name}`;
+      this.fail("device-mismatch", `needs one device, but ${places}`, "x.to(device) makes a copy there");
+    }
+    if (shape && !fitsShape(value.shape, shape)) {
+      this.fail("shape-mismatch", `needs ${name} to be ${showList(shape)}, but it is ${showList(value.shape)}`);
+    }
+    if (dtype && !fitsDType(value.dtype, dtype)) {
+      const expected = typeof dtype === "string" ? `of ${dtype}s` : [dtype].flat().join(" or ");
+      const code = typeof dtype === "function" ? "dtype-mismatch" : "bad-dtype";
+      this.fail(code, `needs ${name} to be ${expected}, but it is ${value.dtype.name}`);
+    }
+    this.seen.push({ name, tensor: value });
+    return value;
+  }
+
+  optional(name: string, value: unknown, rule?: TensorRule): Tensor | undefined {
+    return value === undefined ? undefined : this.input(name, value, rule);
+  }
+
+  broadcasts(name: string, x: Tensor, shape: readonly number[]): Tensor {
+    if (sameShape(broadcastShapes([x.shape, shape]) ?? [NaN], shape)) return x;
+    this.fail("shape-mismatch", `cannot broadcast ${name}, which is ${showList(x.shape)}, to ${showList(shape)}`);
+  }
+
+  result(name: string, given: unknown, { shape, dtype, inPlace = [] }: ResultRule): Tensor {
+    this.hasWork ||= !shape.includes(0);
+    checkDType(dtype);
+    if (given === undefined) return empty(shape, { dtype: dtype as DType<number>, device: this.device });
+
+    const others = this.seen.slice();
+    const out = this.input(name, given, { dtype: isFloat(dtype.name) ? "float" : undefined });
+    if (!sameShape(out.shape, shape)) {
+      this.fail("shape-mismatch", `gives ${showList(shape)}, but ${name} is ${showList(out.shape)}`);
+    }
+    if (repeatsElements(out)) this.fail("overlapping-output", `cannot write to ${name}, which is a broadcast view`);
+    for (const { name: other, tensor } of others) {
+      if (!mayShareElements(out, tensor) || (inPlace.includes(tensor) && isSameView(out, tensor))) continue;
+      this.fail("overlapping-output", `cannot write to ${name}, which overlaps ${other}`, `clone() ${other} first`);
+    }
+    return out;
+  }
+
+  number(name: string, value: unknown, { min = -Infinity, max = Infinity, whole = false }: NumberRule = {}): number {
+    // A pinned scalar such as f32(2) is typed as a number too.
+    const number = typeof value === "object" ? value?.valueOf() : value;
+    const isOfKind = whole ? Number.isSafeInteger : Number.isFinite;
+    if (typeof number === "number" && isOfKind(number) && number >= min && number <= max) return number;
+    const range = (min > -Infinity ? ` from ${min}` : "") + (max < Infinity ? ` up to ${max}` : "");
+    this.fail("bad-option", `needs ${name} to be a ${whole ? "whole" : "finite"} number${range}, not ${show(value)}`);
+  }
+
+  oneOf<const Value>(name: string, value: unknown, choices: readonly Value[]): Value {
+    if (choices.includes(value as Value)) return value as Value;
+    this.fail("bad-option", `needs ${name} to be ${choices.map(show).join(" or ")}, not ${show(value)}`);
+  }
+}
+
+/** An axis of `x`, counted from the end if it is negative. */
+export function checkAxis(check: Checks, x: Tensor, axis: unknown): number {
+  const rank = x.shape.length;
+  if (typeof axis === "number" && Number.isInteger(axis) && axis >= -rank && axis < rank) return (axis + rank) % rank;
+  return check.fail("bad-axis", `cannot work along the axis ${show(axis)} of ${showList(x.shape)}`);
+}
+
+/** The shape that these broadcast to, as in NumPy; undefined if there is none. */
+export function broadcastShapes(shapes: readonly (readonly number[])[]): number[] | undefined {
+  const rank = Math.max(0, ...shapes.map((shape) => shape.length));
+  const result = new Array<number>(rank).fill(1);
+  for (const shape of shapes) {
+    for (const [i, size] of shape.entries()) {
+      const axis = rank - shape.length + i;
+      if (result[axis] === 1) result[axis] = size;
+      else if (size !== 1 && size !== result[axis]) return undefined;
+    }
+  }
+  return result;
+}

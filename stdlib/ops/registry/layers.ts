@@ -1,0 +1,105 @@
+/** Swaps the named layers of a model for implementations from the registry. */
+import { TilecError } from "../../../core/errors.js";
+import { isRecord, show } from "../../../runtime/checks.js";
+import type { Device } from "../../../runtime/devices/device.js";
+import { getDevice } from "../../../runtime/devices/registry.js";
+import { isTensor } from "../shared/views.js";
+import { choose, entryOf, noImplementation, rankedEntries, type Choice, type Entry } from "./choice.js";
+import { machineOf, type Machine } from "./context.js";
+import type { Metadata } from "./metadata.js";
+import { addEntry, settingsWith, type ScopeSettings } from "./scope.js";
+import { STANDARD_LAYERS } from "./standard-layers.js";
+
+/** An object with a `forward` method, which has a `layerName` itself or on its class. */
+export interface Layer {
+  forward(...inputs: never[]): unknown;
+}
+
+/** Its metadata speaks of the tensors among the layer's properties. */
+export interface LayerImplementation<L extends Layer = Layer> extends Metadata {
+  /** For what the metadata cannot say: true, or the reason for a no. */
+  supports?(layer: L, machine: Machine): true | string;
+  /** Stands in for `layer.forward`. */
+  run(layer: L, ...inputs: Parameters<L["forward"]>): unknown;
+}
+
+export interface KernelizeOptions extends Pick<ScopeSettings, "mode" | "fallback" | "log"> {
+  /** By default that of the model's tensors. */
+  readonly device?: string | Device;
+}
+
+export interface LayerChoice extends Choice {
+  /** Where the layer is in the model, such as `blocks.0.norm`. */
+  readonly path: string;
+}
+
+/** Adds an implementation for the layers of this name to the current scope. The result takes it out again. */
+export function registerLayer<L extends Layer>(layerName: string, implementation: LayerImplementation<L>): () => void {
+  if (typeof layerName === "string") return addEntry(layerName, entryOf(implementation));
+  throw new TilecError("bad-argument", `registerLayer takes the name of a kind of layer, not ${show(layerName)}`);
+}
+
+function nameOf(part: object): string | undefined {
+  const { forward, layerName, constructor } = part as Record<string, unknown>;
+  const name = layerName ?? (constructor as { layerName?: unknown } | undefined)?.layerName;
+  return typeof name === "string" && typeof forward === "function" ? name : undefined;
+}
+
+/** Every object that the model holds, each once, with its path. */
+function partsOf(model: object): Map<object, string> {
+  const parts = new Map([[model, ""]]);
+  for (const [part, path] of parts) {
+    if (isTensor(part) || ArrayBuffer.isView(part)) continue;
+    const children: Iterable<[unknown, unknown]> = part instanceof Map ? part : Object.entries(part);
+    for (const [key, child] of children) {
+      if (typeof child !== "object" || child === null || parts.has(child)) continue;
+      parts.set(child, path === "" ? String(key) : `${path}.${String(key)}`);
+    }
+  }
+  return parts;
+}
+
+/** The `forward` that each swapped layer had as its own property, if it had one. */
+const originals = new WeakMap<Layer, PropertyDescriptor | undefined>();
+
+function swap(layer: Layer, implementation: LayerImplementation | undefined): void {
+  if (!originals.has(layer)) originals.set(layer, Object.getOwnPropertyDescriptor(layer, "forward"));
+  const forward = implementation && ((...inputs: never[]) => implementation.run(layer, ...inputs));
+  const property = forward ? { value: forward, configurable: true, writable: true } : originals.get(layer);
+  if (property) Object.defineProperty(layer, "forward", property);
+  else Reflect.deleteProperty(layer, "forward");
+}
+
+/**
+ * Gives each named layer of the model the implementation that fits it best, so that nothing is chosen while the model
+ * runs. A layer that none fits has its own `forward`. If this throws, the model is as it was.
+ */
+export function kernelize(model: object, options: KernelizeOptions = {}): LayerChoice[] {
+  if (!isRecord(model) && !Array.isArray(model)) {
+    throw new TilecError("bad-argument", `kernelize takes an object that holds layers, not ${show(model)}`);
+  }
+  const settings = settingsWith("kernelize", options, ["device", "mode", "fallback", "log"]);
+  const parts = partsOf(model);
+  const machine = machineOf(getDevice(options.device ?? [...parts.keys()].find(isTensor)?.device));
+
+  const decisions = [...parts].flatMap(([part, path]) => {
+    const [layer, name] = [part as Layer, nameOf(part)];
+    if (name === undefined) return [];
+    const builtIn: Entry<LayerImplementation>[] = (STANDARD_LAYERS.get(name) ?? []).map(entryOf);
+    const { chosen, choice } = choose(
+      rankedEntries(name, builtIn),
+      {
+        name,
+        target: machine.target,
+        mode: settings.mode ?? "inference",
+        holder: layer,
+        ask: (implementation) => (implementation.supports ? implementation.supports(layer, machine) : true),
+      },
+      settings,
+    );
+    if (!chosen && settings.fallback === false) throw noImplementation({ ...choice, name: `${name} at ${path}` });
+    return { layer, chosen, choice: { ...choice, path } };
+  });
+  for (const { layer, chosen } of decisions) swap(layer, chosen);
+  return decisions.map(({ choice }) => choice);
+}

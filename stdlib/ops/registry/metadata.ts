@@ -1,0 +1,96 @@
+/** What an implementation declares about itself, and whether that fits a call. */
+import { isDType, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { bytesOf } from "../../../core/dtypes.js";
+import { TilecError } from "../../../core/errors.js";
+import { checkOptionNames, isArray, isCount, isRecord, show, showList } from "../../../runtime/checks.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../shared/views.js";
+import { DEVICE_TYPES, targetsIn, targetsOf, type ArchitectureRange, type DeviceType } from "./architectures.js";
+
+export type Mode = "inference" | "training";
+export const MODES: readonly Mode[] = ["inference", "training"];
+
+/** The neighbours in memory lie along the last axis, or along the one before it. */
+export type MemoryLayout = "row-major" | "column-major";
+export const MEMORY_LAYOUTS: readonly MemoryLayout[] = ["row-major", "column-major"];
+
+/** What is left out is no restriction. */
+export interface Metadata {
+  readonly name: string;
+  /** Without one, the implementation is portable. */
+  readonly deviceType?: DeviceType;
+  readonly architectures?: ArchitectureRange;
+  readonly modes?: readonly Mode[];
+  /** Those that the first tensor may have. */
+  readonly dtypes?: readonly DType<Element>[];
+  /** One for every tensor, or some by the tensors' names. */
+  readonly layouts?: MemoryLayout | Readonly<Record<string, MemoryLayout>>;
+  /** The bytes that must divide the address of every tensor, and each of its strides other than 1. */
+  readonly alignment?: number;
+}
+
+const FIELDS = ["name", "deviceType", "architectures", "modes", "dtypes", "layouts", "alignment", "supports", "run"];
+
+/** Checks an implementation as a user wrote it, and gives the targets that it is for: undefined if it is portable. */
+export function checkImplementation(given: Metadata & { supports?: unknown; run?: unknown }): string[] | undefined {
+  checkOptionNames("an implementation", given, FIELDS);
+  const { name, deviceType, architectures, modes = [], dtypes = [], layouts = {}, alignment = 1, supports } = given;
+  const demand = (field: keyof typeof given, holds: boolean, expected: string): void => {
+    if (holds) return;
+    const message = `the ${field} of an implementation must be ${expected}, not ${show(given[field])}`;
+    throw new TilecError("bad-implementation", message);
+  };
+  const isAmong = (known: readonly unknown[]) => (value: unknown) => known.includes(value);
+  const layoutList = isRecord(layouts) ? Object.values(layouts) : [layouts];
+  demand("name", typeof name === "string" && name !== "", "a string that is not empty");
+  demand("run", typeof given.run === "function", "a function");
+  demand("supports", supports === undefined || typeof supports === "function", "a function");
+  demand("modes", isArray(modes) && modes.every(isAmong(MODES)), `a list out of ${MODES.join(", ")}`);
+  demand("dtypes", isArray(dtypes) && dtypes.every(isDType), "a list of dtypes");
+  demand("layouts", layoutList.every(isAmong(MEMORY_LAYOUTS)), `${MEMORY_LAYOUTS.join(" or ")}, or those by name`);
+  demand("alignment", isCount(alignment) && alignment > 0, "a number of bytes");
+  if (deviceType === undefined && architectures === undefined) return undefined;
+
+  demand("deviceType", isAmong(DEVICE_TYPES)(deviceType), `one of ${DEVICE_TYPES.join(", ")}`);
+  checkOptionNames("a range of architectures", architectures ?? {}, ["min", "max"]);
+  const targets = targetsIn(deviceType as DeviceType, architectures);
+  demand("architectures", targets.length > 0, `a range out of ${targetsOf(deviceType as DeviceType).join(", ")}`);
+  return targets;
+}
+
+export function hasLayout({ shape, strides }: Tensor<Element>, layout: MemoryLayout): boolean {
+  const axis = Math.max(0, shape.length - (layout === "row-major" ? 1 : 2));
+  return shape.length === 0 || shape[axis] <= 1 || strides[axis] === 1;
+}
+
+function isAligned({ address, shape, strides, dtype }: Tensor<Element>, bytes: number): boolean {
+  const fits = (stride: number, axis: number): boolean =>
+    stride === 1 || shape[axis] <= 1 || (stride * bytesOf(dtype.name)) % bytes === 0;
+  return Number(address) % bytes === 0 && strides.every(fits);
+}
+
+/** The tensors among an object's properties, also inside lists and plain objects, by their paths. */
+function tensorsIn(holder: object, prefix = ""): [string, Tensor<Element>][] {
+  return Object.entries(holder).flatMap(([name, value]: [string, unknown]): [string, Tensor<Element>][] => {
+    if (isTensor(value)) return [[prefix + name, value]];
+    return prefix === "" && typeof value === "object" && value !== null ? tensorsIn(value, `${name}.`) : [];
+  });
+}
+
+/** Why the tensors that `holder` has are not of the declared kinds, if they are not. */
+export function tensorObjection({ dtypes, layouts, alignment }: Metadata, holder: object): string | undefined {
+  if (dtypes === undefined && layouts === undefined && alignment === undefined) return undefined;
+  for (const [position, [name, tensor]] of tensorsIn(holder).entries()) {
+    if (position === 0 && dtypes?.includes(tensor.dtype) === false) {
+      return `it takes ${dtypes.join(", ")}, but ${name} is ${tensor.dtype.name}`;
+    }
+    const layout = typeof layouts === "string" ? layouts : layouts?.[name];
+    if (layout !== undefined && !hasLayout(tensor, layout)) {
+      return `it needs ${name} to be ${layout}, but its strides are ${showList(tensor.strides)}`;
+    }
+    if (alignment !== undefined && !isAligned(tensor, alignment)) {
+      return `it needs the address and the strides of ${name} to be multiples of ${alignment} bytes`;
+    }
+  }
+  return undefined;
+}

@@ -1,0 +1,120 @@
+/** One kernel for every element-wise operator: any function, ranks, strides and broadcasts. */
+import { elementCount } from "../../../compiler/ir/tile.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { CPU_MAP } from "../cpu-tilings.js";
+import type { Context } from "../registry/context.js";
+import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Spread } from "./batches.js";
+import { lastSize, powerOfTwoFrom } from "./sizes.js";
+import { isTensor, mergeAxes, range, withAxis } from "./views.js";
+
+/** A kernel has a fixed list of parameters, so operands of any kinds go in this many, and the rest stay undefined. */
+export const SLOT_COUNT = 8;
+export type Slot = Tensor | number | undefined;
+type Slots = readonly [Slot, Slot, Slot, Slot, Slot, Slot, Slot, Slot];
+
+export const inSlots = (values: readonly Slot[]): Slots => range(SLOT_COUNT).map((i) => values[i]) as unknown as Slots;
+
+export type ElementFunction = (...elements: number[]) => number | boolean | readonly number[];
+
+interface MapConstants {
+  FUNCTION: ElementFunction;
+  /** For each input. The slots after the inputs hold the further outputs. */
+  INPUTS: readonly (Spread | "scalar")[];
+  ROWS: number;
+  WIDTH: number;
+}
+
+const mapKernel = kernel(
+  // prettier-ignore
+  (
+    out: Tensor,
+    s0: Slot, s1: Slot, s2: Slot, s3: Slot, s4: Slot, s5: Slot, s6: Slot, s7: Slot,
+    { FUNCTION, INPUTS, ROWS, WIDTH }: MapConstants,
+  ) => {
+    const slots = [s0, s1, s2, s3, s4, s5, s6, s7];
+    const tiles = [t.cdiv(lastSize(out, 2), ROWS), t.cdiv(lastSize(out), WIDTH)];
+    const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -2), ...tiles]);
+    const [batch, index] = [place.slice(0, -2), place.slice(-2)];
+    const elements = INPUTS.map((spread, i) =>
+      spread === "scalar"
+        ? (slots[i] as number)
+        : loadSpread(matrixAt(slots[i] as Tensor, batch), spread, index, [ROWS, WIDTH]),
+    );
+    const outputs = [out, ...slots.slice(INPUTS.length)] as Tensor[];
+    [FUNCTION(...elements)].flat().forEach((result, i) => {
+      const tile = t.broadcastTo(t.cast(result, outputs[i].dtype), [ROWS, WIDTH]);
+      t.store(matrixAt(outputs[i], batch), index, tile);
+    });
+  },
+  { name: "elementwise" },
+);
+
+const GPU_MAP = { elements: 1024, side: 32 };
+
+/** Views of rank 2 or more, whose last axis is the one along which the first has its neighbours in memory. */
+function inMemoryOrder(tensors: readonly Tensor[]): readonly Tensor[] {
+  const [{ shape, strides }] = tensors;
+  const order = range(shape.length).sort((a, b) => strides[b] - strides[a]);
+  const isOrdered = order.every((axis, i) => axis === i);
+  const merged = mergeAxes(isOrdered ? tensors : tensors.map((x) => x.permute(order)));
+  return merged.map((x) => (x.shape.length < 2 ? withAxis(x, 0) : x));
+}
+
+/** An axis other than the last along which one of the tensors has its neighbours in memory. */
+function crossingAxis(tensors: readonly Tensor[]): number | undefined {
+  const axes = tensors.map(({ shape, strides }) =>
+    strides[strides.length - 1] > 1 ? strides.findIndex((stride, axis) => stride === 1 && shape[axis] > 1) : -1,
+  );
+  return axes.find((axis) => axis >= 0);
+}
+
+/** Sets `outputs`, which share a shape, to `fn` of `inputs`, which broadcast to it. With several, `fn` gives a list. */
+export function launchMap(
+  context: Context,
+  fn: ElementFunction,
+  inputs: readonly (Tensor | number)[],
+  outputs: readonly Tensor[],
+): void {
+  const given = [outputs[0], ...inputs, ...outputs.slice(1)];
+  let views = inMemoryOrder(given.filter(isTensor).map((x) => x.broadcastTo(outputs[0].shape)));
+
+  // A tile that spans both sides' neighbours reads and writes whole cache lines.
+  const crossing = crossingAxis(views);
+  if (crossing !== undefined) {
+    const others = range(views[0].shape.length).filter((axis) => axis !== crossing);
+    views = views.map((x) => x.permute(others.toSpliced(-1, 0, crossing)));
+  }
+  const [out] = views;
+  const { elements, side } = context.deviceType === "cpu" ? CPU_MAP : GPU_MAP;
+  const area = crossing === undefined ? elements : side * side;
+  const widest = crossing === undefined ? area : area / Math.min(side, powerOfTwoFrom(lastSize(out, 2)));
+  const isFlat = lastSize(out, 2) === 1;
+  const WIDTH = isFlat ? area : Math.min(widest, powerOfTwoFrom(lastSize(out)));
+  const ROWS = area / WIDTH;
+
+  let next = 0;
+  const [, ...slots] = given.map((each) => (isTensor(each) ? views[next++] : each));
+  const INPUTS = slots.slice(0, inputs.length).map((each) => (isTensor(each) ? spreadOf(each) : "scalar"));
+  const matrices = elementCount(out.shape.slice(0, -2));
+  const sizes: Record<string, number[]> = isFlat
+    ? { WIDTH: [WIDTH / 2, WIDTH, 4 * WIDTH] }
+    : { ROWS: [ROWS, 4 * ROWS] };
+  context.launch(
+    mapKernel,
+    (tiles) => matrices * cdiv(lastSize(out, 2), tiles.ROWS) * cdiv(lastSize(out), tiles.WIDTH),
+    [out, ...inSlots(slots)],
+    {
+      constants: { FUNCTION: fn, INPUTS },
+      tiling: { ROWS, WIDTH, warps: 4 },
+      space: { cpu: sizes, gpu: { ...sizes, warps: [4, 8] } },
+    },
+  );
+}
+
+const unchanged = (x: number): number => x;
+
+export const launchCopy = (context: Context, from: Tensor, to: Tensor): void =>
+  launchMap(context, unchanged, [from], [to]);

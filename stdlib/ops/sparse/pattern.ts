@@ -1,0 +1,130 @@
+/** Which blocks of a block-sparse matrix are stored, and the indices that kernels find them by. */
+import { i32, type Element } from "../../../compiler/language/dtypes.js";
+import { isArray, isRecord, show } from "../../../runtime/checks.js";
+import type { Device } from "../../../runtime/devices/device.js";
+import { tensor } from "../../../runtime/tensor/create.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { Checker, type Checks } from "../registry/checks.js";
+import { read, readRows, type Reader } from "../shared/plain.js";
+import { isTensor, range } from "../shared/views.js";
+
+/** The blocks of line `i` are the entries from `offsets[i]` up to `offsets[i + 1]`. All are `i32`. */
+export interface CompressedIndex {
+  readonly offsets: Tensor;
+  /** Each entry's place along its line, counting blocks. */
+  readonly indices: Tensor;
+  /** Each entry's place among the values. */
+  readonly blocks: Tensor;
+}
+
+export interface BlockPattern {
+  /** Of the whole matrix, in elements. */
+  readonly shape: readonly [rows: number, columns: number];
+  readonly blockSize: number;
+  /** Of the stored blocks. */
+  readonly count: number;
+  readonly byRow: CompressedIndex;
+  readonly byColumn: CompressedIndex;
+  /** The row and the column of each stored block, as `i32` of [2, count]. The blocks are in row-major order. */
+  readonly coordinates: Tensor;
+}
+
+export interface BlockSparseMatrix {
+  readonly pattern: BlockPattern;
+  /** As [count, blockSize, blockSize]. */
+  readonly values: Tensor;
+}
+
+export interface BlockPatternOptions {
+  readonly blockSize: number;
+  /** For a matrix that ends inside its last blocks. What those hold outside it must be finite. */
+  readonly shape?: readonly [rows: number, columns: number];
+  /** By default that of the mask, if it is a tensor. */
+  readonly device?: string | Device;
+}
+
+type Mask = readonly (readonly (boolean | number)[])[];
+
+const patterns = new WeakSet<object>();
+
+function rowsOf(check: Checks, mask: Mask | Tensor<Element>): Mask {
+  if (isTensor(mask)) {
+    const rowAt = readRows(check.input("mask", mask, { shape: ["row", "column"] }));
+    return range(mask.shape[0]).map((row) => rowAt(row));
+  }
+  const rows: unknown = mask;
+  if (isArray(rows) && Array.from(rows).every((row) => isArray(row) && row.length === (rows[0] as Mask).length)) {
+    return rows as Mask;
+  }
+  return check.fail("bad-argument", `takes a matrix or rows of one length as its mask, not ${show(mask)}`);
+}
+
+/** The pattern that has a block wherever `mask` is true. It is built on the host. */
+export function blockPattern(mask: Mask | Tensor<Element>, options: BlockPatternOptions): BlockPattern {
+  const check = new Checker("blockPattern");
+  check.options(options, ["blockSize", "shape", "device"]);
+  const blockSize = check.number("blockSize", options.blockSize, { whole: true, min: 1 });
+  const rows = rowsOf(check, mask);
+  const lines = isTensor(mask) ? mask.shape : [rows.length, rows.at(0)?.length ?? 0];
+  const [height, width] = lines.map((count, axis) => {
+    const rule = { whole: true, min: Math.max(0, (count - 1) * blockSize + 1), max: count * blockSize };
+    return check.number(`shape[${axis}]`, options.shape?.[axis] ?? count * blockSize, rule);
+  });
+
+  const device = options.device ?? (isTensor(mask) ? mask.device : undefined);
+  const upload = (values: number[], shape = [values.length]): Tensor => tensor(values, { shape, dtype: i32, device });
+  const places = rows.flatMap((row, i) => row.flatMap((isStored, j) => (isStored ? [[i, j]] : [])));
+  const compressed = (axis: number): CompressedIndex => {
+    const blocks = range(places.length).sort((a, b) => places[a][axis] - places[b][axis]);
+    const offsets = new Array<number>(lines[axis] + 1).fill(0);
+    for (const place of places) offsets[place[axis] + 1]++;
+    for (const line of range(lines[axis])) offsets[line + 1] += offsets[line];
+    const indices = blocks.map((block) => places[block][1 - axis]);
+    return Object.freeze({ offsets: upload(offsets), indices: upload(indices), blocks: upload(blocks) });
+  };
+  const coordinates = [0, 1].flatMap((axis) => places.map((place) => place[axis]));
+  const pattern: BlockPattern = Object.freeze({
+    shape: Object.freeze([height, width] as const),
+    blockSize,
+    count: places.length,
+    byRow: compressed(0),
+    byColumn: compressed(1),
+    coordinates: upload(coordinates, [2, places.length]),
+  });
+  patterns.add(pattern);
+  return pattern;
+}
+
+export const valuesShape = ({ count, blockSize }: BlockPattern): number[] => [count, blockSize, blockSize];
+
+export function checkPattern(check: Checks, name: string, pattern: BlockPattern): BlockPattern {
+  if (!patterns.has(pattern)) check.fail("bad-argument", `needs blockPattern(...) as ${name}, not ${show(pattern)}`);
+  check.input(name, pattern.coordinates);
+  return pattern;
+}
+
+export function checkSparse(check: Checks, name: string, matrix: BlockSparseMatrix, like?: Tensor): BlockSparseMatrix {
+  if (!isRecord(matrix)) check.fail("bad-argument", `takes { pattern, values } as ${name}, not ${show(matrix)}`);
+  const pattern = checkPattern(check, `${name}.pattern`, matrix.pattern);
+  const values = check.input(`${name}.values`, matrix.values, { shape: valuesShape(pattern), dtype: like?.dtype });
+  return { pattern, values };
+}
+
+/** The elements of the whole matrix, for references. */
+export function readSparse({ pattern, values }: BlockSparseMatrix): Reader {
+  const [placeAt, valueAt, size] = [read(pattern.coordinates), read(values), pattern.blockSize];
+  const blocks = new Map(range(pattern.count).map((block) => [`${placeAt(0, block)} ${placeAt(1, block)}`, block]));
+  return (i, j) => {
+    const block = blocks.get(`${Math.floor(i / size)} ${Math.floor(j / size)}`);
+    return block === undefined ? 0 : valueAt(block, i % size, j % size);
+  };
+}
+
+/** For references: the values that take their elements from this whole matrix. */
+export function sampled({ coordinates, blockSize, shape }: BlockPattern, elementAt: Reader): Reader {
+  const placeAt = read(coordinates);
+  return (block, i, j) => {
+    const [row, column] = [placeAt(0, block) * blockSize + i, placeAt(1, block) * blockSize + j];
+    return row < shape[0] && column < shape[1] ? elementAt(row, column) : 0;
+  };
+}

@@ -1,0 +1,102 @@
+/** The cross-entropy of logits against classes, and its gradient. */
+import { kernel } from "../../../compiler/language/kernel.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import type { Checks } from "../registry/checks.js";
+import { defineOperator } from "../registry/operator.js";
+import { logSumExp, read, readRows, write, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
+import { mergeAxes, withAxis } from "../shared/views.js";
+
+/** A negative target marks a row to ignore. One past the classes is a mistake, which NaN makes visible. */
+const byTarget = (target: number, classes: number, value: number): number =>
+  target < 0 ? 0 : target < classes ? value : NaN;
+
+const lossKernel = kernel(
+  (logits: Tensor, targets: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
+    const rows = new RowBlock(logits, ROWS, WIDTH, WHOLE);
+    const target = rows.loadColumn(targets);
+    const { top, total } = rows.exponentialSum(rows.read(logits, -Infinity));
+    rows.store(out, 0, byTarget(target, rows.width, top - rows.pick(logits, target) + Math.log(total)));
+  },
+  { name: "cross_entropy" },
+);
+
+const backwardKernel = kernel(
+  (dLoss: Tensor, logits: Tensor, targets: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
+    const rows = new RowBlock(logits, ROWS, WIDTH, WHOLE);
+    const [gradient, target, scores] = [rows.loadColumn(dLoss), rows.loadColumn(targets), rows.read(logits, -Infinity)];
+    const { top, total } = rows.exponentialSum(scores);
+    rows.write(out, (piece) => {
+      const share = Math.exp(scores(piece) - top) * (1 / total);
+      return byTarget(target, rows.width, gradient * (rows.columns(piece) === target ? share - 1 : share));
+    });
+  },
+  { name: "cross_entropy_backward" },
+);
+
+export interface CrossEntropyOptions {
+  readonly out?: Tensor;
+}
+
+function checkInputs(check: Checks, logits: Tensor, targets: Tensor): { logits: Tensor; targets: Tensor } {
+  check.input("logits", logits, { shape: ["...", "classes"], dtype: "float" });
+  return { logits, targets: check.input("targets", targets, { shape: logits.shape.slice(0, -1), dtype: "integer" }) };
+}
+
+/** Each row's `-log(softmax(logits)[target])`: 0 for a negative target, and NaN for one past the last class. */
+export const crossEntropy = defineOperator({
+  name: "crossEntropy",
+  check(check, logits: Tensor, targets: Tensor, options: CrossEntropyOptions = {}) {
+    const { out } = check.options(options, ["out"]);
+    const inputs = checkInputs(check, logits, targets);
+    return { ...inputs, out: check.result("out", out, { shape: targets.shape, dtype: floatFor(logits.dtype) }) };
+  },
+  reference({ logits, targets, out }) {
+    const [rowAt, targetAt] = [readRows(logits), read(targets)];
+    write(out, (...index) => {
+      const [row, target] = [rowAt(...index), targetAt(...index)];
+      return byTarget(target, row.length, logSumExp(row) - row[target]);
+    });
+  },
+  implementations: [
+    {
+      name: "rows",
+      run(call, context) {
+        const args = mergeAxes([call.logits, withAxis(call.targets, -1), withAxis(call.out, -1)], 1);
+        context.launch(lossKernel, rowGrid(args[0]), args, rowSetup(context, args[0]));
+      },
+    },
+  ],
+});
+
+/** The gradient of the logits, from the gradient `dLoss` of each row's loss, which broadcasts. `out` may be `logits`. */
+export const crossEntropyBackward = defineOperator({
+  name: "crossEntropyBackward",
+  mode: "training",
+  check(check, dLoss: Tensor, logits: Tensor, targets: Tensor, options: CrossEntropyOptions = {}) {
+    const { out } = check.options(options, ["out"]);
+    const inputs = checkInputs(check, logits, targets);
+    check.broadcasts("dLoss", check.input("dLoss", dLoss, { dtype: "float" }), targets.shape);
+    const result = check.result("out", out, { shape: logits.shape, dtype: logits.dtype, inPlace: [logits] });
+    return { dLoss: dLoss.broadcastTo(targets.shape), ...inputs, out: result };
+  },
+  reference({ dLoss, logits, targets, out }) {
+    const [gradientAt, rowAt, targetAt] = [read(dLoss), readRows(logits), read(targets)];
+    writeRows(out, (...index) => {
+      const [gradient, row, target] = [gradientAt(...index), rowAt(...index), targetAt(...index)];
+      const normaliser = logSumExp(row);
+      const slopes = row.map((score, i) => Math.exp(score - normaliser) - Number(i === target));
+      return slopes.map((slope) => byTarget(target, row.length, gradient * slope));
+    });
+  },
+  implementations: [
+    {
+      name: "rows",
+      run({ dLoss, logits, targets, out }, context) {
+        const args = mergeAxes([withAxis(dLoss, -1), logits, withAxis(targets, -1), out], 1);
+        context.launch(backwardKernel, rowGrid(args[1]), args, rowSetup(context, args[1], 2));
+      },
+    },
+  ],
+});

@@ -1,0 +1,98 @@
+import { f32, u64 } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { rand4 } from "../../random.js";
+import { defineOperator } from "../registry/operator.js";
+import { readRows, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
+import { mergeAxes } from "../shared/views.js";
+
+/** One run of Philox gives four numbers, which go to four neighbours in a row. */
+const dropoutKernel = kernel(
+  (
+    x: Tensor,
+    out: Tensor,
+    probability: number,
+    scale: number,
+    seed: u64,
+    offset: u64,
+    { ROWS = 1, WIDTH = 1024, WHOLE = true },
+  ) => {
+    const rows = new RowBlock(x, ROWS, WIDTH, WHOLE);
+    const firstCounters = offset + u64(rows.numbers(x)) * u64(t.cdiv(rows.width, 4));
+    rows.write(out, (piece) => {
+      const [a, b, c, d] = rand4(seed, firstCounters + u64(piece * (WIDTH / 4) + t.arange(WIDTH / 4)));
+      const draws = t.interleave(t.interleave(a, c), t.interleave(b, d));
+      return draws < probability ? 0 : rows.load(x, piece) * scale;
+    });
+  },
+  { name: "dropout" },
+);
+
+/** Philox 4x32-10, in integers that cannot overflow. */
+function plainPhilox(seed: bigint, counter: bigint): bigint[] {
+  const split = (wide: bigint): bigint[] => [wide & 0xffffffffn, (wide >> 32n) & 0xffffffffn];
+  let [a, b, c, d] = [...split(counter), 0n, 0n];
+  for (let round = 0n; round < 10n; round++) {
+    const [k0, k1] = split(seed).map((word, i) => split(word + round * [0x9e3779b9n, 0xbb67ae85n][i])[0]);
+    const [[low0, high0], [low1, high1]] = [split(a * 0xd2511f53n), split(c * 0xcd9e8d57n)];
+    [a, b, c, d] = [high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0];
+  }
+  return [a, b, c, d];
+}
+
+export interface DropoutOptions {
+  /** That an element becomes 0. */
+  readonly probability: number;
+  readonly seed: number;
+  /** Where in the seed's sequence to start. Calls are independent if it grows by the number of elements. */
+  readonly offset?: number;
+  /** It may be `x`. */
+  readonly out?: Tensor;
+}
+
+const scaleFor = (probability: number): number => (probability === 1 ? 0 : 1 / (1 - probability));
+
+/**
+ * Zeroes random elements, and divides the others by `1 - probability`. The mask depends on the seed, the offset and the
+ * shape only, so the same call on the gradient is the backward pass.
+ */
+export const dropout = defineOperator({
+  name: "dropout",
+  check(check, x: Tensor, options: DropoutOptions) {
+    const { probability, seed, offset = 0, out } = check.options(options, ["probability", "seed", "offset", "out"]);
+    return {
+      x: check.input("x", x, { shape: ["...", "width"], dtype: "float" }),
+      probability: check.number("probability", probability, { min: 0, max: 1 }),
+      seed: check.number("seed", seed, { whole: true, min: 0 }),
+      offset: check.number("offset", offset, { whole: true, min: 0 }),
+      out: check.result("out", out, { shape: x.shape, dtype: x.dtype, inPlace: [x] }),
+    };
+  },
+  reference({ x, probability, seed, offset, out }) {
+    const rowAt = readRows(x);
+    let counter = BigInt(offset);
+    writeRows(out, (...index) => {
+      const row = rowAt(...index);
+      const words = Array.from({ length: cdiv(row.length, 4) }, () => plainPhilox(BigInt(seed), counter++)).flat();
+      const isDropped = (i: number): boolean => Number(words[i] >> 8n) / 2 ** 24 < Math.fround(probability);
+      return row.map((value, i) => (isDropped(i) ? 0 : value * scaleFor(probability)));
+    });
+  },
+  implementations: [
+    {
+      name: "philox",
+      run({ probability, seed, offset, ...tensors }, context) {
+        const [x, out] = mergeAxes([tensors.x, tensors.out], 1);
+        const setup = rowSetup(context, x, 4);
+        const constants = { ...setup.constants, WIDTH: Math.max(4, setup.constants.WIDTH) };
+        const scale = floatFor(x.dtype)(scaleFor(probability));
+        const args = [x, out, f32(probability), scale, u64(seed), u64(offset)] as const;
+        context.launch(dropoutKernel, rowGrid(x), args, { ...setup, constants });
+      },
+    },
+  ],
+});

@@ -1,0 +1,102 @@
+/** Decoding with DeepSeek-V2's multi-head latent attention, in the form whose projections are folded into the query. */
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { defineOperator } from "../registry/operator.js";
+import { dot, readRows, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { powerOfTwoWithin } from "../shared/sizes.js";
+import { featureExtent, plainMixture } from "./attention.js";
+import { checkPaging, forEachRun, plainSequences, splitAndMerge, storeSplit, type PagingOptions } from "./paging.js";
+import { RunningSoftmax } from "./running-softmax.js";
+
+/** All heads share one cache, whose latent part is both key and value: a tile of it is loaded once for both. */
+const latentKernel = kernel(
+  (
+    qLatent: Tensor,
+    qRotary: Tensor,
+    latents: Tensor,
+    rotaries: Tensor,
+    pageTable: Tensor,
+    lengths: Tensor,
+    parts: Tensor,
+    weights: Tensor | undefined,
+    scale: number,
+    { PAGE = 64, HEADS = 16, STEP = 16, LATENT = 512, ROTARY = 64 },
+  ) => {
+    const [tile, batch] = [t.bid(1), t.bid(2)];
+    const latentQuery = t.load(qLatent.select(0, batch), [tile, 0], [HEADS, LATENT]);
+    const rotaryQuery = t.load(qRotary.select(0, batch), [tile, 0], [HEADS, ROTARY]);
+    const softmax = new RunningSoftmax(HEADS, LATENT, floatFor(qLatent.dtype));
+    forEachRun([pageTable, lengths], PAGE, STEP, (load, isInside) => {
+      const latent = t.cast(load(latents, LATENT), qLatent.dtype);
+      const positional = t.mma(rotaryQuery, t.transpose(t.cast(load(rotaries, ROTARY), qRotary.dtype)));
+      const scores = t.mma(latentQuery, t.transpose(latent), positional) * scale;
+      softmax.add(isInside ? scores : -Infinity, () => latent);
+    });
+    storeSplit(softmax, parts, weights, [tile * HEADS, qLatent.shape[1]]);
+  },
+  { name: "latent_attention" },
+);
+
+export interface LatentAttentionOptions extends PagingOptions {
+  /** How many of the features are latent. The others are the rotary part, which only the keys have. */
+  readonly latent: number;
+  /** It has no default, since it depends on the size of a head before the projections were folded in. */
+  readonly scale: number;
+  readonly out?: Tensor;
+}
+
+/**
+ * Attention of `q`, [batch, head, feature], to one cache for all heads, [page, slot, feature]. The keys are its whole
+ * rows, and the values their first `latent` features.
+ */
+export const latentAttention = defineOperator({
+  name: "latentAttention",
+  check(check, q: Tensor, cache: Tensor, options: LatentAttentionOptions) {
+    check.options(options, ["pageTable", "lengths", "latent", "scale", "splits", "out"]);
+    const { shape, dtype } = check.input("q", q, { shape: ["batch", "head", "feature"], dtype: "float" });
+    const latent = check.number("latent", options.latent, { whole: true, min: 0, max: shape[2] });
+    return {
+      q,
+      cache: check.input("cache", cache, { shape: ["page", "slot", shape[2]], dtype: "float" }),
+      ...checkPaging(check, shape[0], options),
+      latent,
+      scale: check.number("scale", options.scale),
+      out: check.result("out", options.out, { shape: shape.with(2, latent), dtype }),
+    };
+  },
+  reference(call) {
+    const [queryAt, rowsOf] = [readRows(call.q), plainSequences(call, call.cache)];
+    writeRows(call.out, (batch, head) => {
+      const [query, rows] = [queryAt(batch, head), rowsOf(batch)];
+      const scores = rows.map((key) => call.scale * dot(query, key));
+      return plainMixture(scores, rows, call.latent);
+    });
+  },
+  implementations: [
+    {
+      name: "split-kv",
+      run(call, context) {
+        const { q, cache, latent, pageTable, lengths } = call;
+        const [[batch, heads, features], PAGE] = [q.shape, cache.shape[1]];
+        const [LATENT, ROTARY] = [latent, features - latent].map((count) => featureExtent(context, count));
+        const halves = (x: Tensor) => [x.slice(2, 0, latent), x.slice(2, latent)] as const;
+        const isCpu = context.deviceType === "cpu";
+        const HEADS = isCpu ? Math.min(heads, 64) : 16;
+        const tiling = isCpu
+          ? { STEP: powerOfTwoWithin(PAGE, 1, 64) }
+          : { STEP: 16, warps: LATENT > 128 ? 8 : 4, stages: context.deviceType === "cuda" ? 2 : 1 };
+        const space = { cpu: { STEP: [16, 64, 128] }, gpu: { STEP: [16, 32, 64], warps: [4, 8] } };
+        const tiles = cdiv(heads, HEADS);
+        const scale = floatFor(q.dtype)(call.scale * Math.LOG2E);
+        splitAndMerge(context, call, { pageSize: PAGE, blocks: batch * tiles }, (parts, weights) => {
+          const args = [...halves(q), ...halves(cache), pageTable, lengths, parts, weights, scale] as const;
+          const setup = { constants: { PAGE, HEADS, LATENT, ROTARY }, tiling, space };
+          context.launch(latentKernel, [parts.shape[0], tiles, batch], args, setup);
+        });
+      },
+    },
+  ],
+});

@@ -1,0 +1,168 @@
+/** What layer norm and RMS norm share. They differ in whether a row is first centred on its mean. */
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import type { Checks } from "../registry/checks.js";
+import type { Context } from "../registry/context.js";
+import { dot, indicesOf, readOr, readRows, sumOver, write, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { RowBlock, rowBlocks, rowGrid, rowSetup, type Pieces } from "../shared/rows.js";
+import { lastSize } from "../shared/sizes.js";
+import { mergeAxes } from "../shared/views.js";
+
+type Optional = Tensor | undefined;
+
+const DEFAULT_EPSILON = 1e-5;
+
+/** The variance is summed about the mean, since the difference of two large sums would lose it. */
+function normalize(rows: RowBlock, x: Tensor, epsilon: number, centers: boolean) {
+  const values = rows.read(x);
+  const mean = centers ? rows.sum(values) / rows.width : 0;
+  const deviation = centers ? rows.keep((piece) => (rows.isInside(piece) ? values(piece) - mean : 0)) : values;
+  const square: Pieces = (piece) => deviation(piece) ** 2;
+  const factor = t.rsqrt(rows.sum(square) / rows.width + epsilon);
+  return { mean, factor, normal: (piece: number): number => deviation(piece) * factor };
+}
+
+const forwardKernel = kernel(
+  (
+    x: Tensor,
+    weight: Optional,
+    bias: Optional,
+    out: Tensor,
+    epsilon: number,
+    { CENTERS = true, ROWS = 1, WIDTH = 1024, WHOLE = true },
+  ) => {
+    const rows = new RowBlock(x, ROWS, WIDTH, WHOLE);
+    const { normal } = normalize(rows, x, epsilon, CENTERS);
+    rows.write(out, (piece) => {
+      const scaled = weight ? normal(piece) * t.load(weight, [piece], [WIDTH]) : normal(piece);
+      return bias ? scaled + t.load(bias, [piece], [WIDTH]) : scaled;
+    });
+  },
+  { name: "norm" },
+);
+
+/** `moments` gets each row's mean and factor, for `parameterKernel`. */
+const backwardKernel = kernel(
+  (
+    dy: Tensor,
+    x: Tensor,
+    weight: Optional,
+    dx: Tensor,
+    moments: Tensor,
+    epsilon: number,
+    { CENTERS = true, ROWS = 1, WIDTH = 1024, WHOLE = true },
+  ) => {
+    const rows = new RowBlock(x, ROWS, WIDTH, WHOLE);
+    const { mean, factor, normal } = normalize(rows, x, epsilon, CENTERS);
+    const incoming = rows.read(dy);
+    const gradient = rows.keep((piece) => incoming(piece) * (weight ? t.load(weight, [piece], [WIDTH]) : 1));
+    const stretch = rows.sum((piece) => gradient(piece) * normal(piece)) / rows.width;
+    const shift = CENTERS ? rows.sum(gradient) / rows.width : 0;
+    rows.write(dx, (piece) => (gradient(piece) - shift - normal(piece) * stretch) * factor);
+    rows.store(moments, 0, t.broadcastTo(mean, [ROWS, 1]));
+    rows.store(moments, 1, factor);
+  },
+  { name: "norm_backward" },
+);
+
+/** A block sums its columns over all rows, so the result needs no atomics and is the same on every run. */
+const parameterKernel = kernel(
+  (dy: Tensor, x: Tensor, moments: Tensor, dWeight: Tensor, dBias: Optional, { ROWS = 32, WIDTH = 32 }) => {
+    const piece = t.bid(0);
+    let weighted = t.zeros([ROWS, WIDTH], moments.dtype);
+    let plain = weighted;
+    for (let block = 0; block < rowBlocks(x, ROWS); block++) {
+      const rows = new RowBlock(x, ROWS, WIDTH, false, block);
+      const gradient = rows.load(dy, piece);
+      weighted += gradient * (rows.load(x, piece) - rows.loadColumn(moments, 0)) * rows.loadColumn(moments, 1);
+      plain += gradient;
+    }
+    t.store(dWeight, [piece], t.sum(weighted, { axis: 0 }));
+    if (dBias) t.store(dBias, [piece], t.sum(plain, { axis: 0 }));
+  },
+  { name: "norm_backward_parameters" },
+);
+
+export interface NormOptions {
+  /** One factor for each column. */
+  readonly weight?: Tensor;
+  /** Is added to the variance. By default 1e-5. */
+  readonly epsilon?: number;
+}
+
+interface NormInputs {
+  readonly x: Tensor;
+  readonly weight: Optional;
+  readonly epsilon: number;
+}
+
+export interface NormCall extends NormInputs {
+  readonly bias?: Tensor;
+  readonly out: Tensor;
+}
+
+export interface NormBackwardCall extends NormInputs {
+  readonly dy: Tensor;
+  readonly out: { readonly dx: Tensor; readonly dWeight: Tensor; readonly dBias?: Tensor };
+}
+
+export function checkNormInputs(check: Checks, x: Tensor, { weight, epsilon }: NormOptions): NormInputs {
+  return {
+    x: check.input("x", x, { shape: ["...", "width"], dtype: "float" }),
+    weight: check.optional("weight", weight, { shape: [lastSize(x)], dtype: "float" }),
+    epsilon: check.number("epsilon", epsilon ?? DEFAULT_EPSILON, { min: 0 }),
+  };
+}
+
+export function launchNorm(call: NormCall, context: Context, CENTERS: boolean): void {
+  const [x, out] = mergeAxes([call.x, call.out], 1);
+  const setup = rowSetup(context, x, 2);
+  const args = [x, call.weight, call.bias, out, floatFor(x.dtype)(call.epsilon)] as const;
+  context.launch(forwardKernel, rowGrid(x), args, { ...setup, constants: { ...setup.constants, CENTERS } });
+}
+
+export function launchNormBackward(call: NormBackwardCall, context: Context, CENTERS: boolean): void {
+  const [dy, x, dx] = mergeAxes([call.dy, call.x, call.out.dx], 1);
+  const moments = context.scratch(x.shape.with(-1, 2), floatFor(x.dtype));
+  const setup = rowSetup(context, x, 4);
+  const args = [dy, x, call.weight, dx, moments, moments.dtype(call.epsilon)] as const;
+  context.launch(backwardKernel, rowGrid(x), args, { ...setup, constants: { ...setup.constants, CENTERS } });
+
+  const columns = ({ WIDTH }: { readonly WIDTH: number }): number => cdiv(lastSize(x), WIDTH);
+  context.launch(parameterKernel, columns, [dy, x, moments, call.out.dWeight, call.out.dBias], {
+    tiling: context.deviceType === "cpu" ? { ROWS: 8, WIDTH: 256 } : { ROWS: 32, WIDTH: 32, warps: 4 },
+    space: { cpu: { WIDTH: [64, 256, 1024] }, gpu: { ROWS: [32, 128], WIDTH: [16, 32, 64] } },
+  });
+}
+
+function normalizePlainly(row: number[], epsilon: number, centers: boolean): { normal: number[]; factor: number } {
+  const mean = centers ? sumOver(row.length, (i) => row[i]) / row.length : 0;
+  const factor = 1 / Math.sqrt(sumOver(row.length, (i) => (row[i] - mean) ** 2) / row.length + epsilon);
+  return { normal: row.map((value) => (value - mean) * factor), factor };
+}
+
+export function normReference({ x, weight, bias, epsilon, out }: NormCall, centers: boolean): void {
+  const [rowAt, weightAt, biasAt] = [readRows(x), readOr(weight, 1), readOr(bias, 0)];
+  writeRows(out, (...index) =>
+    normalizePlainly(rowAt(...index), epsilon, centers).normal.map((value, i) => value * weightAt(i) + biasAt(i)),
+  );
+}
+
+export function normBackwardReference({ dy, x, weight, epsilon, out }: NormBackwardCall, centers: boolean): void {
+  const [incomingAt, rowAt, weightAt, width] = [readRows(dy), readRows(x), readOr(weight, 1), lastSize(x)];
+  const rows = indicesOf(x.shape.slice(0, -1)).map((index) => ({
+    incoming: incomingAt(...index),
+    ...normalizePlainly(rowAt(...index), epsilon, centers),
+  }));
+  const gradients = rows.flatMap(({ incoming, normal, factor }) => {
+    const gradient = incoming.map((value, i) => value * weightAt(i));
+    const [stretch, shift] = [dot(gradient, normal), centers ? sumOver(width, (i) => gradient[i]) : 0];
+    return gradient.map((value, i) => (value - (shift + normal[i] * stretch) / width) * factor);
+  });
+  out.dx.copyFrom(gradients);
+  write(out.dWeight, (i) => sumOver(rows.length, (row) => rows[row].incoming[i] * rows[row].normal[i]));
+  if (out.dBias) write(out.dBias, (i) => sumOver(rows.length, (row) => rows[row].incoming[i]));
+}

@@ -1,0 +1,101 @@
+import { kernel } from "../../../compiler/language/kernel.js";
+import { bytesOf } from "../../../core/dtypes.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { defineOperator } from "../registry/operator.js";
+import { dot, readRows, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { powerOfTwoWithin } from "../shared/sizes.js";
+import { checkHeadGroups, checkScale, featureExtent, plainMixture } from "./attention.js";
+import { checkPaging, forEachRun, plainSequences, splitAndMerge, storeSplit, type PagingOptions } from "./paging.js";
+import { RunningSoftmax } from "./running-softmax.js";
+
+/** The rows of a tile are up to `HEADS` heads of queries that share their keys. */
+const pagedKernel = kernel(
+  (
+    q: Tensor,
+    keys: Tensor,
+    values: Tensor,
+    pageTable: Tensor,
+    lengths: Tensor,
+    parts: Tensor,
+    weights: Tensor | undefined,
+    scale: number,
+    { PAGE = 16, HEADS = 16, STEP = 16, D = 64, DV = 64 },
+  ) => {
+    const group = t.floorDiv(q.shape[1], keys.shape[2]);
+    const tiles = t.cdiv(group, HEADS);
+    const keyHead = t.floorDiv(t.bid(1), tiles);
+    const heads = [keyHead * group + (t.bid(1) % tiles) * HEADS, (keyHead + 1) * group];
+    const query = t.load(q.select(0, t.bid(2)).slice(0, heads[0], heads[1]), [0, 0], [HEADS, D]);
+    const softmax = new RunningSoftmax(HEADS, DV, floatFor(q.dtype));
+    // A cache may be kept in a narrower dtype than the queries.
+    forEachRun([pageTable, lengths], PAGE, STEP, (load, isInside) => {
+      const scores = t.mma(query, t.transpose(t.cast(load(keys.select(2, keyHead), D), q.dtype))) * scale;
+      softmax.add(isInside ? scores : -Infinity, () => t.cast(load(values.select(2, keyHead), DV), q.dtype));
+    });
+    storeSplit(softmax, parts, weights, heads);
+  },
+  { name: "paged_attention" },
+);
+
+export interface PagedAttentionOptions extends PagingOptions {
+  /** By default, one over the root of the number of features. */
+  readonly scale?: number;
+  readonly out?: Tensor;
+}
+
+/**
+ * Attention of one new position in each sequence, `q` of [batch, head, feature], to caches of [page, slot, head,
+ * feature]. The caches may have fewer heads, and another float dtype. An empty sequence gives 0.
+ */
+export const pagedAttention = defineOperator({
+  name: "pagedAttention",
+  check(check, q: Tensor, keys: Tensor, values: Tensor, options: PagedAttentionOptions) {
+    check.options(options, ["pageTable", "lengths", "scale", "splits", "out"]);
+    const { shape, dtype } = check.input("q", q, { shape: ["batch", "head", "feature"], dtype: "float" });
+    check.input("keys", keys, { shape: ["page", "slot", "head", shape[2]], dtype: "float" });
+    check.input("values", values, { shape: [...keys.shape.slice(0, 3), "feature"], dtype: "float" });
+    checkHeadGroups(check, shape[1], keys.shape[2]);
+    return {
+      q,
+      keys,
+      values,
+      ...checkPaging(check, shape[0], options),
+      scale: checkScale(check, options.scale, shape[2]),
+      out: check.result("out", options.out, { shape: shape.with(2, values.shape[3]), dtype }),
+    };
+  },
+  reference(call) {
+    const { q, keys, values, scale, out } = call;
+    const [queryAt, keysOf, valuesOf] = [readRows(q), plainSequences(call, keys), plainSequences(call, values)];
+    writeRows(out, (batch, head) => {
+      const keyHead = Math.floor((head * keys.shape[2]) / q.shape[1]);
+      const scores = keysOf(batch, keyHead).map((key) => scale * dot(queryAt(batch, head), key));
+      return plainMixture(scores, valuesOf(batch, keyHead), out.shape[2]);
+    });
+  },
+  implementations: [
+    {
+      name: "split-kv",
+      run(call, context) {
+        const { q, keys, values, pageTable, lengths } = call;
+        const [[batch, heads], [, PAGE, keyHeads]] = [q.shape, keys.shape];
+        const [D, DV] = [keys, values].map(({ shape }) => featureExtent(context, shape[3]));
+        const isCpu = context.deviceType === "cpu";
+        const HEADS = isCpu ? Math.min(heads / keyHeads, 16) : 16;
+        const longest = isCpu ? 128 : powerOfTwoWithin(4096 / Math.max(D, DV) / bytesOf(q.dtype.name), 16, 64);
+        const tiling = { STEP: powerOfTwoWithin(PAGE, isCpu ? 1 : 16, longest), warps: 4, stages: 2 };
+        const space = { cpu: { STEP: [16, 64, 256] }, gpu: { STEP: [16, 32, 64], warps: [2, 4], stages: [2, 3] } };
+        const tiles = keyHeads * cdiv(heads / keyHeads, HEADS);
+        const scale = floatFor(q.dtype)(call.scale * Math.LOG2E);
+        splitAndMerge(context, call, { pageSize: PAGE, blocks: batch * tiles }, (parts, weights) => {
+          const args = [q, keys, values, pageTable, lengths, parts, weights, scale] as const;
+          const setup = { constants: { PAGE, HEADS, D, DV }, tiling, space };
+          context.launch(pagedKernel, [parts.shape[0], tiles, batch], args, setup);
+        });
+      },
+    },
+  ],
+});

@@ -1,0 +1,121 @@
+/**
+ * What the decoding operators share: a cache in pages, and a sequence split among blocks whose results are then
+ * merged (Dao et al., Flash-Decoding).
+ */
+import { i32 } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import type { Checks } from "../registry/checks.js";
+import type { Context } from "../registry/context.js";
+import { read, readRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { powerOfTwoWithin } from "../shared/sizes.js";
+import { range, withAxis } from "../shared/views.js";
+import type { RunningSoftmax } from "./running-softmax.js";
+
+export interface PagingOptions {
+  /** `i32`, as [batch, page]: where each sequence's pages are in the cache. One outside the cache holds zeros. */
+  readonly pageTable: Tensor;
+  /** `i32`, as [batch]: how many positions each sequence has. What lies in its last page after those is not read. */
+  readonly lengths: Tensor;
+  /** Among how many blocks each sequence is split. By default enough to keep the device busy. */
+  readonly splits?: number;
+}
+
+export interface Paging {
+  readonly pageTable: Tensor;
+  readonly lengths: Tensor;
+  readonly splits: number | undefined;
+}
+
+const MAX_SPLITS = 128;
+/** A shorter run of positions is not worth a block. */
+const LEAST_SPLIT = 256;
+
+export function checkPaging(check: Checks, batch: number, { pageTable, lengths, splits }: PagingOptions): Paging {
+  return {
+    pageTable: check.input("pageTable", pageTable, { shape: [batch, "page"], dtype: i32 }),
+    lengths: check.input("lengths", lengths, { shape: [batch], dtype: i32 }),
+    splits: splits === undefined ? splits : check.number("splits", splits, { whole: true, min: 1, max: MAX_SPLITS }),
+  };
+}
+
+/** Loads the current positions from a cache of [page, slot, feature], with zeros past the end of the sequence. */
+export type PageLoader = (cache: Tensor, features: number) => number;
+
+/** For a kernel whose grid is [split, anything, batch]: visits this block's positions, `step` at a time. */
+export function forEachRun(
+  [pageTable, lengths]: readonly Tensor[],
+  pageSize: number,
+  step: number,
+  visit: (load: PageLoader, isInside: boolean) => void,
+): void {
+  const length = t.clamp(t.load(lengths, [t.bid(2)], []), 0, pageTable.shape[1] * pageSize);
+  const runsPerPage = t.cdiv(pageSize, step);
+  const runs = t.floorDiv(length, pageSize) * runsPerPage + t.cdiv(length % pageSize, step);
+  const share = t.cdiv(runs, t.numBlocks(0));
+  const end = Math.min(runs, (t.bid(0) + 1) * share);
+  for (let run = t.bid(0) * share; run < end; run++) {
+    const [entry, part] = [t.floorDiv(run, runsPerPage), run % runsPerPage];
+    const page = t.load(pageTable, [t.bid(2), entry], []);
+    const filled = Math.min(pageSize, length - entry * pageSize);
+    const load: PageLoader = (cache, features) =>
+      t.load(cache.select(0, page).slice(0, 0, filled), [part, 0], [step, features]);
+    visit(load, part * step + t.arange(step) < filled);
+  }
+}
+
+/** Where a block's result goes: `parts` is [split, batch, head, feature], and `weights` [split, batch, head]. */
+export function storeSplit(softmax: RunningSoftmax, parts: Tensor, weights: Tensor | undefined, heads: number[]): void {
+  const own = (x: Tensor): Tensor => x.select(0, t.bid(0)).select(0, t.bid(2)).slice(0, heads[0], heads[1]);
+  t.store(own(parts), [0, 0], softmax.result());
+  if (weights) t.store(own(weights), [0], t.reshape(softmax.logSumExp(), [-1]));
+}
+
+const mergeKernel = kernel(
+  (parts: Tensor, weights: Tensor, out: Tensor, { SPLITS = 16, WIDTH = 64 }) => {
+    const [piece, head, batch] = [t.bid(0), t.bid(1), t.bid(2)];
+    const own = (x: Tensor): Tensor => x.select(1, batch).select(1, head);
+    const logarithms = t.load(own(weights), [0], [SPLITS], { padding: -Infinity });
+    const top = t.max(logarithms);
+    const shares = Math.exp(logarithms - (top === -Infinity ? 0 : top));
+    const total = t.sum(shares);
+    const sum = t.sum(t.load(own(parts), [0, piece], [SPLITS, WIDTH]) * t.expandDims(shares, 1), { axis: 0 });
+    t.store(out.select(0, batch).select(0, head), [piece], sum * (total === 0 ? 0 : 1 / total));
+  },
+  { name: "merge_splits" },
+);
+
+/** Has `launchSplits` write its results, and merges them into `out`. It launches `blocks` blocks for each split. */
+export function splitAndMerge(
+  context: Context,
+  { pageTable, splits: asked, out }: Paging & { readonly out: Tensor },
+  { pageSize, blocks }: { readonly pageSize: number; readonly blocks: number },
+  launchSplits: (parts: Tensor, weights: Tensor | undefined) => void,
+): void {
+  const useful = Math.min(cdiv(context.processors, blocks), cdiv(pageTable.shape[1] * pageSize, LEAST_SPLIT));
+  const splits = asked ?? Math.min(useful, MAX_SPLITS);
+  if (splits <= 1) return launchSplits(withAxis(out, 0), undefined);
+
+  const parts = context.scratch([splits, ...out.shape], floatFor(out.dtype));
+  const weights = context.scratch(parts.shape.slice(0, 3), parts.dtype);
+  launchSplits(parts, weights);
+  const [batch, heads, features] = out.shape;
+  context.launch(mergeKernel, ({ WIDTH }) => [cdiv(features, WIDTH), heads, batch], [parts, weights, out], {
+    constants: { SPLITS: powerOfTwoWithin(splits, 4, MAX_SPLITS) },
+    tiling: { WIDTH: 64 },
+  });
+}
+
+/** Reads a sequence's rows from a cache of [page, slot, ...head, feature]. */
+export function plainSequences({ pageTable, lengths }: Paging, cache: Tensor) {
+  const [pageAt, lengthAt, rowAt, [pages, pageSize]] = [read(pageTable), read(lengths), readRows(cache), cache.shape];
+  return (batch: number, ...head: number[]): number[][] =>
+    range(Math.min(lengthAt(batch), pageTable.shape[1] * pageSize)).map((position) => {
+      const page = pageAt(batch, Math.floor(position / pageSize));
+      const row = rowAt(page, position % pageSize, ...head);
+      return page >= 0 && page < pages ? row : row.fill(0);
+    });
+}

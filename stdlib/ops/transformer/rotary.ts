@@ -1,0 +1,148 @@
+/** Rotary position embedding (Su et al., RoFormer). */
+import { f32, type DType } from "../../../compiler/language/dtypes.js";
+import { kernel } from "../../../compiler/language/kernel.js";
+import { showList } from "../../../runtime/checks.js";
+import type { Device } from "../../../runtime/devices/device.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import { tensor } from "../../../runtime/tensor/create.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import { BOOLEAN, Checker } from "../registry/checks.js";
+import { defineOperator } from "../registry/operator.js";
+import { coordinatesOf } from "../shared/batches.js";
+import { isSameView } from "../shared/overlap.js";
+import { read, readRows, writeRows } from "../shared/plain.js";
+import { powerOfTwoWithin } from "../shared/sizes.js";
+
+/** `PAIRS` pairs of features are turned, and the `REST` after them are copied. */
+const rotaryKernel = kernel(
+  (
+    x: Tensor,
+    cos: Tensor,
+    sin: Tensor,
+    positions: Tensor | undefined,
+    out: Tensor,
+    offset: number,
+    { PAIRS = 32, REST = 0, INTERLEAVED = false, INVERSE = false, ROWS = 16 },
+  ) => {
+    const [batch, head, tile] = coordinatesOf(t.bid(0), [x.shape[0], x.shape[1], t.cdiv(x.shape[2], ROWS)]);
+    const [from, to] = [x, out].map((each) => each.select(0, batch).select(0, head));
+    const first = tile * ROWS;
+    const rowsOf = (table: Tensor): number => {
+      if (!positions) return t.loadAt(table, [offset + first, 0], [ROWS, PAIRS]);
+      const given = t.load(positions.select(0, batch), [tile], [ROWS]);
+      return t.gather(table, [t.expandDims(given, 1) + offset, t.arange(PAIRS)]);
+    };
+    const [cosine, sine] = [rowsOf(cos), INVERSE ? -rowsOf(sin) : rowsOf(sin)];
+    const turned = ([a, b]: readonly number[]): number[] => [a * cosine - b * sine, b * cosine + a * sine];
+    if (INTERLEAVED) {
+      const [a, b] = turned(t.deinterleave(t.loadAt(from, [first, 0], [ROWS, 2 * PAIRS])));
+      t.storeAt(to, [first, 0], t.interleave(a, b));
+    } else {
+      const halves = turned([0, 1].map((half) => t.load(from, [tile, half], [ROWS, PAIRS])));
+      halves.forEach((features, half) => t.store(to, [tile, half], features));
+    }
+    if (REST > 0) t.storeAt(to, [first, 2 * PAIRS], t.loadAt(from, [first, 2 * PAIRS], [ROWS, REST]));
+  },
+  { name: "rotary" },
+);
+
+/** Each is [position, pair]. With fewer pairs than `x` has, the features after them stay as they are. */
+export interface RotaryTables {
+  readonly cos: Tensor;
+  readonly sin: Tensor;
+}
+
+export interface RotaryOptions {
+  /** Integers, as [position] or [batch, position]. By default they count from 0. One outside the tables gives zeros. */
+  readonly positions?: Tensor;
+  /** Is added to each position. */
+  readonly offset?: number;
+  /** Pairs neighbours, as GPT-J does, in place of the two halves, as Llama does. */
+  readonly interleaved?: boolean;
+  /** Turns the other way, which also gives the gradient. */
+  readonly inverse?: boolean;
+  /** It may be `x`. */
+  readonly out?: Tensor;
+}
+
+/** Turns pairs of features of `x`, which is [batch, head, position, feature], by angles that depend on the position. */
+export const rotary = defineOperator({
+  name: "rotary",
+  check(check, x: Tensor, tables: RotaryTables, options: RotaryOptions = {}) {
+    check.options(options, ["positions", "offset", "interleaved", "inverse", "out"]);
+    const { offset = 0, interleaved = false, inverse = false } = options;
+    const { shape, dtype } = check.input("x", x, { shape: ["batch", "head", "position", "feature"], dtype: "float" });
+    const cos = check.input("cos", check.options(tables, ["cos", "sin"]).cos, { shape: ["position", "pair"] });
+    const sin = check.input("sin", tables.sin, { shape: cos.shape, dtype: "float" });
+    const [tokens, [length, pairs]] = [[shape[0], shape[2]], cos.shape];
+    const positions = check.optional("positions", options.positions, { dtype: "integer" });
+    check.number("offset", offset, { whole: true, min: 0 });
+    if (pairs === 0 || 2 * pairs > shape[3] || (!positions && offset + shape[2] > length)) {
+      const problem = `cannot turn x, ${showList(shape)}, from position ${offset} with tables of ${showList(cos.shape)}`;
+      check.fail("shape-mismatch", problem, "the tables need a row for each position, and a column for each pair");
+    }
+    return {
+      x,
+      cos,
+      sin,
+      positions: positions && check.broadcasts("positions", positions, tokens).broadcastTo(tokens),
+      offset,
+      interleaved: check.oneOf("interleaved", interleaved, BOOLEAN),
+      inverse: check.oneOf("inverse", inverse, BOOLEAN),
+      out: check.result("out", options.out, { shape, dtype, inPlace: [x] }),
+    };
+  },
+  reference({ x, cos, sin, positions, offset, interleaved, inverse, out }) {
+    const [rowAt, cosAt, sinAt, positionAt] = [readRows(x), read(cos), read(sin), positions && read(positions)];
+    const [length, pairs] = cos.shape;
+    writeRows(out, (batch, head, token) => {
+      const row = rowAt(batch, head, token);
+      const position = offset + (positionAt?.(batch, token) ?? token);
+      for (let pair = 0; pair < pairs; pair++) {
+        const [i, j] = interleaved ? [2 * pair, 2 * pair + 1] : [pair, pair + pairs];
+        const isKnown = position >= 0 && position < length;
+        const [c, s] = isKnown ? [cosAt(position, pair), sinAt(position, pair) * (inverse ? -1 : 1)] : [0, 0];
+        [row[i], row[j]] = [row[i] * c - row[j] * s, row[j] * c + row[i] * s];
+      }
+      return row;
+    });
+  },
+  implementations: [
+    {
+      name: "tiled",
+      run({ x, cos, sin, positions, offset, interleaved, inverse, out }, context) {
+        const [[batch, heads, length, features], PAIRS] = [x.shape, cos.shape[1]];
+        const REST = isSameView(x, out) && x.dtype === out.dtype ? 0 : features - 2 * PAIRS;
+        const most = powerOfTwoWithin((context.deviceType === "cpu" ? 8192 : 1024) / features, 1, 128);
+        const grid = ({ ROWS }: { readonly ROWS: number }): number => batch * heads * cdiv(length, ROWS);
+        context.launch(rotaryKernel, grid, [x, cos, sin, positions, out, offset], {
+          constants: { PAIRS, REST, INTERLEAVED: interleaved, INVERSE: inverse },
+          tiling: { ROWS: length === 1 ? 1 : most, warps: length === 1 ? 1 : 4 },
+          space: { cpu: { ROWS: [16, 64, 256] }, gpu: { ROWS: [4, 16, 64], warps: [2, 4] } },
+        });
+      },
+    },
+  ],
+});
+
+export interface RotaryTableOptions {
+  /** Pair `i` turns by `base ** (-2 * i / features)` for each position. By default 10000. */
+  readonly base?: number;
+  readonly dtype?: DType<number>;
+  readonly device?: string | Device;
+}
+
+/** The usual tables for `rotary`, for `length` positions and an even number of `features`. */
+export function rotaryTables(length: number, features: number, options: RotaryTableOptions = {}): RotaryTables {
+  const check = new Checker("rotaryTables");
+  const { base = 10000, dtype = f32, device } = check.options(options, ["base", "dtype", "device"]);
+  check.number("length", length, { whole: true, min: 0 });
+  check.number("base", base, { min: Number.MIN_VALUE });
+  const pairs = check.number("half of features", features / 2, { whole: true, min: 1 });
+  const angleAt = (n: number): number => Math.floor(n / pairs) * base ** (-(n % pairs) / pairs);
+  const angles = Float64Array.from({ length: length * pairs }, (_, n) => angleAt(n));
+  const tableOf = (fn: (angle: number) => number): Tensor =>
+    tensor(angles.map(fn), { shape: [length, pairs], dtype, device });
+  return { cos: tableOf(Math.cos), sin: tableOf(Math.sin) };
+}

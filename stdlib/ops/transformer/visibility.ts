@@ -1,0 +1,52 @@
+/** Which keys a query sees. This works in kernels and on the host. */
+import * as t from "../../lang.js";
+
+/**
+ * A band: row `i` sees the columns from `i + first` to `i + last` that exist. An undefined side is open. Rows are
+ * queries and columns are keys, or in the transposed band the other way round.
+ */
+export class Band {
+  constructor(
+    private readonly first: number | undefined,
+    private readonly last: number | undefined,
+    private readonly columns: number,
+  ) {}
+
+  /** The queries are the last positions of the keys. */
+  static ofQueries(queries: number, keys: number, causal: boolean, window: number | undefined): Band {
+    const lead = keys - queries;
+    if (window === undefined) return new Band(undefined, causal ? lead : undefined, keys);
+    return new Band(lead - window + 1, causal ? lead : lead + window - 1, keys);
+  }
+
+  transposed(rows: number): Band {
+    const negated = (side: number | undefined): number | undefined => (side === undefined ? undefined : -side);
+    return new Band(negated(this.last), negated(this.first), rows);
+  }
+
+  holds(row: number, column: number): boolean {
+    const end = this.last === undefined ? this.columns : Math.min(this.columns, row + this.last + 1);
+    return column < end && (this.first === undefined || column >= row + this.first);
+  }
+
+  /** The tile of [height, width] at these tile indices. */
+  mask([i, j]: readonly number[], [height, width]: readonly number[]): boolean {
+    return this.holds(i * height + t.expandDims(t.arange(height), 1), j * width + t.arange(width));
+  }
+
+  /** Visits each tile of columns that the rows of tile `i` see. Only those that the band's edge cuts need a mask. */
+  forEachTile(i: number, [height, width]: readonly number[], visit: (j: number, isCut: boolean) => void): void {
+    const [top, bottom] = [i * height, (i + 1) * height - 1];
+    const endOf = (row: number): number =>
+      this.last === undefined ? this.columns : t.clamp(row + this.last + 1, 0, this.columns);
+    const end = t.cdiv(endOf(bottom), width);
+    let firstWhole = 0;
+    if (this.first !== undefined) {
+      firstWhole = t.clamp(t.cdiv(bottom + this.first, width), 0, end);
+      for (let j = t.floorDiv(Math.max(top + this.first, 0), width); j < firstWhole; j++) visit(j, true);
+    }
+    const endOfWhole = Math.max(firstWhole, t.floorDiv(endOf(top), width));
+    for (let j = firstWhole; j < endOfWhole; j++) visit(j, false);
+    for (let j = endOfWhole; j < end; j++) visit(j, true);
+  }
+}

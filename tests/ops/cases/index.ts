@@ -1,0 +1,5 @@
+import { BASIC_CASES } from "./basics.js";
+import { PRODUCT_CASES } from "./products.js";
+import { TRANSFORMER_CASES } from "./transformer.js";
+
+export const CASES = [...PRODUCT_CASES, ...TRANSFORMER_CASES, ...BASIC_CASES];
