@@ -31,6 +31,8 @@ export interface Source {
 /** Evaluates tiles at points, each once. It must not outlive the loop body that it is first used in. */
 export class Evaluator {
   private readonly results = new Map<Point, Map<Value, Lanes>>();
+  /** Makes equal points the same object, however they were reached. */
+  private readonly points = new Map<string, Point>();
 
   constructor(private readonly frame: Frame) {}
 
@@ -93,7 +95,10 @@ export class Evaluator {
       return op.kind === "slice" && i === op.axis ? shifted(along, op.start) : along;
     });
     const axis = point.lanes > 1 ? axes.indexOf(point.axis) : -1;
-    return this.lanes(op.source, { at, axis, lanes: axis < 0 ? 1 : point.lanes });
+    const moved = { at, axis, lanes: axis < 0 ? 1 : point.lanes };
+    const key = JSON.stringify(moved);
+    if (!this.points.has(key)) this.points.set(key, moved);
+    return this.lanes(op.source, this.points.get(key) ?? moved);
   }
 
   private take({ source, indices, axis }: TakeOp, point: Point): Vector {

@@ -112,8 +112,8 @@ export class Fusion {
 
   private unfusedCost(op: ExpressionOp): number {
     const operands = operandsOf(op).reduce((sum, operand) => sum + (this.costs.get(operand) ?? 0), 0);
-    // What is broadcast is either cheap or in memory, and mostly computed outside the inner loop.
-    return op.kind === "broadcast" ? 0 : ownCost(op) + operands;
+    // What is broadcast is in memory, unless it is cheap.
+    return op.kind === "broadcast" && operands > CHEAP ? 0 : ownCost(op) + operands;
   }
 
   private varyingArguments({ args }: MapOp): Value[] {

@@ -162,7 +162,7 @@ function streamingCondition(frame: Frame, op: StoreOp, window: Window): string {
   if (!frame.processor.isX86 || !window.isContiguous || rowBytes % CACHE_LINE !== 0 || interferes) return "false";
   const bytes = op.axes.reduce<Index>((product, { size }) => f.multiply(product, frame.index(size)), bytesOf(dtype));
   const lowBits = window.view.strides
-    .filter((stride) => typeof stride === "string")
+    .filter((_, axis) => axis !== innerAxis(shape))
     .map((stride) => f.multiply(stride, bytesOf(dtype)))
     .reduce((a, b) => f.value(`or i64 ${a}, ${b}`), f.value(`ptrtoint ptr ${window.view.pointer} to i64`));
   frame.streams = true;

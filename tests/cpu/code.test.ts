@@ -86,6 +86,19 @@ describe.runIf(withLlvm())("generated code", () => {
     expect(lines(matmul, dtypes, { BM: 960, BN: 1024, BK: 1024 })).toBeLessThan(1.2 * lines(matmul, dtypes, {}));
   });
 
+  test("a chain in which each link reads the last one twice takes linear time and space", () => {
+    const chain = kernel((x, { LINKS = 1 }) => {
+      let [a, b] = [t.load(x, [0, 0], [2, 16]), t.load(x, [1, 0], [2, 16])];
+      for (const _ of Array.from({ length: LINKS })) {
+        a = t.broadcastTo(t.slice(a, 0, 0, 1), [2, 16]) - t.broadcastTo(t.slice(a, 0, 1, 2), [2, 16]);
+        b = b - t.reshape(Math.abs(t.reshape(b, [2, 1, 16])), [2, 16]);
+      }
+      t.store(x, [2, 0], a + b);
+    });
+    const lines = (LINKS) => count(generate(chain, AVX512, [f32], { constants: { LINKS } }).code, /\n/);
+    expect(lines(40)).toBeLessThan(2 * lines(20));
+  });
+
   test("an accumulator under a branch has one buffer", () => {
     const [acc, a, b] = [96 * 128 * 4, 96 * 64 * 4, 64 * 128 * 4];
     // Each operand has room for its padded copy, and b for its panels.

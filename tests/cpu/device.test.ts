@@ -139,6 +139,18 @@ describe.runIf(withLlvm())("launches in the background", () => {
   });
 });
 
+test.runIf(withLlvm())("a large output whose rows overlap is not streamed as if they were aligned", () => {
+  const memory = new Float32Array(4096 + 16);
+  const skip = Number(-tensor(memory, { device }).address & 63n) / 4;
+  const out = tensor(memory.subarray(skip), { shape: [2048, 2048], strides: [1, 1], device });
+  launch(
+    kernel((x) => t.store(x, [0, 0], t.full([4, 64], 1, x.dtype))),
+    [1],
+    [out],
+  );
+  expect(memory.reduce((a, b) => a + b)).toBe(67);
+});
+
 test.runIf(withLlvm()).each([0, 1])(
   "an output large enough to be streamed is right, %i elements off a line",
   (skip) => {
