@@ -16,6 +16,8 @@ import { Captured, describe, shapeText, Tile, type Builtin, type Condition, type
 /** Ends an attempt to run a loop wholly at compile time. */
 export const NOT_FOLDABLE = new Error("the loop is needed at run time");
 
+const CONSTANT_HINT = "make it a constant of the kernel, in its last parameter: (x, out, { BLOCK = 1024 }) => ...";
+
 /** Code that was evaluated apart from what surrounds it. */
 export interface Isolated<T> {
   readonly ops: Op[];
@@ -81,12 +83,9 @@ export class Tracer extends TileBuilder {
     throw new Fault(code, message, this.span, { hint }, true);
   }
 
-  needsConstant(what: string, term: Term): never {
-    this.failUnlessUnrolled(
-      "not-constant",
-      `${what} must be known at compile time, but is ${describe(term)} that is known only at run time`,
-      "make it a constant of the kernel, in its last parameter: (x, out, { BLOCK = 1024 }) => ...",
-    );
+  needsConstant(what: string, term: Term, hint = CONSTANT_HINT): never {
+    const message = `${what} must be known at compile time, but is ${describe(term)} that is known only at run time`;
+    this.failUnlessUnrolled("not-constant", message, hint);
   }
 
   step(count = 1): void {

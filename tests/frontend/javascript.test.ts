@@ -254,6 +254,14 @@ describe("objects, arrays and closures", () =>
         typeof o.none === "undefined",
       ];
     },
+    "calls that minifiers merge": (a, b) => {
+      let n = 0;
+      const count = (word: string) => (n += word.length);
+      if (a > 1) count("many");
+      else if (a > 0) count("one");
+      else count("nothing");
+      return [n, (a > b ? Math.min : Math.max)(a, b)];
+    },
     recursion: (a) => {
       const power = function raise(x: number, n: number): number {
         return n === 0 ? 1 : x * raise(x, n - 1);

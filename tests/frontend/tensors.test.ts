@@ -80,6 +80,11 @@ test("an index too wide for the launch stays outside the tensor", () => {
   expect(evaluated((x) => read(x, 2 ** 32), onRef([5, 6]))).toEqual([-1, -1, -1]);
 });
 
+test("a tile of one element is an index", () => {
+  const lookUp = (x: Tensor, at: Tensor) => t.load(x, [t.load(at, [0], [1])], [2]);
+  expect(evaluated(lookUp, onRef([1, 2, 3, 4]), onRef([1], i32))).toEqual([3, 4]);
+});
+
 test("an absent argument is a constant", () => {
   const biased = (x: Tensor, bias?: Tensor) => t.load(x, [0], [2]) + (bias ? t.load(bias, [0], [2]) : 0);
   expect(evaluated(biased, onRef([1, 2]), undefined)).toEqual([1, 2]);

@@ -9,7 +9,7 @@ import type { Tracer } from "../tracer.js";
 import { badArgument, integerArgument, numberArgument } from "../values/arguments.js";
 import { definite, dtypeOf, unpinned, valueOf } from "../values/convert.js";
 import { itemsOf, keysOf } from "../values/objects.js";
-import { Captured, isArray, isCallable, isRunTime, LocalObject, Optional, Tile } from "../values/terms.js";
+import { Captured, isArray, isCallable, isRunTime, LocalObject, Tile } from "../values/terms.js";
 import type { Implementation, Term } from "../values/terms.js";
 import { defineBuiltin } from "./define.js";
 
@@ -20,7 +20,6 @@ const joined = (items: readonly Parts[], separator: string): Parts =>
 
 /** Shows arrays and objects as Node does, to its depth. */
 function shown(t: Tracer, term: Term, depth: number): Parts {
-  if (term instanceof Optional) t.needsConstant("whether a printed value is present", term);
   const value = definite(t, term);
   if (!(value instanceof LocalObject || value instanceof Captured) || isCallable(value)) return textParts(t, value);
   if (depth > 2) return [isArray(value) ? "[Array]" : "[Object]"];
@@ -47,7 +46,8 @@ export const print: Implementation = (t, args) => {
 
 function messageOf(t: Tracer, term: Term): string | undefined {
   const parts = term === undefined ? [] : textParts(t, term);
-  if (parts.some((part) => typeof part !== "string")) t.needsConstant(`the message of ${t.callee}()`, term);
+  if (parts.some((part) => typeof part !== "string"))
+    t.needsConstant(`the message of ${t.callee}()`, term, "print run-time values with console.log");
   return parts.join("") || undefined;
 }
 
@@ -63,7 +63,8 @@ export const staticAssert = defineBuiltin<(condition: unknown, message?: string)
   "staticAssert",
   (t, [term, text]) => {
     const condition = truth(t, term);
-    if (condition instanceof Tile) t.needsConstant("the condition of staticAssert()", condition);
+    if (condition instanceof Tile)
+      t.needsConstant("the condition of staticAssert()", condition, "use t.assert for a check at run time");
     if (condition) return undefined;
     t.fail(
       "static-assert",

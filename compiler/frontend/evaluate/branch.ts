@@ -1,5 +1,5 @@
 /** Choices made at run time. */
-import type { Op, Value } from "../../ir/tile.js";
+import { elementCount, type Op, type Value } from "../../ir/tile.js";
 import { blocksOf, hasEffect } from "../../ir/walk.js";
 import { isPrimitive } from "../../ops/index.js";
 import type { Tracer } from "../tracer.js";
@@ -22,7 +22,9 @@ export function checkScalar(t: Tracer, condition: Condition, construct: string):
   t.fail(
     "tile-condition",
     `${construct} needs a scalar condition, but this is ${describe(condition)}`,
-    "choose element by element with `condition ? a : b`, or reduce the mask with t.any or t.all",
+    elementCount(condition.shape) === 1
+      ? "make its one element a scalar with t.reshape(x, []), or load it with the shape []"
+      : "choose element by element with `condition ? a : b`, or reduce the mask with t.any or t.all",
   );
 }
 

@@ -6,7 +6,17 @@ import type { Tracer } from "../tracer.js";
 import { definite, dtypeOf, numeric } from "../values/convert.js";
 import { itemsOf, newArray } from "../values/objects.js";
 import { complement, negate, not, toNumber } from "../values/operators.js";
-import { Closure, isCallable, isNullish, isPrimitive, isRunTime, Optional, Text, Tile } from "../values/terms.js";
+import {
+  Closure,
+  Conflict,
+  isCallable,
+  isNullish,
+  isPrimitive,
+  isRunTime,
+  Optional,
+  Text,
+  Tile,
+} from "../values/terms.js";
 import type { Condition, Term } from "../values/terms.js";
 import { applyBinary, joinText, textParts } from "./binary.js";
 import { branch, choose, findOp, truth } from "./branch.js";
@@ -38,7 +48,8 @@ export const evaluateObject = (t: Tracer, scope: Scope, { object }: Tree.Member)
   object.kind === "super" ? readVariable(t, scope, "this") : evaluate(t, scope, object);
 
 function shorts(t: Tracer, term: Term, optional: boolean): boolean {
-  if (optional && term instanceof Optional) t.needsConstant("whether the left of `?.` is present", term);
+  if (optional && term instanceof Optional)
+    t.needsConstant("whether the left of `?.` is present", term, "test it with `if`");
   return term === SHORTED || (optional && isNullish(term));
 }
 
@@ -47,6 +58,39 @@ function memberOf(t: Tracer, scope: Scope, node: Tree.Member, object: Term): Ter
   const key = evaluate(t, scope, node.key);
   at(t, scope, node);
   return node.object.kind === "super" ? superMember(t, scope, key) : getMember(t, object, key);
+}
+
+/** Gives up a choice whose sides have no common form. */
+const UNMERGEABLE = new Error("the sides of the choice do not merge");
+
+/**
+ * Evaluates the operands of a call, after those in `terms`, and then makes the call. Minifiers turn
+ * `if (c) f("a"); else f("b")` into `f(c ? "a" : "b")`, so a choice that cannot be merged takes the call into its sides.
+ */
+function withOperands(
+  t: Tracer,
+  scope: Scope,
+  nodes: readonly Tree.Item[],
+  terms: Term[],
+  use: (terms: Term[]) => Term,
+): Term {
+  const position = nodes.findIndex(({ kind }) => kind === "conditional");
+  if (position < 0) return use([...terms, ...evaluateItems(t, scope, nodes)]);
+  const before = [...terms, ...evaluateItems(t, scope, nodes.slice(0, position))];
+  const [choice, rest] = [nodes[position] as Tree.Conditional, nodes.slice(position + 1)];
+  const condition = evaluateCondition(t, scope, choice.test);
+  let chosen: Term;
+  try {
+    t.attempt(() => {
+      chosen = evaluateSides(t, scope, choice, condition, evaluate);
+      if (chosen instanceof Conflict) throw UNMERGEABLE;
+    });
+  } catch (error) {
+    if (error !== UNMERGEABLE) throw error;
+    const side = (node: Tree.Expression) => (): Term => withOperands(t, scope, [node, ...rest], before, use);
+    return branch(t, condition, side(choice.then), side(choice.otherwise));
+  }
+  return withOperands(t, scope, rest, [...before, chosen], use);
 }
 
 /** `onCall` is told when the arguments are ready. */
@@ -61,16 +105,19 @@ function evaluateCall(t: Tracer, scope: Scope, node: Tree.Call, onCall?: () => v
     );
   }
   const self = callee.kind === "member" ? evaluateObject(t, scope, callee) : undefined;
+  const makeCall = ([fn, ...args]: Term[]): Term => {
+    at(t, scope, node);
+    onCall?.();
+    return call(t, fn, args, self);
+  };
+  if (callee.kind === "conditional" && !node.optional)
+    return withOperands(t, scope, [callee, ...node.args], [], makeCall);
   const fn = callee.kind === "member" ? memberOf(t, scope, callee, self) : evaluate(t, scope, callee);
-  if (shorts(t, fn, node.optional)) return SHORTED;
-  const args = evaluateItems(t, scope, node.args);
-  at(t, scope, node);
-  onCall?.();
-  return call(t, fn, args, self);
+  return shorts(t, fn, node.optional) ? SHORTED : withOperands(t, scope, node.args, [fn], makeCall);
 }
 
 function typeName(t: Tracer, term: Term): string {
-  if (term instanceof Optional) t.needsConstant("the operand of `typeof`", term);
+  if (term instanceof Optional) t.needsConstant("the operand of `typeof`", term, "compare it with undefined");
   const value = term === UNDECLARED ? undefined : definite(t, term);
   if (isRunTime(value)) return dtypeOf(value) === "bool" ? "boolean" : "number";
   return value instanceof Text ? "string" : isCallable(value) ? "function" : typeof value;
@@ -133,7 +180,10 @@ function elementwiseCall(t: Tracer, scope: Scope, conditional: Tree.Conditional,
 type Evaluator = (t: Tracer, scope: Scope, node: Tree.Expression) => Term;
 
 function evaluateConditional(t: Tracer, scope: Scope, node: Tree.Conditional, side: Evaluator): Term {
-  const condition = evaluateCondition(t, scope, node.test);
+  return evaluateSides(t, scope, node, evaluateCondition(t, scope, node.test), side);
+}
+
+function evaluateSides(t: Tracer, scope: Scope, node: Tree.Conditional, condition: Condition, side: Evaluator): Term {
   const { then, otherwise } = node;
   at(t, scope, node);
   const byTile = condition instanceof Tile && condition.shape.length > 0;

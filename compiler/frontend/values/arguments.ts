@@ -1,6 +1,6 @@
 /** Checks the arguments of a built-in. `what` names the argument, as in "the shape". */
 import { isInteger, type DTypeName } from "../../../core/dtypes.js";
-import type { Shape, Value } from "../../ir/tile.js";
+import { elementCount, type Shape, type Value } from "../../ir/tile.js";
 import { isDType } from "../../language/dtypes.js";
 import type { Tracer } from "../tracer.js";
 import { convert, definite, dtypeOf, numeric, splat, unpinned } from "./convert.js";
@@ -126,7 +126,8 @@ export function indexArgument(t: Tracer, term: Term, what: string, dtype: "i32" 
   return t.cast(value, dtype);
 }
 
+/** A tile of one element serves too. */
 export function scalarIndexArgument(t: Tracer, term: Term, what: string): Value {
-  if (shapeOf(numberArgument(t, term, what)).length === 0) return indexArgument(t, term, what);
+  if (elementCount(shapeOf(numberArgument(t, term, what))) === 1) return t.reshape(indexArgument(t, term, what), []);
   return badArgument(t, what, "a scalar", term, "to index with tiles, use t.gather and t.scatter");
 }

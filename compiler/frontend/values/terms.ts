@@ -187,7 +187,7 @@ export function describe(term: Term): string {
   if (term instanceof Tile) return typeText(term);
   if (term instanceof Quotient) return `${typeText({ dtype: "f32", shape: shapeOf(term) })} (a quotient)`;
   if (term instanceof Optional) return `${describe(term.term)} or ${term.missing}`;
-  if (term instanceof Text) return "a string with run-time values";
+  if (term instanceof Text) return "a string";
   if (term instanceof Handle) return term.describe();
   if (term instanceof Conflict) return "a value that differs between paths";
   return isCallable(term) ? "a function" : isArray(term) ? "an array" : "an object";
