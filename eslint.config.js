@@ -11,7 +11,6 @@ export default defineConfig(
     plugins: { tilec: { rules: { "import-arrows": importArrows } } },
     rules: {
       "tilec/import-arrows": "error",
-      eqeqeq: ["error", "smart"],
       "prefer-const": ["error", { destructuring: "all" }],
       "no-undef": "off",
       "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
@@ -21,12 +20,12 @@ export default defineConfig(
     // Tests of the language hold code that is odd on purpose.
     files: ["tests/**"],
     rules: {
-      eqeqeq: "off",
       "no-constant-condition": "off",
       "no-fallthrough": "off",
       "no-var": "off",
       "@typescript-eslint/no-explicit-any": "off",
       "@typescript-eslint/no-unused-expressions": "off",
+      "@typescript-eslint/no-unsafe-function-type": "off",
     },
   },
 );

@@ -10,11 +10,12 @@ import { displayPath } from "./format.js";
 /** By name, since one from the module hooks' thread arrives as a copy. */
 const isTilecError = (error: Error): error is TilecError => error.name === "TilecError";
 
-/** The innermost call that is in neither Node nor tilec. */
+/** The innermost call that is in neither Node nor tilec nor another package. */
 function userFrame({ stack = "" }: Error): string | undefined {
   for (const [, place, position] of stack.matchAll(/^ +at (?:async )?(?:[^(\n]*\()?(.+?)(:\d+:\d+)\)?$/gm)) {
     const path = place.startsWith("file:") ? fileURLToPath(place) : place;
-    if (isAbsolute(path) && !isOwnFile(path)) return displayPath(path) + position;
+    if (isAbsolute(path) && !isOwnFile(path) && !/[\\/]node_modules[\\/]/.test(path))
+      return displayPath(path) + position;
   }
   return undefined;
 }

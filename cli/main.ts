@@ -27,10 +27,11 @@ const program = new Command("tilec")
   .version(packageVersion());
 
 /** A command that compiles the kernels that a file exports. */
-function kernelCommand(name: string): Command {
+function kernelCommand(name: string, file = "<file>"): Command {
   const command = program
     .command(name)
-    .argument("<file>", "a TypeScript or JavaScript file that exports kernels")
+    .usage("[options] <file>")
+    .argument(file, "a TypeScript or JavaScript file that exports kernels")
     .option("-k, --kernel <name>", "only this kernel")
     .option(
       "-t, --target <target>",
@@ -43,8 +44,8 @@ function kernelCommand(name: string): Command {
     .option("--stages <count>", "loop trips whose loads are in flight at once", wholeNumber)
     .option("--fast-math", "allow approximate division, and flushing subnormals");
   command.optionsGroup("Assumptions:");
-  for (const { flag, text } of Object.values(ASSUMPTIONS)) command.option(flag, `do not assume that ${text}`);
-  return command.option("--no-aligned", "assume no alignment at all").optionsGroup("Output:");
+  for (const { flag, text } of Object.values(ASSUMPTIONS)) command.option(flag, `drop: ${text}`);
+  return command.option("--no-aligned", "drop all three on alignment").optionsGroup("Output:");
 }
 
 const deviceOption = () => new Option("-d, --device <device>", "such as cuda:0, cpu, ref or sim:sm_80");
@@ -68,12 +69,14 @@ program
     (await import("./commands/run.js")).run(file, args, flags),
   );
 
-kernelCommand("inspect")
+kernelCommand("inspect", "[file]")
   .description("show what a file's kernels cost: registers, shared memory, occupancy, accesses")
   .addOption(new Option("--json", "for tools").conflicts("html"))
   .option("--html [path]", "one page, with the source linked to each stage's code, and the layouts drawn")
   .option("-o, --output <path>", "write to a file")
-  .action(async (file: string, flags: InspectFlags) => (await import("./commands/inspect.js")).inspect(file, flags));
+  .action(async (file: string | undefined, flags: InspectFlags) =>
+    (await import("./commands/inspect.js")).inspect(file, flags),
+  );
 
 program
   .command("tune")

@@ -1,6 +1,7 @@
 import { mkdirSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { TilecError } from "../core/errors.js";
+import { isScriptName } from "./loader/index.js";
 
 /** Runs something that writes at `path`, and turns the system's refusal into a clear error. */
 export function writing<Result>(path: string, write: () => Result): Result {
@@ -17,6 +18,11 @@ export function writing<Result>(path: string, write: () => Result): Result {
 
 /** Writes a file that the user asked for, and the folders above it. */
 export function writeOutput(path: string, content: string | Uint8Array): void {
+  if (isScriptName(path)) {
+    throw new TilecError("bad-output", `the output would go to ${path}, which is the name of a script`, {
+      hint: "give it another ending",
+    });
+  }
   writing(path, () => {
     mkdirSync(dirname(path), { recursive: true });
     writeFileSync(path, content);

@@ -56,5 +56,8 @@ let typescript: typeof TypeScript | undefined;
 
 /** The TypeScript compiler's API. `use` only says which of its bytecode to have ready. */
 export function loadTypeScript(use: "parser" | "checker" = "parser"): typeof TypeScript {
-  return (typescript ??= requireWithCodeCache(ownRequire().resolve("typescript"), `typescript-${use}`));
+  return (typescript ??= requireWithCodeCache<typeof TypeScript>(
+    ownRequire().resolve("typescript"),
+    `typescript-${use}`,
+  ));
 }

@@ -6,6 +6,7 @@ import { reportPage } from "../inspect/html.js";
 import { inspectJob, REPORT_VERSION } from "../inspect/report.js";
 import { reportText } from "../inspect/text.js";
 import { loadJobs, type KernelFlags } from "../kernels/jobs.js";
+import { takeBackScript } from "../loader/index.js";
 import { writeOutput } from "../output.js";
 
 export interface InspectFlags extends KernelFlags {
@@ -16,8 +17,9 @@ export interface InspectFlags extends KernelFlags {
   readonly output?: string;
 }
 
-export async function inspect(file: string, flags: InspectFlags): Promise<void> {
-  const { target: targets = [DEFAULT_TARGET], json, html, output } = flags;
+export async function inspect(operand: string | undefined, flags: InspectFlags): Promise<void> {
+  const { target: targets = [DEFAULT_TARGET], json, output } = flags;
+  const { file, path: html } = operand ? { file: operand, path: flags.html } : takeBackScript(flags.html, []);
   for (const target of targets) findTarget(target);
   const jobs = await loadJobs(file, flags);
   const inspections = jobs.flatMap((job) => targets.map((target) => inspectJob(job, target)));

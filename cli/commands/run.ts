@@ -2,7 +2,7 @@
 import { basename, extname } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { getDevice } from "../../runtime/devices/registry.js";
-import { checkScriptPath, isScriptName, openUserModule } from "../loader/index.js";
+import { checkScriptPath, openUserModule, takeBackScript } from "../loader/index.js";
 import { writeOutput } from "../output.js";
 
 export interface RunFlags {
@@ -35,14 +35,11 @@ function startTrace(path: string, device: string): void {
 }
 
 export async function run(first: string | undefined, rest: string[], { device, syncTrace }: RunFlags): Promise<void> {
-  // In `tilec run --sync-trace script.ts`, what follows the flag is the script.
-  const tookScript = typeof syncTrace === "string" && isScriptName(syncTrace);
-  const [file, ...args] = [...(tookScript ? [syncTrace] : []), ...(first === undefined ? [] : [first]), ...rest];
-  if (file === undefined) throw new TilecError("file-not-found", "name the script to run", { hint: "tilec run FILE" });
-  if (syncTrace === undefined) return runScript(file, args, device);
+  const { file, args, path } = takeBackScript(syncTrace, [first, ...rest]);
+  if (path === undefined) return runScript(file, args, device);
 
   const traced = device ?? (process.env.TILEC_DEVICE || TRACING_DEVICE);
   checkScriptPath(file);
-  startTrace(tookScript || syncTrace === true ? `${basename(file, extname(file))}.trace.json` : syncTrace, traced);
+  startTrace(path === true ? `${basename(file, extname(file))}.trace.json` : path, traced);
   return runScript(file, args, traced);
 }

@@ -10,7 +10,7 @@ import { TilecError } from "../../core/errors.js";
 import { findTool, LLVM_VERSIONS, managedPrefix, OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
 
 export interface SetupOptions {
-  /** Also clang and lld, which AMD code objects and the emulated AMD and Metal devices need. */
+  /** Also clang, which the emulated AMD and Metal devices need, and lld, which the tests compare with. */
   readonly all?: boolean;
   readonly yes?: boolean;
   readonly dryRun?: boolean;
@@ -112,8 +112,9 @@ export async function setup(options: SetupOptions): Promise<void> {
     const library = llvmCandidates().find((path) => !unusable.has(path));
     if (library && (!all || hasTools())) return console.log(`LLVM is installed, at ${library}.`);
   }
-  const reason = installers.length > 0 ? "the commands above did not install it" : "no known package manager was found";
-  throw new TilecError("setup-failed", `LLVM ${OLDEST_LLVM} or later could not be set up: ${reason}`, {
-    hint: "install micromamba and run this again, or install LLVM yourself and set TILEC_LLVM to its shared library",
+  const wanted = all ? `LLVM ${OLDEST_LLVM} or later with clang and lld` : `LLVM ${OLDEST_LLVM} or later`;
+  const reason = installers.length > 0 ? "it is still missing" : "no known package manager was found";
+  throw new TilecError("setup-failed", `${wanted} could not be set up: ${reason}`, {
+    hint: "install micromamba and run this again, or install it yourself; `tilec doctor` shows what is found",
   });
 }

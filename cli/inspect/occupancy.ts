@@ -42,6 +42,7 @@ const MULTIPROCESSORS: Readonly<Record<string, Multiprocessor | undefined>> = {
   sm_80: nvidia(64, 32, 164),
   sm_86: nvidia(48, 16, 100),
   sm_87: nvidia(48, 16, 164),
+  sm_88: nvidia(48, 16, 100),
   sm_89: nvidia(48, 24, 100),
   sm_90: nvidia(64, 32, 228),
   sm_100: nvidia(64, 32, 228),

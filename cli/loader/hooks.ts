@@ -67,7 +67,9 @@ export const resolve: ResolveHook = async (specifier, context, next) => {
   if (OWN_MODULE.test(specifier)) return next(specifier, { ...context, parentURL: import.meta.url });
   const importer = context.parentURL?.startsWith("file:") ? fileURLToPath(context.parentURL) : undefined;
   try {
-    return await next(specifier, context);
+    const resolved = await next(specifier, context);
+    // TypeScript needs no `with { type: "json" }`.
+    return resolved.format === "json" ? { ...resolved, importAttributes: { type: "json" } } : resolved;
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (!importer || (code !== "ERR_MODULE_NOT_FOUND" && code !== "ERR_UNSUPPORTED_DIR_IMPORT")) throw error;

@@ -31,6 +31,13 @@ export function checkScriptPath(file: string): string {
   return realpathSync(file);
 }
 
+type Import = (url: string) => Promise<Record<string, unknown>>;
+
+/** Node would take a process with nothing left to do for one that has succeeded. */
+function reportUnsettled(): never {
+  throw new Error("a top-level await waits for something that can no longer happen");
+}
+
 /** The file is being transpiled on another thread from now on, so other work is best done before `load`. */
 export function openUserModule(file: string): UserModule {
   const path = checkScriptPath(file);
@@ -38,9 +45,20 @@ export function openUserModule(file: string): UserModule {
   register(pathToFileURL(join(packageRoot(), "dist", "hooks.js")), { data: url });
   return {
     path,
-    load() {
+    async load() {
       process.setSourceMapsEnabled(true);
-      return requireDependency<(url: string) => Promise<Record<string, unknown>>>("./cli/loader/import.cjs")(url);
+      process.once("beforeExit", reportUnsettled);
+      const exports = await requireDependency<Import>("./cli/loader/import.cjs")(url);
+      process.off("beforeExit", reportUnsettled);
+      return exports;
     },
   };
+}
+
+/** In `tilec run --sync-trace script.ts`, the parser takes the script for the flag's optional path. */
+export function takeBackScript(path: string | true | undefined, operands: readonly (string | undefined)[]) {
+  const isScript = typeof path === "string" && isScriptName(path);
+  const [file, ...args] = [isScript ? path : undefined, ...operands].filter((operand) => operand !== undefined);
+  if (file === undefined) throw new TilecError("file-not-found", "no file was named", { hint: "see `tilec --help`" });
+  return { file, args, path: isScript ? (true as const) : path };
 }

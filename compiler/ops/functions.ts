@@ -20,7 +20,7 @@ const roundedQuotient = (direction: bigint): ElementOp => ({
   },
 });
 
-const TWO_OVER_ROOT_PI_MINUS_ONE = 0.12837916709551257;
+const TWO_OVER_ROOT_PI_MINUS_ONE = 0.12837916709551256;
 
 /** The Taylor series below 1, and above it the continued fraction of `1 - erf`. Both start from their small end. */
 function erf(x: number): number {

@@ -17,6 +17,7 @@ const cwd = scratchFolder({
   "add.ts": `${ADD}launch(add, [1], [x, x, out]);\nconsole.log(getDevice().name, out.toArray().join(), process.argv.slice(2));`,
   "wrong.ts": `${ADD}launch(add, [1], [x, "two", out]);`,
   "late.ts": `setTimeout(() => {\n  throw new RangeError("too late");\n});`,
+  "stuck.ts": `await new Promise(() => {});`,
   "status.ts": `process.exitCode = 7;`,
   "tuned.ts": `${ADD}launch(autotune(add, { space: { BLOCK: [128, 256] } }), ({ BLOCK }) => [cdiv(3, BLOCK)], [x, x, out]);`,
   "softmax.ts": `import { launch, zeros } from "tilec";
@@ -24,7 +25,8 @@ import { softmax } from ${example("softmax.js")};
 launch(softmax, [1], [zeros([1, 4096]), zeros([1, 4096])]);`,
   "project/tsconfig.json": `{ "compilerOptions": { "paths": { "@/*": ["./source/*"] } } }`,
   "project/source/answer.ts": `export enum Answer { Right = 42 }`,
-  "project/main.ts": `import { Answer } from "@/answer";\nconsole.log(Answer.Right, import.meta.url.endsWith("/main.ts"));`,
+  "project/data.json": "1",
+  "project/main.ts": `import { Answer } from "@/answer";\nimport data from "./data.json";\nconsole.log(Answer.Right + data, import.meta.url.endsWith("/main.ts"));`,
 });
 const llvm = available("LLVM", hasLlvm());
 
@@ -39,7 +41,7 @@ describe.concurrent("tilec run", () => {
   });
 
   it("follows the project's tsconfig.json", async () => {
-    expect(await succeeds(tilec(["run", "project/main.ts"], { cwd }))).toBe("42 true\n");
+    expect(await succeeds(tilec(["run", "project/main.ts"], { cwd }))).toBe("43 true\n");
   });
 
   it("keeps the script's exit status", async () => {
@@ -49,6 +51,7 @@ describe.concurrent("tilec run", () => {
   it.each([
     ["wrong.ts --device ref", /bad-argument[^]*--> wrong.ts:4:1/],
     ["late.ts", /RangeError: too late\n {2}--> late.ts:2:9/],
+    ["stuck.ts", /top-level await/],
     ["add.ts --device gpu", /unknown-device[^]*ref/],
     ["add.ts --device ref --sync-trace", /needs the PTX simulator/],
   ])("explains the mistake in: %s", async (line, pattern) => {

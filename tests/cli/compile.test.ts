@@ -106,6 +106,7 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec compile", () => {
     ["two.ts -D WIDTH=3", /WIDTH/],
     ["two.ts -o one.ptx", /bad-output[^]*--kernel/],
     ["two.ts -k fill -o two.ts/x.ptx", /cannot-write/],
+    ["two.ts -k fill -o two.ts", /bad-output.*name of a script/],
     ["empty.ts", /no-kernels/],
     ["broken.ts", /syntax-error[^]*broken.ts:1:26/],
     ["imports.ts", /imports.ts imports ".\/absent.js", which was not found/],

@@ -47,7 +47,7 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec inspect", () => {
     async () => {
       const source = readFileSync("examples/matmul.ts", "utf8").replace("warps: 4", `name: ${JSON.stringify(MARKUP)}`);
       const cwd = scratchFolder({ "<b>.ts": `${source}// ${MARKUP}\n` });
-      await succeeds(tilec(["inspect", "<b>.ts", "-D", "BM=64", "-D", "BN=64", "--html", "page.html"], { cwd }));
+      await succeeds(tilec(["inspect", "-D", "BM=64", "-D", "BN=64", "--html", "<b>.ts", "-o", "page.html"], { cwd }));
 
       const browser = await launchBrowser();
       try {

@@ -47,6 +47,6 @@ export async function fails(run: Promise<Finished>): Promise<string> {
   const { status, stdout, stderr } = await run;
   expect({ status, stdout }, stderr).toEqual({ status: 1, stdout: "" });
   expect(stderr.match(/^error/gm), stderr).toHaveLength(1);
-  expect(stderr).not.toMatch(/^\s+at |node:internal|Node\.js v/m);
+  expect(stderr).not.toMatch(/^\s+at |node:internal|node_modules|Node\.js v/m);
   return stderr;
 }

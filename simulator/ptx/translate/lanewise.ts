@@ -118,7 +118,7 @@ export function laneLoop(
       }
       ${each(outputs.filter(isPredicate), ({ row }) => `words[${row}] = ${row}Lanes;`)}
     };`;
-  // eslint-disable-next-line @typescript-eslint/no-implied-eval -- made from decoded opcodes only, never from operands
+  // The source is made from decoded opcodes only, never from operands.
   const build = new Function("formats", "encodeFloat", ...outputs.map(({ compute }) => compute), source);
   return (build as (...scope: unknown[]) => Loop)(formats, encodeFloat, ...results.map(([, compute]) => compute));
 }
