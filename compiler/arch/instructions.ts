@@ -1,6 +1,6 @@
 /** The operations of `tilec/arch` in the tile IR, with their compile-time attributes. */
 import type { DTypeName } from "../../core/dtypes.js";
-import type { ArchOp, Block, Shape, TensorRef, TiledAxis, Value } from "../ir/tile.js";
+import type { ArchOp, Block, LoadOp, Shape, Value } from "../ir/tile.js";
 import { walk } from "../ir/walk.js";
 import type { Slot } from "../signature.js";
 
@@ -91,13 +91,12 @@ export function pieceOf({ instruction, args }: ArchOp, i = 0): { piece: Piece; i
 /** An operation's arguments after those of its pieces. */
 export const plainArguments = ({ instruction, args }: ArchOp): Value[] => args.slice(instruction.pieces?.length ?? 0);
 
-export function tensorTileOf(
-  { args }: ArchOp,
-  { slots, dtype, shape }: TensorTile,
-): { tensor: TensorRef; axes: TiledAxis[] } {
+/** The tile of a tensor that an operation copies, as the load that would read it. No operation defines its padding. */
+export function asLoad({ args, span }: ArchOp, { slots, dtype, shape }: TensorTile): LoadOp {
   const [address, ...rest] = args.slice(-1 - 3 * shape.length);
   const axes = shape.map((step, i) => ({ index: rest[3 * i], size: rest[3 * i + 1], stride: rest[3 * i + 2], step }));
-  return { tensor: { slots, dtype, address }, axes };
+  const [padding, results] = [{ dtype, shape: [] }, [{ dtype, shape }]];
+  return { kind: "load", tensor: { slots, dtype, address }, axes, padding, hints: {}, results, span };
 }
 
 export function archOpsIn(block: Block): ArchOp[] {

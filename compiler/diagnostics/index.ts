@@ -1,11 +1,10 @@
 /** Errors that point into a kernel's source. */
 import { join, sep } from "node:path";
-import { TilecError } from "../../core/errors.js";
+import { TilecError, type SourceLocation } from "../../core/errors.js";
 import { packageRoot } from "../../core/package.js";
-import { excerptOf, locate, type Excerpt } from "./locate.js";
+import { excerptOf, locate as locateExactly, type Excerpt } from "./locate.js";
 import type { Span } from "./span.js";
 
-export { locate };
 export type { Span };
 
 export interface Advice {
@@ -46,7 +45,7 @@ function callChain(span: Span): string[] {
 const LIBRARY_FOLDERS = ["stdlib", "compiler", "dist"];
 
 function isInLibrary(span: Span): boolean {
-  const file = locate(span)?.file;
+  const file = locateExactly(span)?.file;
   return LIBRARY_FOLDERS.some((folder) => file?.startsWith(join(packageRoot(), folder) + sep));
 }
 
@@ -54,6 +53,11 @@ function isInLibrary(span: Span): boolean {
 function innermostOfUser(span: Span): Span {
   for (let each: Span | undefined = span; each; each = each.caller) if (!isInLibrary(each)) return each;
   return span;
+}
+
+/** The place in the user's own source. Slow the first time for each script, so call it only when it will be shown. */
+export function locate(span: Span): SourceLocation | undefined {
+  return locateExactly(innermostOfUser(span));
 }
 
 /** An error with the position, the source line, a caret and the chain of calls. */
@@ -64,5 +68,5 @@ export function kernelError(code: string, message: string, place: Span, { hint, 
     ? [`  --> ${positionText(excerpt)}`, ...sourceLines(excerpt)]
     : [`  --> in ${span.source.name}: ${span.source.text.slice(span.start, span.end).split("\n")[0].slice(0, WINDOW)}`];
   const lines = [message, ...source, ...callChain(span), ...notes.map((note) => `note: ${note}`)];
-  return new TilecError(code, lines.join("\n"), { hint, location: locate(span) });
+  return new TilecError(code, lines.join("\n"), { hint, location: locateExactly(span) });
 }

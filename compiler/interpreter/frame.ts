@@ -6,6 +6,8 @@ import { kernelError } from "../diagnostics/index.js";
 import { assertionMessage, formatTile } from "../ir/log.js";
 import { rowMajorStrides } from "../ir/tile.js";
 import type { ArchOp, AssumeOp, Block, ForOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
+import { runArch } from "./arch.js";
+import type { BlockState, Task } from "./block.js";
 import { mapElements, multiplyMatrices, valuesOf, zeroBits, type Elements } from "./elements.js";
 import { access } from "./memory.js";
 import { broadcast, concat, permute, pick, positions, reduce, scan, type Combine } from "./shapes.js";
@@ -18,9 +20,6 @@ export interface Environment {
   print(line: string): void;
 }
 
-/** Code that is running. It pauses, by yielding, only to wait for other threads or warps of its block. */
-export type Task<Result = readonly Elements[]> = Generator<undefined, Result, undefined>;
-
 type ControlOp = IfOp | ForOp | WhileOp | ArchOp;
 
 const isControl = (op: Op): op is ControlOp =>
@@ -30,8 +29,15 @@ export class Frame {
   constructor(
     readonly environment: Environment,
     readonly blockIndex: readonly number[],
+    readonly block: BlockState,
+    readonly thread: number,
     private readonly tiles: Map<Value, Elements>,
   ) {}
+
+  /** A frame that goes on from here by itself. */
+  fork(): Frame {
+    return new Frame(this.environment, this.blockIndex, this.block, this.thread, new Map(this.tiles));
+  }
 
   readonly read = (value: Value): Elements => this.tiles.get(value) as Elements;
 
@@ -39,13 +45,13 @@ export class Frame {
     for (let i = 0; i < values.length; i++) this.tiles.set(values[i], tiles[i]);
   }
 
-  *run(block: Block, args: readonly Elements[] = []): Task {
+  *run(block: Block, args: readonly Elements[] = []): Task<readonly Elements[]> {
     this.bind(block.params, args);
     for (const op of block.ops) this.bind(op.results, isControl(op) ? yield* this.control(op) : this.evaluate(op));
     return block.yields.map(this.read);
   }
 
-  private *control(op: ControlOp): Task {
+  private *control(op: ControlOp): Task<readonly Elements[]> {
     switch (op.kind) {
       case "if":
         return yield* this.run(this.read(op.condition)[0] ? op.then : op.otherwise);
@@ -64,7 +70,7 @@ export class Frame {
         return carried;
       }
       case "arch":
-        throw kernelError("unsupported-on-target", `ref cannot run ${op.instruction.name}`, op.span);
+        return yield* runArch(this, op);
       default:
         return unreachable(op);
     }

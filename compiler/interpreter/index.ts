@@ -2,6 +2,7 @@
 import type { Scalar } from "../../core/dtypes.js";
 import { toBits } from "../../core/scalars.js";
 import { elementCount, type Param, type TileProgram } from "../ir/tile.js";
+import { BlockState } from "./block.js";
 import { Frame, type Environment } from "./frame.js";
 
 export interface Invocation {
@@ -31,13 +32,15 @@ export function interpret(program: TileProgram, invocation: Invocation): void {
     return [value, [bits]] as const;
   });
 
-  const threads = elementCount(program.options.threads ?? []);
+  const threads = program.options.threads ?? [];
   for (let z = 0; z < grid[2]; z++) {
     for (let y = 0; y < grid[1]; y++) {
       for (let x = 0; x < grid[0]; x++) {
-        const frames = Array.from({ length: threads }, () => new Frame(environment, [x, y, z], new Map(params)));
-        let tasks = frames.map((frame) => frame.run(program.body));
-        while (tasks.length > 0) tasks = tasks.filter((task) => !task.next().done);
+        const block = new BlockState(threads);
+        const start = (thread: number): Frame => new Frame(environment, [x, y, z], block, thread, new Map(params));
+        block.runTogether(
+          Array.from({ length: elementCount(threads) }, (_, thread) => start(thread).run(program.body)),
+        );
       }
     }
   }

@@ -1,15 +1,15 @@
 /** Lowers accesses to the shared buffers that a kernel declares. */
 import { bytesOf } from "../../../core/dtypes.js";
 import {
+  asLoad,
   declarationsIn,
   pieceOf,
   plainArguments,
-  tensorTileOf,
   type Piece,
   type TensorTile,
 } from "../../arch/instructions.js";
 import { kernelError } from "../../diagnostics/index.js";
-import { elementCount, type ArchOp, type LoadOp } from "../../ir/tile.js";
+import { elementCount, type ArchOp } from "../../ir/tile.js";
 import { singleBits } from "../../layout/bits.js";
 import { Layout } from "../../layout/layout.js";
 import { permutationMap, positionMask } from "../../layout/position.js";
@@ -134,19 +134,6 @@ export function lowerTileAccess(context: Lowering, op: ArchOp, name: "load" | "s
   context.touch([bufferOf(context, op)], name === "store");
   if (stored) return void writeShared(context, pieceTile(context, op), stored);
   return context.inLayout(pieceTile(context, op), context.layoutOf(op.results[0]));
-}
-
-/** The tile of a tensor that an operation copies, as the load that would read it. */
-export function asLoad(op: ArchOp, tile: TensorTile): LoadOp {
-  const access = tensorTileOf(op, tile);
-  return {
-    kind: "load",
-    ...access,
-    padding: access.tensor.address,
-    hints: {},
-    results: [{ dtype: tile.dtype, shape: tile.shape }],
-    span: op.span,
-  };
 }
 
 /** A target with no asynchronous copies makes the copy at once. */

@@ -1,8 +1,8 @@
 /** Lowers the operations of `tilec/arch` that only NVIDIA has, or has an instruction for. */
-import { pieceOf, plainArguments, type TensorTile } from "../../arch/instructions.js";
+import { asLoad, pieceOf, plainArguments, type TensorTile } from "../../arch/instructions.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { planAccess } from "../../gpu/access.js";
-import { asLoad, pieceAddress, pieceLayout } from "../../gpu/arch/buffers.js";
+import { pieceAddress, pieceLayout } from "../../gpu/arch/buffers.js";
 import { refuseArch, type ArchResults } from "../../gpu/arch/index.js";
 import { arriveTogether, lowerMbarrier } from "../../gpu/arch/mbarriers.js";
 import type { Lowering } from "../../gpu/context.js";
