@@ -3,17 +3,15 @@
  * that take their exports from it. So there is one copy of all state, be it imported or required.
  */
 import { execFile } from "node:child_process";
-import { existsSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { promisify } from "node:util";
 import { build } from "esbuild";
-import { LIBRARY_ENTRIES as ALL_ENTRIES } from "./entries.js";
+import { LIBRARY_ENTRIES } from "./entries.js";
 import { BUILD_STAMP, ROOT, sourceDigest } from "./stamp.js";
 
 process.chdir(ROOT);
 const require = createRequire(import.meta.url);
-
-const LIBRARY_ENTRIES = ALL_ENTRIES.filter(({ source }) => existsSync(source));
 
 const COMMON = {
   absWorkingDir: ROOT,

@@ -8,7 +8,7 @@ const ts = loadTypeScript();
 const FOLDERS = ["core", "compiler", "simulator", "runtime", "stdlib", "cli"];
 
 /** Across files functions are matched by name, and `code` also means a program's text. */
-const RAISER = /error|fault|fail|warn|report|conflict/i;
+const RAISER = /error|fault|fail|warn|invalid|report|conflict/i;
 
 function allNodes(): TS.Node[] {
   const nodes: TS.Node[] = [];
