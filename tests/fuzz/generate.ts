@@ -64,14 +64,17 @@ function steps(w: Writer, count: number): void {
 export function generate(seed: number, dtypes?: readonly DTypeName[]): Sample {
   const random = new Random(Math.imul(seed, 0x9e3779b9));
   const w = new Writer(random, random.between(1, 2), dtypes);
-  const statements = w.scope(() => steps(w, random.between(2, 8)));
+  const statements = w.scope(() => {
+    if (w.isTuned) productLoop(w, () => steps(w, 1));
+    steps(w, w.isTuned ? random.between(0, 2) : random.between(2, 8));
+  });
   return {
     seed,
     statements,
     tensors: w.tensors,
     scalars: [random.between(0, 5), random.between(0, 3)],
     blocks: w.blocks,
-    warps: random.pick([1, 2, 4, 4, 8]),
+    warps: random.pick(w.isTuned ? [4, 4, 8] : [1, 2, 4, 4, 8]),
     stages: random.between(1, 4),
     hasLongIndices: random.chance(0.1),
   };

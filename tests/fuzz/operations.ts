@@ -1,13 +1,11 @@
 /** Each of these appends one well-typed operation, and whatever it needs for operands. */
 import { elementCount } from "../../compiler/ir/tile.js";
 import { arithmeticType, bytesOf, isFloat, unsignedOfSize, type DTypeName } from "../../core/dtypes.js";
+import { along, indexExpression } from "./indices.js";
+import { SMALL } from "./sample.js";
 import { fitsBudget, list, type Shape, type Variable, type Writer } from "./writer.js";
 
 export type Step = (w: Writer) => unknown;
-
-/** Each element's coordinate along one axis. */
-const along = (shape: Shape, axis: number) =>
-  `t.reshape(t.arange(${shape[axis]}), ${list(shape.map((extent, i) => (i === axis ? extent : 1)))})`;
 
 const axisOf = (w: Writer, { shape }: Variable) => w.random.between(0, shape.length - 1);
 const numeric = (w: Writer, x: Variable) => (x.dtype === "bool" ? w.cast(x, "i32") : x);
@@ -20,14 +18,10 @@ function pair(w: Writer): [Variable, Variable] {
 const load: Step = (w) => w.load(w.dtype(), w.shape(), w.random.chance(0.3) ? "wild" : "small");
 
 const make: Step = (w) => {
-  const shape = w.shape();
-  const [first, last] = [along(shape, 0), along(shape, shape.length - 1)];
-  const expression = w.random.pick([
-    `${first} * 3 - ${last} + s0`,
-    `${last} + ${w.index()[0]}`,
-    `${first} < ${last} + s1 ? s0 : 2`,
-  ]);
-  w.define("i32", shape, 1024, `t.broadcastTo(i32(${expression}), ${list(shape)})`);
+  const [shape, dtype] = [w.shape(), w.dtype()];
+  const index = `t.broadcastTo(${indexExpression(w, shape, w.random.between(1, 3))}, ${list(shape)})`;
+  if (w.random.chance(0.5)) w.define("i32", shape, Infinity, `i32(${index})`);
+  else w.define(dtype, shape, SMALL, `t.gather(${w.tensor(dtype, [256])}, [${index}])`);
 };
 
 const arithmetic: Step = (w) => {
@@ -37,7 +31,8 @@ const arithmetic: Step = (w) => {
   const define = (expression: string, bound = Infinity, dtype = wide) => w.define(dtype, x.shape, bound, expression);
   const product = () => {
     const [p, q] = [w.tamed(x, 4096), w.tamed(y, 4095)];
-    define(`${p.name} * ${q.name}`, p.bound * q.bound + wraps);
+    if (w.random.chance(0.5)) define(`${p.name} * ${q.name}`, p.bound * q.bound + wraps);
+    else define(w.random.pick([`${p.name} * ${q.name} - ${a}`, `${b} - ${p.name} * ${q.name}`]));
   };
   const constant = w.random.pick([1, 2, 3, 7, 8, 64]);
   const bits = bytesOf(wide) === 8 ? wide : "i32";
@@ -96,9 +91,8 @@ function factors(w: Writer, count: number): number[] {
   ]);
 }
 
-const move: Step = (w) => {
+function moveOnce(w: Writer, x: Variable): void {
   const { random } = w;
-  const x = w.operand(1);
   const { name, dtype, shape } = x;
   const axis = axisOf(w, x);
   const extent = shape[axis];
@@ -150,6 +144,12 @@ const move: Step = (w) => {
       define(to, `t.take(${name}, t.broadcastTo(${along(to, axis)} + ${shift} % 5, ${list(to)}), ${axis})`);
     },
   ])();
+}
+
+/** Moves often come in chains, which the compiler folds. */
+const move: Step = (w) => {
+  moveOnce(w, w.operand(1));
+  while (w.random.chance(0.35) && w.variables.at(-1)!.shape.length > 0) moveOnce(w, w.use(w.variables.at(-1)!));
 };
 
 /** Composes affine maps of integers, which is associative but not commutative. */
@@ -193,10 +193,15 @@ const scan: Step = (w) => {
 
 export function matrixDType(w: Writer): DTypeName {
   const dtypes = ["f16", "f16", "f16", "f16", "bf16", "tf32", "f32", "f64", "i8", "u8", "f8e4m3", "f8e5m2"] as const;
+  if (w.isTuned && w.random.chance(0.6)) return "f16";
   return w.random.pick(dtypes.filter((dtype) => w.dtypes.includes(dtype)));
 }
 
-export const matrixExtent = (w: Writer) => (w.random.chance(0.75) ? w.random.pick([16, 16, 32, 32, 64]) : w.extent(64));
+export function matrixExtent({ isTuned, random }: Writer): number {
+  if (isTuned) return random.pick([32, 64, 64, 64, 128]);
+  return random.pick(random.chance(0.75) ? [16, 16, 32, 32, 64] : [1, 2, 3, 8, 24, 40, 48]);
+}
+
 export const sumDType = (dtype: DTypeName) => (dtype === "f64" ? "f64" : isFloat(dtype) ? "f32" : "i32");
 
 /** An operand that every matrix dtype holds exactly, so that no sum of its products rounds. */
@@ -205,7 +210,7 @@ export const factor = (w: Writer, x: Variable, dtype: DTypeName) => w.tamed(w.ca
 const multiply: Step = (w) => {
   const dtype = matrixDType(w);
   const isMatrix = ({ shape }: Variable) =>
-    (shape.length === 2 || shape.length === 3) && shape.every((extent) => extent <= 64);
+    (shape.length === 2 || shape.length === 3) && shape.every((extent) => extent <= 128);
   const leading = w.random.chance(0.1) ? [w.extent(4)] : [];
   const given =
     (w.random.chance(0.7) && w.find(isMatrix)) || w.use(w.load(dtype, [...leading, matrixExtent(w), matrixExtent(w)]));
@@ -244,7 +249,12 @@ const gather: Step = (w) => {
   const position = shape.map((_, axis) => `${along(shape, axis)} * ${elementCount(shape.slice(axis + 1))}`).join(" + ");
   const start = w.random.pick([`t.bid(0) * ${elementCount(shape)}`, "s0", "0", "-4"]);
   w.store(rows);
-  w.define(dtype, shape, 4, `t.gather(${w.tensor(dtype, [2 * elementCount(shape)])}, [${start} + ${position}]${mask})`);
+  w.define(
+    dtype,
+    shape,
+    SMALL,
+    `t.gather(${w.tensor(dtype, [2 * elementCount(shape)])}, [${start} + ${position}]${mask})`,
+  );
 };
 
 /** Writes a tile to the block's own part of a tensor, and reads it back in another order. */
@@ -276,7 +286,7 @@ const roundTrip: Step = (w) => {
   w.define(
     dtype,
     to,
-    isAtomic ? Infinity : Math.max(x.bound, 4),
+    isAtomic ? Infinity : Math.max(x.bound, SMALL),
     `t.load(${view}.permute(${list(order)}), ${zeros}, ${list(to)})`,
   );
 };
@@ -288,7 +298,7 @@ const contend: Step = (w) => {
 
 export const OPERATIONS: readonly (readonly [weight: number, step: Step])[] = [
   [2, load],
-  [1, make],
+  [3, make],
   [8, arithmetic],
   [2, compare],
   [2, select],

@@ -1,5 +1,6 @@
 /** The loop that back ends work hardest on: tiles are loaded by the counter and multiplied into an accumulator. */
 import { isFloat, type DTypeName } from "../../core/dtypes.js";
+import { counterMask } from "./indices.js";
 import { factor, matrixDType, matrixExtent, sumDType } from "./operations.js";
 import { SMALL } from "./sample.js";
 import { list, type Variable, type Writer } from "./writer.js";
@@ -44,8 +45,8 @@ export function productLoop(w: Writer, other: () => void): void {
   const { random } = w;
   const dtype = matrixDType(w);
   // Whole groups of warps multiply only tiles of 64 rows and more.
-  const m = random.chance(0.4) ? random.pick([64, 64, 128]) : matrixExtent(w);
-  const [n, k] = [m > 64 ? random.pick([16, 32]) : matrixExtent(w), matrixExtent(w)];
+  const m = w.isTuned || random.chance(0.3) ? random.pick([64, 64, 128]) : matrixExtent(w);
+  const [n, k] = [0, 1].map(() => (random.chance(0.05) ? random.pick([96, 128]) : matrixExtent(w)));
   const [sum, acc] = [sumDType(dtype), w.freshName("acc")];
   const bound = isFloat(dtype) ? 2 ** 20 : Infinity;
   const fixed = random.chance(0.25) ? factor(w, w.shaped([m, k], dtype), dtype).name : undefined;
@@ -59,7 +60,12 @@ export function productLoop(w: Writer, other: () => void): void {
         ? `t.transpose(${factor(w, streamed(w, dtype, [columns, rows], 1 - axis, counter), dtype).name})`
         : factor(w, streamed(w, dtype, [rows, columns], axis, counter), dtype).name;
     const [a, b] = [fixed ?? operand(m, k, 1), operand(k, n, 0)];
-    const scores = () => factor(w, w.use(w.define(sum, [m, n], bound, `t.mma(${a}, ${b})`)), dtype).name;
+    const scores = () => {
+      const product = random.chance(0.6)
+        ? `${counterMask(w, [m, n], counter)} ? t.mma(${a}, ${b}) : 1`
+        : `t.mma(${a}, ${b})`;
+      return factor(w, w.use(w.define(sum, [m, n], bound, product)), dtype).name;
+    };
     const rowFactor = () => `(t.max(${sum}(${a}), { axis: 1, keepDims: true }) > 3 ? -1 : 1)`;
     const update = random.weighted([
       [6, () => `${acc} = t.mma(${a}, ${b}, ${acc});`],
@@ -67,7 +73,7 @@ export function productLoop(w: Writer, other: () => void): void {
       [1, () => `${acc} = t.mma(${a}, ${b}, ${acc} * ${rowFactor()});`],
       [1, () => `${acc} = t.mma(${a}, ${operand(k, n, 0)}, t.mma(${a}, ${b}, ${acc}));`],
       [1, () => `if (${counter} !== 1) ${acc} = t.mma(${a}, ${b}, ${acc});`],
-      [3, () => `${acc} = t.mma(${scores()}, ${operand(n, n, 0)}, ${acc});`],
+      [w.isTuned ? 8 : 3, () => `${acc} = t.mma(${scores()}, ${operand(n, n, 0)}, ${acc});`],
     ])();
     w.emit(update);
     if (random.chance(0.1)) w.define(sum, [m, n], bound, acc);

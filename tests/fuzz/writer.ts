@@ -35,6 +35,8 @@ export class Writer {
   depth = 0;
   private readonly used = new Set<Variable>();
   private names = 0;
+  /** The kernel is mostly large, aligned products, which is what the specialised paths of a GPU wait for. */
+  readonly isTuned: boolean;
   private readonly oddness: number;
 
   constructor(
@@ -42,6 +44,7 @@ export class Writer {
     readonly blocks: number,
     readonly dtypes: readonly DTypeName[] = DTYPE_NAMES,
   ) {
+    this.isTuned = random.chance(0.2);
     this.oddness = random.pick([0, 0, 0.15, 0.5]);
   }
 
@@ -73,7 +76,7 @@ export class Writer {
     const { random } = this;
     const [name, unit] = [this.freshName("x"), 16 / bytesOf(dtype)];
     const style = random.weighted([
-      [5, "aligned"],
+      [this.isTuned ? 50 : 5, "aligned"],
       [2, "short"],
       [3, "ragged"],
     ] as const);
@@ -241,6 +244,9 @@ export class Writer {
       `for (let ${i} = s1; ${i} < s0 + 3; ${i} += 2)`,
       `for (let ${i} = s0 - 1; ${i} >= 0; ${i}--)`,
       `for (let ${i} = 1; ${i} <= s0; ${i} *= 2)`,
+      `for (let ${i} = 0; ${i} <= (s1 & 3); ${i}++)`,
+      `for (let ${i} = t.bid(0); ${i} < s0; ${i} += t.numBlocks(0))`,
+      `for (let ${i} = 4; ${i} > s1; ${i} -= (s0 & 1) + 1)`,
     ]);
     this.counters.push(i);
     this.loopDepth++;
