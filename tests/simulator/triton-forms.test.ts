@@ -1,6 +1,7 @@
 /** Each matrix shape, swizzle and transposition, as Triton emits it. fixtures/triton_forms.py has the kernels. */
-import { readdirSync } from "node:fs";
+import { readdirSync, readFileSync } from "node:fs";
 import { describe, expect, test } from "vitest";
+import { mmaSyncInstructions } from "../../compiler/targets/nvidia/mma-sync.js";
 import { roundFloat, type NarrowFloat } from "../../core/floats.js";
 import {
   decoded,
@@ -93,6 +94,38 @@ describe("TMA", () => {
     );
   });
 
+  test("a box of three dimensions, across two edges", () => {
+    const { tensorMaps, launch } = open("cube.sm_90a.ptx");
+    const source = Int32Array.from({ length: 4 * 10 * 24 }, (_, i) => i + 1);
+    const [target, loaded, tile] = [
+      source.slice(),
+      new Int32Array(256),
+      Int32Array.from({ length: 256 }, (_, i) => -i),
+    ];
+    const map = {
+      dataType: 3,
+      globalDim: [24, 10, 4],
+      globalStrides: [96, 960],
+      boxDim: [16, 8, 2],
+      swizzle: tensorMaps[0].swizzle,
+    };
+    launch([...[source, target].flatMap((data) => [{ ...map, data }, 4, 10, 24, 240, 24, 1]), loaded, tile]);
+
+    const [inTarget, inLoaded] = [[...source], Array(256).fill(0)];
+    tile.forEach((value, at) => {
+      const [i, j, k] = [1 + (at >> 7), 4 + ((at >> 4) & 7), 16 + (at & 15)];
+      if (j < 10 && k < 24) [inLoaded[at], inTarget[240 * i + 24 * j + k]] = [source[240 * i + 24 * j + k], value];
+    });
+    expect([[...target], [...loaded]]).toEqual([inTarget, inLoaded]);
+  });
+
+  test("a product that stmatrix transposes", () => {
+    const { tensorMaps, launch } = open("flip.sm_90a.ptx");
+    const [x, out] = [randomValues(64 * 64, 1, 4), new Uint16Array(64 * 64)];
+    launch([encoded("f16", x), ...descriptor(out, 64, 64, tensorMaps[0])]);
+    expect(worstError(decoded("f16", out), transposed(product(x, x, 64, 64, 64), 64, 64))).toBe(0);
+  });
+
   test("a tensor map that the kernel builds", () => {
     const [x, out] = [Float32Array.from({ length: 20 * 48 }, (_, i) => i + 1), new Float32Array(16 * 32)];
     open("device-map.sm_90a.ptx").launch([x, out, 20, 48, new Uint8Array(128)]);
@@ -127,4 +160,19 @@ test("sort, scan, histogram and argmax", () => {
   expect([...sums]).toEqual(x.map((_, i) => x.slice(0, i + 1).reduce((a, b) => a + b)));
   expect([...counts]).toEqual([...counts].map((_, bin) => x.filter((value) => (value & 31) === bin).length));
   expect(top[0]).toBe(x.indexOf(Math.max(...x)));
+});
+
+test("each mma.sync that our compiler emits is in outside PTX, or the docs say that it is not", () => {
+  const formOf = (opcode: string) =>
+    opcode
+      .replace(".satfinite", "")
+      .split(".")
+      .filter((_, i) => i === 3 || i === 7)
+      .join(".");
+  const outside = FILES.map((file) => `triton-forms/${file}`).concat("triton/matmul.sm_80.ptx");
+  const vouched = new Set(outside.flatMap((path) => fixture(path).match(/\bmma\.sync\S+/g) ?? []).map(formOf));
+  const unverified = readFileSync("docs/debugging.md", "utf8").split("### Unverified")[1];
+  for (const form of mmaSyncInstructions(120).map(({ name }) => formOf(name))) {
+    expect(unverified.includes(`\`${form}\``), form).toBe(!vouched.has(form));
+  }
 });

@@ -23,7 +23,7 @@ import type { Opcode } from "../translate/opcode.js";
 import type { Operands } from "../translate/operands.js";
 import type { Decoders, Form } from "../translate/program.js";
 import { bulkCopy } from "./bulk-copy.js";
-import { takeCacheHints } from "./load-store.js";
+import { takeCacheHints } from "./qualifiers.js";
 
 const COPY = manner({ proxy: "neither", wait: "cp.async.wait_group" });
 

@@ -10,7 +10,8 @@ import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
 import { bitsOf, elementOf, HALVES, isSigned, type PtxType } from "../translate/types.js";
 import { maximumNumber, minimumNumber } from "./float.js";
-import { observe, publish, takeCacheHints, takeScope, takeVector } from "./load-store.js";
+import { observe, publish } from "./load-store.js";
+import { takeCacheHints, takeScope, takeVector } from "./qualifiers.js";
 
 export const REDUCTIONS = ["add", "min", "max", "and", "or", "xor", "inc", "dec"] as const;
 export type Reduction = (typeof REDUCTIONS)[number];
@@ -139,7 +140,7 @@ function atomic(opcode: Opcode): Form {
       }
       count(warp, mask, space, bytes);
       publish(warp, semantics);
-      if (deliver === undefined) return;
+      if (deliver === undefined) return warp.noteStore(mask);
       STAGE.set(OLD);
       deliver(warp, mask);
       observe(warp, mask, semantics);

@@ -1,7 +1,6 @@
 /** The tensor memory accelerator (`cp.async.bulk` and `cp.reduce.async.bulk`), and `st.async`. */
 import { accessBy, complete, manner, PLAIN, type Access } from "../checker/access.js";
 import { fault } from "../checker/faults.js";
-import { describeSet, lanesOf } from "../machine/lanes.js";
 import { MBarrier } from "../machine/mbarrier.js";
 import type { Warp } from "../machine/warp.js";
 import { globalRows, linearBox, readImage, tiledBox, writeImage, type Box } from "../memory/box.js";
@@ -12,10 +11,11 @@ import { clusterAddress, takeSpace } from "../memory/windows.js";
 import { decodeTensorMap, TENSOR_MAP_BYTES, TENSOR_MAP_TYPES } from "../tensor-map.js";
 import type { Opcode } from "../translate/opcode.js";
 import { invalid, type Operands } from "../translate/operands.js";
-import type { Form, Step } from "../translate/program.js";
+import type { Form } from "../translate/program.js";
 import { bitsOf, declaredType, type PtxType } from "../translate/types.js";
 import { foldOf, REDUCTIONS, type Reduction } from "./atomic.js";
-import { hint, takeCacheHints, takeScope } from "./load-store.js";
+import { takeCacheHints, takeScope } from "./qualifiers.js";
+import { eachLane, hint, ranksIn } from "./steps.js";
 
 const MBARRIER_COMPLETION = "mbarrier::complete_tx::bytes";
 const MBARRIER_WAIT = "a wait for its mbarrier's phase";
@@ -27,12 +27,6 @@ const TENSOR_MAP_ALIGNMENT = 64;
 
 /** The global side of a copy, for one lane. `type` is that of the tensor map, if there is one. */
 type BoxReader = (access: Access, lane: number) => Box & { readonly type?: PtxType };
-
-export const eachLane =
-  (action: (warp: Warp, lane: number) => void): Step =>
-  (warp, mask) => {
-    for (const lane of lanesOf(mask)) action(warp, lane);
-  };
 
 /** `[map, {x, y, ...}]`. */
 function tensorOperand(operands: Operands, rank: number): BoxReader {
@@ -65,14 +59,6 @@ function globalOperand(operands: Operands, rank: number | undefined): () => BoxR
     return (access, lane) =>
       linearBox(access, lane, addressIn(access.warp, address, lane), access.warp.words[size + lane] >>> 0);
   };
-}
-
-/** The ranks that a multicast mask names. */
-export function ranksIn(warp: Warp, lane: number, row: number): number[] {
-  const ranks = lanesOf(warp.words[row + lane] & 0xffff);
-  const { length } = warp.block.cluster.blocks;
-  if (ranks.every((rank) => rank < length)) return ranks;
-  throw fault(warp, "out-of-bounds", `multicasts to ${describeSet("rank", ranks)} in a cluster of ${length}`, { lane });
 }
 
 function deliver(

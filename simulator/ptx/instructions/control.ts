@@ -1,24 +1,12 @@
 /** Branches, exits and barriers. */
 import { fault } from "../checker/faults.js";
 import { firstLane, lanesOf } from "../machine/lanes.js";
-import type { Warp } from "../machine/warp.js";
 import type { Opcode } from "../translate/opcode.js";
 import { invalid } from "../translate/operands.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { hint } from "./load-store.js";
+import { hint, uniform } from "./steps.js";
 
 const BARRIERS = 16;
-
-/** The value of an operand that all these lanes must agree on. */
-export function uniform(warp: Warp, mask: number, row: number, what: string): number {
-  const value = warp.words[row + firstLane(mask)];
-  for (let lane = 0; lane < 32; lane++) {
-    if ((mask >>> lane) & 1 && warp.words[row + lane] !== value) {
-      throw fault(warp, "invalid-operation", `gives different values for ${what} in different lanes`);
-    }
-  }
-  return value;
-}
 
 function exit(opcode: Opcode): Form {
   opcode.flag("uni");

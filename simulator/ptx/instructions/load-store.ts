@@ -7,32 +7,15 @@ import { fromStage, toStage } from "../memory/staging.js";
 import { ADDRESSES, resolve, STAGE, STAGE_WORDS, transfer } from "../memory/transfer.js";
 import { takeSpace } from "../memory/windows.js";
 import type { Opcode } from "../translate/opcode.js";
-import type { Operands } from "../translate/operands.js";
 import type { Decoders, Form } from "../translate/program.js";
 import { bitsOf, INTEGERS, UNTYPED, type PtxType } from "../translate/types.js";
 import { storeAsync } from "./bulk-copy.js";
+import { takeCacheHints, takeScope, takeVector } from "./qualifiers.js";
+import { hint } from "./steps.js";
 
 const TYPES = ["b8", "u8", "s8", ...UNTYPED, "b128", ...INTEGERS, "f32", "f64"] as const;
-const CACHE_HINTS = /^(ca|cg|cs|lu|cv|wb|wt|nc|L1::\w+|L2::(evict_\w+|\d+B))$/;
 
 export type Semantics = "weak" | "volatile" | "relaxed" | "acquire" | "release" | "acq_rel";
-
-/** Scopes are taken and not enforced: the simulator has one coherent memory. */
-export function takeScope(opcode: Opcode): void {
-  if (opcode.optional("cta", "cluster", "gpu", "sys") === "cluster") opcode.needs(90);
-}
-
-/** Takes the cache hints, and gives what skips the operand that holds a policy. */
-export function takeCacheHints(opcode: Opcode): (operands: Operands) => void {
-  opcode.ignore(CACHE_HINTS);
-  if (!opcode.flag("L2::cache_hint")) return () => {};
-  opcode.needs(80);
-  return (operands) => void operands.source("b64");
-}
-
-export function takeVector(opcode: Opcode): number {
-  return Number(opcode.optional("v2", "v4", "v8")?.slice(1) ?? 1);
-}
 
 /** Before a strong write. It publishes the warp's past if it releases, and otherwise what came before its last fence. */
 export function publish(warp: Warp, semantics: Semantics): void {
@@ -108,12 +91,6 @@ function store(opcode: Opcode): Form {
     };
   };
 }
-
-/** For instructions that only tune performance. */
-export const hint: Form = (operands) => {
-  while (operands.remaining > 0) operands.next();
-  return () => {};
-};
 
 function proxyFence(opcode: Opcode): Form {
   const proxy = opcode.oneOf("alias", "async", "async::generic", "tensormap::generic");

@@ -1,22 +1,14 @@
 /** `ldmatrix`, `stmatrix` and `movmatrix`: 8 by 8 matrices of 16-bit elements. */
 import { accessBy, COLLECTIVE } from "../checker/access.js";
-import { fault } from "../checker/faults.js";
-import { ALL_LANES } from "../machine/lanes.js";
-import type { Warp } from "../machine/warp.js";
 import { ADDRESSES, sharedAddressIn, STAGE, STAGE_WORDS, transfer } from "../memory/transfer.js";
 import { takeSpace } from "../memory/windows.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
+import { requireWholeWarp } from "./steps.js";
 
 const ROW_BYTES = 16;
 const HALVES = new Uint16Array(STAGE.buffer);
 const SLOT_HALVES = 2 * STAGE_WORDS;
-
-/** Matrix instructions need all 32 lanes to exist. */
-export function requireWholeWarp(warp: Warp, mask: number): void {
-  if (mask !== ALL_LANES)
-    throw fault(warp, "divergent-barrier", "executes an instruction of the whole warp with fewer than 32 threads");
-}
 
 /**
  * Where in the stage each lane's low half is, and how far on its high half. Row `r` of the matrix is in the slot of

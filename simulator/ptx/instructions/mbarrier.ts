@@ -9,8 +9,8 @@ import { onNumbers } from "../translate/lanewise.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Address, Operands } from "../translate/operands.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { eachLane } from "./bulk-copy.js";
-import { takeScope } from "./load-store.js";
+import { takeScope } from "./qualifiers.js";
+import { eachLane } from "./steps.js";
 
 function barrierOperand(operands: Operands, space: Space): Address {
   operands.touches("shared", 8);

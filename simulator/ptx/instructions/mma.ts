@@ -11,7 +11,7 @@ import {
 import { accumulatorFragment, operandFragment, type Fragment } from "../matrix/fragments.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { requireWholeWarp } from "./matrix-move.js";
+import { requireWholeWarp } from "./steps.js";
 
 interface Family {
   /** A and B may be any two of these. */

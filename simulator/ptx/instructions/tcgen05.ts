@@ -27,10 +27,7 @@ import { addressIn, ADDRESSES, sharedAddressIn, STAGE, transferUncounted } from 
 import { clusterAddress, takeSpace } from "../memory/windows.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { eachLane, ranksIn } from "./bulk-copy.js";
-import { uniform } from "./control.js";
-import { hint } from "./load-store.js";
-import { requireWholeWarp } from "./matrix-move.js";
+import { eachLane, hint, ranksIn, requireWholeWarp, uniform } from "./steps.js";
 
 const MULTIPLY = manner({
   collective: true,

@@ -7,8 +7,8 @@ import { TENSOR_MAP_BYTES, TENSOR_MAP_FIELDS, type TensorMapField } from "../ten
 import type { Opcode } from "../translate/opcode.js";
 import { invalid } from "../translate/operands.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { takeScope } from "./load-store.js";
-import { requireWholeWarp } from "./matrix-move.js";
+import { takeScope } from "./qualifiers.js";
+import { requireWholeWarp } from "./steps.js";
 
 /** The `CUtensorMapDataType` of each `.elemtype`. The two number f64, bf16 and f32.ftz differently. */
 const DRIVER_TYPES = [0, 1, 2, 3, 4, 5, 6, 7, 10, 8, 9, 11, 12];

@@ -8,9 +8,8 @@ import { A, B, D, elementNamed, multiplyAccumulate, type Element, type ElementNa
 import { accumulatorFragment, operandFragment } from "../matrix/fragments.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { uniform } from "./control.js";
-import { requireWholeWarp } from "./matrix-move.js";
 import { ELEMENT_NAMES } from "./mma.js";
+import { requireWholeWarp, uniform } from "./steps.js";
 
 const OPERAND_READ = manner({ collective: true, proxy: "async", wait: "wgmma.wait_group" });
 const ROWS = 16;

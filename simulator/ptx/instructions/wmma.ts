@@ -7,9 +7,8 @@ import { addressIn, ADDRESSES, STAGE, STAGE_WORDS, transfer } from "../memory/tr
 import { takeSpace } from "../memory/windows.js";
 import type { Opcode } from "../translate/opcode.js";
 import type { Decoders, Form } from "../translate/program.js";
-import { uniform } from "./control.js";
-import { requireWholeWarp } from "./matrix-move.js";
 import { warpMultiply } from "./mma.js";
+import { requireWholeWarp, uniform } from "./steps.js";
 
 const TYPES = ["f16", "bf16", "tf32", "f32", "f64", "s8", "u8", "s32"] as const;
 const SHAPES = /^(m16n16k16|m8n32k16|m32n8k16|m16n16k8|m8n8k4)$/;
