@@ -52,6 +52,7 @@ async function reportSpeeds(workloads: readonly Workload[]): Promise<void> {
     const share = arithmetic ? `${Math.round(arithmetic.flops / ours / 1e4 / peaks[arithmetic.dtype])}%` : "";
     return [name, ours, peer, theirs, theirs / ours, `${goal}`, share];
   });
+  if (workloads[0] === WORKLOADS[0]) reportFigure("cpu-matmul", `${(times[0][1] / times[0][0]).toFixed(2)} times`);
   const peak = `the measured peak is ${Math.round(peaks.f32)} GFLOP/s in f32 and ${Math.round(peaks.bf16)} in bf16`;
   reportTable("cpu-speed", {
     columns: ["Workload", "tilec, ms", "Peer", "Peer, ms", "Speed over the peer's", "Goal", "Share of peak"],

@@ -38,6 +38,8 @@ export class Frame {
   readonly allocations = new Map<Value, Allocation>();
   /** Tiles that no operation has set out to fetch yet. */
   readonly upcoming = new Set<Upcoming>();
+  /** The loaded tiles whose successors are known in time. */
+  readonly anticipated = new Set<Value>();
   /** Of the operation being lowered. */
   span: Span;
   /** Whether some store may have bypassed the cache. */

@@ -8,7 +8,7 @@ import { sameShape } from "../ir/tile.js";
 import type { Index, LoopBuilder } from "./builder.js";
 import type { Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
-import { isShapeOp, resultAxes } from "./fusion.js";
+import { resultAxes } from "./fusion.js";
 import { compute, constantVector } from "./instructions.js";
 import { innerAxis, movedTo, shifted } from "./points.js";
 import { CACHE_LINE } from "./processor.js";
@@ -86,6 +86,7 @@ export function anticipate(frame: Frame, load: LoadOp, view: View, bounds: reado
     return f.multiply(f.add(f.multiply(tiles, step), elements), frame.index(stride));
   });
   if (!terms.every((term) => term !== undefined) || terms.every((term) => term === 0)) return;
+  frame.anticipated.add(load.results[0]);
   frame.upcoming.add({ load, bounds, view: { ...view, pointer: advance(f, view.dtype, view.pointer, terms) } });
 }
 
@@ -131,15 +132,16 @@ export function withPrefetches<Reader extends Pick<Source, "shape" | "read">>(
   return { ...source, read };
 }
 
-/** The memory under a matrix that is a loaded tile too large to have been fetched ahead, seen along `axes`. */
+/** The memory under a matrix that is a loaded tile, and was not fetched ahead, seen along `axes`. */
 export function rowsUnder(frame: Frame, value: Value, axes: readonly number[]): View | undefined {
   const op = frame.fusion.expressionOf(value);
   if (op?.kind === "map") return op.fn === "cast" ? rowsUnder(frame, op.args[0], axes) : undefined;
   if (op?.kind === "reshape" || op?.kind === "permute") {
-    const sourceAxes = axes.map((axis) => (isShapeOp(op) ? resultAxes(op)?.indexOf(axis) : undefined) ?? -1);
+    const sourceAxes = axes.map((axis) => resultAxes(op)?.indexOf(axis) ?? -1);
     return sourceAxes.includes(-1) ? undefined : rowsUnder(frame, op.source, sourceAxes);
   }
-  if (op || tileBytes(value) <= MAX_UPCOMING_BYTES) return undefined;
+  const isLoad = frame.outline.definitions.get(value)?.kind === "load" && !frame.fusion.buffered.has(value);
+  if (!isLoad || frame.anticipated.has(value)) return undefined;
   const view = frame.viewOf(value);
   return view.strides[axes[1]] === 1 ? { ...view, strides: axes.map((axis) => view.strides[axis]) } : undefined;
 }

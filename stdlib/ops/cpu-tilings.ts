@@ -38,6 +38,7 @@ function tilesBySize({ m, n, k, dtype, isTransposed }: ProductSizes): ProductTil
     if (isTransposed) return { BM, BN: 32, BK: lengthFor(k, 4096, 256) };
     return m <= 4 ? { BM, BN: lengthFor(n, 2048, 512), BK: 8 } : { BM, BN: lengthFor(n, 512), BK: 16 };
   }
+  if (n <= 4) return { BM: 32, BN: Math.max(n, 1), BK: lengthFor(k, 4096, 256) };
   // As many elements of the inner axis as fill this many packed lanes.
   const perLane = dtype === "bf16" || dtype === "i8" || dtype === "u8" ? 2 : dtype === "f64" ? 0.5 : 1;
   const depth = (lanes: number, ragged = lanes): number => lengthFor(k, lanes * perLane, ragged * perLane);
