@@ -91,6 +91,8 @@ function expressionWidth(text: string, atLeast: number): number {
   return text.length;
 }
 
+const MAX_NAME = 64;
+
 function mapped({ map }: Script, start: [number, number], last: [number, number]): Excerpt | undefined {
   const entry = map?.entries.findEntry(...start);
   if (!map || !entry || !("originalLine" in entry) || entry.originalSource === undefined) return undefined;
@@ -102,9 +104,11 @@ function mapped({ map }: Script, start: [number, number], last: [number, number]
   const text = content === undefined ? undefined : linesOf(content)[entry.originalLine];
   const end = map.entries.findEntry(...last);
   const endsOnLine = "originalLine" in end && end.originalLine === entry.originalLine;
-  const reach = endsOnLine ? end.originalColumn - entry.originalColumn + 1 : Infinity;
-  const width = expressionWidth(text?.slice(entry.originalColumn) ?? "", reach);
-  return { file, line: entry.originalLine + 1, column: entry.originalColumn + 1, text, width };
+  // A bundler that turns `t.load` into `load` maps it to the member's name.
+  const namespace = /[\p{ID_Continue}$]+\.$/u.exec(text?.slice(0, entry.originalColumn).slice(-MAX_NAME) ?? "");
+  const column = entry.originalColumn - (namespace?.[0].length ?? 0);
+  const width = expressionWidth(text?.slice(column) ?? "", endsOnLine ? end.originalColumn - column + 1 : Infinity);
+  return { file, line: entry.originalLine + 1, column: column + 1, text, width };
 }
 
 export function excerptOf({ source, start, end }: Span): Excerpt | undefined {

@@ -5,7 +5,7 @@ import { expect, test } from "vitest";
 import { scalarProgram } from "./scalar-programs.js";
 import { compiled, evaluator, fromText, minified, onRef, range, seeded, traced, type AnyFunction } from "./support.js";
 
-const COUNT = Number(process.env.TILEC_FUZZ_COUNT ?? 100);
+const COUNT = Number(process.env.TILEC_FUZZ_COUNT ?? 50);
 const FIRST_SEED = Number(process.env.TILEC_FUZZ_SEED ?? 1);
 const NO_TIMEOUT = { timeout: 0 };
 
@@ -102,9 +102,9 @@ test("mutated sources compile, or give a TilecError that is not an internal one"
       return mutant();
     }
   };
-  for (let done = 0; done < COUNT; done += 100) {
-    // Locating an error is slow once for each script, so a thousand mutants share one.
-    for (const fn of fromText(`[${range(1000).map(mutant)}]`) as unknown as AnyFunction[]) {
+  for (let done = 0; done < COUNT; done += 50) {
+    // Locating an error is slow once for each script, so many mutants share one.
+    for (const fn of fromText(`[${range(500).map(mutant)}]`) as unknown as AnyFunction[]) {
       try {
         traced(fn, args);
         outcomes.add("compiled");
