@@ -195,7 +195,10 @@ export function warpMma({ target, geometry, op, wholeRows }: MmaSite): MmaPlan {
     settle(context, operand, buffers) {
       const [value, layout] = [op[operand], plan[operand]];
       const isSmall = layout.count * bytesOf(value.dtype) <= RESIDENT_BYTES;
-      const settled = isSmall ? context.get(value, layout) : stage(context, op, plan, operand, buffers);
+      // The loop's other operands must still pass through shared memory.
+      const leavesRoom = 2 * (layout.mask + 1) * bytesOf(value.dtype) <= context.shared.room();
+      const inRegisters = isSmall || (!leavesRoom && context.heldAs(value) instanceof RegisterTile);
+      const settled = inRegisters ? context.get(value, layout) : stage(context, op, plan, operand, buffers);
       if (settled) context.set(value, settled);
     },
     lower: (context) => lowerWarpMma(context, op, plan),

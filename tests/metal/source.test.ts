@@ -1,5 +1,5 @@
 import { describe, expect, it } from "vitest";
-import { compile, f32, f64, i32, i64, kernel, launch, spec, tensor } from "tilec";
+import { compile, f16, f32, f64, i32, i64, kernel, launch, spec, tensor } from "tilec";
 import * as t from "tilec/lang";
 import { argumentsOn, WORKLOADS } from "../emulation/workloads.js";
 import { hasTools } from "../support/tools.js";
@@ -32,6 +32,13 @@ describe("Metal source", () => {
   it("multiplies with simdgroup_matrix, within 32 KiB", () => {
     expect(attention.code).toContain("simdgroup_multiply_accumulate");
     expect(attention.sharedBytes).toBeLessThanOrEqual(32768);
+  });
+
+  it("keeps a query that would fill threadgroup memory in registers", () => {
+    const heads = spec(f16, 3);
+    const args = [heads, heads, heads, heads, f32(1)] as never;
+    const { sharedBytes } = compile(WORKLOADS.attention.kernel, { target: "metal", args, constants: { D: 128 } });
+    expect(sharedBytes).toBeLessThanOrEqual(32768);
   });
 
   it.each<[string, Parameters<typeof refusal>]>([

@@ -3,7 +3,7 @@ import { isFloat, isSigned } from "../../../core/dtypes.js";
 import { internalError } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { MemoryOrder, MemoryScope } from "../../ir/tile.js";
-import type { TypedValue } from "../../llvm/function.js";
+import type { LlvmFunction, TypedValue } from "../../llvm/function.js";
 import { llvmVersion } from "../../llvm/index.js";
 import type { Dialect, ThreadPrinter } from "../../llvm/thread.js";
 import type { ElementOpName, NativeTest } from "../../ops/index.js";
@@ -80,8 +80,22 @@ function printIndex({ f }: ThreadPrinter, { query, axis }: IndexInstruction): st
   return f.value(`load i32, ptr addrspace(4) ${count}, align 4, !invariant.load !{}`);
 }
 
+/** The `text` of the one native instruction that is no single intrinsic. */
+export const SYNC_WAVE = "syncWave";
+
+/** A wave runs in lockstep, so this costs no instruction. It keeps LLVM from moving accesses across it. */
+function printWaveBarrier(f: LlvmFunction): void {
+  f.statement('fence syncscope("wavefront") release');
+  f.call("void", "llvm.amdgcn.wave.barrier", []);
+  f.statement('fence syncscope("wavefront") acquire');
+}
+
 /** `text` is the call of an intrinsic, after `llvm.amdgcn.`. In it `$n` is operand `n`, cast to the type before it. */
 function printNative(printer: ThreadPrinter, { text, args, results }: NativeInstruction): string[] {
+  if (text === SYNC_WAVE) {
+    printWaveBarrier(printer.f);
+    return [];
+  }
   const call = /^([\w.]+)\((.*)\)$/.exec(text);
   if (!call) throw internalError(`AMDGPU has no instruction ${text}`);
   const operands = (call[2] ? call[2].split(", ") : []).map((operand): TypedValue => {
@@ -102,8 +116,11 @@ export function amdDialect(processor: Processor, program: ThreadProgram, padding
   const sharedOnly = `, !mmra !{!"${llvmMajor >= 21 ? "amdgpu-synchronize-as" : "amdgpu-as"}", !"local"}`;
 
   function printBarrier({ f }: ThreadPrinter, { global, group, span }: BarrierInstruction): void {
-    if (group)
-      throw kernelError("unsupported-on-target", `${processor.name} has no barrier for a part of a block`, span);
+    if (group?.threads === processor.waveSize) return printWaveBarrier(f);
+    if (group) {
+      const message = `${processor.name} has no barrier for ${group.threads} threads of a block`;
+      throw kernelError("unsupported-on-target", message, span, { hint: "give each role one warp" });
+    }
     f.statement(`fence syncscope("workgroup") release${global ? "" : sharedOnly}`);
     f.call("void", "llvm.amdgcn.s.barrier", []);
     f.statement(`fence syncscope("workgroup") acquire${global ? "" : sharedOnly}`);

@@ -3,7 +3,7 @@ import { isFloat } from "../../../core/dtypes.js";
 import { gpuTarget } from "../../gpu/index.js";
 import type { GpuTarget } from "../../gpu/target.js";
 import type { TargetFamily } from "../index.js";
-import { isNative } from "./dialect.js";
+import { isNative, SYNC_WAVE } from "./dialect.js";
 import { printAmd } from "./print.js";
 import { PROCESSORS, type Processor } from "./processors.js";
 
@@ -19,6 +19,7 @@ function describe(processor: Processor): GpuTarget {
     pairedCasts: true,
     hasScalarBases: true,
     hasAtomic: (atomic, dtype) => !isFloat(dtype) || (atomic === "add" && (dtype === "f32" || dtype === "f64")),
+    syncWarp: (b) => void b.native(SYNC_WAVE, []),
     print: (program, options) => printAmd(processor, program, options),
   };
 }

@@ -7,6 +7,7 @@ import { kernelError, type Span } from "../../diagnostics/index.js";
 import {
   bodiesOf,
   walkBody,
+  type BarrierInstruction,
   type Body,
   type IfInstruction,
   type IndexInstruction,
@@ -24,7 +25,12 @@ import { atomicCall, mixesScalarTypes, pointerTo, type PointerTo } from "./memor
 import { Names } from "./names.js";
 
 /** The `text` of Metal's native instructions. */
-export const NATIVE = { multiplyAccumulate: "multiply_accumulate", fence: "fence" } as const;
+export const NATIVE = { multiplyAccumulate: "multiply_accumulate", fence: "fence", syncWarp: "syncWarp" } as const;
+
+export const SIMD_WIDTH = 32;
+
+const SHARED_MEMORY_ONLY = "mem_flags::mem_threadgroup";
+const ALL_MEMORY = `${SHARED_MEMORY_ONLY} | mem_flags::mem_device`;
 
 /** The kernel's parameter for each index. */
 export const INDEX_NAMES: Record<IndexInstruction["query"], string> = {
@@ -168,18 +174,16 @@ export class BodyPrinter {
       }
       case "shuffle": {
         const lane =
-          args[1].constant === undefined ? infix(b, "&", atom("31u")) : atom(String(Number(args[1].constant) & 31));
+          args[1].constant === undefined
+            ? infix(b, "&", atom(`${SIMD_WIDTH - 1}u`))
+            : atom(String(Number(args[1].constant) & (SIMD_WIDTH - 1)));
         return this.define(
           instruction,
           call(instruction.mode === "xor" ? "simd_shuffle_xor" : "simd_shuffle", a, call("ushort", lane)),
         );
       }
       case "barrier":
-        if (instruction.group)
-          throw kernelError("unsupported-on-target", "Metal has no barrier for a part of a block", this.span);
-        return this.line(
-          `threadgroup_barrier(mem_flags::mem_threadgroup${instruction.global ? " | mem_flags::mem_device" : ""});`,
-        );
+        return this.barrier(instruction);
       case "native":
         return this.native(instruction, operands);
       case "if":
@@ -197,10 +201,17 @@ export class BodyPrinter {
     if (instruction.text === NATIVE.multiplyAccumulate) {
       return this.define(instruction, this.helpers.call(instruction.text, ...operands));
     }
+    if (instruction.text === NATIVE.syncWarp) return this.line(`simdgroup_barrier(${ALL_MEMORY});`);
     if (instruction.text !== NATIVE.fence) throw internalError(`Metal has no instruction ${instruction.text}`);
-    this.line(
-      "atomic_thread_fence(mem_flags::mem_device | mem_flags::mem_threadgroup, memory_order_seq_cst, thread_scope_device);",
-    );
+    this.line(`atomic_thread_fence(${ALL_MEMORY}, memory_order_seq_cst, thread_scope_device);`);
+  }
+
+  private barrier({ global, group, span }: BarrierInstruction): void {
+    if (group && group.threads !== SIMD_WIDTH) {
+      const message = `metal has no barrier for ${group.threads} threads of a block`;
+      throw kernelError("unsupported-on-target", message, span, { hint: "give each role one warp" });
+    }
+    this.line(`${group ? "simdgroup" : "threadgroup"}_barrier(${global ? ALL_MEMORY : SHARED_MEMORY_ONLY});`);
   }
 
   /** Prints a body one level in, and assigns its yields to `variables`, all at once. */

@@ -3,7 +3,7 @@ import { bytesOf, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { gpuTarget } from "../../gpu/index.js";
 import type { Fragment, GpuTarget, MatrixInstruction } from "../../gpu/target.js";
 import type { TargetFamily } from "../index.js";
-import { NATIVE } from "./body.js";
+import { NATIVE, SIMD_WIDTH } from "./body.js";
 import { isNative } from "./elementwise.js";
 import { printMetal } from "./print.js";
 
@@ -37,7 +37,7 @@ const simdgroupMatrix = (input: DTypeName): MatrixInstruction => ({
 
 const DESCRIPTION: GpuTarget = {
   name: "metal",
-  waveSize: 32,
+  waveSize: SIMD_WIDTH,
   maxThreads: 1024,
   maxSharedBytes: 32 * 1024,
   lacks: ["f64"],
@@ -45,6 +45,7 @@ const DESCRIPTION: GpuTarget = {
   isNative,
   hasAtomic: (atomic, dtype) => (isInteger(dtype) ? bytesOf(dtype) === 4 : dtype === "f32" && atomic === "add"),
   fence: (b) => void b.native(NATIVE.fence, []),
+  syncWarp: (b) => void b.native(NATIVE.syncWarp, []),
   print: printMetal,
 };
 
