@@ -7,6 +7,7 @@ import type { Allocation, GlobalMemory } from "./memory/global.js";
 import { literalBits } from "./numerics/formats.js";
 import { parseModule } from "./syntax/parser.js";
 import type { ModuleTree, Operand, Variable } from "./syntax/tree.js";
+import { addressFunctions } from "./translate/calls.js";
 import { atLine, translateKernel } from "./translate/kernel.js";
 import { invalid } from "./translate/operands.js";
 import type { Program } from "./translate/program.js";
@@ -42,13 +43,21 @@ class LoadedModule implements PtxModule {
   readonly entries: readonly Entry[];
   private readonly programs = new Map<string, Program>();
   private readonly globals = new Map<string, Allocation>();
+  private readonly addresses: Map<string, number>;
 
   constructor(
     tree: ModuleTree,
     private readonly architecture: Architecture,
     private readonly memory: GlobalMemory,
   ) {
-    const context = { tree, target: checkTarget(tree.target, architecture), globals: this.globals };
+    const functionAddresses = addressFunctions(tree);
+    this.addresses = new Map(functionAddresses);
+    const context = {
+      tree,
+      target: checkTarget(tree.target, architecture),
+      addresses: this.addresses,
+      functionAddresses,
+    };
     try {
       const variables = tree.variables.filter(({ space }) => space === "global" || space === "const");
       for (const variable of variables) atLine(variable.line, () => this.allocate(variable));
@@ -101,8 +110,10 @@ class LoadedModule implements PtxModule {
   }
 
   private allocate(variable: Variable): void {
-    if (this.globals.has(variable.name)) throw invalid(`${variable.name} is defined twice`);
-    this.globals.set(variable.name, this.memory.allocate(measure(variable).bytes, variable.name));
+    if (this.addresses.has(variable.name)) throw invalid(`${variable.name} is defined twice`);
+    const allocation = this.memory.allocate(measure(variable).bytes, variable.name);
+    this.globals.set(variable.name, allocation);
+    this.addresses.set(variable.name, Number(allocation.address));
   }
 
   private initialize({ name, type: typeName, initializer = [] }: Variable): void {
@@ -118,8 +129,8 @@ class LoadedModule implements PtxModule {
 
   private initialBits(type: PtxType, operand: Operand): bigint {
     if (operand.kind === "integer" || operand.kind === "float") return literalBits(type, operand);
-    const target = operand.kind === "name" ? this.globals.get(operand.name) : undefined;
-    if (operand.kind === "name" && target !== undefined) return target.address + BigInt(operand.offset);
-    throw new TilecError("unsupported-ptx", "an initial value must be a constant or the address of a variable");
+    const address = operand.kind === "name" ? this.addresses.get(operand.name) : undefined;
+    if (operand.kind === "name" && address !== undefined) return BigInt(address + operand.offset);
+    throw new TilecError("unsupported-ptx", "an initial value must be a constant or an address");
   }
 }

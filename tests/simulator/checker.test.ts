@@ -133,7 +133,7 @@ describe("asynchronous results", () => {
 
   test("a bulk load", () => {
     const body = `${start(1)} ${expectBytes(256)}
-      ${bulkLoad(0)} bar.sync 0;
+      ${bulkLoad(0)}
       «${waitFor(0)}» ld.shared.u32 %r0, [%own];`;
     needs(body, "missing-wait", [2, 3]);
     needs(body.replace("ld.shared.u32 %r0, [%own];", ""), "missing-wait", [2]);
@@ -259,6 +259,14 @@ describe("divergent barriers", () => {
     fails(body("AFTER"), "divergent-barrier", [2, 3]);
   });
 
+  test.each([16, 32])("is reported rather than the race that it causes, from thread %i on", (limit) => {
+    const body = `st.shared.u32 [%own], %t; setp.ge.u32 %p0, %t, ${limit}; @%p0 bra AFTER;
+      bar.sync 0;
+      AFTER: xor.b32 %r0, %own, 252; ld.shared.u32 %r1, [%r0];
+      st.global.u32 [%mine], %r1;`;
+    fails(body, "divergent-barrier", [2, 4]);
+  });
+
   test("the two sides of a branch each have a barrier", () => {
     const body = (limit: number) => `setp.ge.u32 %p0, %t, ${limit}; @%p0 bra ELSE;
       bar.sync 0; ret;
@@ -305,5 +313,5 @@ test("describeLocation maps a .loc to the user's source", () => {
   const describeLocation = (file: string, line: number) => ({ file: `src/${file}`, line: 10 * line, column: 3 });
   const error = faultOf(() => runKernel("trap;", { describeLocation }));
   expect(error.location).toEqual({ file: "src/kernel.ts", line: 10, column: 3 });
-  expect(error.message).toContain("at src/kernel.ts:10:3 (PTX line 11, trap)");
+  expect(error.message).toContain("--> src/kernel.ts:10:3 (PTX line 11, trap)");
 });

@@ -82,6 +82,13 @@ describe("sm_80", () => {
     );
   });
 
+  test("calls through pointers that differ between lanes", () => {
+    const out = new Int32Array(32);
+    const counts = run(ptx, [out], { entry: "pointers" });
+    expect([...out]).toEqual(indices(32).map((i) => (i % 3 === 0 ? i * i : 2 * i)));
+    expect(counts.lines.at(-1)).toMatchObject({ opcode: "st.global.u32", globalRequests: 1 });
+  });
+
   test("NVIDIA's math library, with arguments that need long reductions", () => {
     const x = randomValues(32, 9, 4096).map((value, i) => Math.fround(value * 2.4 ** i));
     const out = new Float64Array(8 * 32);

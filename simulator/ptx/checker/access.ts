@@ -59,6 +59,10 @@ export function happensBefore(earlier: Access, later: Access): boolean {
   return earlier.manner.pipelined && earlier.agent === later.agent;
 }
 
+/** Whether whoever knows that `b` is complete knows that `a` is too. */
+export const endsNoLater = (a: Access, b: Access): boolean =>
+  a.agent === b.agent && a.time <= b.time && b.time !== IN_FLIGHT;
+
 /** Whether the two are ordered only for the same lane: they are of one warp, which has not synchronised in between. */
 export const dependsOnLane = (earlier: Access, later: Access): boolean =>
   earlier.agent === later.warp.agent &&

@@ -30,7 +30,7 @@ function sitesOf(block: Block): Site[] {
       paths.filter((path) => keyOf(path) === key).map(({ warp, lanes }) => [warp, lanes]),
     );
     const verb = /^\w+s /.test(threads) ? "wait" : "waits";
-    return [`${threads} of ${block.name} ${verb} for ${queue?.describe()}\n    at`, operation];
+    return [`${threads} of ${block.name} ${verb} for ${queue?.describe()}`, operation];
   });
 }
 

@@ -4,7 +4,7 @@ import type { Launch } from "../machine/launch.js";
 import type { Warp } from "../machine/warp.js";
 import type { Operation } from "../translate/program.js";
 
-/** An instruction that has a part in a fault, with a few words on which. */
+/** An instruction that has a part in a fault, with a few words on which, or none. */
 export type Site = readonly [label: string, operation: Operation];
 
 export interface FaultDetails {
@@ -65,9 +65,7 @@ export function report(
   sites: readonly Site[],
   hint?: string,
 ): TilecError {
-  const lines = sites.map(
-    ([label, operation]) => `\n  ${/\bat$/.test(label) ? label : `${label}:`} ${describeSite(launch, operation)}`,
-  );
+  const lines = sites.map(([label, operation]) => `\n  --> ${describeSite(launch, operation)}${label && `: ${label}`}`);
   const location = sites.map(([, operation]) => locate(launch, operation)).find((found) => found !== undefined);
   return new TilecError(code, `${TITLES[code]} in ${launch.program.entry.name}: ${message}${lines.join("")}`, {
     hint,
@@ -80,7 +78,7 @@ export function fault(warp: Warp, code: FaultCode, predicate: string, details: F
   const {
     lane,
     subject = `${describeActor(warp, lane)} of ${warp.block.name}`,
-    sites = [["at", warp.operation]],
+    sites = [["", warp.operation]],
     hint,
   } = details;
   return report(warp.launch, code, `${subject} ${predicate}`, sites, hint);

@@ -2,38 +2,6 @@
 import { IN_FLIGHT, type Access } from "./access.js";
 import { describeActor, fault, type Site } from "./faults.js";
 
-/** How long a kernel may run on after an uninitialised read, in warp-wide instructions. */
-const GRACE_STEPS = 1_000_000;
-
-/**
- * A read of memory that nothing has written yet. It is reported a little later, because the write may be about to
- * come from another warp; then the report is of that race, which names both lines.
- */
-export class Suspicion {
-  private error: Error | undefined;
-  private deadline = Infinity;
-
-  note(access: Access, describe: () => Error): void {
-    if (this.error !== undefined) return;
-    this.error = describe();
-    this.deadline = access.warp.launch.steps + GRACE_STEPS;
-  }
-
-  /** A race has been found, which likely explains the read and says more. */
-  drop(): void {
-    this.error = undefined;
-  }
-
-  raiseIfStale(steps: number): void {
-    if (this.error !== undefined && steps >= this.deadline) throw this.error;
-  }
-
-  /** Any later fault may have come from the poison that was read. */
-  firstCause(error: unknown): unknown {
-    return this.error ?? error;
-  }
-}
-
 const siteOf = ({ kind, manner, operation }: Access): Site => [
   manner.wait === undefined ? kind : `asynchronous ${kind}`,
   operation,
@@ -47,29 +15,34 @@ function describeOther(earlier: Access, lane: number | undefined, later: Access)
   return warp.block === later.warp.block ? actor : `${actor} of ${warp.block.name}`;
 }
 
-export function conflict(
-  earlier: Access,
-  earlierLane: number | undefined,
-  later: Access,
-  lane: number,
-  place: string,
-): Error {
-  later.warp.launch.suspicion.drop();
-  const other = describeOther(earlier, earlierLane, later);
-  const details = { lane: laneOf(later, lane), sites: [siteOf(later), siteOf(earlier)] };
-  const { wait } = earlier.manner;
+/** An access, and its lane if that is known. */
+export type Party = readonly [access: Access, lane: number | undefined];
+
+function missingWait([user, userLane]: Party, [pending, lane]: Party, place: string): Error {
+  const operation = `an asynchronous ${pending.kind} by ${describeOther(pending, lane, user)}`;
+  return fault(user.warp, "missing-wait", `${user.kind}s ${place} before ${operation} is known to be complete`, {
+    lane: laneOf(user, userLane),
+    sites: [siteOf(user), siteOf(pending)],
+    hint: `that operation is complete only after ${pending.manner.wait}, and for other threads only after a barrier too`,
+  });
+}
+
+/** `isFirstWrite` says that the place had never been written, so the earlier read must have wanted the later write. */
+export function conflict(first: Party, second: Party, place: string, isFirstWrite: boolean): Error {
+  const [[earlier, earlierLane], [later, lane]] = [first, second];
   const isUnawaited = earlier.time === IN_FLIGHT || earlier.agent !== earlier.warp.agent;
-  if (wait !== undefined && isUnawaited) {
-    const message = `${later.kind}s ${place} while an asynchronous ${earlier.kind} by ${other} may be in flight`;
-    const hint = `that operation is complete only after ${wait}, and for other threads only after a barrier too`;
-    return fault(later.warp, "missing-wait", message, { ...details, hint });
-  }
-  const message = `${later.kind}s ${place}, which ${other} ${earlier.kind === "read" ? "read" : "wrote"}, and nothing orders the two`;
+  if (isFirstWrite && later.manner.wait !== undefined) return missingWait(first, second, place);
+  if (isUnawaited && earlier.manner.wait !== undefined) return missingWait(second, first, place);
+  const other = `${describeOther(earlier, earlierLane, later)} ${earlier.kind === "read" ? "read" : "wrote"}`;
   const hint =
     later.manner.wait !== undefined && earlier.kind === "read"
       ? `if the read wants this data, it must come after ${later.manner.wait}; if it wants the old data, put a barrier after it`
       : `put a ${earlier.warp === later.warp ? "warp or block " : ""}barrier between them`;
-  return fault(later.warp, "shared-race", message, { ...details, hint });
+  return fault(later.warp, "shared-race", `${later.kind}s ${place}, which ${other}, and nothing orders the two`, {
+    lane: laneOf(later, lane),
+    sites: [siteOf(later), siteOf(earlier)],
+    hint,
+  });
 }
 
 export function missingProxyFence(write: Access, read: Access, place: string): Error {

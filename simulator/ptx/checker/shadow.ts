@@ -1,5 +1,5 @@
-import { dependsOnLane, happensBefore, type Access } from "./access.js";
-import { conflict, missingProxyFence, uninitializedRead } from "./hazards.js";
+import { dependsOnLane, endsNoLater, happensBefore, type Access } from "./access.js";
+import { conflict, missingProxyFence, uninitializedRead, type Party } from "./hazards.js";
 
 /** An immutable list, newest first, that cells with the same past share. */
 interface History {
@@ -80,9 +80,8 @@ export class Shadow {
     this.begin(access);
     for (let cell = offset >> shift, last = (offset + bytes - 1) >> shift; cell <= last; cell++) {
       if (writes[cell] !== this.clearedWrite && !this.mayOverwrite(access, lane, cell)) {
-        if (incoming === undefined || !this.holds(cell, incoming, start - offset))
-          throw this.writeConflict(access, lane, cell);
-        this.addRepeat(access, cell);
+        if (incoming !== undefined && this.holds(cell, incoming, start - offset)) this.addRepeat(access, cell);
+        else this.noteConflict([writes[cell] as Access, writeLanes[cell]], [access, lane], cell);
         continue;
       }
       if (rivals[cell] !== this.rivalsBefore) this.checkRivals(access, lane, cell);
@@ -107,14 +106,15 @@ export class Shadow {
     const write = this.writes[cell];
     const place = (): string => this.describe(cell << this.shift);
     if (write === undefined) {
-      access.warp.launch.suspicion.note(access, () => uninitializedRead(access, lane, place()));
+      const { suspicion, steps } = access.warp.launch;
+      suspicion.note("uninitialized", steps, () => uninitializedRead(access, lane, place()));
     } else if (!bothStrong(write, access)) {
       const byLane = dependsOnLane(write, access);
       const writeLane = this.writeLanes[cell];
       if (byLane ? writeLane !== lane && writeLane !== SEVERAL : !happensBefore(write, access)) {
         const isRepeat = (rival: Access): boolean => rival.kind === "write" && !rival.manner.strong;
         if (find(this.rivals[cell], (rival) => isRepeat(rival) && happensBefore(rival, access))) return;
-        throw conflict(write, writeLane, access, lane, place());
+        return this.noteConflict([write, writeLane], [access, lane], cell);
       }
       const crossesProxies = write.manner.proxy === "generic" && access.manner.proxy === "async";
       if (crossesProxies && write.time > access.warp.clock.fencedTimeOf(write.agent)) {
@@ -131,10 +131,12 @@ export class Shadow {
     const atomic = access.manner.strong
       ? undefined
       : find(before, (rival) => isAtomic(rival) && !happensBefore(rival, access));
-    if (atomic !== undefined) throw conflict(atomic, undefined, access, lane, this.describe(cell << this.shift));
-    // A write that comes after this read also comes after the reads that are before it.
+    if (atomic !== undefined) this.noteConflict([atomic, undefined], [access, lane], cell);
+    // A write that comes after this read also comes after the reads that end before it does.
     const isImplied = (rival: Access): boolean =>
-      rival.kind === "read" && (rival.manner.strong || !access.manner.strong) && happensBefore(rival, access);
+      rival.kind === "read" &&
+      (rival.manner.strong || !access.manner.strong) &&
+      (happensBefore(rival, access) || endsNoLater(rival, access));
     this.rivalsBefore = before;
     this.rivalsAfter = before?.access === access ? before : { access, older: without(before, isImplied) };
     this.sharesEpoch = before !== undefined && dependsOnLane(before.access, access);
@@ -157,14 +159,10 @@ export class Shadow {
     return true;
   }
 
-  private writeConflict(access: Access, lane: number, cell: number): Error {
-    return conflict(
-      this.writes[cell] as Access,
-      this.writeLanes[cell],
-      access,
-      lane,
-      this.describe(cell << this.shift),
-    );
+  private noteConflict(earlier: Party, later: Party, cell: number): void {
+    const { suspicion, steps } = later[0].warp.launch;
+    const isFirstWrite = this.writes[cell] === undefined;
+    suspicion.note("conflict", steps, () => conflict(earlier, later, this.describe(cell << this.shift), isFirstWrite));
   }
 
   /** Threads that hold copies of a value may each store it. A reader then needs to be ordered after only one. */
@@ -180,27 +178,17 @@ export class Shadow {
 
   private checkRivals(access: Access, lane: number, cell: number): void {
     const before = this.rivals[cell];
-    const place = (): string => this.describe(cell << this.shift);
     const unordered = without(before, (rival) => happensBefore(rival, access));
     const racing = find(unordered, (rival) => !bothStrong(rival, access));
-    if (racing !== undefined)
-      throw conflict(
-        racing,
-        racing === before?.access ? this.laneOfRead(racing, cell) : undefined,
-        access,
-        lane,
-        place(),
-      );
     const newest = before?.access;
     const byLane = newest?.kind === "read" && !bothStrong(newest, access) && dependsOnLane(newest, access);
-    if (byLane && this.readLanes[cell] !== lane)
-      throw conflict(newest, this.laneOfRead(newest, cell), access, lane, place());
+    const rival = racing ?? (byLane && this.readLanes[cell] !== lane ? newest : undefined);
+    if (rival !== undefined) {
+      const rivalLane = rival === newest && rival.kind === "read" ? this.readLanes[cell] : undefined;
+      this.noteConflict([rival, rivalLane], [access, lane], cell);
+    }
     this.rivalsBefore = byLane ? null : before;
     this.rivalsAfter = unordered;
-  }
-
-  private laneOfRead(access: Access, cell: number): number | undefined {
-    return access.kind === "read" ? this.readLanes[cell] : undefined;
   }
 
   private keepRivalAtomic(access: Access, cell: number): History | undefined {

@@ -34,7 +34,7 @@ export class NamedBarrier {
       const message = `counts ${countOf(arrival)} threads at barrier ${this.id}, where others count ${countOf(first)}`;
       throw fault(warp, "divergent-barrier", message, {
         sites: [
-          ["at", operation],
+          ["", operation],
           ["others", first.operation],
         ],
       });

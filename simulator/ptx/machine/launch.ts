@@ -1,5 +1,5 @@
 import { deadlock } from "../checker/deadlock.js";
-import { Suspicion } from "../checker/hazards.js";
+import { Suspicion } from "../checker/suspicion.js";
 import { Tracer } from "../checker/trace.js";
 import type { LaunchCounts, LaunchOptions } from "../interface.js";
 import { Counters } from "../memory/counters.js";

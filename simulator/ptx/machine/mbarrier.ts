@@ -78,7 +78,7 @@ export class MBarrier {
     if (barrier !== undefined && writer !== undefined && writer === barrier.initialization) return barrier;
     throw fault(warp, "uninitialized-read", `uses ${shared.describe(address)} as an mbarrier, but it holds none`, {
       lane,
-      sites: [["at", warp.operation], ...(writer ? [["last written", writer.operation] as const] : [])],
+      sites: [["", warp.operation], ...(writer ? [["last written", writer.operation] as const] : [])],
       hint: "initialise the mbarrier in one thread, and pass a block or cluster barrier before its first use",
     });
   }
