@@ -8,7 +8,6 @@ import { sameShape } from "../ir/tile.js";
 import type { Index, LoopBuilder } from "./builder.js";
 import type { Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
-import { resultAxes } from "./fusion.js";
 import { compute, constantVector } from "./instructions.js";
 import { innerAxis, movedTo, shifted } from "./points.js";
 import { CACHE_LINE } from "./processor.js";
@@ -130,20 +129,6 @@ export function withPrefetches<Reader extends Pick<Source, "shape" | "read">>(
     return source.read(point);
   };
   return { ...source, read };
-}
-
-/** The memory under a matrix that is a loaded tile, and was not fetched ahead, seen along `axes`. */
-export function rowsUnder(frame: Frame, value: Value, axes: readonly number[]): View | undefined {
-  const op = frame.fusion.expressionOf(value);
-  if (op?.kind === "map") return op.fn === "cast" ? rowsUnder(frame, op.args[0], axes) : undefined;
-  if (op?.kind === "reshape" || op?.kind === "permute") {
-    const sourceAxes = axes.map((axis) => resultAxes(op)?.indexOf(axis) ?? -1);
-    return sourceAxes.includes(-1) ? undefined : rowsUnder(frame, op.source, sourceAxes);
-  }
-  const isLoad = frame.outline.definitions.get(value)?.kind === "load" && !frame.fusion.buffered.has(value);
-  if (!isLoad || frame.anticipated.has(value)) return undefined;
-  const view = frame.viewOf(value);
-  return view.strides[axes[1]] === 1 ? { ...view, strides: axes.map((axis) => view.strides[axis]) } : undefined;
 }
 
 /** Piece number `part` of `parts` equal ones. */

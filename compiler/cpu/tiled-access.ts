@@ -11,6 +11,7 @@ import type { Index } from "./builder.js";
 import { sourceOf, type Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { compute } from "./instructions.js";
+import { reachInto } from "./mma/rows.js";
 import { copy, viewSink, type Sink, type Write } from "./nests.js";
 import { isTile } from "./outline.js";
 import { element, indexOf, innerAxis, type Point } from "./points.js";
@@ -63,10 +64,11 @@ class Window {
     return [first, first.map((index, i) => (i === axis ? f.add(index, lanes - 1) : index))];
   }
 
-  holdsTile(): string {
+  /** Whether the box of these lengths at the tile's origin is inside. */
+  holdsBox(lengths: readonly Index[]): string {
     return this.spans(
-      this.shape.map(() => 0),
-      this.shape.map((length) => length - 1),
+      lengths.map(() => 0),
+      lengths.map((length) => this.frame.f.add(length, -1)),
     );
   }
 
@@ -140,7 +142,7 @@ export function lowerLoad(frame: Frame, op: LoadOp): void {
     fill();
     return parts(buffer);
   };
-  const [pointer, ...chosen] = f.branch(window.holdsTile(), () => parts(window.view), padded, [
+  const [pointer, ...chosen] = f.branch(window.holdsBox(reachInto(frame, tile)), () => parts(window.view), padded, [
     "ptr",
     ...outer.map(() => "i64"),
   ]);

@@ -109,7 +109,7 @@ export function writeMasked(f: LoopBuilder, addresses: Addresses, mask: string, 
   f.call("void", name, [[typeOf(stored), stored.text], where, alignment, maskOf(mask, lanes)]);
 }
 
-/** The whole tile must be readable, since the load may leave its loop. */
+/** The load may leave its loop, so the point must be readable even if that loop never runs. */
 export function read(f: LoopBuilder, view: View, point: Point): Vector {
   const { dtype } = view;
   const { lanes } = point;

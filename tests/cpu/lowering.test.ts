@@ -2,6 +2,7 @@ import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
 import { hostProcessor } from "../../compiler/cpu/processor.js";
 import { withLlvm } from "../runtime/support.js";
 import { CASES } from "./cases.js";
+import { guardAllocations } from "./guard-pages.js";
 
 /** Adding 0 makes the zeros equal: the sign of a sum of zeros depends on its order. */
 const contents = (tensors) => tensors.map((each) => each.toArray().map((value) => value + 0));
@@ -27,6 +28,7 @@ describe.runIf(withLlvm()).each(variants)("with '$disabled' disabled", ({ disabl
     // The target and the device read the variable once.
     vi.stubEnv("TILEC_CPU_DISABLE", disabled);
     vi.resetModules();
+    guardAllocations((await import("tilec")).getDevice("cpu"));
     cases = (await import("./cases.js")).CASES;
   });
   afterAll(() => vi.unstubAllEnvs());

@@ -5,12 +5,13 @@ import { innerExtent } from "../extents.js";
 import type { Frame } from "../frame.js";
 import { forEachBox } from "../nests.js";
 import { innerAxis, ORIGIN, type Coordinate } from "../points.js";
-import { claimMatrices, rowsUnder } from "../prefetch.js";
-import { addressOf } from "../views.js";
+import { claimMatrices } from "../prefetch.js";
+import { addressOf, type View } from "../views.js";
 import { multiplyByDotProducts, suitsDotProducts } from "./inner.js";
 import { multiplyByOuterProducts } from "./outer.js";
 import type { Problem } from "./problem.js";
 import { asOperand, bestProduct } from "./products.js";
+import { loadedRowsOf, withinRows, type LoadedRows } from "./rows.js";
 
 function matrixOf(frame: Frame, value: Value, batch: readonly Coordinate[]): Source {
   const source = sourceOf(frame, value);
@@ -21,6 +22,11 @@ function matrixOf(frame: Frame, value: Value, batch: readonly Coordinate[]): Sou
     grain: source.grain < batch.length ? innerAxis(shape) : source.grain - batch.length,
     read: ({ at, axis, lanes }) => source.read({ at: [...batch, ...at], axis: axis + batch.length, lanes }),
   };
+}
+
+function memoryOf(frame: Frame, { tile, axis }: LoadedRows): View {
+  const view = frame.viewOf(tile);
+  return { ...view, strides: [view.strides[axis], 1] };
 }
 
 export function lowerMma(frame: Frame, op: MmaOp): void {
@@ -37,13 +43,13 @@ export function lowerMma(frame: Frame, op: MmaOp): void {
   );
   frame.options.onRemark?.({ kind: "mma", instruction: product.name, span: op.span });
 
-  const fetches =
-    tile.shape.length > 2
-      ? { upcoming: [] }
-      : { upcoming: claimMatrices(frame, op), distantA: rowsUnder(frame, op.a, [0, 1]) };
+  const loaded = loadedRowsOf(frame, op);
+  const distantA = loaded && !frame.anticipated.has(loaded.tile) ? memoryOf(frame, loaded) : undefined;
+  const upcoming = tile.shape.length === 2 ? claimMatrices(frame, op) : [];
   const batches = tile.shape.slice(0, -2).map((count, axis) => ({ length: count, step: 1, bound: bounds[axis] }));
   forEachBox(f, batches, (batch) => {
-    const a = asOperand(frame, matrixOf(frame, op.a, batch), 1, product);
+    const left = matrixOf(frame, op.a, batch);
+    const a = asOperand(frame, loaded ? withinRows(frame, left, rows) : left, 1, product);
     const b = asOperand(frame, matrixOf(frame, op.b, batch), 0, product);
     const pointer = addressOf(f, buffer, { at: [...batch, ORIGIN, ORIGIN] });
     const result = { ...buffer, pointer, strides: buffer.strides.slice(-2) };
@@ -56,7 +62,8 @@ export function lowerMma(frame: Frame, op: MmaOp): void {
       rows,
       columns,
       depth,
-      ...fetches,
+      distantA,
+      upcoming,
     };
     if (suitsDotProducts(frame, problem)) multiplyByDotProducts(frame, problem);
     else multiplyByOuterProducts(frame, problem);
