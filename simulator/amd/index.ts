@@ -47,6 +47,11 @@ export function loadAmdKernel(
   entry: string,
   processor: AmdProcessor,
 ): EmulatedKernel {
+  if (!ir.includes("amdgpu_kernel ")) {
+    throw new TilecError("invalid-module", "the emulation runs LLVM IR for AMDGPU, not assembly or a code object", {
+      hint: "launch the kernel itself on this device, or load what `tilec compile --emit llvm` prints",
+    });
+  }
   const lines = ir.split("\n");
   const header = lines.find((line) => /^define .*amdgpu_kernel /.test(line) && line.includes(` @${entry}(`));
   if (header === undefined) throw new TilecError("unknown-entry", `the module has no kernel named ${entry}`);

@@ -58,6 +58,12 @@ const FAULTS: [string, string, () => unknown, string?][] = [
   ["a division by zero", "invalid-operation", () => run("%q = sdiv i32 1, %id")],
   ["a trap", "trap", () => run("unreachable; never:")],
   ["inline assembly", "unsupported-instruction", () => run('call void asm "s_nop 0", ""()')],
+  ["malformed IR", "invalid-module", () => run("%x = add i32 %absent, 1"), "%absent"],
+  [
+    "assembly",
+    "invalid-module",
+    () => loadModule("s_endpgm", { device: "sim:gfx942" }).launch("k", { grid: 1, block: 1 }),
+  ],
   ["too much shared memory", "out-of-resources", () => run(WRITE, { sharedBytes: 65537 })],
 ];
 

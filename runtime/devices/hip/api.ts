@@ -52,6 +52,7 @@ export type HipFunction = keyof typeof PARAMETERS;
 export const HIP = {
   hipErrorOutOfMemory: 2,
   hipErrorNoDevice: 100,
+  hipErrorInvalidDevice: 101,
   hipErrorInvalidImage: 200,
   hipErrorNoBinaryForGpu: 209,
   hipErrorNotFound: 500,
@@ -84,6 +85,7 @@ export const PROPERTIES_BYTES = 2048;
 const ERROR_CODES: Readonly<Record<number, string | undefined>> = {
   [HIP.hipErrorOutOfMemory]: "out-of-memory",
   [HIP.hipErrorNoDevice]: "no-device",
+  [HIP.hipErrorInvalidDevice]: "no-device",
   [HIP.hipErrorInvalidImage]: "invalid-module",
   [HIP.hipErrorNoBinaryForGpu]: "invalid-module",
   [HIP.hipErrorIllegalAddress]: "launch-failed",

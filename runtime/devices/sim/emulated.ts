@@ -2,6 +2,7 @@
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { locate } from "../../../compiler/diagnostics/index.js";
 import { emitObject, hostMachine, requireLlvm } from "../../../compiler/llvm/index.js";
+import { TilecError } from "../../../core/errors.js";
 import { OLDEST_LLVM, requireTool } from "../../../core/tools.js";
 import { AMD_PROCESSORS, loadAmdKernel } from "../../../simulator/amd/index.js";
 import { RESIDENT_BLOCKS, type EmulatedKernel, type Toolchain } from "../../../simulator/host/index.js";
@@ -84,8 +85,17 @@ class EmulatedDevice extends HostDevice {
 
   loadModule(code: string | Uint8Array): DeviceModule {
     const text = typeof code === "string" ? code : new TextDecoder().decode(code);
+    const load = (entry: string): EmulatedKernel => {
+      try {
+        return this.emulation.load(text, entry);
+      } catch (cause) {
+        // What LLVM refuses here is the module's fault, not the compiler's.
+        if (!(cause instanceof TilecError) || cause.code !== "llvm-failed") throw cause;
+        throw new TilecError("invalid-module", cause.message.replace(/\nhint: .*/, ""), { cause });
+      }
+    };
     return {
-      kernel: (entry, shape, parameters) => runnable(this.emulation.load(text, entry), shape, parameters),
+      kernel: (entry, shape, parameters) => runnable(load(entry), shape, parameters),
       unload: () => undefined,
     };
   }
