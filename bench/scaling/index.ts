@@ -1,8 +1,10 @@
-/** How compile time grows with a kernel's length, from its text to PTX. */
+/** How compile time grows with a kernel's length, from its text to PTX, and how soon one that is too large is refused. */
+import assert from "node:assert/strict";
 import { compile, f32, kernel, spec } from "tilec";
 import * as t from "tilec/lang";
 import { alternate, describeMachine, median, milliseconds } from "../support/measure.js";
-import { reportTable } from "../support/report.js";
+import { reportFigure, reportTable } from "../support/report.js";
+import { OVERSIZED } from "./oversized.js";
 
 const ROUNDS = 3;
 const TARGET = "sm_80";
@@ -25,6 +27,16 @@ function timeCompiling(length: number, statement: (i: number) => string): number
   const fn = new Function("t", `return (x, out, n) => { ${text} }`)(t) as (...args: unknown[]) => void;
   return milliseconds(() => compile(kernel(fn), { target: TARGET, args: [spec(f32, 1), spec(f32, 1), 1] }));
 }
+
+function timeRefusing(code: string, body: string): number {
+  const fn = new Function("t", "f32", `return (x, n) => { ${body} }`)(t, f32) as (...args: unknown[]) => void;
+  const attempt = (): unknown => compile(kernel(fn), { target: TARGET, args: [spec(f32, 1), 3] });
+  return milliseconds(() => assert.throws(attempt, { code }));
+}
+
+const slowest = Math.max(...OVERSIZED.map(([code, body]) => timeRefusing(code, body)));
+const megabytes = Math.round(process.resourceUsage().maxRSS / 1024);
+reportFigure("compile-refusal", `${(slowest / 1000).toFixed(1)} s and ${megabytes} MB`);
 
 const rows = [];
 for (const [kind, [length, statement]] of Object.entries(KINDS)) {

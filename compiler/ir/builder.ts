@@ -21,7 +21,8 @@ export class TileBuilder {
 
   emit(draft: OpDraft, types: readonly TileType[]): Value[] {
     const results = types.map((type) => newValue(type));
-    this.append({ ...draft, results, span: this.span });
+    // V8 is several times slower at a spread that is followed by new properties.
+    this.append(Object.assign({}, draft, { results, span: this.span }));
     return results;
   }
 

@@ -58,10 +58,12 @@ const folding = (backwards: boolean): Implementation =>
     return order.reduce((total, i) => call(t, args[0], [total, items[i], i, self]), initial);
   });
 
-function flattened(t: Tracer, items: readonly Term[], depth: number): Term[] {
-  return items.flatMap((item) =>
-    depth > 0 && isArray(item) ? flattened(t, itemsOf(t, item, "it"), depth - 1) : [item],
-  );
+function flattened(t: Tracer, items: readonly Term[], depth: number, flat: Term[] = []): Term[] {
+  for (const item of items) {
+    if (depth > 0 && isArray(item)) flattened(t, itemsOf(t, item, "it"), depth - 1, flat);
+    else flat.push(item);
+  }
+  return flat;
 }
 
 function sorted(t: Tracer, items: Term[], fn: Term): Term[] {

@@ -34,7 +34,7 @@ export function newObject(t: Tracer, entries: Iterable<readonly [string, Term]> 
 export function newArray(t: Tracer, items: readonly Term[]): LocalObject {
   checkLength(t, items.length);
   const array = new LocalObject(t.region, true);
-  array.fields.set("length", { ...t.cell(items.length), isLength: true });
+  array.fields.set("length", Object.assign(t.cell(items.length), { isLength: true }));
   items.forEach((item, i) => array.fields.set(String(i), t.cell(item)));
   return array;
 }

@@ -1,0 +1,20 @@
+/** Bodies of kernels of `(x, n)` that pass a limit, each with the code of its error. */
+export const OVERSIZED: readonly (readonly [code: string, body: string])[] = [
+  ["tile-too-large", "t.zeros([65536, 65536], f32)"],
+  ["tile-too-large", "t.expandDims(t.arange(2048), 1) + t.arange(2048)"],
+  ["tile-too-large", "let v = t.arange(2); for (const _ of Array(60)) v = t.concat([v, v])"],
+  ["unroll-limit", "for (let i = 1; i < 1e9; i++) t.store(x, [0], t.zeros([1 + (i & 1)]))"],
+  ["unroll-limit", "const all = [1]; for (const each of all) all.push(each)"],
+  ["array-too-long", "Array.from({ length: 1e9 })"],
+  ["array-too-long", "let all = [1]; for (const _ of Array(60)) all = [...all, ...all]"],
+  ["array-too-long", "let text = 'a'; for (const _ of Array(60)) text += text"],
+  ["literal-range", "let big = 3n; for (const _ of Array(60)) big *= big"],
+  ["inlining-limit", "const f = (v) => f(v + 1); f(n)"],
+  ["kernel-too-large", "const f = (d) => (d === 0 ? 1 : f(d - 1) + f(d - 1)); f(50)"],
+  ["kernel-too-large", "const f = (d) => (d === 0 ? t.load(x, [n], [4]) * n : f(d - 1) + f(d - 1)); f(50)"],
+  ["kernel-too-large", "for (const a of Array(4000)) for (const b of Array(4000)) if (n > 1) t.store(x, [n], 1)"],
+  ["kernel-too-large", "let a = [n]; for (const _ of Array(30)) a = [a, a]; a.flat(30)"],
+  ["nesting-limit", "for (const i of Array(1000).keys()) { if (n === i) break; t.store(x, [i], 1); }"],
+  ["nesting-limit", `t.store(x, [0], ${"n + ".repeat(20000)} 1)`],
+  ["nesting-limit", "const a = []; a.push(a); `${a}`"],
+];
