@@ -1,4 +1,4 @@
-import { i32, type DType } from "../../../compiler/language/dtypes.js";
+import { i32, i64, type DType } from "../../../compiler/language/dtypes.js";
 import { kernel } from "../../../compiler/language/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
@@ -64,6 +64,7 @@ export const topk = defineOperator({
     const shape = x.shape.with(axis, check.number("k", k, { whole: true, min: 0, max: x.shape[axis] }));
     const values = check.result("out.values", out.values, { shape, dtype: x.dtype });
     const indices = check.result("out.indices", out.indices, { shape, dtype: i32 });
+    check.input("out.indices", indices, { dtype: [i32, i64] });
     return { x, k, axis, largest: check.oneOf("largest", largest, BOOLEAN), out: { values, indices } };
   },
   reference({ x, k, axis, largest, out }) {

@@ -86,8 +86,9 @@ export function checkFinish(check: Checks, options: FinishOptions, shape: number
   const alpha = options.alpha === undefined ? undefined : check.number("alpha", options.alpha);
   const addend = options.c ?? (options.beta === undefined ? undefined : out);
   const beta = check.number("beta", options.beta ?? (addend === undefined ? 0 : 1));
-  const c =
-    beta === 0 ? undefined : check.broadcasts("c", check.input(options.c ? "c" : "out, to add,", addend), shape);
+  if (beta !== 0 && !options.c && !isTensor(addend))
+    check.fail("bad-option", "needs c, or a tensor as out, for beta to multiply");
+  const c = beta === 0 ? undefined : check.broadcasts("c", check.input(options.c ? "c" : "out", addend), shape);
   const operands = checkOperands(check, options, shape);
 
   const inPlace = [c, ...Object.values(operands).filter(isTensor)];

@@ -45,7 +45,7 @@ function nameOf(part: object): string | undefined {
   return typeof name === "string" && typeof forward === "function" ? name : undefined;
 }
 
-/** Every object that the model holds, each once, with its path. */
+/** Every object that the model holds, each once, with its shortest path. Those nearer the root come first. */
 function partsOf(model: object): Map<object, string> {
   const parts = new Map([[model, ""]]);
   for (const [part, path] of parts) {
