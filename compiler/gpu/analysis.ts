@@ -10,12 +10,14 @@ export class Analysis {
   private readonly users = new Map<Value, Op[]>();
   private readonly facts: IntegerFacts;
   hasArchOps = false;
+  hasMma = false;
 
   constructor(readonly program: TileProgram) {
     this.written = writtenSlots(program.body);
     this.facts = integerFacts(program);
     walk(program.body, (op) => {
       this.hasArchOps ||= op.kind === "arch";
+      this.hasMma ||= op.kind === "mma";
       for (const result of op.results) this.definitions.set(result, op);
       for (const value of [...operandsOf(op), ...blocksOf(op).flatMap((block: Block) => block.yields)]) {
         const users = this.users.get(value);

@@ -84,6 +84,7 @@ export function lowerToThreads(program: TileProgram, target: GpuTarget, options:
     threads,
     sharedBytes: context.shared.peak,
     registerLimit: context.registerLimit,
+    prefersRegisters: context.analysis.hasMma,
   };
 }
 

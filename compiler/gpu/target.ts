@@ -111,6 +111,8 @@ export interface GpuTarget {
   readonly arch?: ArchLowering;
   /** Without these, an mbarrier is a count that atomics keep. */
   readonly mbarriers?: Mbarriers;
+  /** Those of a kernel whose blocks form clusters, and so may arrive at each other's. */
+  readonly clusterMbarriers?: Mbarriers;
   /** Waits for the warp, and orders its accesses to memory. */
   syncWarp?(builder: ThreadBuilder): void;
   /** Tells the assembler that a value is the same in every lane. */

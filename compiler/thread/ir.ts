@@ -174,6 +174,8 @@ export interface ThreadProgram {
   readonly sharedBytes: number;
   /** The registers that each thread must start with, where warp roles then trade them. */
   readonly registerLimit?: number;
+  /** Its loops gain more from keeping values in registers than from another block on the processor. */
+  readonly prefersRegisters?: boolean;
 }
 
 export function bodiesOf(instruction: Instruction): readonly Body[] {

@@ -45,7 +45,8 @@ export function arriveTogether(context: Lowering, arrive: () => void): void {
 export function lowerMbarrier(context: Lowering, op: ArchOp): Register | undefined {
   const { b, target } = context;
   const { shape, arrivals = 1 } = pieceOf(op).piece.of;
-  const mbarriers = target.mbarriers ?? counted(context, arrivals);
+  const native = (context.analysis.program.options.cluster && target.clusterMbarriers) ?? target.mbarriers;
+  const mbarriers = native ?? counted(context, arrivals);
   const barrier = pieceAddress(context, op);
   const [parity] = plainArguments(op).map((value) => context.scalar(value));
   switch (op.instruction.name) {

@@ -70,6 +70,7 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
     ...(hasWarpgroupMma(architecture) && { groupMma: warpgroupMma }),
     ...(hasTensorMemory(architecture) && { groupMma: (site) => tensorMemoryMma(architecture, site) }),
     ...(has(90) && {
+      clusterMbarriers: nativeMbarriers(sm, ".acquire.cluster"),
       tensorCopies: TMA,
       operandLayout: swizzledLayout,
       publishToAsync: fenceAsyncProxy,

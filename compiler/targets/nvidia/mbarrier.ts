@@ -26,16 +26,16 @@ export function arriveExpectingBytes(b: ThreadBuilder, barrier: Address, bytes: 
 }
 
 /** Waits until the phase with this parity is over. */
-export function waitForPhase(b: ThreadBuilder, barrier: Address, parity: Register): void {
-  const attempt = `mbarrier.try_wait.parity.shared::cta.b64 over, ${addressText(0, barrier)}, $1;`;
+export function waitForPhase(b: ThreadBuilder, barrier: Address, parity: Register, scope = ""): void {
+  const attempt = `mbarrier.try_wait.parity${scope}.shared::cta.b64 over, ${addressText(0, barrier)}, $1;`;
   b.native(`{ .reg .pred over; again: ${attempt} @!over bra again; }`, [barrier.base, parity]);
 }
 
-/** sm_80 can only poll. */
-export function nativeMbarriers(sm: number): Mbarriers {
+/** sm_80 can only poll. By default a wait acquires only what threads of its own block have released. */
+export function nativeMbarriers(sm: number, scope: "" | ".acquire.cluster" = ""): Mbarriers {
   const test: Mbarriers["test"] = (b, barrier, parity) =>
     b.native(
-      `mbarrier.test_wait.parity.shared.b64 $0, ${addressText(1, barrier)}, $2;`,
+      `mbarrier.test_wait.parity${scope}.shared.b64 $0, ${addressText(1, barrier)}, $2;`,
       [barrier.base, parity],
       [scalar("bool")],
     )[0];
@@ -45,7 +45,7 @@ export function nativeMbarriers(sm: number): Mbarriers {
     test,
     wait:
       sm >= 90
-        ? waitForPhase
+        ? (b, barrier, parity) => waitForPhase(b, barrier, parity, scope)
         : (b, barrier, parity) => void b.loop(b.true, [], () => [b.map("not", test(b, barrier, parity))]),
   };
 }

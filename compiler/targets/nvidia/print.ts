@@ -20,12 +20,13 @@ const llvmMachine = ({ sm }: Architecture): { cpu: string; features: string } =>
   sm < 80 ? { cpu: "sm_75", features: "+ptx63" } : { cpu: "sm_80", features: "+ptx70" };
 
 function directives(
-  { threads, registerLimit, options: { occupancy, cluster } }: ThreadProgram,
+  { threads, registerLimit, prefersRegisters, options: { occupancy, cluster } }: ThreadProgram,
   { sm }: Architecture,
 ): string[] {
   const lines = [`.reqntid ${threads.join(", ")}`];
   if (registerLimit !== undefined) lines.push(`.maxnreg ${registerLimit}`);
-  if (occupancy !== undefined) lines.push(`.minnctapersm ${occupancy}`);
+  // Left to itself, `ptxas` spills a little to reach the next step of occupancy.
+  if (occupancy !== undefined || prefersRegisters) lines.push(`.minnctapersm ${occupancy ?? 1}`);
   if (cluster && sm >= 90) lines.push(`.reqnctapercluster ${cluster.join(", ")}`);
   return lines;
 }
