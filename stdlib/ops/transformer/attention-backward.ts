@@ -1,6 +1,5 @@
 /** The gradients of attention. Each kernel computes the shares again, and neither needs atomics. */
 import { kernel } from "../../../compiler/language/kernel.js";
-import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
@@ -11,7 +10,7 @@ import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
-import { checkAttention, featureExtent, ofHead, plainScores } from "./attention.js";
+import { checkAttention, featureExtent, ofHead, rowCost, plainScores } from "./attention.js";
 import type { AttentionInputs, AttentionRule } from "./attention.js";
 import { Band } from "./visibility.js";
 
@@ -107,11 +106,12 @@ interface BackwardCall extends AttentionInputs {
   readonly out: { readonly dq: Tensor; readonly dk: Tensor; readonly dv: Tensor };
 }
 
-function tilingOf({ deviceType }: Machine, { q, v }: BackwardCall, length: number): Tiling {
-  if (deviceType === "cpu") return { OWN: powerOfTwoWithin(length, 8, 128), STEP: 128 };
-  const bytes = Math.max(2, bytesOf(q.dtype.name));
-  const rowBytes = Math.max(q.shape[3], v.shape[3], 32) * bytes * (bytes > 2 || deviceType === "metal" ? 2 : 1);
-  const [OWN, STEP] = rowBytes <= 128 ? [64, 32] : rowBytes <= 256 ? [64, 16] : [16, 16];
+function tilingOf(machine: Machine, { q, v }: BackwardCall, length: number): Tiling {
+  if (machine.deviceType === "cpu") return { OWN: powerOfTwoWithin(length, 8, 128), STEP: 128 };
+  const cost = rowCost(machine, q, v);
+  // These are the largest that do not spill.
+  const [middle, smallest] = [machine.target.startsWith("sm_12") ? 32 : 64, machine.target === "sm_75" ? 8 : 16];
+  const [OWN, STEP] = cost <= 128 ? [64, 32] : cost <= 256 ? [middle, 16] : [16, smallest];
   return { OWN: powerOfTwoWithin(length, 16, OWN), STEP, warps: 4, stages: 2 };
 }
 

@@ -121,11 +121,28 @@ export function plainMixture(scores: readonly number[], values: readonly number[
 export const featureExtent = ({ deviceType }: Machine, features: number): number =>
   Math.max(deviceType === "cpu" ? 1 : 16, features);
 
-function tilingOf({ deviceType }: Machine, q: Tensor, v: Tensor): Tiling {
+/** Whether a GPU multiplies this dtype as 16 bits or fewer. Turing has no instruction for `bf16`, and widens it. */
+export const isMultipliedNarrow = ({ target }: Machine, { dtype }: Tensor): boolean =>
+  bytesOf(dtype.name) <= 2 && !(target === "sm_75" && dtype.name === "bf16");
+
+/** What a row of the tiles costs a GPU, in bytes, which decides how many rows fit without spilling. */
+export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
+  const bytes = isMultipliedNarrow(machine, q) ? 2 : Math.max(4, bytesOf(q.dtype.name));
+  return Math.max(q.shape[3], v.shape[3], 32) * bytes * (bytes > 2 || machine.deviceType === "metal" ? 2 : 1);
+}
+
+function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
+  const { deviceType, target } = machine;
   if (deviceType === "cpu") return cpuAttentionTiles(q.shape[2]);
-  const bytes = Math.max(2, bytesOf(q.dtype.name));
-  const rowBytes = Math.max(q.shape[3], v.shape[3], 32) * bytes * (bytes > 2 || deviceType === "metal" ? 2 : 1);
-  const [BM, BN] = rowBytes <= 128 ? [128, 64] : rowBytes <= 256 ? [64, 32] : [32, 16];
+  const cost = rowCost(machine, q, v);
+  // With `mma.sync` the operands take registers too, and 128 by 64 would spill.
+  const largest =
+    deviceType !== "cuda" || /^sm_(90|1[01].)a/.test(target)
+      ? [128, 64]
+      : /^sm_[78]/.test(target)
+        ? [128, 32]
+        : [64, 64];
+  const [BM, BN] = cost <= 128 ? largest : cost <= 256 ? [64, 32] : [32, 16];
   return { BM: powerOfTwoWithin(q.shape[2], 16, BM), BN, warps: 4, stages: 2 };
 }
 

@@ -7,7 +7,7 @@ import { defineOperator } from "../registry/operator.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
-import { featureExtent, plainMixture } from "./attention.js";
+import { featureExtent, isMultipliedNarrow, plainMixture } from "./attention.js";
 import { checkPaging, forEachRun, plainSequences, splitAndMerge, storeSplit, type PagingOptions } from "./paging.js";
 import { RunningSoftmax } from "./running-softmax.js";
 
@@ -84,7 +84,8 @@ export const latentAttention = defineOperator({
         const [LATENT, ROTARY] = [latent, features - latent].map((count) => featureExtent(context, count));
         const halves = (x: Tensor) => [x.slice(2, 0, latent), x.slice(2, latent)] as const;
         const isCpu = context.deviceType === "cpu";
-        const HEADS = isCpu ? Math.min(heads, 64) : 16;
+        // Matrix instructions need 16 rows. Wider floats have none, and their queries take twice the room.
+        const HEADS = isCpu ? Math.min(heads, 64) : isMultipliedNarrow(context, q) ? 16 : 8;
         const tiling = isCpu
           ? { STEP: powerOfTwoWithin(PAGE, 1, 64) }
           : { STEP: 16, warps: LATENT > 128 ? 8 : 4, stages: context.deviceType === "cuda" ? 2 : 1 };
