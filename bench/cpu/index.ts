@@ -18,6 +18,8 @@ const TURN_MS = 200;
 const MIN_REPEATS = 3;
 /** The peers' threads spin for up to 200 ms after their work, on the cores that the next turn needs. */
 const SETTLE_MS = 250;
+/** A peer that takes longer runs once: without bf16 instructions, PyTorch needs half a minute for that product. */
+const ONCE_MS = 5000;
 const LAUNCHES = 100_000;
 
 process.env.TILEC_THREADS ??= "2";
@@ -30,7 +32,8 @@ const versions = new Set<string>();
 
 /** The best times, ours and the peer's. */
 async function race({ peer, against: [workload, ...sizes], arithmetic, prepare }: Workload): Promise<number[]> {
-  versions.add((await peers[peer].ask<{ version: string }>({ workload, sizes })).version);
+  const first = await peers[peer].ask<{ version: string; ms: number }>({ workload, sizes, repeats: 1 });
+  versions.add(first.version);
   const { run, check } = prepare();
   run();
   check();
@@ -40,7 +43,8 @@ async function race({ peer, against: [workload, ...sizes], arithmetic, prepare }
     if (arithmetic) peaks[arithmetic.dtype] = Math.max(peaks[arithmetic.dtype], meters[arithmetic.dtype]());
     return Math.min(...Array.from({ length: repeats }, () => milliseconds(run)));
   };
-  const theirs = async (): Promise<number> => (await peers[peer].ask<{ ms: number }>({ repeats })).ms;
+  const theirs = async (): Promise<number> =>
+    first.ms > ONCE_MS ? first.ms : (await peers[peer].ask<{ ms: number }>({ repeats })).ms;
   return (await alternate(ROUNDS, [ours, theirs])).map((samples) => Math.min(...samples));
 }
 

@@ -48,12 +48,9 @@ for line in sys.stdin:
     request = json.loads(line)
     if "workload" in request:
         run = workloads[request["workload"]](*request["sizes"])
-        run()
-        print(json.dumps({"version": version}))
-        continue
     times = []
     for _ in range(request["repeats"]):
         start = time.perf_counter()
         run()
         times.append(time.perf_counter() - start)
-    print(json.dumps({"ms": min(times) * 1e3}))
+    print(json.dumps({"version": version, "ms": min(times) * 1e3}))
