@@ -1,5 +1,6 @@
 /** What tests need of a device, including one that exists only here. */
-import { launch, tensor, type KernelOptions, type Tensor } from "tilec";
+import { compile, launch, tensor, type KernelOptions, type Tensor } from "tilec";
+import { assemblePtx } from "../../cli/inspect/sass.js";
 import { trace } from "../../compiler/frontend/index.js";
 import { interpret } from "../../compiler/interpreter/index.js";
 import { decodeLog, LOG_BYTES } from "../../compiler/ir/log.js";
@@ -18,6 +19,9 @@ import { checkLegal } from "./legal.js";
  * of the passes or the prelude from one of a back end.
  */
 export const PREPARED = "prepared";
+
+/** Also takes each simulated kernel to machine code, through `ptxas` or LLVM's AMDGPU back end. */
+const ASSEMBLES = process.env.TILEC_TEST_ASSEMBLE === "1";
 
 export type Settings = KernelOptions & { readonly constants?: Record<string, unknown> };
 export type At = (...coordinates: number[]) => Scalar | boolean;
@@ -84,6 +88,10 @@ export class TestDevice {
   launch(kernel: any, grid: readonly number[], args: unknown[], settings: Settings = {}): void {
     if (this.name === PREPARED) launchPrepared(kernel, grid, args, settings);
     else launch(kernel, grid as any, args, settings as any);
+    if (ASSEMBLES && this.name.startsWith("sim:")) {
+      const { code } = compile(kernel, { ...settings, target: this.name.slice("sim:".length), args } as any);
+      if (this.name.startsWith("sim:sm_")) assemblePtx(code);
+    }
   }
 }
 
