@@ -10,7 +10,7 @@ import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
-import { checkAttention, featureExtent, ofHead, rowCost, plainScores } from "./attention.js";
+import { checkAttention, featureExtent, isWidened, ofHead, plainScores, rowCost } from "./attention.js";
 import type { AttentionInputs, AttentionRule } from "./attention.js";
 import { Band } from "./visibility.js";
 
@@ -110,7 +110,8 @@ function tilingOf(machine: Machine, { q, v }: BackwardCall, length: number): Til
   if (machine.deviceType === "cpu") return { OWN: powerOfTwoWithin(length, 8, 128), STEP: 128 };
   const cost = rowCost(machine, q, v);
   // These are the largest that do not spill.
-  const [middle, smallest] = [machine.target.startsWith("sm_12") ? 32 : 64, machine.target === "sm_75" ? 8 : 16];
+  const middle = machine.target.startsWith("sm_12") ? 32 : 64;
+  const smallest = isWidened(machine, q) ? 8 : 16;
   const [OWN, STEP] = cost <= 128 ? [64, 32] : cost <= 256 ? [middle, 16] : [16, smallest];
   return { OWN: powerOfTwoWithin(length, 16, OWN), STEP, warps: 4, stages: 2 };
 }

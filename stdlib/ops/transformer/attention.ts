@@ -121,9 +121,12 @@ export function plainMixture(scores: readonly number[], values: readonly number[
 export const featureExtent = ({ deviceType }: Machine, features: number): number =>
   Math.max(deviceType === "cpu" ? 1 : 16, features);
 
-/** Whether a GPU multiplies this dtype as 16 bits or fewer. Turing has no instruction for `bf16`, and widens it. */
-export const isMultipliedNarrow = ({ target }: Machine, { dtype }: Tensor): boolean =>
-  bytesOf(dtype.name) <= 2 && !(target === "sm_75" && dtype.name === "bf16");
+/** Turing has no matrix instruction for `bf16`, and multiplies it as `f32`. */
+export const isWidened = ({ target }: Machine, { dtype }: Tensor): boolean =>
+  target === "sm_75" && dtype.name === "bf16";
+
+export const isMultipliedNarrow = (machine: Machine, x: Tensor): boolean =>
+  bytesOf(x.dtype.name) <= 2 && !isWidened(machine, x);
 
 /** What a row of the tiles costs a GPU, in bytes, which decides how many rows fit without spilling. */
 export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
