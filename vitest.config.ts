@@ -15,6 +15,22 @@ const standardDecorators: Plugin = {
   },
 };
 
+/** Installing the package needs the registry, so those tests are apart: `npm run test:install`. */
+const INSTALL = { name: "install", include: ["tests/install/*.test.ts"] };
+
+/** These leave no state behind, so they share processes, in which the compiler stays loaded and warm. */
+const STATELESS = {
+  name: "stateless",
+  include: ["tests/{arch,conformance,emulation,frontend,fuzz,gpu,ops,passes,simulator}/**/*.test.ts"],
+  isolate: false,
+};
+
+const ISOLATED = {
+  name: "isolated",
+  include: ["tests/**/*.test.ts"],
+  exclude: [...INSTALL.include, ...STATELESS.include],
+};
+
 export default defineConfig(({ mode }) => ({
   plugins: [standardDecorators],
   resolve: {
@@ -24,9 +40,7 @@ export default defineConfig(({ mode }) => ({
     })),
   },
   test: {
-    // Installing the package needs the registry, so those tests are apart: `npm run test:install`.
-    include: [mode === "install" ? "tests/install/*.test.ts" : "tests/**/*.test.ts"],
-    exclude: mode === "install" ? [] : ["tests/install/**"],
+    projects: (mode === "install" ? [INSTALL] : [STATELESS, ISOLATED]).map((test) => ({ extends: true, test })),
     globalSetup: ["tests/support/global-setup.ts"],
     maxWorkers: Math.min(availableParallelism(), 4),
     testTimeout: 120_000,

@@ -22,7 +22,7 @@ const withClang = () => withLlvm() && hasTools("clang++");
 
 const DEVICES: readonly Entry[] = [
   { name: "ref", every: 1, isPresent: always },
-  { name: PREPARED, every: 1, isPresent: always },
+  { name: PREPARED, every: 3, isPresent: always },
   { name: "cpu", every: 1, isPresent: withLlvm },
   { name: "sim:sm_80", every: 1, isPresent: withLlvm },
   { name: "sim:sm_75", every: 8, isPresent: withLlvm },

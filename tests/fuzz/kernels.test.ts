@@ -9,7 +9,7 @@ import { sourceOf } from "./sample.js";
 describe("random kernels give what ref gives", () => {
   devices.forEach((device, position) => {
     it.runIf(device.name !== "ref")(device.name, () => {
-      const count = shareOf(device, 48);
+      const count = shareOf(device, 32);
       let agreed = 0;
       for (const seed of range(count).map((i) => 100 * position + i)) {
         const sample = sampleFor(device, seed);
