@@ -1,23 +1,11 @@
-/** The functions that legalising builds from primitives, unless the target has an instruction for them. */
-import { roundTo, wrapInteger } from "../../core/scalars.js";
+/** The float functions that legalising builds from primitives, unless the target has an instruction for them. */
+import { roundTo } from "../../core/scalars.js";
 import type { ElementOp } from "./record.js";
 
 const floatFunction = (arity: number, f: (a: number, b: number) => number): ElementOp => ({
   arity,
   domain: "float",
   meaning: (dtype) => (a, b) => roundTo(dtype, f(a as number, b as number)),
-});
-
-/** An integer quotient, rounded down (-1) or up (1). By zero it is 0. */
-const roundedQuotient = (direction: bigint): ElementOp => ({
-  arity: 2,
-  domain: "integer",
-  meaning: (dtype) => (dividend, divisor) => {
-    const [a, b] = [BigInt(dividend), BigInt(divisor)];
-    if (b === 0n) return divisor;
-    const fallsShort = (a % b) * b * direction > 0n;
-    return wrapInteger(dtype, a / b + (fallsShort ? direction : 0n));
-  },
 });
 
 const TWO_OVER_ROOT_PI_MINUS_ONE = 0.12837916709551256;
@@ -37,8 +25,6 @@ function erf(x: number): number {
 }
 
 export const FUNCTIONS = {
-  floorDiv: roundedQuotient(-1n),
-  ceilDiv: roundedQuotient(1n),
   /** JavaScript's `%` on floats. */
   fmod: floatFunction(2, (a, b) => a % b),
   rcp: floatFunction(1, (x) => 1 / x),

@@ -1,18 +1,21 @@
 import type { DTypeName } from "../../core/dtypes.js";
 import { FUNCTIONS, type FunctionName } from "./functions.js";
 import { PRIMITIVES, type PrimitiveName } from "./primitives.js";
+import { QUOTIENTS } from "./quotients.js";
 import type { ElementOp } from "./record.js";
 
 export type { ElementOp, FunctionName, PrimitiveName };
-export type ElementOpName = PrimitiveName | FunctionName;
+export type ElementOpName = PrimitiveName | FunctionName | keyof typeof QUOTIENTS;
 
-export const ELEMENT_OPS: Readonly<Record<ElementOpName, ElementOp>> = { ...PRIMITIVES, ...FUNCTIONS };
+export const ELEMENT_OPS: Readonly<Record<ElementOpName, ElementOp>> = { ...PRIMITIVES, ...FUNCTIONS, ...QUOTIENTS };
 
 export const isPrimitive = (name: ElementOpName): name is PrimitiveName => Object.hasOwn(PRIMITIVES, name);
 
 /** The result's dtype, given the last operand's, for all but `cast` and `bitcast`. */
-export const resultTypeOf = (name: ElementOpName, operand: DTypeName): DTypeName =>
-  ELEMENT_OPS[name].result === "bool" ? "bool" : operand;
+export function resultTypeOf(name: ElementOpName, operand: DTypeName): DTypeName {
+  const { result = "stated" } = ELEMENT_OPS[name];
+  return result === "stated" ? operand : result;
+}
 
 /** Whether a target has its own instruction for a float function, or for a cast between `f32` and a narrow float. */
 export type NativeTest = (name: FunctionName | "cast", operand: DTypeName, result: DTypeName) => boolean;

@@ -13,7 +13,7 @@ export interface ElementOp {
   readonly arity: number;
   readonly domain: Domain;
   /** The result's dtype: by default the last operand's. With `stated`, the IR gives it. */
-  readonly result?: "bool" | "stated";
+  readonly result?: "bool" | "f32" | "stated";
   readonly commutative?: boolean;
   /** What it computes, given the dtypes of its last operand and its result. `ref` and constant folding call this. */
   readonly meaning: (operand: DTypeName, result: DTypeName) => ScalarFunction;

@@ -1,7 +1,7 @@
 /** Leaves only the element-wise operations that the target prints: primitives in their legal forms, and its own. */
 import { isFloat } from "../../core/dtypes.js";
 import type { MapOp, TileProgram, Value } from "../ir/tile.js";
-import { isPrimitive, type NativeTest } from "../ops/index.js";
+import { isPrimitive, type FunctionName, type NativeTest } from "../ops/index.js";
 import { templateOf } from "../prelude/index.js";
 import { CastLegalizer } from "./legalize-casts.js";
 import { legalizeInteger } from "./legalize-integers.js";
@@ -20,9 +20,13 @@ class Legalizer {
     const { fn, args, results } = op;
     const [x, y] = args;
     if (fn === "cast") return new CastLegalizer(b, isNative).cast(x, results[0].dtype);
+    if (fn === "ratio" && this.fastMath) {
+      const floats = args.map((arg) => b.cast(arg, "f32"));
+      return this.approximateQuotient(floats[0], floats[1]) ?? b.map("div", ...floats);
+    }
     if (!isFloat(x.dtype)) return legalizeInteger(op, b);
     if (fn === "div" && this.fastMath && !inPrelude && x.dtype === "f32") return this.approximateQuotient(x, y);
-    if (isPrimitive(fn) || isNative(fn, x.dtype, x.dtype)) return undefined;
+    if (isPrimitive(fn) || isNative(fn as FunctionName, x.dtype, x.dtype)) return undefined;
     if (fn === "exp" && isNative("exp2", x.dtype, x.dtype)) return b.map("exp2", b.apply("mul", x, Math.LOG2E));
     return this.expand(op);
   }

@@ -15,14 +15,12 @@ import { acos, asin, atan, atan2 } from "./inverse-trigonometric.js";
 import { acosh, asinh, atanh, log, log10, log1p, log2, pow } from "./logarithm.js";
 import { cos, sin, tan } from "./trigonometric.js";
 
-type FloatFunctionName = Exclude<FunctionName, "floorDiv" | "ceilDiv">;
-
 const PRELUDE: Partial<Record<ElementOpName, CallableFunction>> = {
   ...{ cbrt, fmod, hypot, rcp, rsqrt },
   ...{ cosh, erf, exp, exp2, expm1, sinh, tanh },
   ...{ acosh, asinh, atanh, log, log10, log1p, log2, pow },
   ...{ acos, asin, atan, atan2, cos, sin, tan },
-} satisfies Record<FloatFunctionName, CallableFunction>;
+} satisfies Record<FunctionName, CallableFunction>;
 
 /** Straight-line code whose shapes mean nothing: it can be copied at any one. */
 export interface Template {

@@ -46,6 +46,27 @@ const remainder = (a: bigint, b: bigint) => (b === 0n ? 0n : a % b);
 const floor = (a: bigint, b: bigint) => truncated(a, b) - (remainder(a, b) * b < 0n ? 1n : 0n);
 const ceiling = (a: bigint, b: bigint) => truncated(a, b) + (remainder(a, b) * b > 0n ? 1n : 0n);
 
+/** About 40 bits of the quotient, the last of which says whether more follow: it rounds to `f32` as the exact one. */
+function nearest(a: bigint, b: bigint): number {
+  if (a === 0n || b === 0n) return Number(a) / Number(b);
+  const shift = 40 - Math.round(Math.log2(Math.abs(Number(a) / Number(b))));
+  const [x, y] = shift < 0 ? [a, b << BigInt(-shift)] : [a << BigInt(shift), b];
+  return Number(floor(x, y) + ceiling(x, y)) * 2 ** (-shift - 1);
+}
+
+conformance("a quotient of integers near halfway between two floats", (device) => {
+  const dividends = [16777217, 50331651, 50331657, -2147483583, 2071690107, 1056964671, 123456789, 2130706559];
+  const divisors = [3, -7, 16777217, 2147483647, 63, 2147483583, 127, 1000000007];
+  const inputs: Input[] = [
+    ["i32", [8, 1], (i) => dividends[i]],
+    ["i32", [1, 8], (_, j) => divisors[j]],
+  ];
+  runChecks(device, inputs, [
+    ["f32", [8, 8], (a, b) => a / b, (i, j) => nearest(BigInt(dividends[i]), BigInt(divisors[j]))],
+    ["f32", [8, 1], (a) => a / 3, (i) => dividends[i] / 3],
+  ]);
+});
+
 for (const dtype of DTYPE_NAMES.filter(isInteger)) {
   const wide = arithmeticType(dtype);
   const bits = BigInt(bitsOf(wide));
@@ -79,6 +100,7 @@ for (const dtype of DTYPE_NAMES.filter(isInteger)) {
         (a, b) => (a * b) >> bits,
       ),
       binary(wide, (a, b) => a % b, remainder),
+      binary("f32", (a, b) => a / b, nearest),
       binary(wide, (a, b) => Math.trunc(a / b), truncated),
       binary(wide, (a, b) => Math.floor(a / b), floor),
       binary(wide, (a, b) => t.cdiv(a, b), ceiling),

@@ -10,7 +10,7 @@ import { wrapInteger } from "../../core/scalars.js";
 import { opsOf, prepared, tensorOf } from "./programs.js";
 
 const NAMES = (Object.keys(ELEMENT_OPS) as ElementOpName[]).filter(
-  (name) => ELEMENT_OPS[name].domain !== "float" && name !== "select" && name !== "bitcast",
+  (name) => ELEMENT_OPS[name].domain !== "float" && !["select", "bitcast", "ratio"].includes(name),
 );
 
 it("every operation's fact holds for operands that meet theirs", () => {

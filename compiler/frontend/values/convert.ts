@@ -51,8 +51,7 @@ export function convert(t: Tracer, term: Numeric, dtype: DTypeName): Value {
   if (!(term instanceof Quotient)) return literalValue(t, term, dtype);
   const [a, b] = [term.numerator.value, term.denominator.value];
   if (isInteger(dtype)) return t.cast(t.map("div", a, b), dtype);
-  const float = dtype === "f64" ? "f64" : "f32";
-  return t.cast(t.map("div", t.cast(a, float), t.cast(b, float)), dtype);
+  return dtype === "f64" ? t.map("div", t.cast(a, dtype), t.cast(b, dtype)) : t.cast(t.map("ratio", a, b), dtype);
 }
 
 export const valueAs = (t: Tracer, term: Numeric, dtype: DTypeName, shape: Shape): Value =>

@@ -182,12 +182,22 @@ function foldWithConstant(op: MapOp, right: bigint, b: Rewriter): Value | undefi
   }
 }
 
+/** Whether dividing as `f32` rounds only once: the operands convert exactly, or the division itself is exact. */
+function dividesAsFloats(x: Value, y: Value, b: Rewriter): boolean {
+  const isExact = (value: Value): boolean => {
+    const { min, max, divisor } = b.facts.of(value);
+    return min >= -divisor * 2 ** 24 && max <= divisor * 2 ** 24;
+  };
+  return (isExact(x) && isExact(y)) || exponentOf(b.constantOf(y)) !== undefined;
+}
+
 const foldInteger: Fold = (op, b) => {
   const { fn, args, results } = op;
   const [x, y = x] = args;
   const [left, right] = [b.facts.of(x), b.facts.of(y)];
   if (fn === "abs") return left.min >= 0n ? x : undefined;
   if (args.length !== 2) return undefined;
+  if (fn === "ratio") return dividesAsFloats(x, y, b) ? b.map("div", b.cast(x, "f32"), b.cast(y, "f32")) : undefined;
   if (x === y && (fn === "eq" || fn === "le")) return b.like(results[0], 1);
   if (x === y && (fn === "ne" || fn === "lt" || fn === "sub" || fn === "xor")) return b.like(results[0], 0);
   if (fn === "min" || fn === "max") {
