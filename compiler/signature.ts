@@ -41,6 +41,11 @@ export type Slot = number;
 export interface Signature {
   readonly args: readonly ArgumentType[];
   readonly indexType: IndexType;
+  /**
+   * Indices are `i64` only for a plain number below 2^32, such as the seed 0xdeadbeef. Bitwise operators then treat
+   * them as 32 bits, so that a hash does not change its meaning with its seed.
+   */
+  readonly wordIndices?: boolean;
   /** Pairs of tensors whose memory overlaps. A pair of which neither is written may be left out. */
   readonly overlaps: readonly (readonly [Slot, Slot])[];
 }

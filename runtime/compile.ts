@@ -34,11 +34,11 @@ export class TensorSpec<T extends Element = Element, Rank extends number = numbe
 const HIGHEST_RANK = 32;
 
 /** A tensor's type, for `compile`: by default contiguous in its last axis, and aligned to 16 bytes. */
-export function spec<T extends Element, const Rank extends number>(
-  dtype: DType<T>,
+export function spec<D extends DType, const Rank extends number>(
+  dtype: D,
   rank: Rank,
   assumptions: Assumptions = {},
-): TensorSpec<T, Rank> {
+): TensorSpec<ReturnType<D>, Rank> {
   checkOptionNames("spec", assumptions, ["unitStride", "alignedAddress", "alignedStrides", "alignedSize"]);
   if (!isCount(rank) || rank > HIGHEST_RANK) {
     throw new TilecError("bad-shape", `${show(rank)} is not a rank`, { hint: "write spec(f16, 2) for a matrix" });
@@ -49,7 +49,8 @@ export function spec<T extends Element, const Rank extends number>(
     return alignedStrides ? "aligned" : "any";
   });
   const { name } = checkDType(dtype);
-  return new TensorSpec(dtype, rank, { kind: "tensor", dtype: name, strides, alignedAddress, alignedSize });
+  const type: TensorType = { kind: "tensor", dtype: name, strides, alignedAddress, alignedSize };
+  return new TensorSpec(dtype, rank, type) as TensorSpec<ReturnType<D>, Rank>;
 }
 
 type OrSpec<Argument> =
@@ -86,14 +87,14 @@ const kindOrSpec = (value: unknown, position: number): SlotKind =>
   value instanceof TensorSpec ? { type: value.type, wide: false } : kindOf(value, position);
 
 export function signatureFor({ args, indexType, mayOverlap }: CompileOptions): Signature {
-  checkArgumentList(args);
+  checkArgumentList(args, "compile(kernel, { target, args: [spec(f32, 1), spec(f32, 1)] })");
   if (indexType !== undefined && !["i32", "i64"].includes(indexType)) {
     throw new TilecError("bad-option", `indexType must be "i32" or "i64", but is ${show(indexType)}`);
   }
   const seen = signatureOf(args, kindOrSpec);
   const tensors = slotsOf(args).flatMap((value, slot) => (kindOrSpec(value, slot).type.kind === "tensor" ? slot : []));
   const allPairs = tensors.flatMap((a) => tensors.filter((b) => a < b).map((b) => [a, b] as const));
-  return { ...seen, indexType: indexType ?? seen.indexType, overlaps: mayOverlap ? allPairs : seen.overlaps };
+  return { ...(indexType ? { args: seen.args, indexType } : seen), overlaps: mayOverlap ? allPairs : seen.overlaps };
 }
 
 function targetFor({ target, args }: CompileOptions): string {

@@ -8,6 +8,7 @@ import { log } from "../compiler/prelude/logarithm.js";
 import { sinOfReduced } from "../compiler/prelude/trigonometric.js";
 import { requireIntegers } from "./integers.js";
 
+type Seed = Tile | bigint;
 type Four<Item> = [Item, Item, Item, Item];
 
 const ROUNDS = 10;
@@ -32,8 +33,8 @@ function halves(x: Tile, what: string): [Tile, Tile] {
 }
 
 /** Four random `u32` for each offset, for the cost of one. The first is that of `randint`. */
-export function randint4(seed: Tile, offsets: Tile): Four<u32> {
-  return philox([...halves(offsets, "the offsets"), 0, 0], halves(seed, "the seed"));
+export function randint4(seed: Seed, offsets: Tile): Four<u32> {
+  return philox([...halves(offsets, "the offsets"), 0, 0], halves(seed as Tile, "the seed"));
 }
 
 const uniform = (word: Tile): f32 => f32(i32(word >>> 8)) * 2 ** -24;
@@ -49,25 +50,25 @@ function normals(radial: Tile, angular: Tile): [f32, f32] {
 }
 
 /** Four of `rand` for each offset. */
-export function rand4(seed: Tile, offsets: Tile): Four<f32> {
+export function rand4(seed: Seed, offsets: Tile): Four<f32> {
   const [a, b, c, d] = randint4(seed, offsets);
   return [uniform(a), uniform(b), uniform(c), uniform(d)];
 }
 
 /** Four of `randn` for each offset. */
-export function randn4(seed: Tile, offsets: Tile): Four<f32> {
+export function randn4(seed: Seed, offsets: Tile): Four<f32> {
   const [a, b, c, d] = randint4(seed, offsets);
   return [...normals(a, b), ...normals(c, d)];
 }
 
 /** A random `u32` for each offset. */
-export const randint = (seed: Tile, offsets: Tile): u32 => randint4(seed, offsets)[0];
+export const randint = (seed: Seed, offsets: Tile): u32 => randint4(seed, offsets)[0];
 
 /** A uniform `f32` in [0, 1) for each offset: the top 24 bits of `randint`. */
-export const rand = (seed: Tile, offsets: Tile): f32 => uniform(randint(seed, offsets));
+export const rand = (seed: Seed, offsets: Tile): f32 => uniform(randint(seed, offsets));
 
 /** A standard normal `f32` for each offset. */
-export function randn(seed: Tile, offsets: Tile): f32 {
+export function randn(seed: Seed, offsets: Tile): f32 {
   const [a, b] = randint4(seed, offsets);
   return normals(a, b)[0];
 }

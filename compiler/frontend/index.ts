@@ -56,7 +56,8 @@ function newTracer(definition: KernelDefinition, settings: Settings): Tracer {
   const { signature, constants, span = { source, start: 0, end: source.text.length } } = settings;
   const options = { ...definition.options, ...settings.options };
   const captures = capturesOf(definition, constants);
-  return new Tracer({ span, captures, indexType: signature?.indexType ?? "i32", options, standardFunction });
+  const { indexType = "i32", wordIndices } = signature ?? {};
+  return new Tracer({ span, captures, indexType, wordIndices, options, standardFunction });
 }
 
 const rootFunction = (t: Tracer): Captured => t.capture(undefined, "kernel", "function") as Captured;
@@ -90,7 +91,7 @@ function traceOnce(
   const given = constantsObject(t, scope, pattern, constants);
   if (pattern) terms[positional.length] = given;
   bindItems(t, scope, node.parameters, terms, "let");
-  blamingMissingArguments(node, signature.args.length, () => runBody(t, scope, node));
+  blamingMissingArguments(node, signature.args.length, constants, () => runBody(t, scope, node));
 
   const program = removeDeadCode({
     name: kernelName({ ...definition, options: t.options }),

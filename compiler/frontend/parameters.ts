@@ -56,19 +56,30 @@ export function checkArgumentCount(t: Tracer, node: FunctionNode, count: number)
   }
 }
 
+const quoted = (names: readonly string[]): string => names.map((name) => `\`${name}\``).join(", ");
+
+function blamingMissingConstants(fault: Fault, pattern: ObjectPattern | undefined, given: Constants): Fault {
+  const required = pattern && { ...pattern, properties: pattern.properties.filter(({ fallback }) => !fallback) };
+  const missing = required ? constantNames(required).filter((name) => given[name] === undefined) : [];
+  if (missing.length === 0) return fault;
+  const hint = `no value was given for ${quoted(missing)}: use \`constants\` in a launch, -D on the command line, or a default`;
+  return new Fault(fault.code, fault.message, fault.span, { ...fault.advice, hint });
+}
+
 /** Whether a parameter is optional is erased with its type, so too few arguments show only once one is used. */
-export function blamingMissingArguments(node: FunctionNode, count: number, run: () => void): void {
+export function blamingMissingArguments(node: FunctionNode, count: number, given: Constants, run: () => void): void {
   try {
     run();
   } catch (error) {
-    const { positional } = parametersOf(node);
+    if (!(error instanceof Fault) || !/\bundefined$/.test(error.message)) throw error;
+    const { positional, constants } = parametersOf(node);
     const missing = positional.slice(count).flatMap((each) => (each?.fallback ? [] : namesIn(each?.target)));
-    if (!(error instanceof Fault) || missing.length === 0 || !/\bundefined$/.test(error.message)) throw error;
+    if (missing.length === 0) throw blamingMissingConstants(error, constants, given);
     throw new Fault(
       "argument-count",
       `the kernel takes ${plural(positional.length, "argument")}, but got ${count}`,
       error.span,
-      { notes: [error.message], hint: `pass ${missing.map((name) => `\`${name}\``).join(", ")} too` },
+      { notes: [error.message], hint: `pass ${quoted(missing)} too` },
     );
   }
 }
@@ -126,7 +137,7 @@ export class Arguments {
       case "scalar":
         return new Tile(scalar(type.dtype));
       case "index":
-        return new Tile(scalar(this.t.indexType));
+        return this.t.index(scalar(this.t.indexType));
       case "weakFloat":
         return new Tile(scalar("f32"), true, scalar("f64"));
       case "absent":

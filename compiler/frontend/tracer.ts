@@ -29,6 +29,7 @@ export interface TracerSettings {
   readonly span: Span;
   readonly captures: Captures;
   readonly indexType: IndexType;
+  readonly wordIndices?: boolean;
   readonly options: KernelOptions;
   /** The built-in that stands for one of JavaScript's own functions. */
   readonly standardFunction: (fn: unknown) => Builtin | undefined;
@@ -64,12 +65,14 @@ export class Tracer extends TileBuilder {
   private readonly constants = new Map<string, Value>();
   private readonly knownValues = new Map<Value, Scalar>();
   private readonly capturedTerms = new Map<number, Captured>();
+  private readonly wordIndices: boolean;
   private operations = 0;
 
-  constructor({ span, captures, indexType, options, standardFunction }: TracerSettings) {
+  constructor({ span, captures, indexType, wordIndices = false, options, standardFunction }: TracerSettings) {
     super(span);
     this.captures = captures;
     this.indexType = indexType;
+    this.wordIndices = wordIndices;
     this.options = options;
     this.standardFunction = standardFunction;
   }
@@ -166,6 +169,11 @@ export class Tracer extends TileBuilder {
   condition(value: Value): Condition {
     const known = this.known(value);
     return known === undefined ? new Tile(value) : Boolean(known);
+  }
+
+  /** A value of the index type, as the kernel sees it. */
+  index(value: Value): Tile {
+    return new Tile(value, this.wordIndices && "word");
   }
 
   cell(term: Term): Cell {

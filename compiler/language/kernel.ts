@@ -1,7 +1,7 @@
 /** The kernel marker: `kernel(fn)`, and `@kernel` under both decorator protocols. */
 import { TilecError } from "../../core/errors.js";
 import type { KernelOptions } from "../signature.js";
-import type { Element } from "./dtypes.js";
+import type { DType, Element, Tile } from "./dtypes.js";
 import { checkKernelOptions } from "./options.js";
 import type { Tensor } from "./tensor.js";
 
@@ -47,12 +47,23 @@ export type ArgumentsOf<F> = Arguments<
   HasConstants<ParametersOf<F>> extends true ? WithoutLast<ParametersOf<F>> : ParametersOf<F>
 >;
 
+/** A default such as `{ D = f32 }` gives its constant the type of that one dtype, but any other may replace it. */
+type AnyDType<Constant> =
+  Constant extends DType<Tile>
+    ? DType<Tile>
+    : Constant extends readonly (infer Item)[]
+      ? number extends Constant["length"]
+        ? readonly AnyDType<Item>[]
+        : Readonly<Constant>
+      : Constant;
+type AnyDTypes<Constants> = { [Name in keyof Constants]: AnyDType<Constants[Name]> };
+
 /** The kernel's compile-time constants. Those with a default are optional. */
 export type ConstantsOf<F> =
   unknown[] extends ParametersOf<F>
     ? Record<string, unknown>
     : HasConstants<ParametersOf<F>> extends true
-      ? NonNullable<LastOf<ParametersOf<F>>>
+      ? AnyDTypes<NonNullable<LastOf<ParametersOf<F>>>>
       : Record<string, never>;
 
 export interface KernelDefinition {

@@ -25,6 +25,7 @@ const number = (type: SlotKind["type"], wide = false): number => kinds.push({ ty
 export const LIST_EDGE = number({ kind: "absent" });
 const ABSENT = number({ kind: "absent" });
 const INDEX = number({ kind: "index" });
+const WORD_INDEX = number({ kind: "index" }, true);
 const WIDE_INDEX = number({ kind: "index" }, true);
 const WEAK_FLOAT = number({ kind: "weakFloat" });
 const SCALARS = Object.fromEntries(DTYPE_NAMES.map((dtype) => [dtype, number({ kind: "scalar", dtype })]));
@@ -54,8 +55,10 @@ function badArgument(value: unknown, position: number): TilecError {
 
 /** For anything but a tensor or a list. */
 export function scalarKindId(value: unknown, position: number): number {
-  if (typeof value === "number")
-    return (value | 0) === value ? INDEX : Number.isSafeInteger(value) ? WIDE_INDEX : WEAK_FLOAT;
+  if (typeof value === "number") {
+    if ((value | 0) === value) return INDEX;
+    return value >>> 0 === value ? WORD_INDEX : Number.isSafeInteger(value) ? WIDE_INDEX : WEAK_FLOAT;
+  }
   if (value instanceof PinnedScalar) return SCALARS[value.dtype];
   if (value === undefined) return ABSENT;
   if (typeof value === "boolean") return SCALARS.bool;
@@ -76,10 +79,13 @@ export function badListItem(item: unknown, position: number): TilecError {
   });
 }
 
-export function checkArgumentList(args: unknown): asserts args is readonly unknown[] {
+export function checkArgumentList(
+  args: unknown,
+  usage = "launch(kernel, grid, [x, y])",
+): asserts args is readonly unknown[] {
   if (isArray(args)) return;
   throw new TilecError("bad-argument", `a kernel's arguments go in an array, but got ${show(args)}`, {
-    hint: "write launch(kernel, grid, [x, y])",
+    hint: `write ${usage}`,
   });
 }
 
@@ -96,10 +102,10 @@ export function overlapsIn(slots: readonly unknown[]): [Slot, Slot][] {
 }
 
 export function signatureOf(args: readonly unknown[], classify = kindOf): Signature {
-  let wide = false;
+  const wide = new Set<SlotKind>();
   const typeOf = (value: unknown, position: number): SlotKind["type"] => {
     const kind = classify(value, position);
-    wide ||= kind.wide;
+    if (kind.wide) wide.add(kind);
     return kind.type;
   };
   const listType = (list: readonly unknown[], position: number): ArgumentType => {
@@ -114,7 +120,12 @@ export function signatureOf(args: readonly unknown[], classify = kindOf): Signat
     return { kind: "list", items };
   };
   const types = Array.from(args, (arg, position) => (isArray(arg) ? listType(arg, position) : typeOf(arg, position)));
-  return { args: types, indexType: wide ? "i64" : "i32", overlaps: overlapsIn(slotsOf(args)) };
+  const signature: Signature = {
+    args: types,
+    indexType: wide.size > 0 ? "i64" : "i32",
+    overlaps: overlapsIn(slotsOf(args)),
+  };
+  return wide.size === 1 && wide.has(kinds[WORD_INDEX]) ? { ...signature, wordIndices: true } : signature;
 }
 
 /** A scalar argument as `dtype`. */

@@ -1,4 +1,5 @@
 /** `launch` and its two relatives. */
+import { hostOnly } from "../../compiler/frontend/builtins/define.js";
 import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/language/kernel.js";
 import { checkOptionNames, isArray, isRecord } from "../checks.js";
 import type { Stream } from "../devices/device.js";
@@ -100,3 +101,9 @@ export function bind(kernel: object, grid: Grid, args: readonly unknown[], setti
     if (sizes !== undefined) submit(executable, slots, sizes, stream);
   };
 }
+
+hostOnly("call the other kernel as a function, which inlines it, or launch it after this one", {
+  launch,
+  launchAsync,
+  bind,
+});

@@ -1,4 +1,5 @@
 /** The ways to make a tensor. */
+import { hostOnly } from "../../compiler/frontend/builtins/define.js";
 import { elementCount } from "../../compiler/ir/tile.js";
 import { dtypeNamed, f32, isPinnedScalar } from "../../compiler/language/dtypes.js";
 import type * as types from "../../compiler/language/dtypes.js";
@@ -19,19 +20,19 @@ import { checkDType, TensorView } from "./view.js";
 
 type Shape = readonly number[];
 
-export interface PlacementOptions<T extends Element> {
+export interface PlacementOptions<D extends DType> {
   /** By default `f32`. */
-  readonly dtype?: DType<T>;
+  readonly dtype?: D;
   readonly device?: string | Device;
 }
 
-export interface TensorOptions<T extends Element, S extends Shape | undefined> {
+export interface TensorOptions<D extends DType, S extends Shape | undefined> {
   /** By default that of the data. */
   readonly shape?: S;
   /** Where the elements lie in flat data, if not in row-major order. */
   readonly strides?: Shape;
   /** By default that of a typed array; for plain arrays `f32`, or `i64` for bigints and `bool` for booleans. */
-  readonly dtype?: DType<T>;
+  readonly dtype?: D;
   readonly device?: string | Device;
   /** On `cpu`, a tensor shares the memory of a typed array of its dtype, unless this is true. */
   readonly copy?: boolean;
@@ -84,9 +85,12 @@ function defaultDType(data: unknown, first: unknown): DTypeName {
 /** A tensor that holds `data`: a typed array, or nested arrays. Values are cast to the dtype. */
 export function tensor<
   Data extends NestedData,
-  T extends Element = ElementOf<Data>,
+  D extends DType = DType<ElementOf<Data>>,
   const S extends Shape | undefined = undefined,
->(data: Data, options: TensorOptions<T, S> = {}): NoInfer<Tensor<T, S extends Shape ? S["length"] : DepthOf<Data>>> {
+>(
+  data: Data,
+  options: TensorOptions<D, S> = {},
+): NoInfer<Tensor<ReturnType<D>, S extends Shape ? S["length"] : DepthOf<Data>>> {
   checkOptionNames("tensor", options, ["shape", "strides", "dtype", "device", "copy"]);
   if (isTypedArray(data) && data.byteLength === 0) checkAttached(data);
   const { values, shape: natural } = flatten(data);
@@ -115,23 +119,23 @@ function checkAttached({ buffer }: TypedArray): void {
   }
 }
 
-function allocate(caller: string, shape: unknown, options: PlacementOptions<Element>, more: string[] = []): TensorView {
+function allocate(caller: string, shape: unknown, options: PlacementOptions<DType>, more: string[] = []): TensorView {
   checkOptionNames(caller, options, ["dtype", "device", ...more]);
   return TensorView.allocate(getDevice(options.device), checkDType(options.dtype ?? f32), checkShape(shape));
 }
 
 /** A tensor whose elements may be anything, for a kernel to fill. */
-export function empty<const S extends Shape, T extends Element = types.f32>(
+export function empty<const S extends Shape, D extends DType = DType<types.f32>>(
   shape: S,
-  options: PlacementOptions<T> = {},
-): NoInfer<Tensor<T, S["length"]>> {
+  options: PlacementOptions<D> = {},
+): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
   return typed(allocate("empty", shape, options));
 }
 
-export function zeros<const S extends Shape, T extends Element = types.f32>(
+export function zeros<const S extends Shape, D extends DType = DType<types.f32>>(
   shape: S,
-  options: PlacementOptions<T> = {},
-): NoInfer<Tensor<T, S["length"]>> {
+  options: PlacementOptions<D> = {},
+): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
   const clear = (view: TensorView): void => {
     view.storage.live().clear();
     // A kernel may add to it, so each replay of a graph must start from zero again.
@@ -140,11 +144,11 @@ export function zeros<const S extends Shape, T extends Element = types.f32>(
   return typed(allocate("zeros", shape, options).filledBy(clear));
 }
 
-export function full<const S extends Shape, T extends Element = types.f32>(
+export function full<const S extends Shape, D extends DType = DType<types.f32>>(
   shape: S,
   value: Element | bigint,
-  options: PlacementOptions<T> = {},
-): NoInfer<Tensor<T, S["length"]>> {
+  options: PlacementOptions<D> = {},
+): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
   const fill = (view: TensorView): void => {
     const bytes = allocateBytes(view.end - view.start);
     Buffer.from(bytes.buffer).fill(encodeElements([isPinnedScalar(value) ? value.value : value], view.dtypeName));
@@ -178,10 +182,10 @@ function normalValues(count: number, seed: number): Float64Array {
 }
 
 /** Standard normal values, drawn on the host. The same `seed` gives the same values on every device. */
-export function randn<const S extends Shape, T extends Element = types.f32>(
+export function randn<const S extends Shape, D extends DType = DType<types.f32>>(
   shape: S,
-  options: PlacementOptions<T> & { readonly seed?: number } = {},
-): NoInfer<Tensor<T, S["length"]>> {
+  options: PlacementOptions<D> & { readonly seed?: number } = {},
+): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
   const fill = (view: TensorView): void => {
     const { seed = Math.floor(Math.random() * 2 ** 32) } = options;
     if (!isFloat(view.dtypeName)) throw new TilecError("bad-dtype", `randn makes floats, not ${view.dtypeName}`);
@@ -190,6 +194,14 @@ export function randn<const S extends Shape, T extends Element = types.f32>(
   };
   return typed(allocate("randn", shape, options, ["seed"]).filledBy(fill));
 }
+
+hostOnly('"tilec/lang" makes tiles, with t.zeros, t.full and t.randn; a tensor is passed as an argument', {
+  tensor,
+  empty,
+  zeros,
+  full,
+  randn,
+});
 
 export interface PointerOptions<T extends Element, S extends Shape> {
   readonly shape: S;

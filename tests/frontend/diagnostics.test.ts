@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { f16, f32, i32, kernel, launch, type Tensor } from "tilec";
+import { f16, f32, i32, kernel, launch, zeros, type Tensor } from "tilec";
 import * as t from "tilec/lang";
 import { describe, expect, test } from "vitest";
 import { errorOf, fromText, onRef, traced, type AnyFunction } from "./support.js";
@@ -9,6 +9,7 @@ const FILE = fileURLToPath(import.meta.url);
 const LINES = readFileSync(FILE, "utf8").split("\n");
 
 const captured = onRef([1]);
+const lang: Record<string, any> = t;
 let counter = 0;
 const table = [1, 2];
 const bound = Math.abs.bind(null);
@@ -150,6 +151,30 @@ const MISTAKES: [code: string, at: string, says: string, fn: AnyFunction][] = [
     "no such mode",
     (_x, _n, { mode = "a" }) => {
       if (mode === "a") throw new Error("no such mode");
+    },
+  ],
+  ["unsupported-function", "zeros([4])", "t.zeros", () => zeros([4])],
+  ["unsupported-function", "new Float32Array", "Array(n).fill(0)", () => new Float32Array(4)],
+  ["not-a-function", "lang.exp(", "Math.exp", (_, n) => lang.exp(n)],
+  ["not-a-function", "lang.dot(", "t.mma", (_, n) => lang.dot(n, n)],
+  ["bad-argument", "t.max(", "Math.max(a, b)", (_, n) => t.max(t.arange(4), n)],
+  ["bad-argument", "t.arange(", "no value was given for `B`", (_x, _n, { A = 1, B }) => A + t.arange(B)],
+  [
+    "bad-combine",
+    "while",
+    "constant bound",
+    () =>
+      t.reduce(t.arange(4), (a, b) => {
+        while (b) [a, b] = [b, a % b];
+        return a;
+      }),
+  ],
+  [
+    "argument-count",
+    "i < rows",
+    "pass `rows` too",
+    (x, _n, rows) => {
+      for (let i = 0; i < rows; i++) t.store(x, [i, 0], 1);
     },
   ],
   ["reserved-constant", "{ warps", "kernel option", (_x, _n, { warps = 4 }) => warps],

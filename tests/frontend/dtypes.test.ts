@@ -1,5 +1,6 @@
 /** The dtype and shape that each expression gets. */
 import { bf16, f16, f32, f64, i32, i64, i8, u32, u64, u8 } from "tilec";
+import * as t from "tilec/lang";
 import { describe, expect, test } from "vitest";
 import { errorOf, evaluated, fromText, typeOf } from "./support.js";
 
@@ -41,8 +42,8 @@ const TYPES = {
     "t.sum(t.arange(4) < 2)",
   ],
   "u32[]": ["u + 1", "u + -1", "ub + u", "u + m", "i >>> 0", "u + (m ? 1 : 2)", "u % 3"],
-  "i64[]": ["l + u", "l & i", "l << 1", "i + 1n", "t.cdiv(l, 3)"],
-  "u64[]": ["l >>> 1", "ul + 1n", "ul * 3"],
+  "i64[]": ["l + u", "l & i", "l << 1", "i + 1n", "BigInt.asUintN(32, l)", "t.cdiv(l, 3)"],
+  "u64[]": ["l >>> 1", "BigInt.asUintN(64, l)", "ul + 1n", "ul * 3"],
   "f32[]": [
     "h + h",
     "h + bf",
@@ -94,6 +95,14 @@ test("indices and counters widen with the launch, and stated dtypes do not", () 
     expect([typeOfText(body), typeOfText(body, "i64")]).toEqual(["i32[]", "i64[]"]);
   }
   for (const body of ["i + 1", "Math.imul(n, 3)", "i32(n) * 3"]) expect(typeOfText(body, "i64")).toBe("i32[]");
+});
+
+test("a seed from 2^31 to 2^32 widens indices, but a hash of them keeps JavaScript's bits", () => {
+  const hash = (seed: number, i: number) => [seed | 0, (seed << 13) >>> 0, (seed ^ ((i + 9) << 30)) >> 3, seed + i * 2];
+  const inKernel = (seed: number) => hash(seed, t.bid(0));
+  for (const seed of [7, 0xdeadbeef]) expect(evaluated(inKernel, seed)).toEqual(hash(seed, 0));
+  expect(evaluated((n) => [(t.bid(0) + 3) * 2 ** 30 < n], 3e9)).toEqual([0]);
+  expect(evaluated((n) => n >> 8, 2 ** 40)).toEqual([2 ** 32]);
 });
 
 test("a counter is as wide as its bound", () => {

@@ -22,6 +22,16 @@ launch(generic, [1], [matrix, [x, x]]);
 launch(generic, [1], [x, [heads], tensor([true])]);
 autotune(generic, { space: { warps: [1, 2] } });
 
+const casting = kernel((to: Tensor, { D = f32, all = [f32], shape = [1, 2] }) => void [to, D, all, shape]);
+launch(casting, [1], [x], { constants: { D: f16, all: [i32, f16], shape: [4, 4] as const } });
+autotune(casting, { space: { D: [f16, f32] } });
+for (const dtype of [f16, f32]) {
+  launch(casting, [1], [zeros([4], { dtype })], { constants: { D: dtype } });
+  compile(casting, { args: [spec(dtype, 1)] });
+  tensor([1], { dtype }).toArray() satisfies Float32Array;
+}
+export const like = <T extends number>(a: Tensor<T>): Tensor<T> => zeros(a.shape, { dtype: a.dtype });
+
 export const floats: Float32Array = matrix.toArray();
 export const integers: Int32Array = tensor([1], { dtype: i32 }).toArray();
 export const masks: Uint8Array = zeros([1], { dtype: bool }).toArray();

@@ -107,6 +107,8 @@ export const ARRAY_METHODS: Readonly<Record<string, Implementation>> = {
   ),
   find: visiting((t, items, visit) => items.find((_, i) => decided(t, visit(i)))),
   findIndex: visiting((t, items, visit) => items.findIndex((_, i) => decided(t, visit(i)))),
+  findLast: visiting((t, items, visit) => items.findLast((_, i) => decided(t, visit(i)))),
+  findLastIndex: visiting((t, items, visit) => items.findLastIndex((_, i) => decided(t, visit(i)))),
   some: visiting((t, items, visit) => search(t, items.length, true, visit)),
   every: visiting((t, items, visit) => search(t, items.length, false, visit)),
   reduce: folding(false),

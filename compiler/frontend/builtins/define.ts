@@ -12,6 +12,14 @@ export function hostCall(name: string): TilecError {
   });
 }
 
+/** Marks functions of the host's API, so that a kernel that calls one is told so, and does not inline its source. */
+export function hostOnly(hint: string, functions: Readonly<Record<string, object>>): void {
+  for (const [name, fn] of Object.entries(functions)) {
+    const message = `${name}() of "tilec" is for the host, and cannot be called in a kernel`;
+    builtins.set(fn, new Builtin(name, (t) => t.fail("unsupported-function", message, hint)));
+  }
+}
+
 /**
  * Makes a function that means `implementation` in a kernel. On the host it runs `onHost`, or else throws.
  * `Signature` is how TypeScript sees it.

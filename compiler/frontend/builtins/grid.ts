@@ -11,7 +11,7 @@ const gridQuery =
   (t, [term]) => {
     const axis = integerArgument(t, term, "the axis");
     if (axis < 0 || axis > 2) badArgument(t, "the axis", "0, 1 or 2", axis);
-    return new Tile(t.value({ kind: "grid", query, axis }, { dtype: t.indexType, shape: [] }));
+    return t.index(t.value({ kind: "grid", query, axis }, { dtype: t.indexType, shape: [] }));
   };
 
 /** This block's index along an axis of the grid. */
@@ -41,5 +41,5 @@ export const full = defineBuiltin<
 export const arange = defineBuiltin<(n: number) => TileType>("arange", (t, args) => {
   if (args.length > 1)
     t.fail("bad-argument", "arange() takes one argument, the length", "write start + t.arange(length)");
-  return new Tile(t.iota(t.indexType, [integerArgument(t, args[0], "the length", 1)], 0));
+  return t.index(t.iota(t.indexType, [integerArgument(t, args[0], "the length", 1)], 0));
 });

@@ -6,10 +6,11 @@ import type { ElementOpName } from "../../ops/index.js";
 import { withoutEffects } from "../evaluate/branch.js";
 import { call } from "../evaluate/calls.js";
 import type { Tracer } from "../tracer.js";
-import { flagArgument, listArgument, numberArgument, optionsArgument } from "../values/arguments.js";
+import { badArgument, flagArgument, listArgument, numberArgument, optionsArgument } from "../values/arguments.js";
 import { commonShape, convert, definite, dtypeOf, numeric, promoted, valueAs } from "../values/convert.js";
 import { itemsOf, newArray } from "../values/objects.js";
-import { describe, isArray, shapeOf, Tile, type Implementation, type Numeric, type Term } from "../values/terms.js";
+import { describe, isArray, isNumeric, shapeOf, Tile } from "../values/terms.js";
+import type { Implementation, Numeric, Term } from "../values/terms.js";
 import { defineBuiltin } from "./define.js";
 import { axisOf } from "./shapes.js";
 
@@ -63,6 +64,10 @@ const reduction =
   (fn: "add" | "mul" | "max" | "min" | "or" | "and"): Implementation =>
   (t, [term, options]) => {
     const tile = numberArgument(t, term, "the tile");
+    if ((fn === "max" || fn === "min") && isNumeric(options)) {
+      const hint = `to compare two values use Math.${fn}(a, b); to reduce along an axis, write { axis: ... }`;
+      badArgument(t, "the options", "an object", options, hint);
+    }
     const { axes, shape } = reduceOptions(t, options, tile);
     const dtype = fn === "or" || fn === "and" ? "bool" : arithmeticType(dtypeOf(tile));
     const [result] = reduced(t, [convert(t, tile, dtype)], axes, applying(t, fn, dtype), true);

@@ -132,8 +132,20 @@ const NUMBER_FUNCTIONS: Table = {
   ...constantMethods(Number, "isSafeInteger"),
 };
 
+/** At run time, only the widths that a dtype has. */
+const wrapping =
+  (signed: boolean): Implementation =>
+  (t, args, self) => {
+    const x = definite(t, args[1]);
+    if (!isRunTime(x)) return onConstants(signed ? BigInt.asIntN : BigInt.asUintN)(t, args, self);
+    const bits = integerArgument(t, args[0], "the width");
+    if (bits !== 8 && bits !== 16 && bits !== 32 && bits !== 64) badArgument(t, "the width", "8, 16, 32 or 64", bits);
+    const wrapped = convert(t, x, `${signed ? "i" : "u"}${bits}`);
+    return new Tile(bits === 64 ? wrapped : t.cast(wrapped, "i64"));
+  };
+
 const STRING_METHODS =
-  "at charAt charCodeAt endsWith includes indexOf slice split startsWith toLowerCase toUpperCase trim";
+  "at charAt charCodeAt endsWith includes indexOf slice split startsWith substring toLowerCase toUpperCase trim";
 
 const LIBRARY: readonly (readonly [prefix: string, owner: object, table: Table])[] = [
   ["", globalThis, GLOBALS],
@@ -141,7 +153,7 @@ const LIBRARY: readonly (readonly [prefix: string, owner: object, table: Table])
   ["Number.", Number, NUMBER_FUNCTIONS],
   ["Array.", Array, ARRAY_FUNCTIONS],
   ["Object.", Object, OBJECT_FUNCTIONS],
-  ["BigInt.", BigInt, constantMethods(BigInt, "asIntN asUintN")],
+  ["BigInt.", BigInt, { asIntN: wrapping(true), asUintN: wrapping(false) }],
   ["", Array.prototype, ARRAY_METHODS],
   ["", Function.prototype, FUNCTION_METHODS],
   ["", String.prototype, constantMethods(String.prototype, STRING_METHODS)],

@@ -104,13 +104,15 @@ function equality(t: Tracer, operator: EqualityOperator, a: Term, b: Term): Cond
   return negated ? not(t, equal) : equal;
 }
 
+const NEEDS_NUMBERS: ReadonlySet<BinaryOperator> = new Set(["+", "-", "*", "/", "%", "**", "<", "<=", ">", ">="]);
+
 const isText = (term: Term): boolean => typeof term === "string" || term instanceof Text;
 
 export function applyBinary(t: Tracer, operator: BinaryOperator, a: Term, b: Term): Term {
   if (isPrimitive(a) && isPrimitive(b)) {
     const absent = a === undefined || b === undefined;
-    // NaN is what JavaScript gives, but the cause is always a missing argument or constant.
-    if (absent && "+-*/%".includes(operator) && !isText(a) && !isText(b))
+    // NaN or false is what JavaScript gives, but the cause is always a missing argument or constant.
+    if (absent && NEEDS_NUMBERS.has(operator) && !isText(a) && !isText(b))
       numeric(t, undefined, `an operand of \`${operator}\``);
     return onConstants(t, operator, a, b);
   }

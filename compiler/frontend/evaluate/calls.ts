@@ -5,6 +5,7 @@ import { isKernel } from "../../language/kernel.js";
 import { builtinOf } from "../builtins/define.js";
 import { textOf } from "../captures.js";
 import { LIMITS } from "../limits.js";
+import { nativeHint } from "../suggestions.js";
 import { parseFunction } from "../syntax/parse.js";
 import type { ClassNode, FunctionNode } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
@@ -48,11 +49,7 @@ export function codeOf(t: Tracer, fn: Closure | Captured, name?: string): Code {
   const source = sourceOf(fn.value, name);
   if (/\{\s*\[native code\]\s*\}$/.test(source.text)) {
     const what = source.name.startsWith("bound ") ? "a bound function" : `the native function \`${source.name}\``;
-    const hint =
-      fn.value === Math.random
-        ? "use t.rand(seed, offsets)"
-        : "a kernel inlines the source of what it calls, and native, bound and proxied functions have none";
-    t.fail("unsupported-function", `${what} cannot be called in a kernel`, hint);
+    t.fail("unsupported-function", `${what} cannot be called in a kernel`, nativeHint(fn.value));
   }
   const node = parseFunction(source.text);
   const isOutermost = t.span.source.fn === fn.value && !t.span.caller;

@@ -1,6 +1,7 @@
 import { unreachable } from "../../../core/errors.js";
 import type { Op } from "../../ir/tile.js";
 import { UNDECLARED } from "../captures.js";
+import { memberHint } from "../suggestions.js";
 import type * as Tree from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { definite, dtypeOf, numeric } from "../values/convert.js";
@@ -107,6 +108,10 @@ function evaluateCall(t: Tracer, scope: Scope, node: Tree.Call, onCall?: () => v
   const self = callee.kind === "member" ? evaluateObject(t, scope, callee) : undefined;
   const makeCall = ([fn, ...args]: Term[]): Term => {
     at(t, scope, node);
+    if (fn === undefined && callee.kind === "member" && callee.key.kind === "literal") {
+      const name = String(callee.key.value);
+      t.fail("not-a-function", `there is no function \`${name}\` here`, memberHint(name));
+    }
     onCall?.();
     return call(t, fn, args, self);
   };

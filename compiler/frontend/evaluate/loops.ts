@@ -242,13 +242,21 @@ function tryUnrolling(
   }
 }
 
+function unrollInCombine(t: Tracer, scope: Scope, node: Loop, entered: Condition): void {
+  const { fault, constant } = tryUnrolling(t, scope, node, entered);
+  if (!fault) return;
+  if (constant || fault.code !== "nesting-limit") throw fault;
+  at(t, scope, node);
+  t.fail("bad-combine", "a loop in `combine` needs a constant bound", "count its trips up to a constant");
+}
+
 export function executeLoop(t: Tracer, outer: Scope, node: Loop): void {
   const scope = enterScope(t, outer, node.declarations);
   if (node.init) execute(t, scope, node.init);
   const entered = node.testsFirst ? test(t, scope, node) : true;
   if (entered === false || (entered === true && fold(t, scope, node))) return;
   if (t.foldingUntil !== undefined) throw NOT_FOLDABLE;
-  if (t.straightLine) return unrollLoop(t, scope, node, entered);
+  if (t.straightLine) return unrollInCombine(t, scope, node, entered);
   if (t.loopsToUnroll.has(node) && !tryUnrolling(t, scope, node, entered).fault) return;
 
   let fault = tryWhile(t, scope, node, entered, entered === true);

@@ -110,7 +110,7 @@ function meetLiteral(type: NumericType, value: number | bigint, use: Use): Numer
   if (use === "assign" && (dtype === "i32" || dtype === "u32") && (own.dtype === "i32" || own.dtype === "u32"))
     return WORD;
   if (weak) return promoteTypes(type, own, use);
-  const wider = isFloat(dtype) || !fits(value, "i64") ? "f64" : "i64";
+  const wider = (isFloat(dtype) ? undefined : (["i64", "u64"] as const).find((each) => fits(value, each))) ?? "f64";
   return new Conflict("literal-range", `${value} does not fit in ${dtype}`, `cast the other side first: ${wider}(x)`);
 }
 

@@ -19,6 +19,12 @@ export interface RootAxis {
   readonly sliced: boolean;
 }
 
+const indices = (t: Tracer, terms: readonly Term[]): Term =>
+  newArray(
+    t,
+    terms.map((term) => (term instanceof Tile ? t.index(convert(t, term, t.indexType)) : term)),
+  );
+
 export class TensorView extends Handle {
   constructor(
     readonly dtype: DTypeName,
@@ -135,9 +141,9 @@ export class TensorView extends Handle {
       case "dtype":
         return t.capture(undefined, "dtype", this.dtype);
       case "shape":
-        return newArray(t, this.shape(t));
+        return indices(t, this.shape(t));
       case "strides":
-        return newArray(
+        return indices(
           t,
           this.axes.map((root) => this.roots[root].stride),
         );

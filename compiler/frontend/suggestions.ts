@@ -1,0 +1,35 @@
+/** What to write in place of a function that kernels lack. */
+
+/** By its name in Triton, cuTile or NumPy. */
+const OPERATIONS = new Map(
+  Object.entries({
+    "t.mma(a, b, acc)": "dot matmul",
+    "Math.max(a, b)": "maximum",
+    "Math.min(a, b)": "minimum",
+    "t.bid(axis)": "programId program_id",
+    "t.numBlocks(axis)": "numPrograms num_programs num_blocks",
+    "t.transpose(tile)": "trans",
+    "t.concat(tiles, axis)": "cat",
+    "t.full(shape, 1, dtype)": "ones",
+    "t.cast(tile, dtype)": "astype to",
+    "t.sum(tile) / n": "mean",
+    "t.expandDims(tile, axis)": "expand_dims unsqueeze",
+    "console.log(...)": "print printf device_print",
+  }).flatMap(([ours, theirs]) => theirs.split(" ").map((name) => [name, ours] as const)),
+);
+
+/** For a call of a member that does not exist, such as `t.exp(x)`. */
+export function memberHint(name: string): string {
+  const ours = Object.hasOwn(Math, name) ? `Math.${name}(...), which works on tiles` : OPERATIONS.get(name);
+  return ours ? `write ${ours}` : "check its name; a captured function must be initialised before the first launch";
+}
+
+/** For a call of a function that has no source. */
+export function nativeHint(fn: object): string {
+  if (fn === Math.random) return "use t.rand(seed, offsets)";
+  if (fn === console.assert) return "use t.assert(condition, message)";
+  if (Object.values(console).includes(fn)) return "use console.log";
+  if (Object.getPrototypeOf(fn) === Object.getPrototypeOf(Float32Array))
+    return "use a tile, from t.zeros(shape, dtype), or a plain array, from Array(n).fill(0)";
+  return "a kernel inlines the source of what it calls, and native, bound and proxied functions have none";
+}
