@@ -1,6 +1,6 @@
 import { f16, f32, launch, spec, zeros } from "tilec";
 import { describe, expect, it } from "vitest";
-import { sassCost } from "../../cli/inspect/sass.js";
+import { assemblePtx, sassCost } from "../../cli/inspect/sass.js";
 import * as blackwell from "../../examples/arch/blackwell-matmul.js";
 import * as barriers from "../../examples/arch/block-barriers.js";
 import { square, weigh } from "../../examples/arch/dependent-launch.js";
@@ -75,8 +75,19 @@ it.each(present("ref", "sim:sm_80", "sim:sm_90a"))("runs a dependent launch on %
 });
 
 it.runIf(present("sim:sm_90a").length)("asks the driver for an early start only where the kernel waits", () => {
-  const vector = spec(f32, 1);
   expect(compiled(weigh, "sm_90a", [vector, vector, vector]).dependentLaunch).toBe(true);
   expect(compiled(weigh, "sm_80", [vector, vector, vector]).dependentLaunch).toBeFalsy();
   expect(compiled(square, "sm_90a", [vector, vector]).dependentLaunch).toBeFalsy();
+});
+
+const [vector, matrix] = [spec(f32, 1), spec(f32, 2)];
+
+it.runIf(present("sim:sm_80").length && hasTools("ptxas")).each([
+  ["the staged pipeline", "sm_75", staged.handOver, [vector, vector]],
+  ["the staged pipeline", "sm_80", staged.handOver, [vector, vector]],
+  ["the staged pipeline", "sm_120", staged.handOver, [vector, vector]],
+  ["the multicast", "sm_90a", scaledCopies, [matrix, spec(f32, 3)]],
+  ["the dependent launch", "sm_100a", weigh, [vector, vector, vector]],
+])("ptxas takes %s for %s", (_, target, example, args) => {
+  expect(assemblePtx(compiled(example, target, args).code).spillBytes).toBe(0);
 });

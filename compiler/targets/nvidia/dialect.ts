@@ -17,6 +17,7 @@ import type {
 } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { addressText, operandLists, ptxType, SHARED_SYMBOL } from "./assembly.js";
+import { updatesNote } from "./operand-copies.js";
 
 type Operand = { readonly type: string; readonly value: string };
 
@@ -67,7 +68,7 @@ export function inlinePtx(
     ...inputs.map(({ type }, i) => (inPlace && i < outputs.length ? String(i) : CONSTRAINTS[type])),
   ];
   const type = outputs.length > 1 ? `{${outputs.join(", ")}}` : (outputs[0] ?? "void");
-  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(inPlace ? ptx.slice(1) : ptx)}, "${constraints.join()}"`;
+  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(inPlace ? updatesNote(outputs.length) + ptx.slice(1) : ptx)}, "${constraints.join()}"`;
   const call = `call ${type} ${assembly}(${inputs.map((input) => `${input.type} ${input.value}`).join(", ")})`;
   if (outputs.length === 0) f.statement(call);
   const whole = outputs.length > 0 ? f.value(call) : "";

@@ -8,6 +8,7 @@ import type { ThreadProgram } from "../../thread/ir.js";
 import { ptxVersionFor, type Architecture } from "./architectures.js";
 import { SHARED_SYMBOL } from "./assembly.js";
 import { inlinePtx, nvptxDialect } from "./dialect.js";
+import { withoutOperandCopies } from "./operand-copies.js";
 
 /** The identifiers that PTX keeps for itself. Opcodes are not among them. */
 const RESERVED = new Set(["WARP_SZ", "function_name", "inlined_at"]);
@@ -41,7 +42,7 @@ function completeHeader(ptx: string, entry: string, program: ThreadProgram, arch
     .replace(/\.param \.\w+ (\w+_param_(\d+))(?=,?$)/gm, (line, name: string, i: string) =>
       program.params[Number(i)].parameter.kind === "tensorMap" ? `.param .align 64 .b8 ${name}[128]` : line,
     );
-  const body = ptx.slice(bodyStart + 1).replace(/^\t\/\/ (begin|end) inline asm\n/gm, "");
+  const body = withoutOperandCopies(ptx.slice(bodyStart + 1));
   return [header, ...directives(program, architecture), body].join("\n");
 }
 
