@@ -26,7 +26,7 @@ function describeType(type: ArgumentType): string {
     case "scalar":
       return `a scalar of ${type.dtype}`;
     case "index":
-      return "a whole number";
+      return "a whole number (for fractions, annotate the parameter as f32)";
     case "weakFloat":
       return "a number";
     case "absent":

@@ -12,6 +12,17 @@ export const exportName = (name: string): string => name.replace(/[^\w$]/g, "_")
 const exportsOf = (names: readonly string[]): string =>
   `export { ${names.map((name, index) => `kernel${index} as ${name}`).join(", ")} };\n`;
 
+/** For a folder in a package whose `type` is `commonjs`, as `npm init` makes it. ES modules can import this too. */
+export function commonJsText({ kernels }: Manifest): string {
+  return [
+    GENERATED_MARK,
+    'const { loadBundle } = require("tilec");\n',
+    "const bundle = loadBundle(__dirname);",
+    ...Object.keys(kernels).map((name) => `exports.${name} = bundle.kernel("${name}");`),
+    "",
+  ].join("\n");
+}
+
 export function moduleText({ kernels }: Manifest): string {
   const names = Object.keys(kernels);
   return [

@@ -1,6 +1,6 @@
 /** Compiles kernels ahead of time into a folder: their code, a manifest, and a typed module. */
 import { existsSync, mkdirSync, readFileSync } from "node:fs";
-import { join } from "node:path";
+import { join, resolve } from "node:path";
 import { defaultConstants, type Constants } from "../../compiler/frontend/index.js";
 import { definitionOf } from "../../compiler/language/kernel.js";
 import type { KernelOptions, Signature } from "../../compiler/signature.js";
@@ -13,8 +13,9 @@ import { encodeConstants } from "../cache/values.js";
 import { messageOf } from "../checks.js";
 import { compileSignature } from "../compile.js";
 import { getDevice } from "../devices/registry.js";
+import { findAbove, readManifest } from "../packages.js";
 import { FORMAT, MANIFEST_FILE, VERSION, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
-import { declarations, exportName, GENERATED_MARK, moduleText } from "./module-text.js";
+import { commonJsText, declarations, exportName, GENERATED_MARK, moduleText } from "./module-text.js";
 
 export interface BundleEntry {
   /** Entries with one name are variants of one kernel, which a launch tries in order. */
@@ -65,6 +66,11 @@ function refuseToOverwrite(path: string, mark: string): void {
   });
 }
 
+function isCommonJs(folder: string): boolean {
+  const path = findAbove(resolve(folder), "package.json");
+  return path !== undefined && readManifest(path).type === "commonjs";
+}
+
 /** Writes nothing unless everything compiles. Gives the paths of the files. */
 export function writeBundle(folder: string, request: BundleRequest): string[] {
   const { kernels, targets } = request;
@@ -90,7 +96,9 @@ export function writeBundle(folder: string, request: BundleRequest): string[] {
     digest: digest(JSON.stringify(all)),
     kernels: all,
   };
-  files.set("index.js", moduleText(manifest)).set("index.d.ts", declarations(manifest));
+  files
+    .set("index.js", (isCommonJs(folder) ? commonJsText : moduleText)(manifest))
+    .set("index.d.ts", declarations(manifest));
   files.set(MANIFEST_FILE, `${JSON.stringify(manifest, null, 2)}\n`);
 
   try {

@@ -121,6 +121,10 @@ export abstract class HostDevice implements Device {
   abstract allocate(byteLength: number): Memory;
   abstract load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel;
 
+  toString(): string {
+    return this.name;
+  }
+
   createStream(): Stream {
     return new HostStream(this);
   }

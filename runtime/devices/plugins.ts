@@ -2,11 +2,12 @@
  * Device plug-ins: packages that the application depends on, and whose `package.json` has
  * `"tilec": { "version": 1, "devices": "./module.js" }`. That module's default export is a `DeviceProvider`.
  */
-import { existsSync, readFileSync, realpathSync } from "node:fs";
+import { existsSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, resolve } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { isRecord, messageOf, show, warn } from "../checks.js";
+import { findAbove, readManifest } from "../packages.js";
 import type { DeviceProvider } from "./device.js";
 
 /** The version of the interfaces in `device.ts`. */
@@ -20,23 +21,6 @@ export function checkProvider(provider: unknown): DeviceProvider {
   throw new TilecError("bad-plugin", `${show(provider)} is not a device provider`, {
     hint: "a provider has a name, and the methods list() and open(name)",
   });
-}
-
-function findAbove(start: string, path: string): string | undefined {
-  for (let folder = start; ; folder = dirname(folder)) {
-    if (existsSync(join(folder, path))) return join(folder, path);
-    if (folder === dirname(folder)) return undefined;
-  }
-}
-
-/** A manifest that cannot be read declares nothing. */
-function readManifest(path: string): Readonly<Record<string, unknown>> {
-  try {
-    const manifest: unknown = JSON.parse(readFileSync(path, "utf8"));
-    return isRecord(manifest) ? manifest : {};
-  } catch {
-    return {};
-  }
 }
 
 /** The manifests of the dependencies of the main script's package, and of the working directory's. */

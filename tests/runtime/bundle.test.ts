@@ -84,6 +84,18 @@ describe.runIf(withLlvm())("a bundle", () => {
     expect(JSON.parse(await succeeds(app.run("main.js")))).toEqual({ value: 8, typescript: false, llvm: false });
   });
 
+  it("can be imported and required in a CommonJS package", async () => {
+    const app = new Application({
+      "package.json": '{ "type": "commonjs" }',
+      "main.mjs": `
+        import { createRequire } from "node:module";
+        import { scale } from "./kernels/index.js";
+        console.log(typeof scale, scale === createRequire(import.meta.url)("./kernels").scale);`,
+    });
+    writeBundle(join(app.folder, "kernels"), { kernels: [entry(f32)], targets: ["sm_80"] });
+    expect(await succeeds(app.run("main.mjs"))).toContain("function true");
+  });
+
   it("declares its kernels' types", () => {
     expect(readFileSync(join(folder, "index.d.ts"), "utf8")).toContain(
       '(arg0: Tensor<f32, 2> | Tensor<f16, 2>, arg1: Tensor<f32, 2> | Tensor<f16, 2>, arg2: f32, constants?: { "BLOCK"?: 64 }) => void',

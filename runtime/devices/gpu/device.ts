@@ -158,6 +158,10 @@ export class DriverDevice implements Device, MemoryHost {
     throw new TilecError("unsupported-on-device", `${this.name} has no tensor maps`);
   }
 
+  toString(): string {
+    return this.name;
+  }
+
   createStream(): Stream {
     return new DriverStream(this, this.driver, this.driver.createStream("blocking"));
   }

@@ -108,6 +108,10 @@ export class MetalDevice implements Device {
     return new MetalModule(this.context, typeof code === "string" ? code : new TextDecoder().decode(code));
   }
 
+  toString(): string {
+    return this.name;
+  }
+
   createStream(): Stream {
     return new MetalStream(this, this.context.queue);
   }
