@@ -78,8 +78,20 @@ function sorted(t: Tracer, items: Term[], fn: Term): Term[] {
 const spliced = (t: Tracer, items: Term[], [start, count, ...added]: readonly Term[]): Term[] =>
   items.splice(position(t, start) ?? 0, position(t, count) ?? items.length, ...added);
 
-const indexOf = (t: Tracer, items: Term[], wanted: Term): number =>
-  items.findIndex((item) => decided(t, applyBinary(t, "===", item, wanted)));
+/** The `result` for the first of `positions` that passes the test, or for -1. */
+function first(t: Tracer, positions: number[], test: (i: number) => Term, result = (i: number): Term => i): Term {
+  for (const [tried, i] of positions.entries()) {
+    const passes = truth(t, test(i));
+    if (passes === false) continue;
+    return choose(
+      t,
+      passes,
+      () => result(i),
+      () => first(t, positions.slice(tried + 1), test, result),
+    );
+  }
+  return result(-1);
+}
 
 export const ARRAY_METHODS: Readonly<Record<string, Implementation>> = {
   map: visiting((t, items, visit) =>
@@ -105,10 +117,10 @@ export const ARRAY_METHODS: Readonly<Record<string, Implementation>> = {
       items.filter((_, i) => decided(t, visit(i))),
     ),
   ),
-  find: visiting((t, items, visit) => items.find((_, i) => decided(t, visit(i)))),
-  findIndex: visiting((t, items, visit) => items.findIndex((_, i) => decided(t, visit(i)))),
-  findLast: visiting((t, items, visit) => items.findLast((_, i) => decided(t, visit(i)))),
-  findLastIndex: visiting((t, items, visit) => items.findLastIndex((_, i) => decided(t, visit(i)))),
+  find: visiting((t, items, visit) => first(t, [...items.keys()], visit, (i) => items[i])),
+  findIndex: visiting((t, items, visit) => first(t, [...items.keys()], visit)),
+  findLast: visiting((t, items, visit) => first(t, [...items.keys()].reverse(), visit, (i) => items[i])),
+  findLastIndex: visiting((t, items, visit) => first(t, [...items.keys()].reverse(), visit)),
   some: visiting((t, items, visit) => search(t, items.length, true, visit)),
   every: visiting((t, items, visit) => search(t, items.length, false, visit)),
   reduce: folding(false),
@@ -119,11 +131,9 @@ export const ARRAY_METHODS: Readonly<Record<string, Implementation>> = {
       ? getMember(t, self, wrapped(t, index, items.length))
       : items.at(position(t, index) ?? 0),
   ),
-  indexOf: method((t, items, [wanted, from]) => {
-    const skipped = items.length - items.slice(position(t, from)).length;
-    const found = indexOf(t, items.slice(skipped), wanted);
-    return found < 0 ? found : found + skipped;
-  }),
+  indexOf: method((t, items, [wanted, from]) =>
+    first(t, [...items.keys()].slice(position(t, from)), (i) => applyBinary(t, "===", items[i], wanted)),
+  ),
   includes: method((t, items, [wanted, from]) =>
     items
       .slice(position(t, from))

@@ -48,17 +48,29 @@ function evaluateItems(t: Tracer, scope: Scope, items: readonly Tree.Item[]): Te
 export const evaluateObject = (t: Tracer, scope: Scope, { object }: Tree.Member): Term =>
   object.kind === "super" ? readVariable(t, scope, "this") : evaluate(t, scope, object);
 
-function shorts(t: Tracer, term: Term, optional: boolean): boolean {
-  if (optional && term instanceof Optional)
-    t.needsConstant("whether the left of `?.` is present", term, "test it with `if`");
-  return term === SHORTED || (optional && isNullish(term));
+/** The results of links of an optional chain that has met `undefined` or `null` on some run-time paths. */
+const sometimesShorted = new WeakSet<Optional>();
+
+/** Evaluates the next link of a chain, on the paths where the chain goes on. */
+function unlessShorted(t: Tracer, term: Term, optional: boolean, link: (term: Term) => Term): Term {
+  if (term === SHORTED || (optional && isNullish(term))) return SHORTED;
+  if (!(term instanceof Optional && (optional || sometimesShorted.has(term)))) return link(term);
+  const result = branch(
+    t,
+    term.present,
+    () => link(term.term),
+    () => undefined,
+  );
+  if (result instanceof Optional) sometimesShorted.add(result);
+  return result === undefined ? SHORTED : result;
 }
 
 function memberOf(t: Tracer, scope: Scope, node: Tree.Member, object: Term): Term {
-  if (shorts(t, object, node.optional)) return SHORTED;
-  const key = evaluate(t, scope, node.key);
-  at(t, scope, node);
-  return node.object.kind === "super" ? superMember(t, scope, key) : getMember(t, object, key);
+  return unlessShorted(t, object, node.optional, (present) => {
+    const key = evaluate(t, scope, node.key);
+    at(t, scope, node);
+    return node.object.kind === "super" ? superMember(t, scope, key) : getMember(t, present, key);
+  });
 }
 
 /** Gives up a choice whose sides have no common form. */
@@ -118,7 +130,7 @@ function evaluateCall(t: Tracer, scope: Scope, node: Tree.Call, onCall?: () => v
   if (callee.kind === "conditional" && !node.optional)
     return withOperands(t, scope, [callee, ...node.args], [], makeCall);
   const fn = callee.kind === "member" ? memberOf(t, scope, callee, self) : evaluate(t, scope, callee);
-  return shorts(t, fn, node.optional) ? SHORTED : withOperands(t, scope, node.args, [fn], makeCall);
+  return unlessShorted(t, fn, node.optional, (present) => withOperands(t, scope, node.args, [present], makeCall));
 }
 
 function typeName(t: Tracer, term: Term): string {
