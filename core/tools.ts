@@ -1,10 +1,12 @@
 /** Finds programs from outside, such as `ptxas` and `clang++`. None is needed to compile or launch on a GPU. */
-import { spawnSync } from "node:child_process";
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, join } from "node:path";
 import { TilecError } from "./errors.js";
 import { packageRoot } from "./package.js";
+
+/** Loading it takes milliseconds, which a script that starts no tool should not pay. */
+const childProcess = () => process.getBuiltinModule("node:child_process");
 
 export const OLDEST_LLVM = 19;
 /** The version that tilec is tuned and tested with. */
@@ -105,7 +107,7 @@ export function requireTool(name: string): string {
 /** Runs a tool to its end. If it fails, the error holds what it printed. */
 export function runTool(name: string, args: readonly string[], input?: string): { stdout: string; stderr: string } {
   const options = { input, encoding: "utf8", maxBuffer: 2 ** 30 } as const;
-  const { status, signal, error, stdout, stderr } = spawnSync(requireTool(name), args, options);
+  const { status, signal, error, stdout, stderr } = childProcess().spawnSync(requireTool(name), args, options);
   if (status === 0) return { stdout, stderr };
   const reason = error?.message ?? (signal ? `it was ended by ${signal}` : (stderr || stdout).trim());
   throw new TilecError("tool-failed", `${name} failed: ${reason}`, { cause: error });

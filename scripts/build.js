@@ -54,6 +54,17 @@ async function declareTypes() {
   });
 }
 
+/** Importing one of Node's modules reads all its lazy exports, such as `fs.promises`, and so loads much of Node. */
+const lazyBuiltins = {
+  name: "lazy-builtins",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^node:/ }, ({ path }) => ({ path, namespace: "builtin" }));
+    bundler.onLoad({ filter: /./, namespace: "builtin" }, ({ path }) => ({
+      contents: `module.exports = process.getBuiltinModule("${path}");`,
+    }));
+  },
+};
+
 const digest = sourceDigest();
 rmSync("dist", { recursive: true, force: true });
 await Promise.all([
@@ -63,6 +74,7 @@ await Promise.all([
     entryPoints: { load: "core/library.ts", hooks: "cli/loader/hooks.ts" },
     outdir: "dist",
     format: "esm",
+    plugins: [lazyBuiltins],
   }),
   declareTypes(),
 ]);
