@@ -83,6 +83,7 @@ conformance("higher ranks, scalars and made tiles", (device) => {
       ["f32", [2, 3, 4, 5], (v) => v - t.reshape(t.arange(3), [3, 1, 1]), (a, b, c, d) => x(a, b, c, d) - b],
       ["f32", [], (v) => t.reshape(t.slice(t.reshape(v, [120]), 0, 77, 78), []), () => 77],
       ["f16", [4, 3], (v) => t.full([4, 3], t.max(v), f16), () => 119],
+      ["i32", [2, 3, 4, 5], (v) => t.take(t.arange(6) * 3, i32(v) % 7), (a, b, c, d) => ((x(a, b, c, d) % 7) % 6) * 3],
       ["i32", [96], () => t.arange(96), (i) => i],
       ["i32", [1], () => t.arange(1), () => 0],
       ["i32", [24, 24], () => t.expandDims(t.arange(24), 1) * 24 + t.arange(24), (i, j) => i * 24 + j],

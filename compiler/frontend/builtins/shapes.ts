@@ -248,6 +248,7 @@ export const deinterleave = defineBuiltin<<T extends Element>(tile: T, axis?: nu
 /**
  * Picks elements along an axis, by default the last, and gives 0 for an index that is outside. Indices of the tile's
  * rank pick for each position by itself; a vector picks whole slices; a scalar picks one slice, and drops the axis.
+ * From a vector, such as a lookup table, indices of any shape pick.
  */
 export const take = defineBuiltin<<T extends Element>(tile: T, indices: TileType, axis?: number) => T>(
   "take",
@@ -255,6 +256,10 @@ export const take = defineBuiltin<<T extends Element>(tile: T, indices: TileType
     const tile = tileArgument(t, term);
     const [shape, axis] = [shapeOfTerm(tile), axisOf(t, axisTerm, tile)];
     const given = indexArgument(t, indexTerm, "the indices", "i32");
+    if (shape.length === 1 && given.shape.length > 1) {
+      const flat = t.reshape(given, [elementCount(given.shape)]);
+      return moved(t, new Tile(valueOf(t, tile)), (value) => t.reshape(taken(t, value, flat, 0), given.shape));
+    }
     if (given.shape.length > 1 && given.shape.length !== shape.length) {
       const message = `take() got indices of shape ${shapeText(given.shape)} for ${describe(tile)}`;
       t.fail("rank-mismatch", message, "give indices of the tile's rank, a vector or a scalar");
