@@ -63,6 +63,7 @@ program
   .usage("[options] <file> [-- args...]")
   .argument("[file]", "the script")
   .argument("[args...]", "its arguments")
+  .showHelpAfterError("hint: the script's own options go after --, as in `tilec run script.ts -- --epochs 3`")
   .addOption(deviceOption())
   .option("--sync-trace [path]", "write each simulated warp's barrier and copy events, in Chrome's trace format")
   .action(async (file: string | undefined, args: string[], flags: RunFlags) =>

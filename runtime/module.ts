@@ -101,7 +101,8 @@ class ForeignModule implements Module {
     const { device } = this;
     const names = ["grid", "block", "sharedBytes", "cluster", "dependentLaunch", "stream", "uses"];
     checkOptionNames("a module's launch", options, names);
-    checkArgumentList(args);
+    checkArgumentList(args, "module.launch(entry, { grid, block }, [x, i32(n)])");
+    checkArgumentList(options.uses ?? [], "{ uses: [x, y] }");
     const encoded = Array.from(args, encode);
     const tensors = [...encoded, ...(options.uses ?? []).map(encode)].map(({ tensor }) => tensor);
     tensors.forEach((tensor, position) => {
