@@ -3,8 +3,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../registry/operator.js";
 import { copyPlainly, TILED_COPY } from "./copy.js";
 
-/** A contiguous tensor of another dtype. Floats round to nearest even, and truncate and saturate to integers. */
-export const cast = defineOperator({
+const castOperator = defineOperator({
   name: "cast",
   check(check, source: Tensor<Element>, dtype: DType<Element>) {
     const x = check.input("x", source);
@@ -13,3 +12,8 @@ export const cast = defineOperator({
   reference: copyPlainly,
   implementations: [TILED_COPY],
 });
+
+type Cast = <T extends Element, Rank extends number>(x: Tensor<Element, Rank>, dtype: DType<T>) => Tensor<T, Rank>;
+
+/** A contiguous tensor of another dtype. Floats round to nearest even, and truncate and saturate to integers. */
+export const cast = castOperator as Cast & typeof castOperator;

@@ -5,6 +5,7 @@ import { castScalar } from "../../../core/scalars.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Context } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { launchCopy } from "../shared/map.js";
 import { isTensor } from "../shared/views.js";
 
@@ -31,8 +32,7 @@ export const TILED_COPY = {
   run: ({ x, out }: CopyCall, context: Context): void => launchCopy(context, x, out),
 };
 
-/** A contiguous copy of `x`, or a copy into `out`. Elements convert as a cast in a kernel does. */
-export const copy = defineOperator({
+const copyOperator = defineOperator({
   name: "copy",
   check(check, source: Tensor<Element>, options: CopyOptions = {}): CopyCall {
     const { out, dtype } = check.options(options, ["dtype", "out"]);
@@ -46,3 +46,6 @@ export const copy = defineOperator({
   reference: copyPlainly,
   implementations: [TILED_COPY],
 });
+
+/** A contiguous copy of `x`, or a copy into `out`. Elements convert as a cast in a kernel does. */
+export const copy = keepingDType(copyOperator);

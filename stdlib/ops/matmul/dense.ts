@@ -1,6 +1,6 @@
 /** The product of dense matrices. */
 import { elementCount } from "../../../compiler/ir/tile.js";
-import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import type { bf16, DType, Element, f16, f32, f64 } from "../../../compiler/language/dtypes.js";
 import { kernel } from "../../../compiler/language/kernel.js";
 import { showList } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
@@ -109,6 +109,11 @@ export interface MatmulOutputsOptions<O extends Operands, Name extends string> e
 }
 
 export interface MatmulFunction {
+  <T extends f16 | bf16 | f32 | f64, O extends Operands = Record<never, never>>(
+    a: Tensor<T>,
+    b: Tensor,
+    options?: MatmulOptions<O> & { readonly out?: Tensor<NoInfer<T>>; readonly dtype?: undefined },
+  ): Tensor<T>;
   <O extends Operands = Record<never, never>>(a: Tensor, b: Tensor, options?: MatmulOptions<O>): Tensor;
   <Name extends string, O extends Operands = Record<never, never>>(
     a: Tensor,

@@ -5,6 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { read, readOr, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
 import { productSetup, sizesOf, type ProductTiles } from "./tiling.js";
@@ -46,11 +47,7 @@ export interface Int4MatmulOptions {
   readonly out?: Tensor;
 }
 
-/**
- * `a @ ((levels - zeros) * scales)`. `packed` is `u8`, as [k / 2, n] rounded up: its row `i` has the levels of row
- * `2i` in the low four bits, and those of row `2i + 1` in the high four.
- */
-export const int4Matmul = defineOperator({
+const int4MatmulOperator = defineOperator({
   name: "int4Matmul",
   check(check, a: Tensor, packed: Tensor, options: Int4MatmulOptions) {
     const { scales, zeros, groupSize = 128, out } = check.options(options, ["scales", "zeros", "groupSize", "out"]);
@@ -89,3 +86,9 @@ export const int4Matmul = defineOperator({
     },
   ],
 });
+
+/**
+ * `a @ ((levels - zeros) * scales)`. `packed` is `u8`, as [k / 2, n] rounded up: its row `i` has the levels of row
+ * `2i` in the low four bits, and those of row `2i + 1` in the high four.
+ */
+export const int4Matmul = keepingDType(int4MatmulOperator);

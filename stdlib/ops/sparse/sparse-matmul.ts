@@ -7,6 +7,7 @@ import { checkFactor, productDType, productSetup, type ProductTiles } from "../m
 import { BOOLEAN, type Checks } from "../registry/checks.js";
 import type { Context } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
 import { transposed } from "../shared/views.js";
@@ -76,8 +77,7 @@ export interface SparseMatmulOptions {
   readonly out?: Tensor;
 }
 
-/** `a @ b` for a block-sparse `b`. Only its stored blocks cost time. */
-export const sparseMatmul = defineOperator({
+const sparseMatmulOperator = defineOperator({
   name: "sparseMatmul",
   check(check, a: Tensor, b: BlockSparseMatrix, options: SparseMatmulOptions = {}) {
     const { transpose, out } = check.options(options, ["transpose", "out"]);
@@ -87,6 +87,9 @@ export const sparseMatmul = defineOperator({
   reference: (call) => sparsePlainly(call, call.out),
   implementations: [{ name: "tiled", run: (call, context) => launchSparse(call, call.out, context) }],
 });
+
+/** `a @ b` for a block-sparse `b`. Only its stored blocks cost time. */
+export const sparseMatmul = keepingDType(sparseMatmulOperator);
 
 export interface SparseMatmulBackwardOptions extends Pick<SparseMatmulOptions, "transpose"> {
   readonly out?: { readonly da?: Tensor; readonly dValues?: Tensor };

@@ -8,6 +8,7 @@ import { cpuAttentionTiles } from "../cpu-tilings.js";
 import { BOOLEAN, type Checks } from "../registry/checks.js";
 import type { Context, Machine, Tiling } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { dot, logSumExp, readRows, sumOver, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
@@ -183,11 +184,7 @@ function launchOnePosition(call: AttentionCall, context: Context): void {
   launchAttention({ ...views, causal: false, window: undefined, scale: call.scale }, context);
 }
 
-/**
- * `softmax(scale * q @ k^T) @ v`, on tensors of [batch, head, position, feature]. `k` and `v` may have fewer heads,
- * each shared by a run of the heads of `q`. A query that sees no key gives 0.
- */
-export const attention = defineOperator({
+const attentionOperator = defineOperator({
   name: "attention",
   check(check, q: Tensor, k: Tensor, v: Tensor, options: AttentionOptions = {}): AttentionCall {
     const { out, logSumExp } = check.options(options, ["causal", "window", "scale", "out", "logSumExp"]);
@@ -216,3 +213,9 @@ export const attention = defineOperator({
     { name: "flash", run: launchAttention },
   ],
 });
+
+/**
+ * `softmax(scale * q @ k^T) @ v`, on tensors of [batch, head, position, feature]. `k` and `v` may have fewer heads,
+ * each shared by a run of the heads of `q`. A query that sees no key gives 0.
+ */
+export const attention = keepingDType(attentionOperator);

@@ -5,6 +5,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { rand4 } from "../../random.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
@@ -56,11 +57,7 @@ export interface DropoutOptions {
 
 const scaleFor = (probability: number): number => (probability === 1 ? 0 : 1 / (1 - probability));
 
-/**
- * Zeroes random elements, and divides the others by `1 - probability`. The mask depends on the seed, the offset and the
- * shape only, so the same call on the gradient is the backward pass.
- */
-export const dropout = defineOperator({
+const dropoutOperator = defineOperator({
   name: "dropout",
   check(check, x: Tensor, options: DropoutOptions) {
     const { probability, seed, offset = 0, out } = check.options(options, ["probability", "seed", "offset", "out"]);
@@ -96,3 +93,9 @@ export const dropout = defineOperator({
     },
   ],
 });
+
+/**
+ * Zeroes random elements, and divides the others by `1 - probability`. The mask depends on the seed, the offset and the
+ * shape only, so the same call on the gradient is the backward pass.
+ */
+export const dropout = keepingDType(dropoutOperator);

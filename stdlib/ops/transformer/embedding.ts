@@ -2,6 +2,7 @@ import { kernel } from "../../../compiler/language/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { read, writeRows } from "../shared/plain.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes, range, withAxis } from "../shared/views.js";
@@ -15,8 +16,7 @@ const embeddingKernel = kernel(
   { name: "embedding" },
 );
 
-/** The rows of `table` that `ids` name, as [...ids.shape, width]. An id outside the table gives zeros. */
-export const embedding = defineOperator({
+const embeddingOperator = defineOperator({
   name: "embedding",
   check(check, table: Tensor, ids: Tensor, options: { readonly out?: Tensor } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -41,3 +41,6 @@ export const embedding = defineOperator({
     },
   ],
 });
+
+/** The rows of `table` that `ids` name, as [...ids.shape, width]. An id outside the table gives zeros. */
+export const embedding = keepingDType(embeddingOperator);

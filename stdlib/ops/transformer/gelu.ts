@@ -3,6 +3,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN } from "../registry/checks.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { gelu as exactGelu, geluSlope, geluTanh, geluTanhSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
@@ -19,8 +20,7 @@ function plainGelu(x: number, approximate: boolean): number {
   return (x * (1 + odd)) / 2;
 }
 
-/** `x` times the share of the standard normal distribution below it. */
-export const gelu = defineOperator({
+const geluOperator = defineOperator({
   name: "gelu",
   check(check, x: Tensor, options: GeluOptions = {}) {
     const { approximate = false, out } = check.options(options, ["approximate", "out"]);
@@ -41,6 +41,9 @@ export const gelu = defineOperator({
     },
   ],
 });
+
+/** `x` times the share of the standard normal distribution below it. */
+export const gelu = keepingDType(geluOperator);
 
 const exactGradient = (dy: number, x: number): number => dy * geluSlope(x);
 const tanhGradient = (dy: number, x: number): number => dy * geluTanhSlope(x);

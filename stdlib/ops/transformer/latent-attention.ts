@@ -4,6 +4,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
@@ -48,11 +49,7 @@ export interface LatentAttentionOptions extends PagingOptions {
   readonly out?: Tensor;
 }
 
-/**
- * Attention of `q`, [batch, head, feature], to one cache for all heads, [page, slot, feature]. The keys are its whole
- * rows, and the values their first `latent` features.
- */
-export const latentAttention = defineOperator({
+const latentAttentionOperator = defineOperator({
   name: "latentAttention",
   check(check, q: Tensor, cache: Tensor, options: LatentAttentionOptions) {
     check.options(options, ["pageTable", "lengths", "latent", "scale", "splits", "out"]);
@@ -101,3 +98,9 @@ export const latentAttention = defineOperator({
     },
   ],
 });
+
+/**
+ * Attention of `q`, [batch, head, feature], to one cache for all heads, [page, slot, feature]. The keys are its whole
+ * rows, and the values their first `latent` features.
+ */
+export const latentAttention = keepingDType(latentAttentionOperator);

@@ -1,6 +1,7 @@
 /** Layer norm over the last axis, and its gradients. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
 import { normBackwardReference, normReference } from "./normalization.js";
@@ -11,8 +12,7 @@ export interface LayerNormOptions extends NormOptions {
   readonly out?: Tensor;
 }
 
-/** `(x - mean) / sqrt(variance + epsilon) * weight + bias`. */
-export const layerNorm = defineOperator({
+const layerNormOperator = defineOperator({
   name: "layerNorm",
   check(check, x: Tensor, options: LayerNormOptions = {}) {
     const { bias, out } = check.options(options, ["weight", "bias", "epsilon", "out"]);
@@ -25,6 +25,9 @@ export const layerNorm = defineOperator({
   reference: (call) => normReference(call, true),
   implementations: [{ name: "rows", run: (call, context) => launchNorm(call, context, true) }],
 });
+
+/** `(x - mean) / sqrt(variance + epsilon) * weight + bias`. */
+export const layerNorm = keepingDType(layerNormOperator);
 
 export interface LayerNormBackwardOptions extends NormOptions {
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor; readonly dBias?: Tensor };

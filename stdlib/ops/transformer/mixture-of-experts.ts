@@ -10,6 +10,7 @@ import * as t from "../../lang.js";
 import { productSetup, type ProductTiles } from "../matmul/tiling.js";
 import type { Context } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { silu } from "../shared/activations.js";
 import { dot, read, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
@@ -165,11 +166,7 @@ function launchMixture({ x, gateUp, down, experts, weights, out }: MixtureCall, 
   context.launch(mixKernel, rowGrid(out), [byToken, experts, weights, out, count], rowSetup(context, out, 2));
 }
 
-/**
- * For each token of `x`, [token, feature], the weighted sum over its experts of `down @ siluAndMultiply(gateUp @ x)`.
- * `gateUp` is [expert, 2 * inner, feature], and `down` is [expert, feature, inner].
- */
-export const mixtureOfExperts = defineOperator({
+const mixtureOfExpertsOperator = defineOperator({
   name: "mixtureOfExperts",
   check(check, x: Tensor, gateUp: Tensor, down: Tensor, options: MixtureOfExpertsOptions): MixtureCall {
     const { experts, weights, out } = check.options(options, ["experts", "weights", "out"]);
@@ -204,3 +201,9 @@ export const mixtureOfExperts = defineOperator({
   },
   implementations: [{ name: "sorted", run: launchMixture }],
 });
+
+/**
+ * For each token of `x`, [token, feature], the weighted sum over its experts of `down @ siluAndMultiply(gateUp @ x)`.
+ * `gateUp` is [expert, 2 * inner, feature], and `down` is [expert, feature, inner].
+ */
+export const mixtureOfExperts = keepingDType(mixtureOfExpertsOperator);

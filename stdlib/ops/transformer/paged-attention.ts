@@ -4,6 +4,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
@@ -46,11 +47,7 @@ export interface PagedAttentionOptions extends PagingOptions {
   readonly out?: Tensor;
 }
 
-/**
- * Attention of one new position in each sequence, `q` of [batch, head, feature], to caches of [page, slot, head,
- * feature]. The caches may have fewer heads, and another float dtype. An empty sequence gives 0.
- */
-export const pagedAttention = defineOperator({
+const pagedAttentionOperator = defineOperator({
   name: "pagedAttention",
   check(check, q: Tensor, keys: Tensor, values: Tensor, options: PagedAttentionOptions) {
     check.options(options, ["pageTable", "lengths", "scale", "splits", "out"]);
@@ -99,3 +96,9 @@ export const pagedAttention = defineOperator({
     },
   ],
 });
+
+/**
+ * Attention of one new position in each sequence, `q` of [batch, head, feature], to caches of [page, slot, head,
+ * feature]. The caches may have fewer heads, and another float dtype. An empty sequence gives 0.
+ */
+export const pagedAttention = keepingDType(pagedAttentionOperator);

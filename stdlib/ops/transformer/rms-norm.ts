@@ -1,6 +1,7 @@
 /** Root-mean-square norm over the last axis, and its gradients. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
 import { normBackwardReference, normReference } from "./normalization.js";
@@ -10,8 +11,7 @@ export interface RmsNormOptions extends NormOptions {
   readonly out?: Tensor;
 }
 
-/** `x / sqrt(mean(x * x) + epsilon) * weight`. */
-export const rmsNorm = defineOperator({
+const rmsNormOperator = defineOperator({
   name: "rmsNorm",
   check(check, x: Tensor, options: RmsNormOptions = {}) {
     const { out } = check.options(options, ["weight", "epsilon", "out"]);
@@ -21,6 +21,9 @@ export const rmsNorm = defineOperator({
   reference: (call) => normReference(call, false),
   implementations: [{ name: "rows", run: (call, context) => launchNorm(call, context, false) }],
 });
+
+/** `x / sqrt(mean(x * x) + epsilon) * weight`. */
+export const rmsNorm = keepingDType(rmsNormOperator);
 
 export interface RmsNormBackwardOptions extends NormOptions {
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor };

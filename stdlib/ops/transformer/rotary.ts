@@ -9,6 +9,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, Checker } from "../registry/checks.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { coordinatesOf } from "../shared/batches.js";
 import { isSameView } from "../shared/overlap.js";
 import { read, readRows, writeRows } from "../shared/plain.js";
@@ -66,8 +67,7 @@ export interface RotaryOptions {
   readonly out?: Tensor;
 }
 
-/** Turns pairs of features of `x`, which is [batch, head, position, feature], by angles that depend on the position. */
-export const rotary = defineOperator({
+const rotaryOperator = defineOperator({
   name: "rotary",
   check(check, x: Tensor, tables: RotaryTables, options: RotaryOptions = {}) {
     check.options(options, ["positions", "offset", "interleaved", "inverse", "out"]);
@@ -125,6 +125,9 @@ export const rotary = defineOperator({
     },
   ],
 });
+
+/** Turns pairs of features of `x`, which is [batch, head, position, feature], by angles that depend on the position. */
+export const rotary = keepingDType(rotaryOperator);
 
 export interface RotaryTableOptions {
   /** Pair `i` turns by `base ** (-2 * i / features)` for each position. By default 10000. */

@@ -3,6 +3,7 @@ import { showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Checks } from "../registry/checks.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { silu, siluSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
@@ -27,8 +28,7 @@ function halves(x: Tensor): Tensor[] {
 const gated = (gate: number, up: number): number => silu(gate) * up;
 const gradients = (dy: number, gate: number, up: number): number[] => [dy * up * siluSlope(gate), dy * silu(gate)];
 
-/** `silu(gate) * up`, where these are the first and the second half of the last axis of `x`. */
-export const siluAndMultiply = defineOperator({
+const siluAndMultiplyOperator = defineOperator({
   name: "siluAndMultiply",
   check(check, x: Tensor, options: SiluAndMultiplyOptions = {}) {
     const { out } = check.options(options, ["out"]);
@@ -40,6 +40,9 @@ export const siluAndMultiply = defineOperator({
   },
   implementations: [{ name: "tiled", run: ({ x, out }, context) => launchMap(context, gated, halves(x), [out]) }],
 });
+
+/** `silu(gate) * up`, where these are the first and the second half of the last axis of `x`. */
+export const siluAndMultiply = keepingDType(siluAndMultiplyOperator);
 
 /** The gradient of `x`, from the gradient `dy` of `siluAndMultiply(x)`. */
 export const siluAndMultiplyBackward = defineOperator({

@@ -3,6 +3,7 @@ import { kernel } from "../../../compiler/language/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
+import { keepingDType } from "../registry/result-types.js";
 import { dot, logSumExp, readRows, writeRows } from "../shared/plain.js";
 import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes } from "../shared/views.js";
@@ -27,8 +28,7 @@ export interface SoftmaxOptions {
   readonly out?: Tensor;
 }
 
-/** `exp(x) / sum(exp(x))` over the last axis. */
-export const softmax = defineOperator({
+const softmaxOperator = defineOperator({
   name: "softmax",
   check(check, x: Tensor, options: SoftmaxOptions = {}) {
     const { out } = check.options(options, ["out"]);
@@ -53,6 +53,9 @@ export const softmax = defineOperator({
     },
   ],
 });
+
+/** `exp(x) / sum(exp(x))` over the last axis. */
+export const softmax = keepingDType(softmaxOperator);
 
 const backwardKernel = kernel(
   (dy: Tensor, y: Tensor, dx: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
