@@ -1,5 +1,6 @@
 /** The default tile sizes on `cpu`, which `bench/cpu` measures. */
 import type { DTypeName } from "../../core/dtypes.js";
+import { secondCacheBytes } from "../../runtime/devices/cpu/caches.js";
 import { cdiv } from "../../runtime/launch/grid.js";
 import { powerOfTwoFrom, powerOfTwoWithin as clamp } from "./shared/sizes.js";
 
@@ -47,7 +48,8 @@ function tilesBySize({ m, n, k, dtype, isTransposed }: ProductSizes): ProductTil
     return { BM: lengthFor(m, SOME_ROWS), BN: lengthFor(n, BN), BK: depth(lanes) };
   }
   // A tile of b is packed once for all the rows of a block, and fills half of the second cache.
-  return { BM: lengthFor(m, 1024, m < 2048 ? 256 : 512), BN: lengthFor(n, 256), BK: depth(512, 256) };
+  const lanes = secondCacheBytes() < 2 ** 20 ? 256 : 512;
+  return { BM: lengthFor(m, 2 * lanes, m < 2048 ? 256 : 512), BN: lengthFor(n, 256), BK: depth(lanes, 256) };
 }
 
 export function cpuProductTiles(sizes: ProductSizes, threads: number): ProductTiles {
