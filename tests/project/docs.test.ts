@@ -1,5 +1,7 @@
 import { existsSync, readFileSync } from "node:fs";
 import { dirname, join, relative } from "node:path";
+import * as arch from "tilec/arch";
+import * as t from "tilec/lang";
 import { describe, expect, it } from "vitest";
 import { markdownFiles } from "../../bench/support/publish.js";
 import { packageRoot } from "../../core/package.js";
@@ -22,6 +24,11 @@ describe.each(pages)("%s", (page) => {
     const prose = text.replace(/^```[^]*?^```|`[^`\n]*`/gm, "");
     const targets = Array.from(prose.matchAll(/\]\((?!\w+:|#)([^)#]+)/g), ([, target]) => target);
     expect(targets.filter((target) => !existsSync(join(packageRoot(), dirname(page), target)))).toEqual([]);
+  });
+
+  it("names only operations that exist", () => {
+    const named = Array.from(text.matchAll(/(?<![\w.])(t|arch)\.(?!md\b|ts\b)(\w+)/g));
+    expect(named.filter(([, space, name]) => !(name in { t, arch }[space])).map(([whole]) => whole)).toEqual([]);
   });
 
   // A block that follows `<!-- file:PATH -->` is that file, or a run of its lines.
