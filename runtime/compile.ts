@@ -34,7 +34,7 @@ export class TensorSpec<T extends Element = Element, Rank extends number = numbe
 const HIGHEST_RANK = 32;
 
 /** A tensor's type, for `compile`: by default contiguous in its last axis, and aligned to 16 bytes. */
-export function spec<D extends DType, const Rank extends number>(
+export function spec<D extends DType<Element>, const Rank extends number>(
   dtype: D,
   rank: Rank,
   assumptions: Assumptions = {},

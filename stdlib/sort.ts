@@ -25,7 +25,7 @@ interface Coding {
   readonly last: Tile;
 }
 
-function codingOf(dtype: DType, descending: boolean): Coding {
+function codingOf(dtype: DType<Element>, descending: boolean): Coding {
   const isLong = dtype === i64 || dtype === u64 || dtype === f64;
   const [key, last, signBit] = isLong ? [i64, i64(2n ** 63n - 1n), 63] : [i32, i32(2 ** 31 - 1), 31];
   const [float, unsigned] = [isFloat(dtype.name), dtype === u32 || dtype === u64];

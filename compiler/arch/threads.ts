@@ -144,7 +144,7 @@ export const ballot = defineBuiltin<(condition: boolean) => TileType>(
  * effects. A `bool` is a predicate, and an 8-bit value has a register of 16 bits.
  */
 export const ptx = defineBuiltin<
-  (text: string, results?: readonly DType[], inputs?: readonly (Element | bigint)[]) => TileType[]
+  (text: string, results?: readonly DType<Element>[], inputs?: readonly (Element | bigint)[]) => TileType[]
 >(
   "ptx",
   perThread((t, [textTerm, resultTerms, inputTerms]) => {

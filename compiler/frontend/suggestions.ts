@@ -24,13 +24,18 @@ export function memberHint(name: string): string {
   return ours ? `write ${ours}` : "check its name; a captured function must be initialised before the first launch";
 }
 
+const COLLECTION_FUNCTIONS = new Set<unknown>(
+  [Map, Set].flatMap(({ prototype }) =>
+    Object.values(Object.getOwnPropertyDescriptors(prototype)).map(({ value }): unknown => value),
+  ),
+);
+
 /** For a call of a function that has no source. */
-export function nativeHint(fn: CallableFunction): string {
+export function nativeHint(fn: object): string {
   if (fn === Math.random) return "use t.rand(seed, offsets)";
   if (fn === console.assert) return "use t.assert(condition, message)";
   if (Object.values(console).includes(fn)) return "use console.log";
-  if ([Map, Set].some((type) => fn === type || fn === Object.getOwnPropertyDescriptor(type.prototype, fn.name)?.value))
-    return "in place of a Map or a Set, use a plain object or an array";
+  if (COLLECTION_FUNCTIONS.has(fn)) return "in place of a Map or a Set, use a plain object or an array";
   if (Object.getPrototypeOf(fn) === Object.getPrototypeOf(Float32Array))
     return "use a tile, from t.zeros(shape, dtype), or a plain array, from Array(n).fill(0)";
   return "a kernel inlines the source of what it calls, and native, bound and proxied functions have none";

@@ -35,7 +35,8 @@ export type NameOf<T> = T extends boolean
     ? Name
     : DTypeName;
 
-export interface DType<T extends Element = Element> {
+/** As with `Tensor`, the default is any dtype of numbers; `DType<Element>` takes `bool` too. */
+export interface DType<T extends Element = Tile> {
   /** In a kernel, casts. On the host, pins the dtype of a scalar argument or constant. */
   (value: Element | bigint): T;
   readonly name: DTypeName;
@@ -77,7 +78,7 @@ function castOnHost(value: unknown, dtype: DTypeName): Scalar {
   });
 }
 
-const byName = new Map<DTypeName, DType>();
+const byName = new Map<DTypeName, DType<Element>>();
 
 function defineDType<T extends Element>(name: DTypeName): DType<T> {
   const pin = (value: unknown): unknown => {
@@ -113,7 +114,7 @@ export const f32 = defineDType<f32>("f32");
 export const f64 = defineDType<f64>("f64");
 
 /** The public dtype of this name. The way back is `dtype.name`. */
-export const dtypeNamed = (name: DTypeName): DType => byName.get(name) as DType;
+export const dtypeNamed = (name: DTypeName): DType<Element> => byName.get(name) as DType<Element>;
 
-export const isDType = (value: unknown): value is DType =>
+export const isDType = (value: unknown): value is DType<Element> =>
   typeof value === "function" && byName.get(value.name as DTypeName) === value;

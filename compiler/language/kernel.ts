@@ -1,7 +1,7 @@
 /** The kernel marker: `kernel(fn)`, and `@kernel` under both decorator protocols. */
 import { TilecError } from "../../core/errors.js";
 import type { KernelOptions } from "../signature.js";
-import type { DType, Element, Tile } from "./dtypes.js";
+import type { DType, Element } from "./dtypes.js";
 import { checkKernelOptions } from "./options.js";
 import type { Tensor } from "./tensor.js";
 
@@ -48,14 +48,13 @@ export type ArgumentsOf<F> = Arguments<
 >;
 
 /** A default such as `{ D = f32 }` gives its constant the type of that one dtype, but any other may replace it. */
-type AnyDType<Constant> =
-  Constant extends DType<Tile>
-    ? DType<Tile>
-    : Constant extends readonly (infer Item)[]
-      ? number extends Constant["length"]
-        ? readonly AnyDType<Item>[]
-        : Readonly<Constant>
-      : Constant;
+type AnyDType<Constant> = Constant extends DType
+  ? DType
+  : Constant extends readonly (infer Item)[]
+    ? number extends Constant["length"]
+      ? readonly AnyDType<Item>[]
+      : Readonly<Constant>
+    : Constant;
 type AnyDTypes<Constants> = { [Name in keyof Constants]: AnyDType<Constants[Name]> };
 
 /** The kernel's compile-time constants. Those with a default are optional. */

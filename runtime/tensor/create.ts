@@ -20,13 +20,13 @@ import { checkDType, TensorView } from "./view.js";
 
 type Shape = readonly number[];
 
-export interface PlacementOptions<D extends DType> {
+export interface PlacementOptions<D extends DType<Element>> {
   /** By default `f32`. */
   readonly dtype?: D;
   readonly device?: string | Device;
 }
 
-export interface TensorOptions<D extends DType, S extends Shape | undefined> {
+export interface TensorOptions<D extends DType<Element>, S extends Shape | undefined> {
   /** By default that of the data. */
   readonly shape?: S;
   /** Where the elements lie in flat data, if not in row-major order. */
@@ -85,7 +85,7 @@ function defaultDType(data: unknown, first: unknown): DTypeName {
 /** A tensor that holds `data`: a typed array, or nested arrays. Values are cast to the dtype. */
 export function tensor<
   Data extends NestedData,
-  D extends DType = DType<ElementOf<Data>>,
+  D extends DType<Element> = DType<ElementOf<Data>>,
   const S extends Shape | undefined = undefined,
 >(
   data: Data,
@@ -119,20 +119,25 @@ function checkAttached({ buffer }: TypedArray): void {
   }
 }
 
-function allocate(caller: string, shape: unknown, options: PlacementOptions<DType>, more: string[] = []): TensorView {
+function allocate(
+  caller: string,
+  shape: unknown,
+  options: PlacementOptions<DType<Element>>,
+  more: string[] = [],
+): TensorView {
   checkOptionNames(caller, options, ["dtype", "device", ...more]);
   return TensorView.allocate(getDevice(options.device), checkDType(options.dtype ?? f32), checkShape(shape));
 }
 
 /** A tensor whose elements may be anything, for a kernel to fill. */
-export function empty<const S extends Shape, D extends DType = DType<types.f32>>(
+export function empty<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   options: PlacementOptions<D> = {},
 ): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
   return typed(allocate("empty", shape, options));
 }
 
-export function zeros<const S extends Shape, D extends DType = DType<types.f32>>(
+export function zeros<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   options: PlacementOptions<D> = {},
 ): NoInfer<Tensor<ReturnType<D>, S["length"]>> {
@@ -144,7 +149,7 @@ export function zeros<const S extends Shape, D extends DType = DType<types.f32>>
   return typed(allocate("zeros", shape, options).filledBy(clear));
 }
 
-export function full<const S extends Shape, D extends DType = DType<types.f32>>(
+export function full<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   value: Element | bigint,
   options: PlacementOptions<D> = {},
@@ -182,7 +187,7 @@ function normalValues(count: number, seed: number): Float64Array {
 }
 
 /** Standard normal values, drawn on the host. The same `seed` gives the same values on every device. */
-export function randn<const S extends Shape, D extends DType = DType<types.f32>>(
+export function randn<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   options: PlacementOptions<D> & { readonly seed?: number } = {},
 ): NoInfer<Tensor<ReturnType<D>, S["length"]>> {

@@ -1,5 +1,5 @@
 import { elementCount, sameShape } from "../../compiler/ir/tile.js";
-import { isDType, type DType } from "../../compiler/language/dtypes.js";
+import { isDType, type DType, type Element } from "../../compiler/language/dtypes.js";
 import { HOST_TENSOR } from "../../compiler/language/tensor.js";
 import { bytesOf, DTYPE_NAMES, type DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
@@ -13,7 +13,7 @@ import { flatten } from "./nested.js";
 import { Storage } from "./storage.js";
 import { checkShape, copyStrided, isRowMajor, rowMajorStrides, spanOf } from "./strides.js";
 
-export function checkDType(dtype: unknown): DType {
+export function checkDType(dtype: unknown): DType<Element> {
   if (isDType(dtype)) return dtype;
   throw new TilecError("bad-dtype", `${show(dtype)} is not a dtype`, {
     hint: `import one from "tilec": ${DTYPE_NAMES.join(", ")}`,
@@ -44,7 +44,7 @@ export class TensorView {
 
   constructor(
     readonly storage: Storage,
-    readonly dtype: DType,
+    readonly dtype: DType<Element>,
     shape: readonly number[],
     strides: readonly number[] = rowMajorStrides(shape),
     readonly byteOffset = 0,
@@ -60,7 +60,7 @@ export class TensorView {
   }
 
   /** A contiguous tensor with any content. */
-  static allocate(device: Device, dtype: DType, shape: readonly number[]): TensorView {
+  static allocate(device: Device, dtype: DType<Element>, shape: readonly number[]): TensorView {
     const byteLength = elementCount(shape) * bytesOf(dtype.name);
     if (!Number.isSafeInteger(byteLength)) {
       throw new TilecError("out-of-memory", `no device can hold a tensor of shape ${showList(shape)}`);
@@ -134,7 +134,7 @@ export class TensorView {
     return this.view(shape, strides);
   }
 
-  bitcast(dtype: DType): TensorView {
+  bitcast(dtype: DType<Element>): TensorView {
     // Kernels rely on a bool being 0 or 1, which arbitrary bytes are not.
     const makesBool = checkDType(dtype).name === "bool" && this.dtypeName !== "bool";
     if (makesBool || bytesOf(dtype.name) !== bytesOf(this.dtypeName)) {

@@ -1,5 +1,6 @@
 /** Is only type-checked: each marked line must be an error, and no other. */
 import { autotune, bool, compile, f16, f32, i32, kernel, launch, randn, spec, tensor, zeros, type Tensor } from "tilec";
+import type { DType } from "tilec";
 import { add } from "../../examples/add.js";
 import { attention } from "../../examples/attention.js";
 import { matmul } from "../../examples/matmul.js";
@@ -30,6 +31,7 @@ for (const dtype of [f16, f32]) {
   compile(casting, { args: [spec(dtype, 1)] });
   tensor([1], { dtype }).toArray() satisfies Float32Array;
 }
+export const ofAnyDType = (dtype: DType): Tensor => zeros([4], { dtype });
 export const like = <T extends number>(a: Tensor<T>): Tensor<T> => zeros(a.shape, { dtype: a.dtype });
 
 export const floats: Float32Array = matrix.toArray();

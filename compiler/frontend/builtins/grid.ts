@@ -21,7 +21,9 @@ export const bid = defineBuiltin<(axis: number) => TileType>("bid", gridQuery("b
 export const numBlocks = defineBuiltin<(axis: number) => TileType>("numBlocks", gridQuery("blockCount"));
 
 /** A tile of zeros, by default of `f32`. */
-export const zeros = defineBuiltin<<D extends DType = DType<TileType>>(shape: Shape, dtype?: D) => ReturnType<D>>(
+export const zeros = defineBuiltin<
+  <D extends DType<Element> = DType<TileType>>(shape: Shape, dtype?: D) => ReturnType<D>
+>(
   "zeros",
   (t, [shape, dtype]) =>
     new Tile(valueAs(t, 0, dtype === undefined ? "f32" : dtypeArgument(t, dtype), shapeArgument(t, shape))),
@@ -29,7 +31,7 @@ export const zeros = defineBuiltin<<D extends DType = DType<TileType>>(shape: Sh
 
 /** A tile whose elements are all `value`. The dtype defaults to the value's own, and to `f32` for a literal number. */
 export const full = defineBuiltin<
-  <D extends DType = DType<TileType>>(shape: Shape, value: Element | bigint, dtype?: D) => ReturnType<D>
+  <D extends DType<Element> = DType<TileType>>(shape: Shape, value: Element | bigint, dtype?: D) => ReturnType<D>
 >("full", (t, [shapeTerm, valueTerm, dtype]) => {
   const [shape, value] = [shapeArgument(t, shapeTerm), numberArgument(t, valueTerm, "the value")];
   checkBroadcast(t, value, shape, "the value of full()");

@@ -40,10 +40,10 @@ export const shapeOf = defineBuiltin<(tile: Element) => number[]>("shapeOf", (t,
 export const dtypeOf = defineBuiltin<{
   (tile: boolean): DType<boolean>;
   (tile: TileType): DType<TileType>;
-  (tile: Element): DType;
+  (tile: Element): DType<Element>;
 }>("dtypeOf", (t, [tile]) => t.capture(undefined, "dtype", dtypeOfTerm(tileArgument(t, tile))));
 
-type Cast = <D extends DType>(tile: Element | bigint, dtype: D) => ReturnType<D>;
+type Cast = <D extends DType<Element>>(tile: Element | bigint, dtype: D) => ReturnType<D>;
 
 const tileOf = (t: Tracer, value: Value): Term => (value.dtype === "bool" ? t.condition(value) : new Tile(value));
 

@@ -49,7 +49,7 @@ export function codeOf(t: Tracer, fn: Closure | Captured, name?: string): Code {
   const source = sourceOf(fn.value, name);
   if (/\{\s*\[native code\]\s*\}$/.test(source.text)) {
     const what = source.name.startsWith("bound ") ? "a bound function" : `the native function \`${source.name}\``;
-    t.fail("unsupported-function", `${what} cannot be called in a kernel`, nativeHint(fn.value as CallableFunction));
+    t.fail("unsupported-function", `${what} cannot be called in a kernel`, nativeHint(fn.value));
   }
   const node = parseFunction(source.text);
   const isOutermost = t.span.source.fn === fn.value && !t.span.caller;
