@@ -57,6 +57,15 @@ describe.runIf(hasLlvm)("paths", () => {
     expect(result.remarks.find(({ kind }) => kind === "mma").instruction).toMatch(instruction);
   });
 
+  it.each([4, 8])("takes tiles of 64 rows to tcgen05, with %i warps", (warps) => {
+    const [device, options] = ["sim:sm_100a", { constants: { BM: 64, BN: 64, BK: 32 }, warps }];
+    const [a, b] = [filled(device, f16, [70, 72], scrambled(1)), filled(device, f16, [72, 56], scrambled(2))];
+    const c = zeros([70, 56], { dtype: f16, device });
+    launch(matmul, [2, 1], [a, b, c], options);
+    expect(c.toArray()).toEqual(plainMatmul(a, b));
+    expect(compileWorkload("matmul", "sm_100a", options).code).toContain("tcgen05.mma");
+  });
+
   it("follows a load's hints", () => {
     const hinted = kernel((a, b, c) => {
       let sum = t.zeros([64, 64]);

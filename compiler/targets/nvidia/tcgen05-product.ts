@@ -43,14 +43,14 @@ export interface Tcgen05Batch {
 /** Emits the instructions, for the one thread that is running. */
 export function emitTcgen05Product(context: Lowering, { input, k, a, b: right, sums, adds }: Tcgen05Batch): void {
   const { b } = context;
-  const { rows: m, width: n } = sums.tile;
+  const { rows: m, width: n, blockRows } = sums.tile;
   const [kind, code] = KINDS[input] ?? ["", 0];
   const opcode = `tcgen05.mma.cta_group::1.kind::${kind}`;
   context.remark(() => ({ kind: "mma", instruction: opcode }));
   const columns = tcgen05Columns(n);
   const types = ((isFloat(input) ? 1 : 2) << 4) | (code << 7) | (code << 10);
   const transposes = (Number("transposed" in a && a.transposed) << 15) | (Number(right.transposed) << 16);
-  const descriptor = b.int(types | transposes | ((columns >> 3) << 17) | ((TCGEN05_ROWS >> 4) << 24));
+  const descriptor = b.int(types | transposes | ((columns >> 3) << 17) | ((blockRows >> 4) << 24));
   const addressIn =
     ({ tile, origin }: PlacedMatrix) =>
     (position: number): Register =>
@@ -59,7 +59,7 @@ export function emitTcgen05Product(context: Lowering, { input, k, a, b: right, s
     "origin" in a ? addressIn(a) : descriptorsOf(context, "tcgen05", a),
     descriptorsOf(context, "tcgen05", right),
   ];
-  const blocks = span(singleBits((m * n - 1) & ~((TCGEN05_ROWS - 1) * n) & -columns));
+  const blocks = span(singleBits((m * n - 1) & ~((blockRows - 1) * n) & -columns));
   for (const along of span(singleBits((k - 1) & -instructionDepth(input)))) {
     for (const position of blocks) {
       const [x, y] = [left(Math.floor(position / n) * k + along), describeB(along * n + (position % n))];

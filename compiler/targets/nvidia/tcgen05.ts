@@ -9,13 +9,7 @@ import type { RegisterTile } from "../../gpu/tiles.js";
 import type { Register } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { operandInShared, startsFromZero, suitsGroups } from "./group-operands.js";
-import {
-  emitTcgen05Product,
-  hasTcgen05Kind,
-  TCGEN05_ROWS,
-  tcgen05Columns,
-  type PlacedMatrix,
-} from "./tcgen05-product.js";
+import { emitTcgen05Product, hasTcgen05Kind, tcgen05Columns, type PlacedMatrix } from "./tcgen05-product.js";
 import { synchroniseTensorMemory, TensorMemory, TensorMemoryTile } from "./tensor-memory.js";
 
 const memories = new WeakMap<Analysis, TensorMemory>();
@@ -40,7 +34,7 @@ export function tensorMemoryMma(
   if (firstColumn === undefined) return undefined;
   const originOf = (context: Lowering, offset = 0): Register =>
     context.b.map("add", memory.open(context).origin, firstColumn + offset);
-  const extents = { a: TCGEN05_ROWS, b: tcgen05Columns(n) };
+  const extents = { a: sums.blockRows, b: tcgen05Columns(n) };
 
   const writeLeft = (context: Lowering, tile: RegisterTile): PlacedMatrix => {
     const origin = originOf(context, sums.columns);

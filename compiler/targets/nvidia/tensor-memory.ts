@@ -27,7 +27,13 @@ const MIN_ALLOCATION = 32;
 const LANE_STEP = 1 << 16;
 const MAX_WORDS_PER_ACCESS = 64;
 
-/** A matrix in tensor memory. Row `r` is in lane `r % 128`, and each further block of 128 rows is to the right. */
+/** The rows of the smaller `tcgen05.mma`, which uses only the first half of each warp's lanes. */
+const HALF_ROWS = TENSOR_MEMORY_LANES / 2;
+
+/**
+ * A matrix in tensor memory. Row `r` is in lane `r % 128`, and each further block of 128 rows is to the right. One of
+ * 64 rows has 16 of them in every 32 lanes.
+ */
 export class TensorMemoryTile {
   /** What each bit of a position adds to an address. Those that count within a word add nothing. */
   private readonly bases: readonly number[];
@@ -39,55 +45,67 @@ export class TensorMemoryTile {
     readonly width: number,
   ) {
     const perWord = 4 / bytesOf(dtype);
+    const laneOf = (row: number): number => (rows === HALF_ROWS && row >= 16 ? 2 * row : row);
     const rowBase = (row: number): number =>
-      row < TENSOR_MEMORY_LANES ? row * LANE_STEP : (row / TENSOR_MEMORY_LANES) * (width / perWord);
+      row < TENSOR_MEMORY_LANES ? laneOf(row) * LANE_STEP : (row / TENSOR_MEMORY_LANES) * (width / perWord);
     this.bases = [
       ...singleBits(width - 1).map((column) => Math.floor(column / perWord)),
       ...singleBits(rows - 1).map(rowBase),
     ];
-    this.columns = (rows / TENSOR_MEMORY_LANES) * (width / perWord);
+    this.columns = Math.ceil(rows / TENSOR_MEMORY_LANES) * (width / perWord);
   }
 
-  /** Each lane has a row, and warp `w` can reach only the lanes from `32 * (w % 4)`. Undefined if the warps do not suit. */
+  /** Those of one instruction. */
+  get blockRows(): number {
+    return this.rows === HALF_ROWS ? HALF_ROWS : TENSOR_MEMORY_LANES;
+  }
+
+  /**
+   * Each thread has a row, or with 64 rows half of one, and warp `w` can reach only the lanes from `32 * (w % 4)`.
+   * Undefined if the warps do not suit.
+   */
   layoutFor({ warpBits }: Geometry): Layout | undefined {
-    const { rows, width } = this;
-    const groups = divideAmongGroups(rows, width, warpBits, TENSOR_MEMORY_LANES)?.map(
-      ([row, column]) => row * width + column,
-    );
-    const lanes = singleBits(TENSOR_MEMORY_LANES - 1).map((row) => row * width);
-    return groups && new Layout(rows * width - 1, lanes.slice(0, 5), [...lanes.slice(5), ...groups]);
+    const { rows, width, blockRows } = this;
+    const groups = divideAmongGroups(rows, width, warpBits, blockRows)?.map(([row, column]) => row * width + column);
+    if (!groups) return undefined;
+    const threads = singleBits(blockRows - 1).map((row) => row * width);
+    if (blockRows === HALF_ROWS) threads.splice(4, 0, (groups.at(-1) ?? width) / 2);
+    return new Layout(rows * width - 1, threads.slice(0, 5), [...threads.slice(5), ...groups]);
   }
 
   offsetOf(position: number): number {
     return apply(this.bases, position);
   }
 
-  /** Each lane has one row, so the `32x32b` shape moves a run of each thread's columns. */
+  /** Both shapes move a run of each thread's columns. `16x32bx2` is told how far right the warp's second half starts. */
   private accesses(
     context: Lowering,
     origin: Register,
     layout: Layout,
-  ): { covered: number[]; words: number; at: (first: number) => Address } {
+  ): { covered: number[]; words: number; form: string; split: string; at: (first: number) => Address } {
     const { b } = context;
     const limit = Math.min(this.width, (MAX_WORDS_PER_ACCESS * 4) / bytesOf(this.dtype));
     const covered = singleBits(layout.registerMask & (limit - 1));
     const warp = context.threadPart([...layout.lane.map(() => 0), ...layout.warp.map((base) => this.offsetOf(base))]);
     const base = b.map("add", origin, asWarpUniform(b, warp));
+    const words = (bytesOf(this.dtype) << covered.length) / 4;
+    const isHalved = this.blockRows === HALF_ROWS;
     return {
       covered,
-      words: (bytesOf(this.dtype) << covered.length) / 4,
+      words,
+      form: `sync.aligned.${isHalved ? "16x32bx2" : "32x32b"}.x${words}.b32`,
+      split: isHalved ? `, ${this.offsetOf(layout.lane[4])}` : "",
       at: (first) => ({ base, offset: this.offsetOf(first) }),
     };
   }
 
   read(context: Lowering, origin: Register, layout: Layout): RegisterTile {
     const { b } = context;
-    const { covered, words, at } = this.accesses(context, origin, layout);
+    const { covered, words, form, split, at } = this.accesses(context, origin, layout);
     const starts = groupStarts(layout, covered);
     const lists = operandLists(...starts.map(() => words));
     const loads = starts.map(
-      (first, i) =>
-        `tcgen05.ld.sync.aligned.32x32b.x${words}.b32 ${lists[i]}, ${addressText(layout.count, at(first))};`,
+      (first, i) => `tcgen05.ld.${form} ${lists[i]}, ${addressText(layout.count, at(first))}${split};`,
     );
     const ptx = [...loads, "tcgen05.wait::ld.sync.aligned;"].join("\n\t");
     const elements = b.native(ptx, [at(0).base], Array(layout.count).fill(scalar(this.dtype)));
@@ -96,9 +114,9 @@ export class TensorMemoryTile {
 
   write(context: Lowering, origin: Register, tile: RegisterTile): void {
     const { b } = context;
-    const { covered, words, at } = this.accesses(context, origin, tile.layout);
+    const { covered, words, form, split, at } = this.accesses(context, origin, tile.layout);
     for (const first of groupStarts(tile.layout, covered)) {
-      const ptx = `tcgen05.st.sync.aligned.32x32b.x${words}.b32 ${addressText(words, at(first))}, ${operandLists(words)[0]};`;
+      const ptx = `tcgen05.st.${form} ${addressText(words, at(first))}${split}, ${operandLists(words)[0]};`;
       const elements = tile.group(first, covered);
       b.native(ptx, [...(bytesOf(this.dtype) === 4 ? elements : b.toWords(elements)), at(first).base]);
     }
