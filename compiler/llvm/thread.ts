@@ -212,14 +212,15 @@ export class ThreadPrinter {
   private branch({ args, results, then, otherwise }: IfInstruction): string[] {
     const { f } = this;
     const [yes, no, after] = [f.freshLabel("then"), f.freshLabel("else"), f.freshLabel("merge")];
-    f.statement(`br ${this.typed(args[0])}, label %${yes}, label %${no}`);
+    const hasElse = results.length > 0 || otherwise.instructions.length > 0;
+    f.statement(`br ${this.typed(args[0])}, label %${yes}, label %${hasElse ? no : after}`);
     const arm = (label: string, body: Body): [readonly Register[], string] => {
       f.start(label);
       this.block(body);
       f.statement(`br label %${after}`);
       return [body.yields, f.block];
     };
-    const edges = [arm(yes, then), arm(no, otherwise)];
+    const edges = hasElse ? [arm(yes, then), arm(no, otherwise)] : [arm(yes, then)];
     f.start(after);
     return this.phis(results, edges).map((phi) => f.value(phi));
   }

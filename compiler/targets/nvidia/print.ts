@@ -13,6 +13,8 @@ import { withoutOperandCopies } from "./operand-copies.js";
 /** The identifiers that PTX keeps for itself. Opcodes are not among them. */
 const RESERVED = new Set(["WARP_SZ", "function_name", "inlined_at"]);
 
+const JUMP_TO_NEXT_LINE = /^\tbra\.uni\s+(\S+);\n(?=\1:)/gm;
+
 /**
  * LLVM only picks scalar instructions, which have not changed since sm_80, so it is asked for that at the most. Every
  * LLVM that we accept can then serve every architecture.
@@ -42,7 +44,7 @@ function completeHeader(ptx: string, entry: string, program: ThreadProgram, arch
     .replace(/\.param \.\w+ (\w+_param_(\d+))(?=,?$)/gm, (line, name: string, i: string) =>
       program.params[Number(i)].parameter.kind === "tensorMap" ? `.param .align 64 .b8 ${name}[128]` : line,
     );
-  const body = withoutOperandCopies(ptx.slice(bodyStart + 1));
+  const body = withoutOperandCopies(ptx.slice(bodyStart + 1)).replace(JUMP_TO_NEXT_LINE, "");
   return [header, ...directives(program, architecture), body].join("\n");
 }
 
