@@ -57,7 +57,7 @@ export function slotTypes({ args }: Pick<Signature, "args">): Exclude<ArgumentTy
 
 export interface KernelOptions {
   readonly name?: string;
-  /** Warps (wavefronts, SIMD groups) in a block. */
+  /** Warps (wavefronts, SIMD groups) in a block, rounded down to a power of two. */
   readonly warps?: number;
   /** How many trips of a loop have their loads in flight or in use at once. 1 turns pipelining off. */
   readonly stages?: number;

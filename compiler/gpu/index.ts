@@ -21,12 +21,13 @@ import { widenMmaInputs } from "./widen-mma.js";
 
 const DEFAULT_WARPS = 4;
 
+/** Layouts divide a tile by halving it, so warps beyond a power of two would only stand idle. */
+const warpBitsOf = ({ warps = DEFAULT_WARPS }: TileProgram["options"]): number => log2(warps);
+
 const extent3 = ([x = 1, y = 1, z = 1]: readonly number[]): [number, number, number] => [x, y, z];
 
 function blockShape({ options, body, span }: TileProgram, target: GpuTarget): [number, number, number] {
-  const shape = extent3(
-    options.threads ?? [target.waveSize * Math.max(options.warps ?? DEFAULT_WARPS, warpsForRoles(body))],
-  );
+  const shape = extent3(options.threads ?? [target.waveSize * Math.max(1 << warpBitsOf(options), warpsForRoles(body))]);
   const threads = shape[0] * shape[1] * shape[2];
   if (threads > target.maxThreads) {
     const message = `a block of ${threads} threads is too large: ${target.name} runs at most ${target.maxThreads}`;
@@ -42,7 +43,7 @@ function enterBlock(context: Lowering): void {
   const { body, options } = context.analysis.program;
   const thread = b.index("thread", 0);
   if (options.threads) return context.enterGroup(body, { laneBits: 0, warpBits: 0 }, thread);
-  const geometry = { laneBits: log2(target.waveSize), warpBits: log2(options.warps ?? DEFAULT_WARPS) };
+  const geometry = { laneBits: log2(target.waveSize), warpBits: warpBitsOf(options) };
   const members = target.waveSize << geometry.warpBits;
   if (members === blockThreads) return context.enterGroup(body, geometry, thread);
   context.enterGroup(body, geometry, b.map("and", thread, members - 1), { isMember: b.map("lt", thread, members) });

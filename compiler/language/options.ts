@@ -17,7 +17,7 @@ const EXTENTS: Rule = {
 
 const RULES: Readonly<Record<keyof KernelOptions, Rule>> = {
   name: { expected: "a string that is not empty", accepts: (value) => typeof value === "string" && value !== "" },
-  warps: { expected: "1, 2, 4, 8, 16 or 32", accepts: (value) => [1, 2, 4, 8, 16, 32].includes(value as number) },
+  warps: { expected: "a whole number from 1 to 32", accepts: (value) => isCount(value) && value <= 32 },
   stages: COUNT,
   threads: EXTENTS,
   cluster: EXTENTS,

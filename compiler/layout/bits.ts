@@ -1,6 +1,7 @@
 /** Linear algebra over GF(2), on vectors held as the bits of a number below 2^31. */
 
-export const log2 = (powerOfTwo: number): number => 31 - Math.clz32(powerOfTwo);
+/** Rounded down. */
+export const log2 = (count: number): number => 31 - Math.clz32(count);
 
 /** Each set bit as a number of its own, the lowest first. */
 export function singleBits(mask: number): number[] {

@@ -66,6 +66,17 @@ describe.runIf(hasLlvm)("paths", () => {
     expect(compileWorkload("matmul", "sm_100a", options).code).toContain("tcgen05.mma");
   });
 
+  it.each([
+    [3, 64],
+    [7, 128],
+  ])("runs %i warps as %i threads", (warps, threads) => {
+    const device = "sim:sm_80";
+    const [x, out] = [filled(device, f32, [40, 24]), zeros([24, 40], { device })];
+    launch(transpose, [1, 1], [x, out], { warps });
+    expect(out.toArray()).toEqual(x.permute([1, 0]).toArray());
+    expect(compileWorkload("transpose", "sm_80", { warps }).threads).toEqual([threads, 1, 1]);
+  });
+
   it("follows a load's hints", () => {
     const hinted = kernel((a, b, c) => {
       let sum = t.zeros([64, 64]);

@@ -242,7 +242,7 @@ describe("a wrong launch", () => {
     ["bad-grid", () => launch(increment, () => undefined, [x])],
     ["grid-too-large", () => launch(increment, [2 ** 31], [x])],
     ["bad-option", () => launch(increment, [1], [x], { BLOCK: 4 })],
-    ["bad-option", () => launch(increment, [1], [x], { warps: 3 })],
+    ["bad-option", () => launch(increment, [1], [x], { warps: 33 })],
     ["bad-option", () => launch(increment, [1], [x], null)],
     ["device-mismatch", () => launch(add, [1], [x, elsewhere, x])],
     ["device-mismatch", () => launch(increment, [1], [x], { device: "sim:sm_80" })],
