@@ -41,6 +41,7 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     projects: (mode === "install" ? [INSTALL] : [STATELESS, ISOLATED]).map((test) => ({ extends: true, test })),
+    env: mode === "full" ? { TILEC_TEST_TIER: "full" } : {},
     globalSetup: ["tests/support/global-setup.ts"],
     maxWorkers: Math.min(availableParallelism(), 4),
     testTimeout: 120_000,
