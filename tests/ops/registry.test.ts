@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { capture, f16, f32, getDevice, i32, tensor, zeros } from "tilec";
 import * as ops from "tilec/ops";
-import { describe, expect, it, vi } from "vitest";
+import { describe, expect, it, onTestFinished, vi } from "vitest";
 import { softCap } from "../../examples/custom-operator.js";
 import { errorOf, present } from "../support/devices.js";
 import { CASES } from "./cases/index.js";
@@ -111,15 +111,17 @@ describe.runIf(hasLlvm)("launching", () => {
   });
 
   // The tuner compares the results of all configurations, and warns if they differ.
-  const tuned = CASES.filter(({ core, name }) => core && (isFullTier || name.startsWith("layerNormBackward")));
+  const tuned = CASES.filter(
+    ({ core, name }) => core && (isFullTier || /^(layerNormBackward|matmul: split)/.test(name)),
+  );
   describe.each(isFullTier ? ["cpu", "sim:sm_80"] : ["cpu"])(
     "every point of the tuning space agrees on %s",
     (device) => {
       it.each(tuned)("$name", (each) => {
         const warn = vi.spyOn(process, "emitWarning");
+        onTestFinished(() => warn.mockRestore());
         withScope({ tune: true }, () => runCase(each, device));
         expect(warn.mock.calls).toEqual([]);
-        warn.mockRestore();
       });
     },
   );

@@ -17,7 +17,7 @@ import { lastSize } from "../shared/sizes.js";
 import { isTensor, mergeAxes } from "../shared/views.js";
 import { checkFinish, finishArguments, finishPlainly, finishTile, outputsOf } from "./epilogue.js";
 import type { Epilogue, Finish, FinishForm, FinishOptions, Operands, Place } from "./epilogue.js";
-import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf } from "./tiling.js";
+import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf, withFixedDepth } from "./tiling.js";
 import type { ProductSetup, ProductTiles } from "./tiling.js";
 
 /**
@@ -197,7 +197,8 @@ function launchSplit(call: MatmulCall, context: Context): void {
   const [splits, sums, grid] = [splitsOf(call, context), sumFor(call.a.dtype), gridOver(call)];
   const shape = [splits, ...outputsOf(call)[0].shape];
   const partials = call.workspace?.reshape(shape) ?? context.scratch(shape, sums);
-  context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setupOf(context, call));
+  const setup = withFixedDepth(setupOf(context, call));
+  context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setup);
   const { FORM, args } = finishArguments(call, sums);
   context.launch(sumOfPartialsKernel, grid, [partials, ...args], { constants: { FORM } });
 }

@@ -6,7 +6,7 @@ import * as t from "../../lang.js";
 import { cpuProductTiles, type ProductSizes, type ProductTiles } from "../cpu-tilings.js";
 import type { Checks } from "../registry/checks.js";
 import type { KernelSetup, Machine } from "../registry/context.js";
-import { sumFor } from "../shared/precision.js";
+import { isMultipliedNarrow, sumFor } from "../shared/precision.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 
 export type { ProductSizes, ProductTiles };
@@ -50,11 +50,18 @@ const SPACE = {
   gpu: { BM: [64, 128], BN: [64, 128, 256], BK: [32, 64], warps: [4, 8], stages: [3, 4] },
 };
 
+/** For a kernel whose result depends on `BK`, which tuning must then leave alone. */
+export function withFixedDepth({ tiling }: ProductSetup): ProductSetup {
+  const BK = [tiling.BK];
+  return { tiling, space: { cpu: { ...SPACE.cpu, BK }, gpu: { ...SPACE.gpu, BK } } };
+}
+
 /** `accumulators` is how many tiles of the result's size the kernel keeps in registers. */
 export function productSetup(machine: Machine, sizes: ProductSizes, accumulators = 1): ProductSetup {
   if (machine.deviceType === "cpu") return { tiling: cpuProductTiles(sizes, machine.processors), space: SPACE };
   const bytes = bytesOf(sizes.dtype);
-  const side = bytes <= 2 && accumulators === 1 && machine.deviceType !== "metal" ? 128 : 64;
+  const side =
+    isMultipliedNarrow(machine, sizes.dtype) && accumulators === 1 && machine.deviceType !== "metal" ? 128 : 64;
   const [BM, BN] = [powerOfTwoWithin(sizes.m, 16, side), powerOfTwoWithin(sizes.n, 16, side)];
   return { tiling: { BM, BN, BK: Math.max(16, 64 / bytes), warps: 4 }, space: SPACE };
 }

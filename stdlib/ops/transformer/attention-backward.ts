@@ -6,11 +6,11 @@ import * as t from "../../lang.js";
 import type { Context, Machine, Tiling } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
 import { dot, indicesOf, logSumExp, read, readRows, sumOver, write } from "../shared/plain.js";
-import { floatFor } from "../shared/precision.js";
+import { floatFor, isWidened } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
-import { checkAttention, featureExtent, isWidened, ofHead, plainScores, rowCost } from "./attention.js";
+import { checkAttention, featureExtent, ofHead, plainScores, rowCost } from "./attention.js";
 import type { AttentionInputs, AttentionRule } from "./attention.js";
 import { Band } from "./visibility.js";
 
@@ -111,7 +111,7 @@ function tilingOf(machine: Machine, { q, v }: BackwardCall, length: number): Til
   const cost = rowCost(machine, q, v);
   // These are the largest that do not spill.
   const middle = machine.target.startsWith("sm_12") ? 32 : 64;
-  const smallest = isWidened(machine, q) ? 8 : 16;
+  const smallest = isWidened(machine, q.dtype.name) ? 8 : 16;
   const [OWN, STEP] = cost <= 128 ? [64, 32] : cost <= 256 ? [middle, 16] : [16, smallest];
   return { OWN: powerOfTwoWithin(length, 16, OWN), STEP, warps: 4, stages: 2 };
 }

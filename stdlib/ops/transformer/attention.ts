@@ -10,7 +10,7 @@ import type { Context, Machine, Tiling } from "../registry/context.js";
 import { defineOperator } from "../registry/operator.js";
 import { keepingDType } from "../registry/result-types.js";
 import { dot, logSumExp, readRows, sumOver, write, writeRows } from "../shared/plain.js";
-import { floatFor } from "../shared/precision.js";
+import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range, restrided } from "../shared/views.js";
 import { RunningSoftmax } from "./running-softmax.js";
@@ -122,16 +122,9 @@ export function plainMixture(scores: readonly number[], values: readonly number[
 export const featureExtent = ({ deviceType }: Machine, features: number): number =>
   Math.max(deviceType === "cpu" ? 1 : 16, features);
 
-/** Turing has no matrix instruction for `bf16`, and multiplies it as `f32`. */
-export const isWidened = ({ target }: Machine, { dtype }: Tensor): boolean =>
-  target === "sm_75" && dtype.name === "bf16";
-
-export const isMultipliedNarrow = (machine: Machine, x: Tensor): boolean =>
-  bytesOf(x.dtype.name) <= 2 && !isWidened(machine, x);
-
 /** What a row of the tiles costs a GPU, in bytes, which decides how many rows fit without spilling. */
 export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
-  const bytes = isMultipliedNarrow(machine, q) ? 2 : Math.max(4, bytesOf(q.dtype.name));
+  const bytes = isMultipliedNarrow(machine, q.dtype.name) ? 2 : Math.max(4, bytesOf(q.dtype.name));
   return Math.max(q.shape[3], v.shape[3], 32) * bytes * (bytes > 2 || machine.deviceType === "metal" ? 2 : 1);
 }
 

@@ -6,9 +6,9 @@ import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";
 import { keepingDType } from "../registry/result-types.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
-import { floatFor } from "../shared/precision.js";
+import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
-import { featureExtent, isMultipliedNarrow, plainMixture } from "./attention.js";
+import { featureExtent, plainMixture } from "./attention.js";
 import { checkPaging, forEachRun, plainSequences, splitAndMerge, storeSplit, type PagingOptions } from "./paging.js";
 import { RunningSoftmax } from "./running-softmax.js";
 
@@ -80,12 +80,12 @@ const latentAttentionOperator = defineOperator({
         const [[batch, heads, features], PAGE] = [q.shape, cache.shape[1]];
         const [LATENT, ROTARY] = [latent, features - latent].map((count) => featureExtent(context, count));
         const halves = (x: Tensor) => [x.slice(2, 0, latent), x.slice(2, latent)] as const;
-        const isCpu = context.deviceType === "cpu";
+        const [isCpu, isNarrow] = [context.deviceType === "cpu", isMultipliedNarrow(context, q.dtype.name)];
         // Matrix instructions need 16 rows. Wider floats have none, and their queries take twice the room.
-        const HEADS = isCpu ? Math.min(heads, 64) : isMultipliedNarrow(context, q) ? 16 : 8;
+        const HEADS = isCpu ? Math.min(heads, 64) : isNarrow ? 16 : 8;
         const tiling = isCpu
           ? { STEP: powerOfTwoWithin(PAGE, 1, 64) }
-          : { STEP: 16, warps: LATENT > 128 ? 8 : 4, stages: context.deviceType === "cuda" ? 2 : 1 };
+          : { STEP: 16, warps: LATENT > 128 ? 8 : 4, stages: context.deviceType === "cuda" && isNarrow ? 2 : 1 };
         const space = { cpu: { STEP: [16, 64, 128] }, gpu: { STEP: [16, 32, 64], warps: [4, 8] } };
         const tiles = cdiv(heads, HEADS);
         const scale = floatFor(q.dtype)(call.scale * Math.LOG2E);

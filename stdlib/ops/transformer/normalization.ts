@@ -41,7 +41,8 @@ const forwardKernel = kernel(
       return bias ? scaled + t.load(bias, [piece], [WIDTH]) : scaled;
     });
   },
-  { name: "norm" },
+  // With no occupancy given, `ptxas` spills a little to fit more blocks.
+  { name: "norm", occupancy: 2 },
 );
 
 /** `moments` gets each row's mean and factor, for `parameterKernel`. */
