@@ -13,7 +13,10 @@ export default defineConfig(
       "tilec/import-arrows": "error",
       "prefer-const": ["error", { destructuring: "all" }],
       "no-undef": "off",
-      "@typescript-eslint/no-unused-vars": ["error", { argsIgnorePattern: "^_", ignoreRestSiblings: true }],
+      "@typescript-eslint/no-unused-vars": [
+        "error",
+        { argsIgnorePattern: "^_", varsIgnorePattern: "^_$", ignoreRestSiblings: true },
+      ],
     },
   },
   {
