@@ -157,7 +157,7 @@ describe("tuning", () => {
     ["bad-tuning-space", { space: { BLOCK: [] } }],
     ["bad-tuning-space", { space: { BLOCK: 64 } }],
     ["bad-tuning-space", { configs: [] }],
-    ["bad-option", { space: { warps: [3] } }],
+    ["bad-option", { space: { warps: [0] } }],
     ["bad-option", { space: {}, key: ["n"] }],
   ])("refuses bad options with %s", (code, options) => expect(() => autotune(add, options)).toThrow(error(code)));
 });
