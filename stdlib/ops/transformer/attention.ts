@@ -1,5 +1,6 @@
 /** Scaled dot-product attention, in one pass over the keys (Dao's FlashAttention-2). */
 import { kernel } from "../../../compiler/language/kernel.js";
+import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
@@ -128,18 +129,17 @@ export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
   return Math.max(q.shape[3], v.shape[3], 32) * bytes * (bytes > 2 || machine.deviceType === "metal" ? 2 : 1);
 }
 
+/** With `mma.sync` the operands take registers too, and 128 by 64 would spill. */
+function largestTiles({ target }: Machine): [queries: number, keys: number] {
+  const nvidia = ARCHITECTURES.find(({ name }) => name === target);
+  if (!nvidia || hasWarpgroupMma(nvidia) || hasTensorMemory(nvidia)) return [128, 64];
+  return nvidia.sm < 90 ? [128, 32] : [64, 64];
+}
+
 function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
-  const { deviceType, target } = machine;
-  if (deviceType === "cpu") return cpuAttentionTiles(q.shape[2]);
+  if (machine.deviceType === "cpu") return cpuAttentionTiles(q.shape[2]);
   const cost = rowCost(machine, q, v);
-  // With `mma.sync` the operands take registers too, and 128 by 64 would spill.
-  const largest =
-    deviceType !== "cuda" || /^sm_(90|1[01].)a/.test(target)
-      ? [128, 64]
-      : /^sm_[78]/.test(target)
-        ? [128, 32]
-        : [64, 64];
-  const [BM, BN] = cost <= 128 ? largest : cost <= 256 ? [64, 32] : [32, 16];
+  const [BM, BN] = cost <= 128 ? largestTiles(machine) : cost <= 256 ? [64, 32] : [32, 16];
   return { BM: powerOfTwoWithin(q.shape[2], 16, BM), BN, warps: 4, stages: 2 };
 }
 
