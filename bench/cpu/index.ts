@@ -7,7 +7,7 @@ import { compile, f32, getDevice, launch, spec, zeros } from "tilec";
 import { add } from "../../examples/add.js";
 import { matmulKernel } from "../../stdlib/ops/matmul/dense.js";
 import { alternate, describeMachine, median, milliseconds } from "../support/measure.js";
-import { startPeer } from "../support/peers.js";
+import { SETTLE_MS, startPeer } from "../support/peers.js";
 import { reportFigure, reportTable } from "../support/report.js";
 import { peakMeter } from "./peak.js";
 import { WORKLOADS, type Workload } from "./workloads.js";
@@ -16,9 +16,7 @@ const ROUNDS = 6;
 /** A turn repeats its workload for about this long, and at least `MIN_REPEATS` times. */
 const TURN_MS = 200;
 const MIN_REPEATS = 3;
-/** The peers' threads spin for up to 200 ms after their work, on the cores that the next turn needs. */
-const SETTLE_MS = 250;
-/** A peer that takes longer runs once: without bf16 instructions, PyTorch needs half a minute for that product. */
+/** A peer that takes longer runs once: without bf16 instructions, PyTorch needs minutes for that product. */
 const ONCE_MS = 5000;
 const LAUNCHES = 100_000;
 

@@ -7,7 +7,7 @@ import { bf16, f32, type DType } from "tilec";
 import { Llama } from "../../examples/llama/model.js";
 import { writeRandomModel, type Sizes } from "../../examples/llama/random-model.js";
 import { describeMachine, median, milliseconds } from "../support/measure.js";
-import { startPeer, type PeerProcess } from "../support/peers.js";
+import { SETTLE_MS, startPeer, type PeerProcess } from "../support/peers.js";
 import { reportTable } from "../support/report.js";
 
 /** 100 million parameters. */
@@ -23,8 +23,6 @@ const SIZES: Sizes = {
   rope_theta: 10000,
 };
 const [PROMPT, DECODED, ROUNDS] = [256, 24, 6];
-/** PyTorch's threads spin for up to 200 ms after their work, on the cores that our turn needs. */
-const SETTLE_MS = 250;
 
 const tokens = Array.from({ length: PROMPT + DECODED }, (_, i) => (i * 7919) % SIZES.vocab_size);
 const STEPS = [tokens.slice(0, PROMPT), ...tokens.slice(PROMPT).map((token) => [token])];

@@ -11,6 +11,9 @@ const ENVIRONMENTS = {
   torch: ["python=3.12", "pytorch=*=cpu*", "numpy"],
 };
 
+/** A peer's threads spin for up to 200 ms after their work, on the cores that our turn needs. */
+export const SETTLE_MS = 250;
+
 export type Peer = keyof typeof ENVIRONMENTS;
 
 /** The peer's Python: `TILEC_BENCH_TRITON` or `TILEC_BENCH_TORCH`, or else one that is installed on first use. */
