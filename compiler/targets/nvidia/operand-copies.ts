@@ -1,6 +1,6 @@
 /**
- * LLVM gives each operand of inline PTX a register of its own, and without its optimising passes the copies into those
- * stay: two thirds of a matmul's lines. `ptxas` would drop them, but people read the text too.
+ * LLVM copies most operands of inline PTX into registers of their own, and without its optimising passes those copies
+ * stay: half of attention's lines. `ptxas` would drop them, but people read the text too.
  */
 
 const [BEGIN, END] = ["\t// begin inline asm", "\t// end inline asm"];
