@@ -11,9 +11,15 @@ export {
   tmaStoreWait,
   wgmma,
   wgmmaWait,
-} from "../compiler/arch/asynchronous.js";
-export { roles, type WarpRole } from "../compiler/arch/roles.js";
-export { mbarrier, mbarriers, shared, tensorMemory, wgmmaAccumulator } from "../compiler/arch/storage.js";
+} from "../compiler/frontend/builtins/arch/asynchronous.js";
+export { roles, type WarpRole } from "../compiler/frontend/builtins/arch/roles.js";
+export {
+  mbarrier,
+  mbarriers,
+  shared,
+  tensorMemory,
+  wgmmaAccumulator,
+} from "../compiler/frontend/builtins/arch/storage.js";
 export {
   ballot,
   barrierArrive,
@@ -36,8 +42,8 @@ export {
   waitForPrerequisites,
   warpIdx,
   warpSize,
-} from "../compiler/arch/threads.js";
-export type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "../compiler/arch/types.js";
+} from "../compiler/frontend/builtins/arch/threads.js";
+export type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "../compiler/frontend/builtins/arch/types.js";
 export { pipeline } from "./arch/pipeline.js";
 export type { Consumer, EmptySlot, FullSlot, PipelineOptions, Producer } from "./arch/pipeline.js";
 export { forEachClaimedTile, forEachGroupedTile, forEachTile, type TileGrid } from "./arch/schedulers.js";

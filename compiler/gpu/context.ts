@@ -1,6 +1,6 @@
 /** The state of one kernel's lowering from the tile IR to the thread IR. */
 import { internalError } from "../../core/errors.js";
-import type { Declaration } from "../arch/instructions.js";
+import type { Declaration } from "../ir/gpu.js";
 import type { BackendOptions, Parameter, Remark } from "../artifact.js";
 import type { Block, Op, Shape, Value } from "../ir/tile.js";
 import { apply, log2, singleBits, union } from "../layout/bits.js";

@@ -1,5 +1,5 @@
 /** The lowering that all GPUs share: from the tile IR, through the thread IR, to a vendor's printer. */
-import { archOpsIn } from "../arch/instructions.js";
+import { archOpsIn } from "../ir/gpu.js";
 import type { BackendOptions, Remark } from "../artifact.js";
 import { kernelError } from "../diagnostics/index.js";
 import type { Span } from "../diagnostics/span.js";

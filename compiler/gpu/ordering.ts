@@ -3,7 +3,7 @@
  * tensor that it only reads may change while it runs: another kernel may fill it before an acquire, or overwrite it
  * after a release.
  */
-import type { ArchInstruction } from "../arch/instructions.js";
+import type { ArchInstruction } from "../ir/gpu.js";
 import type { AtomicOp, Op, TileProgram, Value } from "../ir/tile.js";
 import { mayAlias, someOp } from "../ir/walk.js";
 

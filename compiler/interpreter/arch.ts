@@ -1,7 +1,7 @@
 /** The meaning of the operations of `tilec/arch` that every vendor has. Warps have 32 lanes, and copies take no time. */
 import type { Scalar } from "../../core/dtypes.js";
 import { fromBits, toBits } from "../../core/scalars.js";
-import { asLoad, pieceOf, plainArguments } from "../arch/instructions.js";
+import { asLoad, pieceOf, plainArguments } from "../ir/gpu.js";
 import { kernelError } from "../diagnostics/index.js";
 import { elementCount, rowMajorStrides, type ArchOp, type Value } from "../ir/tile.js";
 import { ELEMENT_OPS } from "../ops/index.js";

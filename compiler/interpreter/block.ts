@@ -1,6 +1,6 @@
 /** What the threads, or the roles, of one block share, and how they take turns. */
 import type { Scalar } from "../../core/dtypes.js";
-import type { Declaration } from "../arch/instructions.js";
+import type { Declaration } from "../ir/gpu.js";
 import { kernelError } from "../diagnostics/index.js";
 import { elementCount, type ArchOp } from "../ir/tile.js";
 import type { Poll } from "./polling.js";

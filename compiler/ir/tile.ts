@@ -5,7 +5,7 @@
  * dtype; `break`, `continue` and `return` have become flags; views have become coordinates in the whole tensor.
  */
 import type { DTypeName, Scalar } from "../../core/dtypes.js";
-import type { ArchInstruction } from "../arch/instructions.js";
+import type { ArchInstruction } from "./gpu.js";
 import type { LogSite, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import type { ElementOpName } from "../ops/index.js";

@@ -6,7 +6,7 @@
  * What cannot fail or be seen stays as it is, so that it keeps its layouts and its pipelines. Whoever waits for another
  * thread, role or block also watches the device log, and stops when anyone has failed, since the wait may never end.
  */
-import type { ArchInstruction } from "../arch/instructions.js";
+import type { ArchInstruction } from "../ir/gpu.js";
 import { TileBuilder } from "../ir/builder.js";
 import { newValue, type ArchOp, type Block, type ForOp, type IfOp } from "../ir/tile.js";
 import type { Op, TileProgram, Value, WhileOp } from "../ir/tile.js";

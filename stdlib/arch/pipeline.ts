@@ -1,7 +1,7 @@
 /** A ring of slots that a producer fills and a consumer empties, with a pair of mbarriers for each slot. */
 import { markAsLibrary } from "../../compiler/frontend/builtins/define.js";
-import { mbarriers } from "../../compiler/arch/storage.js";
-import type { Mbarrier } from "../../compiler/arch/types.js";
+import { mbarriers } from "../../compiler/frontend/builtins/arch/storage.js";
+import type { Mbarrier } from "../../compiler/frontend/builtins/arch/types.js";
 
 export interface PipelineOptions {
   readonly stages: number;

@@ -1,5 +1,5 @@
 /** How a kernel uses its arguments and its grid, as far as that says what problem it is meant for. */
-import { asLoad } from "../../../compiler/arch/instructions.js";
+import { asLoad } from "../../../compiler/ir/gpu.js";
 import type { MemoryOp, Op, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
 import { isMemoryOp, someOp, walk } from "../../../compiler/ir/walk.js";
 import { hoistInvariants } from "../../../compiler/passes/hoist.js";

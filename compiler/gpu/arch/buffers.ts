@@ -1,13 +1,6 @@
 /** Lowers accesses to the shared buffers that a kernel declares. */
 import { bytesOf } from "../../../core/dtypes.js";
-import {
-  asLoad,
-  declarationsIn,
-  pieceOf,
-  plainArguments,
-  type Piece,
-  type TensorTile,
-} from "../../arch/instructions.js";
+import { asLoad, declarationsIn, pieceOf, plainArguments, type Piece, type TensorTile } from "../../ir/gpu.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { elementCount, type ArchOp } from "../../ir/tile.js";
 import { singleBits } from "../../layout/bits.js";

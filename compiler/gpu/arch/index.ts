@@ -1,5 +1,5 @@
 /** Lowers the operations of `tilec/arch` that every vendor has. The target is asked first. */
-import { pieceOf } from "../../arch/instructions.js";
+import { pieceOf } from "../../ir/gpu.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { ArchOp } from "../../ir/tile.js";
 import type { Register } from "../../thread/ir.js";

@@ -1,5 +1,5 @@
 /** Lowers mbarriers: to the target's own, or to a count of arrivals in shared memory that waiting threads poll. */
-import { pieceOf, plainArguments } from "../../arch/instructions.js";
+import { pieceOf, plainArguments } from "../../ir/gpu.js";
 import { elementCount, type ArchOp } from "../../ir/tile.js";
 import type { Register } from "../../thread/ir.js";
 import { emitAtomic } from "../atomic.js";

@@ -7,7 +7,7 @@
  *
  * The same goes for a tensor that TMA reads after the kernel has written it, or has acquired another kernel's writes.
  */
-import { archOpsIn, pieceOf, type ArchInstruction } from "../../arch/instructions.js";
+import { archOpsIn, pieceOf, type ArchInstruction } from "../../ir/gpu.js";
 import type { ArchOp, Block, Op, TileProgram } from "../../ir/tile.js";
 import { mapBlocks, mayAlias, slotsWrittenBy, someOp } from "../../ir/walk.js";
 

@@ -1,5 +1,5 @@
 /** Lowers warp roles. Each is a group of its own, with its own layouts, named barrier and scratch memory. */
-import { archOpsIn, type Role } from "../../arch/instructions.js";
+import { archOpsIn, type Role } from "../../ir/gpu.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { elementCount, type ArchOp, type Block } from "../../ir/tile.js";
 import { operandsOf, walk } from "../../ir/walk.js";

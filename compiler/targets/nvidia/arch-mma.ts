@@ -1,5 +1,5 @@
 /** Lowers the accumulators and the asynchronous `mma` of `tilec/arch`. */
-import { declarationsIn, pieceOf, type Declaration } from "../../arch/instructions.js";
+import { declarationsIn, pieceOf, type Declaration } from "../../ir/gpu.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { pieceIndex, pieceTile } from "../../gpu/arch/buffers.js";
 import { refuseArch, type ArchResults } from "../../gpu/arch/index.js";

@@ -1,5 +1,5 @@
 /** Lowers the operations of `tilec/arch` that only NVIDIA has, or has an instruction for. */
-import { asLoad, pieceOf, plainArguments, type TensorTile } from "../../arch/instructions.js";
+import { asLoad, pieceOf, plainArguments, type TensorTile } from "../../ir/gpu.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { planAccess } from "../../gpu/access.js";
 import { pieceAddress, pieceLayout } from "../../gpu/arch/buffers.js";

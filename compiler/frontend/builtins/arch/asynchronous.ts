@@ -1,18 +1,18 @@
 /** The built-ins that start asynchronous work, and wait for it: copies, and the tensor cores of Hopper and Blackwell. */
-import { bytesOf, isFloat } from "../../core/dtypes.js";
-import { defineBuiltin } from "../frontend/builtins/define.js";
-import { tiledAxes } from "../frontend/builtins/memory.js";
-import { truth } from "../frontend/evaluate/branch.js";
-import type { Tracer } from "../frontend/tracer.js";
-import { badArgument, integerArgument, optionsArgument } from "../frontend/values/arguments.js";
-import { convert } from "../frontend/values/convert.js";
-import { shapeText, type Implementation, type Term } from "../frontend/values/terms.js";
-import { tensorArgument, type TensorView } from "../frontend/values/view.js";
-import type { Shape, Value } from "../ir/tile.js";
-import type { Element } from "../language/dtypes.js";
-import type { Tensor } from "../language/tensor.js";
+import { bytesOf, isFloat } from "../../../../core/dtypes.js";
+import { defineBuiltin } from "../define.js";
+import { tiledAxes } from "../memory.js";
+import { truth } from "../../evaluate/branch.js";
+import type { Tracer } from "../../tracer.js";
+import { badArgument, integerArgument, optionsArgument } from "../../values/arguments.js";
+import { convert } from "../../values/convert.js";
+import { shapeText, type Implementation, type Term } from "../../values/terms.js";
+import { tensorArgument, type TensorView } from "../../values/view.js";
+import type { Shape, Value } from "../../../ir/tile.js";
+import type { Element } from "../../../language/dtypes.js";
+import type { Tensor } from "../../../language/tensor.js";
 import { emitArch, needsThreadKernel, wordArgument } from "./emit.js";
-import type { TensorTile } from "./instructions.js";
+import type { TensorTile } from "../../../ir/gpu.js";
 import { storageArgument, type Storage } from "./storage.js";
 import type { Accumulator, Mbarrier, SharedBuffer } from "./types.js";
 

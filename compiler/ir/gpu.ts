@@ -1,7 +1,7 @@
 /** The operations of `tilec/arch` in the tile IR, with their compile-time attributes. */
 import type { DTypeName } from "../../core/dtypes.js";
-import type { ArchOp, Block, LoadOp, Shape, Value } from "../ir/tile.js";
-import { walk } from "../ir/walk.js";
+import type { ArchOp, Block, LoadOp, Shape, Value } from "./tile.js";
+import { walk } from "./walk.js";
 import type { Slot } from "../signature.js";
 
 /** Storage that lasts for the whole kernel. Operations on the same storage share this object. */

@@ -1,22 +1,16 @@
 /** The built-ins that declare storage: shared buffers, mbarriers, and the accumulators of the asynchronous tensor cores. */
-import { bytesOf } from "../../core/dtypes.js";
-import { defineBuiltin } from "../frontend/builtins/define.js";
-import type { Tracer } from "../frontend/tracer.js";
-import {
-  badArgument,
-  constantArgument,
-  dtypeArgument,
-  integerArgument,
-  listArgument,
-} from "../frontend/values/arguments.js";
-import { numberArgument, optionsArgument, shapeArgument } from "../frontend/values/arguments.js";
-import { checkBroadcast, convert, definite, storedAs } from "../frontend/values/convert.js";
-import { newArray } from "../frontend/values/objects.js";
-import { Builtin, Handle, shapeText, Tile, type Numeric, type Term } from "../frontend/values/terms.js";
-import { elementCount, type Shape, type Value } from "../ir/tile.js";
-import type { DType, Element } from "../language/dtypes.js";
+import { bytesOf } from "../../../../core/dtypes.js";
+import { defineBuiltin } from "../define.js";
+import type { Tracer } from "../../tracer.js";
+import { badArgument, constantArgument, dtypeArgument, integerArgument, listArgument } from "../../values/arguments.js";
+import { numberArgument, optionsArgument, shapeArgument } from "../../values/arguments.js";
+import { checkBroadcast, convert, definite, storedAs } from "../../values/convert.js";
+import { newArray } from "../../values/objects.js";
+import { Builtin, Handle, shapeText, Tile, type Numeric, type Term } from "../../values/terms.js";
+import { elementCount, type Shape, type Value } from "../../../ir/tile.js";
+import type { DType, Element } from "../../../language/dtypes.js";
 import { emitArch, needsTileKernel, needsTopLevel, scalarOf, wordArgument } from "./emit.js";
-import type { ArchInstruction, Declaration, Piece } from "./instructions.js";
+import type { ArchInstruction, Declaration, Piece } from "../../../ir/gpu.js";
 import type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "./types.js";
 
 type Space = Declaration["space"];

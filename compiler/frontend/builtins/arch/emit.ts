@@ -1,11 +1,11 @@
 /** What the built-ins of `tilec/arch` share. */
-import type { DTypeName } from "../../core/dtypes.js";
-import type { Tracer } from "../frontend/tracer.js";
-import { badArgument, indexArgument, numberArgument } from "../frontend/values/arguments.js";
-import { shapeOf, Tile, type Term } from "../frontend/values/terms.js";
-import type { TileType, Value } from "../ir/tile.js";
-import type { Slot } from "../signature.js";
-import type { ArchInstruction } from "./instructions.js";
+import type { DTypeName } from "../../../../core/dtypes.js";
+import type { Tracer } from "../../tracer.js";
+import { badArgument, indexArgument, numberArgument } from "../../values/arguments.js";
+import { shapeOf, Tile, type Term } from "../../values/terms.js";
+import type { TileType, Value } from "../../../ir/tile.js";
+import type { Slot } from "../../../signature.js";
+import type { ArchInstruction } from "../../../ir/gpu.js";
 
 export const scalarOf = (dtype: DTypeName): TileType => ({ dtype, shape: [] });
 

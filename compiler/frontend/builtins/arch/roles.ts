@@ -1,8 +1,8 @@
 /** Warp roles: functions that run side by side, each on warps of its own. */
-import { defineBuiltin } from "../frontend/builtins/define.js";
-import { call } from "../frontend/evaluate/calls.js";
-import { badArgument, integerArgument, listArgument, optionsArgument } from "../frontend/values/arguments.js";
-import { Conflict, isCallable } from "../frontend/values/terms.js";
+import { defineBuiltin } from "../define.js";
+import { call } from "../../evaluate/calls.js";
+import { badArgument, integerArgument, listArgument, optionsArgument } from "../../values/arguments.js";
+import { Conflict, isCallable } from "../../values/terms.js";
 import { needsTileKernel, needsTopLevel } from "./emit.js";
 
 export interface WarpRole {

@@ -1,7 +1,7 @@
 /** The built-ins of thread kernels, and those that tell a block its place in a cluster or order it after a kernel. */
-import { defineBuiltin } from "../frontend/builtins/define.js";
-import { truth } from "../frontend/evaluate/branch.js";
-import type { Tracer } from "../frontend/tracer.js";
+import { defineBuiltin } from "../define.js";
+import { truth } from "../../evaluate/branch.js";
+import type { Tracer } from "../../tracer.js";
 import {
   badArgument,
   constantArgument,
@@ -9,14 +9,14 @@ import {
   integerArgument,
   listArgument,
   numberArgument,
-} from "../frontend/values/arguments.js";
-import { convert, valueOf } from "../frontend/values/convert.js";
-import { newArray } from "../frontend/values/objects.js";
-import { Tile, type Implementation, type Term } from "../frontend/values/terms.js";
-import type { Value } from "../ir/tile.js";
-import type { DType, Element, Tile as TileType } from "../language/dtypes.js";
+} from "../../values/arguments.js";
+import { convert, valueOf } from "../../values/convert.js";
+import { newArray } from "../../values/objects.js";
+import { Tile, type Implementation, type Term } from "../../values/terms.js";
+import type { Value } from "../../../ir/tile.js";
+import type { DType, Element, Tile as TileType } from "../../../language/dtypes.js";
 import { emitArch, needsThreadKernel, scalarOf, wordArgument } from "./emit.js";
-import type { ArchInstruction } from "./instructions.js";
+import type { ArchInstruction } from "../../../ir/gpu.js";
 
 const MAX_NAMED_BARRIER = 15;
 
