@@ -1,7 +1,7 @@
 /** The error of each float function on a device, in units in the last place, against JavaScript's doubles. */
 import { f32, f64, kernel, tensor, zeros, type Tensor, type Tile } from "tilec";
 import * as t from "tilec/lang";
-import { ELEMENT_OPS, type FunctionName } from "../../compiler/ops/index.js";
+import { ELEMENT_OPS, type FunctionName } from "../../compiler/ir/elementwise/index.js";
 
 export type Precision = "f32" | "f64";
 export type FloatFunction = Exclude<FunctionName, "floorDiv" | "ceilDiv">;

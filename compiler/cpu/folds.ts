@@ -2,7 +2,7 @@
 import { integerRange, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { elementCount, type Block, type ReduceOp, type ScanOp } from "../ir/tile.js";
 import type { TypedValue } from "../llvm/function.js";
-import type { ElementOpName } from "../ops/index.js";
+import type { ElementOpName } from "../ir/elementwise/index.js";
 import { combiningFunction } from "../passes/rewriter.js";
 import type { LoopBuilder } from "./builder.js";
 import { combineLanes, Evaluator, type Source } from "./evaluate.js";

@@ -7,7 +7,7 @@
 import { unreachable } from "../../core/errors.js";
 import { type Block, type MapOp, type Op, type TileProgram, type Value } from "../ir/tile.js";
 import { mayAlias, operandsOf, slotsWrittenBy } from "../ir/walk.js";
-import { isPrimitive } from "../ops/index.js";
+import { isPrimitive } from "../ir/elementwise/index.js";
 import { controlBlocksOf, isTile, type Outline } from "./outline.js";
 import { innerAxis, matchingAxes } from "./points.js";
 

@@ -3,7 +3,7 @@ import { bitsOf, integerRange, isFloat, isInteger, isSigned, type DTypeName } fr
 import { internalError } from "../../core/errors.js";
 import { emitPrimitive } from "../llvm/elementwise.js";
 import { llvmConstant, llvmType, type TypedValue } from "../llvm/function.js";
-import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ops/index.js";
+import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ir/elementwise/index.js";
 import type { Frame } from "./frame.js";
 import type { Processor } from "./processor.js";
 import { perRegister, splat, typed, typeOf, type Vector } from "./vectors.js";

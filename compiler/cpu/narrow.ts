@@ -1,7 +1,7 @@
 /** The conversions that `mma` and atomic operations imply, which legalising does not see as casts. */
 import { arithmeticType, bitsOf, isFloat, unsignedOfSize, bytesOf, type DTypeName } from "../../core/dtypes.js";
 import { kernelError } from "../diagnostics/index.js";
-import type { ElementOpName } from "../ops/index.js";
+import type { ElementOpName } from "../ir/elementwise/index.js";
 import type { Frame } from "./frame.js";
 import { compute, constantVector, convertsHalves } from "./instructions.js";
 import { reinterpret, type Vector } from "./vectors.js";

@@ -12,7 +12,7 @@ import { bitsOf, isInteger, isSigned } from "../../core/dtypes.js";
 import type { KernelWarning } from "../diagnostics/index.js";
 import type { Block, MapOp, Op, Value } from "../ir/tile.js";
 import { definitionsOf, walk } from "../ir/walk.js";
-import type { ElementOpName } from "../ops/index.js";
+import type { ElementOpName } from "../ir/elementwise/index.js";
 import { channelsOf } from "../passes/dead-code.js";
 import { NARROWING_HINT } from "./values/promotion.js";
 import type { Tile } from "./values/terms.js";

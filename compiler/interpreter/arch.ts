@@ -4,7 +4,7 @@ import { fromBits, toBits } from "../../core/scalars.js";
 import { asLoad, pieceOf, plainArguments } from "../ir/gpu.js";
 import { kernelError } from "../diagnostics/index.js";
 import { elementCount, rowMajorStrides, type ArchOp, type Value } from "../ir/tile.js";
-import { ELEMENT_OPS } from "../ops/index.js";
+import { ELEMENT_OPS } from "../ir/elementwise/index.js";
 import type { Task } from "./block.js";
 import { generate, zeroBits, type Elements } from "./elements.js";
 import type { Frame } from "./frame.js";

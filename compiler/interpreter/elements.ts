@@ -3,7 +3,7 @@ import { isBigInteger, isSigned, type DTypeName, type Scalar } from "../../core/
 import { decodeFloat, encodeFloat, isNarrowFloat } from "../../core/floats.js";
 import { fromBits, toBits } from "../../core/scalars.js";
 import type { MapOp, MmaOp } from "../ir/tile.js";
-import { ELEMENT_OPS } from "../ops/index.js";
+import { ELEMENT_OPS } from "../ir/elementwise/index.js";
 
 /**
  * The bits of each element, in row-major order, as `toBits` gives them. Holding values instead would let JavaScript

@@ -3,7 +3,7 @@ import { arithmeticType, bytesOf, type DTypeName, type Scalar } from "../../core
 import { unreachable } from "../../core/errors.js";
 import { castScalar, fromBits, toBits } from "../../core/scalars.js";
 import type { AtomicOp, GatherOp, LoadOp, MemoryOp, ScatterOp, StoreOp, Value } from "../ir/tile.js";
-import { ELEMENT_OPS } from "../ops/index.js";
+import { ELEMENT_OPS } from "../ir/elementwise/index.js";
 import { valuesOf, zeroBits, type Elements } from "./elements.js";
 
 type Read = (value: Value) => Elements;

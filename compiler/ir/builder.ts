@@ -2,7 +2,7 @@
 import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import { castScalar } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
-import { resultTypeOf, type ElementOpName } from "../ops/index.js";
+import { resultTypeOf, type ElementOpName } from "./elementwise/index.js";
 import { newValue, sameShape, type Block, type Op, type Shape, type TileType, type Value } from "./tile.js";
 
 /** An operation before it is given its results and its span. */

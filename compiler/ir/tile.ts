@@ -8,7 +8,7 @@ import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import type { ArchInstruction } from "./gpu.js";
 import type { LogSite, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
-import type { ElementOpName } from "../ops/index.js";
+import type { ElementOpName } from "./elementwise/index.js";
 import type { KernelOptions, Signature, Slot } from "../signature.js";
 
 export type Shape = readonly number[];

@@ -2,8 +2,8 @@
 import { bytesOf, isFloat, isInteger, isNarrow, type DTypeName } from "../../core/dtypes.js";
 import { internalError, unreachable } from "../../core/errors.js";
 import { castScalar } from "../../core/scalars.js";
-import { ELEMENT_OPS, resultTypeOf } from "../ops/index.js";
-import type { Domain } from "../ops/record.js";
+import { ELEMENT_OPS, resultTypeOf } from "./elementwise/index.js";
+import type { Domain } from "./elementwise/record.js";
 import { typeText } from "./print.js";
 import { elementCount, sameShape, sameType } from "./tile.js";
 import type { Block, MapOp, MemoryOp, MmaOp, Op, Shape, TileProgram, TileType, Value } from "./tile.js";

@@ -1,7 +1,7 @@
 /** The LLVM instructions of each legalised primitive, on scalars or vectors. The CPU and the GPUs share them. */
 import { bitsOf, isFloat, isSigned, type DTypeName } from "../../core/dtypes.js";
 import { internalError, unreachable } from "../../core/errors.js";
-import type { PrimitiveName } from "../ops/index.js";
+import type { PrimitiveName } from "../ir/elementwise/index.js";
 import { llvmConstant, llvmType, mangledType, vectorOf, type LlvmFunction } from "./function.js";
 
 export interface ElementwiseTypes {

@@ -1,7 +1,7 @@
 /** Prints the thread IR as the body of an LLVM function. A dialect spells what differs between vendors. */
 import { internalError, unreachable } from "../../core/errors.js";
 import type { Span } from "../diagnostics/span.js";
-import { isPrimitive } from "../ops/index.js";
+import { isPrimitive } from "../ir/elementwise/index.js";
 import { sizeOf } from "../thread/builder.js";
 import type {
   Body,

@@ -10,7 +10,7 @@ import {
 } from "../../core/dtypes.js";
 import { FLOAT_FORMATS, encodeFloat, isNarrowFloat, type NarrowFloat } from "../../core/floats.js";
 import type { Value } from "../ir/tile.js";
-import type { NativeTest } from "../ops/index.js";
+import type { NativeTest } from "../ir/elementwise/index.js";
 import type { Rewriter } from "./rewriter.js";
 
 const F32 = { fractionBits: 23, bias: 127, infinity: 0x7f800000 };

@@ -2,7 +2,7 @@
 import { isFloat } from "../../core/dtypes.js";
 import type { MapOp, TileProgram, Value } from "../ir/tile.js";
 import { walk } from "../ir/walk.js";
-import { isPrimitive, type FunctionName, type NativeTest } from "../ops/index.js";
+import { isPrimitive, type FunctionName, type NativeTest } from "../ir/elementwise/index.js";
 import { templateOf } from "../prelude/index.js";
 import { refuseAsTooLarge, SIZE_LIMITS } from "../size-limits.js";
 import { CastLegalizer } from "./legalize-casts.js";

@@ -7,7 +7,7 @@ import { kernelError } from "../diagnostics/index.js";
 import { newValue } from "../ir/tile.js";
 import type { Op, ReduceOp, ScanOp, Shape, TiledAxis, TileProgram, Value } from "../ir/tile.js";
 import { mapOperands, operandsOf, someOp } from "../ir/walk.js";
-import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ops/index.js";
+import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
 import { matchingAxes } from "./fold/shapes.js";
 import { padConcat, padReshape, padSlice, padded, paddedType } from "./pad-moves.js";
 import { combiningFunction, rewrite, type Rewriter, type Rule } from "./rewriter.js";

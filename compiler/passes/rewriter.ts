@@ -6,7 +6,7 @@ import { isFloat, type Scalar } from "../../core/dtypes.js";
 import { TileBuilder, type OpDraft } from "../ir/builder.js";
 import { newValue, sameType, type Block, type Op, type TileProgram, type TileType, type Value } from "../ir/tile.js";
 import { mapBlocks, mapOperands } from "../ir/walk.js";
-import { ELEMENT_OPS, type ElementOpName } from "../ops/index.js";
+import { ELEMENT_OPS, type ElementOpName } from "../ir/elementwise/index.js";
 import { refuseAsTooLarge, SIZE_LIMITS } from "../size-limits.js";
 import { foldArithmetic } from "./fold/arithmetic.js";
 import { foldControl } from "./fold/control.js";

@@ -8,7 +8,7 @@ import type { Span } from "../diagnostics/span.js";
 import { inlineFunction } from "../frontend/index.js";
 import { TileBuilder } from "../ir/builder.js";
 import { newValue, type ConstantOp, type MapOp, type Value } from "../ir/tile.js";
-import { ELEMENT_OPS, type ElementOpName, type FunctionName } from "../ops/index.js";
+import { ELEMENT_OPS, type ElementOpName, type FunctionName } from "../ir/elementwise/index.js";
 import { cbrt, fmod, hypot, rcp, rsqrt } from "./algebraic.js";
 import { cosh, erf, exp, exp2, expm1, sinh, tanh } from "./exponential.js";
 import { acos, asin, atan, atan2 } from "./inverse-trigonometric.js";

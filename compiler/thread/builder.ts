@@ -5,7 +5,7 @@
 import { bytesOf, isBigInteger, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { fromBits, toBits, wrapInteger } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
-import { ELEMENT_OPS, resultTypeOf, type ElementOpName } from "../ops/index.js";
+import { ELEMENT_OPS, resultTypeOf, type ElementOpName } from "../ir/elementwise/index.js";
 import { refuseAsTooLarge, SIZE_LIMITS } from "../size-limits.js";
 import { foldMap, trailingZerosOf } from "./fold.js";
 import type { Body, IndexInstruction, Instruction, NativeInstruction, Place, Register, RegisterType } from "./ir.js";

@@ -1,6 +1,6 @@
 /** The identities that the builder applies. Most matter because a tile's coordinates are a thread's part plus a constant. */
 import { bitsOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
-import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ops/index.js";
+import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
 import type { ThreadBuilder } from "./builder.js";
 import type { Register } from "./ir.js";
 

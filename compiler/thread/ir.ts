@@ -6,7 +6,7 @@ import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import type { Parameter } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import type { AtomicKind, MemoryOrder, MemoryScope } from "../ir/tile.js";
-import type { ElementOpName } from "../ops/index.js";
+import type { ElementOpName } from "../ir/elementwise/index.js";
 import type { KernelOptions, Slot } from "../signature.js";
 
 export interface RegisterType {

@@ -1,7 +1,7 @@
 /** What a back end may count on after `prepare`, for a target that needs padding and has no instructions of its own. */
 import type { MapOp, Op, TileProgram } from "../../compiler/ir/tile.js";
 import { walk } from "../../compiler/ir/walk.js";
-import { isPrimitive } from "../../compiler/ops/index.js";
+import { isPrimitive } from "../../compiler/ir/elementwise/index.js";
 import { isFloat, isNarrow } from "../../core/dtypes.js";
 
 const isPowerOfTwo = (n: number) => (n & (n - 1)) === 0;

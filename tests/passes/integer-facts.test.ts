@@ -3,7 +3,7 @@ import * as t from "tilec/lang";
 import { expect, it } from "vitest";
 import { TileBuilder } from "../../compiler/ir/builder.js";
 import { newValue, type MapOp, type ScatterOp } from "../../compiler/ir/tile.js";
-import { ELEMENT_OPS, type ElementOpName } from "../../compiler/ops/index.js";
+import { ELEMENT_OPS, type ElementOpName } from "../../compiler/ir/elementwise/index.js";
 import { FactTable, integerFacts } from "../../compiler/passes/integer-facts.js";
 import { isFloat, DTYPE_NAMES, integerRange } from "../../core/dtypes.js";
 import { wrapInteger } from "../../core/scalars.js";

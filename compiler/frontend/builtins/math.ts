@@ -2,7 +2,7 @@
 import { bitsOf, isFloat } from "../../../core/dtypes.js";
 import type { Value } from "../../ir/tile.js";
 import { isPinnedScalar, type Element, type Tile as TileType } from "../../language/dtypes.js";
-import { ELEMENT_OPS, type ElementOpName } from "../../ops/index.js";
+import { ELEMENT_OPS, type ElementOpName } from "../../ir/elementwise/index.js";
 import { isObject } from "../captures.js";
 import { choose, truth } from "../evaluate/branch.js";
 import type { Tracer } from "../tracer.js";

@@ -2,7 +2,7 @@
 import { arithmeticType, isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { elementCount, newValue, type Block, type Shape, type Value } from "../../ir/tile.js";
 import type { Element, Tile as TileType } from "../../language/dtypes.js";
-import type { ElementOpName } from "../../ops/index.js";
+import type { ElementOpName } from "../../ir/elementwise/index.js";
 import { withoutEffects } from "../evaluate/branch.js";
 import { call } from "../evaluate/calls.js";
 import type { Tracer } from "../tracer.js";

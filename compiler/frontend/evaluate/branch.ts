@@ -1,7 +1,7 @@
 /** Choices made at run time. */
 import { elementCount, type Op, type Value } from "../../ir/tile.js";
 import { blocksOf, hasEffect } from "../../ir/walk.js";
-import { isPrimitive } from "../../ops/index.js";
+import { isPrimitive } from "../../ir/elementwise/index.js";
 import type { Tracer } from "../tracer.js";
 import { commonShape, definite, nonZero } from "../values/convert.js";
 import { flatten, NO_WRITES, rebuild, same, variableForm, widen, widenField, type Form } from "../values/forms.js";

@@ -2,7 +2,7 @@
 import { isBigInteger, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { sameShape, type Shape, type Value } from "../../ir/tile.js";
 import { castLiteral } from "../../language/dtypes.js";
-import type { ElementOpName } from "../../ops/index.js";
+import type { ElementOpName } from "../../ir/elementwise/index.js";
 import type { Tracer } from "../tracer.js";
 import { broadcastShapes, commonType, fits, isType, typeOf, type NumericType, type Use } from "./promotion.js";
 import { Conflict, describe, isNumeric, isRunTime, Optional, Quotient, shapeOf, shapeText, Tile } from "./terms.js";

@@ -7,7 +7,7 @@
 import type { Span } from "../../diagnostics/index.js";
 import type { Block, Op, Value } from "../../ir/tile.js";
 import { operandsOf, walk } from "../../ir/walk.js";
-import type { ElementOpName } from "../../ops/index.js";
+import type { ElementOpName } from "../../ir/elementwise/index.js";
 import type { BitwiseOperator } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { edgesOf, type Edge } from "../wraps.js";

@@ -2,7 +2,7 @@
 import { bitsOf, bytesOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../../core/dtypes.js";
 import { roundTo, wrapInteger } from "../../../core/scalars.js";
 import { sameShape, type MapOp, type Shape, type Value } from "../../ir/tile.js";
-import { ELEMENT_OPS } from "../../ops/index.js";
+import { ELEMENT_OPS } from "../../ir/elementwise/index.js";
 import { fits } from "../integer-facts.js";
 import type { Rewriter } from "../rewriter.js";
 

@@ -1,6 +1,6 @@
 /** Rewrites branches and loops, leaving out what is decided at compile time. */
 import { newValue, type Block, type ForOp, type IfOp, type Op, type Value, type WhileOp } from "../../ir/tile.js";
-import { isPrimitive } from "../../ops/index.js";
+import { isPrimitive } from "../../ir/elementwise/index.js";
 import type { Rewriter } from "../rewriter.js";
 
 /** A branch with up to this many cheap scalar operations costs less as selects. */

@@ -6,7 +6,7 @@ import type { MemoryOrder, MemoryScope } from "../../ir/tile.js";
 import type { LlvmFunction, TypedValue } from "../../llvm/function.js";
 import { llvmVersion } from "../../llvm/index.js";
 import type { Dialect, ThreadPrinter } from "../../llvm/thread.js";
-import type { ElementOpName, NativeTest } from "../../ops/index.js";
+import type { ElementOpName, NativeTest } from "../../ir/elementwise/index.js";
 import { sizeOf } from "../../thread/builder.js";
 import type {
   AtomicInstruction,

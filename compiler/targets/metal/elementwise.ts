@@ -1,7 +1,7 @@
 /** The expression of each legalised primitive, and of the functions that Metal has itself. */
 import { bytesOf, isFloat, isSigned, type DTypeName } from "../../../core/dtypes.js";
 import { internalError, unreachable } from "../../../core/errors.js";
-import { isPrimitive, type ElementOpName, type NativeTest } from "../../ops/index.js";
+import { isPrimitive, type ElementOpName, type NativeTest } from "../../ir/elementwise/index.js";
 import type { MapInstruction } from "../../thread/ir.js";
 import {
   atom,

@@ -5,7 +5,7 @@
 import { bitsOf, bytesOf, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { llvmString } from "../../llvm/function.js";
 import type { Dialect, ThreadPrinter } from "../../llvm/thread.js";
-import type { ElementOpName } from "../../ops/index.js";
+import type { ElementOpName } from "../../ir/elementwise/index.js";
 import type { KernelOptions } from "../../signature.js";
 import type {
   AtomicInstruction,

@@ -7,7 +7,7 @@ import { TileBuilder } from "../../../compiler/ir/builder.js";
 import { newValue, type Block, type Value } from "../../../compiler/ir/tile.js";
 import { definitionsOf } from "../../../compiler/ir/walk.js";
 import { f32, f64, i32, isPinnedScalar, u32 } from "../../../compiler/language/dtypes.js";
-import type { ElementOpName } from "../../../compiler/ops/index.js";
+import type { ElementOpName } from "../../../compiler/ir/elementwise/index.js";
 import { isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

@@ -1,6 +1,6 @@
 /** How large the integers of a function of elements can get, and where it matters that one has wrapped. */
 import type { Block, ForOp, MapOp, Op, Value, WhileOp } from "../../../compiler/ir/tile.js";
-import type { ElementOpName } from "../../../compiler/ops/index.js";
+import type { ElementOpName } from "../../../compiler/ir/elementwise/index.js";
 import { bitsOf, integerRange, isInteger, type DTypeName } from "../../../core/dtypes.js";
 
 /** For each integer, a bound on the absolute value that it would have if nothing wrapped. */

@@ -1,6 +1,6 @@
 /** The divisions of integers that legalising builds from primitives. */
-import type { Scalar } from "../../core/dtypes.js";
-import { wrapInteger } from "../../core/scalars.js";
+import type { Scalar } from "../../../core/dtypes.js";
+import { wrapInteger } from "../../../core/scalars.js";
 import type { ElementOp } from "./record.js";
 
 /** An integer quotient, rounded down (-1) or up (1). By zero it is 0. */

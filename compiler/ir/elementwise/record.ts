@@ -1,4 +1,4 @@
-import type { DTypeName, Scalar } from "../../core/dtypes.js";
+import type { DTypeName, Scalar } from "../../../core/dtypes.js";
 
 /**
  * The operand dtypes that an operation takes. Only `any` includes the narrow ones. `bits` is the integers and `bool`;

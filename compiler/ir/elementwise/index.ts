@@ -1,4 +1,4 @@
-import type { DTypeName } from "../../core/dtypes.js";
+import type { DTypeName } from "../../../core/dtypes.js";
 import { FUNCTIONS, type FunctionName } from "./functions.js";
 import { PRIMITIVES, type PrimitiveName } from "./primitives.js";
 import { QUOTIENTS } from "./quotients.js";

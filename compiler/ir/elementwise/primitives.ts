@@ -1,7 +1,7 @@
 /** The element-wise operations that every back end prints itself. Signedness is the dtype's. */
-import { bitsOf, isBigInteger, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
-import { fma32, fma64 } from "../../core/fma.js";
-import { castScalar, fromBits, toBits, wrapInteger } from "../../core/scalars.js";
+import { bitsOf, isBigInteger, isFloat, type DTypeName, type Scalar } from "../../../core/dtypes.js";
+import { fma32, fma64 } from "../../../core/fma.js";
+import { castScalar, fromBits, toBits, wrapInteger } from "../../../core/scalars.js";
 import type { ElementOp, ScalarFunction } from "./record.js";
 
 type Meaning = ElementOp["meaning"];

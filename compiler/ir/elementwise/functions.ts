@@ -1,5 +1,5 @@
 /** The float functions that legalising builds from primitives, unless the target has an instruction for them. */
-import { roundTo } from "../../core/scalars.js";
+import { roundTo } from "../../../core/scalars.js";
 import type { ElementOp } from "./record.js";
 
 const floatFunction = (arity: number, f: (a: number, b: number) => number): ElementOp => ({
