@@ -1,9 +1,9 @@
 /** Compiling with no device. */
 import type { BackendOptions, CompiledKernel } from "../compiler/artifact.js";
 import { trace, type Constants } from "../compiler/frontend/index.js";
-import type { DType, Element } from "../compiler/language/dtypes.js";
-import { definitionOf, type ArgumentsOf, type ConstantsOf, type KernelFunction } from "../compiler/language/kernel.js";
-import type { Tensor } from "../compiler/language/tensor.js";
+import type { DType, Element } from "../compiler/api/dtypes.js";
+import { definitionOf, type ArgumentsOf, type ConstantsOf, type KernelFunction } from "../compiler/api/kernel.js";
+import type { Tensor } from "../compiler/api/tensor.js";
 import { compileProgram } from "../compiler/pipeline.js";
 import type { IndexType, KernelOptions, Signature, TensorType } from "../compiler/signature.js";
 import { TilecError } from "../core/errors.js";

@@ -19,9 +19,9 @@ export {
   tf32,
   f32,
   f64,
-} from "../compiler/language/dtypes.js";
-export type { DType, Element, Tile } from "../compiler/language/dtypes.js";
-export { kernel, type ArgumentsOf, type ConstantsOf, type Kernel } from "../compiler/language/kernel.js";
+} from "../compiler/api/dtypes.js";
+export type { DType, Element, Tile } from "../compiler/api/dtypes.js";
+export { kernel, type ArgumentsOf, type ConstantsOf, type Kernel } from "../compiler/api/kernel.js";
 export type { KernelOptions } from "../compiler/signature.js";
 
 export { empty, fromPointer, full, randn, tensor, zeros } from "./tensor/create.js";

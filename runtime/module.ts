@@ -1,6 +1,6 @@
 /** Running code that tilec did not compile. */
-import { PinnedScalar, type Element } from "../compiler/language/dtypes.js";
-import type { Tensor } from "../compiler/language/tensor.js";
+import { PinnedScalar, type Element } from "../compiler/api/dtypes.js";
+import type { Tensor } from "../compiler/api/tensor.js";
 import type { DTypeName, Scalar } from "../core/dtypes.js";
 import { TilecError } from "../core/errors.js";
 import { ELF, JSON_TEXT, kindOfFile, SAMPLE_BYTES, TEXT } from "../core/file-kinds.js";

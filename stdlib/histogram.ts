@@ -3,7 +3,7 @@ import { staticAssert } from "../compiler/frontend/builtins/debug.js";
 import { arange, zeros } from "../compiler/frontend/builtins/grid.js";
 import { mma } from "../compiler/frontend/builtins/matrix.js";
 import { broadcastTo, expandDims, reshape, shapeOf, slice } from "../compiler/frontend/builtins/shapes.js";
-import { f16, f32, i32, type Tile } from "../compiler/language/dtypes.js";
+import { f16, f32, i32, type Tile } from "../compiler/api/dtypes.js";
 import { requireIntegers } from "./integers.js";
 
 export interface HistogramOptions {

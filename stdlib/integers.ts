@@ -1,6 +1,6 @@
 import { staticAssert } from "../compiler/frontend/builtins/debug.js";
 import { dtypeOf } from "../compiler/frontend/builtins/shapes.js";
-import type { Element } from "../compiler/language/dtypes.js";
+import type { Element } from "../compiler/api/dtypes.js";
 import { isFloat } from "../core/dtypes.js";
 
 /** Fails the compilation for a tile of floats. */

@@ -4,7 +4,7 @@
  */
 import { markAsLibrary } from "../compiler/frontend/builtins/define.js";
 import { fma, mulHi } from "../compiler/frontend/builtins/math.js";
-import { f32, i32, u32, u64, type Tile } from "../compiler/language/dtypes.js";
+import { f32, i32, u32, u64, type Tile } from "../compiler/api/dtypes.js";
 import { log } from "../compiler/prelude/logarithm.js";
 import { sinOfReduced } from "../compiler/prelude/trigonometric.js";
 import { requireIntegers } from "./integers.js";

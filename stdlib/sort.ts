@@ -9,7 +9,7 @@ import { isNaN } from "../compiler/frontend/builtins/math.js";
 import { min, reduce } from "../compiler/frontend/builtins/reductions.js";
 import { bitcast, broadcastTo, cast, concat, dtypeOf } from "../compiler/frontend/builtins/shapes.js";
 import { reshape, shapeOf, slice } from "../compiler/frontend/builtins/shapes.js";
-import { f32, f64, i32, i64, u32, u64, type DType, type Element, type Tile } from "../compiler/language/dtypes.js";
+import { f32, f64, i32, i64, u32, u64, type DType, type Element, type Tile } from "../compiler/api/dtypes.js";
 import { isFloat } from "../core/dtypes.js";
 
 export interface SortOptions {

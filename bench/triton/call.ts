@@ -1,6 +1,6 @@
 /** A call of a Triton or Gluon kernel, as Python would write it, and its form as JSON for calls.py. */
 import type { Element, Tensor } from "tilec";
-import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { PinnedScalar } from "../../compiler/api/dtypes.js";
 import type { DTypeName } from "../../core/dtypes.js";
 
 /** A host `TensorDescriptor` of the whole tensor. A Gluon kernel gets the default shared layout for the block. */

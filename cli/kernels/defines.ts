@@ -1,5 +1,5 @@
 /** `-D NAME=VALUE`: compile-time constants and kernel options from the command line. */
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { isDTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 

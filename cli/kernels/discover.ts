@@ -1,6 +1,6 @@
 /** Finds the kernels among a module's exports. */
 import { basename, extname } from "node:path";
-import { definitionOf, isKernel, type Kernel } from "../../compiler/language/kernel.js";
+import { definitionOf, isKernel, type Kernel } from "../../compiler/api/kernel.js";
 import { TilecError } from "../../core/errors.js";
 
 export interface ExportedKernel {

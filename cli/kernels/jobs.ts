@@ -2,8 +2,8 @@
 import { Console } from "node:console";
 import { constantNames, defaultConstants, trace, type Constants } from "../../compiler/frontend/index.js";
 import type { TileProgram } from "../../compiler/ir/tile.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
-import { checkKernelOptions, isOptionName } from "../../compiler/language/options.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
+import { checkKernelOptions, isOptionName } from "../../compiler/api/options.js";
 import type { KernelOptions, Signature } from "../../compiler/signature.js";
 import { openUserModule } from "../loader/index.js";
 import { readAnnotations } from "./annotations.js";

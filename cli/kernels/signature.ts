@@ -1,5 +1,5 @@
 /** The signature that a kernel is compiled under when there is no launch to look at. */
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import type { Signature } from "../../compiler/signature.js";
 import { TilecError, unreachable } from "../../core/errors.js";
 import { signatureFor, spec } from "../../runtime/compile.js";

@@ -5,8 +5,8 @@
 import { reportWarnings, type KernelWarning, type Span } from "../diagnostics/index.js";
 import type { TileBuilder } from "../ir/builder.js";
 import type { TileProgram, Value } from "../ir/tile.js";
-import { PinnedScalar } from "../language/dtypes.js";
-import { kernelName, type KernelDefinition } from "../language/kernel.js";
+import { PinnedScalar } from "../api/dtypes.js";
+import { kernelName, type KernelDefinition } from "../api/kernel.js";
 import { removeDeadCode } from "../passes/dead-code.js";
 import type { KernelOptions, Signature } from "../signature.js";
 import { standardFunction } from "./builtins/standard.js";

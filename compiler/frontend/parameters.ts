@@ -3,8 +3,8 @@ import { bytesOf, isBigInteger, isFloat, isInteger, type DTypeName } from "../..
 import { unreachable } from "../../core/errors.js";
 import type { ScalarSource } from "../artifact.js";
 import { newValue, type Param, type Value } from "../ir/tile.js";
-import type { KernelDefinition } from "../language/kernel.js";
-import { isOptionName } from "../language/options.js";
+import type { KernelDefinition } from "../api/kernel.js";
+import { isOptionName } from "../api/options.js";
 import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../signature.js";
 import type { Constants } from "./captures.js";
 import { OLD_TARGET_HINT } from "./evaluate/expressions.js";

@@ -4,7 +4,7 @@ import type { WarningCode } from "../../core/warning-policy.js";
 import type { Advice, KernelWarning, Span } from "../diagnostics/index.js";
 import { TileBuilder } from "../ir/builder.js";
 import { elementCount, newValue, type Op, type Shape, type Value } from "../ir/tile.js";
-import { isPinnedScalar } from "../language/dtypes.js";
+import { isPinnedScalar } from "../api/dtypes.js";
 import { ELEMENT_OPS, resultTypeOf, type ElementOpName } from "../ir/elementwise/index.js";
 import type { IndexType, KernelOptions } from "../signature.js";
 import { isHostTensor, isObject, Thrown, type Access, type Captures } from "./captures.js";

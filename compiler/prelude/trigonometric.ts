@@ -1,6 +1,6 @@
 import { copySign, fma, mulHi } from "../frontend/builtins/math.js";
 import { bitcast } from "../frontend/builtins/shapes.js";
-import { i32 } from "../language/dtypes.js";
+import { i32 } from "../api/dtypes.js";
 import { HALF_PI, formatOf, horner, orderedSum, suiting, type ByFormat } from "./format.js";
 
 /** `(sin(x) - x) / x^3` in `x^2`, for `|x|` up to pi / 4. */

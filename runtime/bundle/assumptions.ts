@@ -3,7 +3,7 @@
  * kernel, so it builds nothing unless an assumption is broken.
  */
 import type { CompiledKernel } from "../../compiler/artifact.js";
-import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { PinnedScalar } from "../../compiler/api/dtypes.js";
 import {
   ALIGNMENT,
   slotTypes,

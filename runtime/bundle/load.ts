@@ -4,7 +4,7 @@ import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import type { CompiledKernel } from "../../compiler/artifact.js";
-import type { KernelFunction } from "../../compiler/language/kernel.js";
+import type { KernelFunction } from "../../compiler/api/kernel.js";
 import { TilecError } from "../../core/errors.js";
 import { BUNDLE_MANIFEST, ELF, JSON_TEXT, TEXT, unexpectedKind, type FileKind } from "../../core/file-kinds.js";
 import { decodeText } from "../../core/text.js";

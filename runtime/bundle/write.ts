@@ -2,7 +2,7 @@
 import { existsSync, mkdirSync } from "node:fs";
 import { join, resolve } from "node:path";
 import type { Constants } from "../../compiler/frontend/index.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import type { KernelOptions, Signature } from "../../compiler/signature.js";
 import { TilecError } from "../../core/errors.js";
 import { packageVersion } from "../../core/package.js";

@@ -1,8 +1,8 @@
 /** The defaults of a kernel's constants, which a grid function needs. Finding them takes the parser, so they are cached. */
 import { asCaptured, isObject, type Captures } from "../../compiler/frontend/captures.js";
 import { defaultConstants, type Constants } from "../../compiler/frontend/index.js";
-import { isDType, isPinnedScalar } from "../../compiler/language/dtypes.js";
-import type { KernelDefinition } from "../../compiler/language/kernel.js";
+import { isDType, isPinnedScalar } from "../../compiler/api/dtypes.js";
+import type { KernelDefinition } from "../../compiler/api/kernel.js";
 import { TilecError } from "../../core/errors.js";
 import { isArray } from "../checks.js";
 import { decodeValue, encodeValue, type Json } from "./values.js";

@@ -11,7 +11,7 @@ import { reportWarnings, type Span } from "../../compiler/diagnostics/index.js";
 import { Captures } from "../../compiler/frontend/captures.js";
 import { trace } from "../../compiler/frontend/index.js";
 import type { Constants, Fingerprint, TraceRequest, TracedProgram } from "../../compiler/frontend/index.js";
-import { kernelName, type KernelDefinition } from "../../compiler/language/kernel.js";
+import { kernelName, type KernelDefinition } from "../../compiler/api/kernel.js";
 import { compileProgram } from "../../compiler/pipeline.js";
 import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";

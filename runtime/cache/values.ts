@@ -1,6 +1,6 @@
 /** Compile-time constants as JSON, for cache keys, tuning files and bundles. This encoding is part of those formats. */
 import type { Constants } from "../../compiler/frontend/index.js";
-import { dtypeNamed, isDType, PinnedScalar } from "../../compiler/language/dtypes.js";
+import { dtypeNamed, isDType, PinnedScalar } from "../../compiler/api/dtypes.js";
 import { isDTypeName, type Scalar } from "../../core/dtypes.js";
 import { isArray, isPlainObject, isRecord } from "../checks.js";
 import { digest } from "./store.js";

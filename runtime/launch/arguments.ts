@@ -1,5 +1,5 @@
 /** What a launch sees in its arguments. The code is specialised on this, and on nothing else about them. */
-import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { PinnedScalar } from "../../compiler/api/dtypes.js";
 import { ALIGNMENT, MAX_I32_EXTENT } from "../../compiler/signature.js";
 import type { ArgumentType, Signature, Slot, TensorType } from "../../compiler/signature.js";
 import { bytesOf, DTYPE_NAMES, type DTypeName, type Scalar } from "../../core/dtypes.js";

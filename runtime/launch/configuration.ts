@@ -2,8 +2,8 @@
 import { types } from "node:util";
 import { markAsCopied } from "../../compiler/frontend/captures.js";
 import type { Constants } from "../../compiler/frontend/index.js";
-import { PinnedScalar } from "../../compiler/language/dtypes.js";
-import { checkKernelOptions, isOptionName, OPTION_NAMES } from "../../compiler/language/options.js";
+import { PinnedScalar } from "../../compiler/api/dtypes.js";
+import { checkKernelOptions, isOptionName, OPTION_NAMES } from "../../compiler/api/options.js";
 import type { KernelOptions } from "../../compiler/signature.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, isPlainObject, isRecord, show } from "../checks.js";

@@ -1,6 +1,6 @@
 /** `launch` and its two relatives. */
 import { hostOnly } from "../../compiler/frontend/builtins/define.js";
-import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/language/kernel.js";
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/api/kernel.js";
 import { checkOptionNames, isArray, isRecord } from "../checks.js";
 import type { Stream } from "../devices/device.js";
 import { checkStream } from "../devices/registry.js";

@@ -1,7 +1,7 @@
 /** What stands behind each thing that can be launched: a kernel, a tuned kernel, or one from a bundle. */
 import { countsByContent, type Captures } from "../../compiler/frontend/captures.js";
 import { fingerprintHolds, trace, type Fingerprint } from "../../compiler/frontend/index.js";
-import { definitionOf, type KernelDefinition } from "../../compiler/language/kernel.js";
+import { definitionOf, type KernelDefinition } from "../../compiler/api/kernel.js";
 import type { Signature } from "../../compiler/signature.js";
 import { gridConstants } from "../cache/defaults.js";
 import { compileCached } from "../cache/kernels.js";

@@ -1,6 +1,6 @@
 /** Fills a kernel's parameters from its arguments. This runs on every launch, so the common cases allocate nothing. */
 import type { Parameter, ScalarParameter } from "../../compiler/artifact.js";
-import { PinnedScalar } from "../../compiler/language/dtypes.js";
+import { PinnedScalar } from "../../compiler/api/dtypes.js";
 import { bytesOf, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
 import { toBits } from "../../core/scalars.js";

@@ -1,9 +1,9 @@
 /** The ways to make a tensor. */
 import { hostOnly } from "../../compiler/frontend/builtins/define.js";
 import { elementCount } from "../../compiler/ir/tile.js";
-import { dtypeNamed, f32, isPinnedScalar } from "../../compiler/language/dtypes.js";
-import type * as types from "../../compiler/language/dtypes.js";
-import type { DType, Element } from "../../compiler/language/dtypes.js";
+import { dtypeNamed, f32, isPinnedScalar } from "../../compiler/api/dtypes.js";
+import type * as types from "../../compiler/api/dtypes.js";
+import type { DType, Element } from "../../compiler/api/dtypes.js";
 import { bytesOf, isFloat, type DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isCount, show, showList } from "../checks.js";

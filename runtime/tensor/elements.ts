@@ -1,5 +1,5 @@
 /** Between JavaScript's typed arrays and the bytes of each dtype. */
-import { castLiteral } from "../../compiler/language/dtypes.js";
+import { castLiteral } from "../../compiler/api/dtypes.js";
 import { bytesOf, isBigInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { decodeFloat, encodeFloat, isNarrowFloat } from "../../core/floats.js";

@@ -1,7 +1,7 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** The public face of a tensor. */
-import type { DType, Element, NameOf, Tile } from "../../compiler/language/dtypes.js";
-import type { Tensor as KernelTensor, LowerRank } from "../../compiler/language/tensor.js";
+import type { DType, Element, NameOf, Tile } from "../../compiler/api/dtypes.js";
+import type { Tensor as KernelTensor, LowerRank } from "../../compiler/api/tensor.js";
 import type { Device, Stream } from "../devices/device.js";
 import type { HostArrays, TypedArray } from "./elements.js";
 

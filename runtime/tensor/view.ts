@@ -1,6 +1,6 @@
 import { elementCount, sameShape } from "../../compiler/ir/tile.js";
-import { isDType, type DType, type Element } from "../../compiler/language/dtypes.js";
-import { HOST_TENSOR } from "../../compiler/language/tensor.js";
+import { isDType, type DType, type Element } from "../../compiler/api/dtypes.js";
+import { HOST_TENSOR } from "../../compiler/api/tensor.js";
 import { bytesOf, DTYPE_NAMES, type DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, show, showList } from "../checks.js";

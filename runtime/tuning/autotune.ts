@@ -1,6 +1,6 @@
 /** `autotune`: a kernel that picks its own configuration. */
-import { definitionOf, kernel as markKernel, kernelName } from "../../compiler/language/kernel.js";
-import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/language/kernel.js";
+import { definitionOf, kernel as markKernel, kernelName } from "../../compiler/api/kernel.js";
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/api/kernel.js";
 import type { KernelOptions } from "../../compiler/signature.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, show } from "../checks.js";

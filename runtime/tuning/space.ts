@@ -1,6 +1,6 @@
 /** The configurations that a tuned kernel chooses among. */
 import type { Constants } from "../../compiler/frontend/index.js";
-import { checkKernelOptions, isOptionName } from "../../compiler/language/options.js";
+import { checkKernelOptions, isOptionName } from "../../compiler/api/options.js";
 import { TilecError } from "../../core/errors.js";
 import { encodeConstants } from "../cache/values.js";
 import { isArray, isRecord, show } from "../checks.js";

@@ -1,7 +1,7 @@
 /** Finds the configuration for a launch: in memory, in a tuning file, in the cache, or by a sweep. */
 import { isDeepStrictEqual } from "node:util";
 import { defaultConstants } from "../../compiler/frontend/index.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import { TilecError } from "../../core/errors.js";
 import { packageVersion } from "../../core/package.js";
 import { sourceOf } from "../cache/kernels.js";

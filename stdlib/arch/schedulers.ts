@@ -1,7 +1,7 @@
 /** Schedulers for persistent kernels, whose blocks, along axis 0 of the grid, each take on many tiles. */
 import { markAsLibrary } from "../../compiler/frontend/builtins/define.js";
-import type { i32 } from "../../compiler/language/dtypes.js";
-import type { Tensor } from "../../compiler/language/tensor.js";
+import type { i32 } from "../../compiler/api/dtypes.js";
+import type { Tensor } from "../../compiler/api/tensor.js";
 import * as t from "../lang.js";
 
 export interface TileGrid {

@@ -3,7 +3,7 @@ import { f16, f32, kernel, launch, spec, u32, zeros } from "tilec";
 import * as arch from "tilec/arch";
 import * as t from "tilec/lang";
 import { describe, expect, it } from "vitest";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import { compiled, errorOf, filled, present } from "../support/devices.js";
 
 const SOURCE = readFileSync(new URL(import.meta.url), "utf8").split("\n");

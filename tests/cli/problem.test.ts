@@ -6,7 +6,7 @@ import { effectiveAssumptions } from "../../cli/kernels/assumptions.js";
 import { traceJob, type Job } from "../../cli/kernels/jobs.js";
 import { parseSignature } from "../../cli/kernels/parameter.js";
 import { signatureOf } from "../../cli/kernels/signature.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import { compileProgram } from "../../compiler/pipeline.js";
 import { add } from "../../examples/add.js";
 import { handOver } from "../../examples/arch/block-barriers.js";

@@ -3,7 +3,7 @@ import { kernel } from "tilec";
 import * as t from "tilec/lang";
 import { expect } from "vitest";
 import { elementCount, rowMajorStrides } from "../../compiler/ir/tile.js";
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { castScalar } from "../../core/scalars.js";
 import { tabulate, valuesIn, type At, type Settings, type TestDevice } from "./device.js";

@@ -1,7 +1,7 @@
 import { bf16, f16, f32, f8e4m3, f8e5m2, kernel, u16, u32, u8 } from "tilec";
 import * as t from "tilec/lang";
 import { describe, it } from "vitest";
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { bytesOf, DTYPE_NAMES, isFloat, unsignedOfSize, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { decodeFloat, encodeFloat, type NarrowFloat } from "../../core/floats.js";
 import { castScalar, fromBits } from "../../core/scalars.js";

@@ -1,7 +1,7 @@
 /** Matrix products. The inputs are small whole numbers, so every device's sum is exact. */
 import { kernel } from "tilec";
 import * as t from "tilec/lang";
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { isFloat, type DTypeName } from "../../core/dtypes.js";
 import { expectElements, noise, range, runChecks } from "./checks.js";
 import { tabulate, valuesIn } from "./device.js";

@@ -1,7 +1,7 @@
 /** The operations that move a tile's elements, on shapes that are and are not powers of two. */
 import { f16, i32 } from "tilec";
 import * as t from "tilec/lang";
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { DTYPE_NAMES, type DTypeName } from "../../core/dtypes.js";
 import { noise, runChecks, type Check } from "./checks.js";
 import { conformance } from "./devices.js";

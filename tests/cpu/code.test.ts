@@ -5,7 +5,7 @@ import { describe, expect, test } from "vitest";
 import { cpuTarget } from "../../compiler/cpu/index.js";
 import { describeProcessor, hostProcessor } from "../../compiler/cpu/processor.js";
 import { trace } from "../../compiler/frontend/index.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import { compileProgram } from "../../compiler/pipeline.js";
 import { add } from "../../examples/add.js";
 import { softmax } from "../../examples/softmax.js";

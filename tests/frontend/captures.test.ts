@@ -3,7 +3,7 @@ import { f16, f32, kernel, launch, type Tensor } from "tilec";
 import * as t from "tilec/lang";
 import { expect, test } from "vitest";
 import { defaultConstants, fingerprintHolds, trace } from "../../compiler/frontend/index.js";
-import { definitionOf } from "../../compiler/language/kernel.js";
+import { definitionOf } from "../../compiler/api/kernel.js";
 import { signatureOf } from "../../runtime/launch/arguments.js";
 import { errorOf, onRef } from "./support.js";
 

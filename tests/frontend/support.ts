@@ -6,7 +6,7 @@ import { trace, type Constants } from "../../compiler/frontend/index.js";
 import type { Op, TileProgram } from "../../compiler/ir/tile.js";
 import { verifyProgram } from "../../compiler/ir/verify.js";
 import { walk } from "../../compiler/ir/walk.js";
-import { definitionOf, isKernel } from "../../compiler/language/kernel.js";
+import { definitionOf, isKernel } from "../../compiler/api/kernel.js";
 import { signatureOf } from "../../runtime/launch/arguments.js";
 
 const { f64, kernel, launch, TilecError } = tilec;

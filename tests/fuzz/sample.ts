@@ -2,7 +2,7 @@
 import { kernel, type KernelOptions } from "tilec";
 import * as t from "tilec/lang";
 import type { Remark } from "../../compiler/artifact.js";
-import { dtypeNamed } from "../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { DTYPE_NAMES, type Scalar } from "../../core/dtypes.js";
 import { valuesIn, type TestDevice } from "../conformance/device.js";
 import { linesOf, type Statement } from "./statements.js";

@@ -3,7 +3,7 @@ import { describe, expect, it } from "vitest";
 import { listProgram } from "../../compiler/ir/print.js";
 import { newValue, type Op, type TileProgram } from "../../compiler/ir/tile.js";
 import { verifyProgram } from "../../compiler/ir/verify.js";
-import { kernel } from "../../compiler/language/kernel.js";
+import { kernel } from "../../compiler/api/kernel.js";
 import { fma32, fma64 } from "../../core/fma.js";
 import { PREPARED, TestDevice } from "../conformance/device.js";
 import { prepared, REFERENCE, tensorOf } from "./programs.js";

@@ -2,7 +2,7 @@ import { trace } from "../../compiler/frontend/index.js";
 import type { Op, TileProgram } from "../../compiler/ir/tile.js";
 import { verifyProgram } from "../../compiler/ir/verify.js";
 import { walk } from "../../compiler/ir/walk.js";
-import { definitionOf, kernel } from "../../compiler/language/kernel.js";
+import { definitionOf, kernel } from "../../compiler/api/kernel.js";
 import { prepare } from "../../compiler/passes/index.js";
 import { findTarget } from "../../compiler/targets/index.js";
 import type { DTypeName } from "../../core/dtypes.js";

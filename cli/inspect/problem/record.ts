@@ -1,7 +1,7 @@
 /** Turns a compiled kernel and a problem into the launch that the timing model takes. */
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { elementCount, rowMajorStrides, type Shape } from "../../../compiler/ir/tile.js";
-import { dtypeNamed } from "../../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../../compiler/api/dtypes.js";
 import { ALIGNMENT, slotTypes, type Signature, type TensorType } from "../../../compiler/signature.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { unreachable } from "../../../core/errors.js";

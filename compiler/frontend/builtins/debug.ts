@@ -1,7 +1,7 @@
 /** Printing, assertions and promises to the compiler. */
 import { isInteger } from "../../../core/dtypes.js";
 import type { Value } from "../../ir/tile.js";
-import type { Element, Tile as TileType } from "../../language/dtypes.js";
+import type { Element, Tile as TileType } from "../../api/dtypes.js";
 import { textParts } from "../evaluate/binary.js";
 import { truth } from "../evaluate/branch.js";
 import { getMember } from "../evaluate/members.js";

@@ -1,6 +1,6 @@
 /** A block's place in the grid, and tiles made from nothing. */
 import type { Shape } from "../../ir/tile.js";
-import type { DType, Element, Tile as TileType } from "../../language/dtypes.js";
+import type { DType, Element, Tile as TileType } from "../../api/dtypes.js";
 import { badArgument, dtypeArgument, integerArgument, numberArgument, shapeArgument } from "../values/arguments.js";
 import { checkBroadcast, dtypeOf, valueAs } from "../values/convert.js";
 import { isRunTime, Tile, type Implementation } from "../values/terms.js";

@@ -1,7 +1,7 @@
 /** `Math` on tiles, and the element-wise functions that it lacks. */
 import { bitsOf, isFloat } from "../../../core/dtypes.js";
 import type { Value } from "../../ir/tile.js";
-import { isPinnedScalar, type Element, type Tile as TileType } from "../../language/dtypes.js";
+import { isPinnedScalar, type Element, type Tile as TileType } from "../../api/dtypes.js";
 import { ELEMENT_OPS, type ElementOpName } from "../../ir/elementwise/index.js";
 import { isObject } from "../captures.js";
 import { choose, truth } from "../evaluate/branch.js";

@@ -1,6 +1,6 @@
 import { bytesOf, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { elementCount, type Shape, type Value } from "../../ir/tile.js";
-import type { Tile as TileType } from "../../language/dtypes.js";
+import type { Tile as TileType } from "../../api/dtypes.js";
 import type { Tracer } from "../tracer.js";
 import { numberArgument } from "../values/arguments.js";
 import { checkBroadcast, convert, dtypeOf, valueAs } from "../values/convert.js";

@@ -10,8 +10,8 @@ import type {
   TiledAxis,
   Value,
 } from "../../ir/tile.js";
-import type { Element } from "../../language/dtypes.js";
-import type { Tensor } from "../../language/tensor.js";
+import type { Element } from "../../api/dtypes.js";
+import type { Tensor } from "../../api/tensor.js";
 import { truth } from "../evaluate/branch.js";
 import type { Tracer } from "../tracer.js";
 import { badArgument, choiceArgument, flagArgument, indexArgument, integerArgument } from "../values/arguments.js";

@@ -1,7 +1,7 @@
 /** Reductions and scans. */
 import { arithmeticType, isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { elementCount, newValue, type Block, type Shape, type Value } from "../../ir/tile.js";
-import type { Element, Tile as TileType } from "../../language/dtypes.js";
+import type { Element, Tile as TileType } from "../../api/dtypes.js";
 import type { ElementOpName } from "../../ir/elementwise/index.js";
 import { withoutEffects } from "../evaluate/branch.js";
 import { call } from "../evaluate/calls.js";

@@ -1,7 +1,7 @@
 /** Operations that move elements about, or change their dtype. */
 import { bytesOf } from "../../../core/dtypes.js";
 import { elementCount, sameShape, type Shape, type Value } from "../../ir/tile.js";
-import type { DType, Element, Tile as TileType } from "../../language/dtypes.js";
+import type { DType, Element, Tile as TileType } from "../../api/dtypes.js";
 import type { Tracer } from "../tracer.js";
 import { axisArgument, dtypeArgument, indexArgument, integerArgument, listArgument } from "../values/arguments.js";
 import { numberArgument, optionsArgument, orderArgument, shapeArgument } from "../values/arguments.js";

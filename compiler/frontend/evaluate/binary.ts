@@ -1,6 +1,6 @@
 /** Binary operators on any terms. Between constants they are JavaScript's own. */
 import type { Value } from "../../ir/tile.js";
-import { isDType } from "../../language/dtypes.js";
+import { isDType } from "../../api/dtypes.js";
 import type { BinaryOperator, EqualityOperator, Primitive } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { divideBigInts, raiseBigInt, shiftBigInt } from "../values/bigints.js";

@@ -1,7 +1,7 @@
 /** Every call is inlined. */
 import type { SourceFunction, Span } from "../../diagnostics/span.js";
-import { isDType } from "../../language/dtypes.js";
-import { isKernel } from "../../language/kernel.js";
+import { isDType } from "../../api/dtypes.js";
+import { isKernel } from "../../api/kernel.js";
 import { builtinOf } from "../builtins/define.js";
 import { textOf } from "../captures.js";
 import { LIMITS } from "../limits.js";

@@ -1,6 +1,6 @@
 /** Reading and writing properties. */
 import { isInteger } from "../../../core/dtypes.js";
-import { isDType } from "../../language/dtypes.js";
+import { isDType } from "../../api/dtypes.js";
 import { UnrollRequest } from "../fault.js";
 import { LIMITS } from "../limits.js";
 import type { Tracer } from "../tracer.js";

@@ -1,5 +1,5 @@
 /** Warnings about code that is legal, but means something else in Python, from which many kernels are ported. */
-import { isDType } from "../../language/dtypes.js";
+import { isDType } from "../../api/dtypes.js";
 import { isLibraryFunction } from "../builtins/define.js";
 import { countsByContent } from "../captures.js";
 import type * as Tree from "../syntax/tree.js";

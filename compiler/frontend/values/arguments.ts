@@ -1,7 +1,7 @@
 /** Checks the arguments of a built-in. `what` names the argument, as in "the shape". */
 import { isInteger, isSigned, type DTypeName } from "../../../core/dtypes.js";
 import { elementCount, type Shape, type Value } from "../../ir/tile.js";
-import { isDType } from "../../language/dtypes.js";
+import { isDType } from "../../api/dtypes.js";
 import type { Tracer } from "../tracer.js";
 import { convert, definite, dtypeOf, numeric, splat, unpinned } from "./convert.js";
 import { itemsOf, keysOf, ownField } from "./objects.js";

@@ -1,7 +1,7 @@
 /** Turns terms into values of the IR. */
 import { isBigInteger, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { sameShape, type Shape, type Value } from "../../ir/tile.js";
-import { castLiteral } from "../../language/dtypes.js";
+import { castLiteral } from "../../api/dtypes.js";
 import type { ElementOpName } from "../../ir/elementwise/index.js";
 import type { Tracer } from "../tracer.js";
 import { broadcastShapes, commonType, fits, isType, typeOf, type NumericType, type Use } from "./promotion.js";

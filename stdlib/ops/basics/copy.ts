@@ -1,5 +1,5 @@
 /** Copies between any strides and dtypes. */
-import { castLiteral, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { castLiteral, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { isFloat, type Scalar } from "../../../core/dtypes.js";
 import { castScalar } from "../../../core/scalars.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

@@ -1,5 +1,5 @@
-import type { DType, Element } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import type { DType, Element } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { isBigInteger, isFloat, type Scalar } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

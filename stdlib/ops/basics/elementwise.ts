@@ -1,6 +1,6 @@
 import { promote } from "../../../compiler/frontend/values/promotion.js";
 import type { Block } from "../../../compiler/ir/tile.js";
-import { dtypeNamed, f64, isPinnedScalar, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { dtypeNamed, f64, isPinnedScalar, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { bytesOf, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { actionFor } from "../../../core/warning-policy.js";

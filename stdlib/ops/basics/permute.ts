@@ -1,4 +1,4 @@
-import type { Element } from "../../../compiler/language/dtypes.js";
+import type { Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../registry/operator.js";
 import { keepingDType } from "../registry/result-types.js";

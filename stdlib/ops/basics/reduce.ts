@@ -1,6 +1,6 @@
 import { elementCount } from "../../../compiler/ir/tile.js";
-import { i32, i64, type DType, type Element } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { i32, i64, type DType, type Element } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { isBigInteger, isFloat, type Scalar } from "../../../core/dtypes.js";
 import { showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

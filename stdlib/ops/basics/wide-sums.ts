@@ -2,7 +2,7 @@
  * Sums of 64-bit integers for a float result. A float accumulator would lose the small terms, and an integer one wraps.
  * So the terms are summed twice: whole, and by their high halves, which tell how often the first sum has wrapped.
  */
-import { f32, f64, i32, type DType } from "../../../compiler/language/dtypes.js";
+import { f32, f64, i32, type DType } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../registry/context.js";

@@ -3,7 +3,7 @@ import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { types } from "node:util";
 import { elementCount } from "../../../compiler/ir/tile.js";
-import { dtypeNamed } from "../../../compiler/language/dtypes.js";
+import { dtypeNamed } from "../../../compiler/api/dtypes.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { SAMPLE_BYTES, unexpectedKind, type FileKind } from "../../../core/file-kinds.js";

@@ -1,5 +1,5 @@
 /** NumPy's `.npy` format, versions 1 to 3, as `numpy.lib.format` describes it. */
-import type { Element } from "../../../compiler/language/dtypes.js";
+import type { Element } from "../../../compiler/api/dtypes.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { NPY } from "../../../core/file-kinds.js";

@@ -1,5 +1,5 @@
 /** The `.safetensors` format: the length of a JSON header, that header, and the tensors with no gap between them. */
-import type { Element } from "../../../compiler/language/dtypes.js";
+import type { Element } from "../../../compiler/api/dtypes.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { JSON_TEXT, kindOfFile, SAFETENSORS, SHARD_INDEX } from "../../../core/file-kinds.js";

@@ -3,7 +3,7 @@
  * not wrap, and saturates in an integer output. Where `f32` would round a whole one, it is a 64-bit integer, or a
  * double if that integer could be told from a float.
  */
-import type { DType } from "../../../compiler/language/dtypes.js";
+import type { DType } from "../../../compiler/api/dtypes.js";
 import { integerRange, isBigInteger, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
 import type { Machine } from "../registry/context.js";
 import { tracerOf, type FunctionTracer, type NumberForm } from "../shared/element-function.js";

@@ -1,5 +1,5 @@
 /** What becomes of a product before it is stored: `alpha` and `beta`, then the user's function. */
-import { i32, isDType, isPinnedScalar, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { i32, isDType, isPinnedScalar, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { isFloat } from "../../../core/dtypes.js";
 import { isPlainObject, isRecord, show } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

@@ -1,5 +1,5 @@
-import { i64 } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { i64 } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { isArray, show } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

@@ -1,5 +1,5 @@
 /** A matrix product that is compiled once, before any tensor exists, and then takes all sizes. */
-import { i64, isDType, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { i64, isDType, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { ALIGNMENT } from "../../../compiler/signature.js";
 import { warn } from "../../../core/warnings.js";
 import { Assumptions } from "../../../runtime/bundle/assumptions.js";

@@ -1,6 +1,6 @@
 /** The product of quantised matrices that have a scale for each block, as DeepSeek-V3's fp8 ones do. */
-import { bf16, f16, f32, f8e4m3, f8e5m2, i8, type DType } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { bf16, f16, f32, f8e4m3, f8e5m2, i8, type DType } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { isArray, show } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

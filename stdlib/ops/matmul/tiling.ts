@@ -1,5 +1,5 @@
 /** The tiles, and the inner loop, that the matrix products share. */
-import { f32, i32, i64, i8, u8, type DType } from "../../../compiler/language/dtypes.js";
+import { f32, i32, i64, i8, u8, type DType } from "../../../compiler/api/dtypes.js";
 import { bytesOf, isFloat, type Scalar } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

@@ -1,6 +1,6 @@
 /** The checks of an operator's arguments. Every error names the operator and the argument. */
 import { sameShape } from "../../../compiler/ir/tile.js";
-import type { DType, Element } from "../../../compiler/language/dtypes.js";
+import type { DType, Element } from "../../../compiler/api/dtypes.js";
 import { isFloat, isInteger } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { checkOptionNames, isArray, show, showList } from "../../../runtime/checks.js";

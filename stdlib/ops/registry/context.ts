@@ -1,6 +1,6 @@
 /** What an implementation launches through, so that one piece of code can be run, tuned, or compiled ahead. */
-import type { DType, Element } from "../../../compiler/language/dtypes.js";
-import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../../compiler/language/kernel.js";
+import type { DType, Element } from "../../../compiler/api/dtypes.js";
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../../compiler/api/kernel.js";
 import { findTarget } from "../../../compiler/targets/index.js";
 import { compile, type Compilation } from "../../../runtime/compile.js";
 import type { Device } from "../../../runtime/devices/device.js";

@@ -1,5 +1,5 @@
 /** What an implementation declares about itself, and whether that fits a call. */
-import { isDType, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { isDType, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import { checkOptionNames, isArray, isCount, isRecord, show, showList } from "../../../runtime/checks.js";

@@ -6,7 +6,7 @@ import { inlineFunction } from "../../../compiler/frontend/index.js";
 import { TileBuilder } from "../../../compiler/ir/builder.js";
 import { newValue, type Block, type Value } from "../../../compiler/ir/tile.js";
 import { definitionsOf } from "../../../compiler/ir/walk.js";
-import { f32, f64, i32, isPinnedScalar, u32 } from "../../../compiler/language/dtypes.js";
+import { f32, f64, i32, isPinnedScalar, u32 } from "../../../compiler/api/dtypes.js";
 import type { ElementOpName } from "../../../compiler/ir/elementwise/index.js";
 import { isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";

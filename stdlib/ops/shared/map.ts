@@ -1,7 +1,7 @@
 /** One kernel for every element-wise operator: any function, ranks, strides and broadcasts. */
 import { elementCount } from "../../../compiler/ir/tile.js";
 import { hasCurrentCaptures } from "../../../compiler/frontend/captures.js";
-import { definitionOf, kernel } from "../../../compiler/language/kernel.js";
+import { definitionOf, kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

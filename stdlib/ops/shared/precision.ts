@@ -1,5 +1,5 @@
 /** The dtypes that operators compute in. These work in kernels and on the host. */
-import { dtypeNamed, f32, f64, i64, type DType, type Element } from "../../../compiler/language/dtypes.js";
+import { dtypeNamed, f32, f64, i64, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { arithmeticType, bytesOf, isBigInteger, isFloat, type DTypeName } from "../../../core/dtypes.js";
 import type { Machine } from "../registry/context.js";
 

@@ -1,6 +1,6 @@
 /** The frame of the operators that work along the last axis, for any rank, strides and width. */
 import { elementCount } from "../../../compiler/ir/tile.js";
-import { f64, f8e4m3 } from "../../../compiler/language/dtypes.js";
+import { f64, f8e4m3 } from "../../../compiler/api/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

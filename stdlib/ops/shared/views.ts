@@ -1,5 +1,5 @@
 /** Views that operators make of their arguments on the host. */
-import type { Element } from "../../../compiler/language/dtypes.js";
+import type { Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { TensorView } from "../../../runtime/tensor/view.js";
 

@@ -1,5 +1,5 @@
 /** Between dense and block-sparse matrices. */
-import { kernel } from "../../../compiler/language/kernel.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../registry/context.js";

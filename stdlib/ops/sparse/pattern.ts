@@ -1,5 +1,5 @@
 /** Which blocks of a block-sparse matrix are stored, and the indices that kernels find them by. */
-import { i32, type Element } from "../../../compiler/language/dtypes.js";
+import { i32, type Element } from "../../../compiler/api/dtypes.js";
 import type { Scalar } from "../../../core/dtypes.js";
 import { isArray, isRecord, show } from "../../../runtime/checks.js";
 import type { Device } from "../../../runtime/devices/device.js";

@@ -1,6 +1,6 @@
 /** A dense matrix times a block-sparse one, and the gradients of that: a block-sparse linear layer. */
-import { i64 } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { i64 } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { showList } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

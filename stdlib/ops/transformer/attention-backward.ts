@@ -1,6 +1,6 @@
 /** The gradients of attention. Each kernel computes the shares again, and neither needs atomics. */
-import { f8e4m3, f8e5m2 } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { f8e4m3, f8e5m2 } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context, Machine, Tiling } from "../registry/context.js";

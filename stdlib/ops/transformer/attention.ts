@@ -1,5 +1,5 @@
 /** Scaled dot-product attention, in one pass over the keys (Dao's FlashAttention-2). */
-import { kernel } from "../../../compiler/language/kernel.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

@@ -1,5 +1,5 @@
 /** The cross-entropy of logits against classes, and its gradient. */
-import { kernel } from "../../../compiler/language/kernel.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Checks } from "../registry/checks.js";
 import { defineOperator } from "../registry/operator.js";

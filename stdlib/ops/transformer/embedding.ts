@@ -1,4 +1,4 @@
-import { kernel } from "../../../compiler/language/kernel.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";

@@ -1,6 +1,6 @@
 /** Decoding with DeepSeek-V2's multi-head latent attention, in the form whose projections are folded into the query. */
-import { f32, type DType } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { f32, type DType } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

@@ -2,8 +2,8 @@
  * A mixture of gated experts, with no trip to the host. An assignment is one token's choice of one expert. The
  * assignments are sorted by expert, so that each expert's are the rows of a matrix product.
  */
-import { bf16, i32 } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { bf16, i32 } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";

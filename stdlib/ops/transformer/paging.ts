@@ -3,8 +3,8 @@
  * merged (Dao et al., Flash-Decoding).
  */
 import { promote } from "../../../compiler/frontend/values/promotion.js";
-import { dtypeNamed, i32, type DType } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { dtypeNamed, i32, type DType } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";

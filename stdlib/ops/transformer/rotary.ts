@@ -1,6 +1,6 @@
 /** Rotary position embedding (Su et al., RoFormer). */
-import { f32, i64, type DType } from "../../../compiler/language/dtypes.js";
-import { kernel } from "../../../compiler/language/kernel.js";
+import { f32, i64, type DType } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import { showList } from "../../../runtime/checks.js";
 import type { Device } from "../../../runtime/devices/device.js";
 import { tensor } from "../../../runtime/tensor/create.js";

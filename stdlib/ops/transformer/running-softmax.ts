@@ -1,5 +1,5 @@
 /** The core of every attention kernel: `softmax(scores) @ values`, over keys that arrive a tile at a time. */
-import type { DType } from "../../../compiler/language/dtypes.js";
+import type { DType } from "../../../compiler/api/dtypes.js";
 import * as t from "../../lang.js";
 import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";

@@ -1,5 +1,5 @@
 /** Softmax over the last axis, and its gradient. */
-import { kernel } from "../../../compiler/language/kernel.js";
+import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../registry/operator.js";

@@ -3,7 +3,7 @@
  * weights in a narrow dtype, where a small one becomes 0, though thousands of them together may outweigh all the rest.
  * So fp8 is multiplied as `f16`, and weights in `f16` are scaled towards the top of its range. These run in kernels.
  */
-import { f16, f32, f8e4m3, f8e5m2, i32, type DType } from "../../../compiler/language/dtypes.js";
+import { f16, f32, f8e4m3, f8e5m2, i32, type DType } from "../../../compiler/api/dtypes.js";
 import * as t from "../../lang.js";
 import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";

@@ -8,7 +8,7 @@ import { checkBroadcast, convert, definite, storedAs } from "../../values/conver
 import { newArray } from "../../values/objects.js";
 import { Builtin, Handle, shapeText, Tile, type Numeric, type Term } from "../../values/terms.js";
 import { elementCount, type Shape, type Value } from "../../../ir/tile.js";
-import type { DType, Element } from "../../../language/dtypes.js";
+import type { DType, Element } from "../../../api/dtypes.js";
 import { emitArch, needsTileKernel, needsTopLevel, scalarOf, wordArgument } from "./emit.js";
 import type { ArchInstruction, Declaration, Piece } from "../../../ir/gpu.js";
 import type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "./types.js";

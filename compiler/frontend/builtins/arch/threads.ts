@@ -14,7 +14,7 @@ import { convert, valueOf } from "../../values/convert.js";
 import { newArray } from "../../values/objects.js";
 import { Tile, type Implementation, type Term } from "../../values/terms.js";
 import type { Value } from "../../../ir/tile.js";
-import type { DType, Element, Tile as TileType } from "../../../language/dtypes.js";
+import type { DType, Element, Tile as TileType } from "../../../api/dtypes.js";
 import { emitArch, needsThreadKernel, scalarOf, wordArgument } from "./emit.js";
 import type { ArchInstruction } from "../../../ir/gpu.js";
 

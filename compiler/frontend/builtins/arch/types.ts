@@ -1,5 +1,5 @@
 /** How TypeScript sees the handles of `tilec/arch`. */
-import type { DType, Element, Tile } from "../../../language/dtypes.js";
+import type { DType, Element, Tile } from "../../../api/dtypes.js";
 
 export interface SharedOptions {
   /** In bytes, up to 1024. A buffer is always aligned as TMA and its swizzle need. */
