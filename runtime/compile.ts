@@ -4,7 +4,7 @@ import { trace, type Constants } from "../compiler/frontend/index.js";
 import type { DType, Element } from "../compiler/api/dtypes.js";
 import { definitionOf, type ArgumentsOf, type ConstantsOf, type KernelFunction } from "../compiler/api/kernel.js";
 import type { Tensor } from "../compiler/api/tensor.js";
-import { compileProgram } from "../compiler/pipeline.js";
+import { compileProgram } from "../compiler/compile.js";
 import type { IndexType, KernelOptions, Signature, TensorType } from "../compiler/signature.js";
 import { TilecError } from "../core/errors.js";
 import { checkOptionNames, isCount, show } from "./checks.js";

@@ -1,6 +1,6 @@
 /** Compiles one kernel for one target, into the form that `--emit` asks for. */
 import { printProgram } from "../../compiler/ir/print.js";
-import { compileProgram } from "../../compiler/pipeline.js";
+import { compileProgram } from "../../compiler/compile.js";
 import { internalError } from "../../core/errors.js";
 import { assemblePtx } from "../inspect/sass.js";
 import { traceJob, type Job } from "../kernels/jobs.js";

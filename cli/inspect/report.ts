@@ -2,7 +2,7 @@
 import type { CompiledKernel, Remark, StageName } from "../../compiler/artifact.js";
 import { locate, type Span } from "../../compiler/diagnostics/index.js";
 import { listProgram } from "../../compiler/ir/print.js";
-import { compileProgram } from "../../compiler/pipeline.js";
+import { compileProgram } from "../../compiler/compile.js";
 import type { SourceLocation } from "../../core/errors.js";
 import { occupancy, type Occupancy } from "../../core/occupancy.js";
 import { isOwnFile } from "../../core/package.js";

@@ -12,7 +12,7 @@ import { Captures } from "../../compiler/frontend/captures.js";
 import { trace } from "../../compiler/frontend/index.js";
 import type { Constants, Fingerprint, TraceRequest, TracedProgram } from "../../compiler/frontend/index.js";
 import { kernelName, type KernelDefinition } from "../../compiler/api/kernel.js";
-import { compileProgram } from "../../compiler/pipeline.js";
+import { compileProgram } from "../../compiler/compile.js";
 import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";
 import { compilerIdentity } from "./compiler-identity.js";

@@ -7,7 +7,7 @@ import { traceJob, type Job } from "../../cli/kernels/jobs.js";
 import { parseSignature } from "../../cli/kernels/parameter.js";
 import { signatureOf } from "../../cli/kernels/signature.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
-import { compileProgram } from "../../compiler/pipeline.js";
+import { compileProgram } from "../../compiler/compile.js";
 import { add } from "../../examples/add.js";
 import { handOver } from "../../examples/arch/block-barriers.js";
 import { matmul as hopperMatmul } from "../../examples/arch/hopper-matmul.js";

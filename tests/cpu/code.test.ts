@@ -6,7 +6,7 @@ import { cpuTarget } from "../../compiler/cpu/index.js";
 import { describeProcessor, hostProcessor } from "../../compiler/cpu/processor.js";
 import { trace } from "../../compiler/frontend/index.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
-import { compileProgram } from "../../compiler/pipeline.js";
+import { compileProgram } from "../../compiler/compile.js";
 import { add } from "../../examples/add.js";
 import { softmax } from "../../examples/softmax.js";
 import { transpose } from "../../examples/transpose.js";

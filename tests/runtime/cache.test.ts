@@ -13,7 +13,7 @@ import { join } from "node:path";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
 import { f32, kernel, launch, zeros } from "tilec";
 import * as t from "tilec/lang";
-import * as pipeline from "../../compiler/pipeline.js";
+import * as pipeline from "../../compiler/compile.js";
 import * as files from "../../runtime/cache/files.js";
 import { clearCache, digest, findEntry, listCache, writeEntry } from "../../runtime/cache/store.js";
 import { succeeds } from "../support/cli.js";

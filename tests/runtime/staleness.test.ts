@@ -4,7 +4,7 @@ import { autotune, f16, f32, kernel, launch, tensor, zeros } from "tilec";
 import * as t from "tilec/lang";
 import * as ops from "tilec/ops";
 import { afterEach, beforeEach, describe, expect, it, vi } from "vitest";
-import * as pipeline from "../../compiler/pipeline.js";
+import * as pipeline from "../../compiler/compile.js";
 import { present } from "../support/devices.js";
 import { scratchFolder } from "../support/scratch.js";
 
