@@ -6,7 +6,7 @@ import { verifyProgram } from "./ir/verify.js";
 import { writtenSlots } from "./ir/walk.js";
 import { prepare } from "./passes/index.js";
 import { findTarget } from "./targets/index.js";
-import type { Target } from "./targets/target.js";
+import type { Target } from "./target.js";
 
 export function compileProgram(
   traced: TileProgram,

@@ -1,7 +1,7 @@
 /** The most arithmetic that the processor can do: independent multiply-adds on registers, on all of the device's threads. */
 import type { Device } from "tilec";
 import { workSymbol } from "../../compiler/cpu/entry.js";
-import { hostProcessor } from "../../compiler/cpu/processor.js";
+import { hostProcessor } from "../../compiler/targets/cpu/processor.js";
 import { range } from "../../compiler/cpu/vectors.js";
 import { emitObject } from "../../compiler/llvm/index.js";
 import { milliseconds } from "../support/measure.js";

@@ -1,4 +1,4 @@
-import { hostProcessor } from "../../compiler/cpu/processor.js";
+import { hostProcessor } from "../../compiler/targets/cpu/processor.js";
 
 /** On x86 without instructions for bf16, PyTorch multiplies such matrices in a plain loop. Beating that means nothing. */
 export function torchHasBf16Products(): boolean {

@@ -11,7 +11,7 @@ import { Fusion } from "./fusion.js";
 import { Outline } from "./outline.js";
 import { denseStrides } from "./points.js";
 import type { Upcoming } from "./prefetch.js";
-import type { Processor } from "./processor.js";
+import type { Processor } from "../targets/cpu/processor.js";
 import { Scratch, type Allocation } from "./scratch.js";
 import { shareBuffers } from "./sharing.js";
 import type { Vector } from "./vectors.js";

@@ -10,7 +10,7 @@ import type { Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
 import { compute, constantVector } from "./instructions.js";
 import { innerAxis, movedTo, shifted } from "./points.js";
-import { CACHE_LINE } from "./processor.js";
+import { CACHE_LINE } from "../targets/cpu/processor.js";
 import { tileBytes } from "./scratch.js";
 import { range, type Vector } from "./vectors.js";
 import { addressOf, advance, type View } from "./views.js";

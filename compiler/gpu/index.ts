@@ -5,7 +5,7 @@ import { kernelError } from "../diagnostics/index.js";
 import type { Span } from "../diagnostics/span.js";
 import { elementCount, type TileProgram } from "../ir/tile.js";
 import { log2 } from "../layout/bits.js";
-import type { GeneratedCode, Target } from "../targets/target.js";
+import type { GeneratedCode, Target } from "../target.js";
 import { scalar } from "../thread/builder.js";
 import { removeDeadCode } from "../thread/dead-code.js";
 import type { ThreadProgram } from "../thread/ir.js";

@@ -5,7 +5,7 @@ import type { ArchOp, AtomicKind, LoadOp, StoreOp } from "../ir/tile.js";
 import type { Geometry, Layout } from "../layout/layout.js";
 import type { SharedLayout } from "../layout/swizzle.js";
 import type { NativeTest } from "../ir/elementwise/index.js";
-import type { GeneratedCode } from "../targets/target.js";
+import type { GeneratedCode } from "../target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { AccessPlan } from "./access.js";

@@ -1,6 +1,6 @@
 /** The passes over the tile IR that every back end shares, in their order. Each takes time linear in the program. */
 import type { TileProgram } from "../ir/tile.js";
-import type { Target } from "../targets/target.js";
+import type { Target } from "../target.js";
 import { contractProducts } from "./contract.js";
 import { countLoops } from "./counted-loops.js";
 import { removeDeadCode } from "./dead-code.js";

@@ -1,10 +1,10 @@
 /** The targets, by name. */
 import { TilecError } from "../../core/errors.js";
-import { CPU_FAMILY } from "../cpu/index.js";
+import { CPU_FAMILY } from "./cpu/index.js";
 import { AMD } from "./amd/index.js";
 import { METAL } from "./metal/index.js";
 import { NVIDIA } from "./nvidia/index.js";
-import type { Target } from "./target.js";
+import type { Target } from "../target.js";
 
 /** A vendor's targets, each made on first use. */
 export interface TargetFamily {

@@ -2,8 +2,8 @@
 import { bf16, f32, f64, i8, i32, kernel } from "tilec";
 import * as t from "tilec/lang";
 import { describe, expect, test } from "vitest";
-import { cpuTarget } from "../../compiler/cpu/index.js";
-import { describeProcessor, hostProcessor } from "../../compiler/cpu/processor.js";
+import { cpuTarget } from "../../compiler/targets/cpu/index.js";
+import { describeProcessor, hostProcessor } from "../../compiler/targets/cpu/processor.js";
 import { trace } from "../../compiler/frontend/index.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
 import { compileProgram } from "../../compiler/compile.js";

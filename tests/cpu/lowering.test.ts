@@ -1,5 +1,5 @@
 import { afterAll, beforeAll, describe, expect, test, vi } from "vitest";
-import { hostProcessor } from "../../compiler/cpu/processor.js";
+import { hostProcessor } from "../../compiler/targets/cpu/processor.js";
 import { withLlvm } from "../runtime/support.js";
 import { CASES } from "./cases.js";
 import { guardAllocations } from "./guard-pages.js";

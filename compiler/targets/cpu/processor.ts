@@ -1,6 +1,6 @@
 /** What the lowering needs to know of the processor that it generates code for. */
-import { TilecError } from "../../core/errors.js";
-import { hostMachine, type MachineOptions } from "../llvm/index.js";
+import { TilecError } from "../../../core/errors.js";
+import { hostMachine, type MachineOptions } from "../../llvm/index.js";
 
 export interface Processor {
   readonly machine: MachineOptions;

@@ -1,6 +1,6 @@
-import type { BackendOptions, CompiledKernel } from "../artifact.js";
-import type { TileProgram } from "../ir/tile.js";
-import type { NativeTest } from "../ir/elementwise/index.js";
+import type { BackendOptions, CompiledKernel } from "./artifact.js";
+import type { TileProgram } from "./ir/tile.js";
+import type { NativeTest } from "./ir/elementwise/index.js";
 
 /** The part of a compiled kernel that depends on the back end. */
 export type GeneratedCode = Omit<CompiledKernel, "target" | "written" | "logSites">;
