@@ -14,6 +14,8 @@ const ARROWS = {
   runtime: ["core", "compiler", "simulator"],
   stdlib: ["core", "compiler"],
   "stdlib/ops": ["core", "compiler", "runtime", "stdlib"],
+  "stdlib/registry": ["core", "compiler", "runtime", "stdlib"],
+  "stdlib/files": ["core", "compiler", "runtime", "stdlib"],
   cli: ["core", "compiler", "simulator", "runtime", "stdlib"],
   examples: [],
 };

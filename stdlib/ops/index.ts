@@ -34,12 +34,12 @@ export { permute } from "./basics/permute.js";
 export { reduce, type ReduceOptions, type Reduction } from "./basics/reduce.js";
 export { topk, type TopkOptions } from "./basics/topk.js";
 
-export type { Choice } from "./registry/choice.js";
-export type { Context } from "./registry/context.js";
-export { kernelize, registerLayer, type Layer, type LayerImplementation } from "./registry/layers.js";
-export { defineOperator, type CallOf, type Implementation, type Operator } from "./registry/operator.js";
-export { withScope, type ScopeSettings } from "./registry/scope.js";
+export type { Choice } from "../registry/choice.js";
+export type { Context } from "../registry/context.js";
+export { kernelize, registerLayer, type Layer, type LayerImplementation } from "../registry/layers.js";
+export { defineOperator, type CallOf, type Implementation, type Operator } from "../registry/operator.js";
+export { withScope, type ScopeSettings } from "../registry/scope.js";
 
-export { readNpy, writeNpy } from "./files/npy.js";
-export { readNpz } from "./files/npz.js";
-export { readSafetensors, writeSafetensors, type Safetensors } from "./files/safetensors.js";
+export { readNpy, writeNpy } from "../files/npy.js";
+export { readNpz } from "../files/npz.js";
+export { readSafetensors, writeSafetensors, type Safetensors } from "../files/safetensors.js";

@@ -1,6 +1,6 @@
 import type { DType, Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { defineOperator } from "../registry/operator.js";
+import { defineOperator } from "../../registry/operator.js";
 import { copyPlainly, TILED_COPY } from "./copy.js";
 
 const castOperator = defineOperator({

@@ -1,7 +1,7 @@
 import type { Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { launchCopy } from "../shared/map.js";
 import { copyPlainly } from "./copy.js";
 

@@ -5,7 +5,7 @@
 import { f32, f64, i32, type DType } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import type { Context } from "../registry/context.js";
+import type { Context } from "../../registry/context.js";
 import { launchMap } from "../shared/map.js";
 
 /** In a kernel: what an element adds to the sum. */

@@ -5,7 +5,7 @@ import { isArray, show } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import { defineOperator } from "../registry/operator.js";
+import { defineOperator } from "../../registry/operator.js";
 import { ownTile, tileCount } from "../shared/batches.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";

@@ -4,8 +4,8 @@ import { bytesOf, isFloat, type Scalar } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { cpuProductTiles, type ProductSizes, type ProductTiles } from "../cpu-tilings.js";
-import type { Checks } from "../registry/checks.js";
-import type { KernelSetup, Machine } from "../registry/context.js";
+import type { Checks } from "../../registry/checks.js";
+import type { KernelSetup, Machine } from "../../registry/context.js";
 import { isMultipliedNarrow, sumFor } from "../shared/precision.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 

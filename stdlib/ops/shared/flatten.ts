@@ -1,7 +1,7 @@
 /** For kernels that take matrices, in operators whose leading axes all count as rows, as those of a linear layer do. */
 import { elementCount } from "../../../compiler/ir/tile.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import type { Context } from "../registry/context.js";
+import type { Context } from "../../registry/context.js";
 import { launchCopy } from "./map.js";
 import { lastSize } from "./sizes.js";
 import { mergeAxes } from "./views.js";

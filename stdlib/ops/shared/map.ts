@@ -6,7 +6,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { CPU_MAP } from "../cpu-tilings.js";
-import type { Context } from "../registry/context.js";
+import type { Context } from "../../registry/context.js";
 import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Place, type Spread } from "./batches.js";
 import { converted, type ElementFunction, type NumberForm } from "./element-function.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";

@@ -1,7 +1,7 @@
 /** The dtypes that operators compute in. These work in kernels and on the host. */
 import { dtypeNamed, f32, f64, i64, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { arithmeticType, bytesOf, isBigInteger, isFloat, type DTypeName } from "../../../core/dtypes.js";
-import type { Machine } from "../registry/context.js";
+import type { Machine } from "../../registry/context.js";
 
 /** What float arithmetic on this dtype is done in. */
 export const floatFor = (dtype: DType<Element>): DType<number> => (dtype === f64 ? f64 : f32);

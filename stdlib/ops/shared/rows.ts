@@ -5,7 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { CPU_ROWS } from "../cpu-tilings.js";
-import type { KernelSetup, Machine } from "../registry/context.js";
+import type { KernelSetup, Machine } from "../../registry/context.js";
 import { coordinatesOf, matrixAt } from "./batches.js";
 import { floatFor } from "./precision.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";

@@ -2,8 +2,8 @@
 import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import type { Context } from "../registry/context.js";
-import { defineOperator } from "../registry/operator.js";
+import type { Context } from "../../registry/context.js";
+import { defineOperator } from "../../registry/operator.js";
 import { launchMap } from "../shared/map.js";
 import { readExactly, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";

@@ -5,7 +5,7 @@ import { isArray, isRecord, show } from "../../../runtime/checks.js";
 import type { Device } from "../../../runtime/devices/device.js";
 import { tensor } from "../../../runtime/tensor/create.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { Checker, type Checks } from "../registry/checks.js";
+import { Checker, type Checks } from "../../registry/checks.js";
 import { read, readExactly, readRows, type ExactReader } from "../shared/plain.js";
 import { isTensor, range } from "../shared/views.js";
 

@@ -12,8 +12,8 @@ import {
   sumsOf,
 } from "../matmul/tiling.js";
 import type { ProductConstants } from "../matmul/tiling.js";
-import type { Context } from "../registry/context.js";
-import { defineOperator } from "../registry/operator.js";
+import type { Context } from "../../registry/context.js";
+import { defineOperator } from "../../registry/operator.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
 import { checkPattern, sampled, valuesShape, type BlockPattern } from "./pattern.js";

@@ -1,8 +1,8 @@
 /** The cross-entropy of logits against classes, and its gradient. */
 import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import type { Checks } from "../registry/checks.js";
-import { defineOperator } from "../registry/operator.js";
+import type { Checks } from "../../registry/checks.js";
+import { defineOperator } from "../../registry/operator.js";
 import { logSoftmax, plainSoftmax, read, readRows, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";

@@ -1,8 +1,8 @@
 import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { read, readExactly, writeRows } from "../shared/plain.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes, range, withAxis } from "../shared/views.js";

@@ -1,9 +1,9 @@
 /** The Gaussian error linear unit, and its gradient. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import { BOOLEAN } from "../registry/checks.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import { BOOLEAN } from "../../registry/checks.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { gelu as exactGelu, geluSlope, geluTanh, geluTanhSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";

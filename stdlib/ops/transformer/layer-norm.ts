@@ -1,7 +1,7 @@
 /** Layer norm over the last axis, and its gradients. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { totalFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";

@@ -1,9 +1,9 @@
 /** The gate of SwiGLU, and its gradient. */
 import { showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import type { Checks } from "../registry/checks.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import type { Checks } from "../../registry/checks.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { silu, siluSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";

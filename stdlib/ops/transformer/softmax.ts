@@ -2,8 +2,8 @@
 import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import { defineOperator } from "../registry/operator.js";
-import { keepingDType } from "../registry/result-types.js";
+import { defineOperator } from "../../registry/operator.js";
+import { keepingDType } from "../../registry/result-types.js";
 import { dot, plainSoftmax, readRows, writeRows } from "../shared/plain.js";
 import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes, withRankAtLeast } from "../shared/views.js";

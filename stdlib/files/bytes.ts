@@ -2,18 +2,18 @@
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { types } from "node:util";
-import { elementCount } from "../../../compiler/ir/tile.js";
-import { dtypeNamed } from "../../../compiler/api/dtypes.js";
-import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
-import { TilecError } from "../../../core/errors.js";
-import { SAMPLE_BYTES, unexpectedKind, type FileKind } from "../../../core/file-kinds.js";
-import { replaceFile } from "../../../core/replace-files.js";
-import { checkOptionNames, messageOf, show } from "../../../runtime/checks.js";
-import type { Device } from "../../../runtime/devices/device.js";
-import { allocateBytes } from "../../../runtime/devices/host.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { TensorView } from "../../../runtime/tensor/view.js";
-import { isTensor, viewOf } from "../shared/views.js";
+import { elementCount } from "../../compiler/ir/tile.js";
+import { dtypeNamed } from "../../compiler/api/dtypes.js";
+import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { SAMPLE_BYTES, unexpectedKind, type FileKind } from "../../core/file-kinds.js";
+import { replaceFile } from "../../core/replace-files.js";
+import { checkOptionNames, messageOf, show } from "../../runtime/checks.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { allocateBytes } from "../../runtime/devices/host.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { TensorView } from "../../runtime/tensor/view.js";
+import { isTensor, viewOf } from "../ops/shared/views.js";
 
 export type FilePath = string | URL;
 

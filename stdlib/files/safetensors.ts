@@ -1,12 +1,12 @@
 /** The `.safetensors` format: the length of a JSON header, that header, and the tensors with no gap between them. */
-import type { Element } from "../../../compiler/api/dtypes.js";
-import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
-import { TilecError } from "../../../core/errors.js";
-import { JSON_TEXT, kindOfFile, SAFETENSORS, SHARD_INDEX } from "../../../core/file-kinds.js";
-import { checkOptionNames, isArray, isCount, isRecord, messageOf, show, showList } from "../../../runtime/checks.js";
-import { getDevice } from "../../../runtime/devices/registry.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { isTensor } from "../shared/views.js";
+import type { Element } from "../../compiler/api/dtypes.js";
+import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { JSON_TEXT, kindOfFile, SAFETENSORS, SHARD_INDEX } from "../../core/file-kinds.js";
+import { checkOptionNames, isArray, isCount, isRecord, messageOf, show, showList } from "../../runtime/checks.js";
+import { getDevice } from "../../runtime/devices/registry.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { isTensor } from "../ops/shared/views.js";
 import {
   byteLengthOf,
   checkFilter,

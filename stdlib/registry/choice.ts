@@ -1,6 +1,6 @@
 /** Which implementation a call gets. Operators and layers are chosen in the same way. */
-import { TilecError } from "../../../core/errors.js";
-import { show } from "../../../runtime/checks.js";
+import { TilecError } from "../../core/errors.js";
+import { show } from "../../runtime/checks.js";
 import { checkImplementation, tensorObjection, type Metadata, type Mode } from "./metadata.js";
 import { registeredEntries, type ScopeSettings, type Subject } from "./scope.js";
 

@@ -1,8 +1,8 @@
 /** The index of a sharded model: JSON whose `weight_map` gives, for each tensor, the file beside it that holds it. */
 import { dirname, isAbsolute, join } from "node:path";
 import { types } from "node:util";
-import { decodeText } from "../../../core/text.js";
-import { isRecord, messageOf, show } from "../../../runtime/checks.js";
+import { decodeText } from "../../core/text.js";
+import { isRecord, messageOf, show } from "../../runtime/checks.js";
 import { pathOf, type FilePath, type Source } from "./bytes.js";
 
 /** As for the header of a shard, which says more about each tensor. */

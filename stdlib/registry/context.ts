@@ -1,16 +1,16 @@
 /** What an implementation launches through, so that one piece of code can be run, tuned, or compiled ahead. */
-import type { DType, Element } from "../../../compiler/api/dtypes.js";
-import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../../compiler/api/kernel.js";
-import { findTarget } from "../../../compiler/targets/index.js";
-import { compile, type Compilation } from "../../../runtime/compile.js";
-import type { Device } from "../../../runtime/devices/device.js";
-import type { LaunchSettings } from "../../../runtime/launch/configuration.js";
-import type { Grid } from "../../../runtime/launch/grid.js";
-import { launch, type GridOf } from "../../../runtime/launch/launch.js";
-import { empty } from "../../../runtime/tensor/create.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { autotuneOperator } from "../../../runtime/tuning/autotune.js";
-import { listConfigs } from "../../../runtime/tuning/space.js";
+import type { DType, Element } from "../../compiler/api/dtypes.js";
+import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/api/kernel.js";
+import { findTarget } from "../../compiler/targets/index.js";
+import { compile, type Compilation } from "../../runtime/compile.js";
+import type { Device } from "../../runtime/devices/device.js";
+import type { LaunchSettings } from "../../runtime/launch/configuration.js";
+import type { Grid } from "../../runtime/launch/grid.js";
+import { launch, type GridOf } from "../../runtime/launch/launch.js";
+import { empty } from "../../runtime/tensor/create.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { autotuneOperator } from "../../runtime/tuning/autotune.js";
+import { listConfigs } from "../../runtime/tuning/space.js";
 import { deviceTypeOf, type DeviceType } from "./architectures.js";
 import type { ScopeSettings } from "./scope.js";
 

@@ -1,10 +1,10 @@
 /** What an implementation declares about itself, and whether that fits a call. */
-import { isDType, type DType, type Element } from "../../../compiler/api/dtypes.js";
-import { bytesOf } from "../../../core/dtypes.js";
-import { TilecError } from "../../../core/errors.js";
-import { checkOptionNames, isArray, isCount, isRecord, show, showList } from "../../../runtime/checks.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { isTensor } from "../shared/views.js";
+import { isDType, type DType, type Element } from "../../compiler/api/dtypes.js";
+import { bytesOf } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isArray, isCount, isRecord, show, showList } from "../../runtime/checks.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { isTensor } from "../ops/shared/views.js";
 import { DEVICE_TYPES, targetsIn, targetsOf, type ArchitectureRange, type DeviceType } from "./architectures.js";
 
 export type Mode = "inference" | "training";

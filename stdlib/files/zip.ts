@@ -4,8 +4,8 @@
  */
 import { constants } from "node:buffer";
 import type * as Zlib from "node:zlib";
-import { requireDependency } from "../../../core/package.js";
-import { messageOf, show } from "../../../runtime/checks.js";
+import { requireDependency } from "../../core/package.js";
+import { messageOf, show } from "../../runtime/checks.js";
 import { PIECE_BYTES, sourceInMemory, type Source } from "./bytes.js";
 
 interface RecordType {

@@ -1,7 +1,7 @@
 /** NumPy's `.npz` format: a zip archive with one `.npy` file for each array. */
-import { NPZ, ZIP } from "../../../core/file-kinds.js";
-import { show } from "../../../runtime/checks.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { NPZ, ZIP } from "../../core/file-kinds.js";
+import { show } from "../../runtime/checks.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { checkFilter, collectTensors, refuseOtherKinds, withSource } from "./bytes.js";
 import type { FilePath, ReadTensorsOptions } from "./bytes.js";
 import { readArray } from "./npy.js";

@@ -1,8 +1,8 @@
 /** The registry's contents, and the settings that guide its choices. Both nest, and follow `await`. */
 import { AsyncLocalStorage } from "node:async_hooks";
-import { TilecError } from "../../../core/errors.js";
-import { checkOptionNames, show } from "../../../runtime/checks.js";
-import type { Stream } from "../../../runtime/devices/device.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, show } from "../../runtime/checks.js";
+import type { Stream } from "../../runtime/devices/device.js";
 import type { Choice, Entry } from "./choice.js";
 import { MODES, type Mode } from "./metadata.js";
 

@@ -1,16 +1,16 @@
 /** The checks of an operator's arguments. Every error names the operator and the argument. */
-import { sameShape } from "../../../compiler/ir/tile.js";
-import type { DType, Element } from "../../../compiler/api/dtypes.js";
-import { isFloat, isInteger } from "../../../core/dtypes.js";
-import { TilecError } from "../../../core/errors.js";
-import { checkOptionNames, isArray, show, showList } from "../../../runtime/checks.js";
-import type { Device } from "../../../runtime/devices/device.js";
-import { getDevice } from "../../../runtime/devices/registry.js";
-import { empty } from "../../../runtime/tensor/create.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { checkDType } from "../../../runtime/tensor/view.js";
-import { isSameView, mayShareElements, repeatsElements } from "../shared/overlap.js";
-import { isTensor } from "../shared/views.js";
+import { sameShape } from "../../compiler/ir/tile.js";
+import type { DType, Element } from "../../compiler/api/dtypes.js";
+import { isFloat, isInteger } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isArray, show, showList } from "../../runtime/checks.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { getDevice } from "../../runtime/devices/registry.js";
+import { empty } from "../../runtime/tensor/create.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { checkDType } from "../../runtime/tensor/view.js";
+import { isSameView, mayShareElements, repeatsElements } from "../ops/shared/overlap.js";
+import { isTensor } from "../ops/shared/views.js";
 
 export interface TensorRule {
   /** A string names an axis of any size; `"..."` in front stands for any number of axes. */

@@ -1,5 +1,5 @@
 /** Kinds of devices, and ranges of their architectures. */
-import { TARGET_NAMES } from "../../../compiler/targets/index.js";
+import { TARGET_NAMES } from "../../compiler/targets/index.js";
 
 /** A simulated device has the type of the hardware that it stands for. */
 export type DeviceType = "cuda" | "hip" | "metal" | "cpu" | "ref";

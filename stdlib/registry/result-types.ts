@@ -1,6 +1,6 @@
 /** Tells TypeScript the dtype of an operator's result, where that follows from the arguments. */
-import type { Element } from "../../../compiler/api/dtypes.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import type { Element } from "../../compiler/api/dtypes.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
 import type { Call, Operator } from "./operator.js";
 
 /** The arguments, with no option that asks for another dtype than `T`. */

@@ -1,9 +1,9 @@
 /** Swaps the named layers of a model for implementations from the registry. */
-import { TilecError } from "../../../core/errors.js";
-import { isRecord, show } from "../../../runtime/checks.js";
-import type { Device } from "../../../runtime/devices/device.js";
-import { getDevice } from "../../../runtime/devices/registry.js";
-import { isTensor } from "../shared/views.js";
+import { TilecError } from "../../core/errors.js";
+import { isRecord, show } from "../../runtime/checks.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { getDevice } from "../../runtime/devices/registry.js";
+import { isTensor } from "../ops/shared/views.js";
 import { choose, entryOf, noImplementation, rankedEntries, type Choice, type Entry } from "./choice.js";
 import { machineOf, type Machine } from "./context.js";
 import type { Metadata } from "./metadata.js";

@@ -1,13 +1,13 @@
 /** NumPy's `.npy` format, versions 1 to 3, as `numpy.lib.format` describes it. */
-import type { Element } from "../../../compiler/api/dtypes.js";
-import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
-import { TilecError } from "../../../core/errors.js";
-import { NPY } from "../../../core/file-kinds.js";
-import { checkOptionNames, isCount, show, showList } from "../../../runtime/checks.js";
-import type { Device } from "../../../runtime/devices/device.js";
-import { getDevice } from "../../../runtime/devices/registry.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { range } from "../shared/views.js";
+import type { Element } from "../../compiler/api/dtypes.js";
+import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { TilecError } from "../../core/errors.js";
+import { NPY } from "../../core/file-kinds.js";
+import { checkOptionNames, isCount, show, showList } from "../../runtime/checks.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { getDevice } from "../../runtime/devices/registry.js";
+import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { range } from "../ops/shared/views.js";
 import {
   byteLengthOf,
   checkTensor,

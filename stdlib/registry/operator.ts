@@ -1,7 +1,7 @@
 /** An operator: one function for users, behind which the registry chooses among implementations. */
-import { TilecError } from "../../../core/errors.js";
-import { checkOptionNames, isArray, show } from "../../../runtime/checks.js";
-import type { Compilation } from "../../../runtime/compile.js";
+import { TilecError } from "../../core/errors.js";
+import { checkOptionNames, isArray, show } from "../../runtime/checks.js";
+import type { Compilation } from "../../runtime/compile.js";
 import { Checker, type Checks } from "./checks.js";
 import { choose, entryOf, noImplementation, objectionTo, rankedEntries, type Entry, type Request } from "./choice.js";
 import { compileLaunches, inContext, launcherFor, machineOf, type Context, type Machine } from "./context.js";
