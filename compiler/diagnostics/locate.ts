@@ -4,7 +4,7 @@ import { isAbsolute } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import type { SourceLocation } from "../../core/errors.js";
 import { readText } from "../../core/text.js";
-import { lineStarts, scriptPositionOf } from "../api/inspector.js";
+import { lineStarts, scriptPositionOf } from "../inspector.js";
 import type { Span } from "./span.js";
 
 /** A location, with the line to show and the number of its characters that the span covers. */

@@ -6,7 +6,7 @@ import { createHash } from "node:crypto";
 import { types } from "node:util";
 import type { DTypeName } from "../../core/dtypes.js";
 import { dtypeNamed, isDType, isPinnedScalar } from "../api/dtypes.js";
-import { scopesOf, type ScopeVariables } from "../api/inspector.js";
+import { scopesOf, type ScopeVariables } from "../inspector.js";
 import { definitionOf, isKernel, type KernelDefinition } from "../api/kernel.js";
 import { HOST_TENSOR } from "../api/tensor.js";
 import { builtinOf } from "./builtins/define.js";

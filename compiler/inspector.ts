@@ -2,7 +2,7 @@
 import type { Debugger, Runtime, Session } from "node:inspector";
 import { createRequire } from "node:module";
 import { runInThisContext } from "node:vm";
-import { TilecError } from "../../core/errors.js";
+import { TilecError } from "../core/errors.js";
 
 /** The variables of one enclosing scope, copied at the time of reading. */
 export type ScopeVariables = Readonly<Record<string, unknown>>;
