@@ -14,7 +14,7 @@ import { Captures, type Constants, type Read } from "./captures.js";
 import { call, codeOf, enterFunction, runBody, sourceOf } from "./evaluate/calls.js";
 import { getMember } from "./evaluate/members.js";
 import { bind, bindItems, withDefault } from "./evaluate/patterns.js";
-import type { Scope } from "./evaluate/scope.js";
+import type { Scope } from "./evaluate/variables.js";
 import { Fault, reportingFaults } from "./fault.js";
 import { Arguments, blamingMissingArguments, checkArgumentCount, constantsObject } from "./parameters.js";
 import { castDefaults, declaredDTypes, parametersOf } from "./parameters.js";

@@ -8,7 +8,7 @@ import { isOptionName } from "../api/options.js";
 import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../signature.js";
 import type { Constants } from "./captures.js";
 import { OLD_TARGET_HINT } from "./evaluate/expressions.js";
-import { assignVariable, at, readVariable, type Scope } from "./evaluate/scope.js";
+import { assignVariable, at, readVariable, type Scope } from "./evaluate/variables.js";
 import { Fault } from "./fault.js";
 import { namesIn, type Binding, type FunctionNode, type ObjectPattern } from "./syntax/tree.js";
 import type { Tracer } from "./tracer.js";

@@ -13,7 +13,7 @@ import { castExplicitly, definite, numeric } from "../values/convert.js";
 import { Builtin, Captured, Closure, describe, isCallable, UNREACHED, type Term } from "../values/terms.js";
 import { unlessJumped } from "./jumps.js";
 import { bindItems } from "./patterns.js";
-import { at, declare, Scope, type Method } from "./scope.js";
+import { at, declare, Scope, type Method } from "./variables.js";
 import { execute, refuseSyntax } from "./statements.js";
 
 /** A function's tree, and what surrounds it. */

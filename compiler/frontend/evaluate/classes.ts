@@ -7,7 +7,7 @@ import { Captured, Closure, describe, isCallable, LocalObject, type Term } from 
 import { builtinFor, call, codeOf, inline, openFrame, type Code } from "./calls.js";
 import { evaluate } from "./expressions.js";
 import { getMember, inherited, propertyName, prototypeOf } from "./members.js";
-import { declare, readVariable, type Scope } from "./scope.js";
+import { declare, readVariable, type Scope } from "./variables.js";
 
 function define(t: Tracer, scope: Scope, object: LocalObject, { kind, key, value }: Property): void {
   const name = propertyName(t, evaluate(t, scope, key));

@@ -27,7 +27,7 @@ import { call } from "./calls.js";
 import { construct, evaluateClass, evaluateObjectLiteral, superMember } from "./classes.js";
 import { getMember, hasMember, isInstance, propertyName } from "./members.js";
 import { placeOf } from "./patterns.js";
-import { at, findVariable, readVariable, type Scope } from "./scope.js";
+import { at, findVariable, readVariable, type Scope } from "./variables.js";
 import { refuseSyntax } from "./statements.js";
 import { checkArguments, checkChainedComparison } from "./traps.js";
 

@@ -4,7 +4,7 @@ import type { Cell } from "../values/cells.js";
 import { connect, not } from "../values/operators.js";
 import type { Condition } from "../values/terms.js";
 import { branch } from "./branch.js";
-import type { Frame, JumpTarget } from "./scope.js";
+import type { Frame, JumpTarget } from "./variables.js";
 
 export function flagsOf({ returned, targets }: Frame): Cell[] {
   const flags = [returned];

@@ -17,7 +17,7 @@ import { branch, checkScalar } from "./branch.js";
 import { discard, evaluate, evaluateCondition } from "./expressions.js";
 import { flagsOf, proceeds, unlessJumped, withTarget } from "./jumps.js";
 import { bind } from "./patterns.js";
-import { at, Scope, type JumpTarget } from "./scope.js";
+import { at, Scope, type JumpTarget } from "./variables.js";
 import { enterScope, execute } from "./statements.js";
 
 /** The steps that a loop may take at compile time before it is left to run time. */

@@ -7,7 +7,7 @@ import { Optional, type Term } from "../values/terms.js";
 import { branch } from "./branch.js";
 import { evaluate, evaluateObject } from "./expressions.js";
 import { getMember, propertyName, setMember } from "./members.js";
-import { assignVariable, at, declare, readVariable, type Scope } from "./scope.js";
+import { assignVariable, at, declare, readVariable, type Scope } from "./variables.js";
 import { refuseSyntax } from "./statements.js";
 
 /** A variable or a property whose object and key have been evaluated. */

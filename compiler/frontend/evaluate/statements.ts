@@ -10,7 +10,7 @@ import { jump, proceeds, unlessJumped, withTarget } from "./jumps.js";
 import { executeForEach, executeLoop } from "./loops.js";
 import { getMember } from "./members.js";
 import { bind } from "./patterns.js";
-import { at, declare, type Scope } from "./scope.js";
+import { at, declare, type Scope } from "./variables.js";
 
 export function refuseSyntax(t: Tracer, scope: Scope, node: Unsupported): never {
   at(t, scope, node);

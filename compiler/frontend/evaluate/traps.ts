@@ -7,7 +7,7 @@ import type { Tracer } from "../tracer.js";
 import { keysOf } from "../values/objects.js";
 import { Captured, Closure, describe, isArray, isNumeric, LocalObject, type Term } from "../values/terms.js";
 import { builtinFor, codeOf } from "./calls.js";
-import { Scope } from "./scope.js";
+import { Scope } from "./variables.js";
 
 const isCopiedConstant = (term: Term): boolean =>
   term instanceof LocalObject ? term.isGivenConstant === true : term instanceof Captured && countsByContent(term.value);

@@ -5,7 +5,7 @@
 import type { DTypeName } from "../../../core/dtypes.js";
 import type { SourceFunction } from "../../diagnostics/span.js";
 import type { Shape, Value } from "../../ir/tile.js";
-import type { Scope } from "../evaluate/scope.js";
+import type { Scope } from "../evaluate/variables.js";
 import type { ClassNode, FunctionNode, Primitive } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import type { Cell, Region } from "./cells.js";
