@@ -9,7 +9,7 @@ import { getDevice } from "../../runtime/devices/registry.js";
 import { empty } from "../../runtime/tensor/create.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { checkDType } from "../../runtime/tensor/view.js";
-import { isSameView, mayShareElements, repeatsElements } from "../ops/shared/overlap.js";
+import { isSameView, mayShareElements, repeatsElements } from "../../runtime/tensor/overlap.js";
 import { isTensor } from "../ops/shared/views.js";
 
 export interface TensorRule {

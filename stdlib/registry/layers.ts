@@ -8,7 +8,7 @@ import { choose, entryOf, noImplementation, rankedEntries, type Choice, type Ent
 import { machineOf, type Machine } from "./context.js";
 import type { Metadata } from "./metadata.js";
 import { addEntry, settingsWith, type ScopeSettings } from "./scope.js";
-import { STANDARD_LAYERS } from "./standard-layers.js";
+import { STANDARD_LAYERS } from "../ops/layers.js";
 
 /** An object with a `forward` method, which has a `layerName` itself or on its class. */
 export interface Layer {

@@ -9,7 +9,7 @@ import * as t from "../../lang.js";
 import { BOOLEAN, Checker } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingDType } from "../../registry/result-types.js";
-import { isSameView } from "../shared/overlap.js";
+import { isSameView } from "../../../runtime/tensor/overlap.js";
 import { read, readRows, writeRows } from "../shared/plain.js";
 import { rowGrid } from "../shared/rows.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";

@@ -1,13 +1,13 @@
 /** The portable implementations of common layers. */
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { matmul } from "../ops/matmul/dense.js";
-import { isTensor, transposed } from "../ops/shared/views.js";
-import { embedding } from "../ops/transformer/embedding.js";
-import { gelu } from "../ops/transformer/gelu.js";
-import { layerNorm } from "../ops/transformer/layer-norm.js";
-import { rmsNorm } from "../ops/transformer/rms-norm.js";
-import { siluAndMultiply } from "../ops/transformer/silu-and-multiply.js";
-import type { LayerImplementation } from "./layers.js";
+import { matmul } from "./matmul/dense.js";
+import { isTensor, transposed } from "./shared/views.js";
+import { embedding } from "./transformer/embedding.js";
+import { gelu } from "./transformer/gelu.js";
+import { layerNorm } from "./transformer/layer-norm.js";
+import { rmsNorm } from "./transformer/rms-norm.js";
+import { siluAndMultiply } from "./transformer/silu-and-multiply.js";
+import type { LayerImplementation } from "../registry/layers.js";
 
 interface StandardLayer {
   readonly weight: Tensor;

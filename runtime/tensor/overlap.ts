@@ -1,9 +1,9 @@
 /** Whether views share elements. */
-import { sameShape } from "../../../compiler/ir/tile.js";
-import { bytesOf } from "../../../core/dtypes.js";
-import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import type { TensorView } from "../../../runtime/tensor/view.js";
-import { viewOf } from "./views.js";
+import { sameShape } from "../../compiler/ir/tile.js";
+import { bytesOf } from "../../core/dtypes.js";
+import type { Tensor } from "./tensor.js";
+import type { TensorView } from "./view.js";
+import { viewOf } from "../../stdlib/ops/shared/views.js";
 
 export const repeatsElements = ({ shape, strides }: Tensor): boolean =>
   !shape.includes(0) && shape.some((size, axis) => size > 1 && strides[axis] === 0);
