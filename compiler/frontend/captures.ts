@@ -9,7 +9,7 @@ import { dtypeNamed, isDType, isPinnedScalar } from "../api/dtypes.js";
 import { scopesOf, type ScopeVariables } from "../inspector.js";
 import { definitionOf, isKernel, type KernelDefinition } from "../api/kernel.js";
 import { HOST_TENSOR } from "../api/tensor.js";
-import { builtinOf } from "./builtins/define.js";
+import { builtinNameOf } from "./builtins/names.js";
 
 export type Constants = Readonly<Record<string, unknown>>;
 
@@ -159,8 +159,8 @@ function functionDigest(fn: object): string {
   if (isKernel(fn)) return "kernel";
   // A test runner may replace it with a function of its own.
   if (fn === console.log) return "console.log";
-  const builtin = builtinOf(fn);
-  if (builtin) return `builtin ${builtin.name}`;
+  const builtin = builtinNameOf(fn);
+  if (builtin !== undefined) return `builtin ${builtin}`;
   let digest = textDigests.get(fn);
   if (!digest) textDigests.set(fn, (digest = createHash("sha256").update(textOf(fn)).digest("base64url").slice(0, 22)));
   return `function ${digest}`;

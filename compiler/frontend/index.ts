@@ -11,11 +11,12 @@ import { removeDeadCode } from "../passes/dead-code.js";
 import type { KernelOptions, Signature } from "../signature.js";
 import { standardFunction } from "./builtins/standard.js";
 import { Captures, type Constants, type Read } from "./captures.js";
-import { call, codeOf, enterFunction, runBody, sourceOf } from "./evaluate/calls.js";
+import { call, enterFunction, runBody } from "./evaluate/calls.js";
 import { getMember } from "./evaluate/members.js";
+import { codeOf, sourceOf } from "./evaluate/code.js";
 import { bind, bindItems, withDefault } from "./evaluate/patterns.js";
-import type { Scope } from "./evaluate/variables.js";
 import { Fault, reportingFaults } from "./fault.js";
+import type { WrapNotes } from "./notes.js";
 import { Arguments, blamingMissingArguments, checkArgumentCount, constantsObject } from "./parameters.js";
 import { castDefaults, declaredDTypes, parametersOf } from "./parameters.js";
 import { checkPolling } from "./polling.js";
@@ -24,8 +25,9 @@ import { Tracer } from "./tracer.js";
 import { definite, numeric, valueOf } from "./values/convert.js";
 import { checkComplements } from "./values/masks.js";
 import { itemsOf } from "./values/objects.js";
+import type { Scope } from "./values/scope.js";
 import { Captured, isArray, isPrimitive, LocalObject, Tile, type Term } from "./values/terms.js";
-import { likelyWraps, type WrapNotes } from "./wraps.js";
+import { likelyWraps } from "./wraps.js";
 
 export type { Constants };
 

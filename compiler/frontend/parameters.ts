@@ -7,14 +7,16 @@ import type { KernelDefinition } from "../api/kernel.js";
 import { isOptionName } from "../api/options.js";
 import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../signature.js";
 import type { Constants } from "./captures.js";
+import { at } from "./evaluate/code.js";
 import { OLD_TARGET_HINT } from "./evaluate/expressions.js";
-import { assignVariable, at, readVariable, type Scope } from "./evaluate/variables.js";
+import { assignVariable, readVariable } from "./evaluate/variables.js";
 import { Fault } from "./fault.js";
 import { namesIn, type Binding, type FunctionNode, type ObjectPattern } from "./syntax/tree.js";
 import type { Tracer } from "./tracer.js";
 import { castExplicitly, convert } from "./values/convert.js";
 import { checkLength, isIndex, newArray, newObject } from "./values/objects.js";
 import { isBigInt } from "./values/promotion.js";
+import type { Scope } from "./values/scope.js";
 import { isNumeric, Tile, type Numeric, type Term } from "./values/terms.js";
 import { TensorView } from "./values/view.js";
 

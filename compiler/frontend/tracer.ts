@@ -10,11 +10,10 @@ import type { IndexType, KernelOptions } from "../signature.js";
 import { isHostTensor, isObject, Thrown, type Access, type Captures } from "./captures.js";
 import { Fault } from "./fault.js";
 import { LIMITS } from "./limits.js";
+import { MaskNotes, WrapNotes } from "./notes.js";
 import type { Loop } from "./syntax/tree.js";
 import { Region, type Cell, type Writes } from "./values/cells.js";
-import { MaskNotes } from "./values/masks.js";
 import { Captured, describe, shapeText, Tile, type Builtin, type Condition, type Term } from "./values/terms.js";
-import { WrapNotes } from "./wraps.js";
 
 /** Ends an attempt to run a loop wholly at compile time. */
 export const NOT_FOLDABLE = new Error("the loop is needed at run time");

@@ -14,31 +14,8 @@ import type { Block, MapOp, Op, Value } from "../ir/tile.js";
 import { definitionsOf, walk } from "../ir/walk.js";
 import type { ElementOpName } from "../ir/elementwise/index.js";
 import { channelsOf } from "../passes/dead-code.js";
+import type { WrapNotes } from "./notes.js";
 import { NARROWING_HINT } from "./values/promotion.js";
-import type { Tile } from "./values/terms.js";
-
-/** What the source says about its integers, and the IR does not. */
-export class WrapNotes {
-  /** Only their low bits are used, by something that may have left no operation, such as `x | 0`. */
-  readonly truncated = new Set<Value>();
-  /** Their dtype is the one that the user named. */
-  readonly stated = new Set<Value>();
-  /** The parameters that got a plain whole number. */
-  readonly wholeArguments = new Set<Value>();
-  /** Unsigned results that JavaScript would let be negative. */
-  readonly differences = new Set<Value>();
-  readonly bigints = new Set<Value>();
-
-  noteArithmetic(result: Tile, mayBeNegative: boolean): Tile {
-    if (result.role === "bigint") this.noteBigInt(result.value);
-    else if (mayBeNegative && isInteger(result.dtype) && !isSigned(result.dtype)) this.differences.add(result.value);
-    return result;
-  }
-
-  noteBigInt(result: Value): void {
-    this.bigints.add(result);
-  }
-}
 
 /** The low bits of their results depend only on the low bits of their operands. */
 const MODULAR: ReadonlySet<ElementOpName> = new Set(["add", "sub", "mul", "neg", "select", "cast"]);

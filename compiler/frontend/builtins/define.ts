@@ -1,10 +1,16 @@
 /** Built-ins are known by the identity of the function that users import, so no build tool can hide one. */
 import { TilecError } from "../../../core/errors.js";
 import { Builtin, type Implementation } from "../values/terms.js";
+import { setBuiltinName } from "./names.js";
 
 const builtins = new WeakMap<object, Builtin>();
 
 export const builtinOf = (fn: object): Builtin | undefined => builtins.get(fn);
+
+function register(fn: object, builtin: Builtin): void {
+  builtins.set(fn, builtin);
+  setBuiltinName(fn, builtin.name);
+}
 
 export function hostCall(name: string): TilecError {
   return new TilecError("host-call", `${name}() is a tile operation, and was called outside a kernel`, {
@@ -16,7 +22,7 @@ export function hostCall(name: string): TilecError {
 export function hostOnly(hint: string, functions: Readonly<Record<string, object>>): void {
   for (const [name, fn] of Object.entries(functions)) {
     const message = `${name}() of "tilec" is for the host, and cannot be called in a kernel`;
-    builtins.set(fn, new Builtin(name, (t) => t.fail("unsupported-function", message, hint)));
+    register(fn, new Builtin(name, (t) => t.fail("unsupported-function", message, hint)));
   }
 }
 
@@ -34,7 +40,7 @@ export function defineBuiltin<Signature extends CallableFunction>(
     throw hostCall(name);
   };
   const fn = Object.defineProperty(onHost ?? refuse, "name", { value: name });
-  builtins.set(fn, new Builtin(name, implementation, arity));
+  register(fn, new Builtin(name, implementation, arity));
   return fn as Signature;
 }
 

@@ -3,11 +3,13 @@ import type { ClassNode, Expression, Property } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { definite } from "../values/convert.js";
 import { keysOf, newObject, setField } from "../values/objects.js";
+import type { Scope } from "../values/scope.js";
 import { Captured, Closure, describe, isCallable, LocalObject, type Term } from "../values/terms.js";
-import { builtinFor, call, codeOf, inline, openFrame, type Code } from "./calls.js";
+import { call, inline } from "./calls.js";
 import { evaluate } from "./expressions.js";
+import { builtinFor, codeOf, openFrame, type Code } from "./code.js";
 import { getMember, inherited, propertyName, prototypeOf } from "./members.js";
-import { declare, readVariable, type Scope } from "./variables.js";
+import { declare, readVariable } from "./variables.js";
 
 function define(t: Tracer, scope: Scope, object: LocalObject, { kind, key, value }: Property): void {
   const name = propertyName(t, evaluate(t, scope, key));

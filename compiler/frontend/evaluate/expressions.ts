@@ -9,6 +9,7 @@ import { itemsOf, newArray } from "../values/objects.js";
 import { complement, negate, not, toNumber } from "../values/operators.js";
 import { noteComplement } from "../values/masks.js";
 import { isBigInt } from "../values/promotion.js";
+import type { Scope } from "../values/scope.js";
 import {
   Closure,
   Conflict,
@@ -25,10 +26,10 @@ import { applyBinary, joinText, textParts } from "./binary.js";
 import { branch, choose, findOp, truth } from "./branch.js";
 import { call } from "./calls.js";
 import { construct, evaluateClass, evaluateObjectLiteral, superMember } from "./classes.js";
+import { at, refuseSyntax } from "./code.js";
 import { getMember, hasMember, isInstance, propertyName } from "./members.js";
 import { placeOf } from "./patterns.js";
-import { at, findVariable, readVariable, type Scope } from "./variables.js";
-import { refuseSyntax } from "./statements.js";
+import { findVariable, readVariable } from "./variables.js";
 import { checkArguments, checkChainedComparison } from "./traps.js";
 
 /** Travels up an optional chain that has met `undefined` or `null`. */

@@ -2,9 +2,9 @@
 import type { Tracer } from "../tracer.js";
 import type { Cell } from "../values/cells.js";
 import { connect, not } from "../values/operators.js";
+import type { Frame, JumpTarget } from "../values/scope.js";
 import type { Condition } from "../values/terms.js";
 import { branch } from "./branch.js";
-import type { Frame, JumpTarget } from "./variables.js";
 
 export function flagsOf({ returned, targets }: Frame): Cell[] {
   const flags = [returned];

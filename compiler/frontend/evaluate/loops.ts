@@ -12,12 +12,13 @@ import type { Cell } from "../values/cells.js";
 import { definite, valueOf } from "../values/convert.js";
 import { flatten, NO_WRITES, rebuild, same, variableForm, widenField, type Form, type Path } from "../values/forms.js";
 import { itemAt, itemsOf, keysOf, lengthOf } from "../values/objects.js";
+import { Scope, type JumpTarget } from "../values/scope.js";
 import { isArray, isRunTime, UNREACHED, type Condition, type Term } from "../values/terms.js";
 import { branch, checkScalar } from "./branch.js";
+import { at } from "./code.js";
 import { discard, evaluate, evaluateCondition } from "./expressions.js";
 import { flagsOf, proceeds, unlessJumped, withTarget } from "./jumps.js";
 import { bind } from "./patterns.js";
-import { at, Scope, type JumpTarget } from "./variables.js";
 import { enterScope, execute } from "./statements.js";
 
 /** The steps that a loop may take at compile time before it is left to run time. */

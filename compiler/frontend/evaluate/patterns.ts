@@ -3,12 +3,13 @@ import { unreachable } from "../../../core/errors.js";
 import type { ArrayPattern, Binding, BindingMode, ObjectPattern, Pattern } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { itemsOf, keysOf, newArray, newObject } from "../values/objects.js";
+import type { Scope } from "../values/scope.js";
 import { Optional, type Term } from "../values/terms.js";
 import { branch } from "./branch.js";
+import { at, refuseSyntax } from "./code.js";
 import { evaluate, evaluateObject } from "./expressions.js";
 import { getMember, propertyName, setMember } from "./members.js";
-import { assignVariable, at, declare, readVariable, type Scope } from "./variables.js";
-import { refuseSyntax } from "./statements.js";
+import { assignVariable, declare, readVariable } from "./variables.js";
 
 /** A variable or a property whose object and key have been evaluated. */
 export interface Place {

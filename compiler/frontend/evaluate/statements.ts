@@ -1,21 +1,18 @@
 import { unreachable } from "../../../core/errors.js";
-import type { Declarations, Statement, Switch, Unsupported } from "../syntax/tree.js";
+import type { Declarations, Statement, Switch } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { connect } from "../values/operators.js";
+import type { Scope } from "../values/scope.js";
 import { Closure, LocalObject, UNREACHED, type Condition, type Term } from "../values/terms.js";
 import { applyBinary } from "./binary.js";
 import { branch, checkScalar } from "./branch.js";
+import { at, refuseSyntax } from "./code.js";
 import { discard, evaluate, evaluateCondition } from "./expressions.js";
 import { jump, proceeds, unlessJumped, withTarget } from "./jumps.js";
 import { executeForEach, executeLoop } from "./loops.js";
 import { getMember } from "./members.js";
 import { bind } from "./patterns.js";
-import { at, declare, type Scope } from "./variables.js";
-
-export function refuseSyntax(t: Tracer, scope: Scope, node: Unsupported): never {
-  at(t, scope, node);
-  t.fail("unsupported-syntax", `${node.what} is not supported in a kernel`, node.hint);
-}
+import { declare } from "./variables.js";
 
 export function enterScope(t: Tracer, outer: Scope, { names, functions }: Declarations): Scope {
   if (names.length === 0 && functions.length === 0) return outer;

@@ -5,9 +5,9 @@ import { countsByContent } from "../captures.js";
 import type * as Tree from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { keysOf } from "../values/objects.js";
+import { Scope } from "../values/scope.js";
 import { Captured, Closure, describe, isArray, isNumeric, LocalObject, type Term } from "../values/terms.js";
-import { builtinFor, codeOf } from "./calls.js";
-import { Scope } from "./variables.js";
+import { builtinFor, codeOf } from "./code.js";
 
 const isCopiedConstant = (term: Term): boolean =>
   term instanceof LocalObject ? term.isGivenConstant === true : term instanceof Captured && countsByContent(term.value);

@@ -1,71 +1,9 @@
-/** Variables, and the function calls that they belong to. */
-import type { SourceFunction, Span } from "../../diagnostics/span.js";
+/** Declares, reads and assigns variables. */
 import { UNDECLARED } from "../captures.js";
-import type { Range } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
-import type { Cell } from "../values/cells.js";
 import { refuse } from "../values/convert.js";
+import type { Scope, Variable } from "../values/scope.js";
 import { Captured, Closure, Conflict, isPrimitive, Tile, type Term } from "../values/terms.js";
-
-/** A statement that `break` or `continue` can leave. Each jump is a flag, which may become a run-time value. */
-export interface JumpTarget {
-  readonly kind: "loop" | "switch" | "label";
-  readonly labels: readonly string[];
-  readonly broke: Cell;
-  readonly continued: Cell;
-}
-
-/** One inlined call. */
-export interface Frame {
-  readonly source: SourceFunction;
-  readonly caller?: Span;
-  readonly returned: Cell;
-  readonly result: Cell;
-  /** Those around the current statement, outermost first. */
-  readonly targets: JumpTarget[];
-}
-
-interface Variable extends Cell {
-  readonly constant: boolean;
-}
-
-/** What `super` means in a method or a constructor. */
-export interface Method {
-  readonly fn: Closure | Captured;
-  /** Runs the base class's constructor, and then sets this class's fields. */
-  readonly superCall?: (args: readonly Term[]) => void;
-}
-
-export class Scope {
-  /** `undefined` for a variable whose declaration has not been reached. */
-  readonly variables = new Map<string, Variable | undefined>();
-  method?: Method;
-
-  constructor(
-    readonly frame: Frame,
-    /** Outside the outermost scope are the variables that a function of the running program captured. */
-    readonly parent: Scope | Captured,
-  ) {}
-
-  child(): Scope {
-    return new Scope(this.frame, this);
-  }
-
-  /** The scope that declares the variable, or the function that captured it. */
-  owner(name: string): Scope | Captured {
-    if (this.variables.has(name)) return this;
-    return this.parent instanceof Scope ? this.parent.owner(name) : this.parent;
-  }
-
-  enclosingMethod(): Method | undefined {
-    return this.method ?? (this.parent instanceof Scope ? this.parent.enclosingMethod() : undefined);
-  }
-}
-
-/** Makes `node` the place of the operations and errors that follow. */
-export function at(t: Tracer, { frame }: Scope, { start, end }: Range): void {
-  t.span = { source: frame.source, start, end, caller: frame.caller };
-}
 
 function label(t: Tracer, term: Term, name: string): void {
   if (term instanceof Tile && t.known(term.value) === undefined) term.value.name ??= name;

@@ -37,7 +37,7 @@ function raiseAtRunTime(t: Tracer, base: Value, exponent: Value): Value {
     const picked = t.map("and", exponent, splat(t, 1n << bit, exponent));
     const isSet = t.map("ne", picked, splat(t, 0, exponent));
     product = t.map("mul", product, t.map("select", isSet, square, splat(t, 1, base)));
-    t.wraps.noteBigInt(product);
+    t.wraps.bigints.add(product);
     square = t.map("mul", square, square);
   }
   return t.map("select", isNegative(t, exponent), splat(t, 0, base), product);
@@ -48,14 +48,14 @@ export function raiseBigInt(t: Tracer, base: Numeric, exponent: Numeric): Tile {
   if (exponent < 0n) refuseConstant(t, "a bigint cannot be raised to a negative power");
   const first = t.ops.length;
   const result = withLeftType(t, base, exponent, (x) => raise(t, x, exponent));
-  for (const op of t.ops.slice(first)) t.wraps.noteBigInt(op.results[0]);
+  for (const op of t.ops.slice(first)) t.wraps.bigints.add(op.results[0]);
   return result;
 }
 
 /** `count` has the dtype of `x`, and is from 0 to the width. The hardware would take it modulo the width. */
 function shiftBy(t: Tracer, fn: "shl" | "shr", x: Value, count: Value): Value {
   const shifted = t.map(fn, x, t.map("min", count, splat(t, WIDTH - 1n, x)));
-  if (fn === "shl") t.wraps.noteBigInt(shifted);
+  if (fn === "shl") t.wraps.bigints.add(shifted);
   if (fn === "shr" && isSigned(x.dtype)) return shifted;
   return t.map("select", t.map("lt", count, splat(t, WIDTH, x)), shifted, splat(t, 0, x));
 }
@@ -69,7 +69,7 @@ export function shiftBigInt(t: Tracer, operator: "<<" | ">>", a: Numeric, b: Num
     return withLeftType(t, a, 0n, (x) => {
       if (distance >= WIDTH) return shiftBy(t, fn, x, splat(t, WIDTH, x));
       const shifted = t.map(fn, x, splat(t, distance, x));
-      if (fn === "shl") t.wraps.noteBigInt(shifted);
+      if (fn === "shl") t.wraps.bigints.add(shifted);
       return shifted;
     });
   }

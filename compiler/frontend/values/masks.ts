@@ -14,17 +14,10 @@ import { edgesOf, type Edge } from "../wraps.js";
 import { roleOf, sharedRole } from "./promotion.js";
 import { Tile, type Numeric, type Role } from "./terms.js";
 
-/** What the source says about its masks, and the IR does not. */
-export class MaskNotes {
-  /** The results of `~mask`, and where each was written. */
-  readonly complements = new Map<Value, Span>();
-  /** The results of bitwise operators that are 0 or 1, also if a complement went into them. */
-  readonly proper = new Set<Value>();
-
-  note(result: Tile): Tile {
-    if (result.role === "mask") this.proper.add(result.value);
-    return result;
-  }
+/** Records a result of a bitwise operator that is known to be 0 or 1, and returns it. */
+export function noteMask(t: Tracer, result: Tile): Tile {
+  if (result.role === "mask") t.masks.proper.add(result.value);
+  return result;
 }
 
 /** The role of the result of a bitwise operator, where that is not a bigint. */

@@ -4,7 +4,7 @@ import type { Value } from "../../ir/tile.js";
 import type { ArithmeticOperator, BitwiseOperator, OrderOperator } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import { commonShape, convert, dtypeOf, elementwise, promoted, splat, valueAs } from "./convert.js";
-import { combinedRole, complementedRole } from "./masks.js";
+import { combinedRole, complementedRole, noteMask } from "./masks.js";
 import { areBigInts, commonType, fits, isBigInt, strong, typeOf, WEAK_FLOAT, type NumericType } from "./promotion.js";
 import { Conflict, isRunTime, Quotient, shapeOf, Tile, type Condition, type Numeric } from "./terms.js";
 
@@ -60,6 +60,13 @@ function power(t: Tracer, base: Numeric, exponent: Numeric): Numeric {
 const isSignedOperand = (term: Numeric): boolean =>
   term instanceof Tile ? isSigned(term.dtype) && isNarrow(term.dtype) : typeof term === "number" && term < 0;
 
+/** Records a result whose wrapping might surprise the author, for `wraps.ts` to judge, and returns it. */
+function noteArithmetic(t: Tracer, result: Tile, mayBeNegative: boolean): Tile {
+  if (result.role === "bigint") t.wraps.bigints.add(result.value);
+  else if (mayBeNegative && isInteger(result.dtype) && !isSigned(result.dtype)) t.wraps.differences.add(result.value);
+  return result;
+}
+
 const WRAPPING = { "+": "add", "-": "sub", "*": "mul" } as const;
 
 /** `/` and `**` are those of numbers here, whatever the operands. */
@@ -68,7 +75,7 @@ export function arithmetic(t: Tracer, operator: ArithmeticOperator, a: Numeric, 
   if (operator === "**") return power(t, a, b);
   if (operator !== "%") {
     const result = elementwise(t, promoted(t, [a, b], "wrapping"), [a, b], WRAPPING[operator]);
-    return t.wraps.noteArithmetic(result, operator === "-" || [a, b].some(isSignedOperand));
+    return noteArithmetic(t, result, operator === "-" || [a, b].some(isSignedOperand));
   }
   const type = promoted(t, [a, b], "arithmetic");
   return elementwise(t, type, [a, b], isFloat(type.dtype) ? "fmod" : "rem");
@@ -81,7 +88,7 @@ export function toNumber(t: Tracer, term: Tile | Quotient): Numeric {
 }
 
 export const negate = (t: Tracer, term: Numeric): Tile =>
-  t.wraps.noteArithmetic(elementwise(t, promoted(t, [term], "arithmetic"), [term], "neg"), true);
+  noteArithmetic(t, elementwise(t, promoted(t, [term], "arithmetic"), [term], "neg"), true);
 
 /** JavaScript's ToInt32 and its like: truncates, and reduces modulo the width of `dtype`. */
 export function toBits(t: Tracer, term: Numeric, dtype: DTypeName): Tile {
@@ -121,12 +128,12 @@ export function bitwise(t: Tracer, operator: BitwiseOperator, a: Numeric, b: Num
   const left = toBits(t, a, dtype);
   if (b === 0 && operator !== "&") return left;
   const role = areBigInts([a, b]) ? "bigint" : combinedRole(operator, a, b);
-  return t.masks.note(elementwise(t, { ...strong(dtype), role }, [left, toBits(t, b, dtype)], BITWISE[operator]));
+  return noteMask(t, elementwise(t, { ...strong(dtype), role }, [left, toBits(t, b, dtype)], BITWISE[operator]));
 }
 
 export function complement(t: Tracer, term: Numeric): Tile {
   const value = t.map("not", toBits(t, term, wideType([term]) ?? "i32").value);
-  return t.masks.note(new Tile(value, false, undefined, isBigInt(term) ? "bigint" : complementedRole(term)));
+  return noteMask(t, new Tile(value, false, undefined, isBigInt(term) ? "bigint" : complementedRole(term)));
 }
 
 type Relation = "eq" | "ne" | "lt" | "le";

@@ -5,10 +5,10 @@
 import type { DTypeName } from "../../../core/dtypes.js";
 import type { SourceFunction } from "../../diagnostics/span.js";
 import type { Shape, Value } from "../../ir/tile.js";
-import type { Scope } from "../evaluate/variables.js";
 import type { ClassNode, FunctionNode, Primitive } from "../syntax/tree.js";
 import type { Tracer } from "../tracer.js";
 import type { Cell, Region } from "./cells.js";
+import type { Scope } from "./scope.js";
 
 /**
  * A weak value is made only of literals and plain fractions, so that it still takes the dtype of what it meets. A `word`
