@@ -18,3 +18,9 @@ export interface Target {
   /** Takes a simplified and legalised program, with no `print` or `assert` left in it. */
   generate(program: TileProgram, options: BackendOptions): GeneratedCode;
 }
+
+/** A vendor's targets, each made on first use. */
+export interface TargetFamily {
+  readonly names: readonly string[];
+  create(name: string): Target;
+}

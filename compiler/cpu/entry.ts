@@ -13,8 +13,8 @@ import type { Frame } from "./frame.js";
 import { gridValue, lowerBlock } from "./lower.js";
 import { controlBlocksOf } from "./outline.js";
 import { element } from "./points.js";
-import { CACHE_LINE } from "../targets/cpu/processor.js";
 import { read } from "./views.js";
+import { CACHE_LINE } from "./processor.js";
 
 export const workSymbol = (entry: string): string => `${entry}_work`;
 

@@ -4,15 +4,14 @@ import { internalError } from "../../core/errors.js";
 import type { BackendOptions } from "../artifact.js";
 import { kernelError, type Span } from "../diagnostics/index.js";
 import { typeText } from "../ir/print.js";
-import type { TiledAxis, TileProgram, TileType, Value } from "../ir/tile.js";
+import type { LoadOp, TiledAxis, TileProgram, TileType, Value } from "../ir/tile.js";
 import { LoopBuilder, type Index } from "./builder.js";
 import { neededExtents, type Extent } from "./extents.js";
 import { Fusion } from "./fusion.js";
 import { Outline } from "./outline.js";
 import { denseStrides } from "./points.js";
-import type { Upcoming } from "./prefetch.js";
-import type { Processor } from "../targets/cpu/processor.js";
 import { Scratch, type Allocation } from "./scratch.js";
+import type { Processor } from "./processor.js";
 import { shareBuffers } from "./sharing.js";
 import type { Vector } from "./vectors.js";
 import type { View } from "./views.js";
@@ -24,6 +23,14 @@ const FAR = 2n ** 60n;
 function required<Found>(found: Found | undefined, value: Value): Found {
   if (found === undefined) throw internalError(`a ${typeText(value)} is used before it is made`);
   return found;
+}
+
+/** A tile that a load is about to read. Its address is a guess, and may be outside the tensor. */
+export interface Upcoming {
+  readonly load: LoadOp;
+  readonly view: View;
+  /** How much of each axis is worth fetching. */
+  readonly bounds: readonly Index[];
 }
 
 export class Frame {

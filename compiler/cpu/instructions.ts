@@ -5,8 +5,8 @@ import { emitPrimitive } from "../llvm/elementwise.js";
 import { llvmConstant, llvmType, type TypedValue } from "../llvm/function.js";
 import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ir/elementwise/index.js";
 import type { Frame } from "./frame.js";
-import type { Processor } from "../targets/cpu/processor.js";
 import { perRegister, splat, typed, typeOf, type Vector } from "./vectors.js";
+import type { Processor } from "./processor.js";
 
 type Emitter = Pick<Frame, "f" | "processor">;
 

@@ -7,21 +7,13 @@ import type { LoadOp, Op, Shape, Value } from "../ir/tile.js";
 import { sameShape } from "../ir/tile.js";
 import type { Index, LoopBuilder } from "./builder.js";
 import type { Source } from "./evaluate.js";
-import type { Frame } from "./frame.js";
+import type { Frame, Upcoming } from "./frame.js";
 import { compute, constantVector } from "./instructions.js";
 import { innerAxis, movedTo, shifted } from "./points.js";
-import { CACHE_LINE } from "../targets/cpu/processor.js";
 import { tileBytes } from "./scratch.js";
+import { CACHE_LINE } from "./processor.js";
 import { range, type Vector } from "./vectors.js";
 import { addressOf, advance, type View } from "./views.js";
-
-/** A tile that a load is about to read. Its address is a guess, and may be outside the tensor. */
-export interface Upcoming {
-  readonly load: LoadOp;
-  readonly view: View;
-  /** How much of each axis is worth fetching. */
-  readonly bounds: readonly Index[];
-}
 
 /** Rows of contiguous memory. */
 export interface Rows {

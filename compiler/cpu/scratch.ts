@@ -1,7 +1,7 @@
 /** Lays out one thread's scratch memory, reusing the space of tiles that are dead. */
 import { bytesOf } from "../../core/dtypes.js";
 import { elementCount, type TileType } from "../ir/tile.js";
-import { CACHE_LINE } from "../targets/cpu/processor.js";
+import { CACHE_LINE } from "./processor.js";
 
 export interface Allocation {
   readonly offset: number;

@@ -16,8 +16,8 @@ import { copy, viewSink, type Sink, type Write } from "./nests.js";
 import { isTile } from "./outline.js";
 import { element, indexOf, innerAxis, type Point } from "./points.js";
 import { anticipate, withPrefetches } from "./prefetch.js";
-import { CACHE_LINE } from "../targets/cpu/processor.js";
 import { integers, range, splat, typed, typeOf, type Vector } from "./vectors.js";
+import { CACHE_LINE } from "./processor.js";
 import { addressesOf, addressOf, advance, readMasked, toMemory, write, writeMasked, type View } from "./views.js";
 
 /** An output of this size pushes itself out of the cache before anyone reads it, so it is written past the cache. */

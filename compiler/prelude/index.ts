@@ -1,6 +1,6 @@
 /**
- * The functions of `ops/functions.ts`, written once in the language for every target that has no instruction for them.
- * They never branch, so they vectorise. `docs/math.md` has their errors.
+ * The functions of `ir/elementwise/functions.ts`, written once in the language for every target that has no instruction
+ * for them. They never branch, so they vectorise. `docs/math.md` has their errors.
  */
 import type { DTypeName } from "../../core/dtypes.js";
 import { internalError } from "../../core/errors.js";

@@ -7,8 +7,8 @@ import type { Frame } from "../frame.js";
 import { compute, constantVector } from "../instructions.js";
 import { widen } from "../narrow.js";
 import { coordinate, movedTo, shifted, type Point } from "../points.js";
-import type { Processor } from "../../targets/cpu/processor.js";
 import { range, reinterpret, typed, typeOf, type Vector } from "../vectors.js";
+import type { Processor } from "../processor.js";
 
 /** Adds to each lane of a sum the products of `group` neighbours along the inner axis, which share that lane. */
 export interface Product {

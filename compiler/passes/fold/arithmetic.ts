@@ -4,9 +4,9 @@ import { roundTo, wrapInteger } from "../../../core/scalars.js";
 import { sameShape, type MapOp, type Shape, type Value } from "../../ir/tile.js";
 import { ELEMENT_OPS } from "../../ir/elementwise/index.js";
 import { fits } from "../integer-facts.js";
-import type { Rewriter } from "../rewriter.js";
+import type { FoldingBuilder } from "./builder.js";
 
-type Fold = (op: MapOp, b: Rewriter) => Value | undefined;
+type Fold = (op: MapOp, b: FoldingBuilder) => Value | undefined;
 
 /** `k` if the value is `2^k`. */
 export function exponentOf(value: Scalar | undefined): number | undefined {
@@ -49,7 +49,7 @@ const sinkBroadcasts: Fold = ({ fn, args, results: [result] }, b) => {
 const commute: Fold = ({ fn, args: [x, y] }, b) =>
   ELEMENT_OPS[fn].commutative && b.constantOf(x) !== undefined ? b.map(fn, y, x) : undefined;
 
-function foldSelect([condition, x, y]: readonly Value[], b: Rewriter): Value | undefined {
+function foldSelect([condition, x, y]: readonly Value[], b: FoldingBuilder): Value | undefined {
   const known = b.constantOf(condition);
   if (known !== undefined) return known ? x : y;
   if (x === y) return x;
@@ -67,7 +67,7 @@ function foldSelect([condition, x, y]: readonly Value[], b: Rewriter): Value | u
 const widensFloat = (from: DTypeName, to: DTypeName): boolean => to === "f64" || (to === "f32" && from !== "f64");
 
 /** Two casts become one only among integers, where every cast is legal. */
-function foldCast(x: Value, to: DTypeName, b: Rewriter): Value | undefined {
+function foldCast(x: Value, to: DTypeName, b: FoldingBuilder): Value | undefined {
   if (x.dtype === to) return x;
   const [source] = b.operandsOf("cast", x) ?? [];
   if (!source) return undefined;
@@ -103,7 +103,7 @@ const foldAnyClass: Fold = ({ fn, args, results: [result] }, b) => {
 };
 
 /** The product of a few factors is within the error bound of `pow`. */
-function foldPower(x: Value, exponent: number, b: Rewriter): Value | undefined {
+function foldPower(x: Value, exponent: number, b: FoldingBuilder): Value | undefined {
   if (exponent === 0) return b.like(x, 1);
   if (exponent === 1) return x;
   if (exponent === -1) return b.apply("div", 1, x);
@@ -138,12 +138,12 @@ const foldFloat: Fold = ({ fn, args: [x, y] }, b) => {
 };
 
 /** `(x op c) op d` is `x op (c op d)`, since integers wrap. */
-function reassociate({ fn, args: [x, y] }: MapOp, b: Rewriter): Value | undefined {
+function reassociate({ fn, args: [x, y] }: MapOp, b: FoldingBuilder): Value | undefined {
   const [inner, constant] = b.operandsOf(fn, x) ?? [];
   return inner && b.constantOf(constant) !== undefined ? b.map(fn, inner, b.map(fn, constant, y)) : undefined;
 }
 
-function foldWithConstant(op: MapOp, right: bigint, b: Rewriter): Value | undefined {
+function foldWithConstant(op: MapOp, right: bigint, b: FoldingBuilder): Value | undefined {
   const [x, y] = op.args;
   const { min, max } = b.facts.of(x);
   const isAllOnes = right === (x.dtype === "bool" ? 1n : BigInt(wrapInteger(x.dtype, -1n)));
@@ -183,7 +183,7 @@ function foldWithConstant(op: MapOp, right: bigint, b: Rewriter): Value | undefi
 }
 
 /** Whether dividing as `f32` rounds only once: the operands convert exactly, or the division itself is exact. */
-function dividesAsFloats(x: Value, y: Value, b: Rewriter): boolean {
+function dividesAsFloats(x: Value, y: Value, b: FoldingBuilder): boolean {
   const isExact = (value: Value): boolean => {
     const { min, max, divisor } = b.facts.of(value);
     return min >= -divisor * 2 ** 24 && max <= divisor * 2 ** 24;

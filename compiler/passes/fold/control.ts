@@ -1,7 +1,7 @@
 /** Rewrites branches and loops, leaving out what is decided at compile time. */
 import { newValue, type Block, type ForOp, type IfOp, type Op, type Value, type WhileOp } from "../../ir/tile.js";
 import { isPrimitive } from "../../ir/elementwise/index.js";
-import type { Rewriter } from "../rewriter.js";
+import type { FoldingBuilder } from "./builder.js";
 
 /** A branch with up to this many cheap scalar operations costs less as selects. */
 const SPECULATED_OPS = 8;
@@ -16,7 +16,7 @@ const isSpeculable = ({ ops, yields }: Block): boolean =>
   ops.filter(({ kind }) => kind === "map").length <= SPECULATED_OPS &&
   yields.every(({ shape }) => shape.length === 0);
 
-function foldIf(op: IfOp, b: Rewriter): readonly Value[] {
+function foldIf(op: IfOp, b: FoldingBuilder): readonly Value[] {
   const known = b.constantOf(op.condition);
   if (known !== undefined) return b.inline(known ? op.then : op.otherwise, []);
   if (isSpeculable(op.then) && isSpeculable(op.otherwise)) {
@@ -29,7 +29,7 @@ function foldIf(op: IfOp, b: Rewriter): readonly Value[] {
 }
 
 /** A carried value that the body gives back, or sets to its initial value, is that value throughout. */
-function foldLoop(op: ForOp | WhileOp, b: Rewriter): readonly Value[] {
+function foldLoop(op: ForOp | WhileOp, b: FoldingBuilder): readonly Value[] {
   const carried = (all: readonly Value[]): Value[] => all.slice(all.length - op.inits.length);
   const [olds, yields] = [carried(op.body.params), carried(op.body.yields)];
   const isFixed = op.inits.map((init, i) => yields[i] === olds[i] || b.resolve(yields[i]) === init);
@@ -48,7 +48,7 @@ function foldLoop(op: ForOp | WhileOp, b: Rewriter): readonly Value[] {
 }
 
 /** The operation's operands are new, and its blocks old. */
-export function foldControl(op: IfOp | ForOp | WhileOp, b: Rewriter): readonly Value[] {
+export function foldControl(op: IfOp | ForOp | WhileOp, b: FoldingBuilder): readonly Value[] {
   if (op.kind === "if") return foldIf(op, b);
   const { min, max } = b.facts.of(op.kind === "for" ? op.trips : op.condition);
   if (max <= 0n) return op.inits;

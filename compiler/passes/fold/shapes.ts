@@ -8,7 +8,7 @@ import {
   type SliceOp,
   type Value,
 } from "../../ir/tile.js";
-import type { Rewriter } from "../rewriter.js";
+import type { FoldingBuilder } from "./builder.js";
 
 /** The axes with more than one element. */
 const longAxes = (shape: Shape): number[] => [...shape.keys()].filter((axis) => shape[axis] > 1);
@@ -20,13 +20,13 @@ export function matchingAxes(from: Shape, to: Shape): number[] | undefined {
   return to.map((_, axis) => sources[targets.indexOf(axis)] ?? -1);
 }
 
-function foldIota({ axis, results: [{ dtype, shape }] }: IotaOp, b: Rewriter): Value | undefined {
+function foldIota({ axis, results: [{ dtype, shape }] }: IotaOp, b: FoldingBuilder): Value | undefined {
   if (shape[axis] === 1) return b.constant(dtype, 0, shape);
   const line = shape.map((extent, i) => (i === axis ? extent : 1));
   return sameShape(line, shape) ? undefined : b.broadcast(b.iota(dtype, line, axis), shape);
 }
 
-function foldReshape(inner: Op | undefined, { dtype, shape }: Value, b: Rewriter): Value | undefined {
+function foldReshape(inner: Op | undefined, { dtype, shape }: Value, b: FoldingBuilder): Value | undefined {
   if (inner?.kind === "reshape") return b.reshape(inner.source, shape);
   if (inner?.kind !== "iota" && inner?.kind !== "broadcast") return undefined;
   const axes = matchingAxes(inner.results[0].shape, shape);
@@ -36,7 +36,7 @@ function foldReshape(inner: Op | undefined, { dtype, shape }: Value, b: Rewriter
   return b.broadcast(b.reshape(inner.source, small), shape);
 }
 
-function foldPermute({ source, order, results: [{ shape }] }: PermuteOp, b: Rewriter): Value | undefined {
+function foldPermute({ source, order, results: [{ shape }] }: PermuteOp, b: FoldingBuilder): Value | undefined {
   const moved = order.filter((axis) => source.shape[axis] > 1);
   if (sameShape(moved, longAxes(source.shape))) return b.reshape(source, shape);
   const inner = b.definitionOf(source);
@@ -46,7 +46,7 @@ function foldPermute({ source, order, results: [{ shape }] }: PermuteOp, b: Rewr
   return b.permute(inner.source, composed);
 }
 
-function foldSlice({ source, axis, start, results: [result] }: SliceOp, b: Rewriter): Value | undefined {
+function foldSlice({ source, axis, start, results: [result] }: SliceOp, b: FoldingBuilder): Value | undefined {
   const length = result.shape[axis];
   const slice = (from: Value, first: number): Value =>
     b.value(
@@ -67,7 +67,7 @@ function foldSlice({ source, axis, start, results: [result] }: SliceOp, b: Rewri
   return undefined;
 }
 
-export function foldShape(op: Op, b: Rewriter): Value | undefined {
+export function foldShape(op: Op, b: FoldingBuilder): Value | undefined {
   const [result] = op.results;
   switch (op.kind) {
     case "iota":

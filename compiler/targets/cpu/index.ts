@@ -1,16 +1,16 @@
 /** The `cpu` target: each block of the grid becomes vector loops over tiles in one thread's cache. */
 import type { BackendOptions } from "../../artifact.js";
+import type { Processor } from "../../cpu/processor.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { TileProgram } from "../../ir/tile.js";
 import { llvmString } from "../../llvm/function.js";
 import { emitAssembly, emitObject } from "../../llvm/index.js";
-import type { TargetFamily } from "../index.js";
-import type { GeneratedCode, Target } from "../../target.js";
+import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
 import { emitModule } from "../../cpu/entry.js";
 import { Frame } from "../../cpu/frame.js";
 import { nativeTestFor } from "../../cpu/instructions.js";
 import { normalize } from "../../cpu/normalize.js";
-import { hostProcessor, type Processor } from "./processor.js";
+import { hostProcessor } from "./processor.js";
 
 /** The lowering vectorises, unrolls and hoists by itself, so LLVM has only to tidy up. */
 const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg)";

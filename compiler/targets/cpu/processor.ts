@@ -1,19 +1,7 @@
-/** What the lowering needs to know of the processor that it generates code for. */
+/** Describes a processor to the lowering, from the features that LLVM reports for it. */
 import { TilecError } from "../../../core/errors.js";
+import type { Processor } from "../../cpu/processor.js";
 import { hostMachine, type MachineOptions } from "../../llvm/index.js";
-
-export interface Processor {
-  readonly machine: MachineOptions;
-  readonly isX86: boolean;
-  /** Such as "AVX-512". */
-  readonly vectorName: string;
-  readonly vectorBytes: number;
-  readonly vectorRegisters: number;
-  /** By LLVM's name, such as "avx512bf16". */
-  has(feature: string): boolean;
-}
-
-export const CACHE_LINE = 64;
 
 /** The x86 extensions that the lowering asks about, each with the one that it builds on. */
 const BUILDS_ON: Readonly<Record<string, string | undefined>> = {
