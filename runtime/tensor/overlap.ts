@@ -2,8 +2,7 @@
 import { sameShape } from "../../compiler/ir/tile.js";
 import { bytesOf } from "../../core/dtypes.js";
 import type { Tensor } from "./tensor.js";
-import type { TensorView } from "./view.js";
-import { viewOf } from "../../stdlib/ops/shared/views.js";
+import { viewOf, type TensorView } from "./view.js";
 
 export const repeatsElements = ({ shape, strides }: Tensor): boolean =>
   !shape.includes(0) && shape.some((size, axis) => size > 1 && strides[axis] === 0);

@@ -11,6 +11,7 @@ import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
 import { flatten } from "./nested.js";
 import { Storage } from "./storage.js";
 import { checkShape, isRowMajor, mayOverlapItself, rowMajorStrides, spanOf } from "./strides.js";
+import type { Tensor } from "./tensor.js";
 import { copyOnDevice, readView, readViewAsync, writeView } from "./transfer.js";
 import { warnOfNegativeBound, warnOfNegativeIndex, warnOfSurplusArguments } from "./traps.js";
 
@@ -275,3 +276,8 @@ export class TensorView {
     return new TensorView(this.storage, this.dtype, shape, strides, byteOffset);
   }
 }
+
+export const isTensor = (value: unknown): value is Tensor => value instanceof TensorView;
+
+/** The object behind a public `Tensor`, with the members that users do not see. */
+export const viewOf = (x: Tensor<Element>): TensorView => x as unknown as TensorView;

@@ -12,8 +12,7 @@ import { checkOptionNames, messageOf, show } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { allocateBytes } from "../../runtime/devices/host.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { TensorView } from "../../runtime/tensor/view.js";
-import { isTensor, viewOf } from "../ops/shared/views.js";
+import { isTensor, TensorView, viewOf } from "../../runtime/tensor/view.js";
 
 export type FilePath = string | URL;
 

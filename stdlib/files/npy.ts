@@ -7,7 +7,6 @@ import { checkOptionNames, isCount, show, showList } from "../../runtime/checks.
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { range } from "../ops/shared/views.js";
 import {
   byteLengthOf,
   checkTensor,
@@ -91,7 +90,7 @@ export function readArray(source: Source, on: string | Device | undefined): Tens
   }
   const device = getDevice(on);
   if (!header.isFortran) return readTensor(source, header, device);
-  return readTensor(source, { ...header, shape: shape.toReversed() }, device).permute(range(shape.length).reverse());
+  return readTensor(source, { ...header, shape: shape.toReversed() }, device).permute([...shape.keys()].reverse());
 }
 
 /** Reads a file, or the bytes of one. An array in Fortran order becomes a view with its strides, and is not moved. */

@@ -6,7 +6,6 @@ import { JSON_TEXT, kindOfFile, SAFETENSORS, SHARD_INDEX } from "../../core/file
 import { checkOptionNames, isArray, isCount, isRecord, messageOf, show, showList } from "../../runtime/checks.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { isTensor } from "../ops/shared/views.js";
 import {
   byteLengthOf,
   checkFilter,
@@ -19,6 +18,7 @@ import {
   withSource,
   writeTensors,
 } from "./bytes.js";
+import { isTensor } from "../../runtime/tensor/view.js";
 import type { FilePath, ReadTensorsOptions, Source, StoredTensor } from "./bytes.js";
 import { readShardIndex } from "./shards.js";
 

@@ -34,9 +34,11 @@ export { permute } from "./basics/permute.js";
 export { reduce, type ReduceOptions, type Reduction } from "./basics/reduce.js";
 export { topk, type TopkOptions } from "./basics/topk.js";
 
+export { kernelize } from "./layers.js";
+
 export type { Choice } from "../registry/choice.js";
 export type { Context } from "../registry/context.js";
-export { kernelize, registerLayer, type Layer, type LayerImplementation } from "../registry/layers.js";
+export { registerLayer, type Layer, type LayerImplementation } from "../registry/layers.js";
 export { defineOperator, type CallOf, type Implementation, type Operator } from "../registry/operator.js";
 export { withScope, type ScopeSettings } from "../registry/scope.js";
 

@@ -1,13 +1,14 @@
-/** The portable implementations of common layers. */
+/** The portable implementations of common layers, and `kernelize`, which chooses among them and the registered ones. */
 import type { Tensor } from "../../runtime/tensor/tensor.js";
+import { isTensor } from "../../runtime/tensor/view.js";
 import { matmul } from "./matmul/dense.js";
-import { isTensor, transposed } from "./shared/views.js";
+import { transposed } from "./shared/views.js";
 import { embedding } from "./transformer/embedding.js";
 import { gelu } from "./transformer/gelu.js";
 import { layerNorm } from "./transformer/layer-norm.js";
 import { rmsNorm } from "./transformer/rms-norm.js";
 import { siluAndMultiply } from "./transformer/silu-and-multiply.js";
-import type { LayerImplementation } from "../registry/layers.js";
+import { swapLayers, type KernelizeOptions, type LayerChoice, type LayerImplementation } from "../registry/layers.js";
 
 interface StandardLayer {
   readonly weight: Tensor;
@@ -27,7 +28,7 @@ const portable = (
   supports?: (layer: StandardLayer) => true | string,
 ): LayerImplementation<StandardLayer>[] => [{ name: "portable", run, supports }];
 
-export const STANDARD_LAYERS: ReadonlyMap<string, readonly LayerImplementation[]> = new Map([
+const STANDARD_LAYERS: ReadonlyMap<string, readonly LayerImplementation[]> = new Map([
   ["Linear", portable(({ weight, bias }, x) => matmul(x, transposed(weight), { c: bias }), hasWeight)],
   ["Embedding", portable(({ weight }, ids) => embedding(weight, ids), hasWeight)],
   ["RMSNorm", portable(({ weight, epsilon }, x) => rmsNorm(x, { weight, epsilon }), isNorm)],
@@ -35,3 +36,11 @@ export const STANDARD_LAYERS: ReadonlyMap<string, readonly LayerImplementation[]
   ["GELU", portable((_, x) => gelu(x))],
   ["SiluAndMultiply", portable((_, x) => siluAndMultiply(x))],
 ]);
+
+/**
+ * Gives each named layer of the model the implementation that fits it best, so that nothing is chosen while the model
+ * runs. A layer that none fits has its own `forward`. If this throws, the model is as it was.
+ */
+export function kernelize(model: object, options: KernelizeOptions = {}): LayerChoice[] {
+  return swapLayers(model, options, STANDARD_LAYERS);
+}

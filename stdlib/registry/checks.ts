@@ -8,9 +8,8 @@ import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import { empty } from "../../runtime/tensor/create.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { checkDType } from "../../runtime/tensor/view.js";
+import { checkDType, isTensor } from "../../runtime/tensor/view.js";
 import { isSameView, mayShareElements, repeatsElements } from "../../runtime/tensor/overlap.js";
-import { isTensor } from "../ops/shared/views.js";
 
 export interface TensorRule {
   /** A string names an axis of any size; `"..."` in front stands for any number of axes. */

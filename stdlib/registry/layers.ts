@@ -3,12 +3,11 @@ import { TilecError } from "../../core/errors.js";
 import { isRecord, show } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
-import { isTensor } from "../ops/shared/views.js";
 import { choose, entryOf, noImplementation, rankedEntries, type Choice, type Entry } from "./choice.js";
+import { isTensor } from "../../runtime/tensor/view.js";
 import { machineOf, type Machine } from "./context.js";
 import type { Metadata } from "./metadata.js";
 import { addEntry, settingsWith, type ScopeSettings } from "./scope.js";
-import { STANDARD_LAYERS } from "../ops/layers.js";
 
 /** An object with a `forward` method, which has a `layerName` itself or on its class. */
 export interface Layer {
@@ -70,11 +69,12 @@ function swap(layer: Layer, implementation: LayerImplementation | undefined): vo
   else Reflect.deleteProperty(layer, "forward");
 }
 
-/**
- * Gives each named layer of the model the implementation that fits it best, so that nothing is chosen while the model
- * runs. A layer that none fits has its own `forward`. If this throws, the model is as it was.
- */
-export function kernelize(model: object, options: KernelizeOptions = {}): LayerChoice[] {
+/** Does the work of `kernelize`. `standard` has the built-in implementations, by the name of the kind of layer. */
+export function swapLayers(
+  model: object,
+  options: KernelizeOptions,
+  standard: ReadonlyMap<string, readonly LayerImplementation[]>,
+): LayerChoice[] {
   if (!isRecord(model) && !Array.isArray(model)) {
     throw new TilecError("bad-argument", `kernelize takes an object that holds layers, not ${show(model)}`);
   }
@@ -85,7 +85,7 @@ export function kernelize(model: object, options: KernelizeOptions = {}): LayerC
   const decisions = [...parts].flatMap(([part, path]) => {
     const [layer, name] = [part as Layer, nameOf(part)];
     if (name === undefined) return [];
-    const builtIn: Entry<LayerImplementation>[] = (STANDARD_LAYERS.get(name) ?? []).map(entryOf);
+    const builtIn: Entry<LayerImplementation>[] = (standard.get(name) ?? []).map(entryOf);
     const { chosen, choice } = choose(
       rankedEntries(name, builtIn),
       {

@@ -4,8 +4,8 @@ import { bytesOf } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, isCount, isRecord, show, showList } from "../../runtime/checks.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
-import { isTensor } from "../ops/shared/views.js";
 import { DEVICE_TYPES, targetsIn, targetsOf, type ArchitectureRange, type DeviceType } from "./architectures.js";
+import { isTensor } from "../../runtime/tensor/view.js";
 
 export type Mode = "inference" | "training";
 export const MODES: readonly Mode[] = ["inference", "training"];

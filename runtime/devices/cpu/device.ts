@@ -2,7 +2,8 @@
 import { cpus, totalmem } from "node:os";
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { workSymbol } from "../../../compiler/cpu/entry.js";
-import { CACHE_LINE, hostProcessor } from "../../../compiler/targets/cpu/processor.js";
+import { CACHE_LINE } from "../../../compiler/cpu/processor.js";
+import { hostProcessor } from "../../../compiler/targets/cpu/processor.js";
 import { internalError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
 import type { DeviceProperties, Dispatch, LoadedKernel, Memory, ParameterBlock } from "../device.js";

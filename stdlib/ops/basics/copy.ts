@@ -3,11 +3,11 @@ import { castLiteral, type DType, type Element } from "../../../compiler/api/dty
 import { isFloat, type Scalar } from "../../../core/dtypes.js";
 import { castScalar } from "../../../core/scalars.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingDType } from "../../registry/result-types.js";
 import { launchCopy } from "../shared/map.js";
-import { isTensor } from "../shared/views.js";
 
 export interface CopyOptions {
   /** Of the result, if there is no `out`. By default that of `x`. */

@@ -7,6 +7,7 @@ import { actionFor } from "../../../core/warning-policy.js";
 import { callerLocation, warn } from "../../../core/warnings.js";
 import { checkOptionNames, isPlainObject, show, showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import { tunedAs } from "../../../runtime/tuning/stand-ins.js";
 import { broadcastShapes } from "../../registry/checks.js";
 import type { Context, Machine } from "../../registry/context.js";
@@ -15,7 +16,7 @@ import { dtypeOfInput, isBeyondIntegers, mayGiveFractions, pinnedFor, tracerOf }
 import type { ElementFunction, ElementInput, FunctionTracer, NumberForm } from "../shared/element-function.js";
 import { hasCurrentKernel, launchMap, SLOT_COUNT } from "../shared/map.js";
 import { assign } from "../shared/plain.js";
-import { isTensor, range } from "../shared/views.js";
+import { range } from "../shared/views.js";
 import { argumentOf, doubleOn, fitsInFloats, inForm, integerForm } from "../shared/whole-numbers.js";
 import { isWholeNumber, needOfStore, rememberingChoices, treatsAsFloats } from "../shared/whole-numbers.js";
 

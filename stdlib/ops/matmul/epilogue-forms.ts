@@ -5,10 +5,10 @@
  */
 import type { DType } from "../../../compiler/api/dtypes.js";
 import { integerRange, isBigInteger, isFloat, isInteger, type DTypeName } from "../../../core/dtypes.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import type { Machine } from "../../registry/context.js";
 import { tracerOf, type FunctionTracer, type NumberForm } from "../shared/element-function.js";
 import { greatestOf } from "../shared/magnitudes.js";
-import { isTensor } from "../shared/views.js";
 import { argumentOf, doubleOn, fitsInFloats, inForm, integerForm, differsFromFloats } from "../shared/whole-numbers.js";
 import {
   needOfStore,

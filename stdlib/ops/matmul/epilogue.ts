@@ -4,6 +4,7 @@ import { isFloat } from "../../../core/dtypes.js";
 import { isPlainObject, isRecord, show } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Machine } from "../../registry/context.js";
 import { matrixAt, spreadOf, type Place, type Spread } from "../shared/batches.js";
@@ -11,7 +12,7 @@ import { converted, pinnedFor, type NumberForm } from "../shared/element-functio
 import { inSlots, loadInput, SLOT_COUNT, type InputKind, type Slot } from "../shared/map.js";
 import { assign, indicesOf, read, readOr, type Reader } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
-import { isTensor, withRankAtLeast } from "../shared/views.js";
+import { withRankAtLeast } from "../shared/views.js";
 import { epilogueForms, wrappingOutputs, type Limits } from "./epilogue-forms.js";
 
 export type Operands = Readonly<Record<string, Tensor<Element> | number | undefined>>;

@@ -11,8 +11,8 @@ import type { ElementOpName } from "../../../compiler/ir/elementwise/index.js";
 import { isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { TilecError } from "../../../core/errors.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import * as t from "../../lang.js";
-import { isTensor } from "./views.js";
 
 export type ElementFunction = (...elements: number[]) => number | boolean | readonly number[];
 

@@ -5,12 +5,13 @@ import { definitionOf, kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import { CPU_MAP } from "../cpu-tilings.js";
 import type { Context } from "../../registry/context.js";
 import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Place, type Spread } from "./batches.js";
 import { converted, type ElementFunction, type NumberForm } from "./element-function.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
-import { isTensor, mergeAxes, range, withAxis } from "./views.js";
+import { mergeAxes, range, withAxis } from "./views.js";
 
 /** A kernel has a fixed list of parameters, so operands of any kinds go in this many, and the rest stay undefined. */
 export const SLOT_COUNT = 8;

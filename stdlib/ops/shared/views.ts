@@ -1,11 +1,6 @@
 /** Views that operators make of their arguments on the host. */
-import type { Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { TensorView } from "../../../runtime/tensor/view.js";
-
-export const isTensor = (value: unknown): value is Tensor => value instanceof TensorView;
-
-export const viewOf = (x: Tensor<Element>): TensorView => x as unknown as TensorView;
+import { TensorView, viewOf } from "../../../runtime/tensor/view.js";
 
 export const range = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
 

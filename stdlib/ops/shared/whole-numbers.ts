@@ -7,10 +7,10 @@ import type { Block, Op, Value } from "../../../compiler/ir/tile.js";
 import { operandsOf, someOp, walk } from "../../../compiler/ir/walk.js";
 import type { ElementOpName } from "../../../compiler/ir/elementwise/index.js";
 import { bitsOf, isBigInteger, isFloat, isInteger, isNarrow, isSigned, type DTypeName } from "../../../core/dtypes.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import type { Machine } from "../../registry/context.js";
 import { dtypeOfInput, type ElementInput, type FunctionTracer, type NumberForm } from "./element-function.js";
 import { greatestOf, magnitudesIn, needOf, type Need } from "./magnitudes.js";
-import { isTensor } from "./views.js";
 
 export const isWholeNumber = (input: unknown): input is number => Number.isSafeInteger(input);
 

@@ -5,9 +5,10 @@ import { isArray, isRecord, show } from "../../../runtime/checks.js";
 import type { Device } from "../../../runtime/devices/device.js";
 import { tensor } from "../../../runtime/tensor/create.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
 import { Checker, type Checks } from "../../registry/checks.js";
 import { read, readExactly, readRows, type ExactReader } from "../shared/plain.js";
-import { isTensor, range } from "../shared/views.js";
+import { range } from "../shared/views.js";
 
 /** The blocks of line `i` are the entries from `offsets[i]` up to `offsets[i + 1]`. All are `i32`. */
 export interface CompressedIndex {
