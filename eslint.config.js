@@ -4,7 +4,7 @@ import typescript from "typescript-eslint";
 import { importArrows } from "./scripts/import-arrows.js";
 
 export default defineConfig(
-  { ignores: ["dist", ".tools", "docs", "tests/**/fixtures"] },
+  { ignores: ["dist", ".tools", "docs", "reference", "tests/**/fixtures"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {

@@ -1,4 +1,8 @@
-/** `tilec`: kernels, tensors, devices and launches. Importing it loads neither TypeScript nor LLVM nor a driver. */
+/**
+ * Kernels, tensors, devices and launches. Importing it loads neither TypeScript nor LLVM nor a driver.
+ *
+ * @module tilec
+ */
 export { TilecError, type SourceLocation } from "../core/errors.js";
 export { setWarnings, type WarningCode, type WarningPolicy } from "../core/warning-policy.js";
 

@@ -1,4 +1,8 @@
-/** `tilec/arch`: explicit control of shared memory, asynchronous copies, barriers, warps and threads. */
+/**
+ * Explicit control of shared memory, asynchronous copies, barriers, warps and threads.
+ *
+ * @module tilec/arch
+ */
 export {
   cpAsync,
   cpAsyncCommit,

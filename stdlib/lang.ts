@@ -1,4 +1,8 @@
-/** `tilec/lang`: the tile operations, for use inside kernels. */
+/**
+ * The tile operations, for use inside kernels.
+ *
+ * @module tilec/lang
+ */
 export { assert, assumeDivisibleBy, staticAssert } from "../compiler/frontend/builtins/debug.js";
 export { arange, bid, full, numBlocks, zeros } from "../compiler/frontend/builtins/grid.js";
 export {

@@ -1,4 +1,8 @@
-/** `tilec/ops`: ready operators on tensors, written in the language itself. */
+/**
+ * Ready operators on tensors, written in the language itself.
+ *
+ * @module tilec/ops
+ */
 export { matmul, type MatmulOptions, type MatmulOutputsOptions } from "./matmul/dense.js";
 export { groupedMatmul } from "./matmul/grouped.js";
 export { int4Matmul, type Int4MatmulOptions } from "./matmul/int4.js";
