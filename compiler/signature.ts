@@ -4,8 +4,11 @@ import type { DTypeName } from "../core/dtypes.js";
 /** Facts of divisibility are about this many bytes: the widest access that one GPU thread makes. */
 export const ALIGNMENT = 16;
 
+/** What compiled code may assume about a tensor argument. Its sizes are not part of it. */
 export interface TensorType {
+  /** Tells it from the other types of argument. */
   readonly kind: "tensor";
+  /** The dtype of its elements. */
   readonly dtype: DTypeName;
   /** For each axis: the stride is 1, or a multiple of `ALIGNMENT` bytes, or neither. Strides are never negative. */
   readonly strides: readonly ("unit" | "aligned" | "any")[];
@@ -15,6 +18,7 @@ export interface TensorType {
   readonly alignedSize: boolean;
 }
 
+/** What compiled code may assume about one argument: a tensor, a list of them, a kind of scalar, or `undefined`. */
 export type ArgumentType =
   | TensorType
   /** The items share a dtype and a rank. */
@@ -27,6 +31,7 @@ export type ArgumentType =
   | { readonly kind: "weakFloat" }
   | { readonly kind: "absent" };
 
+/** The dtype of sizes, strides, block indices and plain whole numbers in a kernel. */
 export type IndexType = "i32" | "i64";
 
 /**
@@ -38,8 +43,11 @@ export const MAX_I32_EXTENT = 2 ** 31 - 2 ** 24;
 /** An argument's position once each list is replaced by its items. Every other argument, even absent, takes one. */
 export type Slot = number;
 
+/** The facts about a launch's arguments that a kernel is compiled for. A launch with other facts compiles again. */
 export interface Signature {
+  /** The type of each argument, in order. */
   readonly args: readonly ArgumentType[];
+  /** It is `i64` only where a tensor or a number needs that. */
   readonly indexType: IndexType;
   /**
    * Indices are `i64` only for a plain number below 2^32, such as the seed 0xdeadbeef. Bitwise operators then treat
@@ -58,7 +66,9 @@ export function slotTypes({ args }: Pick<Signature, "args">): Exclude<ArgumentTy
   return args.flatMap<Exclude<ArgumentType, { kind: "list" }>>((arg) => (arg.kind === "list" ? arg.items : [arg]));
 }
 
+/** How a kernel is compiled. `kernel` sets these, and a launch may override them. */
 export interface KernelOptions {
+  /** The name of the entry point, which messages use too. By default the function's name. */
   readonly name?: string;
   /** Warps (wavefronts, SIMD groups) in a block, rounded down to a power of two. */
   readonly warps?: number;
@@ -66,8 +76,10 @@ export interface KernelOptions {
   readonly stages?: number;
   /** Makes it a thread kernel, whose body runs once per thread of a block of this shape. */
   readonly threads?: readonly number[];
+  /** Groups the blocks into clusters of this shape, on sm_90 and later. */
   readonly cluster?: readonly number[];
   /** The least number of blocks that should fit on one multiprocessor. */
   readonly occupancy?: number;
+  /** Allows approximate division, and flushing subnormals to zero. Infinities and NaN still hold. */
   readonly fastMath?: boolean;
 }

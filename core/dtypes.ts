@@ -1,5 +1,6 @@
 export type DTypeClass = "bool" | "signed" | "unsigned" | "float";
 
+/** The class and the size in memory of each dtype. */
 const TABLE = {
   bool: { class: "bool", bytes: 1 },
   i8: { class: "signed", bytes: 1 },

@@ -1,22 +1,32 @@
-/** A place in a user's source file. Lines and columns count from 1. */
+/** A place in a user's source file. */
 export interface SourceLocation {
+  /** The path or the URL of the source file. */
   readonly file: string;
+  /** The line, counted from 1. */
   readonly line: number;
+  /** The column, counted from 1. */
   readonly column: number;
 }
 
+/** What a `TilecError` may carry besides its code and its message. */
 export interface ErrorDetails {
   /** What the user can do about it. */
   readonly hint?: string;
+  /** The place in the user's source that is at fault. */
   readonly location?: SourceLocation;
+  /** The error that led to this one. */
   readonly cause?: unknown;
 }
 
 /** Every error that tilec raises. `code` is stable across releases; the message is not. */
 export class TilecError extends Error {
+  /** What a stack trace calls the error. */
   override readonly name: string = "TilecError";
+  /** The kind of error, such as `shape-mismatch`. `docs/errors.md` lists them all. */
   readonly code: string;
+  /** What to do about it. The message ends with this too. */
   readonly hint?: string;
+  /** The place in the source, for a mistake in a kernel. */
   readonly location?: SourceLocation;
 
   constructor(code: string, message: string, { hint, location, cause }: ErrorDetails = {}) {

@@ -2,6 +2,7 @@
 import { inspect } from "node:util";
 import { TilecError } from "./errors.js";
 
+/** The values of `WarningCode`. */
 // prettier-ignore
 export const WARNING_CODES = [
   "broken-plugin",
@@ -22,9 +23,12 @@ export const WARNING_CODES = [
   "unsigned-wrap",
 ] as const;
 
+/** The values of `WarningAction`. */
 const ACTIONS = ["warn", "ignore", "error"] as const;
 
+/** The stable name of a kind of warning. `docs/warnings.md` explains each. */
 export type WarningCode = (typeof WARNING_CODES)[number];
+/** What becomes of a warning: it is printed, dropped, or thrown as an error. */
 export type WarningAction = (typeof ACTIONS)[number];
 
 /** An action for each code. `all` is for the codes that have none of their own. */

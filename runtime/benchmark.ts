@@ -11,35 +11,48 @@ import { launches, refuseWhileCapturing } from "./launch/recording.js";
 import type { Storage } from "./tensor/storage.js";
 import { TensorView } from "./tensor/view.js";
 
+/** How `benchmark` measures, and what it needs to work out rates. */
 export interface BenchmarkOptions<Workspace = undefined> {
   /** By default the device on which the first call launches. */
   readonly device?: string | Device;
   /** Makes the tensors of one call. Calls rotate through several workspaces, so that none finds its data in a cache. */
   readonly workspace?: () => Workspace;
-  /** How many. By default enough to fill the device's last cache twice; where that takes too many, the cache is emptied before each sample. */
+  /**
+   * How many workspaces to make. By default enough to fill the device's last cache twice; where that takes too many,
+   * the cache is emptied before each sample.
+   */
   readonly workspaces?: number;
   /** Calls before the timing starts. By default as many as 25 ms allow. */
   readonly warmup?: number;
-  /** By default 30. */
+  /** How many timings to take. By default 30. */
   readonly samples?: number;
   /** Replays each sample's calls as one graph, which leaves the host's cost of launching out of the time. */
   readonly graph?: boolean;
-  /** What one call moves and computes, for the rates. */
+  /** The bytes that one call reads and writes, for `gigabytesPerSecond`. */
   readonly bytes?: number;
+  /** The floating-point operations of one call, for `flopsPerSecond`. */
   readonly flops?: number;
 }
 
-/** Times are those of one call. */
+/** What `benchmark` measured. Times are those of one call, in milliseconds. */
 export interface BenchmarkResult {
+  /** The name of the device that ran the calls. */
   readonly device: string;
+  /** The median over the samples. */
   readonly medianMs: number;
+  /** The time in the fastest sample. */
   readonly minMs: number;
   /** From the first quartile to the third. */
   readonly spreadMs: number;
+  /** The option `bytes` over the median time, if it was given. A gigabyte is 10^9 bytes. */
   readonly gigabytesPerSecond?: number;
+  /** The option `flops` over the median time, if it was given. */
   readonly flopsPerSecond?: number;
+  /** How many timings were taken. */
   readonly samples: number;
+  /** How many calls each timing covered. */
   readonly callsPerSample: number;
+  /** How many workspaces the calls rotated through. */
   readonly workspaces: number;
 }
 

@@ -16,17 +16,22 @@ import { checkDType, TensorView } from "./tensor/view.js";
 export interface Assumptions {
   /** The innermost stride is 1. */
   readonly unitStride?: boolean;
-  /** The address, the other strides and the innermost size are multiples of 16 bytes. */
+  /** The address of the first element is a multiple of 16 bytes. */
   readonly alignedAddress?: boolean;
+  /** The stride of every axis but the last is a multiple of 16 bytes. */
   readonly alignedStrides?: boolean;
+  /** The size of the last axis, where its stride is 1, is a multiple of 16 bytes. */
   readonly alignedSize?: boolean;
 }
 
 /** Stands for a tensor in `compile`. */
 export class TensorSpec<T extends Element = Element, Rank extends number = number> {
   constructor(
+    /** The dtype of its elements. */
     readonly dtype: DType<T>,
+    /** Its number of axes. */
     readonly rank: Rank,
+    /** All that the compiled code may assume about it. */
     readonly type: TensorType,
   ) {}
 }
@@ -53,19 +58,23 @@ export function spec<D extends DType<Element>, const Rank extends number>(
   return new TensorSpec(dtype, rank, type) as TensorSpec<ReturnType<D>, Rank>;
 }
 
+/** An argument in which a `TensorSpec` may stand for any tensor, also inside a list. */
 type OrSpec<Argument> =
   Argument extends Tensor<infer T, infer Rank>
     ? Argument | TensorSpec<T, Rank>
     : Argument extends readonly (infer Item)[]
       ? readonly OrSpec<Item>[]
       : Argument;
+/** A list of arguments in which a `TensorSpec` may stand for any tensor. */
 type OrSpecs<All> = { readonly [Position in keyof All]: OrSpec<All[Position]> };
 
+/** What `compile` compiles a kernel for. */
 export interface CompileOptions<F = KernelFunction> extends KernelOptions {
   /** Such as `sm_90a`. By default that of the tensors' device. */
   readonly target?: string;
   /** As for a launch, with `spec(dtype, rank)` in place of any tensor. Of a scalar, only the kind counts. */
   readonly args: OrSpecs<ArgumentsOf<F>>;
+  /** Values for the kernel's compile-time constants, in place of their defaults. */
   readonly constants?: Partial<ConstantsOf<F>>;
   /** By default `i32`, unless an argument needs `i64`. */
   readonly indexType?: IndexType;
@@ -77,9 +86,11 @@ export interface CompileOptions<F = KernelFunction> extends KernelOptions {
 
 /** Compiled code, and what it was compiled for. */
 export interface Compilation extends CompiledKernel {
+  /** What the code assumes about its arguments. */
   readonly signature: Signature;
+  /** The kernel options that it was compiled with. */
   readonly options: KernelOptions;
-  /** Only those that were given. */
+  /** The constants that were given. Those left at their defaults are not listed. */
   readonly constants: Constants;
 }
 

@@ -16,14 +16,19 @@ import { launches } from "./launch/recording.js";
 import { TensorMapCache } from "./launch/tensor-maps.js";
 import { TensorView } from "./tensor/view.js";
 
+/** How to launch an entry point of a module. */
 export interface ModuleLaunchOptions {
+  /** The blocks along one to three axes. */
   readonly grid: readonly number[] | number;
-  /** In threads. */
+  /** The threads of a block, along one to three axes. */
   readonly block: readonly number[] | number;
   /** Dynamic shared memory per block. */
   readonly sharedBytes?: number;
+  /** Groups the blocks into clusters of this shape. */
   readonly cluster?: readonly number[] | number;
+  /** Lets it start before the kernel ahead of it in the stream has ended. */
   readonly dependentLaunch?: boolean;
+  /** The stream to queue the launch on. By default the device's default stream. */
   readonly stream?: Stream;
   /** Tensors that the kernel reaches through addresses, and not as arguments. */
   readonly uses?: readonly Tensor<Element>[];
@@ -31,18 +36,24 @@ export interface ModuleLaunchOptions {
 
 /** A TMA descriptor of a tensor whose last axis has a stride of 1, passed by value. */
 export interface TensorMapArgument {
+  /** The tensor to describe. */
   readonly tensorMap: Tensor<Element>;
   /** The shape of one copy, in the order of the tensor's axes. */
   readonly box: readonly number[];
+  /** The width of the swizzle with which a copy lies in shared memory. By default there is none. */
   readonly swizzleBytes?: 0 | 32 | 64 | 128;
 }
 
 /** A tensor passes its address, a scalar needs its dtype, as in `i32(n)`, and bytes pass a structure by value. */
 export type ModuleArgument = Tensor<Element> | Element | bigint | Uint8Array | TensorMapArgument;
 
+/** Code from another compiler, such as PTX, that `loadModule` has loaded on a device. */
 export interface Module {
+  /** The device that it is loaded on. */
   readonly device: Device;
+  /** Launches the entry point of this name, with one argument for each of its parameters. */
   launch(entry: string, options: ModuleLaunchOptions, args?: readonly ModuleArgument[]): void;
+  /** Unloads the code. A later launch throws `module-disposed`. */
   dispose(): void;
 }
 

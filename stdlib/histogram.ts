@@ -6,6 +6,7 @@ import { broadcastTo, expandDims, reshape, shapeOf, slice } from "../compiler/fr
 import { f16, f32, i32, type Tile } from "../compiler/api/dtypes.js";
 import { requireIntegers } from "./integers.js";
 
+/** The options of `histogram`. */
 export interface HistogramOptions {
   /** Only the elements for which it holds are counted. */
   readonly mask?: boolean;

@@ -9,7 +9,9 @@ import { log } from "../compiler/prelude/logarithm.js";
 import { sinOfReduced } from "../compiler/prelude/trigonometric.js";
 import { requireIntegers } from "./integers.js";
 
+/** An integer of up to 64 bits that picks the sequence of random numbers. */
 type Seed = Tile | bigint;
+/** Four of a kind, as one run of Philox gives them. */
 type Four<Item> = [Item, Item, Item, Item];
 
 const ROUNDS = 10;

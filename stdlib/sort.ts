@@ -12,9 +12,11 @@ import { reshape, shapeOf, slice } from "../compiler/frontend/builtins/shapes.js
 import { f32, f64, i32, i64, u32, u64, type DType, type Element, type Tile } from "../compiler/api/dtypes.js";
 import { isFloat } from "../core/dtypes.js";
 
+/** The options of `sort`, `argsort` and `topk`. */
 export interface SortOptions {
-  /** The default is the last. */
+  /** The axis to order along, counted from the end if negative. The default is the last. */
   readonly axis?: number;
+  /** Puts the greatest first. The default is true for `topk`, and otherwise false. */
   readonly descending?: boolean;
 }
 

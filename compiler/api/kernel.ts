@@ -6,19 +6,28 @@ import type { DType, Element } from "./dtypes.js";
 import { checkKernelOptions, checkParameterDTypes } from "./options.js";
 import type { Tensor } from "./tensor.js";
 
-/** Has no call signature, which would give the constants a contextual type in place of that of their defaults. */
+/**
+ * Any function that can be a kernel. The type has no call signature, because one would make TypeScript infer the types
+ * of the constants from it, and not from their defaults.
+ */
 export type KernelFunction = CallableFunction;
 
-/** A decorator cannot change a method's type, so a kernel has the type of its function. */
+/**
+ * A function that `kernel` has marked, for `launch`. It keeps the function's type, since a decorator cannot change
+ * that.
+ */
 export type Kernel<F extends KernelFunction = KernelFunction> = F;
 
+/** The parameters of a function, as a tuple. */
 type ParametersOf<F> = F extends (...parameters: infer All) => unknown ? All : unknown[];
+/** The type of the last parameter, even if that is optional. */
 type LastOf<All extends readonly unknown[]> =
   Required<All> extends readonly [...unknown[], infer Last] ? Last : Element;
+/** Whether the last parameter is the object of constants, and not a scalar, a list or a tensor. */
 type HasConstants<All extends readonly unknown[]> =
   NonNullable<LastOf<All>> extends Element | bigint | readonly unknown[] | Tensor<Element> ? false : true;
 
-/** Keeps optional parameters optional, which `[...infer Front, unknown]` does not. */
+/** All parameters but the last. Optional ones stay optional, which `[...infer Front, unknown]` would not do. */
 type WithoutLast<All extends readonly unknown[]> =
   Required<All> extends readonly [unknown, unknown, ...unknown[]]
     ? All extends readonly [infer First, ...infer Rest]
@@ -28,6 +37,9 @@ type WithoutLast<All extends readonly unknown[]> =
         : []
     : [];
 
+/**
+ * What a launch may pass for a parameter: also a bigint for a plain or 64-bit number, and a read-only array for a list.
+ */
 type Argument<Parameter> = Parameter extends number
   ? | Parameter
     | (Parameter extends { readonly __dtype?: "i64" | "u64" }
@@ -40,7 +52,9 @@ type Argument<Parameter> = Parameter extends number
       ? readonly Item[]
       : Readonly<Parameter>
     : Parameter;
+/** `bigint` for a plain `number`, and nothing for a number that has a dtype. */
 type BigIfPlain<Parameter> = "__dtype" extends keyof Parameter ? never : bigint;
+/** What a launch may pass for each of these parameters. */
 type Arguments<All extends readonly unknown[]> = { readonly [Position in keyof All]: Argument<All[Position]> };
 
 /** The argument list that a launch of the kernel takes. */
@@ -48,7 +62,10 @@ export type ArgumentsOf<F> = Arguments<
   HasConstants<ParametersOf<F>> extends true ? WithoutLast<ParametersOf<F>> : ParametersOf<F>
 >;
 
-/** A default such as `{ D = f32 }` gives its constant the type of that one dtype, but any other may replace it. */
+/**
+ * Widens a dtype among the constants. A default such as `{ D = f32 }` has the type of that one dtype, but a launch may
+ * give any other.
+ */
 type AnyDType<Constant> = Constant extends DType
   ? DType
   : Constant extends readonly (infer Item)[]
@@ -56,6 +73,7 @@ type AnyDType<Constant> = Constant extends DType
       ? readonly AnyDType<Item>[]
       : Readonly<Constant>
     : Constant;
+/** The constants, with each dtype among them widened to any dtype. */
 type AnyDTypes<Constants> = { [Name in keyof Constants]: AnyDType<Constants[Name]> };
 
 /** The kernel's compile-time constants. Those with a default are optional. */
@@ -72,6 +90,7 @@ export interface KernelMarkerOptions extends KernelOptions {
   readonly parameters?: Readonly<Record<string, DType<Element>>>;
 }
 
+/** What `kernel` records about a function, and all that the compiler starts from. */
 export interface KernelDefinition {
   readonly fn: KernelFunction;
   /** The class, for a static method. */
@@ -88,6 +107,7 @@ export interface KernelDecorator {
   <F>(target: object, key: string | symbol, descriptor: TypedPropertyDescriptor<F>): TypedPropertyDescriptor<F>;
 }
 
+/** The ways to call `kernel`: on a function, as a decorator, or with options to make a decorator. */
 export interface KernelMarker extends KernelDecorator {
   /** Marks a function as a kernel. */
   <F extends KernelFunction>(fn: F, options?: KernelMarkerOptions): Kernel<F>;
@@ -99,6 +119,7 @@ const definitions = new WeakMap<object, KernelDefinition>();
 
 export const isKernel = (value: unknown): value is Kernel => typeof value === "function" && definitions.has(value);
 
+/** The definition behind a marked function. Throws `not-a-kernel` for any other value. */
 export function definitionOf(value: unknown): KernelDefinition {
   const definition = typeof value === "function" ? definitions.get(value) : undefined;
   if (definition) return definition;
@@ -111,6 +132,7 @@ export function definitionOf(value: unknown): KernelDefinition {
 /** The name of the kernel's entry point, before a target makes it legal. */
 export const kernelName = ({ fn, options }: KernelDefinition): string => options.name ?? (fn.name || "kernel");
 
+/** Makes the function that stands for a kernel. It throws if it is called, since only a launch can run a kernel. */
 function mark(definition: KernelDefinition): Kernel {
   const name = kernelName(definition);
   const marked = (): never => {
@@ -167,6 +189,7 @@ function checkSettings(given: unknown): Settings {
   return { options: checkKernelOptions(options), parameters: checkParameterDTypes(parameters) };
 }
 
+/** Tells from the arguments which of the forms of `KernelMarker` was used. */
 function markOrDecorate(...args: unknown[]): unknown {
   const [first, second] = args;
   if (isDecoratorContext(second) || (args.length === 3 && typeof second !== "object"))

@@ -1,17 +1,22 @@
 import type { DType, Element, Tile } from "./dtypes.js";
 
-/** One less than `Rank`. */
+/** One less than `Rank`, or `number` if the rank is not known. */
 export type LowerRank<Rank extends number> = number extends Rank
   ? number
   : [number, 0, 1, 2, 3, 4, 5, 6, 7, ...number[]][Rank];
 
 /** A strided view of memory, as a kernel sees it. Views share memory, and mean the same on the host. */
 export interface Tensor<T extends Element = Tile, Rank extends number = number> {
+  /** The dtype of its elements. A kernel knows it at compile time. */
   readonly dtype: DType<T>;
+  /** The size of each axis. A kernel knows their number at compile time, and the sizes at run time. */
   readonly shape: readonly number[];
-  /** In elements. */
+  /** For each axis, how many elements lie between neighbours along it. */
   readonly strides: readonly number[];
-  /** Types only. A method's parameter is bivariant, so an unknown rank fits any rank, and two known ones must agree. */
+  /**
+   * Exists only for the type checker. A method's parameter is bivariant, so a tensor of unknown rank fits any rank,
+   * while two known ranks must agree.
+   */
   __rank?(rank: Rank): void;
   /** Drops `axis` by fixing it at `index`. An index out of range (a negative one too) gives an empty view. */
   select(axis: number, index: number): Tensor<T, LowerRank<Rank>>;

@@ -11,6 +11,7 @@ import { definitionOf, isKernel, type KernelDefinition } from "../api/kernel.js"
 import { HOST_TENSOR } from "../api/tensor.js";
 import { builtinNameOf } from "./builtins/names.js";
 
+/** The values of a kernel's compile-time constants, by name. */
 export type Constants = Readonly<Record<string, unknown>>;
 
 /** The first three start a path. The others apply to the result of an earlier read. */

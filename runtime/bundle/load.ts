@@ -157,7 +157,9 @@ class BundleLauncher implements Launcher {
   }
 }
 
+/** Kernels that were compiled ahead of time. */
 export interface Bundle {
+  /** The names that `kernel` takes. */
   readonly kernelNames: readonly string[];
   /** Something that `launch` takes. The bundle's own module exports the same, with their types. */
   kernel(name: string): KernelFunction;

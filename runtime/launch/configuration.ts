@@ -9,10 +9,13 @@ import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, isPlainObject, isRecord, show } from "../checks.js";
 import type { Device, Stream } from "../devices/device.js";
 
+/** The options of a launch: its constants, where it runs, and any kernel option that it overrides. */
 export interface LaunchSettings<C = Constants> extends KernelOptions {
+  /** Values for the kernel's compile-time constants. Each new combination compiles the kernel again. */
   readonly constants?: C;
-  /** By default that of the tensors. */
+  /** The device to run on. By default that of the tensors. */
   readonly device?: string | Device;
+  /** The stream to queue the launch on. By default the device's default stream. */
   readonly stream?: Stream;
 }
 

@@ -11,6 +11,9 @@ import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
 import { launcherOf } from "./launcher.js";
 import { launches, refuseWhileCapturing } from "./recording.js";
 
+/**
+ * The grid of a launch of the kernel `F`: the blocks along one to three axes, or a function from its constants to that.
+ */
 export type GridOf<F> = Grid<Required<ConstantsOf<F>>>;
 
 /** Constants with no default may come from a tuning configuration, so the types require none. */

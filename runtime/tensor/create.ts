@@ -18,14 +18,18 @@ import { checkShape, checkStrides, rowMajorStrides, spanOf } from "./strides.js"
 import type { NestedData, Tensor } from "./tensor.js";
 import { checkDType, TensorView } from "./view.js";
 
+/** One number for each axis of a tensor. */
 type Shape = readonly number[];
 
+/** The dtype and the device of a new tensor. */
 export interface PlacementOptions<D extends DType<Element>> {
-  /** By default `f32`. */
+  /** The dtype of its elements. By default `f32`. */
   readonly dtype?: D;
+  /** Where to allocate it. By default on the default device. */
   readonly device?: string | Device;
 }
 
+/** How `tensor` reads its data, and where it puts the result. */
 export interface TensorOptions<D extends DType<Element>, S extends Shape | undefined> {
   /** By default that of the data. */
   readonly shape?: S;
@@ -33,11 +37,13 @@ export interface TensorOptions<D extends DType<Element>, S extends Shape | undef
   readonly strides?: Shape;
   /** By default that of a typed array; for plain arrays `f32`, or `i64` for bigints and `bool` for booleans. */
   readonly dtype?: D;
+  /** Where to put it. By default on the default device. */
   readonly device?: string | Device;
   /** On `cpu`, a tensor shares the memory of a typed array of its dtype, unless this is true. */
   readonly copy?: boolean;
 }
 
+/** The dtype that each kind of typed array gives a tensor. */
 interface ElementOfTag {
   Int8Array: types.i8;
   Int16Array: types.i16;
@@ -52,6 +58,7 @@ interface ElementOfTag {
   Float64Array: types.f64;
 }
 
+/** The dtype that `tensor` gives this data if none is named. */
 type ElementOf<Data> = NestedData extends Data
   ? types.Tile
   : Data extends TypedArray
@@ -64,6 +71,7 @@ type ElementOf<Data> = NestedData extends Data
           ? types.i64
           : types.f32;
 
+/** The rank that `tensor` gives this data if no shape is named: how deeply its arrays are nested. */
 type DepthOf<Data, Levels extends unknown[] = []> = NestedData extends Data
   ? number
   : Data extends TypedArray
@@ -137,6 +145,7 @@ export function empty<const S extends Shape, D extends DType<Element> = DType<ty
   return typed(allocate("empty", shape, options));
 }
 
+/** A contiguous tensor of zeros. If it is made inside `capture`, each replay clears it again. */
 export function zeros<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   options: PlacementOptions<D> = {},
@@ -149,6 +158,7 @@ export function zeros<const S extends Shape, D extends DType<Element> = DType<ty
   return typed(allocate("zeros", shape, options).filledBy(clear));
 }
 
+/** A contiguous tensor with `value`, cast to its dtype, in every element. */
 export function full<const S extends Shape, D extends DType<Element> = DType<types.f32>>(
   shape: S,
   value: Element | bigint,
@@ -208,12 +218,17 @@ hostOnly('"tilec/lang" makes tiles, with t.zeros, t.full and t.randn; a tensor i
   randn,
 });
 
+/** How `fromPointer` is to view the memory. */
 export interface PointerOptions<T extends Element, S extends Shape> {
+  /** The size of each axis. */
   readonly shape: S;
+  /** The stride of each axis, in elements. By default those of row-major order. */
   readonly strides?: Shape;
+  /** The dtype of the elements. */
   readonly dtype: DType<T>;
+  /** The device that the memory is on. */
   readonly device: string | Device;
-  /** Is kept from being collected for as long as the tensor is. */
+  /** An object that keeps the memory alive. It is not collected for as long as the tensor is in use. */
   readonly owner?: unknown;
 }
 

@@ -6,7 +6,7 @@ import { decodeFloat, encodeFloat, isNarrowFloat } from "../../core/floats.js";
 import { show } from "../checks.js";
 import { allocateBytes } from "../devices/host.js";
 
-/** What `toArray` gives for each dtype. */
+/** The typed array that `toArray` gives for each dtype. Floats narrower than `f32` are widened to it. */
 export interface HostArrays {
   bool: Uint8Array;
   i8: Int8Array;
@@ -26,6 +26,7 @@ export interface HostArrays {
   f64: Float64Array;
 }
 
+/** Any typed array that a tensor can be made from. */
 export type TypedArray = HostArrays[DTypeName] | Uint8ClampedArray;
 
 type ArrayClass = new (buffer: ArrayBufferLike, byteOffset: number, length: number) => TypedArray;

@@ -5,8 +5,10 @@ import type { Tensor as KernelTensor, LowerRank } from "../../compiler/api/tenso
 import type { Device, Stream } from "../devices/device.js";
 import type { HostArrays, TypedArray } from "./elements.js";
 
+/** Data on the host: a scalar, a typed array, or arrays of those nested to any depth. */
 export type NestedData = number | bigint | boolean | TypedArray | readonly NestedData[];
 
+/** The typed array that `toArray` gives for a tensor of `T`. */
 export type HostArray<T extends Element> = HostArrays[NameOf<T>];
 
 /**
@@ -18,6 +20,7 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
   slice(axis: number, start: number, end?: number): Tensor<T, Rank>;
   permute(order: readonly number[]): Tensor<T, Rank>;
 
+  /** The device whose memory holds the elements. */
   readonly device: Device;
   /** The device address of the first element. */
   readonly address: bigint;
@@ -44,5 +47,6 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
 
   /** Frees the memory of this tensor and of all its views, once the work that is queued on it is done. */
   dispose(): void;
+  /** The same as `dispose`, for a `using` declaration. */
   [Symbol.dispose](): void;
 }

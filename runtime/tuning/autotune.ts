@@ -13,11 +13,14 @@ import { Tuner, type TunerOptions, type TuningResult } from "./tuner.js";
 export type TuningConfig<F> = (ConstantsOf<F> extends Record<string, never> ? unknown : Partial<ConstantsOf<F>>) &
   KernelOptions;
 
+/** For some of the constants and options, the values to try. */
 type Space<Config> = { readonly [Name in keyof Config]?: readonly Config[Name][] };
 
+/** The configurations that `autotune` tries, and how it judges them. */
 export interface AutotuneOptions<F> {
   /** Values for each constant or option, of which every combination is tried. */
   readonly space?: Space<TuningConfig<F>>;
+  /** Configurations to try as they are. With a `space` too, each is tried at each of its points. */
   readonly configs?: readonly TuningConfig<F>[];
   /** Says whether to keep a configuration. It sees the constants' defaults too. */
   readonly prune?: (config: Required<TuningConfig<F>>, args: ArgumentsOf<F>, device: Device) => boolean;
@@ -29,7 +32,7 @@ export interface AutotuneOptions<F> {
   readonly onDisagreement?: "warn" | "throw" | "ignore";
 }
 
-/** The results are in the order in which launches first needed them. */
+/** A kernel whose launches use the best configuration. `results` has the choices, in the order of their first use. */
 export type TunedKernel<F> = F & { readonly results: readonly TuningResult<TuningConfig<F>>[] };
 
 function checkOptions(options: TunerOptions): void {

@@ -17,8 +17,11 @@ import { firstDifference, TrialArguments, type Output } from "./trial.js";
  */
 export type TuningMetric = "time" | "modelled-time" | "simulated-traffic" | "order";
 
+/** How one configuration did in a sweep. */
 export interface TuningTrial<Config = FlatConfig> {
+  /** The constants and options that were tried. */
   readonly config: Config;
+  /** `skipped` if it could not run, and `disagrees` if its result differs from the majority's. Only `ok` can win. */
   readonly status: "ok" | "skipped" | "disagrees";
   /** Why it was skipped, or where its result differs. */
   readonly reason?: string;

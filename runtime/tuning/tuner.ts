@@ -32,11 +32,17 @@ export interface TunerOptions {
   readonly isOperator?: boolean;
 }
 
+/** The configuration that was chosen for one key on one device, and how it was found. */
 export interface TuningResult<Config = FlatConfig> {
+  /** The name of the device that it was chosen for. */
   readonly device: string;
+  /** The key of the launches that share it, as text. */
   readonly key: string;
+  /** The constants and options that won. */
   readonly config: Config;
+  /** Whether this process tried the configurations, or found the winner in the cache or in a tuning file. */
   readonly source: "sweep" | "cache" | "file";
+  /** What the configurations were ranked by. */
   readonly metric: TuningMetric;
   /** On a PTX simulator: the timing model's error and assumptions, or why traffic was counted instead. */
   readonly note?: string;

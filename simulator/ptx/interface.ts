@@ -61,6 +61,7 @@ export interface LaunchOptions {
   readonly describeLocation?: (file: string, line: number, column: number) => SourceLocation | undefined;
 }
 
+/** The memory traffic that the simulator counted. */
 export interface MemoryCounts {
   /** Warp-wide instructions that touched global memory. */
   readonly globalRequests: number;
@@ -72,14 +73,17 @@ export interface MemoryCounts {
   readonly bankConflicts: number;
 }
 
+/** The memory traffic of one line of PTX, over a whole launch. */
 export interface LineCounts extends MemoryCounts {
   /** In the PTX text, from 1. */
   readonly line: number;
+  /** The opcode of the instruction on that line. */
   readonly opcode: string;
   /** Whether a backward branch spans this line. */
   readonly inLoop: boolean;
 }
 
+/** The memory traffic of a launch, in total and by line. */
 export interface LaunchCounts extends MemoryCounts {
   /** One entry for each PTX line that touched memory, in order. */
   readonly lines: readonly LineCounts[];
@@ -87,12 +91,20 @@ export interface LaunchCounts extends MemoryCounts {
 
 /** An event of Chrome's trace format. A block is a process, a warp is a thread, and time counts simulator steps. */
 export interface TraceEvent {
+  /** What happened, or for metadata, what is being named. */
   readonly name: string;
+  /** The phase: `X` lasts for `dur`, `i` is an instant, and `M` is metadata that names a block or a warp. */
   readonly ph: "X" | "i" | "M";
+  /** The category, by which a viewer can filter events. */
   readonly cat?: string;
+  /** The step at which it happened or began. */
   readonly ts?: number;
+  /** How many steps it lasted. */
   readonly dur?: number;
+  /** The number of the block. */
   readonly pid: number;
+  /** The number of the warp within the block. */
   readonly tid: number;
+  /** Details, which a viewer shows when the event is selected. */
   readonly args: Readonly<Record<string, string | number>>;
 }

@@ -3,15 +3,19 @@ import { markAsLibrary } from "../../compiler/frontend/builtins/define.js";
 import { mbarriers } from "../../compiler/frontend/builtins/arch/storage.js";
 import type { Mbarrier } from "../../compiler/frontend/builtins/arch/types.js";
 
+/** The size of a pipeline's ring, and how many take part on each side. */
 export interface PipelineOptions {
+  /** The number of slots, which is how far the producer can run ahead of the consumer. */
   readonly stages: number;
   /** How many arrivals fill a slot: threads in a thread kernel, roles in a tile kernel. The default is 1. */
   readonly producers?: number;
-  /** How many arrivals empty one. */
+  /** How many arrivals empty a slot, counted in the same way. The default is 1. */
   readonly consumers?: number;
 }
 
+/** A slot that the producer has acquired, and may fill. */
 export interface EmptySlot {
+  /** Its place in the ring, from 0 to `stages - 1`, for `buffer.at(index)`. */
   readonly index: number;
   /** The mbarrier that the consumer waits on, for `tmaLoad` and `tcgen05Commit`. */
   readonly barrier: Mbarrier;
@@ -19,7 +23,9 @@ export interface EmptySlot {
   commit(bytes?: number): void;
 }
 
+/** A slot that has been filled, and that the consumer may read until it releases it. */
 export interface FullSlot {
+  /** Its place in the ring, from 0 to `stages - 1`, for `buffer.at(index)`. */
   readonly index: number;
   /** The mbarrier that the producer waits on. */
   readonly barrier: Mbarrier;
@@ -27,6 +33,7 @@ export interface FullSlot {
   release(): void;
 }
 
+/** The side of a pipeline that fills the slots, in the order of the ring. */
 export interface Producer {
   /** Waits until the next slot is empty, and takes it. */
   acquire(): EmptySlot;
@@ -36,6 +43,7 @@ export interface Producer {
   tail(): void;
 }
 
+/** The side of a pipeline that reads the slots, in the order in which they were filled. */
 export interface Consumer {
   /** Waits until the next slot is full, and takes it. */
   wait(): FullSlot;
@@ -62,7 +70,10 @@ function cursor(
   };
 }
 
-/** The whole block must call it. The slots themselves are the caller's: a shared buffer with `stages` as its first axis. */
+/**
+ * Makes the barriers of a ring of slots, and gives its `producer` and its `consumer`. The whole block must call it. The
+ * slots themselves are the caller's: a shared buffer with `stages` as its first axis.
+ */
 export function pipeline({ stages, producers = 1, consumers = 1 }: PipelineOptions): {
   producer: Producer;
   consumer: Consumer;

@@ -4,9 +4,11 @@ import type { i32 } from "../../compiler/api/dtypes.js";
 import type { Tensor } from "../../compiler/api/tensor.js";
 import * as t from "../lang.js";
 
+/** The tiles of a result that a scheduler deals out to the blocks of a persistent kernel. */
 export interface TileGrid {
-  /** In tiles. */
+  /** The number of rows of tiles. */
   readonly rows: number;
+  /** The number of columns of tiles. */
   readonly columns: number;
   /** Tiles go down a band of this many rows before they go across, so that blocks share operands in the cache. */
   readonly band?: number;

@@ -14,17 +14,22 @@ import { allocateBytes } from "../../runtime/devices/host.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { isTensor, TensorView, viewOf } from "../../runtime/tensor/view.js";
 
+/** The path of a file, or its `file:` URL. */
 export type FilePath = string | URL;
 
+/** Bytes that can be read at any offset: a file, an array in memory, or a member of an archive. */
 export interface Source {
   readonly size: number;
   /** The range must lie within `size`. The result has a buffer of its own. */
   read(offset: number, length: number): Uint8Array;
-  /** An error about the content. `problem` follows the file's name. */
+  /** Makes an error about the content. Its message is the file's name followed by `problem`. */
   readonly invalid: (problem: string, code?: string, hint?: string) => TilecError;
 }
 
-/** Tensors cross in pieces of this size, a multiple of every element's, so that the host never holds a second copy. */
+/**
+ * Tensors are read and written in pieces of this size, so that the host never holds a second copy of one. It is a
+ * multiple of the size of every dtype.
+ */
 export const PIECE_BYTES = 2 ** 23;
 
 export function pathOf(given: unknown): string {
@@ -33,6 +38,7 @@ export function pathOf(given: unknown): string {
   throw new TilecError("bad-argument", `${show(given)} is not the path of a file`);
 }
 
+/** Runs `work`, and turns an error of the file system into a `file-access` error. */
 function accessing<Result>(action: string, path: string, work: () => Result): Result {
   try {
     return work();
@@ -46,6 +52,7 @@ export function sourceInMemory(bytes: Uint8Array, invalid: Source["invalid"]): S
   return { size: bytes.length, read: (at, length) => new Uint8Array(bytes.subarray(at, at + length)), invalid };
 }
 
+/** Opens a file, or wraps bytes, for as long as `use` runs. */
 export function withSource<Result>(from: FilePath | Uint8Array, use: (source: Source) => Result): Result {
   const name = types.isUint8Array(from) ? "the data" : pathOf(from);
   const invalid = (problem: string, code = "bad-file", hint?: string): TilecError =>
@@ -69,6 +76,7 @@ export function withSource<Result>(from: FilePath | Uint8Array, use: (source: So
   }
 }
 
+/** The first bytes, from which the kind of a file can be told. */
 export const sampleOf = (source: Source): Uint8Array => source.read(0, Math.min(source.size, SAMPLE_BYTES));
 
 /** Throws if the file is known to be of another kind than `expected`, which may be known by `aliases` too. */
@@ -87,7 +95,9 @@ export interface StoredTensor {
   readonly isBigEndian?: boolean;
 }
 
-/** Exact for any shape, so that a product that a double would round cannot pass for the right length. */
+/**
+ * The bytes that a tensor takes. It is a bigint, since a rounded product of huge sizes could pass for the right length.
+ */
 export const byteLengthOf = (dtype: DTypeName, shape: readonly number[]): bigint =>
   shape.reduce((bytes, size) => bytes * BigInt(size), BigInt(bytesOf(dtype)));
 
@@ -105,7 +115,9 @@ export function readTensor(source: Source, stored: StoredTensor, device: Device)
   return TensorView.allocate(device, dtypeNamed(stored.dtype), stored.shape).filledBy(fill) as unknown as Tensor;
 }
 
+/** Which tensors of a file to load, and where to put them. */
 export interface ReadTensorsOptions {
+  /** Where to put the tensors. By default on the default device. */
   readonly device?: string | Device;
   /** Says which tensors to load. The others may have any dtype. */
   readonly filter?: (name: string) => boolean;
@@ -118,7 +130,10 @@ export function checkFilter(caller: string, options: ReadTensorsOptions): (name:
   throw new TilecError("bad-option", `filter is a function, not ${show(filter)}`);
 }
 
-/** What `read` puts in the map. If it fails, nobody else could dispose of what it has read so far. */
+/**
+ * Gives the map that `read` fills. If `read` throws, the tensors so far are disposed of, since the caller never gets
+ * them.
+ */
 export function collectTensors(read: (tensors: Map<string, Tensor>) => void): Map<string, Tensor> {
   const tensors = new Map<string, Tensor>();
   try {
@@ -135,7 +150,7 @@ export function checkTensor(what: string, value: unknown): Tensor {
   throw new TilecError("bad-argument", `${what} must be a tensor, but is ${show(value)}`);
 }
 
-/** The elements in row-major order. */
+/** The bytes of the elements in row-major order, in pieces of at most `PIECE_BYTES`. */
 function* piecesOf(view: TensorView): Generator<Uint8Array> {
   const byteLength = elementCount(view.shape) * bytesOf(view.dtypeName);
   if (byteLength <= PIECE_BYTES) return yield view.readElements();
@@ -144,7 +159,7 @@ function* piecesOf(view: TensorView): Generator<Uint8Array> {
   for (let start = 0; start < view.shape[axis]; start += step) yield* piecesOf(view.slice(axis, start, start + step));
 }
 
-/** The header, then each tensor in row-major order. */
+/** Replaces the file with the header, followed by each tensor in row-major order. */
 export function writeTensors(to: FilePath, header: Uint8Array, tensors: readonly Tensor[]): void {
   function* content(): Generator<Uint8Array> {
     yield header;

@@ -78,7 +78,7 @@ function readHeader(source: Source): StoredTensor & { readonly isFortran: boolea
   return { dtype, shape, offset: end, isBigEndian: order === ">", isFortran };
 }
 
-/** One array: a file of its own, or a member of an archive. */
+/** Reads one array, which is a file of its own or a member of an archive. */
 export function readArray(source: Source, on: string | Device | undefined): Tensor {
   const header = readHeader(source);
   const { dtype, shape } = header;
@@ -93,13 +93,13 @@ export function readArray(source: Source, on: string | Device | undefined): Tens
   return readTensor(source, { ...header, shape: shape.toReversed() }, device).permute([...shape.keys()].reverse());
 }
 
-/** Reads a file, or the bytes of one. An array in Fortran order becomes a view with its strides, and is not moved. */
+/** Reads a NumPy `.npy` file, or the bytes of one. An array in Fortran order becomes a view with its strides. */
 export function readNpy(from: FilePath | Uint8Array, options: { readonly device?: string | Device } = {}): Tensor {
   checkOptionNames("readNpy", options, ["device"]);
   return withSource(from, (source) => readArray(source, options.device));
 }
 
-/** Writes any view, in C order and little-endian. */
+/** Writes a tensor with any strides as a NumPy `.npy` file, in C order and little-endian. */
 export function writeNpy(path: FilePath, x: Tensor<Element>): void {
   const tensor = checkTensor("what writeNpy writes", x);
   const { dtype, shape } = tensor;

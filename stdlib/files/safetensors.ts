@@ -47,9 +47,11 @@ const TYPE_CODES: Readonly<Record<DTypeName, string>> = {
 };
 const DTYPES = new Map(Object.entries(TYPE_CODES).map(([dtype, code]) => [code, dtype as DTypeName]));
 
+/** The content of a `.safetensors` file, or of all the shards of a model. */
 export interface Safetensors {
-  /** In the order of the file, or of the shards. */
+  /** The tensors by name, in the order of the file or of the shards. */
   readonly tensors: Map<string, Tensor>;
+  /** The strings that the file has under `__metadata__`, or an empty object. */
   readonly metadata: Record<string, string>;
 }
 
@@ -104,7 +106,10 @@ function entryOf(source: Source, name: string, fields: unknown, dataStart: numbe
   return { name, code, dtype, shape, offset: dataStart + offsets[0], end: dataStart + offsets[1] };
 }
 
-/** Entries that overlap would let a small file ask for any amount of memory. */
+/**
+ * Checks that the entries cover the data with no gap or overlap. Overlaps would let a small file ask for any amount of
+ * memory.
+ */
 function checkTiling(source: Source, entries: readonly Entry[], dataStart: number): void {
   let reached = dataStart;
   for (const { name, offset, end } of entries) {
@@ -145,8 +150,8 @@ function readShardContents(path: string, names: ReadonlySet<string>): Contents {
 }
 
 /**
- * Reads a file, or the bytes of one. Given the path of a sharded model's `model.safetensors.index.json`, it reads the
- * shards that hold a wanted tensor.
+ * Reads a `.safetensors` file, or the bytes of one. Given the path of a sharded model's `model.safetensors.index.json`,
+ * it reads the shards that hold a wanted tensor.
  */
 export function readSafetensors(from: FilePath | Uint8Array, options: ReadTensorsOptions = {}): Safetensors {
   const filter = checkFilter("readSafetensors", options);
@@ -170,7 +175,7 @@ export function readSafetensors(from: FilePath | Uint8Array, options: ReadTensor
   return { tensors, metadata };
 }
 
-/** Writes any views, each in row-major order. */
+/** Writes tensors with any strides as a `.safetensors` file, each under its name and in row-major order. */
 export function writeSafetensors(
   path: FilePath,
   tensors: ReadonlyMap<string, Tensor<Element>> | Readonly<Record<string, Tensor<Element>>>,

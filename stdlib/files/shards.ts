@@ -5,7 +5,7 @@ import { decodeText } from "../../core/text.js";
 import { isRecord, messageOf, show } from "../../runtime/checks.js";
 import { pathOf, type FilePath, type Source } from "./bytes.js";
 
-/** As for the header of a shard, which says more about each tensor. */
+/** The format's limit on the header of one shard, which says more about each tensor than an index does. */
 const MAX_INDEX_BYTES = 100_000_000;
 
 export interface ShardIndex {
@@ -15,7 +15,7 @@ export interface ShardIndex {
   readonly metadata: Record<string, string>;
 }
 
-/** Undefined for any other JSON. */
+/** Reads the index of a sharded model. It gives undefined if the file is some other JSON. */
 export function readShardIndex(
   source: Source,
   from: FilePath | Uint8Array,

@@ -52,7 +52,7 @@ function readRecord(source: Source, offset: number, { signature, bytes }: Record
 
 const readLong = (record: Buffer, offset: number): number => Number(record.readBigUInt64LE(offset));
 
-/** 4.3.14 to 4.3.16. The end record is the last thing in the file but for a comment. */
+/** Finds the central directory (4.3.14 to 4.3.16). Its end record is the last thing in the file but for a comment. */
 function findDirectory(source: Source): { readonly offset: number; readonly count: number } {
   const tailBytes = Math.min(source.size, ZIP64_LOCATOR.bytes + END.bytes + MAX_COMMENT_BYTES);
   const tail = readRange(source, source.size - tailBytes, tailBytes);
@@ -67,7 +67,7 @@ function findDirectory(source: Source): { readonly offset: number; readonly coun
   return { offset: readLong(record, 48), count: readLong(record, 32) };
 }
 
-/** 4.5.3. The extra field has 64 bits for each of those values, in order, that did not fit in 32. */
+/** Replaces each of `values` that did not fit in 32 bits with the next 64 bits of the zip64 extra field (4.5.3). */
 function widen(source: Source, values: readonly number[], extra: Buffer): number[] {
   let at = 0;
   while (at + 4 <= extra.length && extra.readUInt16LE(at) !== ZIP64_EXTRA_FIELD) at += 4 + extra.readUInt16LE(at + 2);
@@ -80,7 +80,7 @@ function widen(source: Source, values: readonly number[], extra: Buffer): number
   });
 }
 
-/** 4.3.12. */
+/** Reads the entries of the central directory (4.3.12). */
 export function listMembers(source: Source): Member[] {
   const directory = findDirectory(source);
   const members: Member[] = [];

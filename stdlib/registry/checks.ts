@@ -11,39 +11,54 @@ import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { checkDType, isTensor } from "../../runtime/tensor/view.js";
 import { isSameView, mayShareElements, repeatsElements } from "../../runtime/tensor/overlap.js";
 
+/** What an input tensor must be like. What is left out is not checked. */
 export interface TensorRule {
-  /** A string names an axis of any size; `"..."` in front stands for any number of axes. */
+  /** The size of each axis. A string names an axis of any size, and `"..."` in front stands for any number of axes. */
   readonly shape?: readonly (number | string)[];
+  /** The dtype that it must have, a list of those that it may have, or a class of them. */
   readonly dtype?: DType<Element> | readonly DType<Element>[] | "float" | "integer";
 }
 
+/** What a result must be like, whether the caller gives the tensor or it is allocated. */
 export interface ResultRule {
+  /** The size of each axis. */
   readonly shape: readonly number[];
-  /** Of a new tensor. One that the caller gives may have any dtype, but a float for a float. */
+  /** The dtype of a new tensor. One that the caller gives may have another, but must be of floats if this is. */
   readonly dtype: DType<Element>;
   /** The inputs that it may be the very same view as. It may share memory with no other. */
   readonly inPlace?: readonly (Tensor<Element> | undefined)[];
 }
 
+/** The values that a number may have. */
 export interface NumberRule {
+  /** The least that is allowed. */
   readonly min?: number;
+  /** The greatest that is allowed. */
   readonly max?: number;
+  /** Allows only safe integers. */
   readonly whole?: boolean;
 }
 
-/** Each method gives back what it has checked. Inputs come before results. */
+/**
+ * What an operator's `check` validates its arguments with. Each method returns what it has checked, or throws an error
+ * that names the operator and the argument. Check the inputs before the results, which must not overlap them.
+ */
 export interface Checks {
+  /** Checks that `options` is an object with no other keys than `names`. */
   options<Options>(options: Options, names: readonly (keyof Options & string)[]): Options;
+  /** Checks that `value` is a tensor that fits the rule, on the same device as the tensors before it. */
   input(name: string, value: unknown, rule?: TensorRule): Tensor;
+  /** As `input`, but it lets `undefined` pass. */
   optional(name: string, value: unknown, rule?: TensorRule): Tensor | undefined;
   /** Checks that `x` broadcasts to `shape`, as in NumPy. */
   broadcasts(name: string, x: Tensor, shape: readonly number[]): Tensor;
-  /** `given` if it fits, or else a new tensor on the inputs' device. */
+  /** Checks the tensor that the caller gave for a result. If there is none, it allocates one on the inputs' device. */
   result(name: string, given: unknown, rule: ResultRule): Tensor;
-  /** A finite number. */
+  /** Checks that `value` is a finite number that fits the rule. */
   number(name: string, value: unknown, rule?: NumberRule): number;
+  /** Checks that `value` is one of `choices`. */
   oneOf<const Value>(name: string, value: unknown, choices: readonly Value[]): Value;
-  /** `problem` follows the operator's name in the message. */
+  /** Throws a `TilecError` whose message is the operator's name followed by `problem`. */
   fail(code: string, problem: string, hint?: string): never;
 }
 

@@ -4,24 +4,30 @@ import { show } from "../../runtime/checks.js";
 import { checkImplementation, tensorObjection, type Metadata, type Mode } from "./metadata.js";
 import { registeredEntries, type ScopeSettings, type Subject } from "./scope.js";
 
+/** An implementation that has been checked, as the registry holds it. */
 export interface Entry<Implementation extends Metadata = Metadata> {
   readonly implementation: Implementation;
-  /** Undefined for a portable implementation. */
+  /** The targets that it is for. It is undefined for a portable implementation. */
   readonly targets?: readonly string[];
 }
 
+/** An implementation that was passed over. */
 export interface Refusal {
+  /** Its name. */
   readonly implementation: string;
+  /** Why it does not fit. */
   readonly reason: string;
 }
 
+/** The record of which implementation a call or a layer got, and why. */
 export interface Choice {
   /** The operator's name, or the layer's. */
   readonly name: string;
+  /** The target that it was chosen for, such as `sm_90a`. */
   readonly target: string;
-  /** Undefined where none fits. */
+  /** The name of the chosen implementation, or undefined if none fits. */
   readonly implementation?: string;
-  /** Those that would have come first. */
+  /** The implementations that would have been preferred, but do not fit. */
   readonly refused: readonly Refusal[];
 }
 
@@ -30,7 +36,7 @@ export interface Request<Implementation> {
   readonly name: string;
   readonly target: string;
   readonly mode: Mode;
-  /** Has the tensors as its properties. */
+  /** The call or the layer, whose properties hold the tensors. */
   readonly holder: object;
   /** What the implementation's own `supports` says. */
   ask(implementation: Implementation): unknown;
@@ -41,9 +47,13 @@ export function entryOf<Implementation extends Metadata>(given: Implementation):
   return { implementation: Object.freeze({ ...given }), targets };
 }
 
+/** How many targets an implementation is for. A portable one counts as being for more than any other. */
 const breadthOf = ({ targets }: Entry): number => targets?.length ?? Number.MAX_SAFE_INTEGER;
 
-/** The narrowest range of architectures first. Among equals the latest registered, and the built-in ones in order. */
+/**
+ * The implementations in order of preference: those for the fewest targets first. Among equals, the latest registered
+ * comes first, and the built-in ones come last.
+ */
 export function rankedEntries<E extends Entry>(subject: Subject, builtIn: readonly E[]): E[] {
   return [...(registeredEntries(subject) as E[]), ...builtIn].sort((a, b) => breadthOf(a) - breadthOf(b));
 }
@@ -69,7 +79,7 @@ export function noImplementation({ name, target, refused }: Choice): TilecError 
   return new TilecError("no-implementation", `no implementation of ${name} fits on ${target}${reasons}`);
 }
 
-/** The first that fits, and the record of that. */
+/** Picks the first entry that fits the request, and tells the scope's `log` of the choice. */
 export function choose<I extends Metadata>(
   entries: readonly Entry<I>[],
   request: Request<I>,

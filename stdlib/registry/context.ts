@@ -20,25 +20,29 @@ export type Tiling = Readonly<Record<string, number | undefined>>;
 /** Values for some parts of a tiling, of which every combination is tried. */
 export type TuningSpace = Readonly<Record<string, readonly number[]>>;
 
+/** The constants and options of one launch of an implementation. */
 export interface KernelSetup<Constants = Record<string, unknown>> {
-  /** Those that the result depends on. */
+  /** The constants that the result depends on. */
   readonly constants?: Partial<Constants>;
-  /** What only the speed depends on. */
+  /** The constants and options that only the speed depends on. */
   readonly tiling?: Tiling;
-  /** What tuning tries beside `tiling`. */
+  /** Other values for `tiling` that tuning tries, on the CPU and on a GPU. */
   readonly space?: { readonly cpu?: TuningSpace; readonly gpu?: TuningSpace };
 }
 
-/** What the code is for. */
+/** What an implementation may know about the device that it generates code for. */
 export interface Machine {
+  /** The name of the target, such as `sm_90a`. */
   readonly target: string;
+  /** The kind of device. It is undefined for a plug-in's device with a target of its own. */
   readonly deviceType: DeviceType | undefined;
   /** How many blocks run at once, at the least. */
   readonly processors: number;
 }
 
+/** What an implementation launches its kernels through, so that the same code can be run, tuned or compiled ahead. */
 export interface Context extends Machine {
-  /** With a `space`, the grid must be a function of the constants. */
+  /** Launches a kernel, or only compiles it. If `setup` has a `space`, the grid must be a function of the constants. */
   launch<F extends KernelFunction>(
     kernel: F,
     grid: GridOf<F>,
@@ -82,7 +86,7 @@ export function inContext(machine: Machine, device: Device, perform: Launch, bod
 
 const tunedKernels = new WeakMap<KernelFunction, Map<string, KernelFunction>>();
 
-/** The default is always among the candidates, so tuning never makes a kernel slower. */
+/** The kernel, tuned over `space`. The default tiling is always a candidate, so tuning never makes it slower. */
 function tunedKernel(kernel: KernelFunction, tiling: Tiling, space: TuningSpace): KernelFunction {
   const known = tunedKernels.get(kernel) ?? new Map<string, KernelFunction>();
   const key = JSON.stringify([tiling, space]);

@@ -11,28 +11,36 @@ import { addEntry, settingsWith, type ScopeSettings } from "./scope.js";
 
 /** An object with a `forward` method, which has a `layerName` itself or on its class. */
 export interface Layer {
+  /** Computes the layer's result. This is the method that `kernelize` replaces. */
   forward(...inputs: never[]): unknown;
 }
 
-/** Its metadata speaks of the tensors among the layer's properties. */
+/**
+ * A replacement for the `forward` of one kind of layer. Its metadata applies to the tensors among the layer's
+ * properties.
+ */
 export interface LayerImplementation<L extends Layer = Layer> extends Metadata {
-  /** For what the metadata cannot say: true, or the reason for a no. */
+  /** Decides what the metadata cannot express. It gives true if the layer fits, or else the reason why not. */
   supports?(layer: L, machine: Machine): true | string;
   /** Stands in for `layer.forward`. */
   run(layer: L, ...inputs: Parameters<L["forward"]>): unknown;
 }
 
+/** What `kernelize` chooses implementations for. */
 export interface KernelizeOptions extends Pick<ScopeSettings, "mode" | "fallback" | "log"> {
-  /** By default that of the model's tensors. */
+  /** The device that the model will run on. By default that of its tensors. */
   readonly device?: string | Device;
 }
 
+/** The implementation that `kernelize` gave one layer. */
 export interface LayerChoice extends Choice {
   /** Where the layer is in the model, such as `blocks.0.norm`. */
   readonly path: string;
 }
 
-/** Adds an implementation for the layers of this name to the current scope. The result takes it out again. */
+/**
+ * Adds an implementation for the layers of this name to the current scope. It returns a function that removes it again.
+ */
 export function registerLayer<L extends Layer>(layerName: string, implementation: LayerImplementation<L>): () => void {
   if (typeof layerName === "string") return addEntry(layerName, entryOf(implementation));
   throw new TilecError("bad-argument", `registerLayer takes the name of a kind of layer, not ${show(layerName)}`);
@@ -61,6 +69,7 @@ function partsOf(model: object): Map<object, string> {
 /** The `forward` that each swapped layer had as its own property, if it had one. */
 const originals = new WeakMap<Layer, PropertyDescriptor | undefined>();
 
+/** Makes the layer's `forward` call the implementation. With none, it restores the layer's own. */
 function swap(layer: Layer, implementation: LayerImplementation | undefined): void {
   if (!originals.has(layer)) originals.set(layer, Object.getOwnPropertyDescriptor(layer, "forward"));
   const forward = implementation && ((...inputs: never[]) => implementation.run(layer, ...inputs));

@@ -7,23 +7,27 @@ import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { DEVICE_TYPES, targetsIn, targetsOf, type ArchitectureRange, type DeviceType } from "./architectures.js";
 import { isTensor } from "../../runtime/tensor/view.js";
 
+/** Whether a model is only being run, or trained too. */
 export type Mode = "inference" | "training";
 export const MODES: readonly Mode[] = ["inference", "training"];
 
-/** The neighbours in memory lie along the last axis, or along the one before it. */
+/** Which axis has a stride of 1: the last for `row-major`, and the one before it for `column-major`. */
 export type MemoryLayout = "row-major" | "column-major";
 export const MEMORY_LAYOUTS: readonly MemoryLayout[] = ["row-major", "column-major"];
 
-/** What is left out is no restriction. */
+/** What an implementation declares about the calls that it can take. A field that is left out restricts nothing. */
 export interface Metadata {
+  /** What logs and errors call the implementation. */
   readonly name: string;
-  /** Without one, the implementation is portable. */
+  /** The kind of device that it is for. Without one, the implementation is portable. */
   readonly deviceType?: DeviceType;
+  /** The targets of `deviceType` that it is for. */
   readonly architectures?: ArchitectureRange;
+  /** The modes that it may be chosen in. */
   readonly modes?: readonly Mode[];
-  /** Those that the first tensor may have. */
+  /** The dtypes that the first tensor may have. */
   readonly dtypes?: readonly DType<Element>[];
-  /** One for every tensor, or some by the tensors' names. */
+  /** The layout that every tensor must have, or the layouts of some tensors by their names. */
   readonly layouts?: MemoryLayout | Readonly<Record<string, MemoryLayout>>;
   /** The bytes that must divide the address of every tensor, and each of its strides other than 1. */
   readonly alignment?: number;

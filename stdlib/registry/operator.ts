@@ -14,23 +14,29 @@ export interface Call {
   readonly out: unknown;
 }
 
+/** One way to compute an operator, with the calls that it can take. */
 export interface Implementation<C extends Call> extends Metadata {
-  /** For what the metadata cannot say: true, or the reason for a no. */
+  /** Decides what the metadata cannot express. It gives true if the call fits, or else the reason why not. */
   supports?(call: C, machine: Machine): true | string;
-  /** Fills `call.out`. It is not called if that is empty. */
+  /** Fills `call.out`. It is not called if the result has no elements. */
   run(call: C, context: Context): void;
 }
 
+/** Whether an implementation can take a call, and if not, the reason. */
 export type Support = { readonly ok: true } | { readonly ok: false; readonly reason: string };
 
 /** An implementation as the registry lists it. Its methods take the operator's own arguments. */
 export interface ListedImplementation<Args extends unknown[], Result> extends Metadata {
+  /** Whether it can take a call with these arguments. */
   supports(...args: Args): Support;
+  /** Calls the operator with this implementation and no other. It throws if that does not fit. */
   run(...args: Args): Result;
 }
 
+/** A function on tensors that checks its arguments, and runs the implementation that fits them best. */
 export interface Operator<Args extends unknown[], C extends Call> {
   (...args: Args): C["out"];
+  /** What logs and errors call the operator. */
   readonly name: string;
   /** The same result from plain JavaScript in double precision: the definition, to test against. */
   reference(...args: Args): C["out"];
@@ -45,18 +51,22 @@ export interface Operator<Args extends unknown[], C extends Call> {
 /** What an implementation of an operator is given, as in `CallOf<typeof softmax>`. */
 export type CallOf<O> = O extends { register(implementation: Implementation<infer C>): unknown } ? C : never;
 
+/** The parts that `defineOperator` makes an operator of. */
 export interface OperatorDefinition<Args extends unknown[], C extends Call> {
+  /** What logs and errors call the operator. */
   readonly name: string;
   /** Fixes the mode, whatever the scope says. */
   readonly mode?: Mode;
+  /** Validates a user's arguments, and gives the call that the reference and the implementations get. */
   check(check: Checks, ...args: Args): C;
   /**
    * The same call on views of the ranks that the reference and the implementations take, such as matrices in place of
    * vectors. The caller still gets the `out` of `check`.
    */
   canonical?(call: NoInfer<C>): NoInfer<C>;
+  /** Fills `call.out` in plain JavaScript. This defines what every implementation must compute. */
   reference(call: NoInfer<C>): void;
-  /** Of those that fit and are equally specific, the first is chosen. */
+  /** The built-in implementations. Of those that fit and are equally specific, the first is chosen. */
   readonly implementations: readonly Implementation<NoInfer<C>>[];
 }
 
@@ -77,6 +87,7 @@ function checkDefinition(definition: OperatorDefinition<never, never>): void {
   });
 }
 
+/** Makes an operator from a check of its arguments, a reference in plain JavaScript, and its implementations. */
 export function defineOperator<Args extends unknown[], C extends Call>(
   definition: OperatorDefinition<Args, C>,
 ): Operator<Args, C> {

@@ -3,7 +3,7 @@ import type { Element } from "../../compiler/api/dtypes.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
 import type { Call, Operator } from "./operator.js";
 
-/** The arguments, with no option that asks for another dtype than `T`. */
+/** The same arguments, narrowed so that neither `out` nor `dtype` can ask for another dtype than `T`. */
 type Agreeing<Args, T extends Element> = {
   [Position in keyof Args]: Args[Position] extends infer Arg
     ? "out" extends keyof NonNullable<Arg>
@@ -12,13 +12,14 @@ type Agreeing<Args, T extends Element> = {
     : never;
 };
 
+/** An operator whose result has the dtype of its first tensor, unless an option asks for another. */
 export type KeepingDType<First, Rest extends unknown[], C extends Call> = (<T extends Element>(
   first: First & Tensor<T>,
   ...rest: Agreeing<Rest, NoInfer<T>>
 ) => Tensor<T>) &
   Operator<[First, ...Rest], C>;
 
-/** For an operator whose result has the dtype of its first tensor. */
+/** Tells TypeScript that an operator's result has the dtype of its first tensor. It changes nothing at run time. */
 export const keepingDType = <First, Rest extends unknown[], C extends Call>(
   operator: Operator<[First, ...Rest], C>,
 ): KeepingDType<First, Rest, C> => operator as KeepingDType<First, Rest, C>;

@@ -6,16 +6,19 @@ import type { Stream } from "../../runtime/devices/device.js";
 import type { Choice, Entry } from "./choice.js";
 import { MODES, type Mode } from "./metadata.js";
 
-/** What is left out stays as it is around the scope. */
+/**
+ * How operators are chosen and launched inside `withScope`. A setting that is left out keeps its value from outside.
+ */
 export interface ScopeSettings {
-  /** By default `inference`. A backward operator is always `training`. */
+  /** The mode that implementations must allow. By default `inference`. A backward operator is always `training`. */
   readonly mode?: Mode;
   /** With `false`, a call that no device-specific implementation takes is an error. */
   readonly fallback?: boolean;
-  /** Is told each choice of an implementation. */
+  /** Is called with each choice of an implementation. */
   readonly log?: (choice: Choice) => void;
   /** Tries each kernel's tuning space on the first call with new sizes, in place of its default configuration. */
   readonly tune?: boolean;
+  /** The stream that operators launch their kernels on. */
   readonly stream?: Stream;
   /** With `false`, what was registered outside the scope is hidden in it. The built-in implementations stay. */
   readonly inherit?: boolean;
@@ -37,7 +40,7 @@ const currentScope = (): Scope => storage.getStore() ?? ROOT;
 
 export const currentSettings = (): ScopeSettings => currentScope().settings;
 
-/** The caller's settings, which may have only these names, over the current ones. */
+/** Checks that `given` has only valid settings out of `names`, and lays it over the current settings. */
 export function settingsWith(caller: string, given: ScopeSettings, names: readonly string[]): ScopeSettings {
   checkOptionNames(caller, given, names);
   const { mode = "inference", fallback = true, tune = true, inherit = true, log } = given;
@@ -62,14 +65,14 @@ export function withScope<Result>(settings: ScopeSettings, body: () => Result): 
   return storage.run({ settings: merged, outer, entries: new Map() }, body);
 }
 
-/** Gives the function that takes the entry out again. */
+/** Adds an entry to the current scope, and returns a function that removes it again. */
 export function addEntry(subject: Subject, entry: Entry): () => void {
   const { entries } = currentScope();
   entries.set(subject, [entry, ...(entries.get(subject) ?? [])]);
   return () => void entries.set(subject, entries.get(subject)?.filter((each) => each !== entry) ?? []);
 }
 
-/** Those of the innermost scope first. */
+/** What has been registered for the subject in the scopes that are visible, innermost first. */
 export function registeredEntries(subject: Subject): Entry[] {
   const found: Entry[] = [];
   for (let scope: Scope | undefined = currentScope(); scope; scope = scope.outer) {

@@ -110,7 +110,9 @@ export const MATH_FUNCTIONS: Readonly<Record<string, Implementation>> = {
   }),
 };
 
+/** An element-wise function of one tile or scalar. */
 type Unary = (x: TileType) => TileType;
+/** An element-wise function of two tiles or scalars, which broadcast together. */
 type Binary = (a: TileType, b: TileType) => TileType;
 
 /** A built-in that also takes plain numbers on the host, so that one activation serves a kernel and its reference. */
@@ -163,8 +165,11 @@ export const clamp = scalarBuiltin<(x: TileType, low: TileType, high: TileType) 
   (t, x, low, high) => extremum(t, "min", [extremum(t, "max", [x, low]), high]),
 );
 
+/** The forms of `where`. The mask and the two sides broadcast together. */
 interface Where {
+  /** Picks between two masks, element by element. */
   (mask: Element, a: boolean, b: boolean): boolean;
+  /** Picks between two tiles of numbers, element by element. */
   (mask: Element, a: TileType, b: TileType): TileType;
 }
 
@@ -198,6 +203,7 @@ export const testInteger = mathematical(1, Number.isInteger, (t, x) =>
   compare(t, "===", ofFloats((_, value) => t.map("sub", value, t.map("trunc", value)))(t, x) as Tile, 0),
 );
 
+/** True for each element that is NaN. */
 export const isNaN = scalarBuiltin<(x: TileType) => boolean>("isNaN", 1, Number.isNaN, unequalToItself);
 
 const FLOAT_BITS_HINT =

@@ -27,30 +27,36 @@ import { describe, shapeText, Tile, type Implementation, type Numeric, type Term
 import { tensorArgument, type TensorView } from "../values/view.js";
 import { defineBuiltin } from "./define.js";
 
+/** The options of `store` and `storeAt`. */
 export type StoreOptions = AccessHints;
 
+/** The options of `load` and `loadAt`. */
 export interface LoadOptions extends AccessHints {
   /** What is read outside the tensor. The default is 0. */
   readonly padding?: Element | bigint;
 }
 
+/** The options of `scatter`. */
 export interface ScatterOptions {
   /** Where it is false, nothing is accessed. */
   readonly mask?: boolean;
 }
 
+/** The options of `gather`. */
 export interface GatherOptions extends ScatterOptions {
   /** What is read outside the tensor, and where `mask` is false. The default is 0. */
   readonly padding?: Element | bigint;
 }
 
+/** The options of every atomic operation. */
 export interface AtomicOptions extends ScatterOptions {
-  /** The default is `acq_rel`. */
+  /** How it orders the block's other accesses to memory. The default is `acq_rel`. */
   readonly order?: MemoryOrder;
-  /** The default is `device`. */
+  /** Among whom it is atomic and orders accesses. The default is `device`. */
   readonly scope?: MemoryScope;
 }
 
+/** One index for each axis of a tensor. For `gather`, `scatter` and the atomics, each may be a tile. */
 type Indices = readonly number[];
 
 function perAxis(t: Tracer, tensor: TensorView, term: Term): Term[] {
@@ -143,7 +149,9 @@ const storing =
     return undefined;
   };
 
+/** Reads a tile of this shape from `x`. Elements outside the tensor are `options.padding`. */
 type Load = <T extends Element>(x: Tensor<T>, index: Indices, shape: Shape, options?: LoadOptions) => T;
+/** Writes a tile to `x`, converted to its dtype. Elements outside the tensor are dropped. */
 type Store = (x: Tensor<Element>, index: Indices, tile: Element | bigint, options?: StoreOptions) => void;
 
 /** Reads the tile at `index`, which counts tiles of this shape. The shape `[]` reads one element as a scalar. */
@@ -239,21 +247,32 @@ const atomically =
     return old && new Tile(old);
   };
 
+/**
+ * Updates each indexed element of `x` atomically. It gives the old values, and 0 where masked or outside the tensor.
+ */
 type Atomic = <T extends Element>(x: Tensor<T>, indices: Indices, tile: Element | bigint, options?: AtomicOptions) => T;
 
 /** Adds to each indexed element, and gives its old value. */
 export const atomicAdd = defineBuiltin<Atomic>("atomicAdd", 4, atomically("add"));
+/** Raises each indexed element to at least the tile's, and gives its old value. */
 export const atomicMax = defineBuiltin<Atomic>("atomicMax", 4, atomically("max"));
+/** Lowers each indexed element to at most the tile's, and gives its old value. */
 export const atomicMin = defineBuiltin<Atomic>("atomicMin", 4, atomically("min"));
+/** Applies `&=` to each indexed element of a tensor of integers, and gives its old value. */
 export const atomicAnd = defineBuiltin<Atomic>("atomicAnd", 4, atomically("and"));
+/** Applies `|=` to each indexed element of a tensor of integers, and gives its old value. */
 export const atomicOr = defineBuiltin<Atomic>("atomicOr", 4, atomically("or"));
+/** Applies `^=` to each indexed element of a tensor of integers, and gives its old value. */
 export const atomicXor = defineBuiltin<Atomic>("atomicXor", 4, atomically("xor"));
+/** Replaces each indexed element, and gives its old value. */
 export const atomicExchange = defineBuiltin<Atomic>("atomicExchange", 4, atomically("exchange"));
 
+/** Reads each indexed element. Unlike `load`, it sees what other blocks write meanwhile, so a loop can wait on it. */
 export const atomicLoad = defineBuiltin<
   <T extends Element>(x: Tensor<T>, indices: Indices, options?: AtomicOptions) => T
 >("atomicLoad", 3, atomically("load", 0));
 
+/** Writes each indexed element, for another block's `atomicLoad` to see. */
 export const atomicStore = defineBuiltin<(...args: Parameters<Atomic>) => void>("atomicStore", 4, atomically("store"));
 
 /** Writes `desired` where the element has the bits of `expected`, and gives the old value. */

@@ -14,16 +14,19 @@ import type { Implementation, Numeric, Term } from "../values/terms.js";
 import { defineBuiltin } from "./define.js";
 import { axisOf } from "./shapes.js";
 
+/** The options of `sum`, `max`, `reduce` and the other reductions of a tile. */
 export interface ReduceOptions {
-  /** The default is all axes. */
+  /** The axis or axes to reduce, counted from the end if negative. The default is all of them. */
   readonly axis?: number | readonly number[];
   /** Keeps each reduced axis, with extent 1. */
   readonly keepDims?: boolean;
 }
 
+/** The options of `cumsum`, `cumprod` and `scan`. */
 export interface ScanOptions {
-  /** The default is the last. */
+  /** The axis to run along, counted from the end if negative. The default is the last. */
   readonly axis?: number;
+  /** Runs from the last element to the first. */
   readonly reverse?: boolean;
 }
 
@@ -74,7 +77,9 @@ const reduction =
     return new Tile(t.reshape(fn === "max" || fn === "min" ? t.cast(result, dtypeOf(tile)) : result, shape));
   };
 
+/** The sum of the elements, in an order that is left open. Narrow dtypes and masks are summed in 32 bits. */
 export const sum = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("sum", 2, reduction("add"));
+/** The product of the elements, in an order that is left open. Narrow dtypes are multiplied in 32 bits. */
 export const prod = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("prod", 2, reduction("mul"));
 /** The greatest element, or NaN if there is one. */
 export const max = defineBuiltin<<T extends Element>(tile: T, options?: ReduceOptions) => T>(
@@ -88,7 +93,9 @@ export const min = defineBuiltin<<T extends Element>(tile: T, options?: ReduceOp
   2,
   reduction("min"),
 );
+/** Whether at least one element is true. */
 export const any = defineBuiltin<(mask: Element, options?: ReduceOptions) => boolean>("any", 2, reduction("or"));
+/** Whether every element is true. */
 export const all = defineBuiltin<(mask: Element, options?: ReduceOptions) => boolean>("all", 2, reduction("and"));
 
 /** Each element's row-major position among `axes`. */
@@ -212,11 +219,16 @@ function userFolding(t: Tracer, term: Term, fn: Term): Folding {
   }
 }
 
+/** The same list of tiles, with each typed as a plain `number` or `boolean`. */
 type Plain<Tiles> = { -readonly [Position in keyof Tiles]: Tiles[Position] extends boolean ? boolean : TileType };
 
+/** The forms of `reduce` and `scan`. `combine` must be associative, and gets its operands in index order. */
 interface Folder<Options> {
+  /** Combines the elements of one tile of numbers. */
   (tile: TileType, combine: (a: TileType, b: TileType) => TileType, options?: Options): TileType;
+  /** Combines the elements of one mask. */
   (tile: boolean, combine: (a: boolean, b: boolean) => boolean, options?: Options): boolean;
+  /** Combines several tiles together: `combine` gets and gives one element of each. */
   <const Tiles extends readonly Element[]>(
     tiles: Tiles,
     combine: (a: Plain<Tiles>, b: Plain<Tiles>) => readonly Plain<Tiles>[number][],

@@ -39,12 +39,14 @@ export const shapeOf = defineBuiltin<(tile: Element) => number[]>("shapeOf", 1, 
   newArray(t, shapeOfTerm(tileArgument(t, tile))),
 );
 
+/** The dtype of a tile or a scalar, known at compile time. It can be compared, or called to cast. */
 export const dtypeOf = defineBuiltin<{
   (tile: boolean): DType<boolean>;
   (tile: TileType): DType<TileType>;
   (tile: Element): DType<Element>;
 }>("dtypeOf", 1, (t, [tile]) => t.capture(undefined, "dtype", dtypeOfTerm(tileArgument(t, tile))));
 
+/** Takes a tile and a dtype, and gives a tile of that dtype. */
 type Cast = <D extends DType<Element>>(tile: Element | bigint, dtype: D) => ReturnType<D>;
 
 const tileOf = (t: Tracer, value: Value): Term => (value.dtype === "bool" ? t.condition(value) : new Tile(value));
@@ -90,6 +92,7 @@ export const reshape = defineBuiltin<<T extends Element>(tile: T, shape: Shape) 
   },
 );
 
+/** Repeats axes of extent 1, and adds axes in front, to reach `shape`, as in NumPy. */
 export const broadcastTo = defineBuiltin<<T extends Element>(tile: T, shape: Shape) => T>(
   "broadcastTo",
   2,

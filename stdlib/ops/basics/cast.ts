@@ -13,6 +13,7 @@ const castOperator = defineOperator({
   implementations: [TILED_COPY],
 });
 
+/** Gives a tensor of the same rank, with the dtype that is asked for. */
 type Cast = <T extends Element, Rank extends number>(x: Tensor<Element, Rank>, dtype: DType<T>) => Tensor<T, Rank>;
 
 /** A contiguous tensor of another dtype. Floats round to nearest even, and truncate and saturate to integers. */

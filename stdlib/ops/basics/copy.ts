@@ -9,15 +9,19 @@ import { defineOperator } from "../../registry/operator.js";
 import { keepingDType } from "../../registry/result-types.js";
 import { launchCopy } from "../shared/map.js";
 
+/** The options of `copy`. */
 export interface CopyOptions {
-  /** Of the result, if there is no `out`. By default that of `x`. */
+  /** The dtype of the result, if there is no `out`. By default that of `x`. */
   readonly dtype?: DType<Element>;
-  /** `x` is broadcast to its shape. */
+  /** The tensor to copy into, in place of a new one. `x` is broadcast to its shape. */
   readonly out?: Tensor<Element>;
 }
 
+/** A checked call of `copy`, as an implementation gets it. */
 interface CopyCall {
+  /** The tensor to read, which broadcasts to the shape of `out`. */
   readonly x: Tensor;
+  /** The tensor to fill, which may have another dtype. */
   readonly out: Tensor;
 }
 

@@ -80,14 +80,15 @@ function launchCumsum(call: CumsumCall, context: Context): void {
   );
 }
 
+/** The options of `cumsum`. */
 export interface CumsumOptions {
-  /** By default the last. */
+  /** The axis to sum along, counted from the end if negative. By default the last. */
   readonly axis?: number;
   /** Sums from the end. */
   readonly reverse?: boolean;
-  /** Of the result. Integers are summed in as many bits as it has. */
+  /** The dtype of the result. Integers are summed in as many bits as it has. */
   readonly dtype?: DType<Element>;
-  /** It may be `x`. */
+  /** A tensor that takes the result, in place of a new one. It may be `x` itself. */
   readonly out?: Tensor<Element>;
 }
 

@@ -20,18 +20,23 @@ import { range } from "../shared/views.js";
 import { argumentOf, doubleOn, fitsInFloats, inForm, integerForm } from "../shared/whole-numbers.js";
 import { isWholeNumber, needOfStore, rememberingChoices, treatsAsFloats } from "../shared/whole-numbers.js";
 
+/** The options of `elementwise`, which hold for every call of the operator that it makes. */
 export interface ElementwiseOptions {
   /** For messages and the log. By default the function's. */
   readonly name?: string;
-  /** Of the result. By default the dtype that the tensors promote to. */
+  /** The dtype of the result. By default the dtype that the tensors promote to. */
   readonly dtype?: DType<Element>;
 }
 
+/** A checked call of an element-wise operator, as an implementation gets it. */
 interface ElementwiseCall {
+  /** One tensor or number for each parameter of the function. */
   readonly inputs: readonly (Tensor | number)[];
+  /** The tensor to fill, in the shape that the inputs broadcast to. */
   readonly out: Tensor;
 }
 
+/** A tensor or a number for each parameter of an element-wise function. */
 type Inputs<Elements extends unknown[]> = { [Position in keyof Elements]: Tensor<Element> | number };
 type Arguments<Elements extends unknown[]> = [...Inputs<Elements>, options?: { readonly out?: Tensor<Element> }];
 

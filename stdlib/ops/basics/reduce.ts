@@ -17,7 +17,9 @@ import { mergeAxes, range, restrided, withAxis } from "../shared/views.js";
 import { firstOf, ranking, type Ranked } from "./ranking.js";
 import { sumWithoutWrapping, termOf } from "./wide-sums.js";
 
+/** The values of `Reduction`. */
 const REDUCTIONS = ["sum", "prod", "mean", "max", "min", "argmax", "argmin"] as const;
+/** What `reduce` computes. `argmax` and `argmin` give positions, and the others values. */
 export type Reduction = (typeof REDUCTIONS)[number];
 
 interface ReduceConstants {
@@ -35,7 +37,9 @@ interface FoldConstants extends ReduceConstants {
   INTEGERS: boolean;
 }
 
-/** Each block along the grid's second axis takes every so-manyth piece, and writes a column of `out`. */
+/**
+ * With `n` blocks along the grid's second axis, each reduces every `n`th piece of a row, and writes a column of `out`.
+ */
 const foldKernel = kernel(
   (x: Tensor, out: Tensor, count: number, { KIND, DTYPE, HIGH, INTEGERS, ROWS, WIDTH }: FoldConstants) => {
     const rows = new RowBlock(x, ROWS, WIDTH);
@@ -82,21 +86,27 @@ const searchKernel = kernel(
   { name: "arg_reduce" },
 );
 
+/** The options of `reduce`. */
 export interface ReduceOptions {
   /** One axis or several, counted from the end if negative. By default all. */
   readonly axis?: number | readonly number[];
   /** Keeps the reduced axes, with size 1. */
   readonly keepDims?: boolean;
-  /** Of the result. Integers are summed and multiplied in as many bits as it has. */
+  /** The dtype of the result. Integers are summed and multiplied in as many bits as it has. */
   readonly dtype?: DType<Element>;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor<Element>;
 }
 
+/** A checked call of `reduce`, as an implementation gets it. */
 interface ReduceCall {
+  /** The tensor to reduce. */
   readonly x: Tensor;
+  /** What to compute. */
   readonly kind: Reduction;
-  /** Ascending. */
+  /** The axes to reduce, in ascending order. */
   readonly axes: readonly number[];
+  /** The tensor to fill. It has the reduced axes, with size 1, only if `keepDims` was set. */
   readonly out: Tensor;
 }
 

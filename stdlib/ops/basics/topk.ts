@@ -45,11 +45,13 @@ const selectionKernel = kernel(
   { name: "topk" },
 );
 
+/** The options of `topk`. */
 export interface TopkOptions {
-  /** By default the last. */
+  /** The axis to choose along, counted from the end if negative. By default the last. */
   readonly axis?: number;
-  /** With `false`, the smallest. */
+  /** With `false`, it gives the smallest elements. */
   readonly largest?: boolean;
+  /** Tensors that take the `values` and the `indices`, in place of new ones. The indices may be `i32` or `i64`. */
   readonly out?: { readonly values?: Tensor; readonly indices?: Tensor };
 }
 

@@ -101,37 +101,52 @@ const sumOfPartialsKernel = kernel(
   { name: "matmul_sum" },
 );
 
+/** The options of `matmul` that do not depend on how many results it has. */
 interface CommonOptions extends Pick<FinishOptions, "alpha" | "beta" | "c"> {
-  /** Among how many blocks the inner axis is divided. By default it is where a small result would leave a GPU idle. */
+  /** How many blocks share the inner axis. By default it is split only where a small result would leave a GPU idle. */
   readonly splitK?: number;
-  /** For `splitK`: contiguous, of the dtype of the sums, with `splitK` elements for each of the result's. */
+  /**
+   * Memory for the partial sums of `splitK`: contiguous, of the dtype of the sums, and `splitK` times the result's
+   * size.
+   */
   readonly workspace?: Tensor;
 }
 
+/** The options of `matmul`, where it has one result. */
 export interface MatmulOptions<O extends Operands = Operands> extends CommonOptions {
+  /**
+   * A function that is applied to each element before it is stored. It is compiled into the kernel, so define it once.
+   */
   readonly epilogue?: Epilogue<O, number | boolean>;
   /** What the epilogue gets by name: numbers, and tensors that broadcast to the result. */
   readonly operands?: O;
-  /** Of the result, if there is no `out`. */
+  /** The dtype of the result, if there is no `out`. */
   readonly dtype?: DType<Element>;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor<Element>;
 }
 
-/** For an epilogue that returns several values by name. */
+/** The options of `matmul`, where its epilogue returns several values by name. */
 export interface MatmulOutputsOptions<O extends Operands, Name extends string> extends CommonOptions {
+  /** Gives one element of each result from an element of the product. It is compiled into the kernel. */
   readonly epilogue: Epilogue<O, Readonly<Record<NoInfer<Name>, number | boolean>>>;
+  /** What the epilogue gets by name: numbers, and tensors that broadcast to the result. */
   readonly operands?: O;
   /** For each name a tensor, or the dtype of a new one. */
   readonly out: Readonly<Record<Name, Tensor<Element> | DType<Element>>>;
 }
 
+/** The forms of `matmul`, which differ in what TypeScript knows about the result. */
 export interface MatmulFunction {
+  /** Multiplies floats, and gives a result of their dtype. */
   <T extends f16 | bf16 | f32 | f64, O extends Operands = Record<never, never>>(
     a: Tensor<T>,
     b: Tensor,
     options?: MatmulOptions<O> & { readonly out?: Tensor<NoInfer<T>>; readonly dtype?: undefined },
   ): Tensor<T>;
+  /** Multiplies any two tensors of one dtype, and gives one result. */
   <O extends Operands = Record<never, never>>(a: Tensor, b: Tensor, options?: MatmulOptions<O>): Tensor;
+  /** Multiplies, and gives a tensor for each value that the epilogue returns by name. */
   <Name extends string, O extends Operands = Record<never, never>>(
     a: Tensor,
     b: Tensor,
@@ -139,13 +154,19 @@ export interface MatmulFunction {
   ): Record<Name, Tensor>;
 }
 
+/** A checked call of `matmul`, as an implementation gets it. */
 export interface MatmulCall extends Finish {
+  /** The left factor, as [...batch, m, k]. */
   readonly a: Tensor;
+  /** The right factor, as [...batch, k, n]. */
   readonly b: Tensor;
+  /** How many blocks are to share the inner axis, if the caller has said. */
   readonly splitK: number | undefined;
+  /** The caller's memory for the partial sums, if any. */
   readonly workspace: Tensor | undefined;
 }
 
+/** The options of `matmul`, with one result or with several. */
 export type AnyMatmulOptions = FinishOptions & CommonOptions;
 
 const OPTION_NAMES = ["alpha", "beta", "c", "epilogue", "operands", "dtype", "out", "splitK", "workspace"] as const;
@@ -240,6 +261,7 @@ function launchSplit(call: MatmulCall, context: Context): void {
   context.launch(sumOfPartialsKernel, grid, [partials, ...args], { constants: { FORM } });
 }
 
+/** The methods that `matmul` has as an operator, but for `reference`, which has the overloads of `matmul` itself. */
 type Methods = Omit<Operator<[a: Tensor, b: Tensor, options?: AnyMatmulOptions], MatmulCall>, "reference">;
 
 /**

@@ -15,6 +15,7 @@ import { floatFor } from "../shared/precision.js";
 import { withRankAtLeast } from "../shared/views.js";
 import { epilogueForms, wrappingOutputs, type Limits } from "./epilogue-forms.js";
 
+/** The further inputs of an epilogue, by name: numbers, and tensors that broadcast to the result. */
 export type Operands = Readonly<Record<string, Tensor<Element> | number | undefined>>;
 export type Outputs = Readonly<Record<string, Tensor>>;
 
@@ -24,25 +25,37 @@ export type Epilogue<O = Operands, Result = number | Readonly<Record<string, num
   operands: { readonly [Name in keyof O]: O[Name] extends undefined ? undefined : number },
 ) => Result;
 
+/** The options that say what becomes of a product before it is stored. */
 export interface FinishOptions {
   /** What the product is multiplied by. */
   readonly alpha?: number;
-  /** Is added to the product. It broadcasts to the result, and it may be `out`. */
+  /** A tensor that is added to the product. It broadcasts to the result, and it may be `out`. */
   readonly c?: Tensor;
   /** What `c` is multiplied by. Without `c` it stands for `out`, as in BLAS. With 0, neither is read. */
   readonly beta?: number;
+  /** A function that is applied to each element before it is stored. */
   readonly epilogue?: unknown;
+  /** What the epilogue gets by name. */
   readonly operands?: Operands;
+  /** A tensor that takes the result; or for several results, a tensor or a dtype for each name. */
   readonly out?: unknown;
+  /** The dtype of the result, if there is no `out`. */
   readonly dtype?: DType<Element>;
 }
 
+/** What becomes of a product, once the options are checked: `out = epilogue(alpha * product + beta * c, operands)`. */
 export interface Finish {
+  /** What the product is multiplied by, if anything. */
   readonly alpha: number | undefined;
+  /** What `c` is multiplied by. */
   readonly beta: number;
+  /** The tensor that is added to the product, if any. */
   readonly c: Tensor | undefined;
+  /** The function that is applied to each element, if any. */
   readonly epilogue: Epilogue | undefined;
+  /** What the epilogue gets by name. */
   readonly operands: Readonly<Record<string, Tensor | number>>;
+  /** The tensor to fill, or one for each value that the epilogue returns by name. */
   readonly out: Tensor | Outputs;
 }
 

@@ -41,13 +41,15 @@ const int4Kernel = kernel(
   { name: "int4_matmul" },
 );
 
+/** How `int4Matmul` turns 4-bit levels into weights: `(level - zero) * scale`. */
 export interface Int4MatmulOptions {
-  /** One for each group of rows and each column, as [k / groupSize, n], rounded up. */
+  /** One scale for each group of rows and each column, as [k / groupSize, n], rounded up. */
   readonly scales: Tensor;
   /** The level that stands for 0, in the shape of `scales`. By default 8. */
   readonly zeros?: Tensor;
-  /** An even number of rows. By default 128. */
+  /** How many rows share a scale: an even number, by default 128. */
   readonly groupSize?: number;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 

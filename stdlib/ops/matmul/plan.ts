@@ -24,15 +24,19 @@ import { checkMatmul, launchTiled, sumsOfCall, type MatmulCall, type MatmulOptio
 import { resultDType, type Epilogue, type Operands } from "./epilogue.js";
 import { productDType, productSetup, sumsOf } from "./tiling.js";
 
-/** A `row` is [n], a `column` [m, 1], and a `matrix` has the shape of the result. */
+/**
+ * What an operand of the epilogue will be: a number, or a tensor. A `row` is [n], a `column` [m, 1], and a `matrix` has
+ * the shape of the result.
+ */
 export type OperandPlan = "number" | { readonly dtype: DType<Element>; readonly shape: "row" | "column" | "matrix" };
 
+/** What `planMatmul` compiles for: everything about the tensors but their sizes. */
 export interface MatmulPlanOptions<O extends Readonly<Record<string, OperandPlan>> = Record<never, never>> {
-  /** Of `a` and `b`. */
+  /** The dtype of `a` and `b`. */
   readonly dtype: DType<number>;
-  /** By default as for `matmul`. */
+  /** The dtype of the result. By default as for `matmul`. */
   readonly outDType?: DType<Element>;
-  /** Each is row-major by default. */
+  /** The layout of each matrix. Each is row-major by default. */
   readonly layouts?: Readonly<Partial<Record<"a" | "b" | "out", MemoryLayout>>>;
   /** `a`, `b` and the result have a batch axis. */
   readonly batched?: boolean;
@@ -40,11 +44,15 @@ export interface MatmulPlanOptions<O extends Readonly<Record<string, OperandPlan
   readonly aligned?: boolean;
   /** The [m, n, k] that the tiles are chosen for. By default large. */
   readonly typical?: readonly [m: number, n: number, k: number];
+  /** A function that is applied to each element before it is stored, as for `matmul`. */
   readonly epilogue?: Epilogue<O, number | boolean>;
+  /** The kind of each operand that the epilogue gets. Their values are given to `run`. */
   readonly operands?: O;
+  /** The device to compile for. By default the default device. */
   readonly device?: string | Device;
 }
 
+/** A matrix product that is already compiled, for tensors of any sizes. */
 export interface MatmulPlan {
   /** As `matmul`, but it never compiles: tensors that are not as planned are an error. */
   run(a: Tensor, b: Tensor, options?: Pick<MatmulOptions, "out" | "operands">): Tensor;

@@ -38,6 +38,7 @@ const scaledKernel = kernel(
   { name: "scaled_matmul" },
 );
 
+/** The scales of `scaledMatmul`, and the blocks that they apply to. */
 export interface ScaledMatmulOptions {
   /** One for each block of `a`, as [m / block[0], k / block[2]], rounded up. */
   readonly aScales: Tensor;
@@ -45,8 +46,9 @@ export interface ScaledMatmulOptions {
   readonly bScales: Tensor;
   /** The blocks' sizes along m, n and k. By default [1, 128, 128]; [1, 1, k] scales rows and columns. */
   readonly block?: readonly [m: number, n: number, k: number];
-  /** Of the result, if there is no `out`. By default `f32`. */
+  /** The dtype of the result, if there is no `out`. By default `f32`. */
   readonly dtype?: DType<number>;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 

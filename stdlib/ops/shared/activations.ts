@@ -30,4 +30,8 @@ export function geluTanhSlope(x: number): number {
   return share + x * share * (1 - share) * (2 * ROOT_OF_TWO_OVER_PI) * (1 + 3 * CUBIC_TERM * x * x);
 }
 
+/**
+ * `relu`, `silu`, `gelu`, and `geluTanh`, which approximates `gelu` as GPT-2 does. Each is a plain function of one
+ * element, for an epilogue, an element-wise operator, a kernel or the host.
+ */
 export const activations = Object.freeze({ relu, silu, gelu, geluTanh });

@@ -10,8 +10,9 @@ import { Checker, type Checks } from "../../registry/checks.js";
 import { read, readExactly, readRows, type ExactReader } from "../shared/plain.js";
 import { range } from "../shared/views.js";
 
-/** The blocks of line `i` are the entries from `offsets[i]` up to `offsets[i + 1]`. All are `i32`. */
+/** The stored blocks, listed line by line, where a line is a row or a column of blocks. All three tensors are `i32`. */
 export interface CompressedIndex {
+  /** The blocks of line `i` are the entries from `offsets[i]` up to `offsets[i + 1]`. */
   readonly offsets: Tensor;
   /** Each entry's place along its line, counting blocks. */
   readonly indices: Tensor;
@@ -19,25 +20,33 @@ export interface CompressedIndex {
   readonly blocks: Tensor;
 }
 
+/** Which blocks of a block-sparse matrix are stored. `blockPattern` makes one, and many matrices may share it. */
 export interface BlockPattern {
-  /** Of the whole matrix, in elements. */
+  /** The size of the whole matrix, in elements. */
   readonly shape: readonly [rows: number, columns: number];
+  /** The side of each square block, in elements. */
   readonly blockSize: number;
-  /** Of the stored blocks. */
+  /** The number of stored blocks. */
   readonly count: number;
+  /** The stored blocks of each row of blocks. */
   readonly byRow: CompressedIndex;
+  /** The stored blocks of each column of blocks. */
   readonly byColumn: CompressedIndex;
   /** The row and the column of each stored block, as `i32` of [2, count]. The blocks are in row-major order. */
   readonly coordinates: Tensor;
 }
 
+/** A matrix that is zero outside the blocks of its pattern. */
 export interface BlockSparseMatrix {
+  /** Where the stored blocks lie. */
   readonly pattern: BlockPattern;
-  /** As [count, blockSize, blockSize]. */
+  /** The elements of the stored blocks, as [count, blockSize, blockSize]. */
   readonly values: Tensor;
 }
 
+/** The options of `blockPattern`. */
 export interface BlockPatternOptions {
+  /** The side of each square block, in elements. */
   readonly blockSize: number;
   /** For a matrix that ends inside its last blocks. What those hold outside it has no effect. */
   readonly shape?: readonly [rows: number, columns: number];
@@ -45,6 +54,7 @@ export interface BlockPatternOptions {
   readonly device?: string | Device;
 }
 
+/** For each row of blocks, whether each of its blocks is stored. */
 type Mask = readonly (readonly (boolean | number)[])[];
 
 const patterns = new WeakSet<object>();

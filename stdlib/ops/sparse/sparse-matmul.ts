@@ -95,9 +95,11 @@ function checkInputs(check: Checks, a: Tensor, matrix: BlockSparseMatrix, given:
   return { inputs: { a, b, transpose }, shape: a.shape.with(-1, n) };
 }
 
+/** The options of `sparseMatmul`. */
 export interface SparseMatmulOptions {
   /** Multiplies by the transpose of `b`. */
   readonly transpose?: boolean;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 
@@ -115,7 +117,9 @@ const sparseMatmulOperator = defineOperator({
 /** `a @ b` for a block-sparse `b`. Only its stored blocks cost time. */
 export const sparseMatmul = keepingDType(sparseMatmulOperator);
 
+/** The options of `sparseMatmulBackward`. `transpose` must be that of the forward call. */
 export interface SparseMatmulBackwardOptions extends Pick<SparseMatmulOptions, "transpose"> {
+  /** Tensors that take the gradients of `a` and of `b.values`, in place of new ones. */
   readonly out?: { readonly da?: Tensor; readonly dValues?: Tensor };
 }
 

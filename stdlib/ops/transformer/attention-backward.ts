@@ -141,13 +141,19 @@ export interface AttentionBackwardOptions extends AttentionRule {
   readonly result: Tensor;
   /** What `attention` wrote to its option of this name. */
   readonly logSumExp: Tensor;
+  /** Tensors that take the gradients of `q`, `k` and `v`, in place of new ones. */
   readonly out?: { readonly dq?: Tensor; readonly dk?: Tensor; readonly dv?: Tensor };
 }
 
+/** A checked call of `attentionBackward`, as an implementation gets it. */
 interface BackwardCall extends AttentionInputs {
+  /** The gradient of the result. */
   readonly dy: Tensor;
+  /** What the forward call returned. */
   readonly result: Tensor;
+  /** The logarithm of each softmax's denominator, from the forward call. */
   readonly logSumExp: Tensor;
+  /** The tensors to fill with the gradients of `q`, `k` and `v`. */
   readonly out: { readonly dq: Tensor; readonly dk: Tensor; readonly dv: Tensor };
 }
 

@@ -69,18 +69,27 @@ export interface AttentionRule {
   readonly scale?: number;
 }
 
+/** The options of `attention`. */
 export interface AttentionOptions extends AttentionRule {
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
   /** Gets the logarithm of each softmax's denominator, as [...batch, head, position], for `attentionBackward`. */
   readonly logSumExp?: Tensor;
 }
 
+/** The checked inputs that attention and its backward pass share. */
 export interface AttentionInputs {
+  /** The queries, as [...batch, head, position, feature]. */
   readonly q: Tensor;
+  /** The keys. They may have fewer heads than the queries, and another number of positions. */
   readonly k: Tensor;
+  /** The values, one for each key. */
   readonly v: Tensor;
+  /** Whether a query sees only the keys up to its own position. */
   readonly causal: boolean;
+  /** If given, a query sees only the keys that are fewer than this many positions away. */
   readonly window: number | undefined;
+  /** What each product of a query and a key is multiplied by before the softmax. */
   readonly scale: number;
 }
 
@@ -163,8 +172,11 @@ function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
   return { BM: powerOfTwoWithin(lastSize(q, 2), 16, BM), BN, GUARDED_BN, warps: 4, stages: 2 };
 }
 
+/** A checked call of `attention`, as an implementation gets it. */
 interface AttentionCall extends AttentionInputs {
+  /** The tensor to fill with the logarithm of each softmax's denominator, if the caller wants that. */
   readonly logSumExp: Tensor | undefined;
+  /** The tensor to fill with each query's weighted sum of the values. */
   readonly out: Tensor;
 }
 

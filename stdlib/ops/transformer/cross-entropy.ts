@@ -35,7 +35,9 @@ const backwardKernel = kernel(
   { name: "cross_entropy_backward" },
 );
 
+/** The options of `crossEntropy` and `crossEntropyBackward`. */
 export interface CrossEntropyOptions {
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 

@@ -45,13 +45,15 @@ function plainPhilox(seed: bigint, counter: bigint): bigint[] {
   return [a, b, c, d];
 }
 
+/** Which elements `dropout` drops. */
 export interface DropoutOptions {
-  /** That an element becomes 0. */
+  /** The chance that an element becomes 0, from 0 to 1. */
   readonly probability: number;
+  /** A whole number that picks the random sequence. The same seed and offset drop the same elements. */
   readonly seed: number;
   /** Where in the seed's sequence to start. Calls are independent if it grows by the number of elements. */
   readonly offset?: number;
-  /** It may be `x`. */
+  /** A tensor that takes the result, in place of a new one. It may be `x` itself. */
   readonly out?: Tensor;
 }
 

@@ -8,10 +8,11 @@ import { gelu as exactGelu, geluSlope, geluTanh, geluTanhSlope } from "../shared
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
 
+/** The options of `gelu` and `geluBackward`. */
 export interface GeluOptions {
   /** Uses the form with `tanh`, as GPT-2 does, in place of the error function. */
   readonly approximate?: boolean;
-  /** It may be one of the inputs. */
+  /** A tensor that takes the result, in place of a new one. It may be one of the inputs. */
   readonly out?: Tensor;
 }
 

@@ -44,11 +44,16 @@ const latentKernel = kernel(
   { name: "latent_attention" },
 );
 
+/** The options of `latentAttention`. */
 export interface LatentAttentionOptions extends PagingOptions {
   /** How many of the features are latent. The others are the rotary part, which only the keys have. */
   readonly latent: number;
-  /** It has no default, since it depends on the size of a head before the projections were folded in. */
+  /**
+   * What the scores are multiplied by. It has no default, since it depends on the size of a head before the projections
+   * were folded in.
+   */
   readonly scale: number;
+  /** A tensor of [batch, head, latent] that takes the result, in place of a new one. */
   readonly out?: Tensor;
 }
 

@@ -7,9 +7,11 @@ import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
 import { normBackwardReference, normReference } from "./normalization.js";
 
+/** The options of `layerNorm`. */
 export interface LayerNormOptions extends NormOptions {
+  /** One term for each column, which is added last. */
   readonly bias?: Tensor;
-  /** It may be `x`. */
+  /** A tensor that takes the result, in place of a new one. It may be `x` itself. */
   readonly out?: Tensor;
 }
 
@@ -30,7 +32,9 @@ const layerNormOperator = defineOperator({
 /** `(x - mean) / sqrt(variance + epsilon) * weight + bias`. */
 export const layerNorm = keepingDType(layerNormOperator);
 
+/** The options of `layerNormBackward`. `weight` and `epsilon` must be those of the forward call. */
 export interface LayerNormBackwardOptions extends NormOptions {
+  /** Tensors that take the gradients of `x`, the weight and the bias, in place of new ones. */
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor; readonly dBias?: Tensor };
 }
 

@@ -138,11 +138,13 @@ const mixKernel = kernel(
   { name: "experts_mix" },
 );
 
+/** The routing of `mixtureOfExperts`: which experts each token goes to, and how much each counts. */
 export interface MixtureOfExpertsOptions {
   /** `i32`, as [...token, choice], such as `topk` gives. A choice that is no expert's number adds nothing. */
   readonly experts: Tensor;
   /** What each choice's result is multiplied by, as [...token, choice]. */
   readonly weights: Tensor;
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 

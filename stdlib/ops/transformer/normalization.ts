@@ -12,6 +12,7 @@ import { RowBlock, rowBlocks, rowGrid, rowSetup, type Pieces } from "../shared/r
 import { lastSize } from "../shared/sizes.js";
 import { mergeAxes } from "../shared/views.js";
 
+/** A tensor that the caller may leave out. */
 type Optional = Tensor | undefined;
 
 const DEFAULT_EPSILON = 1e-5;
@@ -132,6 +133,7 @@ const parameterKernel = kernel(
   { name: "norm_backward_parameters" },
 );
 
+/** The options that `layerNorm`, `rmsNorm` and their backward passes share. */
 export interface NormOptions {
   /** One factor for each column. */
   readonly weight?: Tensor;

@@ -43,9 +43,11 @@ const pagedKernel = kernel(
   { name: "paged_attention" },
 );
 
+/** The options of `pagedAttention`. */
 export interface PagedAttentionOptions extends PagingOptions {
-  /** By default, one over the root of the number of features. */
+  /** What the scores are multiplied by. By default, one over the square root of the number of features. */
   readonly scale?: number;
+  /** A tensor of [batch, head, feature] that takes the result, in place of a new one. */
   readonly out?: Tensor;
 }
 

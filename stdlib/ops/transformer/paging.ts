@@ -17,6 +17,7 @@ import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range, withAxis } from "../shared/views.js";
 import type { RunningSoftmax } from "./running-softmax.js";
 
+/** Where each sequence's keys and values lie in a paged cache. */
 export interface PagingOptions {
   /** `i32`, as [batch, page]: where each sequence's pages are in the cache. One outside the cache holds zeros. */
   readonly pageTable: Tensor;

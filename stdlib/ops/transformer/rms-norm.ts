@@ -7,8 +7,9 @@ import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
 import { normBackwardReference, normReference } from "./normalization.js";
 
+/** The options of `rmsNorm`. */
 export interface RmsNormOptions extends NormOptions {
-  /** It may be `x`. */
+  /** A tensor that takes the result, in place of a new one. It may be `x` itself. */
   readonly out?: Tensor;
 }
 
@@ -26,7 +27,9 @@ const rmsNormOperator = defineOperator({
 /** `x / sqrt(mean(x * x) + epsilon) * weight`. */
 export const rmsNorm = keepingDType(rmsNormOperator);
 
+/** The options of `rmsNormBackward`. `weight` and `epsilon` must be those of the forward call. */
 export interface RmsNormBackwardOptions extends NormOptions {
+  /** Tensors that take the gradients of `x` and the weight, in place of new ones. */
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor };
 }
 

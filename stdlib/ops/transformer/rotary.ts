@@ -51,12 +51,17 @@ const rotaryKernel = kernel(
   { name: "rotary" },
 );
 
-/** Each is [position, pair]. With fewer pairs than `x` has, the features after them stay as they are. */
+/**
+ * The angles by which `rotary` turns each pair. If they have fewer pairs than `x`, the other features stay as they are.
+ */
 export interface RotaryTables {
+  /** The cosine of each angle, as [position, pair]. */
   readonly cos: Tensor;
+  /** The sine of each angle, in the same shape. */
   readonly sin: Tensor;
 }
 
+/** The options of `rotary`. */
 export interface RotaryOptions {
   /** Integers, as [position] or [...batch, position]. By default they count from 0. One outside the tables gives zeros. */
   readonly positions?: Tensor;
@@ -66,7 +71,7 @@ export interface RotaryOptions {
   readonly interleaved?: boolean;
   /** Turns the other way, which also gives the gradient. */
   readonly inverse?: boolean;
-  /** It may be `x`. */
+  /** A tensor that takes the result, in place of a new one. It may be `x` itself. */
   readonly out?: Tensor;
 }
 
@@ -134,10 +139,13 @@ const rotaryOperator = defineOperator({
 /** Turns pairs of features of `x`, [...batch, head, position, feature], by angles that depend on the position. */
 export const rotary = keepingDType(rotaryOperator);
 
+/** The options of `rotaryTables`. */
 export interface RotaryTableOptions {
   /** Pair `i` turns by `base ** (-2 * i / features)` for each position. By default 10000. */
   readonly base?: number;
+  /** The dtype of the tables, by default `f32`. The angles are computed in double precision. */
   readonly dtype?: DType<number>;
+  /** Where to put the tables. By default on the default device. */
   readonly device?: string | Device;
 }
 

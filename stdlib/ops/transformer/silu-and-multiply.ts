@@ -9,7 +9,9 @@ import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
 import { lastSize } from "../shared/sizes.js";
 
+/** The options of `siluAndMultiply` and `siluAndMultiplyBackward`. */
 export interface SiluAndMultiplyOptions {
+  /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
 

@@ -23,8 +23,9 @@ const softmaxKernel = kernel(
   { name: "softmax" },
 );
 
+/** The options of `softmax` and `softmaxBackward`. */
 export interface SoftmaxOptions {
-  /** It may be one of the inputs. */
+  /** A tensor that takes the result, in place of a new one. It may be one of the inputs. */
   readonly out?: Tensor;
 }
 
