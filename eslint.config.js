@@ -3,6 +3,14 @@ import { defineConfig } from "eslint/config";
 import typescript from "typescript-eslint";
 import { importArrows } from "./scripts/import-arrows.js";
 
+/**
+ * Matches `const [a, b] = [x, y]`, which builds an array only to take it apart. A swap is an assignment, and does not
+ * match. Nor does an array with a spread, or the coordinates of a block: `[t.bid(0), t.bid(1)]`.
+ */
+const JOINED_DECLARATIONS =
+  'VariableDeclarator[id.type="ArrayPattern"] > ArrayExpression.init' +
+  ':not(:has(> SpreadElement)):has(> :not(CallExpression[callee.property.name="bid"]))';
+
 export default defineConfig(
   { ignores: ["dist", ".tools", "docs", "reference", "tests/**/fixtures"] },
   js.configs.recommended,
@@ -17,6 +25,13 @@ export default defineConfig(
         "error",
         { argsIgnorePattern: "^_", varsIgnorePattern: "^_$", ignoreRestSiblings: true },
       ],
+    },
+  },
+  {
+    // Examples, and the kernels that are set beside Triton's, may name a shape in one line: `[M, N, K] = [200, 136, 72]`.
+    ignores: ["tests/**", "examples/**", "bench/pairs/kernels/**"],
+    rules: {
+      "no-restricted-syntax": ["error", { selector: JOINED_DECLARATIONS, message: "Give each its own declaration." }],
     },
   },
   {

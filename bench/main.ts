@@ -14,7 +14,8 @@ const allParts = readdirSync(join(root, "bench")).filter((name) => existsSync(jo
 
 /** What a part reported is kept even if it failed later. */
 function runPart(part: string, words: readonly string[]): { readonly results: Result[]; readonly succeeded: boolean } {
-  const [script, output] = [join(scratch, `${part}.mjs`), join(scratch, `${part}.jsonl`)];
+  const script = join(scratch, `${part}.mjs`);
+  const output = join(scratch, `${part}.jsonl`);
   writeFileSync(output, "");
   const start = performance.now();
   console.log(`\n=== ${part}`);

@@ -9,7 +9,8 @@ const EPSILON = 1e-5;
 /** One block for each row. `statistics` is [row, 2]: the mean, and the inverse deviation, for the backward pass. */
 export const layerNorm = kernel(
   (x: Rows, weight: Vector, bias: Vector, out: Rows, statistics: Tensor<f32, 2>, { BLOCK = 1024 }) => {
-    const [row, width] = [t.bid(0), x.shape[1]];
+    const row = t.bid(0);
+    const width = x.shape[1];
     const values = f32(t.load(x.select(0, row), [0], [BLOCK]));
     const mean = t.sum(values) / width;
     const centred = t.arange(BLOCK) < width ? values - mean : 0;
@@ -41,7 +42,8 @@ export const layerNormBackward = kernel(
     locks: Tensor<i32, 1>,
     { BLOCK = 1024 },
   ) => {
-    const [row, width] = [t.bid(0), x.shape[1]];
+    const row = t.bid(0);
+    const width = x.shape[1];
     const [mean, scale] = [0, 1].map((i) => t.gather(statistics, [row, i]));
     const gradient = f32(t.load(dOut.select(0, row), [0], [BLOCK]));
     const normal = (t.load(x.select(0, row), [0], [BLOCK]) - mean) * scale;

@@ -9,11 +9,13 @@ export const rotary = kernel(
   (x: Tensor<f16, 3>, positions: Tensor<i32, 1>, { HEADS = 8, D = 128, BASE = 10000, INTERLEAVED = false }) => {
     const token = x.select(0, t.bid(0));
     const angles = t.gather(positions, [t.bid(0)]) * BASE ** (f32(t.arange(D / 2)) * (-2 / D));
-    const [cos, sin] = [Math.cos(angles), Math.sin(angles)];
+    const cos = Math.cos(angles);
+    const sin = Math.sin(angles);
     for (let h = 0; h < t.cdiv(token.shape[0], HEADS); h++) {
       const tile = t.load(token, [h, 0], [HEADS, D]);
       const [a, b] = INTERLEAVED ? t.deinterleave(tile) : [t.slice(tile, 1, 0, D / 2), t.slice(tile, 1, D / 2, D)];
-      const [first, second] = [a * cos - b * sin, a * sin + b * cos];
+      const first = a * cos - b * sin;
+      const second = a * sin + b * cos;
       t.store(token, [h, 0], INTERLEAVED ? t.interleave(first, second) : t.concat([first, second], 1));
     }
   },

@@ -67,7 +67,8 @@ const ASSUMED_CACHE_BYTES = 64 * 2 ** 20;
 export function percentile(values: readonly number[], fraction: number): number {
   const sorted = values.toSorted((a, b) => a - b);
   const position = fraction * (sorted.length - 1);
-  const [below, above] = [sorted[Math.floor(position)], sorted[Math.ceil(position)]];
+  const below = sorted[Math.floor(position)];
+  const above = sorted[Math.ceil(position)];
   return below + (above - below) * (position % 1);
 }
 

@@ -28,7 +28,8 @@ export function histogram(tile: Tile, bins: number, { mask = true }: HistogramOp
   const values = reshape(broadcastTo(counted ? i32(tile) : -1, shapeOf(tile)), [-1]);
   const [length] = shapeOf(values);
   const lowBits = Math.ceil(Math.log2(bins) / 2);
-  const [rows, columns] = [Math.ceil(bins / 2 ** lowBits), 2 ** lowBits];
+  const rows = Math.ceil(bins / 2 ** lowBits);
+  const columns = 2 ** lowBits;
   const step = Math.min(Math.max(OPERAND_ELEMENTS / columns, 16), 256);
 
   let counts = zeros([rows, columns], f32);

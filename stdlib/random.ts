@@ -48,7 +48,8 @@ const uniform = (word: Tile): f32 => f32(i32(word >>> 8)) * 2 ** -24;
  */
 function normals(radial: Tile, angular: Tile): [f32, f32] {
   const radius = Math.sqrt(fma(log(f32(i32(radial >>> 8) + 1) * 2 ** -24), -2, 0));
-  const [quadrant, angle] = [i32(angular >>> 30), f32((angular << 2) >> 8) * (Math.PI * 2 ** -25)];
+  const quadrant = i32(angular >>> 30);
+  const angle = f32((angular << 2) >> 8) * (Math.PI * 2 ** -25);
   return [radius * sinOfReduced(quadrant + 1, angle), radius * sinOfReduced(quadrant, angle)];
 }
 

@@ -31,7 +31,8 @@ interface Coding {
 function codingOf(dtype: DType<Element>, descending: boolean): Coding {
   const isLong = dtype === i64 || dtype === u64 || dtype === f64;
   const [key, last, signBit] = isLong ? [i64, i64(2n ** 63n - 1n), 63] : [i32, i32(2 ** 31 - 1), 31];
-  const [float, unsigned] = [isFloat(dtype.name), dtype === u32 || dtype === u64];
+  const float = isFloat(dtype.name);
+  const unsigned = dtype === u32 || dtype === u64;
   const wide: DType<Tile> = float ? (isLong ? f64 : f32) : unsigned ? (isLong ? u64 : u32) : key;
   // Each of these two is its own inverse.
   const ordered = (bits: Tile): Tile => (float ? bits ^ ((bits >> signBit) & last) : unsigned ? bits ^ ~last : bits);
@@ -85,7 +86,8 @@ class Network {
   merge(run: number): void {
     for (const distance of powersBelow(run).toReversed()) {
       const others = this.tiles.map((tile) => this.partners(tile, distance));
-      const [[key, position], [otherKey, otherPosition]] = [this.tiles, others];
+      const [key, position] = this.tiles;
+      const [otherKey, otherPosition] = others;
       const wantsLess = ((this.positions() & distance) === 0) === ((this.positions() & run) === 0);
       const otherIsLess = otherKey < key || (others.length > 1 && otherKey === key && otherPosition < position);
       this.tiles = this.tiles.map((tile, i) => (otherIsLess === wantsLess ? others[i] : tile));
@@ -113,7 +115,8 @@ function axisOf(tile: Element, axis: number): number {
 
 /** What fills the axis up to a power of two sorts last. */
 function networkOf(tile: Element, axis: number, { encode, last }: Coding): Network {
-  const [keys, shape] = [encode(tile), shapeOf(tile)];
+  const keys = encode(tile);
+  const shape = shapeOf(tile);
   const missing = powerAbove(shape[axis]) - shape[axis];
   return new Network([missing > 0 ? concat([keys, broadcastTo(last, shape.with(axis, missing))], axis) : keys], axis);
 }

@@ -72,7 +72,8 @@ function reportCompileTime(): void {
 }
 
 function reportMemoryGrowth(): void {
-  const [x, out] = [zeros([2 ** 16], { device }), zeros([2 ** 16], { device })];
+  const x = zeros([2 ** 16], { device });
+  const out = zeros([2 ** 16], { device });
   const residentAfter = (launches: number): number => {
     for (let i = 0; i < launches; i++) launch(add, [64], [x, x, out]);
     return process.memoryUsage.rss();

@@ -25,7 +25,8 @@ const DISTINCT = 1_000_003;
 
 function input(shape: number[], dtype: DType<number> = f32): Tensor {
   const size = shape.reduce((a, b) => a * b);
-  const [flat, values] = [empty([size], { dtype, device }), randn([Math.min(size, DISTINCT)], { dtype, device })];
+  const flat = empty([size], { dtype, device });
+  const values = randn([Math.min(size, DISTINCT)], { dtype, device });
   for (let start = 0; start < size; start += DISTINCT) {
     flat.slice(0, start, start + DISTINCT).copyFrom(values.slice(0, 0, size - start));
   }
@@ -50,9 +51,12 @@ function expectRow(found: number[], expected: (column: number) => number, tolera
 
 function product(m: number, n: number, k: number, dtype: DType<number>, tolerance: number): Workload["prepare"] {
   return () => {
-    const [a, b, out] = [input([m, k], dtype), input([k, n], dtype), empty([m, n], { dtype, device })];
+    const a = input([m, k], dtype);
+    const b = input([k, n], dtype);
+    const out = empty([m, n], { dtype, device });
     const check = (): void => {
-      const [row, all] = [line(a, m - 1), b.toArray() as Float32Array];
+      const row = line(a, m - 1);
+      const all = b.toArray() as Float32Array;
       expectRow(line(out, m - 1), (j) => row.reduce((sum, each, i) => sum + each * all[i * n + j], 0), tolerance);
     };
     return { run: () => matmul(a, b, { out }), check };
@@ -83,7 +87,9 @@ function onSquares(
   lastRow: (x: Tensor, y: Tensor) => number[],
 ): Workload {
   const prepare: Workload["prepare"] = () => {
-    const [x, y, out] = [input([SIDE, SIDE]), input([SIDE, SIDE]), empty([SIDE, SIDE], { device })];
+    const x = input([SIDE, SIDE]);
+    const y = input([SIDE, SIDE]);
+    const out = empty([SIDE, SIDE], { device });
     const check = (): void => {
       const expected = lastRow(x, y);
       expectRow(line(out, SIDE - 1), (j) => expected[j], 1e-5);
@@ -133,7 +139,8 @@ export const WORKLOADS: readonly Workload[] = [
     // The example's annotations say f16, but its code takes any float.
     (x, y, out) => launch(Norms.rmsnorm, [SIDE], [x as Tensor, y.select(0, 0) as Tensor, out as Tensor]),
     (x, y) => {
-      const [row, weights] = [line(x, SIDE - 1), line(y, 0)];
+      const row = line(x, SIDE - 1);
+      const weights = line(y, 0);
       const scale = 1 / Math.sqrt(dot(row, row) / SIDE + 1e-6);
       return row.map((each, j) => each * scale * weights[j]);
     },

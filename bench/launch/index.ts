@@ -54,7 +54,8 @@ function bytesAllocated(call: () => void): number {
 }
 
 async function measureWarmLaunches(): Promise<void> {
-  const [onCpu, onDriver] = [formsOn("cpu"), formsOn("cuda:0")];
+  const onCpu = formsOn("cpu");
+  const onDriver = formsOn("cuda:0");
   const rows = [];
   for (const form of Object.keys(onCpu)) {
     const sides = [onCpu[form], onDriver[form]].map(

@@ -152,7 +152,8 @@ export function worstErrors(
     const mayFlush = precision === "f32" && FLUSHING.includes(name);
     let worst: Sample = { ulps: 0, x: 0, y: 0, found: 0 };
     args[row][0].forEach((x, i) => {
-      const [y, found] = [args[row][1][i], results[row * count + i]];
+      const y = args[row][1][i];
+      const found = results[row * count + i];
       const exact = meaning(x, y) as number;
       const isFlushed = (isSubnormal(exact) && found === 0) || (isSubnormal(x) && found === meaning(x * 0, y));
       const ulps =

@@ -23,7 +23,9 @@ const SIZES: Sizes = {
   rms_norm_eps: 1e-5,
   rope_theta: 10000,
 };
-const [PROMPT, DECODED, ROUNDS] = [256, 24, 6];
+const PROMPT = 256;
+const DECODED = 24;
+const ROUNDS = 6;
 
 const tokens = Array.from({ length: PROMPT + DECODED }, (_, i) => (i * 7919) % SIZES.vocab_size);
 const STEPS = [tokens.slice(0, PROMPT), ...tokens.slice(PROMPT).map((token) => [token])];

@@ -27,7 +27,8 @@ function checkAgreement(name: string, actual: Tensor, expected: Tensor): void {
 
 export async function reportProducts(): Promise<void> {
   const [a, b] = [1, 2].map((seed) => randn([SIZE, SIZE], { seed }));
-  const [bias, out] = [randn([SIZE], { seed: 3 }), empty([SIZE, SIZE])];
+  const bias = randn([SIZE], { seed: 3 });
+  const out = empty([SIZE, SIZE]);
   const workloads = [
     { name: "Plain", run: () => matmul(a, b, { out }), expected: undefined },
     {

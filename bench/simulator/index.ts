@@ -13,7 +13,9 @@ const timed = (work: () => unknown): number => median(Array.from({ length: ROUND
 
 const rows = ["sm_80", "sm_90a", "sm_100a"].map((target) => {
   const options = { dtype: f16, device: `sim:${target}` };
-  const [a, b, c] = [randn([SIZE, SIZE], options), randn([SIZE, SIZE], options), zeros([SIZE, SIZE], options)];
+  const a = randn([SIZE, SIZE], options);
+  const b = randn([SIZE, SIZE], options);
+  const c = zeros([SIZE, SIZE], options);
   const { code } = compile(matmul, { target, args: [spec(f16, 2), spec(f16, 2), spec(f16, 2)] });
   const loading = timed(() => loadPtx(code, target, new GlobalMemory()));
   const running = timed(() =>

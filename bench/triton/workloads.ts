@@ -8,8 +8,11 @@ import { softmax } from "../../examples/softmax.js";
 import { transpose } from "../../examples/transpose.js";
 import { startPeer } from "../support/peers.js";
 
-const [vector, matrix] = [spec(f32, 1), spec(f32, 2)];
-const [halfVector, halfMatrix, heads] = [spec(f16, 1), spec(f16, 2), spec(f16, 3)];
+const vector = spec(f32, 1);
+const matrix = spec(f32, 2);
+const halfVector = spec(f16, 1);
+const halfMatrix = spec(f16, 2);
+const heads = spec(f16, 3);
 
 /** Each gives the target's assembly text. */
 export const WORKLOADS = {

@@ -154,7 +154,8 @@ function iota(frame: Frame, dtype: DTypeName, point: Point, axis: number): Lanes
 
 export function sourceOf(frame: Frame, value: Value): Source {
   const { dtype, shape } = value;
-  const [grain, cost] = [frame.fusion.grainOf(value), frame.fusion.costOf(value)];
+  const grain = frame.fusion.grainOf(value);
+  const cost = frame.fusion.costOf(value);
   return { dtype, shape, grain, cost, read: (point) => new Evaluator(frame).vector(value, point) };
 }
 
@@ -162,7 +163,8 @@ export function sourceOf(frame: Frame, value: Value): Source {
 export function sourceOfOp(frame: Frame, op: ExpressionOp): Source {
   const [result] = op.results;
   const { dtype, shape } = result;
-  const [grain, cost] = [frame.fusion.grainOf(result, op), frame.fusion.costOf(result, op)];
+  const grain = frame.fusion.grainOf(result, op);
+  const cost = frame.fusion.costOf(result, op);
   return {
     dtype,
     shape,

@@ -65,7 +65,8 @@ function foldRuns(
     const fold = (first: number, pieces: number): Vector[] => {
       const piece = { ...point, at: [coordinate(start, first * lanes)] };
       if (pieces === 1) return partials.map((view) => read(f, { ...view, strides: [1] }, piece));
-      const [low, high] = [fold(first, pieces / 2), fold(first + pieces / 2, pieces / 2)];
+      const low = fold(first, pieces / 2);
+      const high = fold(first + pieces / 2, pieces / 2);
       const everyOther = (odd: number) =>
         low.map((each, i) =>
           shuffle(
@@ -171,7 +172,8 @@ export function lowerReduce(frame: Frame, op: ReduceOp, producer?: Producer): vo
       (isAcross ? foldLanes(f, totals, combine, run) : totals).forEach((total, i) => write(f, into[i], point, total));
     });
 
-  const [count, registerLanes] = [elementCount(keptShape), frame.lanesFor(inputs[0])];
+  const count = elementCount(keptShape);
+  const registerLanes = frame.lanesFor(inputs[0]);
   const run = isAcross && count >= registerLanes ? Math.min(registerLanes, 2 ** Math.floor(Math.log2(step))) : 1;
   if (run === 1) return accumulate(buffers, run);
   frame.withTemporaries(
@@ -217,7 +219,9 @@ export function lowerScan(frame: Frame, op: ScanOp): void {
   const buffers = results.map((result) => frame.bufferOf(result));
   const combine: Combine = (first, second) =>
     reverse ? combineLanes(frame, op.combine, second, first) : combineLanes(frame, op.combine, first, second);
-  const [axis, length, step] = [laneAxis(shape), shape[op.axis], frame.lanesFor(inputs[0])];
+  const axis = laneAxis(shape);
+  const length = shape[op.axis];
+  const step = frame.lanesFor(inputs[0]);
   const isAcross = axis === op.axis;
   const region = { shape: shape.with(op.axis, 1), bounds: frame.boundsOf(results[0]).with(op.axis, 1) };
 

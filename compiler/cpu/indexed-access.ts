@@ -81,7 +81,9 @@ function atomically(
   const { f } = frame;
   const { dtype } = tensor;
   const word = { dtype: unsignedOfSize(bytesOf(dtype)), lanes: 1 };
-  const [type, align, ordering] = [typeOf(word), `align ${bytesOf(dtype)}`, ORDERINGS[order]];
+  const type = typeOf(word);
+  const align = `align ${bytesOf(dtype)}`;
+  const ordering = ORDERINGS[order];
   const bitsOf = (vector: Vector): string => reinterpret(f, toMemory(f, vector), word.dtype).text;
   const load = (how: string): string => f.pinned(`load atomic ${type}, ptr ${pointer} ${how}, ${align}`);
   const swap = (expected: string, desired: string): string[] => {

@@ -28,7 +28,9 @@ const MAX_UPCOMING_BYTES = 2 ** 17;
 
 /** Into the second cache, where it pushes out nothing that the inner loops need. */
 export function prefetch(f: LoopBuilder, pointer: string): void {
-  const [READ, SECOND_CACHE, DATA] = ["0", "2", "1"];
+  const READ = "0";
+  const SECOND_CACHE = "2";
+  const DATA = "1";
   f.call("void", "llvm.prefetch.p0", [
     ["ptr", pointer],
     ["i32", READ],
@@ -72,7 +74,8 @@ export function anticipate(frame: Frame, load: LoadOp, view: View, bounds: reado
   if (tileBytes(load.results[0]) > MAX_UPCOMING_BYTES) return;
   const { loop } = frame.outline.placeOf(load);
   const terms = load.axes.map(({ index, start, step, stride }) => {
-    const [tiles, elements] = [changeOf(frame, index, loop), start ? changeOf(frame, start, loop) : 0];
+    const tiles = changeOf(frame, index, loop);
+    const elements = start ? changeOf(frame, start, loop) : 0;
     if (tiles === undefined || elements === undefined) return undefined;
     return f.multiply(f.add(f.multiply(tiles, step), elements), frame.index(stride));
   });

@@ -22,7 +22,8 @@ export class Scratch {
   /** The first gap that is large enough. */
   allocate(type: TileType): Allocation {
     const bytes = Math.ceil(tileBytes(type) / CACHE_LINE) * CACHE_LINE;
-    let [offset, position] = [0, 0];
+    let offset = 0;
+    let position = 0;
     for (; position < this.live.length && this.live[position].offset < offset + bytes; position++) {
       offset = this.live[position].offset + this.live[position].bytes;
     }

@@ -55,7 +55,8 @@ export function addressOf(f: LoopBuilder, { dtype, pointer, strides }: View, { a
 
 export function addressesOf(f: LoopBuilder, view: View, point: Point): Addresses {
   const { lanes } = point;
-  const [pointer, stride] = [addressOf(f, view, point), view.strides[point.axis]];
+  const pointer = addressOf(f, view, point);
+  const stride = view.strides[point.axis];
   if (lanes === 1 || stride === 1) return { pointer };
   const strides = splat(f, { dtype: "i64", lanes: 1, text: `${stride}` }, lanes);
   return { pointer, offsets: { ...strides, text: f.value(`mul ${typed(strides)}, ${integers("i64", range(lanes))}`) } };

@@ -73,7 +73,8 @@ function place({ fn, text }: Span["source"]): Placement | undefined {
 
 /** Both count from 0. */
 function lineAndColumn(starts: readonly number[], offset: number): [number, number] {
-  let [low, high] = [0, starts.length - 1];
+  let low = 0;
+  let high = starts.length - 1;
   while (low < high) {
     const middle = Math.ceil((low + high) / 2);
     if (starts[middle] <= offset) low = middle;

@@ -219,7 +219,8 @@ export class Tracer extends TileBuilder {
         "use a run-time loop in place of recursion, or of a long unrolled loop that can end early",
       );
     }
-    const [outer, ops] = [this.region, [] as Op[]];
+    const outer = this.region;
+    const ops: Op[] = [];
     const region = (this.region = new Region(outer));
     this.nesting++;
     let result: T;
@@ -236,7 +237,8 @@ export class Tracer extends TileBuilder {
 
   /** Evaluates in place; but if `run` throws, all that it did is undone. */
   attempt(run: () => void): void {
-    const [outer, { length }] = [this.region, this.ops];
+    const outer = this.region;
+    const { length } = this.ops;
     const region = (this.region = new Region(outer));
     try {
       run();

@@ -89,11 +89,13 @@ export function decodeLog(bytes: Uint8Array, sites: readonly LogSite[]): LogCont
   const blockAt = (index: number): number[] => [word(index), word(index + 1), word(index + 2)];
   const records: { block: number[]; line: string }[] = [];
   for (let at = LOG_HEADER_WORDS, end = usedLogBytes(bytes) / 4; at < end;) {
-    const [{ parts }, block] = [sites[word(at)], blockAt(at + 1)];
+    const { parts } = sites[word(at)];
+    const block = blockAt(at + 1);
     at += RECORD_HEADER_WORDS;
     const texts = parts.map((part) => {
       if (typeof part === "string") return part;
-      const [first, length] = [at, elementCount(part.shape)];
+      const first = at;
+      const length = elementCount(part.shape);
       at += wordsOf(part);
       const element = (i: number): Scalar =>
         bytesOf(part.dtype) === 8 ? (BigInt(word(i + length)) << 32n) | BigInt(word(i)) : word(i);

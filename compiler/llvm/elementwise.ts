@@ -15,7 +15,8 @@ export interface ElementwiseTypes {
 const NARROW_FLOAT_TYPES: Partial<Record<DTypeName, string>> = { f16: "half", bf16: "bfloat" };
 
 function floatToFloat(f: LlvmFunction, { operand, result, lanes }: ElementwiseTypes, x: string): string {
-  const [from, to] = [llvmType(operand, lanes), llvmType(result, lanes)];
+  const from = llvmType(operand, lanes);
+  const to = llvmType(result, lanes);
   const widens = bitsOf(result) > bitsOf(operand);
   if (operand === "tf32" && result === "f32") return x;
   if (operand === "f64" || result === "f64") return f.value(`${widens ? "fpext" : "fptrunc"} ${from} ${x} to ${to}`);
@@ -29,7 +30,8 @@ function floatToFloat(f: LlvmFunction, { operand, result, lanes }: ElementwiseTy
 
 function cast(f: LlvmFunction, types: ElementwiseTypes, x: string): string {
   const { operand, result, lanes } = types;
-  const [from, to] = [llvmType(operand, lanes), llvmType(result, lanes)];
+  const from = llvmType(operand, lanes);
+  const to = llvmType(result, lanes);
   const convert = (opcode: string): string => f.value(`${opcode} ${from} ${x} to ${to}`);
   if (operand === result) return x;
   if (result === "bool") return f.value(`${isFloat(operand) ? "fcmp one" : "icmp ne"} ${from} ${x}, zeroinitializer`);
@@ -45,7 +47,8 @@ function cast(f: LlvmFunction, types: ElementwiseTypes, x: string): string {
 
 function mulHi(f: LlvmFunction, { operand, lanes }: ElementwiseTypes, args: readonly string[]): string {
   const bits = bitsOf(operand);
-  const [type, wide] = [llvmType(operand, lanes), vectorOf(`i${2 * bits}`, lanes)];
+  const type = llvmType(operand, lanes);
+  const wide = vectorOf(`i${2 * bits}`, lanes);
   const [a, b] = args.map((x) => f.value(`${isSigned(operand) ? "sext" : "zext"} ${type} ${x} to ${wide}`));
   const count = lanes === 1 ? bits : `splat (i${2 * bits} ${bits})`;
   const high = f.value(`lshr ${wide} ${f.value(`mul ${wide} ${a}, ${b}`)}, ${count}`);

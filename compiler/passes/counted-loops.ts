@@ -69,7 +69,8 @@ class LoopAnalysis {
 /** How many of `low`, `low + stride`, ... are below `high`, or with `le` not above it. Less than 1 stands for none. */
 function countSteps(b: Rewriter, low: Value, high: Value, stride: Value, test: "lt" | "le"): Value {
   const { dtype } = low;
-  const [from, to] = [b.facts.of(low), b.facts.of(high)];
+  const from = b.facts.of(low);
+  const to = b.facts.of(high);
   const distance = b.map("sub", high, low);
   const longest = to.max - from.min + (test === "le" ? 1n : 0n);
   if (isSigned(dtype) && fits(dtype, to.min - from.max, longest)) {
@@ -99,7 +100,8 @@ function countLoop(op: ForOp | WhileOp, b: Rewriter): Value[] | undefined {
       return b.map("add", initial, b.map("mul", b.broadcast(b.cast(count, step.dtype), step.shape), step));
     });
 
-  const [trip, params] = [newValue(trips), others(op.body.params)];
+  const trip = newValue(trips);
+  const params = others(op.body.params);
   b.facts.learnTrip(trip, trips);
   const body = b.block([trip, ...params], () =>
     others(b.inline(op.body, [...(op.kind === "for" ? [trip] : []), ...after(trip, [...params])])),

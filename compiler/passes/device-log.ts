@@ -34,7 +34,8 @@ class LogAccess<Builder extends TileBuilder> {
 
   protected access(position: Value): Pick<ScatterOp, "tensor" | "axes" | "mask"> {
     const { b, address, indexType } = this;
-    const [size, stride] = [b.constant(indexType, log.LOG_WORDS), b.constant(indexType, 1)];
+    const size = b.constant(indexType, log.LOG_WORDS);
+    const stride = b.constant(indexType, 1);
     return {
       tensor: { slots: [], dtype: "i32", address },
       axes: [{ index: b.cast(position, indexType), size, stride }],

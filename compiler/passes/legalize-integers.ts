@@ -32,7 +32,8 @@ function roundedQuotient(b: Rewriter, fn: "floorDiv" | "ceilDiv", x: Value, y: V
       ? floor
       : b.map("add", floor, count(b.apply("ne", b.map("and", x, b.apply("sub", y, 1)), 0)));
   }
-  const [quotient, remainder] = [divide(b, "div", x, y), divide(b, "rem", x, y)];
+  const quotient = divide(b, "div", x, y);
+  const remainder = divide(b, "rem", x, y);
   const isNegative = isSigned(y.dtype) ? b.apply("lt", y, 0) : b.constant("bool", 0, y.shape);
   // It has the sign of the fraction that truncating dropped, and cannot wrap as it is smaller than the divisor.
   const dropped = b.map("select", isNegative, b.map("neg", remainder), remainder);
@@ -59,7 +60,8 @@ function scaledQuotient(b: Rewriter, x: Value, y: Value): Value {
 
 /** Divides with one rounding, and with no `f64`, which Metal lacks and most GPUs are slow at. */
 function ratio(b: Rewriter, x: Value, y: Value): Value {
-  const [bits, unsigned] = [bitsOf(x.dtype), unsignedOfSize(bytesOf(x.dtype))];
+  const bits = bitsOf(x.dtype);
+  const unsigned = unsignedOfSize(bytesOf(x.dtype));
   const [top, bottom] = [x, y].map((value) => {
     const magnitude = b.cast(b.map("abs", value), unsigned);
     const zeros = b.map("clz", magnitude);

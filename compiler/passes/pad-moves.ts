@@ -68,7 +68,8 @@ export function padReshape(b: Rewriter, source: Value, from: Shape, to: Shape): 
 
   /** From a position in a tile with extents `read`, that of the same coordinates in one with extents `written`. */
   const restride = (position: Value, read: Shape, written: Shape): Value => {
-    const [divisors, strides] = [rowMajorStrides(read), rowMajorStrides(written)];
+    const divisors = rowMajorStrides(read);
+    const strides = rowMajorStrides(written);
     const coordinate = (axis: number): Value => b.apply("rem", b.apply("div", position, divisors[axis]), read[axis]);
     const terms = strides.map((stride, axis) => b.apply("mul", coordinate(axis), stride));
     return terms.reduce((sum, term) => b.map("add", sum, term));

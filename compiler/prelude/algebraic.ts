@@ -21,12 +21,16 @@ export function cbrt(x: number): number {
 
 export function hypot(x: number, y: number): number {
   const { float, bias } = formatOf(x);
-  const [a, b] = [Math.abs(x), Math.abs(y)];
-  const [large, small] = [a < b ? b : a, a < b ? a : b];
+  const a = Math.abs(x);
+  const b = Math.abs(y);
+  const large = a < b ? b : a;
+  const small = a < b ? a : b;
   // Scaling by a power of two keeps the squares in range, and loses nothing that the sum would keep.
-  const [limit, shift] = [2 ** Math.floor(0.4 * bias), Math.floor(0.7 * bias)];
+  const limit = 2 ** Math.floor(0.4 * bias);
+  const shift = Math.floor(0.7 * bias);
   const exponent = large > limit ? float(-shift) : large < 1 / limit ? float(shift) : float(0);
-  const [p, q] = [large * powerOfTwo(exponent), small * powerOfTwo(exponent)];
+  const p = large * powerOfTwo(exponent);
+  const q = small * powerOfTwo(exponent);
   return a === Infinity || b === Infinity ? Infinity : Math.sqrt(fma(p, p, q * q)) * powerOfTwo(-exponent);
 }
 
@@ -41,7 +45,8 @@ export function fmod(x: number, y: number): number {
     const exponent = Math.max(bits >> fractionBits, 1);
     return [bits - ((exponent - 1) << fractionBits), exponent];
   };
-  const [[a, xExponent], [m, yExponent]] = [parts(x), parts(y)];
+  const [a, xExponent] = parts(x);
+  const [m, yExponent] = parts(y);
   const inverse = 1 / float(m);
   /** The product wraps, but a multiple of `m` near it wraps alike, and their small difference is exact. */
   const subtractNearest = (value: number, estimate: number): number => value - int(roundEven(estimate * inverse)) * m;

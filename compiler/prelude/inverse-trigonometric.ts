@@ -36,7 +36,8 @@ export function atan(x: number): number {
 }
 
 export function atan2(y: number, x: number): number {
-  const [rise, run] = [Math.abs(y), Math.abs(x)];
+  const rise = Math.abs(y);
+  const run = Math.abs(x);
   const isSteep = rise > run;
   const slope = (isSteep ? run : rise) / (isSteep ? rise : run);
   // Two zeros and two infinities have no quotient, but they have an angle.

@@ -72,8 +72,10 @@ function reduce(x: number): { quadrant: number; angle: number } {
 
   // The top two bits count quadrants. The rest, read as signed, is the distance to the nearest one, in three pieces
   // that each fit a float.
-  const [precision, spare] = [fractionBits + 1, bits - fractionBits - 1];
-  const [upper, lower] = [int(high << 2) + int(low >>> (bits - 2)), uint(low << 2)];
+  const precision = fractionBits + 1;
+  const spare = bits - fractionBits - 1;
+  const upper = int(high << 2) + int(low >>> (bits - 2));
+  const lower = uint(low << 2);
   const piece = (value: number, weight: number): number => float(int(value)) * 2 ** -weight;
   const middle = (uint(upper << precision) >>> spare) + (lower >>> (2 * spare));
   const [fraction, lost] = orderedSum(piece(upper >> spare, precision), piece(middle, 2 * precision));
@@ -106,6 +108,8 @@ export function cos(x: number): number {
 
 export function tan(x: number): number {
   const { quadrant, angle } = reduce(x);
-  const [sine, cosine, isEven] = [sinOfSmall(angle), cosOfSmall(angle), (quadrant & 1) === 0];
+  const sine = sinOfSmall(angle);
+  const cosine = cosOfSmall(angle);
+  const isEven = (quadrant & 1) === 0;
   return (copySign(1, x) * (isEven ? sine : -cosine)) / (isEven ? cosine : sine);
 }

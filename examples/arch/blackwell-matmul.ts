@@ -12,7 +12,8 @@ export const matmul = kernel(
     const right = arch.shared(f16, [STAGES, BK, BN], { swizzle: true });
     const result = arch.shared(f16, [BM, BN], { swizzle: true });
     const sums = arch.tensorMemory(f32, [2, BM, BN]);
-    const [operands, products] = [arch.pipeline({ stages: STAGES }), arch.pipeline({ stages: 2 })];
+    const operands = arch.pipeline({ stages: STAGES });
+    const products = arch.pipeline({ stages: 2 });
     const tiles = { rows: t.cdiv(c.shape[0], BM), columns: t.cdiv(c.shape[1], BN) };
     // With no K, one step of zeros still clears the accumulator.
     const steps = Math.max(1, t.cdiv(a.shape[1], BK));

@@ -9,7 +9,8 @@ export const scaledCopies = kernel(
   (x: Tensor<f32, 2>, out: Tensor<f32, 3>, { ROWS = 32, COLUMNS = 64 }) => {
     const tile = arch.shared(f32, [BLOCKS, ROWS / BLOCKS, COLUMNS]);
     const arrived = arch.mbarrier();
-    const [i, rank] = [arch.clusterIdx(0), arch.clusterRank()];
+    const i = arch.clusterIdx(0);
+    const rank = arch.clusterRank();
 
     arrived.expectBytes(tile.bytes);
     arch.tmaLoad(x, [i * BLOCKS + rank, 0], tile.at(rank), arrived, { multicast: 2 ** BLOCKS - 1 });

@@ -93,7 +93,8 @@ export class Llama {
   /** Takes the next tokens, a whole prompt or one, and gives the logits of the token after them. */
   forward(tokens: readonly number[]): Tensor {
     const { num_attention_heads: heads, num_key_value_heads: keyHeads, rms_norm_eps: epsilon } = this.config;
-    const [offset, end] = [this.length, this.length + tokens.length];
+    const offset = this.length;
+    const end = this.length + tokens.length;
     if (tokens.length === 0 || end > this.config.max_position_embeddings) {
       throw new RangeError(`cannot take ${tokens.length} tokens after ${offset}`);
     }
@@ -108,7 +109,9 @@ export class Llama {
     const [gated, hidden] = [gateUp.shape[1], down.shape[0]].map(buffer);
     const [allHeads, mixedHeads] = [projected, mixed].map(asHeads);
     const turned = allHeads.slice(1, 0, heads + keyHeads);
-    const [q, k, v] = [turned.slice(1, 0, heads), turned.slice(1, heads), allHeads.slice(1, heads + keyHeads)];
+    const q = turned.slice(1, 0, heads);
+    const k = turned.slice(1, heads);
+    const v = allHeads.slice(1, heads + keyHeads);
 
     for (const block of this.blocks) {
       rmsNorm(x, { weight: block.attentionNorm, epsilon, out: normal });

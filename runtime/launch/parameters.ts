@@ -58,7 +58,8 @@ export class ParameterWriter {
     this.steps = parameters.flatMap((parameter, position) => {
       if (parameter.kind !== "scalar") return [];
       const { source, dtype } = parameter;
-      const [slot, axis] = ["slot" in source ? source.slot : 0, "axis" in source ? source.axis : 0];
+      const slot = "slot" in source ? source.slot : 0;
+      const axis = "axis" in source ? source.axis : 0;
       return { source: source.kind, slot, axis, dtype, offset: this.block.offsets[position] };
     });
   }

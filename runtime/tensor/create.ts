@@ -238,7 +238,9 @@ export function fromPointer<const S extends Shape, T extends Element>(
   options: PointerOptions<T, S>,
 ): NoInfer<Tensor<T, S["length"]>> {
   checkOptionNames("fromPointer", options, ["shape", "strides", "dtype", "device", "owner"]);
-  const [dtype, shape, device] = [checkDType(options.dtype), checkShape(options.shape), getDevice(options.device)];
+  const dtype = checkDType(options.dtype);
+  const shape = checkShape(options.shape);
+  const device = getDevice(options.device);
   const strides = checkStrides(options.strides ?? rowMajorStrides(shape), shape.length);
   const start = typeof address === "bigint" ? Number(address) : NaN;
   if (!isCount(start) || start % bytesOf(dtype.name) !== 0) {

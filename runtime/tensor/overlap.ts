@@ -8,7 +8,8 @@ export const repeatsElements = ({ shape, strides }: Tensor): boolean =>
   !shape.includes(0) && shape.some((size, axis) => size > 1 && strides[axis] === 0);
 
 export function isSameView(x: Tensor, y: Tensor): boolean {
-  const [a, b] = [viewOf(x), viewOf(y)];
+  const a = viewOf(x);
+  const b = viewOf(y);
   const stepsAgree = a.sizes.every((size, axis) => size === 1 || a.steps[axis] === b.steps[axis]);
   return (
     a.start === b.start && bytesOf(a.dtypeName) === bytesOf(b.dtypeName) && sameShape(a.sizes, b.sizes) && stepsAgree

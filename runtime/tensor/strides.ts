@@ -66,13 +66,15 @@ export function copyStrided(
   target: { readonly bytes: Uint8Array; readonly strides: readonly number[] },
   source: { readonly bytes: Uint8Array; readonly strides: readonly number[] },
 ): void {
-  const [to, from] = [target.bytes, source.bytes];
+  const to = target.bytes;
+  const from = source.bytes;
   const copyAxis = (axis: number, toByte: number, fromByte: number): void => {
     if (axis === shape.length) {
       for (let i = 0; i < elementBytes; i++) to[toByte + i] = from[fromByte + i];
       return;
     }
-    const [toStep, fromStep] = [target.strides[axis] * elementBytes, source.strides[axis] * elementBytes];
+    const toStep = target.strides[axis] * elementBytes;
+    const fromStep = source.strides[axis] * elementBytes;
     if (axis === shape.length - 1 && toStep === elementBytes && fromStep === elementBytes) {
       const rowBytes = shape[axis] * elementBytes;
       if (rowBytes >= SHORT_ROW_BYTES) to.set(from.subarray(fromByte, fromByte + rowBytes), toByte);

@@ -88,7 +88,8 @@ export class TensorView {
     const dropped = this.checkAxis(axis);
     const at = checkWhole("the index of select", index);
     const others = (values: readonly number[]): number[] => values.filter((_, i) => i !== dropped);
-    const [shape, strides] = [others(this.sizes), others(this.steps)];
+    const shape = others(this.sizes);
+    const strides = others(this.steps);
     if (at >= 0 && at < this.sizes[dropped]) return this.view(shape, strides, at * this.steps[dropped]);
     if (shape.length > 0) {
       if (at < 0) warnOfNegativeIndex(dropped, at);

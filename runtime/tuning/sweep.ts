@@ -174,7 +174,8 @@ class Sweeper {
     const agreeing = [...runs.values()].filter(({ outcome }) => outcome === majority);
     const { milliseconds: modelled, note } = this.model(agreeing);
     const trials = candidates.map((candidate): TuningTrial => {
-      const [{ config }, run] = [candidate, runs.get(candidate)];
+      const { config } = candidate;
+      const run = runs.get(candidate);
       if (!run) return { config, status: "skipped", reason: this.skipped.get(candidate)?.message.split("\n")[0] };
       const prediction = modelled && { modelledMilliseconds: modelled.get(candidate) };
       if (run.outcome === majority) return { config, status: "ok", ...run.measures, ...prediction };

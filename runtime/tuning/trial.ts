@@ -125,7 +125,8 @@ export function firstDifference(
     const floor = relative > 0 ? typicalSize(wanted) : 0;
     for (let i = 0; i < values.length; i++) {
       if (values[i] === wanted[i] || Object.is(values[i], wanted[i])) continue;
-      const [a, b] = [Number(wanted[i]), Number(values[i])];
+      const a = Number(wanted[i]);
+      const b = Number(values[i]);
       if (relative > 0 && Number.isFinite(a) && Math.abs(a - b) <= relative * Math.max(Math.abs(a), floor)) continue;
       return `element ${i} of argument ${slot} is ${values[i]}, not ${wanted[i]}`;
     }

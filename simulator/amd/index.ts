@@ -28,7 +28,8 @@ function callKernel(entry: string, types: readonly string[]): { run: string[]; p
   const run: string[] = [];
   let end = 0;
   const args = types.map((declared, i) => {
-    const [type, bytes] = [declared.startsWith("ptr") ? "ptr" : declared, sizeOf(declared)];
+    const type = declared.startsWith("ptr") ? "ptr" : declared;
+    const bytes = sizeOf(declared);
     const offset = Math.ceil(end / bytes) * bytes;
     end = offset + bytes;
     run.push(

@@ -169,7 +169,8 @@ class Instrumenter {
 export function instrument(ir: string, rewrites: Rewrites): string {
   const instrumenter = new Instrumenter();
   ir.split("\n").forEach((line, index) => {
-    const [site, plain] = [rewrites.siteOf(line, index + 1), withoutAnnotations(line)];
+    const site = rewrites.siteOf(line, index + 1);
+    const plain = withoutAnnotations(line);
     instrumenter.add(rewrites.rewrite?.(plain, site) ?? plain, site);
   });
   if (instrumenter.lines.length > MAX_INSTRUCTIONS) {

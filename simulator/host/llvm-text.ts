@@ -8,7 +8,8 @@ export function unsupported(what: string): TilecError {
 /** Splits at the commas that are in no brackets. */
 export function splitOperands(text: string): string[] {
   const parts: string[] = [];
-  let [depth, start] = [0, 0];
+  let depth = 0;
+  let start = 0;
   for (let i = 0; i < text.length; i++) {
     if ("([{<".includes(text[i])) depth++;
     else if (")]}>".includes(text[i])) depth--;
@@ -23,7 +24,8 @@ export function splitOperands(text: string): string[] {
 
 /** The operands in the parentheses that open at `open`. */
 export function operandsAt(text: string, open: number): string[] {
-  let [depth, close] = [0, open];
+  let depth = 0;
+  let close = open;
   do {
     if (close === text.length) throw unsupported(`the line \`${text}\``);
     depth += text[close] === "(" ? 1 : text[close] === ")" ? -1 : 0;

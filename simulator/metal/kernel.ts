@@ -29,7 +29,8 @@ function builtIn(query: number, type: string): string {
 }
 
 function argumentsFor(parameters: readonly string[], reject: (problem: string) => Error): string[] {
-  const [attributes, positionLanes] = [new Set<string>(), new Set<string>()];
+  const attributes = new Set<string>();
+  const positionLanes = new Set<string>();
   return parameters.map((parameter) => {
     const [, type, attribute] = /^(.*?)\s*\w+\s*\[\[(.*)\]\]$/s.exec(parameter) ?? [];
     if (attribute === undefined) throw reject(`\`${parameter}\` needs an attribute`);

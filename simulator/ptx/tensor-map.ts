@@ -139,7 +139,8 @@ export function decodeTensorMap(view: DataView): TensorMap | string {
   const [address, lastDimension, dataType, interleave, swizzle, oobFill] = scalars.flatMap((field) => read(field));
   const globalDim = read("global_dim", lastDimension + 1).map((size) => size || 2 ** 32);
   const globalStrides = read("global_stride", lastDimension);
-  const [boxDim, elementStrides] = [read("box_dim", lastDimension + 1), read("element_stride", lastDimension + 1)];
+  const boxDim = read("box_dim", lastDimension + 1);
+  const elementStrides = read("element_stride", lastDimension + 1);
   const modes = { dataType, interleave, swizzle, l2Promotion: 0, oobFill };
   return (
     firstBrokenRule({ globalAddress: BigInt(address), globalDim, globalStrides, boxDim, elementStrides, ...modes }) ?? {

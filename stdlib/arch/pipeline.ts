@@ -57,7 +57,8 @@ function cursor(
   ready: { at(index: number): Mbarrier },
   firstPhase: number,
 ): { take(): number; isReady(): boolean } {
-  let [index, phase] = [0, firstPhase];
+  let index = 0;
+  let phase = firstPhase;
   return {
     take() {
       const taken = index;
@@ -78,9 +79,11 @@ export function pipeline({ stages, producers = 1, consumers = 1 }: PipelineOptio
   producer: Producer;
   consumer: Consumer;
 } {
-  const [full, empty] = [mbarriers(stages, producers), mbarriers(stages, consumers)];
+  const full = mbarriers(stages, producers);
+  const empty = mbarriers(stages, consumers);
   // The phase before the first has ended, so the producer finds every slot empty at the start.
-  const [writing, reading] = [cursor(stages, empty, 1), cursor(stages, full, 0)];
+  const writing = cursor(stages, empty, 1);
+  const reading = cursor(stages, full, 0);
   return {
     producer: {
       acquire() {

@@ -16,7 +16,8 @@ export interface TileGrid {
 
 function locate({ rows, columns, band = 8 }: TileGrid, tile: number): [row: number, column: number] {
   const firstRow = Math.trunc(tile / (band * columns)) * band;
-  const [height, within] = [Math.min(band, rows - firstRow), tile - firstRow * columns];
+  const height = Math.min(band, rows - firstRow);
+  const within = tile - firstRow * columns;
   return [firstRow + (within % height), Math.trunc(within / height)];
 }
 

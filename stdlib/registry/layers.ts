@@ -92,7 +92,8 @@ export function swapLayers(
   const machine = machineOf(getDevice(options.device ?? [...parts.keys()].find(isTensor)?.device));
 
   const decisions = [...parts].flatMap(([part, path]) => {
-    const [layer, name] = [part as Layer, nameOf(part)];
+    const layer = part as Layer;
+    const name = nameOf(part);
     if (name === undefined) return [];
     const builtIn: Entry<LayerImplementation>[] = (standard.get(name) ?? []).map(entryOf);
     const { chosen, choice } = choose(

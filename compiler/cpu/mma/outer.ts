@@ -30,7 +30,8 @@ const SUMS_IN_FLIGHT = 8;
 
 /** The shape that covers the result in the fewest cycles, by the multiply-adds, the loads and the latency of a step. */
 function chooseBlock(frame: Frame, { acc, product }: Problem): BlockShape {
-  const [height, width] = [acc.shape[0], Math.ceil(acc.shape[1] / frame.lanesFor(acc))];
+  const height = acc.shape[0];
+  const width = Math.ceil(acc.shape[1] / frame.lanesFor(acc));
   const pieces = (length: number, step: number) => [
     { size: step, count: Math.floor(length / step) },
     { size: length % step, count: Math.sign(length % step) },

@@ -98,7 +98,8 @@ const LEAST_SIDE_FOR_QUADS = 16;
 
 export function bestProduct(frame: Frame, { a, acc }: MmaOp): Product {
   const { processor } = frame;
-  const [dtype, depth] = [a.dtype, a.shape[a.shape.length - 1]];
+  const dtype = a.dtype;
+  const depth = a.shape[a.shape.length - 1];
   const suitsQuads = depth % 4 === 0 && Math.min(...acc.shape.slice(-2)) >= LEAST_SIDE_FOR_QUADS;
   if ((dtype === "i8" || dtype === "u8") && suitsQuads && hasVnni(processor)) return byteQuads(frame, dtype);
   if (processor.isX86 && depth % 2 === 0) {

@@ -43,7 +43,8 @@ function decided(t: Tracer, term: Term): boolean {
 function search(t: Tracer, count: number, wanted: boolean, test: (i: number) => Term): Term {
   let state: Condition = !wanted;
   for (let i = 0; i < count && state !== wanted; i++) {
-    const [next, done] = [(): Condition => truth(t, test(i)), (): boolean => wanted];
+    const next = (): Condition => truth(t, test(i));
+    const done = (): boolean => wanted;
     state = (wanted ? choose(t, state, done, next) : choose(t, state, next, done)) as Condition;
   }
   return state;

@@ -53,7 +53,8 @@ function messageOf(t: Tracer, term: Term): string | undefined {
 
 /** Fails the launch unless every element of `condition` holds. */
 export const assert = defineBuiltin<(condition: Element, message?: string) => void>("assert", 2, (t, [term, text]) => {
-  const [condition, message] = [truth(t, term), messageOf(t, text) ?? ""];
+  const condition = truth(t, term);
+  const message = messageOf(t, text) ?? "";
   if (condition !== true) t.emit({ kind: "assert", condition: valueOf(t, condition), message }, []);
   return undefined;
 });
@@ -80,7 +81,8 @@ export const assumeDivisibleBy = defineBuiltin<<T extends TileType>(x: T, diviso
   "assumeDivisibleBy",
   2,
   (t, [term, by]) => {
-    const [x, divisor] = [numberArgument(t, term, "the value"), integerArgument(t, by, "the divisor", 1)];
+    const x = numberArgument(t, term, "the value");
+    const divisor = integerArgument(t, by, "the divisor", 1);
     if (!isInteger(dtypeOf(x))) badArgument(t, "the value", "an integer", x);
     const constant = unpinned(t, x);
     if (isRunTime(constant)) {

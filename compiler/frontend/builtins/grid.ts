@@ -34,7 +34,8 @@ export const zeros = defineBuiltin<
 export const full = defineBuiltin<
   <D extends DType<Element> = DType<TileType>>(shape: Shape, value: Element | bigint, dtype?: D) => ReturnType<D>
 >("full", 3, (t, [shapeTerm, valueTerm, dtype]) => {
-  const [shape, value] = [shapeArgument(t, shapeTerm), numberArgument(t, valueTerm, "the value")];
+  const shape = shapeArgument(t, shapeTerm);
+  const value = numberArgument(t, valueTerm, "the value");
   checkBroadcast(t, value, shape, "the value of full()");
   const own = isRunTime(value) || typeof value !== "number" ? dtypeOf(value) : "f32";
   return new Tile(valueAs(t, value, dtype === undefined ? own : dtypeArgument(t, dtype), shape));

@@ -20,7 +20,8 @@ function castHint(dtypes: readonly DTypeName[]): string {
 }
 
 function inputType(t: Tracer, a: Numeric, b: Numeric, notes: string[]): DTypeName {
-  const [first, second] = [typeOf(a), typeOf(b)];
+  const first = typeOf(a);
+  const second = typeOf(b);
   const [firm, other] = first.weak ? [second, first] : [first, second];
   if (firm.dtype !== other.dtype && !(other.weak && isFloat(firm.dtype))) {
     const hint = castHint([first.dtype, second.dtype]);
@@ -53,12 +54,14 @@ export const mma = defineBuiltin<(a: TileType, b: TileType, acc?: TileType) => T
   "mma",
   3,
   (t, [aTerm, bTerm, accTerm]) => {
-    const [a, b] = [numberArgument(t, aTerm, "the first input"), numberArgument(t, bTerm, "the second input")];
+    const a = numberArgument(t, aTerm, "the first input");
+    const b = numberArgument(t, bTerm, "the second input");
     const acc = numberArgument(t, accTerm ?? 0, "the accumulator");
     const notes = [`the inputs are ${describe(a)} and ${describe(b)}`];
     const batch = batchShape(t, shapeOf(a), shapeOf(b), notes);
     const dtype = inputType(t, a, b, notes);
-    const [[m, k], [, n]] = [shapeOf(a).slice(-2), shapeOf(b).slice(-2)];
+    const [m, k] = shapeOf(a).slice(-2);
+    const [, n] = shapeOf(b).slice(-2);
     checkBroadcast(t, acc, [...batch, m, n], "the accumulator of mma()");
 
     const sumType = !isFloat(dtype) ? "i32" : dtype === "f64" ? "f64" : "f32";

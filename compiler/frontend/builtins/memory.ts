@@ -94,7 +94,8 @@ const paddingOf = (t: Tracer, padding: Term, dtype: DTypeName): Value =>
 const loading =
   (countsTiles: boolean): Implementation =>
   (t, [x, index, shapeTerm, optionsTerm]) => {
-    const [tensor, given] = [tensorArgument(t, x), shapeArgument(t, shapeTerm)];
+    const tensor = tensorArgument(t, x);
+    const given = shapeArgument(t, shapeTerm);
     if (given.length !== tensor.rank && given.length > 0) {
       const message = `${t.callee}() got the shape ${shapeText(given)} for ${tensor.describe()}`;
       t.fail("rank-mismatch", message, "give one extent for each axis, or [] for one element");
@@ -192,7 +193,8 @@ export const gather = defineBuiltin<<T extends Element>(x: Tensor<T>, indices: I
   "gather",
   3,
   (t, [x, indices, optionsTerm]) => {
-    const [tensor, options] = [tensorArgument(t, x), optionsArgument(t, optionsTerm, ["mask", "padding"])];
+    const tensor = tensorArgument(t, x);
+    const options = optionsArgument(t, optionsTerm, ["mask", "padding"]);
     const { shape, axes, mask, operands } = scattered(t, tensor, indices, options.mask, [
       paddingOf(t, options.padding, tensor.dtype),
     ]);

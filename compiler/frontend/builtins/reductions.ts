@@ -161,7 +161,8 @@ function pack(t: Tracer, several: boolean, values: readonly Value[]): Term {
 }
 
 function callCombine(t: Tracer, fn: Term, a: readonly Value[], b: readonly Value[], several: boolean): Numeric[] {
-  const [outer, { span }] = [t.straightLine, t];
+  const outer = t.straightLine;
+  const { span } = t;
   t.straightLine = true;
   let result: Term;
   try {

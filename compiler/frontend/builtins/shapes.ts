@@ -58,7 +58,8 @@ export const cast = defineBuiltin<Cast>("cast", 2, (t, [tile, dtype]) =>
 
 /** Reads the same bits as another dtype of the same size. */
 export const bitcast = defineBuiltin<Cast>("bitcast", 2, (t, [tile, dtypeTerm]) => {
-  const [value, dtype] = [valueOf(t, tileArgument(t, tile)), dtypeArgument(t, dtypeTerm)];
+  const value = valueOf(t, tileArgument(t, tile));
+  const dtype = dtypeArgument(t, dtypeTerm);
   if (value.dtype === dtype) return tileOf(t, value);
   if (bytesOf(value.dtype) !== bytesOf(dtype) || value.dtype === "bool" || dtype === "bool") {
     t.fail(
@@ -97,7 +98,8 @@ export const broadcastTo = defineBuiltin<<T extends Element>(tile: T, shape: Sha
   "broadcastTo",
   2,
   (t, [term, shapeTerm]) => {
-    const [tile, shape] = [tileArgument(t, term), shapeArgument(t, shapeTerm)];
+    const tile = tileArgument(t, term);
+    const shape = shapeArgument(t, shapeTerm);
     checkBroadcast(t, tile, shape, "the tile of broadcastTo()");
     return moved(t, tile, (value) => t.broadcast(value, shape));
   },
@@ -128,7 +130,8 @@ export const transpose = defineBuiltin<<T extends Element>(tile: T, first?: numb
         "make a column with t.expandDims(tile, 1)",
       );
     }
-    const [a, b] = [axisOf(t, first, tile), axisOf(t, second, tile)];
+    const a = axisOf(t, first, tile);
+    const b = axisOf(t, second, tile);
     return moved(t, tile, (value) =>
       t.permute(
         value,
@@ -165,7 +168,8 @@ export const slice = defineBuiltin<<T extends Element>(tile: T, axis: number, st
     const tile = tileArgument(t, term);
     const axis = axisOf(t, axisTerm, tile);
     const extent = shapeOfTerm(tile)[axis];
-    const [start, end] = [integerArgument(t, startTerm, "the start"), integerArgument(t, endTerm ?? extent, "the end")];
+    const start = integerArgument(t, startTerm, "the start");
+    const end = integerArgument(t, endTerm ?? extent, "the end");
     if (start < 0 || start >= end || end > extent) {
       const message = `cannot slice ${start} up to ${end} from axis ${axis} of ${describe(tile)}`;
       t.fail("bad-argument", message, `a tile is never empty: use 0 <= start < end <= ${extent}`);
@@ -246,7 +250,8 @@ export const deinterleave = defineBuiltin<<T extends Element>(tile: T, axis?: nu
   2,
   (t, [term, axisTerm = -1]) => {
     const tile = tileArgument(t, term);
-    const [shape, axis] = [shapeOfTerm(tile), axisOf(t, axisTerm, tile)];
+    const shape = shapeOfTerm(tile);
+    const axis = axisOf(t, axisTerm, tile);
     if (shape[axis] % 2)
       t.fail("shape-mismatch", `cannot split axis ${axis} of ${describe(tile)} in two`, "its extent must be even");
     const half = shape.with(axis, shape[axis] / 2);
@@ -268,7 +273,8 @@ export const take = defineBuiltin<<T extends Element>(tile: T, indices: TileType
   3,
   (t, [term, indexTerm, axisTerm = -1]) => {
     const tile = tileArgument(t, term);
-    const [shape, axis] = [shapeOfTerm(tile), axisOf(t, axisTerm, tile)];
+    const shape = shapeOfTerm(tile);
+    const axis = axisOf(t, axisTerm, tile);
     const given = indexArgument(t, indexTerm, "the indices", "i32");
     if (shape.length === 1 && given.shape.length > 1) {
       const flat = t.reshape(given, [elementCount(given.shape)]);
@@ -289,7 +295,8 @@ export const take = defineBuiltin<<T extends Element>(tile: T, indices: TileType
       t,
       [shape.with(axis, 1), ranked.shape].map((each) => new Tile({ dtype: "i32", shape: each })),
     );
-    const [indices, source] = [t.broadcast(ranked, result), result.with(axis, shape[axis])];
+    const indices = t.broadcast(ranked, result);
+    const source = result.with(axis, shape[axis]);
     const final = given.shape.length === 0 ? shape.toSpliced(axis, 1) : result;
     return moved(t, pinned(t, tile), (value) => t.reshape(taken(t, t.broadcast(value, source), indices, axis), final));
   },

@@ -113,7 +113,8 @@ const OBJECT_FUNCTIONS: Table = {
   /** Build tools name functions and set class fields with it. */
   defineProperty: (t, [object, key, descriptor]) => {
     if (!hasMember(t, descriptor, "value")) badArgument(t, "the descriptor", "an object with a `value`", descriptor);
-    const [name, value] = [propertyName(t, key), getMember(t, descriptor, "value")];
+    const name = propertyName(t, key);
+    const value = getMember(t, descriptor, "value");
     if (object instanceof Closure && name === "name" && typeof value === "string") object.name = value;
     else setField(t, writable(t, object), name, value);
     return object;

@@ -89,7 +89,8 @@ function equals(t: Tracer, a: Term, b: Term, loose: boolean): Condition {
     const ifPresent = connect(t, "and", a.present, equals(t, a.term, b, loose));
     return connect(t, "or", ifPresent, connect(t, "and", not(t, a.present), equals(t, a.missing, b, loose)));
   }
-  const [x, y] = [definite(t, a), definite(t, b)];
+  const x = definite(t, a);
+  const y = definite(t, b);
   if (isPrimitive(x) && isPrimitive(y)) return loose ? x == y : x === y;
   if (isNumeric(x) && isNumeric(y)) return compare(t, "===", x, y);
   if (isSameTerm(x, y) || isNullish(x) || isNullish(y)) return isSameTerm(x, y);
@@ -124,10 +125,8 @@ export function applyBinary(t: Tracer, operator: BinaryOperator, a: Term, b: Ter
   if (operator === "===" || operator === "!==" || operator === "==" || operator === "!=")
     return equality(t, operator, a, b);
   if (operator === "+" && (isText(a) || isText(b))) return joinText(t, [...textParts(t, a), ...textParts(t, b)]);
-  const [x, y] = [
-    numeric(t, a, `the left side of \`${operator}\``),
-    numeric(t, b, `the right side of \`${operator}\``),
-  ];
+  const x = numeric(t, a, `the left side of \`${operator}\``);
+  const y = numeric(t, b, `the right side of \`${operator}\``);
   switch (operator) {
     case "<":
     case "<=":

@@ -31,7 +31,8 @@ export function checkScalar(t: Tracer, condition: Condition, construct: string):
 function select(t: Tracer, condition: Value, a: Value, b: Value): Value {
   if (a === b) return a;
   if (a.dtype === "bool" && a.shape.length === 0) {
-    const [x, y] = [t.known(a), t.known(b)];
+    const x = t.known(a);
+    const y = t.known(b);
     if (x === 1 || a === condition) return y === 0 ? condition : t.map("or", condition, b);
     if (y === 0 || b === condition) return x === 0 ? a : t.map("and", condition, a);
     if (x === 0 && y === 1) return t.map("not", condition);
@@ -110,7 +111,8 @@ export function findOp(ops: readonly Op[], test: (op: Op) => boolean): Op | unde
 
 /** Evaluates in place what may neither write memory nor assign to older variables. */
 export function withoutEffects(t: Tracer, where: string, hint: string, run: () => Term): Term {
-  const [{ span }, from] = [t, t.ops.length];
+  const { span } = t;
+  const from = t.ops.length;
   let result: Term;
   t.attempt(() => {
     result = run();
@@ -150,7 +152,8 @@ export function selectTerms(t: Tracer, mask: Tile, a: Term, b: Term): Term {
   });
   let position = 0;
   return rebuild(t, form, () => {
-    const [x, y] = [first[position], second[position++]];
+    const x = first[position];
+    const y = second[position++];
     return select(t, mask.value, x, y);
   });
 }

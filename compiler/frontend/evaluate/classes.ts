@@ -119,7 +119,8 @@ function homeOf(t: Tracer, method: Captured, self: Term): Term {
 }
 
 export function superMember(t: Tracer, scope: Scope, key: Term): Term {
-  const [method, self] = [scope.enclosingMethod(), readVariable(t, scope, "this")];
+  const method = scope.enclosingMethod();
+  const self = readVariable(t, scope, "this");
   if (!method) t.fail("unsupported-syntax", "`super` cannot be read here", "use it in a method or a constructor");
   const { fn, superCall } = method;
   const home = superCall ? instancePrototype(t, fn) : fn instanceof Closure ? fn.home : homeOf(t, fn, self);

@@ -94,7 +94,8 @@ function withOperands(
   const position = nodes.findIndex(({ kind }) => kind === "conditional");
   if (position < 0) return use([...terms, ...evaluateItems(t, scope, nodes)]);
   const before = [...terms, ...evaluateItems(t, scope, nodes.slice(0, position))];
-  const [choice, rest] = [nodes[position] as Tree.Conditional, nodes.slice(position + 1)];
+  const choice = nodes[position] as Tree.Conditional;
+  const rest = nodes.slice(position + 1);
   const condition = evaluateCondition(t, scope, choice.test);
   let chosen: Term;
   try {
@@ -325,7 +326,8 @@ export function evaluate(t: Tracer, scope: Scope, node: Tree.Expression): Term {
       return term === SHORTED ? undefined : term;
     }
     case "new": {
-      const [type, args] = [evaluate(t, scope, node.callee), evaluateItems(t, scope, node.args)];
+      const type = evaluate(t, scope, node.callee);
+      const args = evaluateItems(t, scope, node.args);
       at(t, scope, node);
       return construct(t, type, args);
     }

@@ -188,7 +188,8 @@ function emitWhile(t: Tracer, scope: Scope, node: Loop, entered: Condition, coun
       t.loopsThatLostConstants.add(node);
     }
 
-    const [inits, yields]: Value[][] = [[], [valueOf(t, result)]];
+    const inits: Value[] = [];
+    const yields: Value[] = [valueOf(t, result)];
     for (const [cell, form] of carried) {
       flatten(t, form, cell.term, NO_WRITES, inits);
       t.into(ops, () => flatten(t, form, writes.get(cell), writes, yields));

@@ -100,7 +100,8 @@ function refusePrivate(t: Tracer, key: string): never {
 }
 
 export function getMember(t: Tracer, from: Term, keyTerm: Term): Term {
-  const [object, index] = [definite(t, from), unpinned(t, definite(t, keyTerm))];
+  const object = definite(t, from);
+  const index = unpinned(t, definite(t, keyTerm));
   if (index instanceof Tile && isArray(object)) return itemAtRunTime(t, object, index);
   if (isRunTime(object)) {
     const hint = "use t.shapeOf(x) and t.dtypeOf(x) for a tile's type, and t.slice or t.take for its elements";
@@ -154,7 +155,8 @@ export function writable(t: Tracer, term: Term): LocalObject {
 }
 
 export function setMember(t: Tracer, on: Term, keyTerm: Term, term: Term): void {
-  const [object, index] = [writable(t, on), unpinned(t, definite(t, keyTerm))];
+  const object = writable(t, on);
+  const index = unpinned(t, definite(t, keyTerm));
   if (index instanceof Tile && object.isArray && index.shape.length === 0) {
     checkRunTimeIndex(t, index, LIMITS.unrolledTrips);
     const items = itemsOf(t, object, "it");

@@ -19,7 +19,8 @@ export interface Place {
 
 export function placeOf(t: Tracer, scope: Scope, target: Pattern): Place {
   if (target.kind === "member") {
-    const [object, key] = [evaluateObject(t, scope, target), evaluate(t, scope, target.key)];
+    const object = evaluateObject(t, scope, target);
+    const key = evaluate(t, scope, target.key);
     return {
       read: () => (at(t, scope, target), getMember(t, object, key)),
       write: (term) => (at(t, scope, target), setMember(t, object, key, term)),

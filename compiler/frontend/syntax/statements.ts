@@ -68,7 +68,8 @@ export class StatementReader extends ExpressionReader {
       ? this.statement(source)
       : { kind: "return", ...this.range(source), value: this.expression(source) };
     [this.variables, this.loops] = [outerVariables, loops];
-    const [arrow, bindsName] = [ts.isArrowFunction(node), ts.isFunctionExpression(node) && name !== ""];
+    const arrow = ts.isArrowFunction(node);
+    const bindsName = ts.isFunctionExpression(node) && name !== "";
     return { kind: "function", ...at, name, bindsName, arrow, parameters, variables: [...variables], body };
   }
 
@@ -214,7 +215,8 @@ export class StatementReader extends ExpressionReader {
       target: declares ? this.declared(initializer.declarations[0].name, mode) : this.assignmentTarget(initializer),
     }));
     const over = ts.isForOfStatement(node) ? "values" : "keys";
-    const [source, body] = [this.expression(node.expression), this.statement(node.statement)];
+    const source = this.expression(node.expression);
+    const body = this.statement(node.statement);
     return { kind: "forEach", ...this.range(node), labels, over, mode, target, source, body };
   }
 }

@@ -31,7 +31,8 @@ export function numeric(t: Tracer, term: Term, what: string): Numeric {
 /** The literal that a constant scalar of any dtype equals; any other term as it is. */
 export function unpinned(t: Tracer, term: Term): Term {
   if (term instanceof Quotient) {
-    const [a, b] = [t.known(term.numerator.value), t.known(term.denominator.value)];
+    const a = t.known(term.numerator.value);
+    const b = t.known(term.denominator.value);
     return a === undefined || b === undefined ? term : Number(a) / Number(b);
   }
   const known = term instanceof Tile ? t.known(term.double ?? term.value) : undefined;
@@ -49,7 +50,8 @@ export function convert(t: Tracer, term: Numeric, dtype: DTypeName): Value {
     return t.cast(term.double && (dtype === "f64" || isBigInteger(dtype)) ? term.double : term.value, dtype);
   }
   if (!(term instanceof Quotient)) return literalValue(t, term, dtype);
-  const [a, b] = [term.numerator.value, term.denominator.value];
+  const a = term.numerator.value;
+  const b = term.denominator.value;
   if (isInteger(dtype)) return t.cast(t.map("div", a, b), dtype);
   return dtype === "f64" ? t.map("div", t.cast(a, dtype), t.cast(b, dtype)) : t.cast(t.map("ratio", a, b), dtype);
 }

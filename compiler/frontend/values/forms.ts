@@ -75,7 +75,8 @@ function describeForm(form: Form): string {
 }
 
 function conflict(form: Form, term: Term, code = "branch-mismatch"): Form {
-  const [first, second] = [describeForm(form), describe(term)];
+  const first = describeForm(form);
+  const second = describe(term);
   const reason = `it is ${first} on one run-time path, and ${first === second ? "a different one" : second} on another`;
   const hint =
     code === "shape-mismatch"

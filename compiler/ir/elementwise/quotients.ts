@@ -8,7 +8,8 @@ const roundedQuotient = (direction: bigint): ElementOp => ({
   arity: 2,
   domain: "integer",
   meaning: (dtype) => (dividend, divisor) => {
-    const [a, b] = [BigInt(dividend), BigInt(divisor)];
+    const a = BigInt(dividend);
+    const b = BigInt(divisor);
     if (b === 0n) return divisor;
     const fallsShort = (a % b) * b * direction > 0n;
     return wrapInteger(dtype, a / b + (fallsShort ? direction : 0n));

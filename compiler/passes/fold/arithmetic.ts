@@ -56,7 +56,8 @@ function foldSelect([condition, x, y]: readonly Value[], b: FoldingBuilder): Val
   const [negated] = b.operandsOf("not", condition) ?? [];
   if (negated) return b.map("select", negated, y, x);
   if (x.dtype !== "bool") return undefined;
-  const [whenTrue, whenFalse] = [b.constantOf(x), b.constantOf(y)];
+  const whenTrue = b.constantOf(x);
+  const whenFalse = b.constantOf(y);
   if (whenTrue === 1 || x === condition) return b.map("or", condition, y);
   if (whenFalse === 0 || y === condition) return b.map("and", condition, x);
   if (whenTrue === 0) return b.map("and", b.map("not", condition), y);
@@ -194,7 +195,8 @@ function dividesAsFloats(x: Value, y: Value, b: FoldingBuilder): boolean {
 const foldInteger: Fold = (op, b) => {
   const { fn, args, results } = op;
   const [x, y = x] = args;
-  const [left, right] = [b.facts.of(x), b.facts.of(y)];
+  const left = b.facts.of(x);
+  const right = b.facts.of(y);
   if (fn === "abs") return left.min >= 0n ? x : undefined;
   if (args.length !== 2) return undefined;
   if (fn === "ratio") return dividesAsFloats(x, y, b) ? b.map("div", b.cast(x, "f32"), b.cast(y, "f32")) : undefined;

@@ -20,10 +20,12 @@ function foldIf(op: IfOp, b: FoldingBuilder): readonly Value[] {
   const known = b.constantOf(op.condition);
   if (known !== undefined) return b.inline(known ? op.then : op.otherwise, []);
   if (isSpeculable(op.then) && isSpeculable(op.otherwise)) {
-    const [whenTrue, whenFalse] = [b.inline(op.then, []), b.inline(op.otherwise, [])];
+    const whenTrue = b.inline(op.then, []);
+    const whenFalse = b.inline(op.otherwise, []);
     return whenTrue.map((value, i) => b.map("select", op.condition, value, whenFalse[i]));
   }
-  const [then, otherwise] = [b.copy(op.then), b.copy(op.otherwise)];
+  const then = b.copy(op.then);
+  const otherwise = b.copy(op.otherwise);
   const results = b.add({ ...op, then, otherwise });
   return results.map((result, i) => (then.yields[i] === otherwise.yields[i] ? then.yields[i] : result));
 }
@@ -31,7 +33,8 @@ function foldIf(op: IfOp, b: FoldingBuilder): readonly Value[] {
 /** A carried value that the body gives back, or sets to its initial value, is that value throughout. */
 function foldLoop(op: ForOp | WhileOp, b: FoldingBuilder): readonly Value[] {
   const carried = (all: readonly Value[]): Value[] => all.slice(all.length - op.inits.length);
-  const [olds, yields] = [carried(op.body.params), carried(op.body.yields)];
+  const olds = carried(op.body.params);
+  const yields = carried(op.body.yields);
   const isFixed = op.inits.map((init, i) => yields[i] === olds[i] || b.resolve(yields[i]) === init);
   const varying = <Item>(items: readonly Item[]): Item[] => items.filter((_, i) => !isFixed[i]);
   const orInitial = (values: readonly Value[]): Value[] => values.map((value, i) => (isFixed[i] ? op.inits[i] : value));

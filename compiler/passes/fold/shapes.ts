@@ -15,7 +15,8 @@ const longAxes = (shape: Shape): number[] => [...shape.keys()].filter((axis) => 
 
 /** If the shapes differ only in axes of extent 1: for each axis of `to`, the one of `from` that it is, or -1. */
 export function matchingAxes(from: Shape, to: Shape): number[] | undefined {
-  const [sources, targets] = [longAxes(from), longAxes(to)];
+  const sources = longAxes(from);
+  const targets = longAxes(to);
   if (sources.length !== targets.length || sources.some((axis, i) => from[axis] !== to[targets[i]])) return undefined;
   return to.map((_, axis) => sources[targets.indexOf(axis)] ?? -1);
 }

@@ -21,7 +21,8 @@ export function cudaProvider(libraryPath: () => string = defaultLibraryPath): De
     open(name) {
       const match = /^cuda(?::(\d+))?$/.exec(name);
       if (!match) return undefined;
-      const [names, ordinal] = [list(), Number(match.at(1) ?? 0)];
+      const names = list();
+      const ordinal = Number(match.at(1) ?? 0);
       if (ordinal < names.length) return new DriverDevice(names[ordinal], new CudaDriver(library(), ordinal));
       throw new TilecError("no-device", `there is no device ${name}`, { hint: `the driver has ${names.join(", ")}` });
     },

@@ -160,7 +160,8 @@ export class CudaKernel implements DriverKernel {
     const { context, entry } = this;
     if (!context.library.find("cuFuncGetParamInfo")) return;
     const declared: number[] = [];
-    const [offset, size] = [new BigUint64Array(1), new BigUint64Array(1)];
+    const offset = new BigUint64Array(1);
+    const size = new BigUint64Array(1);
     while (context.statusOf("cuFuncGetParamInfo", this.handle, declared.length, offset, size) === SUCCESS) {
       declared.push(Number(size[0]));
     }

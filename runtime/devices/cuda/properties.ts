@@ -29,7 +29,8 @@ export function describeCard(library: CudaLibrary, device: number): Card {
     intFrom((value) => library.call("cuDeviceGetAttribute", value, ATTRIBUTES[name], device));
   const name = Buffer.alloc(256);
   library.call("cuDeviceGetName", name, name.length, device);
-  const [major, minor] = [attribute("capabilityMajor"), attribute("capabilityMinor")];
+  const major = attribute("capabilityMajor");
+  const minor = attribute("capabilityMinor");
   return {
     capability: major * 10 + minor,
     properties: {

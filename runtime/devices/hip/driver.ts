@@ -90,7 +90,8 @@ export class HipDriver implements Driver {
   }
 
   checkPointer(address: number, byteLength: number): void {
-    const [base, size] = [[0], [0]];
+    const base = [0];
+    const size = [0];
     const status = this.current().raw.hipMemGetAddressRange(base, size, address);
     if (status === 0 && address + byteLength <= Number(base[0]) + Number(size[0])) return;
     throw new TilecError(
@@ -224,7 +225,8 @@ export class HipDriver implements Driver {
     }
     const maxThreads = attribute("HIP_FUNC_ATTRIBUTE_MAX_THREADS_PER_BLOCK");
     if (threads > maxThreads || sharedBytes > maxSharedBytes) {
-      const [needs, has] = [`${threads} threads and ${sharedBytes} bytes`, `${maxThreads} and ${maxSharedBytes}`];
+      const needs = `${threads} threads and ${sharedBytes} bytes`;
+      const has = `${maxThreads} and ${maxSharedBytes}`;
       throw new TilecError(
         "out-of-resources",
         `a block of ${entry} needs ${needs} of shared memory; ${model} gives it ${has}`,

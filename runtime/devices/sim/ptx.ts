@@ -144,7 +144,8 @@ export class PtxDevice extends HostDevice implements Simulator {
       entry.parameters.forEach(({ offset, bytes }, position) => {
         parameters.set(block.bytes.subarray(block.offsets[position], block.offsets[position] + bytes), offset);
       });
-      const [seed, trace] = [this.seed, this.onTrace ?? fileTracer()];
+      const seed = this.seed;
+      const trace = this.onTrace ?? fileTracer();
       const { onHazard } = this;
       const options = { grid: [x, y, z], block: threads, cluster, sharedBytes, seed, trace, onHazard, ...own };
       const globalRaces = checkRacePolicy(this.globalRaces, "globalRaces", "bad-option");

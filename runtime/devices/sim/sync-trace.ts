@@ -23,7 +23,8 @@ export function fileTracer(): ((event: TraceEvent) => void) | undefined {
   const path = process.env.TILEC_SYNC_TRACE;
   if (!path) return undefined;
   if (!events) writeAtExit(resolve(path), (events = []));
-  const [all, start] = [events, lastStep];
+  const all = events;
+  const start = lastStep;
   return (event) => {
     all.push(event.ts === undefined ? event : { ...event, ts: start + event.ts });
     lastStep = Math.max(lastStep, start + (event.ts ?? 0) + (event.dur ?? 0) + 1);

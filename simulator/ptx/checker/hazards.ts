@@ -30,7 +30,8 @@ function missingWait([user, userLane]: Party, [pending, lane]: Party, place: str
 
 /** `isFirstWrite` says that the place had never been written, so the earlier read must have wanted the later write. */
 export function conflict(first: Party, second: Party, place: string, isFirstWrite: boolean): TilecError {
-  const [[earlier, earlierLane], [later, lane]] = [first, second];
+  const [earlier, earlierLane] = first;
+  const [later, lane] = second;
   const isUnawaited = earlier.time === IN_FLIGHT || earlier.agent !== earlier.warp.agent;
   if (isFirstWrite && later.manner.wait !== undefined) return missingWait(first, second, place);
   if (isUnawaited && earlier.manner.wait !== undefined) return missingWait(second, first, place);

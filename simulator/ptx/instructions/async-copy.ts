@@ -58,14 +58,16 @@ function copy(opcode: Opcode): Form {
   const policies = opcode.text.includes("cache_hint") ? 1 : 0;
   const skipPolicy = takeCacheHints(opcode);
   return (operands) => {
-    const [destination, source] = [operands.address("shared"), operands.address("global")];
+    const destination = operands.address("shared");
+    const source = operands.address("global");
     const bytes = operands.immediate(...sizes);
     const sizeOf = sourceSize(operands, bytes, operands.remaining === policies);
     skipPolicy(operands);
     operands.touches("shared", bytes);
     return (warp, mask) => {
       const read = accessBy(warp, "read", PLAIN);
-      let [whole, reading] = [0, 0];
+      let whole = 0;
+      let reading = 0;
       resolve(warp, source);
       for (let lane = 0; lane < 32; lane++) {
         if (((mask >>> lane) & 1) === 0) continue;

@@ -52,7 +52,8 @@ export function foldOf(reduction: Reduction, type: PtxType, flushes: boolean): F
   }
   const rule = FLOAT_RULES[reduction];
   if (rule !== undefined && (type === "f16" || type === "bf16")) {
-    const [values, format] = [valuesOf(type), narrowFormat(type)];
+    const values = valuesOf(type);
+    const format = narrowFormat(type);
     return (target, at, operand, from) =>
       target.setUint16(
         at,
@@ -134,7 +135,8 @@ function atomic(opcode: Opcode): Form {
         gather(warp);
         copy.set(STAGE);
       }
-      const [read, write] = [accessBy(warp, "read", how), accessBy(warp, "write", how)];
+      const read = accessBy(warp, "read", how);
+      const write = accessBy(warp, "write", how);
       for (const lane of lanesOf(mask)) {
         transferUncounted(read, 1 << lane, space, bytes);
         for (let word = lane * STAGE_WORDS; word < lane * STAGE_WORDS + 4; word++) OLD[word] = STAGE[word];

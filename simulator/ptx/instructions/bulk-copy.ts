@@ -110,7 +110,8 @@ function load(opcode: Opcode, rank: number | undefined, toCluster: boolean): For
       const sources = globalRows(read, lane, box);
       const image = new Uint8Array(box.bytes).fill(box.fill);
       box.rows.forEach(({ offset }, i) => image.set(sources[i], offset));
-      const [to, signal] = [addressIn(warp, destination, lane), addressIn(warp, barrier, lane)];
+      const to = addressIn(warp, destination, lane);
+      const signal = addressIn(warp, barrier, lane);
       if (receivers === undefined) return void deliver(warp, lane, to, signal, box, image);
       for (const rank of ranksIn(warp, lane, receivers)) {
         deliver(warp, lane, clusterAddress(to, rank), clusterAddress(signal, rank), box, image);
@@ -123,8 +124,10 @@ function load(opcode: Opcode, rank: number | undefined, toCluster: boolean): For
 function send(opcode: Opcode): Form {
   opcode.expect(MBARRIER_COMPLETION);
   return (operands) => {
-    const [destination, source] = [operands.address("cluster"), operands.address("shared")];
-    const [size, barrier] = [operands.source("u32"), operands.address("cluster")];
+    const destination = operands.address("cluster");
+    const source = operands.address("shared");
+    const size = operands.source("u32");
+    const barrier = operands.address("cluster");
     return eachLane((warp, lane) => {
       const read = accessBy(warp, "read", SENDING_READ);
       const box = linearBox(read, lane, 0, warp.words[size + lane] >>> 0);
@@ -215,7 +218,8 @@ export function bulkCopy(opcode: Opcode): Form {
     takeCacheHints(opcode);
     return hint;
   }
-  const [to, from] = [takeSpace(opcode), takeSpace(opcode)];
+  const to = takeSpace(opcode);
+  const from = takeSpace(opcode);
   if ((to === "shared" || to === "cluster") && from === "global") return load(opcode, rank, to === "cluster");
   if (to === "global" && from === "shared") return store(opcode, rank);
   if (to === "cluster" && from === "shared" && rank === undefined) return send(opcode);

@@ -19,7 +19,9 @@ function shuffle(opcode: Opcode): Form {
     const [value, inRange] = operands.items();
     const result = operands.destination("b32", value);
     const flag = inRange === undefined ? operands.storage.sink : operands.destination("pred", inRange);
-    const [source, selector, limits] = [operands.source("b32"), operands.source("b32"), operands.source("b32")];
+    const source = operands.source("b32");
+    const selector = operands.source("b32");
+    const limits = operands.source("b32");
     operands.members();
     return (warp, mask) => {
       const { words } = warp;
@@ -52,7 +54,9 @@ function vote(opcode: Opcode): Form {
   const mode = opcode.oneOf("all", "any", "uni", "ballot");
   const type = opcode.oneOf(mode === "ballot" ? "b32" : "pred");
   return (operands) => {
-    const [result, source, members] = [operands.destination(type), operands.source("pred"), operands.members()];
+    const result = operands.destination(type);
+    const source = operands.source("pred");
+    const members = operands.members();
     return (warp, mask) => {
       const votes = warp.predicate(source);
       for (const lane of lanesOf(mask)) {
@@ -74,7 +78,8 @@ function match(opcode: Opcode): Form {
     const [value, agreed] = operands.items();
     const result = operands.destination("b32", value);
     const flag = agreed === undefined ? operands.storage.sink : operands.destination("pred", agreed);
-    const [low, members] = [operands.source(type), operands.members()];
+    const low = operands.source(type);
+    const members = operands.members();
     const high = type === "b64" ? low + 32 : low;
     return (warp, mask) => {
       const { words } = warp;
@@ -116,7 +121,9 @@ function reduce(opcode: Opcode): Form {
   const kept = opcode.flag("abs") ? 0x7fffffff : -1;
   const combine = reductionOf(opcode);
   return (operands) => {
-    const [result, source, members] = [operands.destination("b32"), operands.source("b32"), operands.members()];
+    const result = operands.destination("b32");
+    const source = operands.source("b32");
+    const members = operands.members();
     return ({ words }, mask) => {
       for (const lane of lanesOf(mask)) {
         const group = words[members + lane] & mask;
@@ -152,7 +159,8 @@ export const COLLECTIVE: Decoders = {
     opcode.expect("sync");
     return (operands) => {
       const [lane, chosen] = operands.items(2);
-      const [result, flag] = [operands.destination("b32", lane), operands.destination("pred", chosen)];
+      const result = operands.destination("b32", lane);
+      const flag = operands.destination("pred", chosen);
       operands.members();
       return (warp, mask) => {
         RESULTS.fill(firstLane(mask));

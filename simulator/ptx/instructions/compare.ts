@@ -105,7 +105,9 @@ function selectBySign(opcode: Opcode): Form {
   const test = laneLoop(opcode, [["pred", (c: number) => c >= 0]], [selector], { flush: opcode.flag("ftz") });
   const select = laneLoop(opcode, [["s32", (a: number, b: number, p: number) => (p ? a : b)]], ["s32", "s32", "pred"]);
   return (operands) => {
-    const [d, a, b] = [operands.destination(type), operands.source(type), operands.source(type)];
+    const d = operands.destination(type);
+    const a = operands.source(type);
+    const b = operands.source(type);
     const { sink } = operands.storage;
     const steps = [test(sink, operands.source(selector)), select(d, a, b, sink)];
     if (bitsOf(type) === 64) steps.push(select(d + 32, a + 32, b + 32, sink));

@@ -100,7 +100,8 @@ export const CONTROL: Decoders = {
     opcode.expect("idx");
     opcode.flag("uni");
     return (operands) => {
-      const [row, labels] = [operands.source("u32"), operands.labels()];
+      const row = operands.source("u32");
+      const labels = operands.labels();
       return (warp, mask) => {
         for (const lane of lanesOf(mask)) {
           const index = warp.words[row + lane] >>> 0;

@@ -57,7 +57,8 @@ function floatToInteger(opcode: Opcode, to: PtxType, from: PtxType): Form {
   const bits = bitsOf(to);
   const [least, most] = rangeOf(bits, isSigned(to));
   const forNaN = from === "f64" || bits === 64 ? 2 ** (bits - 1) : 0;
-  const [low, high] = [Number(least), Number(most)];
+  const low = Number(least);
+  const high = Number(most);
   const clamped = (a: number): number => (a === a ? Math.max(low, Math.min(high, toIntegral(a))) : forNaN);
   if (bits < 64) return onNumbers(opcode, to, [from], clamped, options);
   return onBigInts<number>(opcode, to, [from], (a) => (a >= high ? most : BigInt(clamped(a))), options);
@@ -101,7 +102,8 @@ function floatToFloat(opcode: Opcode, to: PtxType, from: PtxType): Form {
   const adjust = floatAdjustment(opcode, element, elementOf(from));
   if (isPacked(to) && from === "f32") {
     opcode.needs(80);
-    const [format, bits] = [narrowFormat(element), bitsOf(element)];
+    const format = narrowFormat(element);
+    const bits = bitsOf(element);
     const pack = (a: number, b: number): number =>
       (encodeFloat(format, adjust(a)) << bits) | encodeFloat(format, adjust(b));
     return onNumbers(opcode, bits === 8 ? "b16" : "b32", [from, from], pack);
@@ -131,7 +133,8 @@ function packIntegers(opcode: Opcode): Form {
 export const CONVERT: Decoders = {
   cvt(opcode) {
     if (opcode.flag("pack")) return packIntegers(opcode);
-    const [to, from] = [opcode.oneOf(...TYPES), opcode.oneOf(...TYPES)];
+    const to = opcode.oneOf(...TYPES);
+    const from = opcode.oneOf(...TYPES);
     const elements = [elementOf(to), elementOf(from)];
     if (elements.includes("bf16")) opcode.needs(elements.includes("f32") ? 80 : 90);
     if (elements.includes("e4m3") || elements.includes("e5m2")) opcode.needs(89);

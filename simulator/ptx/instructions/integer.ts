@@ -155,7 +155,8 @@ function negateOrAbsolute(opcode: Opcode): Form {
 function dotProduct(opcode: Opcode): Form {
   const count = opcode.name === "dp4a" ? 4 : 2;
   const firstByte = count === 2 && opcode.oneOf("lo", "hi") === "hi" ? 2 : 0;
-  const [aType, bType] = [opcode.oneOf("u32", "s32"), opcode.oneOf("u32", "s32")];
+  const aType = opcode.oneOf("u32", "s32");
+  const bType = opcode.oneOf("u32", "s32");
   const field = (word: number, index: number, bits: number, type: PtxType): number => {
     const top = word << (32 - bits * (index + 1));
     return isSigned(type) ? top >> (32 - bits) : top >>> (32 - bits);

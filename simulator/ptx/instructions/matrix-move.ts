@@ -64,7 +64,8 @@ export const MATRIX_MOVE: Decoders = {
     opcode.expect("sync", "aligned", "m8n8", "trans", "b16");
     const { low, step } = halfPositions(true);
     return (operands) => {
-      const [result, source] = [operands.destination("b32"), operands.source("b32")];
+      const result = operands.destination("b32");
+      const source = operands.source("b32");
       operands.aligned();
       return (warp, mask) => {
         requireWholeWarp(warp, mask);

@@ -32,7 +32,8 @@ function arrive(opcode: Opcode, space: Space, drops: boolean): Form {
   const mustNotComplete = opcode.flag("noComplete");
   if (expects) opcode.needs(90);
   return (operands) => {
-    const [state, address] = [operands.destination("b64"), barrierOperand(operands, space)];
+    const state = operands.destination("b64");
+    const address = barrierOperand(operands, space);
     const amount = expects || operands.remaining > 0 ? operands.source("u32") : undefined;
     if (amount !== undefined && !mustNotComplete) opcode.needs(90);
     return eachLane((warp, lane) => {
@@ -56,7 +57,8 @@ function test(opcode: Opcode, space: Space, maySuspend: boolean, isRelaxed: bool
   if (maySuspend) opcode.needs(90);
   const byParity = opcode.flag("parity");
   return (operands) => {
-    const [result, address] = [operands.destination("pred"), barrierOperand(operands, space)];
+    const result = operands.destination("pred");
+    const address = barrierOperand(operands, space);
     const phase = operands.source(byParity ? "u32" : "b64");
     if (maySuspend && operands.remaining > 0) operands.source("u32");
     return (warp, mask) => {

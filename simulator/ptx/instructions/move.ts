@@ -12,7 +12,8 @@ const CLOCKS = ["%clock", "%clock64", "%globaltimer", "%globaltimer_lo"];
 /** Copies `bits` bits from one position in a register to a position in another. */
 function copyField(to: number, toBit: number, from: number, fromBit: number, bits: number): Step {
   if (bits > 32) return inSequence([0, 32].map((word) => copyField(to, toBit + word, from, fromBit + word, 32)));
-  const [target, source] = [to + (toBit & ~31), from + (fromBit & ~31)];
+  const target = to + (toBit & ~31);
+  const source = from + (fromBit & ~31);
   const field = (-1 >>> (32 - bits)) << toBit;
   return ({ words }, mask) => {
     for (let lane = 0; lane < 32; lane++) {
@@ -119,7 +120,8 @@ function rankOfBlock(opcode: Opcode): Form {
   opcode.flag("shared::cluster");
   const type = opcode.oneOf("u32", "u64");
   return (operands) => {
-    const [result, address] = [operands.destination("u32"), operands.source(type)];
+    const result = operands.destination("u32");
+    const address = operands.source(type);
     return ({ words, block }, mask) => {
       for (const lane of lanesOf(mask)) words[result + lane] = rankOfAddress(words[address + lane]) ?? block.rank;
     };

@@ -45,7 +45,8 @@ class Caller {
 }
 
 const print: Form = (operands) => {
-  const [format, values] = [operands.address("param"), operands.address("param")];
+  const format = operands.address("param");
+  const values = operands.address("param");
   const result = operands.remaining > 0 ? operands.address("param") : undefined;
   return (warp, mask) => {
     const { print = (text: string): unknown => process.stdout.write(text) } = warp.launch.options;

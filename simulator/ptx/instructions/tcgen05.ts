@@ -48,7 +48,8 @@ function allocate(opcode: Opcode): Form {
   opcode.expect("cta_group::1", "sync", "aligned", "b32");
   const space = takeSpace(opcode);
   return (operands) => {
-    const [result, count] = [operands.address(space), operands.source("u32")];
+    const result = operands.address(space);
+    const count = operands.source("u32");
     operands.aligned();
     operands.touches("shared", 4);
     return (warp, mask) => {
@@ -67,7 +68,8 @@ function allocate(opcode: Opcode): Form {
 function deallocate(opcode: Opcode): Form {
   opcode.expect("cta_group::1", "sync", "aligned", "b32");
   return (operands) => {
-    const [address, count] = [operands.source("b32"), operands.source("u32")];
+    const address = operands.source("b32");
+    const count = operands.source("u32");
     operands.aligned();
     return (warp, mask) => {
       const columns = columnCount(warp, mask, count);
@@ -106,7 +108,9 @@ function move(opcode: Opcode, loads: boolean): Form {
       requireWholeWarp(warp, mask);
       const { words, block } = warp;
       const start = uniform(warp, mask, address.row, "the address") + address.offset;
-      const [firstLane, column, ownLanes] = [start >>> 16, start & 0xffff, 32 * (warp.index & 3)];
+      const firstLane = start >>> 16;
+      const column = start & 0xffff;
+      const ownLanes = 32 * (warp.index & 3);
       if (firstLane < ownLanes || firstLane + lanes > ownLanes + 32) {
         const wanted = `lanes ${firstLane}-${firstLane + lanes - 1} of tensor memory`;
         throw fault(warp, "out-of-bounds", `uses ${wanted}, but can reach only ${ownLanes}-${ownLanes + 31}`);
@@ -137,7 +141,8 @@ function valid<T>(warp: Warp, lane: number, what: string, decoded: T | string): 
 /** The index of the first word of each row of a matrix in tensor memory. */
 function useRows(access: Access, address: number, m: number, columns: number): number[] {
   const { warp } = access;
-  const [firstLane, column] = [address >>> 16, address & 0xffff];
+  const firstLane = address >>> 16;
+  const column = address & 0xffff;
   if (firstLane !== 0 && !(m === 64 && firstLane === 16)) {
     throw fault(warp, "misaligned-access", `puts a matrix of ${m} rows at lane ${firstLane} of tensor memory`);
   }
@@ -172,7 +177,8 @@ function multiply(opcode: Opcode): Form {
   return (operands) => {
     const dAddress = operands.address(TENSOR_SPACE);
     const aOperand = operands.peek()?.kind === "address" ? operands.address(TENSOR_SPACE) : operands.source("b64");
-    const [bOperand, shape] = [operands.source("b64"), operands.source("b32")];
+    const bOperand = operands.source("b64");
+    const shape = operands.source("b32");
     const disabledLanes = operands.peek()?.kind === "vector" ? operands.sources("b32", 4) : undefined;
     const accumulates = operands.source("pred");
     const scale = operands.remaining > 0 ? 2 ** -operands.immediate() : 1;

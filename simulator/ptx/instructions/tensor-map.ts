@@ -45,7 +45,8 @@ function publish(opcode: Opcode): Form {
   opcode.expect("global", "shared::cta", "tensormap::generic", "release", "sync", "aligned");
   takeScope(opcode);
   return (operands) => {
-    const [destination, source] = [operands.address("global"), operands.address("shared")];
+    const destination = operands.address("global");
+    const source = operands.address("shared");
     operands.immediate(TENSOR_MAP_BYTES);
     operands.aligned();
     operands.touches("shared", 4);

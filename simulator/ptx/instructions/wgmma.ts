@@ -48,13 +48,15 @@ function multiply(opcode: Opcode): Form {
     throw opcode.unsupported("it does not know this shape for these types");
   }
   const saturates = isInteger && opcode.flag("satfinite");
-  const [accumulator, fragment] = [accumulatorFragment(d, ROWS, n), operandFragment(a, ROWS, k)];
+  const accumulator = accumulatorFragment(d, ROWS, n);
+  const fragment = operandFragment(a, ROWS, k);
 
   return (operands) => {
     const results = operands.destinations("b32", accumulator.registers);
     const aRows = operands.peek()?.kind === "vector" ? operands.sources("b32", fragment.registers) : undefined;
     const aDescriptor = aRows === undefined ? operands.source("b64") : 0;
-    const [bDescriptor, accumulates] = [operands.source("b64"), operands.source("pred")];
+    const bDescriptor = operands.source("b64");
+    const accumulates = operands.source("pred");
     const sign = isInteger ? 1 : operands.immediate(1, -1) * operands.immediate(1, -1);
     const transposesA = a.bits === 16 && aRows === undefined && operands.immediate(0, 1) === 1;
     const transposesB = a.bits === 16 && operands.immediate(0, 1) === 1;

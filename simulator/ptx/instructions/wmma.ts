@@ -60,9 +60,11 @@ function loadOrStore(opcode: Opcode, loads: boolean, shape: readonly number[]): 
       }
       const access = accessBy(warp, loads ? "read" : "write", COLLECTIVE);
       for (let i = 0; i < perLane; i++) {
-        const [row, shift] = [held[bits === 64 ? i : (i * bits) >> 5], (i * bits) & 31];
+        const row = held[bits === 64 ? i : (i * bits) >> 5];
+        const shift = (i * bits) & 31;
         for (let lane = 0; lane < 32; lane++) {
-          const [r, c] = [Math.floor(place(lane, i) / columns), place(lane, i) % columns];
+          const r = Math.floor(place(lane, i) / columns);
+          const c = place(lane, i) % columns;
           ADDRESSES[lane] = base + ((followsRows ? r * stride + c : c * stride + r) * bits) / 8;
           STAGE[lane * STAGE_WORDS] = words[row + lane] >>> shift;
           if (bits === 64) STAGE[lane * STAGE_WORDS + 1] = words[row + 32 + lane];
@@ -80,12 +82,10 @@ function loadOrStore(opcode: Opcode, loads: boolean, shape: readonly number[]): 
 function multiply(opcode: Opcode, shape: readonly number[]): Form {
   opcode.oneOf("row", "col");
   opcode.oneOf("row", "col");
-  const [d, second, b, c] = [
-    opcode.oneOf(...TYPES),
-    opcode.oneOf(...TYPES),
-    opcode.optional(...TYPES),
-    opcode.optional(...TYPES),
-  ];
+  const d = opcode.oneOf(...TYPES);
+  const second = opcode.oneOf(...TYPES);
+  const b = opcode.optional(...TYPES);
+  const c = opcode.optional(...TYPES);
   // With f16 operands, only the types of D and C are written.
   const types: ElementName[] = b === undefined || c === undefined ? [d, "f16", "f16", second] : [d, second, b, c];
   if (d === "f64") opcode.flag("rn");

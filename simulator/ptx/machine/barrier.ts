@@ -92,7 +92,8 @@ export class NamedBarrier {
   }
 
   private describe(): string {
-    const [arrived, expected] = [32 * this.arrivals.length, 32 * this.expectedWarps()];
+    const arrived = 32 * this.arrivals.length;
+    const expected = 32 * this.expectedWarps();
     return `barrier ${this.id}: ${expected - arrived} of its ${expected} arrivals are missing`;
   }
 }

@@ -75,7 +75,9 @@ export function readOperand(
   const { descriptor, element, isTransposed } = operand;
   const { shared } = access.warp.block;
   const elementBytes = element.bits / 8;
-  const [depth, perChunk, perWord] = [K_BYTES / elementBytes, CHUNK / elementBytes, 4 / elementBytes];
+  const depth = K_BYTES / elementBytes;
+  const perChunk = CHUNK / elementBytes;
+  const perWord = 4 / elementBytes;
   const [rowStep, kStep, elementStride] = isTransposed ? [perChunk, 1, depth] : [1, perChunk, 1];
   for (let row = 0; row < rows; row += rowStep) {
     for (let k = 0; k < depth; k += kStep) {
@@ -115,8 +117,11 @@ const TYPE_CODES: Record<MmaKind, { operands: Codes; accumulators: Codes }> = {
 export function decodeInstructionDescriptor(word: number, kind: MmaKind): InstructionDescriptor | string {
   const field = (first: number, bits: number): number => (word >>> first) & ((1 << bits) - 1);
   const { operands, accumulators } = TYPE_CODES[kind];
-  const [d, a, b] = [accumulators[field(4, 2)], operands[field(7, 3)], operands[field(10, 3)]];
-  const [n, m] = [field(17, 6) << 3, field(24, 5) << 4];
+  const d = accumulators[field(4, 2)];
+  const a = operands[field(7, 3)];
+  const b = operands[field(10, 3)];
+  const n = field(17, 6) << 3;
+  const m = field(24, 5) << 4;
   const transposed = [field(15, 1) === 1, field(16, 1) === 1] as const;
   if (field(2, 1) === 1) return "sparse operands are not simulated";
   if (field(6, 1) + field(23, 1) + field(29, 1) > 0) return "a reserved bit is set";

@@ -19,7 +19,8 @@ export class Fragment {
     this.registers = perLane / perRegister;
     this.registerType = element.bits === 64 ? "b64" : "b32";
     this.positions = new Uint16Array(32 * perLane).map((_, at) => {
-      const [slot, within] = [Math.floor(at / perRegister), at % perRegister];
+      const slot = Math.floor(at / perRegister);
+      const within = at % perRegister;
       return place(slot & 31, (slot >> 5) * perRegister + within);
     });
   }

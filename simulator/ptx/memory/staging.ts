@@ -23,7 +23,9 @@ export function fromStage(rows: readonly number[], type: PtxType): Copy {
   const kept = isSigned(type) ? -1 : 2 ** bits - 1;
   return ({ words }, mask) => {
     for (let i = 0; i < rows.length; i++) {
-      const [row, word, above] = [rows[i], (i * bits) >> 5, 32 - bits - ((i * bits) & 31)];
+      const row = rows[i];
+      const word = (i * bits) >> 5;
+      const above = 32 - bits - ((i * bits) & 31);
       for (let lane = 0; lane < 32; lane++) {
         if ((mask >>> lane) & 1)
           words[row + lane] = ((STAGE[lane * STAGE_WORDS + word] << above) >> (32 - bits)) & kept;
@@ -39,7 +41,9 @@ export function toStage(rows: readonly number[], type: PtxType): (warp: Warp) =>
   const field = -1 >>> (32 - bits);
   return ({ words }) => {
     for (let i = 0; i < sources.length; i++) {
-      const [row, word, shift] = [sources[i], (i * bits) >> 5, (i * bits) & 31];
+      const row = sources[i];
+      const word = (i * bits) >> 5;
+      const shift = (i * bits) & 31;
       for (let lane = 0, at = word; lane < 32; lane++, at += STAGE_WORDS) {
         STAGE[at] = (shift === 0 ? 0 : STAGE[at]) | ((words[row + lane] & field) << shift);
       }

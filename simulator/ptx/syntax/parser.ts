@@ -160,7 +160,9 @@ class Parser {
 
   private lineDirective(): void {
     const { scanner } = this;
-    const [file, line, column] = [parseCount(scanner), parseCount(scanner), parseCount(scanner)];
+    const file = parseCount(scanner);
+    const line = parseCount(scanner);
+    const column = parseCount(scanner);
     scanner.match(/,[^\n]*/y);
     // Line 0 marks code that the compiler merged from several lines; the line before it is the best guess.
     if (line !== 0) this.origin = { file, line, column };

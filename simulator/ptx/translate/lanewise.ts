@@ -39,7 +39,8 @@ function readExpression(type: PtxType, row: string, half: number, options: LoopO
   const element = elementOf(type);
   const bits = bitsOf(element);
   const start = isPacked(type) ? half * bits : 0;
-  const [low, high] = [`words[${row} + lane]`, `words[${row} + 32 + lane]`];
+  const low = `words[${row} + lane]`;
+  const high = `words[${row} + 32 + lane]`;
   if (isInteger(element)) {
     const shift = isSigned(element) ? ">>" : ">>>";
     if (bits === 64 && !options.bigints) return `${low} >>> 0, ${high} ${shift} 0`;

@@ -136,7 +136,9 @@ export function simple({ operands }: Instruction, read: Operands, value: (x: Int
 /** `SHF d, low, shift, high` shifts a pair of words, and takes one word of the outcome. */
 const funnelShift: Decoder = (instruction, read) => {
   const has = (modifier: string): boolean => instruction.modifiers.includes(modifier);
-  const [isLeft, isHigh, wraps] = [has("L"), has("HI"), has("W")];
+  const isLeft = has("L");
+  const isHigh = has("HI");
+  const wraps = has("W");
   const isSigned = has("S32") || has("S64");
   const width = has("U64") || has("S64") ? 64 : 32;
   return simple(instruction, read, (x) => {

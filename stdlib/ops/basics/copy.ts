@@ -26,7 +26,8 @@ interface CopyCall {
 }
 
 export function copyPlainly({ x, out }: CopyCall): void {
-  const [from, to] = [x.dtype.name, out.dtype.name];
+  const from = x.dtype.name;
+  const to = out.dtype.name;
   const convert = (value: Scalar): Scalar => (isFloat(from) ? castScalar(value, from, to) : castLiteral(value, to));
   out.copyFrom(Array.from<Scalar, Scalar>(x.broadcastTo(out.shape).toArray(), convert));
 }

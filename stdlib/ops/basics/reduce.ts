@@ -73,7 +73,8 @@ const searchKernel = kernel(
     const rows = new RowBlock(x, ROWS, WIDTH);
     const first = (a: Ranked, b: Ranked): number[] =>
       firstOf(a, b, KIND === "argmax" ? "descending" : "ascending after NaN");
-    let [value, position] = [t.zeros([ROWS, WIDTH], DTYPE), t.full([ROWS, WIDTH], -1, out.dtype)];
+    let value = t.zeros([ROWS, WIDTH], DTYPE);
+    let position = t.full([ROWS, WIDTH], -1, out.dtype);
     for (let piece = t.bid(1); piece < rows.pieces; piece += t.numBlocks(1)) {
       const here = t.cast(positions ? rows.load(positions, piece) : rows.columns(piece), out.dtype);
       const found = [t.cast(rows.load(x, piece), DTYPE), rows.isInside(piece) ? here : -1];

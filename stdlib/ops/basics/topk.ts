@@ -29,9 +29,11 @@ const selectionKernel = kernel(
     const elements = rows.keep((piece) => t.cast(rows.load(x, piece), DTYPE));
     const order = orderOf(LARGEST);
     const first = (a: Ranked, b: Ranked): number[] => firstOf(a, b, order);
-    let [lastValue, lastIndex] = [t.zeros([ROWS, 1], DTYPE), t.zeros([ROWS, 1], i32)];
+    let lastValue = t.zeros([ROWS, 1], DTYPE);
+    let lastIndex = t.zeros([ROWS, 1], i32);
     for (let round = 0; round < lastSize(values); round++) {
-      let [value, index] = [t.zeros([ROWS, WIDTH], DTYPE), t.full([ROWS, WIDTH], -1, i32)];
+      let value = t.zeros([ROWS, WIDTH], DTYPE);
+      let index = t.full([ROWS, WIDTH], -1, i32);
       for (let piece = 0; piece < rows.pieces; piece++) {
         const found = [elements(piece), i32(rows.columns(piece))];
         const isLeft = rows.isInside(piece) && (precedes([lastValue, lastIndex], found, order) || round === 0);

@@ -34,11 +34,14 @@ import type { ProductSetup, ProductTiles } from "./tiling.js";
  * run together share their tiles of `a` and of `b` in the cache.
  */
 function placeIn(out: Tensor, shape: readonly number[], band: number): Place {
-  const [down, across] = [t.cdiv(lastSize(out, 2), shape[0]), t.cdiv(lastSize(out), shape[1])];
+  const down = t.cdiv(lastSize(out, 2), shape[0]);
+  const across = t.cdiv(lastSize(out), shape[1]);
   const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -2), down * across]);
-  const [batch, tile] = [place.slice(0, -1), place[place.length - 1]];
+  const batch = place.slice(0, -1);
+  const tile = place[place.length - 1];
   const top = t.floorDiv(tile, band * across) * band;
-  const [height, inBand] = [Math.min(band, down - top), tile - top * across];
+  const height = Math.min(band, down - top);
+  const inBand = tile - top * across;
   return { batch, index: [top + (inBand % height), t.floorDiv(inBand, height)], shape };
 }
 
@@ -186,7 +189,8 @@ export function checkMatmul(check: Checks, a: Tensor, b: Tensor, options: AnyMat
   if (splitK !== undefined || workspace) check.number("splitK", splitK, { whole: true, min: 1, max: MAX_SPLITS });
   if (workspace === undefined) return { a, b, ...finish, splitK, workspace };
 
-  const [sums, needed] = [sumFor(a.dtype), elementCount([splitK ?? 1, ...shape])];
+  const sums = sumFor(a.dtype);
+  const needed = elementCount([splitK ?? 1, ...shape]);
   const fits = isTensor(workspace) && workspace.dtype === sums && workspace.isContiguous;
   if (!fits || elementCount(workspace.shape) < needed) {
     check.fail("bad-workspace", `needs a contiguous workspace of ${needed} ${sums.name}, but got ${String(workspace)}`);
@@ -252,7 +256,9 @@ function splitsOf(call: MatmulCall, machine: Machine): number {
 }
 
 function launchSplit(call: MatmulCall, context: Context): void {
-  const [splits, sums, grid] = [splitsOf(call, context), sumFor(call.a.dtype), gridOver(call)];
+  const splits = splitsOf(call, context);
+  const sums = sumFor(call.a.dtype);
+  const grid = gridOver(call);
   const shape = [splits, ...outputsOf(call)[0].shape];
   const partials = call.workspace?.reshape(shape) ?? context.scratch(shape, sums);
   const setup = withFixedDepth(setupOf(context, call));
@@ -274,9 +280,11 @@ export const matmul = defineOperator({
   check: checkMatmul,
   canonical: withMatrices,
   reference(call) {
-    const [a, b] = [read(call.a), read(call.b)];
+    const a = read(call.a);
+    const b = read(call.b);
     finishPlainly(call, sumFor(call.a.dtype), (...index) => {
-      const [batch, [i, j]] = [index.slice(0, -2), index.slice(-2)];
+      const batch = index.slice(0, -2);
+      const [i, j] = index.slice(-2);
       return sumOver(lastSize(call.a), (k) => a(...batch, i, k) * b(...batch, k, j));
     });
   },

@@ -13,7 +13,9 @@ import type { ProductConstants, ProductTiles } from "./tiling.js";
 /** The grid counts the tiles of all results, one result after another. */
 const groupedKernel = kernel(
   (a: Tensor[], b: Tensor[], out: Tensor[], { BM, BN, BK, WIDE }: ProductConstants) => {
-    let [group, tile, passed] = [0, t.bid(0), 0];
+    let group = 0;
+    let tile = t.bid(0);
+    let passed = 0;
     for (const result of out.slice(0, -1)) {
       passed += tileCount(result, { BM, BN });
       if (passed <= t.bid(0)) [group, tile] = [group + 1, t.bid(0) - passed];
@@ -65,7 +67,8 @@ export const groupedMatmul = defineOperator({
   },
   reference(call) {
     call.out.forEach((out, group) => {
-      const [a, b] = [read(call.a[group]), read(call.b[group])];
+      const a = read(call.a[group]);
+      const b = read(call.b[group]);
       const { dtype, shape } = call.a[group];
       write(out, (i, j) =>
         plainProduct(

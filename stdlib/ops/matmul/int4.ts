@@ -70,9 +70,11 @@ const int4MatmulOperator = defineOperator({
     };
   },
   reference(call) {
-    const [[a, byte, scale], zero] = [[call.a, call.packed, call.scales].map(read), readOr(call.zeros, MIDDLE_LEVEL)];
+    const [a, byte, scale] = [call.a, call.packed, call.scales].map(read);
+    const zero = readOr(call.zeros, MIDDLE_LEVEL);
     const weight = (k: number, j: number): number => {
-      const [level, group] = [(byte(k >> 1, j) >> (4 * (k % 2))) & 15, Math.floor(k / call.groupSize)];
+      const level = (byte(k >> 1, j) >> (4 * (k % 2))) & 15;
+      const group = Math.floor(k / call.groupSize);
       return (level - zero(group, j)) * scale(group, j);
     };
     write(call.out, (...index) => {

@@ -90,7 +90,8 @@ export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Rec
   planning.options(options, OPTIONS as (keyof MatmulPlanOptions)[]);
   const { dtype, layouts = {}, batched = false, aligned = false, typical = [4096, 4096, 4096] } = options;
   const epilogue = readAnew(options.epilogue as Epilogue | undefined);
-  const [device, plans] = [getDevice(options.device), Object.entries<OperandPlan>(options.operands ?? {})];
+  const device = getDevice(options.device);
+  const plans = Object.entries<OperandPlan>(options.operands ?? {});
   planning.options(layouts, ["a", "b", "out"]);
   for (const [name, flag] of Object.entries({ batched, aligned })) planning.oneOf(name, flag, BOOLEAN);
   const [m, n, k] = [0, 1, 2].map((i) => planning.number("each typical size", typical[i], { whole: true, min: 1 }));
@@ -136,7 +137,8 @@ export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Rec
 
   function checkOperands(check: Checks, given: Operands, shape: readonly number[]): Operands {
     const checked = plans.map(([name, plan]) => {
-      const [operand, label] = [given[name], `the operand "${name}"`];
+      const operand = given[name];
+      const label = `the operand "${name}"`;
       if (operand === undefined) check.fail("missing-operand", `has no operand "${name}"`);
       checkAsPlanned(check, label, operand, example.operands[name], "row-major");
       if (plan === "number") return [name, operand] as const;
@@ -154,7 +156,8 @@ export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Rec
       checkAsPlanned(check, "a", a, example.a, layoutOf("a"));
       checkAsPlanned(check, "b", b, example.b, layoutOf("b"));
       const batch = batched ? [a.shape[0] === 1 ? b.shape[0] : a.shape[0]] : [];
-      const [rows, columns] = [a.shape[batch.length], b.shape[batch.length + 1]];
+      const rows = a.shape[batch.length];
+      const columns = b.shape[batch.length + 1];
       const placement = { dtype: (example.out as Tensor).dtype, device };
       const isRowMajor = layoutOf("out") === "row-major";
       const fresh = (): Tensor => empty([...batch, ...(isRowMajor ? [rows, columns] : [columns, rows])], placement);

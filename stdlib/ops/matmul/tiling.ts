@@ -102,6 +102,7 @@ export function productSetup(machine: Machine, sizes: ProductSizes, accumulators
   const bytes = bytesOf(sizes.dtype);
   const side =
     isMultipliedNarrow(machine, sizes.dtype) && accumulators === 1 && machine.deviceType !== "metal" ? 128 : 64;
-  const [BM, BN] = [powerOfTwoWithin(sizes.m, 16, side), powerOfTwoWithin(sizes.n, 16, side)];
+  const BM = powerOfTwoWithin(sizes.m, 16, side);
+  const BN = powerOfTwoWithin(sizes.n, 16, side);
   return { tiling: { BM, BN, BK: Math.max(16, 64 / bytes), warps: 4 }, space: SPACE };
 }

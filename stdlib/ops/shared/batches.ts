@@ -41,12 +41,14 @@ export type Spread = "matrix" | "row" | "column" | "single";
 /** For the host: an axis is broadcast if it has the size 1 or the stride 0. */
 export function spreadOf({ shape, strides }: Tensor): Spread {
   const varies = (axis: number): boolean => shape[axis] !== 1 && strides[axis] !== 0;
-  const [down, across] = [varies(shape.length - 2), varies(shape.length - 1)];
+  const down = varies(shape.length - 2);
+  const across = varies(shape.length - 1);
   return down ? (across ? "matrix" : "column") : across ? "row" : "single";
 }
 
 /** A tile of a matrix, with an extent of 1 along each axis that is broadcast. */
 export function loadSpread(x: Tensor, spread: Spread, [i, j]: readonly number[], shape: readonly number[]): number {
-  const [down, across] = [spread === "matrix" || spread === "column", spread === "matrix" || spread === "row"];
+  const down = spread === "matrix" || spread === "column";
+  const across = spread === "matrix" || spread === "row";
   return t.load(x, [down ? i : 0, across ? j : 0], [down ? shape[0] : 1, across ? shape[1] : 1]);
 }

@@ -48,7 +48,8 @@ const mapKernel = kernel(
     const slots = [s0, s1, s2, s3, s4, s5, s6, s7];
     const tiles = [t.cdiv(lastSize(out, 2), ROWS), t.cdiv(lastSize(out), WIDTH)];
     const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -2), ...tiles]);
-    const [batch, index] = [place.slice(0, -2), place.slice(-2)];
+    const batch = place.slice(0, -2);
+const index = place.slice(-2);
     const elements = INPUTS.map((kind, i) => loadInput(slots[i], kind, { batch, index, shape: [ROWS, WIDTH] }));
     const outputs = [out, ...slots.slice(INPUTS.length)] as Tensor[];
     [FUNCTION(...elements)].flat().forEach((result, i) => {

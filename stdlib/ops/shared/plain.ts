@@ -68,7 +68,8 @@ export function writeRows(out: Tensor, rowAt: (...index: number[]) => readonly S
 }
 
 export function readRows(x: Tensor): (...index: number[]) => number[] {
-  const [at, columns] = [read(x), range(x.shape[x.shape.length - 1])];
+  const at = read(x);
+  const columns = range(x.shape[x.shape.length - 1]);
   return (...index) => columns.map((column) => at(...index, column));
 }
 

@@ -51,7 +51,8 @@ export function mergeAxes<const All extends readonly (Tensor | undefined)[]>(ten
   }
   const merged = (x: Tensor): Tensor => {
     const { sizes: own, steps } = viewOf(x);
-    const [shape, strides] = [groups.map(({ size }) => size), groups.map(({ innermost }) => steps[innermost])];
+    const shape = groups.map(({ size }) => size);
+    const strides = groups.map(({ innermost }) => steps[innermost]);
     const rest = restrided(x, [...shape, ...own.slice(leading)], [...strides, ...steps.slice(leading)]);
     return groups.length > 0 ? rest : withAxis(rest, 0);
   };

@@ -13,7 +13,8 @@ import type { BlockPattern, BlockSparseMatrix } from "./pattern.js";
 /** The grid is [stored block, tile down it, tile across it]. */
 const moveKernel = kernel(
   (dense: Tensor, values: Tensor, coordinates: Tensor, { SIDE = 32, TO_DENSE = false }) => {
-    const [block, inBlock] = [values.select(0, t.bid(0)), [t.bid(1), t.bid(2)]];
+    const block = values.select(0, t.bid(0));
+    const inBlock = [t.bid(1), t.bid(2)];
     const inDense = inBlock.map((tile, axis) => t.load(coordinates, [axis, t.bid(0)], []) * t.numBlocks(1) + tile);
     if (TO_DENSE) t.store(dense, inDense, t.cast(t.load(block, inBlock, [SIDE, SIDE]), dense.dtype));
     else t.store(block, inBlock, t.cast(t.load(dense, inDense, [SIDE, SIDE]), block.dtype));

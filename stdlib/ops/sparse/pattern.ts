@@ -124,7 +124,9 @@ export function checkSparse(check: Checks, name: string, matrix: BlockSparseMatr
 
 /** For references: the elements of the whole matrix, and undefined where no block is stored. */
 export function readSparse({ pattern, values }: BlockSparseMatrix): (i: number, j: number) => Scalar | undefined {
-  const [placeAt, valueAt, size] = [read(pattern.coordinates), readExactly(values), pattern.blockSize];
+  const placeAt = read(pattern.coordinates);
+  const valueAt = readExactly(values);
+  const size = pattern.blockSize;
   const blocks = new Map(range(pattern.count).map((block) => [`${placeAt(0, block)} ${placeAt(1, block)}`, block]));
   return (i, j) => {
     const block = blocks.get(`${Math.floor(i / size)} ${Math.floor(j / size)}`);
@@ -136,7 +138,8 @@ export function readSparse({ pattern, values }: BlockSparseMatrix): (i: number, 
 export function sampled({ coordinates, blockSize, shape }: BlockPattern, elementAt: ExactReader): ExactReader {
   const placeAt = read(coordinates);
   return (block, i, j) => {
-    const [row, column] = [placeAt(0, block) * blockSize + i, placeAt(1, block) * blockSize + j];
+    const row = placeAt(0, block) * blockSize + i;
+    const column = placeAt(1, block) * blockSize + j;
     return row < shape[0] && column < shape[1] ? elementAt(row, column) : 0;
   };
 }

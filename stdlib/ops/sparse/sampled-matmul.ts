@@ -23,7 +23,8 @@ const sampledKernel = kernel(
   (a: Tensor, b: Tensor, coordinates: Tensor, values: Tensor, { BM, BN, BK, WIDE }: ProductConstants) => {
     const tileAlong = (axis: number): number =>
       t.load(coordinates, [axis, t.bid(0)], []) * t.numBlocks(axis + 1) + t.bid(axis + 1);
-    const [i, j] = [tileAlong(0), tileAlong(1)];
+    const i = tileAlong(0);
+    const j = tileAlong(1);
     const product = multiplyTiles(a, b, [i, j], { BM, BN, BK, WIDE });
     // Outside the matrix the product is of padding, which an infinity in the other factor would turn into NaN.
     const isInside = i * BM + t.expandDims(t.arange(BM), 1) < a.shape[0] && j * BN + t.arange(BN) < b.shape[1];
@@ -42,7 +43,8 @@ export function launchSampled({ a, b, pattern }: SampledInputs, values: Tensor, 
   const { count, blockSize: size, coordinates } = pattern;
   const WIDE = sumsOf(a.dtype, a.shape[1], values.dtype) === i64;
   const { tiling } = productSetup(context, { ...sizesOf(a, b, count), m: size, n: size }, WIDE ? 3 : 1);
-  const [BM, BN] = [divisorUpTo(size, tiling.BM), divisorUpTo(size, tiling.BN)];
+  const BM = divisorUpTo(size, tiling.BM);
+  const BN = divisorUpTo(size, tiling.BN);
   context.launch(sampledKernel, [count, size / BM, size / BN], [a, b, coordinates, values], {
     constants: { WIDE },
     tiling: { ...tiling, BM, BN },
@@ -51,7 +53,8 @@ export function launchSampled({ a, b, pattern }: SampledInputs, values: Tensor, 
 }
 
 export function sampledPlainly({ a, b, pattern }: SampledInputs, values: Tensor): void {
-  const [left, right] = [read(a), read(b)];
+  const left = read(a);
+  const right = read(b);
   const productAt = (i: number, j: number): number => sumOver(a.shape[1], (k) => left(i, k) * right(k, j));
   write(
     values,

@@ -37,10 +37,12 @@ const sparseKernel = kernel(
     { SIZE, RAGGED, WIDE, BM, BN, BK }: SparseConstants,
   ) => {
     const [i, j] = coordinatesOf(t.bid(0), [t.cdiv(out.shape[0], BM), t.cdiv(out.shape[1], BN)]);
-    const [across, deep] = [SIZE / BN, SIZE / BK];
+    const across = SIZE / BN;
+    const deep = SIZE / BK;
     const [first, end] = [0, 1].map((side) => t.load(offsets, [t.floorDiv(j, across) + side], []));
     const sum = sumProducts([first * deep, end * deep], { BK, WIDE }, (step, before) => {
-      const [entry, k] = [t.floorDiv(step, deep), step % deep];
+      const entry = t.floorDiv(step, deep);
+      const k = step % deep;
       const line = t.load(indices, [entry], []);
       const block = values.select(0, t.load(blocks, [entry], []));
       const inside = RAGGED ? block.slice(0, 0, a.shape[1] - line * SIZE) : block;
@@ -59,7 +61,8 @@ interface SparseInputs {
 
 function launchSparse({ a, b: { pattern, values }, transpose }: SparseInputs, out: Tensor, context: Context): void {
   const { offsets, indices, blocks } = transpose ? pattern.byRow : pattern.byColumn;
-  const [SIZE, [m, n]] = [pattern.blockSize, out.shape];
+  const SIZE = pattern.blockSize;
+  const [m, n] = out.shape;
   const sizes = { batch: cdiv(n, SIZE), m, n: SIZE, k: SIZE, dtype: a.dtype.name, isTransposed: transpose };
   const WIDE = sumsOf(a.dtype, a.shape[1], out.dtype) === i64;
   const { tiling } = productSetup(context, sizes, WIDE ? 3 : 1);
@@ -72,7 +75,8 @@ function launchSparse({ a, b: { pattern, values }, transpose }: SparseInputs, ou
 }
 
 function sparsePlainly({ a, b, transpose }: SparseInputs, out: Tensor): void {
-  const [left, right] = [read(a), readSparse(b)];
+  const left = read(a);
+  const right = readSparse(b);
   write(out, (...index) => {
     const row = index.slice(0, -1);
     const column = index[row.length];

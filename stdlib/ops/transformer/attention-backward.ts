@@ -185,7 +185,8 @@ function launchBackward(call: BackwardCall, context: Context): void {
     space: { cpu: { OWN: [64, 128, 256], STEP: [64, 128] }, gpu: { OWN: [64, 128], STEP: [32, 64], warps: [4, 8] } },
   });
   const [seenKeys, seenValues] = withoutStaleKeys(call);
-  const [queries, keys] = [over("q"), over("k")];
+  const queries = over("q");
+  const keys = over("k");
   context.launch(
     queryKernel,
     queries.grid,
@@ -231,7 +232,8 @@ function backwardPlainly(call: BackwardCall): void {
   for (const index of indicesOf(q.shape.slice(0, -1))) {
     const { seen, scores } = scoresOf(...index);
     const keyHead = keyHeadOf(index.slice(0, -1), q, k);
-    const [gradient, query] = [gradientAt(...index), queryAt(...index)];
+    const gradient = gradientAt(...index);
+    const query = queryAt(...index);
     const shares = plainShares(scores);
     const dShares = seen.map((j) => dot(gradient, valueAt(...keyHead, j)));
     const baseline = dot(shares, dShares);

@@ -125,7 +125,8 @@ export const keyHeadOf = (head: readonly number[], q: Tensor, k: Tensor): number
 
 /** For the query at an index: the positions of the keys that it sees, and its scores for them. */
 export function plainScores({ q, k, causal, window = Infinity, scale }: AttentionInputs) {
-  const [queryAt, keyAt] = [readRows(q), readRows(k)];
+  const queryAt = readRows(q);
+  const keyAt = readRows(k);
   return (...index: number[]): { seen: number[]; scores: number[] } => {
     const query = queryAt(...index);
     const keyHead = keyHeadOf(index.slice(0, -1), q, k);
@@ -239,7 +240,8 @@ const attentionOperator = defineOperator({
     return { ...call, q, k, v, out, logSumExp: call.logSumExp && withHeads(call.logSumExp, 1) };
   },
   reference(call) {
-    const [scoresOf, valueAt] = [plainScores(call), readRows(call.v)];
+    const scoresOf = plainScores(call);
+    const valueAt = readRows(call.v);
     if (call.logSumExp) write(call.logSumExp, (...index) => logSumExp(scoresOf(...index).scores));
     writeRows(call.out, (...index) => {
       const { seen, scores } = scoresOf(...index);

@@ -25,7 +25,9 @@ const lossKernel = kernel(
 const backwardKernel = kernel(
   (dLoss: Tensor, logits: Tensor, targets: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
     const rows = new RowBlock(logits, ROWS, WIDTH, WHOLE);
-    const [gradient, target, scores] = [rows.loadColumn(dLoss), rows.loadColumn(targets), rows.read(logits, -Infinity)];
+    const gradient = rows.loadColumn(dLoss);
+    const target = rows.loadColumn(targets);
+    const scores = rows.read(logits, -Infinity);
     const { top, total } = rows.exponentialSum(scores);
     rows.write(out, (piece) => {
       const share = Math.exp(scores(piece) - top) * (1 / total);
@@ -55,9 +57,11 @@ export const crossEntropy = defineOperator({
     return { ...inputs, out: check.result("out", out, { shape: targets.shape, dtype: floatFor(logits.dtype) }) };
   },
   reference({ logits, targets, out }) {
-    const [rowAt, targetAt] = [readRows(logits), read(targets)];
+    const rowAt = readRows(logits);
+    const targetAt = read(targets);
     write(out, (...index) => {
-      const [row, target] = [rowAt(...index), targetAt(...index)];
+      const row = rowAt(...index);
+      const target = targetAt(...index);
       return byTarget(target, row.length, 0 - logSoftmax(row)[target]);
     });
   },
@@ -84,9 +88,13 @@ export const crossEntropyBackward = defineOperator({
     return { dLoss: dLoss.broadcastTo(targets.shape), ...inputs, out: result };
   },
   reference({ dLoss, logits, targets, out }) {
-    const [gradientAt, rowAt, targetAt] = [read(dLoss), readRows(logits), read(targets)];
+    const gradientAt = read(dLoss);
+    const rowAt = readRows(logits);
+    const targetAt = read(targets);
     writeRows(out, (...index) => {
-      const [gradient, row, target] = [gradientAt(...index), rowAt(...index), targetAt(...index)];
+      const gradient = gradientAt(...index);
+      const row = rowAt(...index);
+      const target = targetAt(...index);
       const slopes = plainSoftmax(row).map((share, i) => share - Number(i === target));
       return slopes.map((slope) => byTarget(target, row.length, gradient * slope));
     });

@@ -39,7 +39,8 @@ function plainPhilox(seed: bigint, counter: bigint): bigint[] {
   let [a, b, c, d] = [...split(counter), 0n, 0n];
   for (let round = 0n; round < 10n; round++) {
     const [k0, k1] = split(seed).map((word, i) => split(word + round * [0x9e3779b9n, 0xbb67ae85n][i])[0]);
-    const [[low0, high0], [low1, high1]] = [split(a * 0xd2511f53n), split(c * 0xcd9e8d57n)];
+    const [low0, high0] = split(a * 0xd2511f53n);
+    const [low1, high1] = split(c * 0xcd9e8d57n);
     [a, b, c, d] = [high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0];
   }
   return [a, b, c, d];

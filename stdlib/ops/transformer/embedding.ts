@@ -25,7 +25,9 @@ const embeddingOperator = defineOperator({
     return { table, ids, out: check.result("out", out, { shape: [...ids.shape, shape[1]], dtype }) };
   },
   reference({ table, ids, out }) {
-    const [tableAt, idAt, [entries, width]] = [readExactly(table), read(ids), table.shape];
+    const tableAt = readExactly(table);
+    const idAt = read(ids);
+    const [entries, width] = table.shape;
     writeRows(out, (...index) => {
       const id = idAt(...index);
       return range(width).map((column) => (id >= 0 && id < entries ? tableAt(id, column) : 0));

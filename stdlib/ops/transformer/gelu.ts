@@ -65,7 +65,8 @@ export const geluBackward = defineOperator({
     };
   },
   reference({ dy, x, gradient, out }) {
-    const [incoming, at] = [read(dy), read(x)];
+    const incoming = read(dy);
+    const at = read(x);
     write(out, (...index) => gradient(incoming(...index), at(...index)));
   },
   implementations: [

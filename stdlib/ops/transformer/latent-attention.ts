@@ -73,9 +73,11 @@ const latentAttentionOperator = defineOperator({
     };
   },
   reference(call) {
-    const [queryAt, rowsOf] = [readRows(call.q), plainSequences(call, call.cache)];
+    const queryAt = readRows(call.q);
+    const rowsOf = plainSequences(call, call.cache);
     writeRows(call.out, (batch, head) => {
-      const [query, rows] = [queryAt(batch, head), rowsOf(batch)];
+      const query = queryAt(batch, head);
+      const rows = rowsOf(batch);
       const scores = rows.map((key) => call.scale * dot(query, key));
       return plainMixture(scores, rows, call.latent);
     });
@@ -85,11 +87,13 @@ const latentAttentionOperator = defineOperator({
       name: "split-kv",
       run(call, context) {
         const { q, cache, latent, pageTable, lengths } = call;
-        const [[batch, heads, features], PAGE] = [q.shape, cache.shape[1]];
+        const [batch, heads, features] = q.shape;
+        const PAGE = cache.shape[1];
         const [LATENT, ROTARY] = [latent, features - latent].map((count) => featureExtent(context, count));
         const halves = (x: Tensor) => [x.slice(2, 0, latent), x.slice(2, latent)] as const;
         const DTYPE = commonFloat(q, cache);
-        const [isCpu, isNarrow] = [context.deviceType === "cpu", isMultipliedNarrow(context, DTYPE.name)];
+        const isCpu = context.deviceType === "cpu";
+        const isNarrow = isMultipliedNarrow(context, DTYPE.name);
         // Matrix instructions need 16 rows. Wider floats have none, and their queries take twice the room.
         const HEADS = isCpu ? Math.min(heads, 64) : isNarrow ? 16 : 8;
         const tiling = isCpu

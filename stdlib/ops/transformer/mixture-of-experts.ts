@@ -23,7 +23,8 @@ import { range } from "../shared/views.js";
 /** A block for each expert lists that expert's assignments in `order`, and says in `bounds` where they are. */
 const sortKernel = kernel(
   (experts: Tensor, order: Tensor, bounds: Tensor, { WIDTH = 1024 }) => {
-    const [expert, [tokens, choices]] = [t.bid(0), experts.shape];
+    const expert = t.bid(0);
+    const [tokens, choices] = experts.shape;
     const forEachPiece = (visit: (assignments: number, chosen: number) => void): void => {
       for (let first = 0; first < tokens * choices; first += WIDTH) {
         const assignments = first + t.arange(WIDTH);
@@ -82,7 +83,8 @@ const gateKernel = kernel(
     const { expert, start, end, j } = ownTile(bounds, hidden, { EXPERTS, BM, BN });
     if (start >= end) return;
     const tokens = t.floorDiv(assignmentsOf(order, start, end, BM), choices);
-    let [gate, up] = [0, 0];
+    let gate = 0;
+    let up = 0;
     for (let k = 0; k < t.cdiv(x.shape[1], BK); k++) {
       const rows = t.gather(x, [tokens, k * BK + t.arange(BK)]);
       const weightsOf = (all: Tensor): number => t.transpose(t.load(all.select(0, expert), [j, k], [BN, BK]));
@@ -151,9 +153,11 @@ export interface MixtureOfExpertsOptions {
 type MixtureCall = Readonly<Record<"x" | "gateUp" | "down" | "experts" | "weights" | "out", Tensor>>;
 
 function launchMixture({ x, gateUp, down, experts, weights, out }: MixtureCall, context: Context): void {
-  const [[tokens, choices], [count, features, inner]] = [experts.shape, down.shape];
+  const [tokens, choices] = experts.shape;
+  const [count, features, inner] = down.shape;
   const assignments = tokens * choices;
-  const [order, bounds] = [context.scratch([assignments], i32), context.scratch([2, count], i32)];
+  const order = context.scratch([assignments], i32);
+  const bounds = context.scratch([2, count], i32);
   // The hidden values are products of two sums, which fp8 would saturate or round to 0.
   const hidden = context.scratch([assignments, inner], bytesOf(x.dtype.name) === 1 ? bf16 : x.dtype);
   const results = context.scratch([assignments, features], floatFor(x.dtype));
@@ -167,8 +171,10 @@ function launchMixture({ x, gateUp, down, experts, weights, out }: MixtureCall, 
       grid: ({ BM, BN }: ProductTiles) => Math.min(assignments, Math.floor(assignments / BM) + count) * cdiv(n, BN),
     };
   };
-  const [gate, back] = [product(x, inner), product(hidden, features)];
-  const [gates, ups] = [gateUp.slice(1, 0, inner), gateUp.slice(1, inner)];
+  const gate = product(x, inner);
+  const back = product(hidden, features);
+  const gates = gateUp.slice(1, 0, inner);
+  const ups = gateUp.slice(1, inner);
   context.launch(sortKernel, count, [experts, order, bounds]);
   context.launch(gateKernel, gate.grid, [x, gates, ups, order, bounds, hidden, choices], gate);
   context.launch(downKernel, back.grid, [hidden, down, order, bounds, results], back);
@@ -192,10 +198,8 @@ const mixtureOfExpertsOperator = defineOperator({
     };
   },
   reference({ x, gateUp, down, experts, weights, out }) {
-    const [[tokenAt, gateUpAt, downAt], [expertAt, weightAt]] = [
-      [x, gateUp, down].map(readRows),
-      [experts, weights].map(read),
-    ];
+    const [tokenAt, gateUpAt, downAt] = [x, gateUp, down].map(readRows);
+    const [expertAt, weightAt] = [experts, weights].map(read);
     const [count, features, inner] = down.shape;
     writeRows(out, (...token) => {
       const sum = new Array<number>(features).fill(0);

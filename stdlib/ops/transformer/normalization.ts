@@ -200,21 +200,27 @@ function normalizePlainly(row: number[], epsilon: number, centers: boolean): { n
 }
 
 export function normReference({ x, weight, bias, epsilon, out }: NormCall, centers: boolean): void {
-  const [rowAt, weightAt, biasAt] = [readRows(x), readOr(weight, 1), readOr(bias, 0)];
+  const rowAt = readRows(x);
+  const weightAt = readOr(weight, 1);
+  const biasAt = readOr(bias, 0);
   writeRows(out, (...index) =>
     normalizePlainly(rowAt(...index), epsilon, centers).normal.map((value, i) => value * weightAt(i) + biasAt(i)),
   );
 }
 
 export function normBackwardReference({ dy, x, weight, epsilon, out }: NormBackwardCall, centers: boolean): void {
-  const [incomingAt, rowAt, weightAt, width] = [readRows(dy), readRows(x), readOr(weight, 1), lastSize(x)];
+  const incomingAt = readRows(dy);
+  const rowAt = readRows(x);
+  const weightAt = readOr(weight, 1);
+  const width = lastSize(x);
   const rows = indicesOf(x.shape.slice(0, -1)).map((index) => ({
     incoming: incomingAt(...index),
     ...normalizePlainly(rowAt(...index), epsilon, centers),
   }));
   const gradients = rows.flatMap(({ incoming, normal, factor }) => {
     const gradient = incoming.map((value, i) => value * weightAt(i));
-    const [stretch, shift] = [dot(gradient, normal), centers ? sumOver(width, (i) => gradient[i]) : 0];
+    const stretch = dot(gradient, normal);
+    const shift = centers ? sumOver(width, (i) => gradient[i]) : 0;
     return gradient.map((value, i) => (value - (shift + normal[i] * stretch) / width) * factor);
   });
   out.dx.copyFrom(gradients);

@@ -70,7 +70,9 @@ const pagedAttentionOperator = defineOperator({
   },
   reference(call) {
     const { q, keys, values, scale, out } = call;
-    const [queryAt, keysOf, valuesOf] = [readRows(q), plainSequences(call, keys), plainSequences(call, values)];
+    const queryAt = readRows(q);
+    const keysOf = plainSequences(call, keys);
+    const valuesOf = plainSequences(call, values);
     writeRows(out, (batch, head) => {
       const keyHead = Math.floor((head * keys.shape[2]) / q.shape[1]);
       const scores = keysOf(batch, keyHead).map((key) => scale * dot(queryAt(batch, head), key));
@@ -82,7 +84,8 @@ const pagedAttentionOperator = defineOperator({
       name: "split-kv",
       run(call, context) {
         const { q, keys, values, pageTable, lengths } = call;
-        const [[batch, heads], [, PAGE, keyHeads]] = [q.shape, keys.shape];
+        const [batch, heads] = q.shape;
+        const [, PAGE, keyHeads] = keys.shape;
         const [D, DV] = [keys, values].map(({ shape }) => featureExtent(context, shape[3]));
         const DTYPE = commonFloat(q, keys, values);
         const isCpu = context.deviceType === "cpu";

@@ -80,7 +80,8 @@ export function forEachRun(
   const share = t.cdiv(runs, splits);
   const end = Math.min(runs, (split + 1) * share);
   for (let run = split * share; run < end; run++) {
-    const [entry, part] = [t.floorDiv(run, runsPerPage), run % runsPerPage];
+    const entry = t.floorDiv(run, runsPerPage);
+    const part = run % runsPerPage;
     const page = t.load(pageTable, [batch, entry], []);
     const filled = Math.min(pageSize, length - entry * pageSize);
     const load: PageLoader = (cache, features) =>
@@ -139,7 +140,10 @@ export function splitAndMerge(
 
 /** Reads a sequence's rows from a cache of [page, slot, ...head, feature]. */
 export function plainSequences({ pageTable, lengths }: Paging, cache: Tensor) {
-  const [pageAt, lengthAt, rowAt, [pages, pageSize]] = [read(pageTable), read(lengths), readRows(cache), cache.shape];
+  const pageAt = read(pageTable);
+  const lengthAt = read(lengths);
+  const rowAt = readRows(cache);
+  const [pages, pageSize] = cache.shape;
   return (batch: number, ...head: number[]): number[][] =>
     range(Math.min(lengthAt(batch), pageTable.shape[1] * pageSize)).map((position) => {
       const page = pageAt(batch, Math.floor(position / pageSize));

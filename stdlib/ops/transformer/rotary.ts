@@ -36,7 +36,8 @@ const rotaryKernel = kernel(
         ? t.loadAt(table, [offset + first, 0], [ROWS, PAIRS])
         : t.gather(table, [given, t.arange(PAIRS)]);
     const isKnown = given === undefined || (given >= 0 && given < cos.shape[0]);
-    const [cosine, sine] = [rowsOf(cos), INVERSE ? -rowsOf(sin) : rowsOf(sin)];
+    const cosine = rowsOf(cos);
+    const sine = INVERSE ? -rowsOf(sin) : rowsOf(sin);
     const turned = ([a, b]: readonly number[]): number[] =>
       [a * cosine - b * sine, b * cosine + a * sine].map((features) => (isKnown ? features : 0));
     if (INTERLEAVED) {
@@ -83,7 +84,8 @@ const rotaryOperator = defineOperator({
     const { shape, dtype } = check.input("x", x, { shape: ["...", "position", "feature"], dtype: "float" });
     const cos = check.input("cos", check.options(tables, ["cos", "sin"]).cos, { shape: ["position", "pair"] });
     const sin = check.input("sin", tables.sin, { shape: cos.shape, dtype: "float" });
-    const [tokens, [length, pairs]] = [[...withHeads(x).shape.slice(0, -3), lastSize(x, 2)], cos.shape];
+    const tokens = [...withHeads(x).shape.slice(0, -3), lastSize(x, 2)];
+    const [length, pairs] = cos.shape;
     const positions = check.optional("positions", options.positions, { dtype: "integer" });
     check.number("offset", offset, { whole: true, min: 0 });
     if (pairs === 0 || 2 * pairs > lastSize(x) || (!positions && offset + lastSize(x, 2) > length)) {
@@ -103,7 +105,10 @@ const rotaryOperator = defineOperator({
   },
   canonical: (call) => ({ ...call, x: withHeads(call.x), out: withHeads(call.out) }),
   reference({ x, cos, sin, positions, offset, interleaved, inverse, out }) {
-    const [rowAt, cosAt, sinAt, positionAt] = [readRows(x), read(cos), read(sin), positions && read(positions)];
+    const rowAt = readRows(x);
+    const cosAt = read(cos);
+    const sinAt = read(sin);
+    const positionAt = positions && read(positions);
     const [length, pairs] = cos.shape;
     writeRows(out, (...index) => {
       const row = rowAt(...index);

@@ -23,7 +23,8 @@ function checkHalves(check: Checks, x: Tensor): number[] {
 }
 
 function halves(x: Tensor): Tensor[] {
-  const [axis, half] = [x.shape.length - 1, lastSize(x) / 2];
+  const axis = x.shape.length - 1;
+  const half = lastSize(x) / 2;
   return [x.slice(axis, 0, half), x.slice(axis, half)];
 }
 

@@ -58,7 +58,8 @@ export const softmax = keepingDType(softmaxOperator);
 const backwardKernel = kernel(
   (dy: Tensor, y: Tensor, dx: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
     const rows = new RowBlock(y, ROWS, WIDTH, WHOLE);
-    const [gradient, share] = [rows.read(dy), rows.read(y)];
+    const gradient = rows.read(dy);
+    const share = rows.read(y);
     const expected = rows.sum((piece) => gradient(piece) * share(piece));
     rows.write(dx, (piece) => share(piece) * (gradient(piece) - expected));
   },
@@ -81,9 +82,11 @@ export const softmaxBackward = defineOperator({
     out: withRankAtLeast(out, 1),
   }),
   reference({ dy, y, out }) {
-    const [gradientAt, sharesAt] = [readRows(dy), readRows(y)];
+    const gradientAt = readRows(dy);
+    const sharesAt = readRows(y);
     writeRows(out, (...index) => {
-      const [gradient, shares] = [gradientAt(...index), sharesAt(...index)];
+      const gradient = gradientAt(...index);
+      const shares = sharesAt(...index);
       const expected = dot(gradient, shares);
       return shares.map((share, i) => share * (gradient[i] - expected));
     });

@@ -47,7 +47,8 @@ export class Band {
    * those before `firstWhole`, and those from `endOfWhole` on.
    */
   tilesOf(i: number, [height, width]: readonly number[]): number[] {
-    const [top, bottom] = [i * height, (i + 1) * height - 1];
+    const top = i * height;
+    const bottom = (i + 1) * height - 1;
     const endOf = (row: number): number =>
       this.last === undefined ? this.columns : t.clamp(row + this.last + 1, 0, this.columns);
     const end = t.cdiv(endOf(bottom), width);
