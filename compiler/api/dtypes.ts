@@ -100,6 +100,7 @@ function castOnHost(value: unknown, dtype: DTypeName): Scalar {
 
 const byName = new Map<DTypeName, DType<Element>>();
 
+/** Makes the function that stands for a dtype. However it is printed, it shows as its name. */
 function defineDType<T extends Element>(name: DTypeName): DType<T> {
   const pin = (value: unknown): unknown => {
     const scalar = castOnHost(value, name);

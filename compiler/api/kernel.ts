@@ -153,6 +153,7 @@ function misplacedDecorator(): TilecError {
 const isDecoratorContext = (value: unknown): value is DecoratorContext =>
   typeof value === "object" && value !== null && "kind" in value && "addInitializer" in value;
 
+/** Decorates under the standard protocol, which passes the method and a context. */
 function decorateStandard(fn: unknown, context: DecoratorContext, { options, parameters }: Settings): Kernel {
   if (context.kind !== "method" || !context.static) throw misplacedDecorator();
   const definition: KernelDefinition = {
@@ -160,12 +161,14 @@ function decorateStandard(fn: unknown, context: DecoratorContext, { options, par
     options: { name: String(context.name), ...options },
     parameters,
   };
+  // The class does not exist yet while its methods are decorated.
   context.addInitializer(function (this: unknown) {
     Object.assign(definition, { self: this });
   });
   return mark(definition);
 }
 
+/** Decorates under `experimentalDecorators`, which passes the class, the method's name and its descriptor. */
 function decorateLegacy(
   [self, key, descriptor]: readonly unknown[],
   { options, parameters }: Settings,
@@ -183,8 +186,8 @@ function decorate(args: readonly unknown[], settings: Settings): unknown {
 }
 
 function checkSettings(given: unknown): Settings {
-  if (typeof given !== "object" || given === null || !("parameters" in given))
-    return { options: checkKernelOptions(given) };
+  const hasParameters = typeof given === "object" && given !== null && "parameters" in given;
+  if (!hasParameters) return { options: checkKernelOptions(given) };
   const { parameters, ...options } = given;
   return { options: checkKernelOptions(options), parameters: checkParameterDTypes(parameters) };
 }
@@ -192,9 +195,10 @@ function checkSettings(given: unknown): Settings {
 /** Tells from the arguments which of the forms of `KernelMarker` was used. */
 function markOrDecorate(...args: unknown[]): unknown {
   const [first, second] = args;
-  if (isDecoratorContext(second) || (args.length === 3 && typeof second !== "object"))
-    return decorate(args, { options: {} });
+  const isLegacyDecoration = args.length === 3 && typeof second !== "object";
+  if (isDecoratorContext(second) || isLegacyDecoration) return decorate(args, { options: {} });
   if (typeof first === "function") {
+    // Marking a kernel again makes a new one, whose options are laid over those of the first.
     const base: KernelDefinition = definitions.get(first) ?? { fn: first, options: {} };
     const { options, parameters } = checkSettings(second ?? {});
     return mark({

@@ -1,3 +1,4 @@
+/** Checks the kernel options that a user gives to `kernel` or to a launch. */
 import { inspect } from "node:util";
 import type { DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";

@@ -1,3 +1,4 @@
+/** The part of a tensor that a kernel can use. The runtime's `Tensor` adds what is for the host. */
 import type { DType, Element, Tile } from "./dtypes.js";
 
 /** One less than `Rank`, or `number` if the rank is not known. */

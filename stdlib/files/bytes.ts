@@ -61,9 +61,11 @@ export function withSource<Result>(from: FilePath | Uint8Array, use: (source: So
   const file = accessing("read", name, () => openSync(name, "r"));
   const read = (offset: number, length: number): Uint8Array => {
     const bytes = allocateBytes(length);
-    for (let done = 0, count; done < length; done += count) {
-      count = accessing("read", name, () => readSync(file, bytes, done, length - done, offset + done));
+    let done = 0;
+    while (done < length) {
+      const count = accessing("read", name, () => readSync(file, bytes, done, length - done, offset + done));
       if (count === 0) throw invalid("became shorter while it was being read");
+      done += count;
     }
     return bytes;
   };

@@ -19,6 +19,11 @@ import {
 import type { FilePath, Source, StoredTensor } from "./bytes.js";
 
 const MAGIC = Buffer.from("\x93NUMPY", "latin1");
+/** The magic string and two bytes of version come first, and then the length of the header's text. */
+const LENGTH_OFFSET = 8;
+/** What comes before the text: the length takes two bytes in version 1, and four in later ones. */
+const SHORT_PREFIX_BYTES = LENGTH_OFFSET + 2;
+const LONG_PREFIX_BYTES = LENGTH_OFFSET + 4;
 /** The data starts at a multiple of this. */
 const HEADER_ALIGNMENT = 64;
 /** Only a structured dtype, which no tensor has, makes a header long. */
@@ -41,14 +46,16 @@ const TYPE_CODES: ReadonlyMap<string, DTypeName> = new Map([
 
 function readHeaderText(source: Source): { text: string; end: number } {
   refuseOtherKinds(source, NPY);
-  const start = source.read(0, Math.min(source.size, 12));
-  if (start.length < 12 || !MAGIC.equals(start.subarray(0, MAGIC.length))) throw source.invalid("is not a .npy file");
+  const start = source.read(0, Math.min(source.size, LONG_PREFIX_BYTES));
+  const hasMagic = MAGIC.equals(start.subarray(0, MAGIC.length));
+  if (start.length < LONG_PREFIX_BYTES || !hasMagic) throw source.invalid("is not a .npy file");
   const [major, minor] = start.subarray(MAGIC.length);
   if (major < 1 || major > 3) {
     throw source.invalid(`has version ${major}.${minor} of the .npy format, and not 1 to 3`, "unsupported-file");
   }
-  const [offset, length] =
-    major === 1 ? [10, numbersIn(start).getUint16(8, true)] : [12, numbersIn(start).getUint32(8, true)];
+  const offset = major === 1 ? SHORT_PREFIX_BYTES : LONG_PREFIX_BYTES;
+  const numbers = numbersIn(start);
+  const length = major === 1 ? numbers.getUint16(LENGTH_OFFSET, true) : numbers.getUint32(LENGTH_OFFSET, true);
   if (offset + length > source.size) throw source.invalid(`is truncated: it ends inside a header of ${length} bytes`);
   if (length > MAX_HEADER_BYTES) throw source.invalid(`has a header of ${length} bytes`, "unsupported-file");
   return { text: Buffer.from(source.read(offset, length)).toString("latin1").trim(), end: offset + length };
@@ -69,10 +76,10 @@ function readHeader(source: Source): StoredTensor & { readonly isFortran: boolea
 
   const tuple = valueOf("shape", String.raw`\([^)]*\)`);
   const sizes = tuple.slice(1, -1).split(",");
+  // Both `()` and `(3,)` end in an empty piece.
+  if (sizes[sizes.length - 1].trim() === "") sizes.pop();
   // Python 2 wrote an L after a long integer.
-  const shape = (sizes[sizes.length - 1].trim() === "" ? sizes.slice(0, -1) : sizes).map((size) =>
-    Number(/^(\d+)L?$/.exec(size.trim())?.[1]),
-  );
+  const shape = sizes.map((size) => Number(/^(\d+)L?$/.exec(size.trim())?.[1]));
   if (!shape.every(isCount)) throw source.invalid(`has the shape ${show(tuple)} in its header`);
   const isFortran = valueOf("fortran_order", "True|False") === "True";
   return { dtype, shape, offset: end, isBigEndian: order === ">", isFortran };
@@ -84,7 +91,7 @@ export function readArray(source: Source, on: string | Device | undefined): Tens
   const { dtype, shape } = header;
   const needed = byteLengthOf(dtype, shape);
   const present = source.size - header.offset;
-  // Like NumPy, it allows more: several arrays may have been saved into one file.
+  // As in NumPy, bytes after the array are allowed: several arrays may have been saved into one file.
   if (needed > present) {
     throw source.invalid(`is truncated: ${dtype} ${showList(shape)} takes ${needed} bytes, and it has ${present}`);
   }
@@ -103,7 +110,8 @@ export function readNpy(from: FilePath | Uint8Array, options: { readonly device?
 export function writeNpy(path: FilePath, x: Tensor<Element>): void {
   const tensor = checkTensor("what writeNpy writes", x);
   const { dtype, shape } = tensor;
-  const [code] = [...TYPE_CODES].find(([, name]) => name === (dtype.name === "tf32" ? "f32" : dtype.name)) ?? [];
+  const storedAs = dtype.name === "tf32" ? "f32" : dtype.name;
+  const code = [...TYPE_CODES.keys()].find((each) => TYPE_CODES.get(each) === storedAs);
   if (code === undefined) {
     throw new TilecError("bad-dtype", `the .npy format has no ${dtype.name}`, {
       hint: "cast the tensor to f32, or use writeSafetensors",
@@ -112,10 +120,12 @@ export function writeNpy(path: FilePath, x: Tensor<Element>): void {
   const order = bytesOf(dtype.name) === 1 ? "|" : "<";
   const tuple = shape.join(", ") + (shape.length === 1 ? "," : "");
   const text = `{'descr': '${order}${code}', 'fortran_order': False, 'shape': (${tuple}), }`;
-  const header = Buffer.alloc(Math.ceil((10 + text.length + 1) / HEADER_ALIGNMENT) * HEADER_ALIGNMENT, " ");
+  // The header is of version 1.0. Spaces pad it, and a newline ends it.
+  const unpadded = SHORT_PREFIX_BYTES + text.length + 1;
+  const header = Buffer.alloc(Math.ceil(unpadded / HEADER_ALIGNMENT) * HEADER_ALIGNMENT, " ");
   header.set([...MAGIC, 1, 0]);
-  header.writeUInt16LE(header.length - 10, 8);
-  header.write(text, 10);
+  header.writeUInt16LE(header.length - SHORT_PREFIX_BYTES, LENGTH_OFFSET);
+  header.write(text, SHORT_PREFIX_BYTES);
   header.write("\n", header.length - 1);
   writeTensors(path, header, [tensor]);
 }

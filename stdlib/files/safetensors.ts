@@ -45,6 +45,7 @@ const TYPE_CODES: Readonly<Record<DTypeName, string>> = {
   f32: "F32",
   f64: "F64",
 };
+/** `f32` comes after `tf32` above, so it is the one that F32 is read as. */
 const DTYPES = new Map(Object.entries(TYPE_CODES).map(([dtype, code]) => [code, dtype as DTypeName]));
 
 /** The content of a `.safetensors` file, or of all the shards of a model. */
@@ -110,7 +111,7 @@ function entryOf(source: Source, name: string, fields: unknown, dataStart: numbe
  * Checks that the entries cover the data with no gap or overlap. Overlaps would let a small file ask for any amount of
  * memory.
  */
-function checkTiling(source: Source, entries: readonly Entry[], dataStart: number): void {
+function checkCoverage(source: Source, entries: readonly Entry[], dataStart: number): void {
   let reached = dataStart;
   for (const { name, offset, end } of entries) {
     if (offset !== reached) throw source.invalid(`has ${offset < reached ? "an overlap" : "a gap"} at ${show(name)}`);
@@ -128,7 +129,7 @@ function readContents(source: Source, filter: (name: string) => boolean): Conten
   const entries = Object.entries(header)
     .flatMap(([name, fields]) => (name === METADATA_KEY ? [] : entryOf(source, name, fields, dataStart)))
     .sort((a, b) => a.offset - b.offset || a.end - b.end);
-  checkTiling(source, entries, dataStart);
+  checkCoverage(source, entries, dataStart);
   const wanted = new Map<string, StoredTensor>();
   for (const { name, code, dtype, shape, offset } of entries.filter((entry) => filter(entry.name))) {
     if (!dtype) {
@@ -167,7 +168,7 @@ export function readSafetensors(from: FilePath | Uint8Array, options: ReadTensor
       const index = kind === SHARD_INDEX || kind === JSON_TEXT ? readShardIndex(source, from, filter) : undefined;
       if (!index) return load(source, readContents(source, filter));
       metadata = index.metadata;
-      // A shard that is missing or damaged shows before any other has been loaded.
+      // Every header is checked first, so that a missing or damaged shard is reported before anything is loaded.
       const shards = Array.from(index.shards, ([path, names]) => ({ path, contents: readShardContents(path, names) }));
       for (const { path, contents } of shards) withSource(path, (shard) => load(shard, contents));
     });
@@ -198,8 +199,9 @@ export function writeSafetensors(
   let end = 0;
   const entries = ordered.map(({ name, tensor: { dtype, shape } }) => {
     if (name === METADATA_KEY) throw new TilecError("bad-argument", `no tensor can be named ${METADATA_KEY}`);
-    const offsets = [end, (end += Number(byteLengthOf(dtype.name, shape)))];
-    return [name, { dtype: TYPE_CODES[dtype.name], shape, data_offsets: offsets }] as const;
+    const start = end;
+    end += Number(byteLengthOf(dtype.name, shape));
+    return [name, { dtype: TYPE_CODES[dtype.name], shape, data_offsets: [start, end] }] as const;
   });
   const text = JSON.stringify({ [METADATA_KEY]: metadata, ...Object.fromEntries(entries) });
   const length = Math.ceil(Buffer.byteLength(text) / LENGTH_BYTES) * LENGTH_BYTES;

@@ -86,8 +86,11 @@ export function listMembers(source: Source): Member[] {
   const members: Member[] = [];
   for (let offset = directory.offset; members.length < directory.count;) {
     const entry = readRecord(source, offset, DIRECTORY_ENTRY);
-    const [nameBytes, extraBytes, commentBytes] = [28, 30, 32].map((at) => entry.readUInt16LE(at));
+    const nameBytes = entry.readUInt16LE(28);
+    const extraBytes = entry.readUInt16LE(30);
+    const commentBytes = entry.readUInt16LE(32);
     const rest = readRange(source, offset + DIRECTORY_ENTRY.bytes, nameBytes + extraBytes);
+    // The zip64 field has the three in this order, which is not that of the entry.
     const narrow = [24, 20, 42].map((at) => entry.readUInt32LE(at));
     const [size, storedSize, headerOffset] = widen(source, narrow, rest.subarray(nameBytes));
     members.push({
@@ -137,7 +140,7 @@ export function openMember(archive: Source, member: Member): Source {
   if (!Object.values(METHODS).includes(member.method)) {
     throw invalid(`is compressed by method ${member.method}, and not by deflate`, "unsupported-file");
   }
-  // 4.3.7. The lengths here may differ from those in the directory.
+  // The name and the extra field of the local header (4.3.7) may have other lengths than in the directory.
   const header = readRecord(archive, member.headerOffset, LOCAL_HEADER);
   const start = member.headerOffset + LOCAL_HEADER.bytes + header.readUInt16LE(26) + header.readUInt16LE(28);
   if (start + member.storedSize > archive.size) throw invalid("is truncated");

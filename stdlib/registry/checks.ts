@@ -65,9 +65,10 @@ export interface Checks {
 export const BOOLEAN = [false, true] as const;
 
 function fitsShape(shape: readonly number[], pattern: readonly (number | string)[]): boolean {
-  const isOpen = pattern[0] === "...";
   const skipped = shape.length - pattern.length;
-  if (isOpen ? skipped < -1 : skipped !== 0) return false;
+  // The "..." takes a place in the pattern, but may stand for no axis at all.
+  const fitsRank = pattern[0] === "..." ? skipped >= -1 : skipped === 0;
+  if (!fitsRank) return false;
   return pattern.every((size, axis) => typeof size === "string" || size === shape[skipped + axis]);
 }
 
@@ -120,7 +121,8 @@ export class Checker implements Checks {
   }
 
   broadcasts(name: string, x: Tensor, shape: readonly number[]): Tensor {
-    if (sameShape(broadcastShapes([x.shape, shape]) ?? [NaN], shape)) return x;
+    const common = broadcastShapes([x.shape, shape]);
+    if (common && sameShape(common, shape)) return x;
     this.fail("shape-mismatch", `cannot broadcast ${name}, which is ${showList(x.shape)}, to ${showList(shape)}`);
   }
 

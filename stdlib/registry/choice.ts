@@ -86,12 +86,16 @@ export function choose<I extends Metadata>(
   { fallback = true, log }: ScopeSettings,
 ): { chosen?: I; choice: Choice } {
   const refused: Refusal[] = [];
-  const chosen = entries.find((entry) => {
+  let chosen: I | undefined;
+  for (const entry of entries) {
     const isForbidden = !fallback && entry.targets === undefined;
     const reason = isForbidden ? "it is portable, and the fallback is forbidden" : objectionTo(entry, request);
-    if (reason !== undefined) refused.push({ implementation: entry.implementation.name, reason });
-    return reason === undefined;
-  })?.implementation;
+    if (reason === undefined) {
+      chosen = entry.implementation;
+      break;
+    }
+    refused.push({ implementation: entry.implementation.name, reason });
+  }
   const choice = { name: request.name, target: request.target, implementation: chosen?.name, refused };
   log?.(choice);
   return { chosen, choice };

@@ -88,12 +88,14 @@ const tunedKernels = new WeakMap<KernelFunction, Map<string, KernelFunction>>();
 
 /** The kernel, tuned over `space`. The default tiling is always a candidate, so tuning never makes it slower. */
 function tunedKernel(kernel: KernelFunction, tiling: Tiling, space: TuningSpace): KernelFunction {
-  const known = tunedKernels.get(kernel) ?? new Map<string, KernelFunction>();
+  const bySetup = tunedKernels.get(kernel) ?? new Map<string, KernelFunction>();
   const key = JSON.stringify([tiling, space]);
-  const tuned =
-    known.get(key) ??
-    autotuneOperator(kernel, [tiling, ...listConfigs({ space }).map((point) => ({ ...tiling, ...point }))]);
-  tunedKernels.set(kernel, known.set(key, tuned));
+  const known = bySetup.get(key);
+  if (known) return known;
+  const variants = listConfigs({ space }).map((point) => ({ ...tiling, ...point }));
+  const tuned = autotuneOperator(kernel, [tiling, ...variants]);
+  bySetup.set(key, tuned);
+  tunedKernels.set(kernel, bySetup);
   return tuned;
 }
 
@@ -110,11 +112,13 @@ const ASSUMED_PROCESSORS = 128;
 
 /** The kernels that `body` would launch on `target`. */
 export function compileLaunches(target: string, device: Device, body: (context: Context) => void): Compilation[] {
+  // Refuses an unknown target, even if `body` launches nothing.
   findTarget(target);
   const processors = device.target === target ? device.properties.processors : ASSUMED_PROCESSORS;
   const compiled: Compilation[] = [];
-  const perform: Launch = (kernel, _, args, setup) =>
-    void compiled.push(compile(kernel, { ...settingsOf(setup), target, args }));
+  const perform: Launch = (kernel, _, args, setup) => {
+    compiled.push(compile(kernel, { ...settingsOf(setup), target, args }));
+  };
   inContext({ target, deviceType: deviceTypeOf(target), processors }, device, perform, body);
   return compiled;
 }

@@ -72,10 +72,15 @@ const originals = new WeakMap<Layer, PropertyDescriptor | undefined>();
 /** Makes the layer's `forward` call the implementation. With none, it restores the layer's own. */
 function swap(layer: Layer, implementation: LayerImplementation | undefined): void {
   if (!originals.has(layer)) originals.set(layer, Object.getOwnPropertyDescriptor(layer, "forward"));
-  const forward = implementation && ((...inputs: never[]) => implementation.run(layer, ...inputs));
-  const property = forward ? { value: forward, configurable: true, writable: true } : originals.get(layer);
-  if (property) Object.defineProperty(layer, "forward", property);
-  else Reflect.deleteProperty(layer, "forward");
+  const original = originals.get(layer);
+  if (implementation) {
+    const forward = (...inputs: never[]): unknown => implementation.run(layer, ...inputs);
+    Object.defineProperty(layer, "forward", { value: forward, configurable: true, writable: true });
+  } else if (original) {
+    Object.defineProperty(layer, "forward", original);
+  } else {
+    Reflect.deleteProperty(layer, "forward");
+  }
 }
 
 /** Does the work of `kernelize`. `standard` has the built-in implementations, by the name of the kind of layer. */

@@ -146,7 +146,8 @@ export function defineOperator<Args extends unknown[], C extends Call>(
     },
     implementations(...args) {
       const objection = args.length > 0 ? objections(args as Args) : undefined;
-      return entries().flatMap((entry) => (objection?.(entry) === undefined ? listed(entry) : []));
+      const fitting = entries().filter((entry) => objection?.(entry) === undefined);
+      return fitting.map(listed);
     },
     register: (implementation) => addEntry(operator, entryOf(implementation)),
     compile(target, ...args) {

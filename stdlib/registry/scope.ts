@@ -54,7 +54,8 @@ export function settingsWith(caller: string, given: ScopeSettings, names: readon
   for (const [name, holds, expected] of rules) {
     if (!holds) throw new TilecError("bad-option", `${name} must be ${expected}, but is ${show(given[name])}`);
   }
-  return { ...currentSettings(), ...Object.fromEntries(Object.entries(given).filter(([, v]) => v !== undefined)) };
+  const defined = Object.entries(given).filter(([, value]) => value !== undefined);
+  return { ...currentSettings(), ...Object.fromEntries(defined) };
 }
 
 /** Runs `body` with these settings. What it registers holds only within it. */
@@ -69,7 +70,10 @@ export function withScope<Result>(settings: ScopeSettings, body: () => Result): 
 export function addEntry(subject: Subject, entry: Entry): () => void {
   const { entries } = currentScope();
   entries.set(subject, [entry, ...(entries.get(subject) ?? [])]);
-  return () => void entries.set(subject, entries.get(subject)?.filter((each) => each !== entry) ?? []);
+  return () => {
+    const others = (entries.get(subject) ?? []).filter((each) => each !== entry);
+    entries.set(subject, others);
+  };
 }
 
 /** What has been registered for the subject in the scopes that are visible, innermost first. */

@@ -10,7 +10,10 @@ const floatFunction = (arity: number, f: (a: number, b: number) => number): Elem
 
 const TWO_OVER_ROOT_PI_MINUS_ONE = 0.12837916709551256;
 
-/** The Taylor series below 1, and above it the continued fraction of `1 - erf`. Both start from their small end. */
+/**
+ * Uses the Taylor series below 1, and the continued fraction of `1 - erf` from there on. Both are evaluated from their
+ * last term back to their first, which keeps the rounding error small.
+ */
 function erf(x: number): number {
   const a = Math.abs(x);
   if (!(a < 6)) return Math.sign(x);

@@ -1,3 +1,4 @@
+/** The element-wise operations. Each is one record, which the frontend, the folds and the interpreter all read. */
 import type { DTypeName } from "../../../core/dtypes.js";
 import { FUNCTIONS, type FunctionName } from "./functions.js";
 import { PRIMITIVES, type PrimitiveName } from "./primitives.js";
@@ -11,7 +12,7 @@ export const ELEMENT_OPS: Readonly<Record<ElementOpName, ElementOp>> = { ...PRIM
 
 export const isPrimitive = (name: ElementOpName): name is PrimitiveName => Object.hasOwn(PRIMITIVES, name);
 
-/** The result's dtype, given the last operand's, for all but `cast` and `bitcast`. */
+/** The dtype of the result, given that of the last operand. It does not apply to `cast` and `bitcast`, which state it. */
 export function resultTypeOf(name: ElementOpName, operand: DTypeName): DTypeName {
   const { result = "stated" } = ELEMENT_OPS[name];
   return result === "stated" ? operand : result;

@@ -1,4 +1,4 @@
-/** The element-wise operations that every back end prints itself. Signedness is the dtype's. */
+/** The element-wise operations that every back end prints itself. The dtype says whether an operation is signed. */
 import { bitsOf, isBigInteger, isFloat, type DTypeName, type Scalar } from "../../../core/dtypes.js";
 import { fma32, fma64 } from "../../../core/fma.js";
 import { castScalar, fromBits, toBits, wrapInteger } from "../../../core/scalars.js";
@@ -7,11 +7,11 @@ import type { ElementOp, ScalarFunction } from "./record.js";
 type Meaning = ElementOp["meaning"];
 
 /** JavaScript's operators work on two bigints as on two numbers, which its types cannot say. */
-const onBoth = (f: (a: number, b: number) => Scalar): ScalarFunction => f as ScalarFunction;
+const onNumbersOrBigints = (f: (a: number, b: number) => Scalar): ScalarFunction => f as ScalarFunction;
 
-/** Computes `f` and brings the result into the dtype. */
+/** Computes `f`, and then rounds or wraps the result into the dtype. */
 function narrowed(f: (a: number, b: number) => Scalar): Meaning {
-  const exact = onBoth(f);
+  const exact = onNumbersOrBigints(f);
   return (dtype) => {
     if (dtype === "f64") return exact;
     if (dtype === "f32") return (a, b) => Math.fround(exact(a, b) as number);
@@ -21,16 +21,18 @@ function narrowed(f: (a: number, b: number) => Scalar): Meaning {
 }
 
 /** Computes on bigints, where a double would lose bits. */
-function exactly(f: (a: bigint, b: bigint, bits: bigint) => bigint): Meaning {
+function onBigints(f: (a: bigint, b: bigint, bits: bigint) => bigint): Meaning {
   return (dtype) => (a, b) => wrapInteger(dtype, f(BigInt(a), BigInt(b ?? 0), BigInt(bitsOf(dtype))));
 }
 
-const byClass =
+/** Picks one meaning for integers, and another for floats. */
+const integerOrFloat =
   (integer: Meaning, float: Meaning): Meaning =>
   (dtype, result) =>
     (isFloat(dtype) ? float : integer)(dtype, result);
 
-const byWidth =
+/** Picks one meaning for integers of up to 32 bits, which are numbers, and another for those of 64, which are bigints. */
+const shortOrLong =
   (short: Meaning, long: Meaning): Meaning =>
   (dtype, result) =>
     (isBigInteger(dtype) ? long : short)(dtype, result);
@@ -42,7 +44,7 @@ const comparison = (f: (a: number, b: number) => boolean, commutative = false): 
   domain: "comparable",
   result: "bool",
   commutative,
-  meaning: () => onBoth((a, b) => (f(a, b) ? 1 : 0)),
+  meaning: () => onNumbersOrBigints((a, b) => (f(a, b) ? 1 : 0)),
 });
 
 const bitwise = (f: (a: number, b: number) => number): ElementOp => ({
@@ -56,7 +58,7 @@ const extremum = (integer: (a: number, b: number) => number, float: typeof Math.
   arity: 2,
   domain: "number",
   commutative: true,
-  meaning: byClass(narrowed(integer), narrowed(float)),
+  meaning: integerOrFloat(narrowed(integer), narrowed(float)),
 });
 
 function roundHalfEven(x: number): number {
@@ -76,24 +78,27 @@ export const PRIMITIVES = {
     arity: 2,
     domain: "number",
     commutative: true,
-    meaning: byClass(byWidth(narrowed(Math.imul), multiply), multiply),
+    meaning: integerOrFloat(shortOrLong(narrowed(Math.imul), multiply), multiply),
   },
-  /** Integers: truncates, and gives 0 by zero. After legalising, an integer divisor is never 0, nor a signed one -1. */
+  /**
+   * On integers it truncates, and dividing by zero gives 0. After legalising, an integer divisor is never 0, and a
+   * signed one is never -1.
+   */
   div: {
     arity: 2,
     domain: "number",
-    meaning: byClass(
+    meaning: integerOrFloat(
       narrowed((a, b) => (b ? a / b : b)),
       narrowed((a, b) => a / b),
     ),
   },
-  /** Has the dividend's sign, and gives 0 by zero. Legalising guards the divisor as for `div`. */
+  /** The result has the dividend's sign, and is 0 for a divisor of 0. Legalising guards the divisor as for `div`. */
   rem: { arity: 2, domain: "integer", meaning: narrowed((a, b) => (b ? a % b : b)) },
   neg: { arity: 1, domain: "number", meaning: narrowed((a) => -a) },
   abs: {
     arity: 1,
     domain: "number",
-    meaning: byClass(
+    meaning: integerOrFloat(
       narrowed((a) => (a < 0 ? -a : a)),
       narrowed(Math.abs),
     ),
@@ -102,7 +107,7 @@ export const PRIMITIVES = {
   min: extremum((a, b) => (a < b ? a : b), Math.min),
   max: extremum((a, b) => (a > b ? a : b), Math.max),
   /** The high half of the full product. */
-  mulHi: { arity: 2, domain: "integer", commutative: true, meaning: exactly((a, b, bits) => (a * b) >> bits) },
+  mulHi: { arity: 2, domain: "integer", commutative: true, meaning: onBigints((a, b, bits) => (a * b) >> bits) },
 
   and: bitwise((a, b) => a & b),
   or: bitwise((a, b) => a | b),
@@ -116,29 +121,29 @@ export const PRIMITIVES = {
   shl: {
     arity: 2,
     domain: "integer",
-    meaning: byWidth(
+    meaning: shortOrLong(
       narrowed((a, b) => a << b),
-      exactly((a, b) => a << (b & 63n)),
+      onBigints((a, b) => a << (b & 63n)),
     ),
   },
   shr: {
     arity: 2,
     domain: "integer",
-    meaning: byWidth(
+    meaning: shortOrLong(
       narrowed((a, b) => (a < 0 ? a >> b : a >>> b)),
-      exactly((a, b) => a >> (b & 63n)),
+      onBigints((a, b) => a >> (b & 63n)),
     ),
   },
   popcount: {
     arity: 1,
     domain: "integer",
-    meaning: exactly((a, _, bits) => BigInt(binaryDigits(a, bits).replaceAll("0", "").length)),
+    meaning: onBigints((a, _, bits) => BigInt(binaryDigits(a, bits).replaceAll("0", "").length)),
   },
-  /** Leading zero bits: the width, for 0. */
+  /** Counts the leading zero bits. For 0 that is the width of the dtype. */
   clz: {
     arity: 1,
     domain: "integer",
-    meaning: exactly((a, _, bits) => (a ? bits - BigInt(binaryDigits(a, bits).length) : bits)),
+    meaning: onBigints((a, _, bits) => (a ? bits - BigInt(binaryDigits(a, bits).length) : bits)),
   },
 
   eq: comparison((a, b) => a === b, true),
@@ -162,8 +167,11 @@ export const PRIMITIVES = {
 
   select: { arity: 3, domain: "any", meaning: () => (condition: Scalar, a: Scalar, b: Scalar) => (condition ? a : b) },
   /**
-   * See `castScalar`. Legalising leaves those among integers and `bool`; among `i32`, `u32`, `i64`, `u64`, `f32` and
-   * `f64`; and those between `f32` and a narrow float that the target claims.
+   * Converts as `castScalar` does. After legalising, a back end meets only these casts:
+   *
+   * - between any two of the integers and `bool`;
+   * - between any two of `i32`, `u32`, `i64`, `u64`, `f32` and `f64`;
+   * - between `f32` and a narrow float, if the target's `isNative` accepts the pair.
    */
   cast: {
     arity: 1,
@@ -171,7 +179,7 @@ export const PRIMITIVES = {
     result: "stated",
     meaning: (from: DTypeName, to: DTypeName) => (a: Scalar) => castScalar(a, from, to),
   },
-  /** Between dtypes of one size, other than `bool`. */
+  /** Reads the same bits as another dtype of the same size. Neither may be `bool`. */
   bitcast: {
     arity: 1,
     domain: "any",

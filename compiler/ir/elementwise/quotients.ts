@@ -3,7 +3,7 @@ import type { Scalar } from "../../../core/dtypes.js";
 import { wrapInteger } from "../../../core/scalars.js";
 import type { ElementOp } from "./record.js";
 
-/** An integer quotient, rounded down (-1) or up (1). By zero it is 0. */
+/** An integer quotient, rounded down if `direction` is -1 and up if it is 1. Dividing by zero gives 0. */
 const roundedQuotient = (direction: bigint): ElementOp => ({
   arity: 2,
   domain: "integer",
@@ -11,6 +11,7 @@ const roundedQuotient = (direction: bigint): ElementOp => ({
     const a = BigInt(dividend);
     const b = BigInt(divisor);
     if (b === 0n) return divisor;
+    // Bigint division truncates. The dropped fraction has the sign of the remainder times the divisor.
     const fallsShort = (a % b) * b * direction > 0n;
     return wrapInteger(dtype, a / b + (fallsShort ? direction : 0n));
   },
@@ -19,12 +20,16 @@ const roundedQuotient = (direction: bigint): ElementOp => ({
 /** The `f32` nearest to the quotient of two integers. */
 function ratio(dividend: Scalar, divisor: Scalar): number {
   const estimate = Number(dividend) / Number(divisor);
-  const [below, above] = [estimate * (1 - 2 ** -50), estimate * (1 + 2 ** -50)].map(Math.fround);
-  if (Object.is(below, above)) return below;
-  // The estimate is too close to halfway between them to tell.
-  const halfway = (below + above) / 2;
+  // The exact quotient lies between these bounds. If both round to the same `f32`, so does it.
+  const smaller = Math.fround(estimate * (1 - 2 ** -50));
+  const larger = Math.fround(estimate * (1 + 2 ** -50));
+  if (Object.is(smaller, larger)) return smaller;
+  // Otherwise compare it with the midpoint exactly. Scaling by 2^128 makes the midpoint a whole number.
+  const halfway = (smaller + larger) / 2;
   const excess = (BigInt(dividend) << 128n) - BigInt(halfway * 2 ** 128) * BigInt(divisor);
-  return excess === 0n ? Math.fround(halfway) : excess > 0n === dividend > 0 ? above : below;
+  if (excess === 0n) return Math.fround(halfway);
+  const isPastHalfway = dividend > 0 ? excess > 0n : excess < 0n;
+  return isPastHalfway ? larger : smaller;
 }
 
 export const QUOTIENTS = {

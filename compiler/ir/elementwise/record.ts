@@ -12,7 +12,7 @@ export type ScalarFunction = (...args: Scalar[]) => Scalar;
 export interface ElementOp {
   readonly arity: number;
   readonly domain: Domain;
-  /** The result's dtype: by default the last operand's. With `stated`, the IR gives it. */
+  /** The dtype of the result, if not that of the last operand. `stated` means that each use in the IR names its own. */
   readonly result?: "bool" | "f32" | "stated";
   readonly commutative?: boolean;
   /** What it computes, given the dtypes of its last operand and its result. `ref` and constant folding call this. */

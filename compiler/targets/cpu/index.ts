@@ -1,15 +1,15 @@
 /** The `cpu` target: each block of the grid becomes vector loops over tiles in one thread's cache. */
 import type { BackendOptions } from "../../artifact.js";
+import { emitModule } from "../../cpu/entry.js";
+import { Frame } from "../../cpu/frame.js";
+import { nativeTestFor } from "../../cpu/instructions.js";
+import { normalize } from "../../cpu/normalize.js";
 import type { Processor } from "../../cpu/processor.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { TileProgram } from "../../ir/tile.js";
 import { llvmString } from "../../llvm/function.js";
 import { emitAssembly, emitObject } from "../../llvm/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
-import { emitModule } from "../../cpu/entry.js";
-import { Frame } from "../../cpu/frame.js";
-import { nativeTestFor } from "../../cpu/instructions.js";
-import { normalize } from "../../cpu/normalize.js";
 import { hostProcessor } from "./processor.js";
 
 /** The lowering vectorises, unrolls and hoists by itself, so LLVM has only to tidy up. */
@@ -17,14 +17,9 @@ const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg)"
 
 function generate(program: TileProgram, processor: Processor, options: BackendOptions): GeneratedCode {
   if (program.options.threads) {
-    throw kernelError(
-      "unsupported-on-target",
-      `${program.name} is a thread kernel, which the CPU cannot run`,
-      program.span,
-      {
-        hint: 'write it over tiles, or launch it on a GPU or a simulated one such as "sim:sm_80"',
-      },
-    );
+    const message = `${program.name} is a thread kernel, which the CPU cannot run`;
+    const hint = 'write it over tiles, or launch it on a GPU or a simulated one such as "sim:sm_80"';
+    throw kernelError("unsupported-on-target", message, program.span, { hint });
   }
   const frame = new Frame(normalize(program), processor, options);
   const { entry, ir } = emitModule(frame);

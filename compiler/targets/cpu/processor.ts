@@ -16,24 +16,30 @@ const BUILDS_ON: Readonly<Record<string, string | undefined>> = {
   avx512bf16: "avx512bw",
 };
 
-/** As in LLVM, the last mention of a feature counts, and turning one off takes those that build on it along. */
+type Vectors = Pick<Processor, "vectorName" | "vectorBytes" | "vectorRegisters">;
+
+function x86Vectors(has: Processor["has"]): Vectors {
+  if (has("avx512bw")) return { vectorName: "AVX-512", vectorBytes: 64, vectorRegisters: 32 };
+  if (has("avx2")) return { vectorName: "AVX2", vectorBytes: 32, vectorRegisters: 16 };
+  return { vectorName: "SSE", vectorBytes: 16, vectorRegisters: 16 };
+}
+
+function otherVectors(triple: string): Vectors {
+  const vectorName = /^(aarch|arm)64/.test(triple) ? "NEON" : "128-bit vectors";
+  return { vectorName, vectorBytes: 16, vectorRegisters: 32 };
+}
+
+/**
+ * Reads a list of features such as "+avx2,-fma". As in LLVM, the last mention of a feature counts, and turning one off
+ * also turns off those that build on it.
+ */
 export function describeProcessor(machine: MachineOptions): Processor {
   const enabled = new Map((machine.features ?? "").split(",").map((word) => [word.slice(1), word[0] === "+"]));
   const isOff = (feature?: string): boolean =>
     feature !== undefined && (enabled.get(feature) === false || isOff(BUILDS_ON[feature]));
   const has = (feature: string): boolean => enabled.has(feature) && !isOff(feature);
   const isX86 = machine.triple.startsWith("x86_64");
-  const vectors = (vectorName: string, vectorBytes: number, vectorRegisters: number): Processor => ({
-    machine,
-    isX86,
-    vectorName,
-    vectorBytes,
-    vectorRegisters,
-    has,
-  });
-  if (!isX86) return vectors(/^(aarch|arm)64/.test(machine.triple) ? "NEON" : "128-bit vectors", 16, 32);
-  if (has("avx512bw")) return vectors("AVX-512", 64, 32);
-  return has("avx2") ? vectors("AVX2", 32, 16) : vectors("SSE", 16, 16);
+  return { machine, isX86, has, ...(isX86 ? x86Vectors(has) : otherVectors(machine.triple)) };
 }
 
 /** This machine's processor, less the features that `TILEC_CPU_DISABLE` names, such as "avx512f,f16c". */
@@ -43,13 +49,9 @@ export function hostProcessor(disabled = process.env.TILEC_CPU_DISABLE): Process
   const known = host.features.split(",").map((word) => word.slice(1));
   const unknown = names.find((name) => !known.includes(name));
   if (unknown !== undefined) {
-    throw new TilecError(
-      "bad-environment",
-      `TILEC_CPU_DISABLE names "${unknown}", which is no feature of ${host.cpu}`,
-      {
-        hint: "list LLVM's names of features with commas between them, such as avx512f,f16c",
-      },
-    );
+    const message = `TILEC_CPU_DISABLE names "${unknown}", which is no feature of ${host.cpu}`;
+    const hint = "list LLVM's names of features with commas between them, such as avx512f,f16c";
+    throw new TilecError("bad-environment", message, { hint });
   }
   return describeProcessor({ ...host, features: [host.features, ...names.map((name) => `-${name}`)].join(",") });
 }
