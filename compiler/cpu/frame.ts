@@ -43,11 +43,11 @@ export class Frame {
   readonly views = new Map<Value, View>();
   /** The buffers in use, by the tile that owns each. */
   readonly allocations = new Map<Value, Allocation>();
-  /** Tiles that no operation has set out to fetch yet. */
+  /** The tiles that loads will read next, and that no operation has begun to prefetch. */
   readonly upcoming = new Set<Upcoming>();
-  /** The loaded tiles whose successors are known in time. */
+  /** The loaded tiles for which the address of the next one is known early enough to prefetch it. */
   readonly anticipated = new Set<Value>();
-  /** Of the operation being lowered. */
+  /** The span of the operation being lowered. */
   span: Span;
   /** Whether some store may have bypassed the cache. */
   streams = false;
@@ -127,7 +127,7 @@ export class Frame {
     return { view: { dtype: type.dtype, pointer, strides: denseStrides(type.shape) }, allocation };
   }
 
-  /** The tensor coordinate of a tile's first element, or one as far outside as makes no difference. */
+  /** The tensor coordinate of a tile's first element. One far outside any tensor is clamped, so it cannot overflow. */
   originOf({ index, step }: TiledAxis): Index {
     const { f } = this;
     const at = this.index(index);

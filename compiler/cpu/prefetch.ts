@@ -26,7 +26,7 @@ export interface Rows {
 /** A larger tile would push what is being computed out of the second cache. */
 const MAX_UPCOMING_BYTES = 2 ** 17;
 
-/** Into the second cache, where it pushes out nothing that the inner loops need. */
+/** Prefetches a line into the L2 cache, where it pushes out nothing that the inner loops need. */
 export function prefetch(f: LoopBuilder, pointer: string): void {
   const READ = "0";
   const SECOND_CACHE = "2";
@@ -137,10 +137,13 @@ const linesPerRow = ({ view, shape }: Rows): number => Math.ceil((shape[1] * byt
 
 export const linesOf = ({ rows, parts }: Share): number => Math.ceil((rows.shape[0] * linesPerRow(rows)) / parts);
 
-/** More lines at once only wait for the queue of misses. */
+/** The most cache lines to prefetch in a row. More would only wait in the processor's queue of misses. */
 const MAX_RUN = 8;
 
-/** Fetches the run of lines that falls to turn number `turn` of `turns`. Turns to spare fetch the last row again. */
+/**
+ * Spreads the prefetching of a share over the `turns` trips of a loop, and emits the lines for trip number `turn`.
+ * If there are more trips than runs of lines, the rest fetch the last row again.
+ */
 export function prefetchTurn(f: LoopBuilder, share: Share, turn: Index, turns: number): void {
   const { view, bound } = share.rows;
   const perRow = linesPerRow(share.rows);

@@ -4,9 +4,9 @@ import type { Value } from "../ir/tile.js";
 
 /** What the source says about its integers, and the IR does not. */
 export class WrapNotes {
-  /** Only their low bits are used, by something that may have left no operation, such as `x | 0`. */
+  /** Values of which only the low bits are used. That use may have left no operation, as with `x | 0`. */
   readonly truncated = new Set<Value>();
-  /** Their dtype is the one that the user named. */
+  /** Values whose dtype the user chose, as with a cast. */
   readonly stated = new Set<Value>();
   /** The parameters that got a plain whole number. */
   readonly wholeArguments = new Set<Value>();
@@ -20,6 +20,6 @@ export class WrapNotes {
 export class MaskNotes {
   /** The results of `~mask`, and where each was written. */
   readonly complements = new Map<Value, Span>();
-  /** The results of bitwise operators that are 0 or 1, also if a complement went into them. */
+  /** The results of bitwise operators that are sure to be 0 or 1, even if an operand was a `~mask`. */
   readonly proper = new Set<Value>();
 }

@@ -46,7 +46,7 @@ export class Tracer extends TileBuilder {
   /** The scalar constants. They go before all other operations, so that one serves every branch. */
   readonly prologue: Op[] = [];
 
-  /** They are reported once the trace has succeeded. */
+  /** The warnings so far, which are reported only once the trace has succeeded. */
   readonly warnings: KernelWarning[] = [];
 
   readonly wraps = new WrapNotes();
@@ -60,11 +60,11 @@ export class Tracer extends TileBuilder {
   foldingUntil?: number;
   /** Inside a `combine` function, where branches must become `select`. */
   straightLine = false;
-  /** Inside a loop that would rather be unrolled than index an array at run time. */
+  /** Set inside a loop that should be unrolled if its body indexes an array with a run-time value. */
   prefersUnrolling = false;
   /** Set when a weak integer is compared with one of 64 bits: a counter must be able to reach its bound. */
   comparedWide = false;
-  /** Loops that might have been unrolled, and have turned a constant outside them into a run-time value. */
+  /** Loops that were kept but could have been unrolled, and that made a constant outside them a run-time value. */
   readonly loopsThatLostConstants = new Set<Loop>();
   loopsToUnroll: ReadonlySet<Loop> = new Set();
   /** The built-in being called, for messages. */
@@ -199,7 +199,7 @@ export class Tracer extends TileBuilder {
     this.region.write(cell, term);
   }
 
-  /** Emits into `ops` for the length of `run`. */
+  /** Sends the operations that `run` emits to `ops`. */
   into<T>(ops: Op[], run: () => T): T {
     const outer = this.ops;
     this.ops = ops;
@@ -210,7 +210,7 @@ export class Tracer extends TileBuilder {
     }
   }
 
-  /** Evaluates the inside of a branch or a loop, and leaves no trace of it but what is returned. */
+  /** Evaluates the inside of a branch or a loop. Its operations and writes are returned, and not applied. */
   isolated<T>(run: () => T): Isolated<T> {
     if (this.nesting >= LIMITS.nesting) {
       this.fail(

@@ -17,7 +17,7 @@ import { channelsOf } from "../passes/dead-code.js";
 import type { WrapNotes } from "./notes.js";
 import { NARROWING_HINT } from "./values/promotion.js";
 
-/** The low bits of their results depend only on the low bits of their operands. */
+/** The operations for which the low bits of the result depend only on the low bits of their operands. */
 const MODULAR: ReadonlySet<ElementOpName> = new Set(["add", "sub", "mul", "neg", "select", "cast"]);
 const BITWISE: ReadonlySet<ElementOpName> = new Set([
   "and",

@@ -22,7 +22,10 @@ function reachWithin({ sizes, steps, dtypeName }: TensorView, period: number): n
   return sizes.reduce((reach, size, axis) => reach + (size - 1) * ((steps[axis] * bytes) % period), bytes);
 }
 
-/** False where that is certain: for views that lie apart, or side by side as ranges of one matrix's columns do. */
+/**
+ * Gives false only if the views are sure to share no element: if they lie apart in memory, or interleave without
+ * touching, as two ranges of the columns of one matrix do.
+ */
 export function mayShareElements(x: Tensor, y: Tensor): boolean {
   const [a, b] = [viewOf(x), viewOf(y)].sort((p, q) => p.start - q.start);
   const areApartModulo = (period: number): boolean => {

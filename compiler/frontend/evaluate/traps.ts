@@ -19,7 +19,7 @@ function isHostData(term: Term): boolean {
   return prototype === null || Reflect.getPrototypeOf(prototype) === null || isArray(term);
 }
 
-/** For two terms that `===` has found to differ. */
+/** Warns if `===` found two terms to differ where one is a launch's copy of an object among the constants. */
 export function checkIdentity(t: Tracer, a: Term, b: Term): void {
   if (![a, b].some(isCopiedConstant) || ![a, b].every(isHostData)) return;
   t.warn(
@@ -45,7 +45,7 @@ export function checkChainedComparison(t: Tracer, node: Tree.Expression): void {
 interface Usage {
   readonly name: string;
   readonly arity: number;
-  /** The keys of its last parameter, where the function itself would not notice another. */
+  /** The options that its last parameter destructures. The function itself would ignore any other in silence. */
   readonly options?: readonly string[];
 }
 

@@ -45,7 +45,7 @@ export class Region {
     return writes;
   }
 
-  /** Makes the writes the parent's own. */
+  /** Keeps the writes, and hands their record to the parent region, which may still undo them. */
   keep(): void {
     for (const [cell, term] of this.previous) this.parent?.remember(cell, term);
     this.state = "kept";

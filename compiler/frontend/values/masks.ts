@@ -50,7 +50,7 @@ export function noteComplement(t: Tracer, operand: Numeric, result: Numeric): vo
   else warn(t, t.span);
 }
 
-/** Each bit of their results depends only on the same bit of their operands. */
+/** The operations for which each bit of the result depends only on the same bit of the operands. */
 const BIT_BY_BIT: ReadonlySet<ElementOpName> = new Set(["and", "or", "xor", "not", "select"]);
 
 function bitEdgesOf(op: Op): Edge[] {

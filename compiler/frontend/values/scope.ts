@@ -17,7 +17,7 @@ export interface Frame {
   readonly caller?: Span;
   readonly returned: Cell;
   readonly result: Cell;
-  /** Those around the current statement, outermost first. */
+  /** The jump targets around the current statement, outermost first. */
   readonly targets: JumpTarget[];
 }
 

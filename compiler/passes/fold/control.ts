@@ -50,7 +50,7 @@ function foldLoop(op: ForOp | WhileOp, b: FoldingBuilder): readonly Value[] {
   return orInitial(op.results);
 }
 
-/** The operation's operands are new, and its blocks old. */
+/** Takes an operation whose operands have been rewritten, but whose blocks have not. */
 export function foldControl(op: IfOp | ForOp | WhileOp, b: FoldingBuilder): readonly Value[] {
   if (op.kind === "if") return foldIf(op, b);
   const { min, max } = b.facts.of(op.kind === "for" ? op.trips : op.condition);
