@@ -28,7 +28,7 @@ export default defineConfig(
     },
   },
   {
-    // Examples, and the kernels that are set beside Triton's, may name a shape in one line: `[M, N, K] = [200, 136, 72]`.
+    // Examples, and the kernels compared with Triton's, may name a shape in one line: `[M, N, K] = [200, 136, 72]`.
     ignores: ["tests/**", "examples/**", "bench/pairs/kernels/**"],
     rules: {
       "no-restricted-syntax": ["error", { selector: JOINED_DECLARATIONS, message: "Give each its own declaration." }],

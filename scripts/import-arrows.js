@@ -1,4 +1,4 @@
-/** An ESLint rule that holds the direction of imports: between the top-level folders, and between the rooms of compiler/. */
+/** An ESLint rule that holds the direction of imports between the top-level folders, and the rooms of compiler/. */
 import { dirname, relative, resolve, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { LIBRARY_ENTRIES } from "./entries.js";

@@ -4,7 +4,7 @@ import { join, posix, sep } from "node:path";
 import { expect, it } from "vitest";
 import { loadTypeScript, packageRoot } from "../../core/package.js";
 
-/** The evaluator is recursive as JavaScript's grammar is: an expression calls a function, whose statements hold more. */
+/** The evaluator is recursive, as the grammar is: an expression calls a function, whose statements hold more. */
 const EVALUATOR = [
   "frontend/evaluate/calls.ts",
   "frontend/evaluate/classes.ts",

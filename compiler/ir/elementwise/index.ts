@@ -12,7 +12,7 @@ export const ELEMENT_OPS: Readonly<Record<ElementOpName, ElementOp>> = { ...PRIM
 
 export const isPrimitive = (name: ElementOpName): name is PrimitiveName => Object.hasOwn(PRIMITIVES, name);
 
-/** The dtype of the result, given that of the last operand. It does not apply to `cast` and `bitcast`, which state it. */
+/** The dtype of the result, given that of the last operand. It is not for `cast` and `bitcast`, which state it. */
 export function resultTypeOf(name: ElementOpName, operand: DTypeName): DTypeName {
   const { result = "stated" } = ELEMENT_OPS[name];
   return result === "stated" ? operand : result;

@@ -31,7 +31,7 @@ const integerOrFloat =
   (dtype, result) =>
     (isFloat(dtype) ? float : integer)(dtype, result);
 
-/** Picks one meaning for integers of up to 32 bits, which are numbers, and another for those of 64, which are bigints. */
+/** Picks one meaning for integers of up to 32 bits, and another for those of 64, which are bigints. */
 const shortOrLong =
   (short: Meaning, long: Meaning): Meaning =>
   (dtype, result) =>

@@ -4,7 +4,7 @@ import { TensorView, viewOf } from "../../../runtime/tensor/view.js";
 
 export const range = (count: number): number[] => Array.from({ length: count }, (_, i) => i);
 
-/** A view with the same first element as `x`, but any shape and strides. The caller keeps it within the memory of `x`. */
+/** A view with the same first element as `x`, but any shape and strides. The caller keeps it within `x`'s memory. */
 export function restrided(x: Tensor, shape: readonly number[], strides: readonly number[]): Tensor {
   const { storage, dtype, byteOffset } = viewOf(x);
   return new TensorView(storage, dtype, shape, strides, byteOffset) as unknown as Tensor;
