@@ -1,6 +1,6 @@
 /**
- * Builds the thread IR. Pure instructions are folded, shared with equal ones and placed outside the loops that they do
- * not depend on as they are made, so the result needs no optimiser.
+ * Builds the thread IR. As each pure instruction is made, it is folded, shared with an equal one, and hoisted out of
+ * the loops that it does not depend on. The result therefore needs no optimiser.
  */
 import { bytesOf, isBigInteger, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { fromBits, toBits, wrapInteger } from "../../core/scalars.js";
@@ -22,40 +22,46 @@ interface Known extends Register {
   /** How many scopes enclose its definition. */
   depth: number;
   definition: Instruction | undefined;
-  /** For an integer, a number of low bits that are zero. */
+  /** For an integer, how many of its low bits are known to be zero. */
   trailingZeros: number;
 }
 
 interface Scope {
-  /** Invariants leave a loop. They leave a `guard` only on their way out of a loop, and a `branch` never. */
+  /**
+   * A pure instruction is hoisted out of a `loop` that it does not depend on. It is hoisted out of a `guard` only when
+   * that also takes it out of a loop, and it is never hoisted out of a `branch`.
+   */
   readonly kind: "loop" | "guard" | "branch";
   readonly instructions: Instruction[];
-  /** The keys of the pure instructions in it. */
+  /** The keys of the pure instructions in this scope, which cannot be shared once it ends. */
   readonly keys: string[];
 }
+
+type CountedBody = (trip: Register, carried: Register[]) => readonly Register[];
 
 export const scalar = (dtype: DTypeName): RegisterType => ({ dtype, lanes: 1 });
 export const sizeOf = ({ dtype, lanes }: RegisterType): number => bytesOf(dtype) * lanes;
 
 export class ThreadBuilder {
   private readonly scopes: Scope[] = [{ kind: "branch", instructions: [], keys: [] }];
+  /** The results of the pure instructions that are in scope, keyed by the operation and its operands. */
   private readonly available = new Map<string, Register[]>();
   private readonly constants = new Map<string, Register>();
-  private count = 0;
-  private instructions = 0;
+  private registerCount = 0;
+  private instructionCount = 0;
   readonly true = this.constant("bool", 1);
   readonly false = this.constant("bool", 0);
 
-  /** `span` goes on every instruction from now on. */
+  /** Each new instruction takes the current `span`, which the caller updates as it goes. */
   constructor(
     public span: Span,
     private readonly pairedCasts = false,
   ) {}
 
-  /** A register that no instruction defines: a constant, or a parameter of a loop. */
+  /** Makes a register that no instruction defines yet, such as a constant or a parameter of a loop. */
   register({ dtype, lanes }: RegisterType, constant?: Scalar): Register {
     const depth = constant === undefined ? this.scopes.length - 1 : 0;
-    const id = this.count++;
+    const id = this.registerCount++;
     const known: Known = {
       id,
       dtype,
@@ -69,17 +75,19 @@ export class ThreadBuilder {
     return known;
   }
 
-  /** A parameter of the program, made from within any scope. */
+  /** Makes a parameter of the program. It may be called from within any scope. */
   parameter(type: RegisterType): Register {
     return Object.assign(this.register(type), { depth: 0 });
   }
 
-  /** A whole `value` wraps into an integer dtype. A float dtype must hold it exactly. */
+  /** For an integer dtype, `value` must be whole and wraps around. A float dtype must be able to hold it exactly. */
   constant(dtype: DTypeName, value: Scalar, lanes = 1): Register {
     const held = isInteger(dtype) ? wrapInteger(dtype, isBigInteger(dtype) ? BigInt(value) : Number(value)) : value;
     const key = `${dtype} ${lanes} ${Object.is(held, -0) ? "-0" : held}`;
-    let register = this.constants.get(key);
-    if (!register) this.constants.set(key, (register = this.register({ dtype, lanes }, held)));
+    const known = this.constants.get(key);
+    if (known) return known;
+    const register = this.register({ dtype, lanes }, held);
+    this.constants.set(key, register);
     return register;
   }
 
@@ -91,6 +99,7 @@ export class ThreadBuilder {
     return (register as Known).definition;
   }
 
+  /** How many low bits of an integer are known to be zero, up to 32. */
   trailingZeros(register: Register): number {
     if (register.constant === undefined) return (register as Known).trailingZeros;
     const low = Number(BigInt.asIntN(32, BigInt(register.constant)));
@@ -102,8 +111,9 @@ export class ThreadBuilder {
     (register as Known).trailingZeros = Math.max(this.trailingZeros(register), Math.min(32, Math.log2(divisor)));
   }
 
+  /** Completes a draft, and appends it to the scope at `depth`. */
   private place(draft: Draft, types: readonly RegisterType[], depth: number): Register[] {
-    if (++this.instructions > SIZE_LIMITS.threadInstructions) refuseAsTooLarge("threadInstructions", this.span);
+    if (++this.instructionCount > SIZE_LIMITS.threadInstructions) refuseAsTooLarge("threadInstructions", this.span);
     const instruction = draft as { results: Register[]; span: Span } & Draft;
     instruction.results = types.map((type) => {
       const result = this.register(type) as Known;
@@ -121,17 +131,21 @@ export class ThreadBuilder {
     return this.place(draft, types, this.scopes.length - 1);
   }
 
-  /** `identity` tells the instruction from others with the same operands. */
+  /**
+   * Gives the results of an equal instruction that is in scope, or else places this one as far out as it may go.
+   * `identity` distinguishes it from other instructions with the same operands.
+   */
   private pure(identity: string, draft: Draft, types: readonly RegisterType[]): Register[] {
-    let [key, needed] = [identity, 0];
+    let key = identity;
+    let operandDepth = 0;
     for (const arg of draft.args) {
       key += ` ${arg.id}`;
-      needed = Math.max(needed, (arg as Known).depth);
+      operandDepth = Math.max(operandDepth, (arg as Known).depth);
     }
     const known = this.available.get(key);
     if (known) return known;
     let depth = this.scopes.length - 1;
-    for (let inner = depth; inner > needed && this.scopes[inner].kind !== "branch"; inner--) {
+    for (let inner = depth; inner > operandDepth && this.scopes[inner].kind !== "branch"; inner--) {
       if (this.scopes[inner].kind === "loop") depth = inner - 1;
     }
     if (draft.args.length === 0) depth = 0;
@@ -148,8 +162,10 @@ export class ThreadBuilder {
     return this.mapTo(resultTypeOf(fn, dtype), fn, args);
   }
 
+  /** An element-wise operation whose result has the given dtype. */
   mapTo(dtype: DTypeName, fn: ElementOpName, operands: readonly Register[]): Register {
     const [first, second] = operands;
+    // A constant goes second, and otherwise the older register goes first, so that `a + b` and `b + a` are shared.
     const swaps =
       ELEMENT_OPS[fn].commutative &&
       second.constant === undefined &&
@@ -166,7 +182,7 @@ export class ThreadBuilder {
     return value.dtype === dtype ? value : this.mapTo(dtype, "cast", [value]);
   }
 
-  /** Joins the terms from outer scopes first, so that their part is hoisted. */
+  /** Joins the terms of outer scopes first, so that this part of the work can be hoisted. */
   private join(fn: "add" | "and", terms: readonly Register[]): Register {
     const outerFirst = terms.toSorted((a, b) => (a as Known).depth - (b as Known).depth);
     return outerFirst.reduce((joined, next) => this.map(fn, joined, next));
@@ -194,6 +210,7 @@ export class ThreadBuilder {
     return this.pure(query + axis, { kind: "index", query, axis, args: [] }, [scalar("i32")])[0];
   }
 
+  /** Makes a vector of scalars. Packing all the lanes of a vector in order gives that vector back. */
   pack(elements: readonly Register[]): Register {
     const [first] = elements;
     const type = { dtype: first.dtype, lanes: elements.length };
@@ -203,10 +220,13 @@ export class ThreadBuilder {
     }
     const definitions = elements.map((element) => this.definitionOf(element));
     const source = definitions[0]?.args[0];
-    const isWhole = definitions.every((d, i) => d?.kind === "extract" && d.lane === i && d.args[0] === source);
+    const isWhole = definitions.every(
+      (definition, lane) => definition?.kind === "extract" && definition.lane === lane && definition.args[0] === source,
+    );
     if (isWhole && source?.lanes === elements.length) return source;
     if (this.pairedCasts && elements.length === 2 && (first.dtype === "f16" || first.dtype === "bf16")) {
-      const wide = definitions.flatMap((d) => (d?.kind === "map" && d.fn === "cast" ? d.args : []));
+      // One instruction narrows and packs both elements. Their own casts are then usually dead.
+      const wide = definitions.flatMap((each) => (each?.kind === "map" && each.fn === "cast" ? each.args : []));
       if (wide.length === 2) {
         return this.pure(`cast${first.dtype}`, { kind: "map", fn: "cast", args: [this.pack(wide)] }, [type])[0];
       }
@@ -225,7 +245,7 @@ export class ThreadBuilder {
     );
   }
 
-  /** The same bytes, as however many lanes of `dtype` they make. */
+  /** Gives the same bytes as `dtype`, in as many lanes as they fill. */
   reinterpret(value: Register, dtype: DTypeName): Register {
     if (value.dtype === dtype) return value;
     const lanes = sizeOf(value) / bytesOf(dtype);
@@ -236,12 +256,13 @@ export class ThreadBuilder {
       let bits = 0n;
       for (let lane = 0; lane < value.lanes; lane++) bits = (bits << BigInt(8 * bytesOf(value.dtype))) | part;
       const held = fromBits(dtype, bytesOf(dtype) === 8 ? bits : Number(bits));
+      // A JavaScript number does not keep the bits of a NaN.
       if (!Number.isNaN(held)) return this.constant(dtype, held);
     }
     return this.pure(`as${dtype}`, { kind: "reinterpret", args: [value] }, [{ dtype, lanes }])[0];
   }
 
-  /** Scalars of one dtype as `u32` words, the first in the lowest bits. They must fill whole words. */
+  /** Packs scalars of one dtype into `u32` words, with the first in the lowest bits. They must fill whole words. */
   toWords(elements: readonly Register[]): Register[] {
     const perWord = Math.max(1, 4 / bytesOf(elements[0].dtype));
     const words: Register[] = [];
@@ -260,7 +281,7 @@ export class ThreadBuilder {
     return elements;
   }
 
-  /** Consecutive elements as one value that memory can hold: `bool` as bytes, and narrow ones in words. */
+  /** Packs consecutive elements into one value for memory. A `bool` becomes a byte, and narrow elements fill words. */
   toMemory(elements: readonly Register[]): Register {
     const stored = elements[0].dtype === "bool" ? elements.map((element) => this.cast(element, "u8")) : elements;
     const bytes = bytesOf(stored[0].dtype);
@@ -296,7 +317,7 @@ export class ThreadBuilder {
     this.emit({ kind: "store", space, offset, args: [base, predicate, this.toMemory(elements)] });
   }
 
-  /** Shuffles scalars of any one dtype, narrow ones several to a word. */
+  /** Shuffles scalars that all have one dtype. Narrow ones are packed, so that one shuffle moves several. */
   shuffle(mode: "lane" | "xor", elements: readonly Register[], lane: Register): Register[] {
     const { dtype } = elements[0];
     const stored = dtype === "bool" ? elements.map((element) => this.cast(element, "u32")) : [...elements];
@@ -336,7 +357,8 @@ export class ThreadBuilder {
   ): readonly Register[] {
     if (condition.constant !== undefined) return (condition.constant ? fillThen() : fillOtherwise()) ?? [];
     const { span } = this;
-    const [then, otherwise] = [this.scoped(kind, fillThen), this.scoped(kind, fillOtherwise)];
+    const then = this.scoped(kind, fillThen);
+    const otherwise = this.scoped(kind, fillOtherwise);
     this.span = span;
     return this.emit({ kind: "if", args: [condition], then, otherwise }, then.yields);
   }
@@ -350,7 +372,10 @@ export class ThreadBuilder {
   loop(enter: Register, inits: readonly Register[], fill: (params: Register[]) => readonly Register[]): Register[] {
     const { span } = this;
     let params: Register[] = [];
-    const body = this.scoped("loop", () => fill((params = inits.map((init) => this.register(init)))));
+    const body = this.scoped("loop", () => {
+      params = inits.map((init) => this.register(init));
+      return fill(params);
+    });
     this.span = span;
     return this.emit({ kind: "loop", args: [enter, ...inits], params, body }, inits);
   }
@@ -368,5 +393,3 @@ export class ThreadBuilder {
     return { instructions: this.scopes[0].instructions, yields: [] };
   }
 }
-
-type CountedBody = (trip: Register, carried: Register[]) => readonly Register[];

@@ -1,6 +1,8 @@
 /** Removes the instructions whose results nothing needs. */
+import { unreachable } from "../../core/errors.js";
 import type { Body, Instruction } from "./ir.js";
 
+/** A branch or a loop counts as having an effect, whatever its bodies hold. */
 function hasEffect(instruction: Instruction): boolean {
   switch (instruction.kind) {
     case "map":
@@ -14,14 +16,23 @@ function hasEffect(instruction: Instruction): boolean {
       return false;
     case "native":
       return instruction.effect === "ordered";
-    default:
+    case "store":
+    case "atomic":
+    case "barrier":
+    case "hazard":
+    case "if":
+    case "loop":
       return true;
+    default:
+      return unreachable(instruction);
   }
 }
 
-/** Also gives the numbers of the registers that are still read. */
+/** Gives the body without its dead instructions, and the numbers of the registers that it still reads. */
 export function removeDeadCode(whole: Body): { body: Body; used: ReadonlySet<number> } {
   const used = new Set<number>();
+
+  /** It goes backwards, so that every use of a register has been seen by the time its definition is reached. */
   function sweep({ instructions, yields }: Body): Body {
     const kept: Instruction[] = [];
     for (const register of yields) used.add(register.id);
@@ -29,11 +40,16 @@ export function removeDeadCode(whole: Body): { body: Body; used: ReadonlySet<num
       const instruction = instructions[i];
       if (!hasEffect(instruction) && !instruction.results.some((result) => used.has(result.id))) continue;
       for (const arg of instruction.args) used.add(arg.id);
-      if (instruction.kind === "loop") kept.push({ ...instruction, body: sweep(instruction.body) });
-      else if (instruction.kind !== "if") kept.push(instruction);
-      else kept.push({ ...instruction, then: sweep(instruction.then), otherwise: sweep(instruction.otherwise) });
+      if (instruction.kind === "loop") {
+        kept.push({ ...instruction, body: sweep(instruction.body) });
+      } else if (instruction.kind === "if") {
+        kept.push({ ...instruction, then: sweep(instruction.then), otherwise: sweep(instruction.otherwise) });
+      } else {
+        kept.push(instruction);
+      }
     }
     return { instructions: kept.reverse(), yields };
   }
+
   return { body: sweep(whole), used };
 }

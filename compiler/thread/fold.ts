@@ -1,10 +1,15 @@
-/** The identities that the builder applies. Most matter because a tile's coordinates are a thread's part plus a constant. */
+/**
+ * The identities that the builder applies. A tile's coordinates are a part that depends on the thread plus a constant,
+ * so most of them move constants outwards. The thread's part is then shared, and the constant can become an offset:
+ *
+ *     (thread + 8) * 4    becomes    thread * 4 + 32
+ */
 import { bitsOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
 import type { ThreadBuilder } from "./builder.js";
 import type { Register } from "./ir.js";
 
-/** An integer as `base + addend`. */
+/** Splits an integer into `base + addend`. The addend is 0 unless the integer was made by adding a constant. */
 export function splitConstant(b: ThreadBuilder, value: Register): [base: Register, addend: number] {
   const definition = b.definitionOf(value);
   if (definition?.kind !== "map" || definition.fn !== "add") return [value, 0];
@@ -12,13 +17,15 @@ export function splitConstant(b: ThreadBuilder, value: Register): [base: Registe
   return Math.abs(addend) < 2 ** 31 ? [definition.args[0], addend] : [value, 0];
 }
 
+/** `(x + 1) + (y + 2)` becomes `(x + y) + 3`. */
 function foldSum(b: ThreadBuilder, fn: "add" | "sub", x: Register, y: Register): Register | undefined {
   if (y.constant !== undefined && fn === "sub") return b.map("add", x, b.map("neg", y));
   if (Number(y.constant) === 0) return x;
-  const [[left, c], [right, d]] = [splitConstant(b, x), splitConstant(b, y)];
-  if (c === 0 && d === 0) return undefined;
-  if (y.constant !== undefined) return b.map("add", left, b.map("add", y, c));
-  return b.map("add", b.map(fn, left, right), fn === "add" ? c + d : c - d);
+  const [left, leftAddend] = splitConstant(b, x);
+  const [right, rightAddend] = splitConstant(b, y);
+  if (leftAddend === 0 && rightAddend === 0) return undefined;
+  if (y.constant !== undefined) return b.map("add", left, b.map("add", y, leftAddend));
+  return b.map("add", b.map(fn, left, right), fn === "add" ? leftAddend + rightAddend : leftAddend - rightAddend);
 }
 
 function foldInteger(b: ThreadBuilder, fn: ElementOpName, x: Register, y: Register): Register | undefined {
@@ -46,23 +53,31 @@ function foldInteger(b: ThreadBuilder, fn: ElementOpName, x: Register, y: Regist
   }
 }
 
+/** Undoes a cast that lost nothing, and moves a constant out of a cast between integers of one width. */
 function foldCast(b: ThreadBuilder, dtype: DTypeName, x: Register): Register | undefined {
   const definition = b.definitionOf(x);
   const source = definition?.kind === "map" && definition.fn === "cast" ? definition.args[0] : undefined;
   if (dtype === "bool" && source?.dtype === "bool") return source;
   if (!isInteger(dtype) || !isInteger(x.dtype) || bitsOf(dtype) !== bitsOf(x.dtype)) return undefined;
+  if (source?.dtype === dtype) return source;
   const [base, addend] = splitConstant(b, x);
-  return source?.dtype === dtype ? source : addend === 0 ? undefined : b.map("add", b.cast(base, dtype), addend);
+  return addend === 0 ? undefined : b.map("add", b.cast(base, dtype), addend);
 }
 
-/** Where `base` and `limit` are multiples of 4, `base + 5 < limit` is `base + 4 < limit`: a vector has one bound. */
+/**
+ * Where `base` and `limit` are multiples of 4, `base + 5 < limit` becomes `base + 4 < limit`. All the elements of one
+ * vector access then share one comparison.
+ */
 function foldLess(b: ThreadBuilder, x: Register, limit: Register): Register | undefined {
   const [base, addend] = splitConstant(b, x);
   const slack = addend & (2 ** Math.min(b.trailingZeros(base), b.trailingZeros(limit), 16) - 1);
   return slack === 0 ? undefined : b.map("lt", b.map("add", base, addend - slack), limit);
 }
 
-/** A register that already holds `fn(...args)`, or a simpler way to it. A constant is second if `fn` commutes. */
+/**
+ * Gives a register that holds `fn(...args)`, if there is one already or a simpler way to compute it. If `fn` commutes,
+ * the caller must put a constant second.
+ */
 export function foldMap(
   b: ThreadBuilder,
   dtype: DTypeName,
@@ -75,17 +90,21 @@ export function foldMap(
     const meaning = ELEMENT_OPS[fn].meaning(args[args.length - 1].dtype, dtype);
     return b.constant(dtype, meaning(...args.map((arg) => arg.constant as Scalar)));
   }
-  if (fn === "select") return x === b.true || y === z ? y : x === b.false ? z : undefined;
+  if (fn === "select") {
+    if (x === b.true || y === z) return y;
+    return x === b.false ? z : undefined;
+  }
   if (fn === "cast") return foldCast(b, dtype, x);
   if (fn === "lt" && isInteger(x.dtype)) return foldLess(b, x, y);
   if (dtype === "bool" && (fn === "and" || fn === "or")) {
     if (y.constant === undefined) return x === y ? x : undefined;
-    return (y === b.true) === (fn === "and") ? x : y;
+    const identity = fn === "and" ? b.true : b.false;
+    return y === identity ? x : y;
   }
   return isInteger(dtype) && args.length === 2 ? foldInteger(b, fn, x, y) : undefined;
 }
 
-/** How many low bits of the integer `fn(...args)` are surely zero. */
+/** How many low bits of the integer `fn(...args)` are known to be zero. */
 export function trailingZerosOf(b: ThreadBuilder, fn: ElementOpName, [x, y]: readonly Register[]): number {
   switch (fn) {
     case "add":

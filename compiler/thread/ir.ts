@@ -1,6 +1,7 @@
 /**
  * The thread IR: what one GPU thread does, as SSA over scalars and short vectors, with structured control flow.
  * Layouts, shared memory and barriers have all been decided, so a printer only spells each instruction.
+ * A register is in scope from its definition to the end of the body that holds it. `verify.ts` checks these rules.
  */
 import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import type { Parameter } from "../artifact.js";
@@ -11,16 +12,16 @@ import type { KernelOptions, Slot } from "../signature.js";
 
 export interface RegisterType {
   readonly dtype: DTypeName;
-  /** 1 for a scalar. There are no vectors of `bool`. */
+  /** A scalar has one lane. There are no vectors of `bool`. */
   readonly lanes: number;
 }
 
 export interface Register extends RegisterType {
-  /** Unique in its program. */
+  /** No other register of the program has this number. */
   readonly id: number;
-  /** Present for a constant, which no instruction defines. A vector has it in every lane. */
+  /** The value of a constant, which no instruction defines. A constant vector has this value in every lane. */
   readonly constant?: Scalar;
-  /** The user's variable that it is part of. */
+  /** The name of the user's variable that the register holds a part of. */
   name?: string;
 }
 
@@ -58,7 +59,7 @@ export type ReinterpretInstruction = Node<"reinterpret">;
 /** `base + a * b` in 64 bits, for `args` of a `u64` and two `i32`. */
 export type WideMultiplyAddInstruction = Node<"wideMultiplyAdd">;
 
-/** An `i32`. The threads of a warp are consecutive, with x varying fastest. */
+/** Gives an index or a count as an `i32`. The threads of a warp are consecutive, with x varying fastest. */
 export interface IndexInstruction extends Node<"index"> {
   readonly query: "thread" | "block" | "blockCount";
   readonly axis: number;
@@ -73,7 +74,7 @@ export interface Place {
   readonly offset: number;
 }
 
-/** `args`: address, predicate, and the result where the predicate is false and memory must not be touched. */
+/** `args`: address, predicate, fallback. Where the predicate is false, it touches no memory and gives the fallback. */
 export interface LoadInstruction extends Node<"load">, Place {
   /** Nothing writes this memory while the kernel runs. */
   readonly invariant: boolean;
@@ -104,14 +105,20 @@ export interface BarrierInstruction extends Node<"barrier"> {
   readonly group?: { readonly id: number; readonly threads: number };
 }
 
-/** Something only one vendor has. `text` means whatever that vendor's printer takes it to mean. */
+/**
+ * An instruction that only one vendor has. `text` means whatever that vendor's printer takes it to mean. In it, `$n`
+ * names one of the instruction's registers, which each printer numbers in its own way, and `$$` is a dollar sign.
+ */
 export interface NativeInstruction extends Node<"native"> {
   readonly text: string;
-  /** `pure` may be shared and hoisted. `removable` stays in place, but goes if unused. `ordered` always stays. */
+  /**
+   * A `pure` instruction may be shared and hoisted. A `removable` one stays in its place. Either is removed if its
+   * results are unused. An `ordered` one is neither moved nor removed.
+   */
   readonly effect: "pure" | "removable" | "ordered";
 }
 
-/** `args`: the condition. */
+/** `args`: the condition. The results are what the body that ran yields. */
 export interface IfInstruction extends Node<"if"> {
   readonly then: Body;
   readonly otherwise: Body;
@@ -119,7 +126,7 @@ export interface IfInstruction extends Node<"if"> {
 
 /**
  * `args`: whether to run `body` at all, then the first value of each of `params`. The body yields whether to run
- * again, then their next values. The results are their last.
+ * again, then the next value of each of `params`. The results are their last values.
  */
 export interface LoopInstruction extends Node<"loop"> {
   readonly params: readonly Register[];
@@ -131,7 +138,7 @@ export type Region =
   | {
       readonly space: "global";
       readonly slots: readonly Slot[];
-      /** Accesses with one owner touch each address from one and the same thread. */
+      /** Two accesses with the same owner touch each address from the same thread, so they need no barrier. */
       readonly owner?: string;
     }
   /** All of global memory, for an atomic that orders other accesses. */
@@ -140,7 +147,7 @@ export type Region =
 /** Says that the threads are about to touch a region together. Barrier placement removes these: no printer sees one. */
 export interface HazardInstruction extends Node<"hazard"> {
   readonly touches: readonly { readonly region: Region; readonly writes: boolean }[];
-  /** The access is already ordered after earlier ones; only later ones must heed it. */
+  /** The access is already ordered after earlier ones, so it can only call for a barrier before later ones. */
   readonly synchronised: boolean;
   readonly group?: BarrierInstruction["group"];
 }
@@ -163,7 +170,7 @@ export type Instruction =
   | HazardInstruction;
 
 export interface ThreadProgram {
-  /** Holds only ASCII letters, digits and underscores. A printer must still keep it clear of its own keywords. */
+  /** It holds only ASCII letters, digits and underscores. A printer must still keep it clear of its own keywords. */
   readonly name: string;
   readonly span: Span;
   readonly options: KernelOptions;
@@ -172,11 +179,11 @@ export interface ThreadProgram {
   readonly body: Body;
   readonly threads: readonly [number, number, number];
   readonly sharedBytes: number;
-  /** The tensors whose elements the barriers take to have addresses of their own. */
+  /** The tensors for which the barriers are enough only if no two of their elements share an address. */
   readonly distinct: readonly Slot[];
-  /** The registers that each thread must start with, where warp roles then trade them. */
+  /** How many registers each thread must start with, in a kernel whose warp roles then redistribute them. */
   readonly registerLimit?: number;
-  /** Its loops gain more from keeping values in registers than from another block on the processor. */
+  /** The kernel gains more from keeping values in registers than from one more resident block. */
   readonly prefersRegisters?: boolean;
 }
 
