@@ -94,12 +94,22 @@ export interface CompiledKernel {
 }
 
 /** The stages whose text can be asked for, in order. */
-export type StageName = "tile" | "thread" | "llvm";
+export type StageName = "tile" | "block" | "thread" | "llvm";
+
+/** A program as text. `spans[i]` is where line `i + 1` came from. */
+export interface ProgramText {
+  readonly text: string;
+  readonly spans?: readonly (Span | undefined)[];
+}
 
 export interface BackendOptions {
   /** `true` puts `.ts` positions in the code. `"spans"` puts in indices, which are resolved only when needed. */
   readonly lineInfo?: boolean | "spans";
-  /** Called after each stage, with a function that prints it. `spans[i]` is where line `i + 1` came from. */
-  readonly onStage?: (stage: StageName, print: () => { text: string; spans?: readonly (Span | undefined)[] }) => void;
+  /** Called after each stage, with a function that prints it. */
+  readonly onStage?: (stage: StageName, print: () => ProgramText) => void;
+  /** Called after each pass over any IR, before the result is verified, with a function that prints the result. */
+  readonly onPass?: (pass: string, print: () => ProgramText) => void;
   readonly onRemark?: (remark: Remark) => void;
+  /** Verifies the IR after each pass. By default `TILEC_VERIFY` decides. */
+  readonly verifies?: boolean;
 }

@@ -11,14 +11,15 @@ import type { Target } from "./target.js";
 export function compileProgram(
   traced: TileProgram,
   targetOrName: Target | string,
-  options: BackendOptions = {},
+  given: BackendOptions = {},
 ): CompiledKernel {
   const target = typeof targetOrName === "string" ? findTarget(targetOrName) : targetOrName;
-  const program = prepare(
-    target.adapt?.(traced) ?? traced,
-    target,
-    process.env.TILEC_VERIFY ? (pass, result) => verifyProgram(result, pass) : undefined,
-  );
+  const options = { ...given, verifies: given.verifies ?? Boolean(process.env.TILEC_VERIFY) };
+  const program = prepare(target.adapt?.(traced) ?? traced, target, (pass, result) => {
+    // Printing comes first, so that a program which fails to verify can still be read.
+    options.onPass?.(pass, () => listProgram(result));
+    if (options.verifies) verifyProgram(result, pass);
+  });
   options.onStage?.("tile", () => listProgram(program));
   return {
     target: target.name,

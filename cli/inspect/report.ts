@@ -1,5 +1,5 @@
 /** Compiles a kernel, and gathers what it costs. `Report` is what `tilec inspect --json` prints. */
-import type { CompiledKernel, Remark, StageName } from "../../compiler/artifact.js";
+import type { CompiledKernel, ProgramText, Remark, StageName } from "../../compiler/artifact.js";
 import { locate, type Span } from "../../compiler/diagnostics/index.js";
 import { listProgram } from "../../compiler/ir/print.js";
 import { compileProgram } from "../../compiler/compile.js";
@@ -69,7 +69,12 @@ export interface Inspection {
   listings(): Listing[];
 }
 
-const STAGE_TITLES: Record<StageName, string> = { tile: "Tile IR, optimised", thread: "Thread IR", llvm: "LLVM IR" };
+const STAGE_TITLES: Record<StageName, string> = {
+  tile: "Tile IR, optimised",
+  block: "Block IR",
+  thread: "Thread IR",
+  llvm: "LLVM IR",
+};
 
 const located = new WeakMap<Span, SourceLocation | undefined>();
 
@@ -124,10 +129,7 @@ function codeListing({ target, code, spans = [] }: CompiledKernel): Listing {
   return { title: assemblyKind(target).toUpperCase(), lines, origins };
 }
 
-function listing(
-  title: string,
-  { text, spans = [] }: { text: string; spans?: readonly (Span | undefined)[] },
-): Listing {
+function listing(title: string, { text, spans = [] }: ProgramText): Listing {
   // The page's links stand in for LLVM's line metadata.
   const lines = text
     .split("\n!llvm.dbg.cu")[0]
