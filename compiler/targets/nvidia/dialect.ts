@@ -50,26 +50,44 @@ function operandsOf(printer: ThreadPrinter, register: Register): Operand[] {
     );
 }
 
-/** Prints inline PTX, and gives the value of each result. */
+export interface InlinePtxOptions {
+  /** It has no effect beyond its results, so LLVM may move it or drop it. */
+  readonly isPure?: boolean;
+  /**
+   * What each result holds before the PTX runs, and so keeps if a predicate stops the PTX from writing it. LLVM calls
+   * these tied operands.
+   */
+  readonly initialValues?: readonly Register[];
+}
+
+const PURE: InlinePtxOptions = { isPure: true };
+
+/**
+ * Prints inline PTX, and gives the value of each result. `$0`, `$1` ... are the scalars of `results`, then of any
+ * `initialValues`, then of `args`.
+ */
 export function inlinePtx(
   printer: ThreadPrinter,
   ptx: string,
   results: readonly Register[],
   args: readonly Register[],
-  isPure = false,
+  { isPure = false, initialValues = [] }: InlinePtxOptions = {},
 ): string[] {
   const { f } = printer;
+  const tied = initialValues.flatMap((value) => operandsOf(printer, value));
   const inputs = args.flatMap((arg) => operandsOf(printer, arg));
   const held = results.flatMap((result) => Array<string>(result.lanes).fill(printer.type({ ...result, lanes: 1 })));
   const outputs = held.map((type) => (type === "i8" ? "i16" : type));
-  const inPlace = ptx.startsWith("+");
   const constraints = [
     ...outputs.map((type) => `=${CONSTRAINTS[type]}`),
-    ...inputs.map(({ type }, i) => (inPlace && i < outputs.length ? String(i) : CONSTRAINTS[type])),
+    ...tied.map((_, output) => String(output)),
+    ...inputs.map(({ type }) => CONSTRAINTS[type]),
   ];
   const type = outputs.length > 1 ? `{${outputs.join(", ")}}` : (outputs[0] ?? "void");
-  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(inPlace ? updatesNote(outputs.length) + ptx.slice(1) : ptx)}, "${constraints.join()}"`;
-  const call = `call ${type} ${assembly}(${inputs.map((input) => `${input.type} ${input.value}`).join(", ")})`;
+  const text = tied.length > 0 ? updatesNote(tied.length) + ptx : ptx;
+  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(text)}, "${constraints.join()}"`;
+  const operands = [...tied, ...inputs].map((operand) => `${operand.type} ${operand.value}`);
+  const call = `call ${type} ${assembly}(${operands.join(", ")})`;
   if (outputs.length === 0) f.statement(call);
   const whole = outputs.length > 0 ? f.value(call) : "";
   const values = held.map((wanted, i) => {
@@ -97,8 +115,8 @@ function access(printer: ThreadPrinter, instruction: LoadInstruction | StoreInst
   const load = `ld.${instruction.space}${instruction.invariant ? ".nc" : ""}${type} ${data}`;
   if (predicate.constant === 1)
     return inlinePtx(printer, `${load}, ${addressText(lanes, instruction)};`, instruction.results, [address]);
-  const ptx = `+@$${2 * lanes + 1} ${load}, ${addressText(2 * lanes, instruction)};`;
-  return inlinePtx(printer, ptx, instruction.results, [value, address, predicate]);
+  const ptx = `@$${2 * lanes + 1} ${load}, ${addressText(2 * lanes, instruction)};`;
+  return inlinePtx(printer, ptx, instruction.results, [address, predicate], { initialValues: [value] });
 }
 
 function atomicOperation({ atomic, results: [{ dtype }] }: AtomicInstruction): string {
@@ -120,8 +138,9 @@ function atomic(printer: ThreadPrinter, instruction: AtomicInstruction): string[
     instruction.atomic === "load"
       ? `ld.${order === "acquire" || order === "acq_rel" ? "acquire" : "relaxed"}.${where}.b${bitsOf(results[0].dtype)}`
       : `atom.${order}.${where}.${atomicOperation(instruction)}`;
-  const ptx = `+@$2 ${opcode} $0, ${[addressText(3, instruction), ...operands.map((_, i) => `$${4 + i}`)].join(", ")};`;
-  return inlinePtx(printer, ptx, results, [{ ...results[0], constant: 0 }, predicate, address, ...operands]);
+  const ptx = `@$2 ${opcode} $0, ${[addressText(3, instruction), ...operands.map((_, i) => `$${4 + i}`)].join(", ")};`;
+  const zero = { ...results[0], constant: 0 };
+  return inlinePtx(printer, ptx, results, [predicate, address, ...operands], { initialValues: [zero] });
 }
 
 /** The PTX of a cast that LLVM lacks or spells at length. */
@@ -155,14 +174,14 @@ export function nvptxDialect(architecture: Architecture, options: KernelOptions)
       case "map": {
         if (results[0].lanes === 2) {
           const word = { ...results[0], dtype: "u32", lanes: 1 } as const;
-          const [pair] = inlinePtx(printer, `cvt.rn.${results[0].dtype}x2.f32 $0, $2, $1;`, [word], args, true);
+          const [pair] = inlinePtx(printer, `cvt.rn.${results[0].dtype}x2.f32 $0, $2, $1;`, [word], args, PURE);
           return [printer.f.value(`bitcast i32 ${pair} to <2 x i16>`)];
         }
         const ptx = mapPtx(architecture, options, instruction);
-        return ptx === undefined ? undefined : inlinePtx(printer, ptx, results, args, true);
+        return ptx === undefined ? undefined : inlinePtx(printer, ptx, results, args, PURE);
       }
       case "wideMultiplyAdd":
-        return inlinePtx(printer, "mad.wide.s32 $0, $2, $3, $1;", results, args, true);
+        return inlinePtx(printer, "mad.wide.s32 $0, $2, $3, $1;", results, args, PURE);
       case "index":
         return [
           printer.f.call(
@@ -197,7 +216,7 @@ export function nvptxDialect(architecture: Architecture, options: KernelOptions)
       case "native":
         if (instruction.text === SHARED_SYMBOL)
           return [printer.f.value(`ptrtoint ptr addrspace(3) @${SHARED_SYMBOL} to i32`)];
-        return inlinePtx(printer, instruction.text, results, args, instruction.effect === "pure");
+        return inlinePtx(printer, instruction.text, results, args, { isPure: instruction.effect === "pure" });
       default:
         return undefined;
     }

@@ -1,14 +1,29 @@
 /**
- * LLVM copies most operands of inline PTX into registers of their own, and without its optimising passes those copies
- * stay: half of attention's lines. `ptxas` would drop them, but people read the text too.
+ * Removes from PTX the copies that LLVM makes of the operands of inline PTX. `ptxas` would drop them, but people read
+ * the text too, and they are half of the lines of a kernel that uses `mma.sync`.
+ *
+ *     mov.b32 %r3, %r1;               becomes    ex2.approx.ftz.f32 %r4, %r1;
+ *     ex2.approx.ftz.f32 %r4, %r3;
+ *
+ * LLVM's instruction selector gives each operand of inline assembly a new register, whatever its constraint. Only the
+ * register coalescer merges these again, and it does not run at level 0. There are two ways to run it, and both change
+ * the machine code, in LLVM 19 and 22 alike. The figures are for the matmul and attention examples.
+ *
+ * - At level 1, LLVM takes 20% to 50% longer than level 0 and this file together, and the matmul for sm_80 grows from
+ *   about 860 SASS instructions to about 910.
+ * - The option `-optimize-regalloc` runs it at level 0, in no more time than this file takes. The C API can set that
+ *   only for the whole process. It also merges the copies of loop-carried values, which makes attention's main loop
+ *   11% shorter on sm_90a and sm_100a. A result may then share its register with an operand, so every result would
+ *   have to be marked early-clobber (`=&r`), or PTX of several instructions could overwrite what it has yet to read.
  */
 
-const [BEGIN, END] = ["\t// begin inline asm", "\t// end inline asm"];
+const BEGIN = "\t// begin inline asm";
+const END = "\t// end inline asm";
 const UPDATES = "// updates";
 const COPY = /^\tmov\.\w+\s+(%([a-z]+)\d+), (%\2\d+);$/;
 const REGISTER = /%[a-z]+\d+/g;
 
-/** Goes before inline PTX whose first operands are both read and written. Their copies are needed. */
+/** This comment goes before inline PTX whose `count` results have initial values, so that their copies are kept. */
 export const updatesNote = (count: number): string =>
   `${UPDATES}${Array.from({ length: count }, (_, i) => ` $${i}`).join("")}\n\t`;
 
@@ -19,8 +34,9 @@ function countRegisters(text: string): Map<string, number> {
 }
 
 /**
- * Takes the copies that only `statement` reads off the end of `lines`, and gives it with their sources instead.
- * `mentions` counts the whole function, with the notes on operands that are written, which so keep their copies.
+ * Removes from the end of `lines` the copies that only `statement` reads, and gives the statement with their sources in
+ * their place. `mentions` counts how often the whole function names each register. A register in an `updatesNote` is
+ * named once more than the copy and the statement account for, so its copy is kept.
  */
 function absorbCopies(lines: string[], statement: string, mentions: ReadonlyMap<string, number>): string {
   const own = countRegisters(statement);
@@ -41,7 +57,7 @@ function absorbCopies(lines: string[], statement: string, mentions: ReadonlyMap<
   return sources.size === 0 ? statement : statement.replace(REGISTER, (register) => sources.get(register) ?? register);
 }
 
-/** Also drops the comments around inline PTX. */
+/** This also drops the comments that LLVM puts around inline PTX. */
 export function withoutOperandCopies(body: string): string {
   const lines: string[] = [];
   const mentions = countRegisters(body);

@@ -83,7 +83,7 @@ export function printPtx(
     const address = `{ .reg .b64 t; mov.b64 t, ${entry}_param_${i}; cvta.param.u64 $0, t; }`;
     printer.bind(
       register,
-      parameter.kind === "tensorMap" ? inlinePtx(printer, address, [register], [], true)[0] : `%p${i}`,
+      parameter.kind === "tensorMap" ? inlinePtx(printer, address, [register], [], { isPure: true })[0] : `%p${i}`,
     );
     return `${printer.type(register)} %p${i}`;
   });
