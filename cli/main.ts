@@ -72,6 +72,11 @@ kernelCommand("compile")
   .description("compile a file's kernels, with no GPU needed")
   .addOption(new Option("--emit <kind>", "by default the target's assembly text").choices(EMIT_KINDS))
   .option("-o, --output <path>", "a file; or a folder, for a module that launches with no compiler")
+  .option(
+    "--print-after <pass>",
+    "print the IR after this pass, or after all, on standard error; may be a list",
+    collectList,
+  )
   .option("--line-info", "put the source's lines in the code, for profilers")
   .action(async (file: string, flags: CompileFlags) => (await import("./commands/compile.js")).compile(file, flags));
 

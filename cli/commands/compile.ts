@@ -6,6 +6,7 @@ import { TilecError } from "../../core/errors.js";
 import { writeBundle, type BundleEntry } from "../../runtime/bundle/write.js";
 import { emit } from "../emit/index.js";
 import { assemblyKind, checkKind, DEFAULT_TARGET, EMIT_KINDS, kindOf, type EmitKind } from "../emit/kinds.js";
+import { printPasses } from "../emit/passes.js";
 import { plural } from "../format.js";
 import { qualifiedName } from "../kernels/discover.js";
 import { loadJobs, type Job, type KernelFlags } from "../kernels/jobs.js";
@@ -16,6 +17,7 @@ export interface CompileFlags extends KernelFlags {
   readonly emit?: EmitKind;
   readonly output?: string;
   readonly lineInfo?: boolean;
+  readonly printAfter?: readonly string[];
 }
 
 function isFolder(path: string): boolean {
@@ -62,6 +64,7 @@ export async function compile(file: string, flags: CompileFlags): Promise<void> 
   }
 
   const jobs = await loadJobs(file, flags);
+  if (flags.printAfter) for (const target of targets) printPasses(jobs, target, flags.printAfter);
   if (folder) return writeFolder(folder, jobs, targets, flags);
 
   const { isBinary } = kindOf(kindFor(targets[0]));

@@ -15,8 +15,9 @@ export function emit(job: Job, target: string, kind: EmitKind, lineInfo = false)
   let stageText: string | undefined;
   const compiled = compileProgram(program, target, {
     lineInfo,
-    onStage:
-      kind === "thread" || kind === "llvm" ? (stage, print) => stage === kind && (stageText = print().text) : undefined,
+    onStage(stage, print) {
+      if (stage === kind) stageText = print().text;
+    },
   });
   if (kind === "cubin") return assemblePtx(compiled.code).cubin;
   const { isAssembly, isBinary } = kindOf(kind);

@@ -15,6 +15,7 @@ export const DEFAULT_TARGET = "sm_80";
 
 const KINDS = {
   tile: { extension: ".tile", targets: /./ },
+  block: { extension: ".block", targets: /^(?!cpu$)/ },
   thread: { extension: ".thread", targets: /^(?!cpu$)/ },
   llvm: { extension: ".ll", targets: /^(?!metal$)/ },
   ptx: { extension: ".ptx", targets: /^sm_/, isAssembly: true },

@@ -70,6 +70,7 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec compile", () => {
   });
 
   it.each([
+    ["block", /^\/\/ fill[^]*\n\nkernel /],
     ["thread", /thread\.x[^]*store\.global/],
     ["llvm", /^; fill[^]*define ptx_kernel/],
     ["amdgcn", /gfx942[^]*s_endpgm/],
@@ -92,6 +93,50 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec compile", () => {
     expect(await succeeds(run)).toBe("3,3,3,3,3,3,3,3\n");
   });
 
+  describe("--print-after", () => {
+    const headings = (text: string): string[] => text.match(/^\/\/ .*, after \w+$/gm) ?? [];
+
+    it.each(["tile", "block", "ptx"])("prints one pass on standard error, and leaves --emit %s alone", async (kind) => {
+      const line = ["two.ts", "-k", "fill", "--emit", kind];
+      const [plain, run] = await Promise.all([compile(...line), compile(...line, "--print-after", "assignLayouts")]);
+      expect(run.status, run.stderr).toBe(0);
+      expect(run.stdout).toBe(plain.stdout);
+      expect(headings(run.stderr)).toEqual(["// Fills.fill for sm_80, after assignLayouts"]);
+      expect(run.stderr).toContain("after assignLayouts\nkernel ");
+    });
+
+    it("prints the passes of all three IRs in order", async () => {
+      const { stderr } = await compile("two.ts", "-k", "fill", "--print-after", "all");
+      expect(stderr).toMatch(/after simplify\n[^]*after legalize\n[^]*after assignLayouts\n/);
+      expect(stderr.slice(stderr.lastIndexOf(", after "))).toMatch(/thread\.x[^]*store\.global/);
+    });
+
+    it("prints for each kernel and target of a bundle, and again on a second run", async () => {
+      const line = "two.ts -t sm_80,metal -o dumped/ --print-after legalize,simplify".split(" ");
+      const expected = ["sm_80", "metal"].flatMap((target) =>
+        ["Fills.fill", "größe"].flatMap((name) =>
+          ["simplify", "legalize"].map((pass) => `// ${name} for ${target}, after ${pass}`),
+        ),
+      );
+      for (let run = 0; run < 2; run++) {
+        expect(headings((await compile(...line)).stderr).sort()).toEqual(expected.toSorted());
+      }
+      expect(existsSync(join(cwd, "dumped", "index.js"))).toBe(true);
+    });
+
+    it("prints the passes that came before a failure", async () => {
+      const line = "compile examples/matmul.ts --target sm_86 --stages 6 --print-after legalize";
+      expect(await fails(tilec(line.split(" ")))).toMatch(/^\/\/ matmul for sm_86, after legalize\n[^]*shared-memory/);
+    });
+
+    it("lists only the passes of the target for a name that it lacks, and writes nothing", async () => {
+      const message = await fails(compile(..."two.ts -k fill -t cpu -o no.s --print-after assignLayouts".split(" ")));
+      expect(message).toMatch(/cpu has no pass named "assignLayouts"[^]*hint: .*legalize/);
+      expect(message).not.toMatch(/hint: .*assignLayouts/);
+      expect(existsSync(join(cwd, "no.s"))).toBe(false);
+    });
+  });
+
   it("takes from --signature what annotations leave open", async () => {
     expect(await fails(compile("generic.ts"))).toMatch(/signature-needed[^]*--signature "x=/);
     expect(await succeeds(compile("generic.ts", "--signature", "bf16[1]", "--emit", "tile"))).toContain("x: bf16[1]");
@@ -102,6 +147,8 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec compile", () => {
     ["helpers", /helpers is a folder/],
     ["two.ts --target sm_1", /unknown-target[^]*sm_80/],
     ["two.ts --emit msl --target sm_80", /bad-emit[^]*ptx, cubin/],
+    ["two.ts --emit block --target cpu", /bad-emit.*cpu has no block output[^]*tile, llvm/],
+    ["two.ts --print-after layouts", /bad-option.*sm_80 has no pass named "layouts"[^]*simplify, .*assignLayouts/],
     ["two.ts --emit wasm", /Allowed choices/],
     ["two.ts -k fil", /unknown-kernel[^]*Fills.fill/],
     ["two.ts -D WIDTH=3", /WIDTH/],

@@ -67,9 +67,9 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec inspect", () => {
 
         const shown = async () => (await page.locator("[role=tabpanel]:visible .chosen").allInnerTexts()).join("\n");
         await page.locator(".source [data-line]", { hasText: "t.mma(" }).click();
-        for (const stage of ["Tile IR", "Thread IR", "LLVM IR", "PTX"]) {
+        for (const stage of ["Tile IR", "Block IR", "Thread IR", "LLVM IR", "PTX"]) {
           await page.getByRole("tab", { name: stage }).first().click();
-          expect(await shown(), stage).toContain("mma");
+          expect(await shown(), stage).toMatch(/mma/i);
         }
         expect(await shown()).not.toContain("st.global");
         await page.locator("[role=tabpanel]:visible > div", { hasText: "st.global" }).first().click();
