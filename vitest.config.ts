@@ -46,7 +46,7 @@ export default defineConfig(({ mode }) => ({
   },
   test: {
     projects: (PROJECTS_APART[mode] ?? [STATELESS, ISOLATED]).map((test) => ({ extends: true, test })),
-    env: mode === "full" ? { TILEC_TEST_TIER: "full" } : {},
+    env: { TILEC_VERIFY: "1", ...(mode === "full" && { TILEC_TEST_TIER: "full" }) },
     globalSetup: ["tests/support/global-setup.ts"],
     maxWorkers: Math.min(availableParallelism(), 4),
     testTimeout: 120_000,

@@ -14,28 +14,38 @@ export type ScalarSource =
   /** The address of the device log, which `console.log` and `assert` write to. */
   | { readonly kind: "log" };
 
+/** A parameter of the entry point that holds one number, such as an address, a size or a scalar argument. */
 export interface ScalarParameter {
+  /** Tells it from a tensor map. */
   readonly kind: "scalar";
+  /** The dtype in which it is passed. */
   readonly dtype: DTypeName;
+  /** Where a launch gets its value. */
   readonly source: ScalarSource;
 }
 
 /** A TMA tensor map of a whole tensor argument: 128 bytes, passed by value at an alignment of 64. */
 export interface TensorMapParameter {
+  /** Tells it from a scalar. */
   readonly kind: "tensorMap";
+  /** The argument that it describes. */
   readonly slot: Slot;
   /** The tensor's axes in the map's order, the one with unit stride first. */
   readonly axes: readonly number[];
   /** The size of one copy along each of `axes`. */
   readonly box: readonly number[];
+  /** The width of the swizzle with which a copy lies in shared memory, or 0 for none. */
   readonly swizzleBytes: 0 | 32 | 64 | 128;
 }
 
+/** A parameter of the compiled entry point. One tensor argument may become several. */
 export type Parameter = ScalarParameter | TensorMapParameter;
 
 /** One `console.log` or `assert`, as the host needs it to read its records in the device log. */
 export interface LogSite {
+  /** Whether it is a `console.log` or an `assert`. */
   readonly kind: "print" | "assert";
+  /** The pieces of the message, in order: constant text, and the type of each run-time value in the record. */
   readonly parts: readonly (string | { readonly dtype: DTypeName; readonly shape: readonly number[] })[];
   /** `file:line:column`, for an assertion. */
   readonly location?: string;
@@ -66,7 +76,9 @@ export type Remark = { readonly span: Span } & (
     }
 );
 
+/** The code of a kernel for one target, with all that a device needs to load and launch it. */
 export interface CompiledKernel {
+  /** The name of the target, such as `sm_90a`. */
   readonly target: string;
   /** The name of the entry point in `code`. */
   readonly entry: string;
@@ -80,11 +92,15 @@ export interface CompiledKernel {
   readonly written: readonly Slot[];
   /** The tensors for which the code is right only if no two of their elements share an address. */
   readonly distinct?: readonly Slot[];
+  /** The threads of one block, along x, y and z. */
   readonly threads: readonly [number, number, number];
   /** Shared memory per block; on the CPU, scratch memory per thread. */
   readonly sharedBytes: number;
+  /** The blocks of one cluster along x, y and z, if it must be launched in clusters. */
   readonly cluster?: readonly [number, number, number];
+  /** Whether it may start before the kernel ahead of it in the stream has ended. */
   readonly dependentLaunch?: boolean;
+  /** Each `console.log` and `assert` in it. A record in the device log names its site by position. */
   readonly logSites: readonly LogSite[];
   /**
    * With `lineInfo: "spans"`, line `n` stands for `spans[n - 1]`: in PTX, of a `.loc` directive. For AMD and Metal it is

@@ -56,7 +56,7 @@ export function regionsOf(program: TileProgram): Region[] {
       region.operations += operationsOf(op);
       region.bytes += bytesMovedBy(op);
       if (op.kind === "for" || op.kind === "while") visit(op.body, open(op.span));
-      else if (op.kind === "if" || op.kind === "arch") blocksOf(op).forEach((nested) => visit(nested, region));
+      else if (op.kind === "if" || op.kind === "gpu") blocksOf(op).forEach((nested) => visit(nested, region));
     }
   };
   visit(program.body, open());

@@ -34,7 +34,8 @@ function inScratchFolder<Result>(work: (folder: string) => Result): Result {
 export function assemblePtx(ptx: string): Assembled {
   const [, architecture] = /^\.target\s+(\w+)/m.exec(ptx) ?? [];
   return inScratchFolder((folder) => {
-    const [input, output] = [join(folder, "kernel.ptx"), join(folder, "kernel.cubin")];
+    const input = join(folder, "kernel.ptx");
+    const output = join(folder, "kernel.cubin");
     writeFileSync(input, ptx);
     const log = runTool("ptxas", ["-v", `-arch=${architecture}`, input, "-o", output]).stderr;
     return {

@@ -63,7 +63,8 @@ function mapRows(name: string, f: Function1, padding: number, tolerance = 0): Ca
 
 function matmul(name: string, dtype: DType<Tile>, { K = 144, transposed = false, tile = 64, stages = 3 } = {}): Case {
   const run = (device: Device) => {
-    const [M, N] = [136, 80];
+    const M = 136;
+    const N = 80;
     const a = wholeNumbers([M, K], dtype, device);
     const b = transposed ? wholeNumbers([N, K], dtype, device).permute([1, 0]) : wholeNumbers([K, N], dtype, device);
     const c = zeros([M, N], { dtype: (dtype === i8 ? i32 : f32) as DType<Tile>, device });

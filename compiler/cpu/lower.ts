@@ -51,7 +51,8 @@ function lowerExpression(frame: Frame, op: ExpressionOp): void {
   if (frame.fusion.expressionOf(result)) return;
   const buffer = frame.bufferOf(result);
   if (op.kind === "reshape" && frame.views.get(op.source) === buffer) return;
-  const [source, bounds] = [withPrefetches(frame, op, sourceOfOp(frame, op)), frame.boundsOf(result)];
+  const source = withPrefetches(frame, op, sourceOfOp(frame, op));
+  const bounds = frame.boundsOf(result);
   const reduction = reductionAlongside(frame, op);
   if (reduction) lowerReduce(frame, reduction, { source, buffer, bounds });
   else copy(frame, source, viewSink(frame.f, buffer), bounds);
@@ -184,7 +185,7 @@ function lowerOp(frame: Frame, op: Op): void {
     case "for":
     case "while":
       return lowerLoop(frame, op);
-    case "arch":
+    case "gpu":
       throw kernelError("unsupported-on-target", "the operations of tilec/arch do not run on the CPU", op.span, {
         hint: 'launch it on a GPU, or on a simulated one such as "sim:sm_90a"',
       });

@@ -1,89 +1,14 @@
-/** What a GPU vendor supplies: a description that the lowering asks, and a printer. */
+/** What a GPU vendor supplies: a description that the passes ask, the instructions that it has, and a printer. */
 import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
-import type { ArchOp, AtomicKind, LoadOp, StoreOp } from "../ir/tile.js";
-import type { Geometry, Layout } from "../layout/layout.js";
-import type { SharedLayout } from "../layout/swizzle.js";
 import type { NativeTest } from "../ir/elementwise/index.js";
+import type { AtomicKind } from "../ir/tile.js";
 import type { GeneratedCode } from "../target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
-import type { AccessPlan } from "./access.js";
-import type { Analysis } from "./analysis.js";
-import type { ArchResults } from "./arch/index.js";
-import type { Lowering } from "./context.js";
-import type { RegisterTile } from "./tiles.js";
-import type { MmaPlan, MmaSite } from "./mma.js";
-import type { Pipeline, PipelineSite } from "./pipeline.js";
-
-/** What one bit of a register's or a lane's number adds to an element's [row, column]: one power of two, or nothing. */
-export type Step = readonly [row: number, column: number];
-
-/** Where the elements of one matrix operand lie in a warp. Elements count singly, however they are packed. */
-export interface Fragment {
-  readonly register: readonly Step[];
-  readonly lane: readonly Step[];
-}
-
-/** A warp's `c + a @ b`, on [m, k], [k, n] and [m, n]. */
-export interface MatrixInstruction {
-  readonly name: string;
-  readonly input: DTypeName;
-  readonly m: number;
-  readonly n: number;
-  readonly k: number;
-  readonly a: Fragment;
-  readonly b: Fragment;
-  readonly c: Fragment;
-  /** It keeps far fewer bits of its sum than `f32` has; see `partial-sums.ts`. */
-  readonly hasShortSums?: boolean;
-  /** Takes and gives one scalar for each element, in the order of the fragments. See `builder.toWords`. */
-  emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
-}
-
-/** An address and a constant number of bytes past it. */
-export interface Address {
-  readonly base: Register;
-  readonly offset: number;
-}
-
-/** Copies from global to shared memory that pass no register. */
-export interface AsyncCopies {
-  /** Copies 4, 8 or 16 bytes, or writes zeros where `inside` is false. */
-  copy(builder: ThreadBuilder, to: Address, from: Address, bytes: number, inside: Register): void;
-  /** Closes a group of copies. */
-  commit(builder: ThreadBuilder): void;
-  /** Waits until at most `pending` of this thread's groups are in flight. */
-  wait(builder: ThreadBuilder, pending: number): void;
-}
-
-/** A unit that copies whole tiles between global and shared memory. */
-export interface TensorCopies {
-  /** Why it cannot make this load; undefined if it can. */
-  obstacle(analysis: Analysis, op: LoadOp, access: AccessPlan): string | undefined;
-  /** Makes a store that would go through shared memory anyway, if it can, and says whether it did. */
-  store(context: Lowering, op: StoreOp, access: AccessPlan, tile: RegisterTile): boolean;
-  pipeline(site: PipelineSite): Pipeline;
-}
-
-/** Barriers in shared memory, each of 8 bytes. `parity` names a phase. */
-export interface Mbarriers {
-  init(builder: ThreadBuilder, barrier: Address, arrivals: Register): void;
-  arrive(builder: ThreadBuilder, barrier: Address): void;
-  /** Whether the phase is over. */
-  test(builder: ThreadBuilder, barrier: Address, parity: Register): Register;
-  wait(builder: ThreadBuilder, barrier: Address, parity: Register): void;
-}
-
-/** A vendor's own part of `tilec/arch`. */
-export interface ArchLowering {
-  /** Called at the start of a kernel that uses `tilec/arch`. */
-  prepare(context: Lowering): void;
-  /** The layout of the tile that the operation gives or takes, if it has a fixed one. */
-  layoutOf(op: ArchOp, geometry: Geometry): Layout | undefined;
-  /** Undefined leaves the operation to the shared lowering. */
-  lower(context: Lowering, op: ArchOp): ArchResults | undefined;
-}
+import type { Address } from "../thread/tiles.js";
+import type { AsyncCopies, Clusters, DependentLaunch, InlineAssembly, MatrixInstruction } from "./instructions.js";
+import type { Mbarriers, RegisterArrays, TensorCopies, TensorMemory, WarpgroupMma } from "./instructions.js";
 
 /** What decides how many registers each thread can have. */
 export type BlockDemands = Pick<ThreadProgram, "threads" | "options" | "registerLimit">;
@@ -110,21 +35,25 @@ export interface GpuTarget {
    * widened exactly to a dtype that has one, and multiply-adds are the last resort.
    */
   readonly matrixInstructions: readonly MatrixInstruction[];
-  /** Tried before those: matrix instructions that several warps issue together. */
-  groupMma?(site: MmaSite): MmaPlan | undefined;
-  /** The layout in shared memory, if there is one, in which those can read a tile that is contiguous along an axis. */
-  operandLayout?(tile: Pick<AccessPlan, "shape" | "axis" | "elementBytes">): SharedLayout | undefined;
-  /** Makes this thread's writes to shared memory visible to those, and to `tensorCopies`. */
-  publishToAsync?(builder: ThreadBuilder): void;
+  /** These two are tried before those. Either needs `registerArrays` and `tensorCopies` beside it. */
+  readonly warpgroupMma?: WarpgroupMma;
+  readonly tensorMemory?: TensorMemory;
+  readonly registerArrays?: RegisterArrays;
   readonly tensorCopies?: TensorCopies;
-  readonly hasClusters?: boolean;
-  /** Its simulator understands the comments of `checker-notes.ts`. */
+  readonly clusters?: Clusters;
+  /** "ignored" is for a GPU that never starts a kernel early, and so has nothing to wait for. */
+  readonly dependentLaunch?: DependentLaunch | "ignored";
+  readonly inlineAssembly?: InlineAssembly;
+  /** Its simulator understands the comments of `emit/checker-notes.ts`. */
   readonly readsCheckerNotes?: boolean;
-  readonly arch?: ArchLowering;
   /** Without these, an mbarrier is a count that atomics keep. */
   readonly mbarriers?: Mbarriers;
-  /** Those of a kernel whose blocks form clusters, and so may arrive at each other's. */
-  readonly clusterMbarriers?: Mbarriers;
+  /** Arrives at a barrier of `threads` threads, and with `waits`, waits for the rest. */
+  namedBarrier?(builder: ThreadBuilder, id: number, threads: number, waits: boolean): void;
+  /** True in one lane of the warp, the same one every time. By default that is lane 0. */
+  elect?(builder: ThreadBuilder): Register;
+  /** A `u64` with a bit for each lane in which the condition holds. By default shuffles gather it. */
+  ballot?(builder: ThreadBuilder, condition: Register): Register;
   /** Waits for the warp, and orders its accesses to memory. */
   syncWarp?(builder: ThreadBuilder): void;
   /** Tells the assembler that a value is the same in every lane. */
@@ -152,4 +81,10 @@ export interface GpuTarget {
   storeMatrices?(builder: ThreadBuilder, row: Address, words: readonly Register[], transposed: boolean): void;
   /** Calls `options.onStage` for its own stages. */
   print(program: ThreadProgram, options: BackendOptions): Pick<GeneratedCode, "entry" | "code" | "binary" | "spans">;
+}
+
+/** A vendor's GPUs. Each is described on first use. */
+export interface GpuVendor {
+  readonly names: readonly string[];
+  describe(name: string): GpuTarget;
 }

@@ -1,12 +1,13 @@
 /** What the threads, or the roles, of one block share, and how they take turns. */
 import type { Scalar } from "../../core/dtypes.js";
-import type { Declaration } from "../ir/gpu.js";
+import type { GpuBuffer } from "../ir/gpu.js";
 import { kernelError } from "../diagnostics/index.js";
-import { elementCount, type ArchOp } from "../ir/tile.js";
+import { elementCount, type GpuOp } from "../ir/tile.js";
+import { Mbarrier } from "./mbarrier.js";
 import type { Poll } from "./polling.js";
 
 /** Where a task pauses: at an operation that waits for others of its block, or in loops that poll. */
-export type Wait = ArchOp | readonly Poll[];
+export type Wait = GpuOp | readonly Poll[];
 
 const isPolling = (wait: Wait): wait is readonly Poll[] => Array.isArray(wait);
 
@@ -16,16 +17,30 @@ export type Task<Result> = Generator<Wait, Result, undefined>;
 export class BlockState {
   /** Goes up with everything that could end a wait. */
   private progress = 0;
-  private readonly cells = new Map<Declaration, (Scalar | undefined)[]>();
+  private readonly cells = new Map<GpuBuffer, (Scalar | undefined)[]>();
+  private readonly mbarriers = new Map<GpuBuffer, Mbarrier[]>();
   /** The meetings that are not yet complete, each with what its members brought, by their number. */
   private readonly meetings = new Map<string, Map<number, Scalar>>();
 
   constructor(readonly threads: readonly number[]) {}
 
-  /** The bits of each element of a buffer, or the number of arrivals at each mbarrier. */
-  cellsOf(declaration: Declaration): (Scalar | undefined)[] {
-    if (!this.cells.has(declaration)) this.cells.set(declaration, Array(elementCount(declaration.shape)));
-    return this.cells.get(declaration) as (Scalar | undefined)[];
+  /** The bits of each element of a buffer, where it has a value. */
+  cellsOf(buffer: GpuBuffer): (Scalar | undefined)[] {
+    if (!this.cells.has(buffer)) this.cells.set(buffer, Array(elementCount(buffer.shape)));
+    return this.cells.get(buffer) as (Scalar | undefined)[];
+  }
+
+  mbarriersOf(buffer: GpuBuffer): Mbarrier[] {
+    const create = (): Mbarrier => new Mbarrier(buffer.arrivals ?? 1);
+    if (!this.mbarriers.has(buffer))
+      this.mbarriers.set(buffer, Array.from({ length: elementCount(buffer.shape) }, create));
+    return this.mbarriers.get(buffer) as Mbarrier[];
+  }
+
+  /** What the buffer held is gone. */
+  forget(buffer: GpuBuffer): void {
+    this.cells.delete(buffer);
+    this.mbarriers.delete(buffer);
   }
 
   advance(): void {
@@ -56,7 +71,7 @@ export class BlockState {
         yield this.progress === before ? polls : [polls.reduce((a, b) => (b.repeats < a.repeats ? b : a))];
       } else if (this.progress === before && waits.length === tasks.length) {
         const message = `deadlock: ${waits.length} of the block's threads or roles wait, and nothing can end their waits`;
-        throw kernelError("deadlock", message, (waits[0] as ArchOp).span, {
+        throw kernelError("deadlock", message, (waits[0] as GpuOp).span, {
           hint: "a sim:sm_* device names each barrier and its waiters",
         });
       }

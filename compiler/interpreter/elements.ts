@@ -2,7 +2,7 @@
 import { isBigInteger, isSigned, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { decodeFloat, encodeFloat, isNarrowFloat } from "../../core/floats.js";
 import { fromBits, toBits } from "../../core/scalars.js";
-import type { MapOp, MmaOp } from "../ir/tile.js";
+import type { MapOp, TileType } from "../ir/tile.js";
 import { ELEMENT_OPS } from "../ir/elementwise/index.js";
 
 /**
@@ -52,7 +52,12 @@ export function mapElements({ fn, args, results: [result] }: MapOp, operands: re
 }
 
 /** Floats are summed in doubles and rounded once, which is as exact as any order that a device may choose. */
-export function multiplyMatrices(op: MmaOp, a: Elements, b: Elements, acc: Elements): Elements {
+export function multiplyMatrices(
+  op: Record<"a" | "b" | "acc", TileType>,
+  a: Elements,
+  b: Elements,
+  acc: Elements,
+): Elements {
   const [left, right] = [a, b].map((bits) => Float64Array.from(valuesOf(op.a.dtype, bits), Number));
   const sums = Float64Array.from(valuesOf(op.acc.dtype, acc) as number[]);
   const [m, k] = op.a.shape.slice(-2);
@@ -60,7 +65,9 @@ export function multiplyMatrices(op: MmaOp, a: Elements, b: Elements, acc: Eleme
   const wraps = op.acc.dtype === "i32";
   for (let row = 0; row < sums.length / n; row++) {
     for (let p = 0; p < k; p++) {
-      const [x, from, to] = [left[row * k + p], (Math.floor(row / m) * k + p) * n, row * n];
+      const x = left[row * k + p];
+      const from = (Math.floor(row / m) * k + p) * n;
+      const to = row * n;
       if (wraps) for (let j = 0; j < n; j++) sums[to + j] = (sums[to + j] + Math.imul(x, right[from + j])) | 0;
       else for (let j = 0; j < n; j++) sums[to + j] += x * right[from + j];
     }

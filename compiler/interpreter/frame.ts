@@ -1,34 +1,26 @@
 /** One block of the grid (in a thread kernel, one thread) on its way through the program. */
-import type { Scalar } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
 import { castScalar, fromBits, toBits } from "../../core/scalars.js";
 import { kernelError } from "../diagnostics/index.js";
 import { assertionMessage, formatTile } from "../ir/log.js";
 import { rowMajorStrides } from "../ir/tile.js";
-import type { ArchOp, AssumeOp, Block, ForOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
-import { runArch } from "./arch.js";
+import type { AssumeOp, Block, ForOp, GpuOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
 import type { BlockState, Task } from "./block.js";
+import type { Agent, CopyQueue, Environment } from "./agent.js";
 import { mapElements, multiplyMatrices, valuesOf, zeroBits, type Elements } from "./elements.js";
+import { runGpuOp } from "./gpu.js";
 import { access } from "./memory.js";
 import { Poll } from "./polling.js";
 import { broadcast, concat, permute, pick, positions, reduce, scan, type Combine } from "./shapes.js";
-import type { WrapWatcher } from "./wraps.js";
 
-/** What all frames of a launch share. */
-export interface Environment {
-  readonly grid: readonly number[];
-  /** The bytes from the first element of the tensor at this address. */
-  memoryAt(address: Scalar): DataView;
-  print(line: string): void;
-  readonly wraps?: WrapWatcher;
-}
-
-type ControlOp = IfOp | ForOp | WhileOp | ArchOp;
+type ControlOp = IfOp | ForOp | WhileOp | GpuOp;
 
 const isControl = (op: Op): op is ControlOp =>
-  op.kind === "if" || op.kind === "for" || op.kind === "while" || op.kind === "arch";
+  op.kind === "if" || op.kind === "for" || op.kind === "while" || op.kind === "gpu";
 
-export class Frame {
+export class Frame implements Agent {
+  readonly copies: CopyQueue = { open: [], committed: [] };
+
   constructor(
     readonly environment: Environment,
     readonly blockIndex: readonly number[],
@@ -37,7 +29,6 @@ export class Frame {
     private readonly tiles: Map<Value, Elements>,
   ) {}
 
-  /** A frame that goes on from here by itself. */
   fork(): Frame {
     return new Frame(this.environment, this.blockIndex, this.block, this.thread, new Map(this.tiles));
   }
@@ -62,7 +53,8 @@ export class Frame {
         const { dtype } = op.trips;
         const trips = fromBits(dtype, this.read(op.trips)[0]);
         let carried: readonly Elements[] = op.inits.map(this.read);
-        for (let trip = 0; trip < trips; trip++) {
+        const first = op.first ? Number(this.read(op.first)[0]) : 0;
+        for (let trip = first; trip < trips; trip++) {
           carried = yield* this.run(op.body, [[castScalar(trip, "i64", dtype)], ...carried]);
         }
         return carried;
@@ -76,8 +68,8 @@ export class Frame {
         }
         return carried;
       }
-      case "arch":
-        return yield* runArch(this, op);
+      case "gpu":
+        return yield* runGpuOp(this, op);
       default:
         return unreachable(op);
     }
@@ -143,7 +135,8 @@ export class Frame {
   }
 
   private take({ source, indices, axis }: TakeOp): Elements {
-    const [elements, strides] = [this.read(source), rowMajorStrides(source.shape)];
+    const elements = this.read(source);
+    const strides = rowMajorStrides(source.shape);
     const rows = positions(indices.shape, strides.with(axis, 0));
     return (valuesOf("i32", this.read(indices)) as number[]).map((j, i) =>
       j >= 0 && j < source.shape[axis] ? elements[rows[i] + j * strides[axis]] : zeroBits(source.dtype),

@@ -4,7 +4,8 @@ import { toBits } from "../../core/scalars.js";
 import type { WrapKind } from "../frontend/wraps.js";
 import { elementCount, type Param, type TileProgram, type Value } from "../ir/tile.js";
 import { BlockState } from "./block.js";
-import { Frame, type Environment } from "./frame.js";
+import type { Environment } from "./agent.js";
+import { Frame } from "./frame.js";
 import { runBlocks, type RunningBlock } from "./scheduler.js";
 import { WrapWatcher } from "./wraps.js";
 

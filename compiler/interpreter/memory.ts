@@ -2,8 +2,9 @@
 import { arithmeticType, bytesOf, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
 import { castScalar, fromBits, toBits } from "../../core/scalars.js";
-import type { AtomicOp, GatherOp, LoadOp, MemoryOp, ScatterOp, StoreOp, Value } from "../ir/tile.js";
+import type { AtomicOp, GatherOp, MemoryOp, ScatterOp, Shape, TiledAccess, Value } from "../ir/tile.js";
 import { ELEMENT_OPS } from "../ir/elementwise/index.js";
+import type { TensorTile } from "../ir/gpu.js";
 import { valuesOf, zeroBits, type Elements } from "./elements.js";
 
 type Read = (value: Value) => Elements;
@@ -39,11 +40,11 @@ function offsetAlong(axis: MemoryOp["axes"][number], read: Read): (coordinate: n
   return (coordinate) => (coordinate >= 0 && coordinate < size ? (start + coordinate) * stride : NaN);
 }
 
-function tiledOffsets(op: LoadOp | StoreOp, read: Read): Offsets {
-  const { shape } = op.kind === "load" ? op.results[0] : op.value;
-  let outer = [0];
+function tiledOffsets(op: TiledAccess, shape: Shape, read: Read): Offsets {
+  let outer = [!op.enabled || read(op.enabled)[0] ? 0 : NaN];
   for (const [i, axis] of op.axes.entries()) {
-    const [offsetOf, first] = [offsetAlong(axis, read), numbersOf(axis.index, read)[0] * axis.step];
+    const offsetOf = offsetAlong(axis, read);
+    const first = numbersOf(axis.index, read)[0] * axis.step;
     const along = Array.from({ length: shape[i] }, (_, j) =>
       j < (axis.extent ?? Infinity) ? offsetOf(first + j) : NaN,
     );
@@ -73,10 +74,27 @@ function updated({ atomic, tensor: { dtype } }: AtomicOp, old: Scalar, [first, s
   return toBits(dtype, castScalar(result, wide, dtype));
 }
 
+/** The elements of a tile that a copy moves, with zeros outside the tensor. */
+export function readTile(tile: TensorTile, view: DataView, read: Read): Elements {
+  const { dtype } = tile.tensor;
+  const cells = cellsOf(view, dtype);
+  return tiledOffsets(tile, tile.shape, read).map((offset) =>
+    Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset),
+  );
+}
+
+export function writeTile(tile: TensorTile, view: DataView, read: Read, elements: Elements): void {
+  const cells = cellsOf(view, tile.tensor.dtype);
+  tiledOffsets(tile, tile.shape, read).forEach((offset, i) => Number.isNaN(offset) || cells.set(offset, elements[i]));
+}
+
 /** Performs the access on the tensor whose first element `view` starts at, and gives the operation's results. */
 export function access(op: MemoryOp, view: DataView, read: Read): Elements[] {
   const cells = cellsOf(view, op.tensor.dtype);
-  const offsets = "mask" in op ? indexedOffsets(op, read) : tiledOffsets(op, read);
+  const offsets =
+    "mask" in op
+      ? indexedOffsets(op, read)
+      : tiledOffsets(op, (op.kind === "load" ? op.results[0] : op.value).shape, read);
   switch (op.kind) {
     case "load":
     case "gather": {

@@ -15,7 +15,7 @@ interface Deciders {
   readonly mayEndItself: boolean;
 }
 
-const READS: ReadonlySet<Op["kind"]> = new Set(["load", "gather", "atomic", "arch"] as const);
+const READS: ReadonlySet<Op["kind"]> = new Set(["load", "gather", "atomic", "gpu"] as const);
 
 /** What the loop's condition, its assertions and the operations that are `also` wanted depend on. */
 function dependencies(loop: WhileOp, also: (op: Op) => boolean): { carried: Value[]; reads: Op[] } {

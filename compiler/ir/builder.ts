@@ -3,10 +3,17 @@ import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import { castScalar } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
 import { resultTypeOf, type ElementOpName } from "./elementwise/index.js";
-import { newValue, sameShape, type Block, type Op, type Shape, type TileType, type Value } from "./tile.js";
+import { newValue, sameShape, type Block, type GpuOp, type Op, type Shape, type TileType, type Value } from "./tile.js";
 
 /** An operation before it is given its results and its span. */
 export type OpDraft = Op extends infer Each ? (Each extends Op ? Omit<Each, "results" | "span"> : never) : never;
+
+/** A GPU operation before it is given its kind, its results and its span. */
+export type GpuDraft = GpuOp extends infer Each
+  ? Each extends GpuOp
+    ? Omit<Each, "kind" | "results" | "span">
+    : never
+  : never;
 
 export class TileBuilder {
   /** The operations of the block being built. */
@@ -28,6 +35,10 @@ export class TileBuilder {
 
   value(draft: OpDraft, type: TileType): Value {
     return this.emit(draft, [type])[0];
+  }
+
+  gpu(draft: GpuDraft, types: readonly TileType[] = []): Value[] {
+    return this.emit({ kind: "gpu", ...draft }, types);
   }
 
   /** Builds a nested block from what `fill` emits and returns. */

@@ -1,14 +1,20 @@
-/** The operations of `tilec/arch` in the tile IR, with their compile-time attributes. */
+/**
+ * The operations that only a GPU has. `tilec/arch` puts them into the tile IR, and the passes over the block IR make the
+ * same ones for an ordinary tile kernel. `tile.ts` adds the two that hold blocks of operations.
+ *
+ * They are run by a group: a whole block, a role, or a single thread. A group of many threads acts as one.
+ */
 import type { DTypeName } from "../../core/dtypes.js";
-import type { ArchOp, Block, LoadOp, Shape, Value } from "./tile.js";
-import { walk } from "./walk.js";
-import type { Slot } from "../signature.js";
+import type { Node, Shape, TiledAccess, Value } from "./values.js";
 
-/** Storage that lasts for the whole kernel. Operations on the same storage share this object. */
-export interface Declaration {
+/** Mutable storage. Buffers are compared by identity. */
+export interface GpuBuffer {
+  /** A buffer in `registers` is divided among the threads, and no layout change or copy ever moves it. */
   readonly space: "shared" | "tensorMemory" | "registers" | "mbarriers";
   readonly dtype: DTypeName;
   readonly shape: Shape;
+  /** For readable output. */
+  readonly name?: string;
   /** In shared memory: the swizzle of the last two axes, in bytes. */
   readonly swizzle?: 32 | 64 | 128;
   readonly align?: number;
@@ -16,100 +22,255 @@ export interface Declaration {
   readonly arrivals?: number;
 }
 
-/** The last `shape.length` axes of a declaration. Which of its pieces of that shape is meant is an `i32` argument. */
+/** A part of a buffer, which has the buffer's last `shape.length` axes. */
 export interface Piece {
-  readonly of: Declaration;
+  readonly buffer: GpuBuffer;
   readonly shape: Shape;
+  /** Which of the buffer's parts of that shape, as an `i32`. */
+  readonly index: Value;
   /** It is a matrix, and is used as its transpose. */
   readonly transposed?: boolean;
 }
 
-/** A tile of a tensor. Its arguments come last: the address, then each axis's index, size and stride. */
-export interface TensorTile {
-  readonly slots: readonly Slot[];
-  readonly dtype: DTypeName;
-  /** The tile's extent along each axis of the whole tensor, which its index counts. */
+/** The tile of a tensor that a copy moves. A load gives zeros for the elements that are outside the tensor. */
+export interface TensorTile extends TiledAccess {
+  /** The tile's extent along each axis of the tensor. */
   readonly shape: Shape;
   /** The axis of the tensor along which each axis of the piece runs. */
-  readonly axes: readonly number[];
+  readonly pieceAxes: readonly number[];
 }
 
-export interface Role {
-  readonly warps: number;
-  readonly registers?: number;
+/** A whole piece, a view of shared memory, or as the left operand of `wgmma`, a tile in registers. */
+export type MatrixOperand = Piece | Value;
+
+export const isPiece = (operand: MatrixOperand): operand is Piece => "buffer" in operand;
+
+/** The shape of the tile that the piece holds, after any transposition. */
+export const tileShapeOf = ({ shape, transposed }: Piece): Shape => (transposed ? shape.toReversed() : shape);
+
+export function matrixTypeOf(operand: MatrixOperand): { dtype: DTypeName; shape: Shape } {
+  return isPiece(operand) ? { dtype: operand.buffer.dtype, shape: tileShapeOf(operand) } : operand;
 }
 
-type Plain =
+export interface GpuNode<Name extends string> extends Node<"gpu"> {
+  readonly name: Name;
+}
+
+// Threads, warps and clusters. docs/arch.md gives the meaning of each operation that has a name of `tilec/arch`.
+
+export type PlainOp = GpuNode<
   | "laneIdx"
   | "warpIdx"
   | "warpSize"
+  | "clusterRank"
+  | "electOne"
   | "syncThreads"
   | "syncWarp"
-  | "electOne"
-  | "ballot"
-  | "clusterRank"
   | "clusterSync"
-  | "cpAsyncCommit"
   | "waitForPrerequisites"
-  | "launchDependents";
+  | "launchDependents"
+  | "cpAsyncCommit"
+>;
 
-/** The comment on each gives its arguments after those of its pieces, which come first and in order. */
-export type ArchInstruction = { readonly pieces?: readonly Piece[] } & (
-  | { readonly name: Plain }
-  | { readonly name: "threadIdx" | "clusterIdx"; readonly axis: number }
-  /** The value, and a lane or a distance. */
-  | { readonly name: "shuffle"; readonly mode: "lane" | "xor" | "up" | "down" }
-  | { readonly name: "namedBarrier"; readonly id: number; readonly threads: number; readonly waits: boolean }
-  | { readonly name: "ptx"; readonly text: string }
-  | { readonly name: "fenceProxyAsync"; readonly sharedOnly?: boolean }
-  /** Each role is one block of the operation. */
-  | { readonly name: "roles"; readonly roles: readonly Role[] }
-  /** An index for each axis of the piece; then, but for `get`, the value. */
-  | { readonly name: "get" | "set" | "atomicAdd" }
-  /** `store` takes the tile. */
-  | { readonly name: "load" | "store" }
-  | { readonly name: "mbarrierInit" }
-  /** With `expects`, the bytes; with `remote`, the rank of a block of the cluster. */
-  | { readonly name: "mbarrierArrive"; readonly expects: boolean; readonly remote: boolean }
-  /** The parity. */
-  | { readonly name: "mbarrierWait" | "mbarrierTryWait" }
-  /** An index for each axis of the piece. */
-  | { readonly name: "cpAsync"; readonly tile: TensorTile }
-  /** The pieces are a buffer and, for a load, an mbarrier. With `multicast`, the mask of blocks. */
-  | { readonly name: "tmaLoad" | "tmaStore"; readonly tile: TensorTile; readonly multicast: boolean }
-  | { readonly name: "cpAsyncWait" | "tmaStoreWait" | "wgmmaWait"; readonly pending: number }
-  /** The pieces are A, B and the accumulator. Whether to add to it. */
-  | { readonly name: "wgmma" | "tcgen05Mma" }
-  | { readonly name: "tcgen05Commit" }
-);
-
-/** One of an operation's pieces, and which of them it is. */
-export function pieceOf({ instruction, args }: ArchOp, i = 0): { piece: Piece; index: Value } {
-  return { piece: (instruction.pieces as readonly Piece[])[i], index: args[i] };
+export interface AxisIndexOp extends GpuNode<"threadIdx" | "clusterIdx"> {
+  readonly axis: number;
 }
 
-/** An operation's arguments after those of its pieces. */
-export const plainArguments = ({ instruction, args }: ArchOp): Value[] => args.slice(instruction.pieces?.length ?? 0);
-
-/** The tile of a tensor that an operation copies, as the load that would read it. No operation defines its padding. */
-export function asLoad({ args, span }: ArchOp, { slots, dtype, shape }: TensorTile): LoadOp {
-  const [address, ...rest] = args.slice(-1 - 3 * shape.length);
-  const axes = shape.map((step, i) => ({ index: rest[3 * i], size: rest[3 * i + 1], stride: rest[3 * i + 2], step }));
-  const [padding, results] = [{ dtype, shape: [] }, [{ dtype, shape }]];
-  return { kind: "load", tensor: { slots, dtype, address }, axes, padding, hints: {}, results, span };
+export interface ShuffleOp extends GpuNode<"shuffle"> {
+  readonly mode: "lane" | "xor" | "up" | "down";
+  readonly value: Value;
+  /** A lane, a mask or a distance, as `mode` says. */
+  readonly lane: Value;
 }
 
-export function archOpsIn(block: Block): ArchOp[] {
-  const ops: ArchOp[] = [];
-  walk(block, (op) => op.kind === "arch" && ops.push(op));
-  return ops;
+export interface BallotOp extends GpuNode<"ballot"> {
+  readonly condition: Value;
 }
 
-/** Each declaration that the block uses, with the first operation that does. */
-export function declarationsIn(block: Block): Map<Declaration, ArchOp> {
-  const found = new Map<Declaration, ArchOp>();
-  for (const op of archOpsIn(block)) {
-    for (const { of } of op.instruction.pieces ?? []) if (!found.has(of)) found.set(of, op);
-  }
-  return found;
+export interface NamedBarrierOp extends GpuNode<"namedBarrier"> {
+  readonly id: number;
+  readonly threads: number;
+  readonly waits: boolean;
+}
+
+export interface InlinePtxOp extends GpuNode<"ptx"> {
+  readonly text: string;
+  readonly inputs: readonly Value[];
+}
+
+// Buffers.
+
+/** `at` has an index for each axis of the piece's own shape. */
+export interface GetOp extends GpuNode<"get"> {
+  readonly piece: Piece;
+  readonly at: readonly Value[];
+}
+
+export interface UpdateOp extends GpuNode<"set" | "atomicAdd"> {
+  readonly piece: Piece;
+  readonly at: readonly Value[];
+  readonly value: Value;
+}
+
+export interface BufferLoadOp extends GpuNode<"load"> {
+  readonly piece: Piece;
+}
+
+export interface BufferStoreOp extends GpuNode<"store"> {
+  readonly piece: Piece;
+  readonly value: Value;
+}
+
+// Mbarriers.
+
+/** Initialises every mbarrier of the piece. */
+export interface MbarrierInitOp extends GpuNode<"mbarrierInit"> {
+  readonly barrier: Piece;
+  /** The whole block, or cluster, runs it and waits until all can use them. Otherwise a single thread runs it. */
+  readonly meets: boolean;
+}
+
+export interface MbarrierArriveOp extends GpuNode<"mbarrierArrive"> {
+  readonly barrier: Piece;
+  /** The phase then also waits for this many bytes from TMA. */
+  readonly bytes?: Value;
+  /** The rank of the block of the cluster whose mbarrier is meant. */
+  readonly block?: Value;
+}
+
+export interface MbarrierWaitOp extends GpuNode<"mbarrierWait" | "mbarrierTryWait"> {
+  readonly barrier: Piece;
+  readonly parity: Value;
+}
+
+// Asynchronous work.
+
+/** The group's threads divide the tile among them. */
+export interface CpAsyncOp extends GpuNode<"cpAsync"> {
+  readonly tile: TensorTile;
+  readonly piece: Piece;
+  /** Where in the piece a tile of one short row goes; the last index counts such rows. Without it, the tile fills the piece. */
+  readonly at?: readonly Value[];
+}
+
+export interface TmaLoadOp extends GpuNode<"tmaLoad"> {
+  readonly tile: TensorTile;
+  readonly piece: Piece;
+  readonly barrier: Piece;
+  /** A bit for each block of the cluster that gets the tile. */
+  readonly multicast?: Value;
+}
+
+export interface TmaStoreOp extends GpuNode<"tmaStore"> {
+  readonly tile: TensorTile;
+  readonly piece: Piece;
+}
+
+/** Waits until at most `pending` groups of that kind of work are in flight. */
+export interface WaitOp extends GpuNode<"cpAsyncWait" | "tmaStoreWait" | "wgmmaWait"> {
+  readonly pending: number;
+  /** A store counts as done once it has read its buffer. */
+  readonly untilRead?: boolean;
+}
+
+export interface ProxyFenceOp extends GpuNode<"fenceProxyAsync"> {
+  readonly sharedOnly: boolean;
+}
+
+/** Starts `sum += a @ b`, or `sum = a @ b` where `accumulate` is false. */
+export interface AsyncMmaOp extends GpuNode<"wgmma" | "tcgen05Mma"> {
+  readonly a: MatrixOperand;
+  readonly b: MatrixOperand;
+  readonly sum: Piece;
+  readonly accumulate: Value;
+}
+
+export interface Tcgen05CommitOp extends GpuNode<"tcgen05Commit"> {
+  readonly barrier: Piece;
+}
+
+// Only the block IR has the rest. They manage memory and layouts, which the compiler does for `tilec/arch` too.
+
+/** A buffer may be used from its `allocate` to its `free`, or if it has none, to the end of the kernel. */
+export interface LifetimeOp extends GpuNode<"allocate" | "free"> {
+  readonly buffer: GpuBuffer;
+}
+
+/** A single thread must run this before the memory of the piece's mbarriers holds anything else. */
+export interface MbarrierInvalidateOp extends GpuNode<"mbarrierInvalidate"> {
+  readonly barrier: Piece;
+}
+
+/** Takes the block's tensor memory. Its address passes through `piece`, which is one word of shared memory. */
+export interface Tcgen05AllocOp extends GpuNode<"tcgen05Alloc"> {
+  readonly piece: Piece;
+  readonly columns: number;
+}
+
+export interface Tcgen05DeallocOp extends GpuNode<"tcgen05Dealloc"> {
+  readonly columns: number;
+}
+
+/** The tile that a piece of shared memory holds, without reading it. Nothing may write the piece while the view is in use. */
+export interface ViewOp extends GpuNode<"view"> {
+  readonly piece: Piece;
+}
+
+/** A slice of a view. `index` is an `i32` that counts slices of the result's extent. */
+export interface SubviewOp extends GpuNode<"subview"> {
+  readonly source: Value;
+  readonly axis: number;
+  readonly index: Value;
+}
+
+/** The same tile in the result's layout. The source is in another layout, or is a view. */
+export interface ConvertOp extends GpuNode<"convert"> {
+  readonly source: Value;
+}
+
+export const BLOCK_ONLY_OPS = [
+  "allocate",
+  "free",
+  "mbarrierInvalidate",
+  "tcgen05Alloc",
+  "tcgen05Dealloc",
+  "view",
+  "subview",
+  "convert",
+  "oneThread",
+] as const;
+
+export type SimpleGpuOp =
+  | PlainOp
+  | AxisIndexOp
+  | ShuffleOp
+  | BallotOp
+  | NamedBarrierOp
+  | InlinePtxOp
+  | GetOp
+  | UpdateOp
+  | BufferLoadOp
+  | BufferStoreOp
+  | MbarrierInitOp
+  | MbarrierArriveOp
+  | MbarrierWaitOp
+  | CpAsyncOp
+  | TmaLoadOp
+  | TmaStoreOp
+  | WaitOp
+  | ProxyFenceOp
+  | AsyncMmaOp
+  | Tcgen05CommitOp
+  | LifetimeOp
+  | MbarrierInvalidateOp
+  | Tcgen05AllocOp
+  | Tcgen05DeallocOp
+  | ViewOp
+  | SubviewOp
+  | ConvertOp;
+
+/** The pieces that an operation names. */
+export function piecesOf(op: Node<string>): Piece[] {
+  const { a, b, sum, piece, barrier } = op as Partial<Omit<AsyncMmaOp, "name"> & Omit<TmaLoadOp, "name">>;
+  return [a, b, sum, piece, barrier].filter((operand) => operand !== undefined).filter(isPiece);
 }

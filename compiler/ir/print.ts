@@ -1,13 +1,17 @@
 /** The tile IR as text, for people. Nothing parses it. */
 import type { Scalar } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
-import type { ScalarSource } from "../artifact.js";
+import type { ProgramText, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import { formatElement } from "./log.js";
-import type { AccessAxis, Block, MemoryOp, Op, TileProgram, TileType, TiledAxis, Value } from "./tile.js";
-import { blocksOf } from "./walk.js";
+import { isPiece, piecesOf, type GpuBuffer, type MatrixOperand, type Piece } from "./gpu.js";
+import type { AccessAxis, Block, GpuOp, MemoryOp, Op, TileProgram, TileType } from "./tile.js";
+import type { TiledAccess, TiledAxis, Value } from "./tile.js";
+import { blocksOf, isGpuOp, walk } from "./walk.js";
 
 export const typeText = ({ dtype, shape }: TileType): string => (shape.length ? `${dtype}[${shape.join(",")}]` : dtype);
+
+const LINE_WIDTH = 120;
 
 function sourceText(source: ScalarSource): string {
   if (source.kind === "log") return "log";
@@ -21,30 +25,67 @@ function attributes(record: object): string {
   return given.map(([key, value]) => ` ${key}=${text(value)}`).join("");
 }
 
+/** What the block IR adds to the text. */
+export interface Annotations {
+  /** Follows the type where the value is defined. */
+  ofValue(value: Value, nameOf: (buffer: GpuBuffer) => string): string;
+  /** Each is a comment above the operation. */
+  ofOp(op: Op): readonly string[];
+  /** Each is a comment at the head of the kernel. It is asked last, so it can explain what the others have said. */
+  ofProgram(): readonly string[];
+}
+
+/** Gives each item a name of its own, made from the name that it has if it has one. */
+function namer<Item extends { readonly name?: string }>(sigil: string): (item: Item) => string {
+  const names = new Map<Item, string>();
+  const uses = new Map<string, number>();
+  return (item) => {
+    let name = names.get(item);
+    if (name === undefined) {
+      const given = item.name ?? "";
+      const count = uses.get(given) ?? 0;
+      uses.set(given, count + 1);
+      name = sigil + (given === "" ? count : count === 0 ? given : `${given}.${count}`);
+      names.set(item, name);
+    }
+    return name;
+  };
+}
+
 class Printer {
   readonly lines: string[] = [];
   readonly spans: (Span | undefined)[] = [];
-  private readonly names = new Map<Value, string>();
-  private readonly uses = new Map<string, number>();
+  private readonly name = namer<Value>("%");
+  private readonly bufferName = namer<GpuBuffer>("@");
+
+  constructor(private readonly annotations?: Annotations) {}
 
   line(depth: number, text: string, span?: Span): void {
     this.lines.push("  ".repeat(depth) + text);
     this.spans.push(span);
   }
 
-  readonly name = (value: Value): string => {
-    let name = this.names.get(value);
-    if (name === undefined) {
-      const stem = value.name ?? "";
-      const count = this.uses.get(stem) ?? 0;
-      this.uses.set(stem, count + 1);
-      name = stem === "" ? `%${count}` : count === 0 ? `%${stem}` : `%${stem}.${count}`;
-      this.names.set(value, name);
+  /** A long line goes on in the next, after a comma. */
+  private wrapped(depth: number, text: string, span?: Span): void {
+    let rest = text;
+    let indent = depth;
+    while (2 * indent + rest.length > LINE_WIDTH) {
+      const end = rest.lastIndexOf(", ", LINE_WIDTH - 2 * indent - 1);
+      if (end < 0) break;
+      this.line(indent, rest.slice(0, end + 1), span);
+      rest = rest.slice(end + 2);
+      indent = depth + 2;
     }
-    return name;
-  };
+    this.line(indent, rest, span);
+  }
 
-  readonly declare = (value: Value): string => `${this.name(value)}: ${typeText(value)}`;
+  readonly declare = (value: Value): string =>
+    `${this.name(value)}: ${typeText(value)}${this.annotations?.ofValue(value, this.bufferName) ?? ""}`;
+
+  declareBuffer(buffer: GpuBuffer): string {
+    const { space, swizzle, align, arrivals } = buffer;
+    return `${this.bufferName(buffer)}: ${space} ${typeText(buffer)}${attributes({ swizzle, align, arrivals })}`;
+  }
 
   private list(...values: Value[]): string {
     return values.map(this.name).join(", ");
@@ -55,8 +96,103 @@ class Printer {
     return `${position} of ${this.name(size)}${start ? ` from ${this.name(start)}` : ""} by ${this.name(stride)}`;
   }
 
-  private place({ tensor, axes }: MemoryOp): string {
-    return `${this.name(tensor.address)}[${axes.map((axis) => this.axis(axis)).join(", ")}]`;
+  private place(access: MemoryOp | TiledAccess): string {
+    const { tensor, axes } = access;
+    const condition = "enabled" in access && access.enabled ? ` if ${this.name(access.enabled)}` : "";
+    return `${this.name(tensor.address)}[${axes.map((axis) => this.axis(axis)).join(", ")}]${condition}`;
+  }
+
+  private piece({ buffer, shape, index, transposed }: Piece): string {
+    const which = shape.length < buffer.shape.length ? `[${this.name(index)}]` : "";
+    return `${this.bufferName(buffer)}${which}${transposed ? ".transposed" : ""}`;
+  }
+
+  /** What follows the name of a GPU operation. */
+  private gpuOperands(op: GpuOp): (string | undefined)[] {
+    const named = (key: string, value: Value | undefined): string | undefined => value && `${key}=${this.name(value)}`;
+    const matrix = (operand: MatrixOperand): string => (isPiece(operand) ? this.piece(operand) : this.name(operand));
+    switch (op.name) {
+      case "threadIdx":
+      case "clusterIdx":
+        return [`axis=${op.axis}`];
+      case "shuffle":
+        return [this.name(op.value), named(op.mode, op.lane)];
+      case "ballot":
+      case "oneThread":
+        return [named("if", op.condition)];
+      case "namedBarrier":
+        return [`id=${op.id}`, `threads=${op.threads}`, `waits=${op.waits}`];
+      case "ptx":
+        return [JSON.stringify(op.text), ...op.inputs.map(this.name)];
+      case "get":
+        return [this.piece(op.piece), `at=[${this.list(...op.at)}]`];
+      case "set":
+      case "atomicAdd":
+        return [this.piece(op.piece), `at=[${this.list(...op.at)}]`, this.name(op.value)];
+      case "load":
+      case "view":
+        return [this.piece(op.piece)];
+      case "store":
+        return [this.piece(op.piece), this.name(op.value)];
+      case "mbarrierInit":
+        return [this.piece(op.barrier), op.meets ? "then meet" : undefined];
+      case "mbarrierInvalidate":
+      case "tcgen05Commit":
+        return [this.piece(op.barrier)];
+      case "mbarrierArrive":
+        return [this.piece(op.barrier), named("bytes", op.bytes), named("block", op.block)];
+      case "mbarrierWait":
+      case "mbarrierTryWait":
+        return [this.piece(op.barrier), named("parity", op.parity)];
+      case "cpAsync":
+        return [this.piece(op.piece), op.at && `at=[${this.list(...op.at)}]`, this.place(op.tile)];
+      case "tmaLoad":
+        return [
+          this.piece(op.piece),
+          this.place(op.tile),
+          `barrier=${this.piece(op.barrier)}`,
+          named("multicast", op.multicast),
+        ];
+      case "tmaStore":
+        return [this.place(op.tile), this.piece(op.piece)];
+      case "cpAsyncWait":
+      case "tmaStoreWait":
+      case "wgmmaWait":
+        return [`pending=${op.pending}`, op.untilRead ? "until read" : undefined];
+      case "fenceProxyAsync":
+        return [op.sharedOnly ? "shared" : undefined];
+      case "wgmma":
+      case "tcgen05Mma":
+        return [matrix(op.a), matrix(op.b), `sum=${this.piece(op.sum)}`, named("accumulate", op.accumulate)];
+      case "allocate":
+        return [this.declareBuffer(op.buffer)];
+      case "free":
+        return [this.bufferName(op.buffer)];
+      case "tcgen05Alloc":
+        return [`columns=${op.columns}`, this.piece(op.piece)];
+      case "tcgen05Dealloc":
+        return [`columns=${op.columns}`];
+      case "convert":
+        return [this.name(op.source)];
+      case "subview":
+        return [this.name(op.source), `axis=${op.axis}`, named("index", op.index)];
+      case "roles":
+        return op.roles.map(({ warps, registers }) => `(${attributes({ warps, registers }).trimStart()})`);
+      case "laneIdx":
+      case "warpIdx":
+      case "warpSize":
+      case "clusterRank":
+      case "electOne":
+      case "syncThreads":
+      case "syncWarp":
+      case "clusterSync":
+      case "waitForPrerequisites":
+      case "launchDependents":
+      case "cpAsyncCommit":
+        return [];
+      default:
+        return unreachable(op);
+    }
   }
 
   private head(op: Op): string {
@@ -109,13 +245,11 @@ class Printer {
       case "if":
         return `if ${name(op.condition)}`;
       case "for":
-        return `for ${name(op.trips)} carry(${this.list(...op.inits)})`;
+        return `for ${name(op.trips)}${op.first ? ` from ${name(op.first)}` : ""} carry(${this.list(...op.inits)})`;
       case "while":
         return `while ${name(op.condition)} carry(${this.list(...op.inits)})`;
-      case "arch": {
-        const { name: instruction, ...rest } = op.instruction;
-        return `arch.${instruction} ${this.list(...op.args)}`.trimEnd() + attributes(rest);
-      }
+      case "gpu":
+        return `gpu.${op.name} ${this.gpuOperands(op).filter(Boolean).join(", ")}`.trimEnd();
       default:
         return unreachable(op);
     }
@@ -123,23 +257,34 @@ class Printer {
 
   block({ ops, yields }: Block, depth: number): void {
     for (const op of ops) {
+      for (const note of this.annotations?.ofOp(op) ?? []) this.wrapped(depth, `// ${note}`, op.span);
       const results = op.results.length ? `${op.results.map(this.declare).join(", ")} = ` : "";
       let text = results + this.head(op);
       for (const [i, nested] of blocksOf(op).entries()) {
         const params = nested.params.length ? ` (${nested.params.map(this.declare).join(", ")})` : "";
-        this.line(depth, `${text}${i > 0 && op.kind === "if" ? " else" : ""}${params} {`, op.span);
+        this.wrapped(depth, `${text}${i > 0 && op.kind === "if" ? " else" : ""}${params} {`, op.span);
         this.block(nested, depth + 1);
         text = "}";
       }
-      this.line(depth, text, op.span);
+      this.wrapped(depth, text, op.span);
     }
-    if (yields.length) this.line(depth, `yield ${this.list(...yields)}`);
+    if (yields.length) this.wrapped(depth, `yield ${this.list(...yields)}`);
   }
 }
 
-/** The text, and for each of its lines the source that it came from. */
-export function listProgram(program: TileProgram): { text: string; spans: readonly (Span | undefined)[] } {
-  const printer = new Printer();
+/** The buffers that no operation allocates, as in the tile IR. */
+function undeclaredBuffers(body: Block): Set<GpuBuffer> {
+  const used = new Set<GpuBuffer>();
+  const allocated = new Set<GpuBuffer>();
+  walk(body, (op) => {
+    if (isGpuOp(op, "allocate")) allocated.add(op.buffer);
+    for (const { buffer } of piecesOf(op)) if (!allocated.has(buffer)) used.add(buffer);
+  });
+  return used;
+}
+
+export function listProgram(program: TileProgram, annotations?: Annotations): Required<ProgramText> {
+  const printer = new Printer(annotations);
   printer.line(0, `kernel ${JSON.stringify(program.name)}${attributes(program.options)} (`, program.span);
   for (const { value, source, divisor } of program.params) {
     printer.line(
@@ -148,8 +293,13 @@ export function listProgram(program: TileProgram): { text: string; spans: readon
     );
   }
   printer.line(0, ") {");
+  for (const buffer of undeclaredBuffers(program.body)) printer.line(1, printer.declareBuffer(buffer));
+  const head = printer.lines.length;
   printer.block(program.body, 1);
   printer.line(0, "}");
+  const notes = annotations?.ofProgram() ?? [];
+  printer.lines.splice(head, 0, ...notes.map((note) => `  // ${note}`));
+  printer.spans.splice(head, 0, ...notes.map(() => undefined));
   return { text: `${printer.lines.join("\n")}\n`, spans: printer.spans };
 }
 

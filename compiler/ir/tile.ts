@@ -4,26 +4,15 @@
  * Nothing is implicit. The operands of an element-wise operation have one shape and (but for `select`'s condition) one
  * dtype; `break`, `continue` and `return` have become flags; views have become coordinates in the whole tensor.
  */
-import type { DTypeName, Scalar } from "../../core/dtypes.js";
-import type { ArchInstruction } from "./gpu.js";
+import type { Scalar } from "../../core/dtypes.js";
 import type { LogSite, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import type { ElementOpName } from "./elementwise/index.js";
-import type { KernelOptions, Signature, Slot } from "../signature.js";
+import type { KernelOptions, Signature } from "../signature.js";
+import type { GpuNode, SimpleGpuOp } from "./gpu.js";
+import type { AccessAxis, Node, TensorRef, TiledAccess, Value } from "./values.js";
 
-export type Shape = readonly number[];
-
-export interface TileType {
-  readonly dtype: DTypeName;
-  /** Empty for a scalar. */
-  readonly shape: Shape;
-}
-
-/** Values are compared by identity. A block sees the values of the blocks around it. */
-export interface Value extends TileType {
-  /** The user's variable that held it first, for readable output. */
-  name?: string;
-}
+export * from "./values.js";
 
 export interface Block {
   readonly params: readonly Value[];
@@ -31,56 +20,22 @@ export interface Block {
   readonly yields: readonly Value[];
 }
 
-/** A tensor argument, or an item of a list chosen at run time. */
-export interface TensorRef {
-  /** The arguments that it may be. */
-  readonly slots: readonly Slot[];
-  readonly dtype: DTypeName;
-  /** A `u64` that only `select` may compute with: on `ref` it is no real address. */
-  readonly address: Value;
-}
-
-/**
- * One axis of an access. Accesses have one for each axis of the tensor, in the tensor's own order: `permute` and
- * `select` views become a `permute` or `reshape` of the tile. All values have the index type.
- *
- * A coordinate `c` is inside if `0 <= c < size`, and then lies `(start + c) * stride` elements from the address.
- */
-export interface AccessAxis {
-  /** Gathers and atomics: a tile of coordinates. Loads and stores: a scalar, see `TiledAxis`. */
-  readonly index: Value;
-  /** Never negative. */
-  readonly size: Value;
-  readonly stride: Value;
-  /** Present for a sliced view, which lies wholly in the tensor. Where absent, `size` is the tensor's own. */
-  readonly start?: Value;
-}
-
-/** Element `j` of the tile has the coordinate `index * step + j`, computed without wrapping. */
-export interface TiledAxis extends AccessAxis {
-  /** The tile's extent for `load` and `store`; 1 for `loadAt`, `storeAt` and a selected axis. */
-  readonly step: number;
-  /**
-   * Set by the padding pass where the tile is larger than the user's: elements from here on count as outside.
-   */
-  readonly extent?: number;
-}
-
+/** Advice on how to carry out a load or a store. It never changes the result. */
 export interface AccessHints {
+  /** With `false`, the access never uses TMA. Otherwise it does where the target and the tensor allow. */
   readonly tma?: boolean;
   /** How slow the load is expected to be, from 1 to 10. At 1 it is not pipelined. */
   readonly latency?: number;
 }
 
 export type AtomicKind = "add" | "max" | "min" | "and" | "or" | "xor" | "exchange" | "cas" | "load" | "store";
+/**
+ * How an atomic orders the block's other accesses. None that follows an `acquire` starts before it, and all that
+ * precede a `release` are visible before it. `acq_rel` does both, and `relaxed` neither.
+ */
 export type MemoryOrder = "relaxed" | "acquire" | "release" | "acq_rel";
+/** Among whom an atomic is atomic and orders accesses: one block, one device, or the host and all devices. */
 export type MemoryScope = "block" | "device" | "system";
-
-interface Node<Kind extends string> {
-  readonly kind: Kind;
-  readonly results: readonly Value[];
-  readonly span: Span;
-}
 
 /** Every element is `value`, which the dtype holds exactly. */
 export interface ConstantOp extends Node<"constant"> {
@@ -178,16 +133,12 @@ export interface MmaOp extends Node<"mma"> {
 }
 
 /** The result has the tensor's rank and dtype. `padding` is a scalar. */
-export interface LoadOp extends Node<"load"> {
-  readonly tensor: TensorRef;
-  readonly axes: readonly TiledAxis[];
+export interface LoadOp extends Node<"load">, TiledAccess {
   readonly padding: Value;
   readonly hints: AccessHints;
 }
 
-export interface StoreOp extends Node<"store"> {
-  readonly tensor: TensorRef;
-  readonly axes: readonly TiledAxis[];
+export interface StoreOp extends Node<"store">, TiledAccess {
   readonly value: Value;
   readonly hints: AccessHints;
 }
@@ -252,6 +203,8 @@ export interface IfOp extends Node<"if"> {
  */
 export interface ForOp extends Node<"for"> {
   readonly trips: Value;
+  /** The trips before this one are left out. It is never negative, and only the block IR has it. */
+  readonly first?: Value;
   readonly inits: readonly Value[];
   readonly body: Block;
 }
@@ -266,14 +219,31 @@ export interface WhileOp extends Node<"while"> {
   readonly body: Block;
 }
 
-/** An operation of `tilec/arch`. Passes treat it as reading and writing all memory. */
-export interface ArchOp extends Node<"arch"> {
-  readonly instruction: ArchInstruction;
-  readonly args: readonly Value[];
-  readonly blocks: readonly Block[];
-  /** The tensors that it may write. */
-  readonly writes: readonly Slot[];
+export interface Role {
+  readonly warps: number;
+  /** How many registers each of its threads may use. */
+  readonly registers?: number;
+  readonly body: Block;
 }
+
+/** Runs the roles side by side, each on warps of its own, and waits for all. */
+export interface RolesOp extends GpuNode<"roles"> {
+  readonly roles: readonly Role[];
+}
+
+/** One thread of the group runs `body` if `condition` holds, and the others go on. It is the same thread every time. */
+export interface OneThreadOp extends GpuNode<"oneThread"> {
+  readonly condition?: Value;
+  readonly body: Block;
+}
+
+/** The passes over the tile IR treat these as reading and writing all memory. */
+export type GpuOp = SimpleGpuOp | RolesOp | OneThreadOp;
+
+export type GpuOpName = GpuOp["name"];
+
+/** The GPU operations that have one of these names. */
+export type GpuOpNamed<Name extends GpuOpName> = GpuOp & { readonly name: Name };
 
 export type MemoryOp = LoadOp | StoreOp | GatherOp | ScatterOp | AtomicOp;
 
@@ -298,7 +268,7 @@ export type Op =
   | IfOp
   | ForOp
   | WhileOp
-  | ArchOp;
+  | GpuOp;
 
 export interface Param {
   readonly value: Value;
@@ -318,9 +288,3 @@ export interface TileProgram {
   /** Filled by the pass that turns `print` and `assert` into writes to the device log. */
   readonly logSites: readonly LogSite[];
 }
-
-export const elementCount = (shape: Shape): number => shape.reduce((count, extent) => count * extent, 1);
-export const sameShape = (a: Shape, b: Shape): boolean => a.length === b.length && a.every((n, i) => n === b[i]);
-export const sameType = (a: TileType, b: TileType): boolean => a.dtype === b.dtype && sameShape(a.shape, b.shape);
-export const newValue = ({ dtype, shape }: TileType, name?: string): Value => ({ dtype, shape, name });
-export const rowMajorStrides = (shape: Shape): number[] => shape.map((_, axis) => elementCount(shape.slice(axis + 1)));

@@ -1,31 +1,19 @@
 /** Checks the rules of `tile.ts`. A failure is a fault of the compiler, never of a kernel. */
 import { bytesOf, isFloat, isInteger, isNarrow, type DTypeName } from "../../core/dtypes.js";
-import { internalError, unreachable } from "../../core/errors.js";
+import { unreachable } from "../../core/errors.js";
 import { castScalar } from "../../core/scalars.js";
 import { ELEMENT_OPS, resultTypeOf } from "./elementwise/index.js";
 import type { Domain } from "./elementwise/record.js";
-import { typeText } from "./print.js";
-import { elementCount, sameShape, sameType } from "./tile.js";
+import { check, checkTypes, reportViolations, scalar } from "./checks.js";
+import { BLOCK_ONLY_OPS } from "./gpu.js";
+import { elementCount, sameShape } from "./tile.js";
 import type { Block, MapOp, MemoryOp, MmaOp, Op, Shape, TileProgram, TileType, Value } from "./tile.js";
-import { blocksOf, operandsOf } from "./walk.js";
+import { checkGpuOp, checkTiledAccess } from "./verify-gpu.js";
+import { blocksOf, isGpuOp, operandsOf } from "./walk.js";
 
-class Violation extends Error {}
-
-function check(holds: boolean, rule: string): void {
-  if (!holds) throw new Violation(rule);
-}
-
-function checkTypes(found: readonly TileType[], wanted: readonly TileType[], what: string): void {
-  if (found.length === wanted.length && found.every((type, i) => sameType(type, wanted[i]))) return;
-  throw new Violation(
-    `${what} should be (${wanted.map(typeText).join(", ")}), not (${found.map(typeText).join(", ")})`,
-  );
-}
-
-const scalar = (dtype: DTypeName): TileType => ({ dtype, shape: [] });
 const isAxisOf = (axis: number, shape: Shape): boolean => Number.isInteger(axis) && axis >= 0 && axis < shape.length;
 
-const IN_DOMAIN: Record<Domain, (dtype: DTypeName) => boolean> = {
+export const IN_DOMAIN: Record<Domain, (dtype: DTypeName) => boolean> = {
   any: () => true,
   comparable: (dtype) => !isNarrow(dtype),
   number: (dtype) => !isNarrow(dtype) && dtype !== "bool",
@@ -48,7 +36,9 @@ function checkMap({ fn, args, results }: MapOp): void {
 
 function checkMma({ a, b, acc, results }: MmaOp): void {
   check(acc.shape.length === 2 || acc.shape.length === 3, "the rank should be 2 or 3");
-  const [batch, [m, n], k] = [acc.shape.slice(0, -2), acc.shape.slice(-2), a.shape[a.shape.length - 1]];
+  const batch = acc.shape.slice(0, -2);
+  const [m, n] = acc.shape.slice(-2);
+  const k = a.shape[a.shape.length - 1];
   const sum = a.dtype === "f64" ? "f64" : isFloat(a.dtype) ? "f32" : "i32";
   const type = (dtype: DTypeName, ...matrix: number[]): TileType => ({ dtype, shape: [...batch, ...matrix] });
   checkTypes([a, b, acc], [type(a.dtype, m, k), type(a.dtype, k, n), type(sum, m, n)], "the operands");
@@ -57,14 +47,19 @@ function checkMma({ a, b, acc, results }: MmaOp): void {
 
 function checkAccess(op: MemoryOp, indexType: DTypeName): void {
   const { shape } = "mask" in op ? op.mask : op.kind === "load" ? op.results[0] : op.value;
-  const [tile, index] = [{ dtype: op.tensor.dtype, shape }, scalar(indexType)];
-  checkTypes([op.tensor.address], [scalar("u64")], "the address");
-  for (const axis of op.axes) {
-    checkTypes([axis.size, axis.stride, axis.start ?? index], [index, index, index], "size, stride and start");
-    checkTypes([axis.index], ["mask" in op ? { dtype: indexType, shape } : index], "an index");
+  const tile = { dtype: op.tensor.dtype, shape };
+  if ("mask" in op) {
+    const index = scalar(indexType);
+    checkTypes([op.tensor.address], [scalar("u64")], "the address");
+    for (const axis of op.axes) {
+      checkTypes([axis.size, axis.stride, axis.start ?? index], [index, index, index], "size, stride and start");
+      checkTypes([axis.index], [{ dtype: indexType, shape }], "an index");
+    }
+    check(op.mask.dtype === "bool", "the mask should be bool");
+  } else {
+    checkTiledAccess(op, indexType);
+    check(shape.length === op.axes.length, "the tile should have the tensor's rank");
   }
-  if ("mask" in op) check(op.mask.dtype === "bool", "the mask should be bool");
-  else check(shape.length === op.axes.length, "the tile should have the tensor's rank");
   const stores = "value" in op || (op.kind === "atomic" && op.atomic === "store");
   checkTypes(op.results, stores ? [] : [tile], "the results");
   if ("value" in op) checkTypes([op.value], [tile], "the value");
@@ -172,6 +167,7 @@ function checkOp(op: Op, indexType: DTypeName): void {
       return gives(...op.otherwise.yields);
     case "for":
       checkTypes([op.trips], [scalar(op.trips.dtype === "i64" ? "i64" : "i32")], "the trip count");
+      checkTypes([op.first ?? op.trips], [op.trips], "the first trip");
       checkTypes(op.body.params, [op.trips, ...op.inits], "the parameters");
       checkTypes(op.body.yields, op.inits, "the yields");
       return gives(...op.inits);
@@ -180,24 +176,17 @@ function checkOp(op: Op, indexType: DTypeName): void {
       checkTypes(op.body.params, op.inits, "the parameters");
       checkTypes(op.body.yields, [op.condition, ...op.inits], "the yields");
       return gives(...op.inits);
-    case "arch":
-      return;
+    case "gpu":
+      return checkGpuOp(op, indexType);
     default:
       return unreachable(op);
   }
 }
 
-function describe(op: Op): string {
-  const { source, start, end } = op.span;
-  const types = (values: readonly Value[]): string => values.map(typeText).join(", ");
-  const name = op.kind === "map" ? op.fn : op.kind;
-  return `${name}(${types(operandsOf(op))}) -> (${types(op.results)}), from \`${source.text.slice(start, end).slice(0, 80)}\``;
-}
-
-/** `stage` names what made the program, for the message. */
-export function verifyProgram(program: TileProgram, stage?: string): void {
-  const [defined, visible] = [new Set<Value>(), new Set<Value>()];
-  let current: Op | undefined;
+/** `stage` names what made the program, for the message. The block IR obeys these rules too, and has more operations. */
+export function verifyProgram(program: TileProgram, stage?: string, level: "tile" | "block" = "tile"): void {
+  const defined = new Set<Value>();
+  const visible = new Set<Value>();
 
   function define(value: Value): void {
     check(!defined.has(value), "a value should be defined once");
@@ -206,29 +195,26 @@ export function verifyProgram(program: TileProgram, stage?: string): void {
     visible.add(value);
   }
 
-  function checkBlock({ params, ops, yields }: Block, owner?: Op): void {
-    params.forEach(define);
-    for (const op of ops) {
-      current = op;
-      check(!operandsOf(op).some((value) => !visible.has(value)), "an operand is not defined here");
-      checkOp(op, program.signature.indexType);
-      for (const nested of blocksOf(op)) checkBlock(nested, op);
-      op.results.forEach(define);
+  reportViolations(`${level} IR in ${program.name}${stage ? ` after ${stage}` : ""}`, (at) => {
+    function checkBlock({ params, ops, yields }: Block, owner?: Op): void {
+      params.forEach(define);
+      for (const op of ops) {
+        at(op);
+        check(!operandsOf(op).some((value) => !visible.has(value)), "an operand is not defined here");
+        check(level === "block" || !isGpuOp(op, ...BLOCK_ONLY_OPS), "only the block IR has this operation");
+        checkOp(op, program.signature.indexType);
+        for (const nested of blocksOf(op)) checkBlock(nested, op);
+        op.results.forEach(define);
+      }
+      at(owner);
+      check(!yields.some((value) => !visible.has(value)), "a yielded value is not defined here");
+      for (const value of [...params, ...ops.flatMap((op) => op.results)]) visible.delete(value);
     }
-    current = owner;
-    check(!yields.some((value) => !visible.has(value)), "a yielded value is not defined here");
-    for (const value of [...params, ...ops.flatMap((op) => op.results)]) visible.delete(value);
-  }
 
-  try {
     for (const { value } of program.params) {
       checkTypes([value], [scalar(value.dtype)], "a parameter");
       define(value);
     }
     checkBlock(program.body);
-  } catch (error) {
-    if (!(error instanceof Violation)) throw error;
-    const where = `${program.name}${stage ? ` after ${stage}` : ""}${current ? `, in ${describe(current)}` : ""}`;
-    throw internalError(`invalid tile IR in ${where}: ${error.message}`);
-  }
+  });
 }

@@ -1,11 +1,13 @@
 /** What generic passes need to know of every operation: its operands, its blocks and its effects. */
 import { unreachable } from "../../core/errors.js";
 import type { Slot } from "../signature.js";
-import type { AccessAxis, Block, MemoryOp, Op, TileProgram, Value } from "./tile.js";
+import { isPiece, type MatrixOperand, type Piece } from "./gpu.js";
+import type { AccessAxis, Block, GpuOp, GpuOpName, GpuOpNamed, MemoryOp, Op } from "./tile.js";
+import type { TiledAccess, TileProgram, Value } from "./tile.js";
 
 type Substitute = (value: Value) => Value;
 
-function mapAccess<Access extends MemoryOp>(op: Access, f: Substitute): Access {
+function mapAccess<Access extends MemoryOp | TiledAccess>(op: Access, f: Substitute): Access {
   const axes = op.axes.map((axis: AccessAxis) => ({
     ...axis,
     index: f(axis.index),
@@ -13,7 +15,83 @@ function mapAccess<Access extends MemoryOp>(op: Access, f: Substitute): Access {
     stride: f(axis.stride),
     start: axis.start && f(axis.start),
   }));
-  return { ...op, tensor: { ...op.tensor, address: f(op.tensor.address) }, axes };
+  const mapped = { ...op, tensor: { ...op.tensor, address: f(op.tensor.address) }, axes };
+  return "enabled" in op && op.enabled ? { ...mapped, enabled: f(op.enabled) } : mapped;
+}
+
+function mapGpuOperands(op: GpuOp, f: Substitute): GpuOp {
+  const piece = (old: Piece): Piece => ({ ...old, index: f(old.index) });
+  const matrix = (old: MatrixOperand): MatrixOperand => (isPiece(old) ? piece(old) : f(old));
+  switch (op.name) {
+    case "shuffle":
+      return { ...op, value: f(op.value), lane: f(op.lane) };
+    case "ballot":
+      return { ...op, condition: f(op.condition) };
+    case "ptx":
+      return { ...op, inputs: op.inputs.map(f) };
+    case "get":
+      return { ...op, piece: piece(op.piece), at: op.at.map(f) };
+    case "set":
+    case "atomicAdd":
+      return { ...op, piece: piece(op.piece), at: op.at.map(f), value: f(op.value) };
+    case "load":
+    case "view":
+    case "tcgen05Alloc":
+      return { ...op, piece: piece(op.piece) };
+    case "store":
+      return { ...op, piece: piece(op.piece), value: f(op.value) };
+    case "mbarrierInit":
+    case "mbarrierInvalidate":
+    case "tcgen05Commit":
+      return { ...op, barrier: piece(op.barrier) };
+    case "mbarrierArrive":
+      return { ...op, barrier: piece(op.barrier), bytes: op.bytes && f(op.bytes), block: op.block && f(op.block) };
+    case "mbarrierWait":
+    case "mbarrierTryWait":
+      return { ...op, barrier: piece(op.barrier), parity: f(op.parity) };
+    case "cpAsync":
+      return { ...op, piece: piece(op.piece), at: op.at?.map(f), tile: mapAccess(op.tile, f) };
+    case "tmaLoad": {
+      const multicast = op.multicast && f(op.multicast);
+      return { ...op, piece: piece(op.piece), barrier: piece(op.barrier), multicast, tile: mapAccess(op.tile, f) };
+    }
+    case "tmaStore":
+      return { ...op, piece: piece(op.piece), tile: mapAccess(op.tile, f) };
+    case "wgmma":
+    case "tcgen05Mma":
+      return { ...op, a: matrix(op.a), b: matrix(op.b), sum: piece(op.sum), accumulate: f(op.accumulate) };
+    case "convert":
+      return { ...op, source: f(op.source) };
+    case "subview":
+      return { ...op, source: f(op.source), index: f(op.index) };
+    case "oneThread":
+      return { ...op, condition: op.condition && f(op.condition) };
+    case "threadIdx":
+    case "laneIdx":
+    case "warpIdx":
+    case "warpSize":
+    case "clusterIdx":
+    case "clusterRank":
+    case "electOne":
+    case "syncThreads":
+    case "syncWarp":
+    case "namedBarrier":
+    case "clusterSync":
+    case "waitForPrerequisites":
+    case "launchDependents":
+    case "fenceProxyAsync":
+    case "cpAsyncCommit":
+    case "cpAsyncWait":
+    case "tmaStoreWait":
+    case "wgmmaWait":
+    case "tcgen05Dealloc":
+    case "allocate":
+    case "free":
+    case "roles":
+      return op;
+    default:
+      return unreachable(op);
+  }
 }
 
 /** The operation with each operand replaced. Its blocks are left alone. */
@@ -25,8 +103,9 @@ export function mapOperands(op: Op, substitute: Substitute): Op {
     case "grid":
       return op;
     case "map":
-    case "arch":
       return { ...op, args: op.args.map(f) };
+    case "gpu":
+      return mapGpuOperands(op, f);
     case "broadcast":
     case "reshape":
     case "permute":
@@ -58,7 +137,7 @@ export function mapOperands(op: Op, substitute: Substitute): Op {
     case "if":
       return { ...op, condition: f(op.condition) };
     case "for":
-      return { ...op, trips: f(op.trips), inits: op.inits.map(f) };
+      return { ...op, trips: f(op.trips), first: op.first && f(op.first), inits: op.inits.map(f) };
     case "while":
       return { ...op, condition: f(op.condition), inits: op.inits.map(f) };
     default:
@@ -86,8 +165,9 @@ export function mapBlocks(op: Op, f: (block: Block) => Block): Op {
     case "for":
     case "while":
       return { ...op, body: f(op.body) };
-    case "arch":
-      return { ...op, blocks: op.blocks.map((block) => f(block)) };
+    case "gpu":
+      if (op.name === "roles") return { ...op, roles: op.roles.map((role) => ({ ...role, body: f(role.body) })) };
+      return op.name === "oneThread" ? { ...op, body: f(op.body) } : op;
     default:
       return op;
   }
@@ -103,8 +183,9 @@ export function blocksOf(op: Op): readonly Block[] {
     case "for":
     case "while":
       return [op.body];
-    case "arch":
-      return op.blocks;
+    case "gpu":
+      if (op.name === "roles") return op.roles.map(({ body }) => body);
+      return op.name === "oneThread" ? [op.body] : [];
     default:
       return [];
   }
@@ -133,14 +214,31 @@ export function definitionsOf(block: Block): Map<Value, Op> {
 
 export const isMemoryOp = (op: Op): op is MemoryOp => "tensor" in op;
 
-const EFFECTS: ReadonlySet<Op["kind"]> = new Set(["store", "scatter", "atomic", "print", "assert", "arch"] as const);
+export function isGpuOp<Name extends GpuOpName>(op: Op, ...names: readonly Name[]): op is GpuOpNamed<Name> {
+  return op.kind === "gpu" && (names as readonly GpuOpName[]).includes(op.name);
+}
+
+/** The operations of the block, and of the blocks in it, that have one of these names. */
+export function gpuOpsIn<Name extends GpuOpName>(block: Block, ...names: readonly Name[]): GpuOpNamed<Name>[] {
+  const ops: GpuOpNamed<Name>[] = [];
+  walk(block, (op) => isGpuOp(op, ...names) && ops.push(op));
+  return ops;
+}
+
+/** The access to a tensor that the operation itself makes, if it makes one. */
+export function accessOf(op: Op): MemoryOp | TiledAccess | undefined {
+  if (isMemoryOp(op)) return op;
+  return "tile" in op ? op.tile : undefined;
+}
+
+const EFFECTS: ReadonlySet<Op["kind"]> = new Set(["store", "scatter", "atomic", "print", "assert", "gpu"] as const);
 
 /** Whether the operation itself, leaving out its blocks, must run even if its results are unused. */
-export const hasEffect = (op: Op): boolean => EFFECTS.has(op.kind);
+export const hasEffect = (op: Op): boolean => EFFECTS.has(op.kind) && !isGpuOp(op, "convert", "view", "subview");
 
 /** The tensors that the operation itself may write, leaving out its blocks. */
 export function slotsWrittenBy(op: Op): readonly Slot[] {
-  if (op.kind === "arch") return op.writes;
+  if (op.kind === "gpu") return op.name === "tmaStore" ? op.tile.tensor.slots : [];
   const writes = op.kind === "store" || op.kind === "scatter" || (op.kind === "atomic" && op.atomic !== "load");
   return writes ? op.tensor.slots : [];
 }

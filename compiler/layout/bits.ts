@@ -3,6 +3,9 @@
 /** Rounded down. */
 export const log2 = (count: number): number => 31 - Math.clz32(count);
 
+/** The largest power of two that is at most `room`; 0 if there is none. */
+export const powerOfTwoIn = (room: number): number => (room < 1 ? 0 : 2 ** Math.floor(Math.log2(room)));
+
 /** Each set bit as a number of its own, the lowest first. */
 export function singleBits(mask: number): number[] {
   const bits: number[] = [];
@@ -41,6 +44,10 @@ export function span(bases: readonly number[]): number[] {
   const images = [0];
   for (const base of bases) for (let i = 0, count = images.length; i < count; i++) images.push(images[i] ^ base);
   return images;
+}
+
+export function invertPermutation(bases: readonly number[]): number[] {
+  return bases.map((_, i) => 1 << bases.indexOf(1 << i));
 }
 
 /** How many of the vectors are independent. */

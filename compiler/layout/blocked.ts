@@ -1,5 +1,6 @@
 /** Layouts in which neighbouring lanes hold neighbouring vectors, so that their accesses to memory coalesce. */
-import type { Shape } from "../ir/tile.js";
+import { bytesOf } from "../../core/dtypes.js";
+import type { Shape, TileType } from "../ir/tile.js";
 import { log2, singleBits } from "./bits.js";
 import { Layout, type Geometry } from "./layout.js";
 import { axisMask, positionMask } from "./position.js";
@@ -14,6 +15,12 @@ export interface Blocking {
   /** The most elements that one access of a thread may take. */
   readonly vector: number;
   readonly elementBytes: number;
+}
+
+/** For a tile that no access to memory has a say in: along its last axis, a word to each thread. */
+export function plainBlocking({ dtype, shape }: TileType): Blocking {
+  const elementBytes = bytesOf(dtype);
+  return { shape, axis: shape.length - 1, vector: Math.max(1, 4 / elementBytes), elementBytes };
 }
 
 /** With `partner`, keeps that layout's register bits in registers where it can, so that a conversion has wide vectors. */

@@ -8,7 +8,7 @@ export type SwizzleBytes = 32 | 64 | 128;
 export const SWIZZLES: readonly SwizzleBytes[] = [128, 64, 32];
 /** A swizzle repeats after this many rows. */
 export const PATTERN_ROWS = 8;
-const MAX_BOX_EXTENT = 256;
+export const MAX_BOX_EXTENT = 256;
 
 /** XORs the number of an offset's line into the number of its 16 bytes. It is its own inverse. */
 export const swizzle = (offset: number, bytes: SwizzleBytes): number => offset ^ ((offset >> 3) & (bytes - 16));

@@ -15,9 +15,15 @@ export const axisMask = (shape: Shape, axis: number): number => (shape[axis] - 1
 export const axesMask = (shape: Shape, axes: readonly number[]): number =>
   union(axes.map((axis) => axisMask(shape, axis)));
 
+/** The bits of a position in `whole` that say which piece, of this extent along the axis, it is in. */
+export function pieceMask(whole: Shape, axis: number, extent: number): number {
+  return axisMask(whole, axis) & -(extent * axisStep(whole, axis));
+}
+
 /** The linear map from a position to its coordinate along the axis. */
 export function coordinateMap(shape: Shape, axis: number): number[] {
-  const [mask, step] = [axisMask(shape, axis), axisStep(shape, axis)];
+  const mask = axisMask(shape, axis);
+  const step = axisStep(shape, axis);
   return singleBits(positionMask(shape)).map((bit) => (bit & mask) / step);
 }
 

@@ -2,7 +2,7 @@
  * Layouts of tiles in shared memory: linear maps from a position to a byte offset. This file derives from one how a
  * register layout can access it, and chooses one that lets a writer and a reader use wide accesses with no conflict.
  */
-import { apply, log2, rank, singleBits, union } from "./bits.js";
+import { apply, invertPermutation, log2, rank, singleBits, union } from "./bits.js";
 import type { Layout } from "./layout.js";
 
 const BANK_BYTES = 4;
@@ -14,6 +14,16 @@ export interface SharedLayout {
   readonly elementBytes: number;
   /** The byte offset of each bit of a position. */
   readonly bases: readonly number[];
+}
+
+/** The layout of a part of the tile, in which the bits `fixed` of a position do not vary. */
+export function sharedPart({ elementBytes, bases }: SharedLayout, fixed: number): SharedLayout {
+  return { elementBytes, bases: bases.filter((_, i) => !(fixed & (1 << i))) };
+}
+
+/** The layout of the same elements once the bits of their positions are permuted. */
+export function permutedShared({ elementBytes, bases }: SharedLayout, permutation: readonly number[]): SharedLayout {
+  return { elementBytes, bases: invertPermutation(permutation).map((bit) => bases[log2(bit)]) };
 }
 
 /** How the threads of a warp move their elements, a few of their register bits with each instruction. */

@@ -81,7 +81,8 @@ export class ThreadPrinter {
     if (register.lanes === 1) return scalars[0];
     this.scalars[register.id] = scalars;
     if (!this.wholeVectors.has(register.id)) return "poison";
-    const [type, element] = [this.type(register), llvmType(register.dtype)];
+    const type = this.type(register);
+    const element = llvmType(register.dtype);
     const insert = (vector: string, value: string, lane: number): string =>
       this.f.value(`insertelement ${type} ${vector}, ${element} ${value}, i32 ${lane}`);
     return scalars.reduce(insert, "poison");
@@ -111,10 +112,13 @@ export class ThreadPrinter {
   guarded(predicate: Register, fill: () => string | void, otherwise?: { type: string; value: string }): string[] {
     const { f } = this;
     if (predicate.constant === 1) return [fill() ?? ""];
-    const [before, inside, after] = [f.block, f.freshLabel("guarded"), f.freshLabel("past")];
+    const before = f.block;
+    const inside = f.freshLabel("guarded");
+    const after = f.freshLabel("past");
     f.statement(`br ${this.typed(predicate)}, label %${inside}, label %${after}`);
     f.start(inside);
-    const [value, last] = [fill() ?? "", f.block];
+    const value = fill() ?? "";
+    const last = f.block;
     f.statement(`br label %${after}`);
     f.start(after);
     return otherwise ? [f.value(`phi ${otherwise.type} [${value}, %${last}], [${otherwise.value}, %${before}]`)] : [];
@@ -211,7 +215,9 @@ export class ThreadPrinter {
 
   private branch({ args, results, then, otherwise }: IfInstruction): string[] {
     const { f } = this;
-    const [yes, no, after] = [f.freshLabel("then"), f.freshLabel("else"), f.freshLabel("merge")];
+    const yes = f.freshLabel("then");
+    const no = f.freshLabel("else");
+    const after = f.freshLabel("merge");
     const hasElse = results.length > 0 || otherwise.instructions.length > 0;
     f.statement(`br ${this.typed(args[0])}, label %${yes}, label %${hasElse ? no : after}`);
     const arm = (label: string, body: Body): [readonly Register[], string] => {
@@ -227,7 +233,9 @@ export class ThreadPrinter {
 
   private loop({ args: [enter, ...inits], params, body }: LoopInstruction): string[] {
     const { f } = this;
-    const [before, head, after] = [f.block, f.freshLabel("loop"), f.freshLabel("done")];
+    const before = f.block;
+    const head = f.freshLabel("loop");
+    const after = f.freshLabel("done");
     const always = enter.constant === 1;
     f.statement(always ? `br label %${head}` : `br ${this.typed(enter)}, label %${head}, label %${after}`);
     f.start(head);

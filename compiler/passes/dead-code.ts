@@ -14,7 +14,7 @@ export function channelsOf(op: Op): Value[][] | undefined {
 /** The values that an operation needs in order to run at all. */
 function essentialsOf(op: Op): readonly Value[] {
   if (op.kind === "if") return [op.condition];
-  if (op.kind === "for") return [op.trips];
+  if (op.kind === "for") return op.first ? [op.trips, op.first] : [op.trips];
   if (op.kind === "while") return [op.condition, op.body.yields[0]];
   const blocks = blocksOf(op);
   return blocks.length === 0 ? operandsOf(op) : [...operandsOf(op), ...blocks.flatMap(({ yields }) => yields)];
@@ -43,7 +43,7 @@ export function findLive(body: Block, isRoot = hasEffect): Set<Op | Value> {
   return live;
 }
 
-export function removeDeadCode(program: TileProgram): TileProgram {
+export function removeDeadCode<Program extends TileProgram>(program: Program): Program {
   const live = findLive(program.body);
   const sweep = (block: Block): Block => ({ ...block, ops: block.ops.filter((op) => live.has(op)).map(prune) });
 

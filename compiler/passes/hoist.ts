@@ -9,7 +9,7 @@ import { blocksOf, hasEffect, isMemoryOp, mapBlocks, mayAlias, operandsOf, slots
 function readsFixedMemory(program: TileProgram, body: Block, slots: readonly number[]): boolean {
   let fixed = program.options.threads === undefined;
   walk(body, (op) => {
-    fixed &&= op.kind !== "atomic" && op.kind !== "arch" && !mayAlias(program, slots, slotsWrittenBy(op));
+    fixed &&= op.kind !== "atomic" && op.kind !== "gpu" && !mayAlias(program, slots, slotsWrittenBy(op));
   });
   return fixed;
 }
@@ -32,7 +32,8 @@ function hoistFrom(loop: ForOp | WhileOp, program: TileProgram): Op[] {
     operandsOf(op).some((value) => varying.has(value)) ||
     blocksOf(op).some(({ ops, yields }) => ops.some(varies) || yields.some((value) => varying.has(value)));
 
-  const [before, inside]: Op[][] = [[], []];
+  const before: Op[] = [];
+  const inside: Op[] = [];
   for (const op of loop.body.ops) {
     if (isMovable(op) && !varies(op)) before.push(op);
     else {

@@ -173,6 +173,8 @@ export class FactTable {
       case "permute":
       case "slice":
         return this.of(op.source);
+      case "gpu":
+        return op.name === "convert" ? this.of(op.source) : undefined;
       case "concat":
         return op.parts.map(this.of).reduce(join);
       case "take":

@@ -99,7 +99,8 @@ class Padder {
     if (identity !== undefined) return b.keep({ ...op, inputs: [this.filled(op.inputs[0], axes, identity)] });
 
     const count = op.inputs.length;
-    const [earlier, later] = [op.combine.params.slice(0, count), op.combine.params.slice(count)];
+    const earlier = op.combine.params.slice(0, count);
+    const later = op.combine.params.slice(count);
     const [hasEarlier, hasLater] = [0, 1].map(() => newValue({ dtype: "bool", shape: [] }));
     const combine = b.block([...earlier, hasEarlier, ...later, hasLater], () => {
       // Two added elements are combined too, which keeps a commutative `combine` so.
@@ -154,10 +155,10 @@ class Padder {
         const lengths = operandsOf(original).map(({ shape }) => shape[op.axis]);
         return padConcat(b, op.parts, lengths, op.axis);
       }
-      case "arch": {
+      case "gpu": {
         const odd = [...operandsOf(original), ...op.results].find(isOdd);
         if (!odd) return undefined;
-        const message = `${op.instruction.name} needs extents that are powers of two, not [${odd.shape.join(", ")}]`;
+        const message = `${op.name} needs extents that are powers of two, not [${odd.shape.join(", ")}]`;
         throw kernelError("odd-shape", message, op.span);
       }
       default:

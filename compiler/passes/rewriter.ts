@@ -27,7 +27,7 @@ export class Rewriter extends TileBuilder {
   /** The pure operations in scope, by their keys; and the keys in the order of their arrival. */
   private readonly available = new Map<string, Value>();
   private readonly arrivals: string[] = [];
-  /** Tiles are not shared across the blocks of an `arch` operation, which may run on other warps. */
+  /** Tiles are not shared across the blocks of roles, which run on other warps. */
   private region = 0;
   private regionCount = 0;
   private operations = 0;
@@ -106,7 +106,7 @@ export class Rewriter extends TileBuilder {
   keep(op: Op): readonly Value[] {
     const typed = { ...op, results: op.results.map(this.retyped) };
     if (typed.kind === "if" || typed.kind === "for" || typed.kind === "while") return foldControl(typed, this);
-    return this.add(mapBlocks(typed, (block) => (op.kind === "arch" ? this.copyIsolated(block) : this.copy(block))));
+    return this.add(mapBlocks(typed, (block) => (op.kind === "gpu" ? this.copyIsolated(block) : this.copy(block))));
   }
 
   /** Emits an operation whose operands and blocks are new. */

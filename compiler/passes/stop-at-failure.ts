@@ -6,22 +6,21 @@
  * What cannot fail or be seen stays as it is, so that it keeps its layouts and its pipelines. Whoever waits for another
  * thread, role or block also watches the device log, and stops when anyone has failed, since the wait may never end.
  */
-import type { ArchInstruction } from "../ir/gpu.js";
 import { TileBuilder } from "../ir/builder.js";
-import { newValue, type ArchOp, type Block, type ForOp, type IfOp } from "../ir/tile.js";
-import type { Op, TileProgram, Value, WhileOp } from "../ir/tile.js";
+import type { MbarrierWaitOp } from "../ir/gpu.js";
+import { newValue, type Block, type ForOp, type IfOp } from "../ir/tile.js";
+import type { GpuOp, GpuOpName, Op, TileProgram, Value, WhileOp } from "../ir/tile.js";
 import { blocksOf, definitionsOf, hasEffect, mapBlocks, someOp } from "../ir/walk.js";
 
 /** A counted loop looks at the flag only after this many trips, so that those can still be pipelined. */
 const TRIPS_BETWEEN_CHECKS = 256;
 
-type Name = ArchInstruction["name"];
 /** After these, a thread may rely on what another did, so it must learn whether that one has failed. */
-const MEETINGS: readonly Name[] = ["syncThreads", "namedBarrier", "clusterSync", "roles"];
+const MEETINGS: readonly GpuOpName[] = ["syncThreads", "namedBarrier", "clusterSync", "roles"];
 /** A thread that has stopped still runs these, because other threads count on it. */
-const COLLECTIVES: readonly Name[] = [...MEETINGS, "mbarrierInit", "syncWarp", "electOne", "shuffle", "ballot"];
+const COLLECTIVES: readonly GpuOpName[] = [...MEETINGS, "mbarrierInit", "syncWarp", "electOne", "shuffle", "ballot"];
 /** It also waits for the work that it has started, and answers what cannot be seen. */
-const HARMLESS: readonly Name[] = [
+const HARMLESS: readonly GpuOpName[] = [
   "cpAsyncCommit",
   "cpAsyncWait",
   "tmaStoreWait",
@@ -35,11 +34,11 @@ const HARMLESS: readonly Name[] = [
   "clusterRank",
 ];
 /** What a loop may spin on, besides an atomic. */
-const POLLS: readonly Name[] = ["mbarrierTryWait", "get", "atomicAdd"];
+const POLLS: readonly GpuOpName[] = ["mbarrierTryWait", "get", "atomicAdd"];
 
 const BOOL = { dtype: "bool", shape: [] } as const;
 
-const isAmong = (names: readonly Name[], op: Op): boolean => op.kind === "arch" && names.includes(op.instruction.name);
+const isAmong = (names: readonly GpuOpName[], op: Op): boolean => op.kind === "gpu" && names.includes(op.name);
 const holds = (op: Op, test: (op: Op) => boolean): boolean =>
   test(op) || blocksOf(op).some((block) => someOp(block, test));
 const isCollective = (op: Op): boolean => isAmong(COLLECTIVES, op);
@@ -101,7 +100,7 @@ class Stopper {
       b.append({ ...op, source: b.map("select", b.broadcast(running, shape), op.source, b.constant(dtype, 0, shape)) });
       return running;
     }
-    if (op.kind === "arch") return this.arch(op, running);
+    if (op.kind === "gpu") return this.gpu(op, running);
     if (op.kind === "assert") {
       this.guard(op, running);
       return b.map("and", running, this.log.all(b, op.condition));
@@ -131,20 +130,19 @@ class Stopper {
     return this.b.map("and", running, this.log.isClear(this.b));
   }
 
-  private arch(op: ArchOp, running: Value): Value {
-    if (op.instruction.name === "mbarrierWait") return this.wait(op, running);
+  private gpu(op: GpuOp, running: Value): Value {
+    if (op.name === "mbarrierWait") return this.wait(op, running);
     if (isCollective(op) || isAmong(HARMLESS, op)) this.b.append(mapBlocks(op, (role) => this.body(role, running)));
     else this.guard(op, running);
     this.b.span = op.span;
     return isAmong(MEETINGS, op) ? this.unlessAnyFailed(running) : running;
   }
 
-  private wait(op: ArchOp, running: Value): Value {
+  private wait(op: MbarrierWaitOp, running: Value): Value {
     const { b } = this;
-    const instruction = { pieces: op.instruction.pieces, name: "mbarrierTryWait" } as const;
     const mustWait = (flag: Value): Value => {
       const isOver = newValue(BOOL);
-      b.append({ ...op, instruction, results: [isOver] });
+      b.append({ ...op, name: "mbarrierTryWait", results: [isOver] });
       return b.map("and", flag, b.map("not", isOver));
     };
     const condition = mustWait(running);
@@ -170,7 +168,8 @@ class Stopper {
     const staysToEnd = holds(op, (inner) => isAmong(["namedBarrier"], inner)) && !this.isAlwaysTrue(goesOn);
     const whileRunning = (test: Value, flag: Value): Value => (staysToEnd ? test : b.map("and", test, flag));
     const condition = whileRunning(op.condition, running);
-    const [before, after] = [newValue(BOOL), newValue(BOOL)];
+    const before = newValue(BOOL);
+    const after = newValue(BOOL);
     const body = b.block([...op.body.params, before], () => {
       const own = this.ops(op.body, before);
       b.span = op.span;
@@ -182,7 +181,8 @@ class Stopper {
   }
 
   private forLoop(op: ForOp, running: Value): Value {
-    const [before, after] = [newValue(BOOL), newValue(BOOL)];
+    const before = newValue(BOOL);
+    const after = newValue(BOOL);
     const body = this.b.block([...op.body.params, before], () => [...op.body.yields, this.ops(op.body, before)]);
     this.b.append({ ...op, inits: [...op.inits, running], body, results: [...op.results, after] });
     return after;
@@ -197,7 +197,8 @@ class Stopper {
     const goesOn = (done: Value, flag: Value): Value => b.map("and", flag, b.map("lt", done, trips));
     const condition = goesOn(zero, running);
 
-    const [done, before] = [newValue(trips), newValue(BOOL)];
+    const done = newValue(trips);
+    const before = newValue(BOOL);
     const inits = op.inits.map((init) => newValue(init));
     const body = b.block([...inits, done, before], () => {
       const count = b.map("min", b.map("sub", trips, done), most);

@@ -1,18 +1,24 @@
 /** The targets, by name. */
 import { TilecError } from "../../core/errors.js";
+import { gpuTarget } from "../gpu/generate.js";
+import type { GpuTarget, GpuVendor } from "../gpu/target.js";
 import { CPU_FAMILY } from "./cpu/index.js";
 import { AMD } from "./amd/index.js";
 import { METAL } from "./metal/index.js";
 import { NVIDIA } from "./nvidia/index.js";
-import type { Target } from "../target.js";
+import type { Target, TargetFamily } from "../target.js";
 
-/** A vendor's targets, each made on first use. */
-export interface TargetFamily {
-  readonly names: readonly string[];
-  create(name: string): Target;
+const VENDORS: readonly GpuVendor[] = [NVIDIA, AMD, METAL];
+
+const FAMILIES: readonly TargetFamily[] = [
+  ...VENDORS.map(({ names, describe }) => ({ names, create: (name: string) => gpuTarget(describe(name)) })),
+  CPU_FAMILY,
+];
+
+/** Undefined if the name is no GPU's. */
+export function describeGpu(name: string): GpuTarget | undefined {
+  return VENDORS.find(({ names }) => names.includes(name))?.describe(name);
 }
-
-const FAMILIES: readonly TargetFamily[] = [NVIDIA, AMD, METAL, CPU_FAMILY];
 
 export const TARGET_NAMES: readonly string[] = FAMILIES.flatMap((family) => family.names);
 

@@ -1,9 +1,8 @@
 /** Checks the rules of `ir.ts`. A failure is a fault of the compiler, never of a kernel. */
-import { isFloat, isInteger, isNarrow, type DTypeName } from "../../core/dtypes.js";
 import { internalError, unreachable } from "../../core/errors.js";
 import { castScalar } from "../../core/scalars.js";
 import { ELEMENT_OPS, resultTypeOf } from "../ir/elementwise/index.js";
-import type { Domain } from "../ir/elementwise/record.js";
+import { IN_DOMAIN } from "../ir/verify.js";
 import { scalar, sizeOf } from "./builder.js";
 import {
   bodiesOf,
@@ -35,15 +34,6 @@ const ACCESS_BYTES = [1, 2, 4, 8, 16];
 
 /** In native text `$$` is a dollar sign, which must not be taken for the start of an operand. */
 const OPERAND_OR_DOLLAR = /\$(?:\$|(\d+))/g;
-
-const IN_DOMAIN: Record<Domain, (dtype: DTypeName) => boolean> = {
-  any: () => true,
-  comparable: (dtype) => !isNarrow(dtype),
-  number: (dtype) => !isNarrow(dtype) && dtype !== "bool",
-  bits: (dtype) => !isNarrow(dtype) && !isFloat(dtype),
-  integer: (dtype) => !isNarrow(dtype) && isInteger(dtype),
-  float: (dtype) => !isNarrow(dtype) && isFloat(dtype),
-};
 
 class Violation extends Error {}
 

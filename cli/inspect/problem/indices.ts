@@ -3,7 +3,7 @@
  * `t.load(a, [t.bid(0), k], [128, 64])` are 128 times the grid's first axis, with a spread of 128, and its columns are
  * 64 times the trips of the loop over `k`.
  */
-import type { ArchOp, ForOp, MapOp, Op, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
+import type { ForOp, GpuOp, MapOp, Op, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
 import { walk } from "../../../compiler/ir/walk.js";
 import type { Slot } from "../../../compiler/signature.js";
 import { carried, type Origins } from "./origins.js";
@@ -123,7 +123,7 @@ export class Indices {
         return this.of(op.source);
       case "map":
         return this.readMap(op);
-      case "arch":
+      case "gpu":
         return this.readPosition(op);
       default:
         return undefined;
@@ -140,12 +140,12 @@ export class Indices {
     return step === undefined ? undefined : sum(this.of(loop.inits[position]), scaled(trips, step));
   }
 
-  private readPosition({ instruction }: ArchOp): Index | undefined {
+  private readPosition(op: GpuOp): Index | undefined {
     const { cluster = [] } = this.program.options;
     const product = (extents: readonly number[]): number => extents.reduce((all, extent) => all * extent, 1);
-    switch (instruction.name) {
+    switch (op.name) {
       case "threadIdx":
-        return constantIndex(0, this.launch.threads[instruction.axis]);
+        return constantIndex(0, this.launch.threads[op.axis]);
       case "laneIdx":
         return constantIndex(0, WARP_SIZE);
       case "warpIdx":
@@ -155,7 +155,7 @@ export class Indices {
       case "clusterRank":
         return constantIndex(0, product(cluster));
       case "clusterIdx":
-        return scaled(along(this.blocks[instruction.axis]), 1 / (cluster[instruction.axis] ?? 1));
+        return scaled(along(this.blocks[op.axis]), 1 / (cluster[op.axis] ?? 1));
       default:
         return undefined;
     }

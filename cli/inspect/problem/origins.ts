@@ -30,7 +30,7 @@ export class Origins {
     const reached = new Set([value]);
     for (const each of reached) {
       const op = this.definitions.get(each);
-      if (op && (op.kind === "grid" || op.kind === "arch" || isMemoryOp(op))) found.push(op);
+      if (op && (op.kind === "grid" || op.kind === "gpu" || isMemoryOp(op))) found.push(op);
       else for (const input of this.merges.get(each) ?? (op ? operandsOf(op) : [])) reached.add(input);
     }
     this.known.set(value, found);
@@ -50,5 +50,5 @@ export class Origins {
 /** The axis of the grid along which an operation gives the block's position, if it does. */
 export function gridAxisOf(op: Op): number | undefined {
   if (op.kind === "grid") return op.query === "blockIndex" ? op.axis : undefined;
-  return op.kind === "arch" && op.instruction.name === "clusterIdx" ? op.instruction.axis : undefined;
+  return op.kind === "gpu" && op.name === "clusterIdx" ? op.axis : undefined;
 }

@@ -1,7 +1,7 @@
 /** How a kernel uses its arguments and its grid, as far as that says what problem it is meant for. */
-import { asLoad } from "../../../compiler/ir/gpu.js";
-import type { MemoryOp, Op, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
-import { isMemoryOp, someOp, walk } from "../../../compiler/ir/walk.js";
+import { isProduct } from "../../../compiler/gpu/block/products.js";
+import type { MemoryOp, Op, Shape, TiledAccess, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
+import { accessOf, isMemoryOp, someOp, walk } from "../../../compiler/ir/walk.js";
 import { hoistInvariants } from "../../../compiler/passes/hoist.js";
 import { simplify } from "../../../compiler/passes/simplify.js";
 import type { Slot } from "../../../compiler/signature.js";
@@ -47,13 +47,12 @@ export interface Usage {
 export const slotsReadBy = (ops: readonly Op[]): Slot[] =>
   ops.flatMap((op) => (isMemoryOp(op) && isInteger(op.tensor.dtype) ? op.tensor.slots : []));
 
-function memoryOpIn(op: Op): MemoryOp | undefined {
-  if (op.kind === "arch") return "tile" in op.instruction ? asLoad(op, op.instruction.tile) : undefined;
-  return isMemoryOp(op) ? op : undefined;
+/** The shape of the tile that the operation loads, stores or copies. */
+function tileShapeIn(op: Op): Shape | undefined {
+  if (op.kind === "load") return op.results[0].shape;
+  if (op.kind === "store") return op.value.shape;
+  return "tile" in op ? op.tile.shape : undefined;
 }
-
-const isProduct = (op: Op): boolean =>
-  op.kind === "mma" || (op.kind === "arch" && ["wgmma", "tcgen05Mma"].includes(op.instruction.name));
 
 const isLoopOfProducts = (op: Op): boolean => (op.kind === "for" || op.kind === "while") && someOp(op.body, isProduct);
 
@@ -82,8 +81,8 @@ class UsageReader {
   read(): Usage {
     walk(this.program.body, (op) => {
       this.usedAxes.add(gridAxisOf(op));
-      const memoryOp = memoryOpIn(op);
-      if (memoryOp) this.addAccess(memoryOp);
+      const access = accessOf(op);
+      if (access) this.addAccess(op, access);
       if (op.kind === "map" && (op.fn === "lt" || op.fn === "le")) this.addComparison(op.args[0], op.args[1]);
       if (op.kind === "for") this.addLoop(op.trips);
       if (op.kind === "while") {
@@ -96,16 +95,16 @@ class UsageReader {
     return { accesses, grid: this.gridAxes(), multipliesInLoop, fixedTrips, bounds, lengths, offsets, counters, keys };
   }
 
-  private addAccess(op: MemoryOp): void {
+  private addAccess(op: Op, access: MemoryOp | TiledAccess): void {
     const { indices } = this;
-    const tileShape = op.kind === "load" ? op.results[0].shape : op.kind === "store" ? op.value.shape : undefined;
-    const axes = op.axes.map((axis, position) => {
+    const tileShape = tileShapeIn(op);
+    const axes = access.axes.map((axis, position) => {
       const first = scaled(indices.of(axis.index), "step" in axis ? axis.step : 1);
       const inView = sum(first, constantIndex(0, tileShape?.[position] ?? 1));
       return axis.start ? sum(inView, indices.of(axis.start)) : inView;
     });
-    for (const slot of slotsReadBy(op.axes.flatMap(({ index }) => this.origins.of(index)))) this.keys.add(slot);
-    const { slots, address } = op.tensor;
+    for (const slot of slotsReadBy(access.axes.flatMap(({ index }) => this.origins.of(index)))) this.keys.add(slot);
+    const { slots, address } = access.tensor;
     for (const slot of slots) this.accesses.push({ slot, axes });
     if (op.kind === "atomic") for (const slot of slotsReadBy([op])) this.counters.add(slot);
     if (slots.length === 1) return;

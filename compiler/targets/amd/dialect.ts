@@ -50,7 +50,8 @@ function printAtomic(printer: ThreadPrinter, instruction: AtomicInstruction): st
   const { atomic, order, scope, args, results } = instruction;
   const [address, predicate, ...operands] = args;
   const cell = results.at(0) ?? operands[0];
-  const [type, values] = [printer.type(cell), operands.map((operand) => printer.typed(operand))];
+  const type = printer.type(cell);
+  const values = operands.map((operand) => printer.typed(operand));
   const suffix = (ordering: string): string => `${SCOPES[scope]} ${ordering}, align ${sizeOf(cell)}`;
   const both = order === "relaxed" ? "monotonic" : order;
   const fill = (): string | void => {
@@ -101,7 +102,8 @@ function printNative(printer: ThreadPrinter, { text, args, results }: NativeInst
   if (!call) throw internalError(`AMDGPU has no instruction ${text}`);
   const operands = (call[2] ? call[2].split(", ") : []).map((operand): TypedValue => {
     const cut = operand.lastIndexOf(" ");
-    const [type, value] = [operand.slice(0, cut), operand.slice(cut + 1)];
+    const type = operand.slice(0, cut);
+    const value = operand.slice(cut + 1);
     if (!value.startsWith("$")) return [type, value];
     const arg = args[Number(value.slice(1))];
     const isAsGiven = printer.type(arg) === type;

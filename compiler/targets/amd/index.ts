@@ -1,8 +1,6 @@
 /** AMD's GPUs. */
 import { isFloat } from "../../../core/dtypes.js";
-import { gpuTarget } from "../../gpu/index.js";
-import type { GpuTarget } from "../../gpu/target.js";
-import type { TargetFamily } from "../index.js";
+import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
 import { isNative, SYNC_WAVE } from "./dialect.js";
 import { printAmd } from "./print.js";
 import { PROCESSORS, type Processor } from "./processors.js";
@@ -24,7 +22,7 @@ function describe(processor: Processor): GpuTarget {
   };
 }
 
-export const AMD: TargetFamily = {
+export const AMD: GpuVendor = {
   names: PROCESSORS.map(({ name }) => name),
-  create: (name) => gpuTarget(describe(PROCESSORS[AMD.names.indexOf(name)])),
+  describe: (name) => describe(PROCESSORS[AMD.names.indexOf(name)]),
 };

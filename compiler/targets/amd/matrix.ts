@@ -3,7 +3,7 @@
  * the transpose, so that a lane holds neighbours in a row: those store as vectors, and feed the next product as they lie.
  */
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
-import type { Fragment, MatrixInstruction, Step } from "../../gpu/target.js";
+import type { Fragment, MatrixInstruction, Step } from "../../gpu/instructions.js";
 import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { llvmType, vectorOf } from "../../llvm/function.js";
@@ -93,10 +93,12 @@ export const CDNA4 = [
 function wmma(a: Fragment, c: Fragment): MatrixInstruction[] {
   const count = 2 ** a.register.length;
   const float = (input: DTypeName, element: string, mangled: string): MatrixInstruction => {
-    const [name, type] = [`wmma.f32.16x16x16.${input}.v8f32.v${count}${mangled}`, vectorOf(element, count)];
+    const name = `wmma.f32.16x16x16.${input}.v8f32.v${count}${mangled}`;
+    const type = vectorOf(element, count);
     return instruction({ name, input, k: SIZE, a, c, operands: (sums) => `${type} $0, ${type} $1, ${sums}` });
   };
-  const [name, words] = [`wmma.i32.16x16x16.iu8.v8i32.v${count / 4}i32`, vectorOf("i32", count / 4)];
+  const name = `wmma.i32.16x16x16.iu8.v8i32.v${count / 4}i32`;
+  const words = vectorOf("i32", count / 4);
   // The flags make both inputs signed, and the sum wrap.
   const operands = (sums: string): string => `i1 true, ${words} $0, i1 true, ${words} $1, ${sums}, i1 false`;
   const integer = instruction({ name, input: "i8", k: SIZE, a, c, operands });

@@ -1,5 +1,5 @@
 /** What differs between AMD's GPUs. */
-import type { MatrixInstruction } from "../../gpu/target.js";
+import type { MatrixInstruction } from "../../gpu/instructions.js";
 import { CDNA2, CDNA3, CDNA4, RDNA3, RDNA4 } from "./matrix.js";
 
 export interface Processor {

@@ -44,7 +44,8 @@ export function printShuffle(
   { waveSize }: Processor,
 ): string {
   const { f } = printer;
-  const [value, given] = [word(printer.value(args[0])), printer.value(args[1])];
+  const value = word(printer.value(args[0]));
+  const given = printer.value(args[1]);
   if (args[1].constant !== undefined) {
     const constant = Number(args[1].constant) & (waveSize - 1);
     if (mode === "lane") return f.call("i32", "llvm.amdgcn.readlane.i32", [value, word(constant)]);

@@ -1,8 +1,7 @@
 /** Apple's GPUs. */
 import { bytesOf, isInteger, type DTypeName } from "../../../core/dtypes.js";
-import { gpuTarget } from "../../gpu/index.js";
-import type { Fragment, GpuTarget, MatrixInstruction } from "../../gpu/target.js";
-import type { TargetFamily } from "../index.js";
+import type { Fragment, MatrixInstruction } from "../../gpu/instructions.js";
+import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
 import { NATIVE, SIMD_WIDTH } from "./body.js";
 import { isNative } from "./elementwise.js";
 import { printMetal } from "./print.js";
@@ -51,4 +50,4 @@ const DESCRIPTION: GpuTarget = {
   print: printMetal,
 };
 
-export const METAL: TargetFamily = { names: [DESCRIPTION.name], create: () => gpuTarget(DESCRIPTION) };
+export const METAL: GpuVendor = { names: [DESCRIPTION.name], describe: () => DESCRIPTION };

@@ -1,22 +1,21 @@
-/** NVIDIA's GPUs, as the shared lowering sees them. */
+/** NVIDIA's GPUs, as the shared passes see them. */
 import { isFloat, type DTypeName } from "../../../core/dtypes.js";
 import { PARAMETER_SPACE } from "../../../core/ptx/requirements.js";
-import { gpuTarget } from "../../gpu/index.js";
-import type { AsyncCopies, GpuTarget } from "../../gpu/target.js";
-import { swizzledLayout } from "../../layout/boxes.js";
+import type { AsyncCopies, DependentLaunch, RegisterArrays } from "../../gpu/instructions.js";
+import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
 import { scalar } from "../../thread/builder.js";
-import type { TargetFamily } from "../index.js";
-import { nvidiaArch } from "./arch.js";
 import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma, type Architecture } from "./architectures.js";
-import { addressText, operandLists, SHARED_SYMBOL } from "./assembly.js";
+import { addressText, asWarpUniform, operandLists, SHARED_SYMBOL } from "./assembly.js";
+import { clustersOf } from "./clusters.js";
 import { APPROXIMATIONS } from "./dialect.js";
-import { asWarpUniform, fenceAsyncProxy, nativeMbarriers } from "./mbarrier.js";
+import { inlinePtxOf } from "./inline-ptx.js";
+import { nativeMbarriers } from "./mbarrier.js";
 import { mmaSyncInstructions } from "./mma-sync.js";
 import { printPtx } from "./print.js";
 import { registersPerThread } from "./registers.js";
-import { tensorMemoryMma } from "./tcgen05.js";
-import { tmaCopies } from "./tma.js";
-import { warpgroupMma } from "./wgmma.js";
+import { tcgen05Of } from "./tcgen05.js";
+import { tmaOf } from "./tma.js";
+import { WGMMA } from "./wgmma.js";
 
 const CP_ASYNC: AsyncCopies = {
   copy(b, to, from, bytes, inside) {
@@ -29,6 +28,18 @@ const CP_ASYNC: AsyncCopies = {
   wait: (b, pending) => void b.native(`cp.async.wait_group ${pending};`, []),
 };
 
+const DEPENDENT_LAUNCH: DependentLaunch = {
+  waitForPrerequisites: (b) => void b.native("griddepcontrol.wait;", []),
+  launchDependents: (b) => void b.native("griddepcontrol.launch_dependents;", []),
+};
+
+/** Registers that are in flight across other instructions must never be copied, so LLVM is not told of them. */
+const REGISTER_ARRAYS: RegisterArrays = {
+  declare: (b, name, count) => void b.native(`.reg .b32 ${name}<${count}>;`, []),
+  write: (b, name, values) => void b.native(values.map((_, i) => `mov.b32 ${name}${i}, $${i};`).join("\n\t"), values),
+  read: (b, name, types) => b.native(types.map((_, i) => `mov.b32 $${i}, ${name}${i};`).join("\n\t"), [], types),
+};
+
 /** The first architecture that converts `f32` to each dtype as the language does. Its `e5m2` would saturate. */
 const NARROWING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, f8e4m3: 89, tf32: 90 };
 const WIDENING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, tf32: 75, f8e4m3: 89, f8e5m2: 89 };
@@ -38,7 +49,7 @@ const FLOAT_ATOMICS: Partial<Record<DTypeName, number>> = { f16: 75, f32: 75, f6
 const matricesOpcode = (name: string, count: number, transposed: boolean): string =>
   `${name}.sync.aligned.m8n8.x${count}${transposed ? ".trans" : ""}.shared.b16`;
 
-export function describeNvidia(architecture: Architecture): GpuTarget {
+function describe(architecture: Architecture): GpuTarget {
   const { name, sm, maxSharedBytes } = architecture;
   const has = (first: number | undefined): boolean => first !== undefined && sm >= first;
   return {
@@ -54,13 +65,18 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
         ? has(operand === "f32" ? NARROWING[result] : WIDENING[operand])
         : operand === "f32" && fn in APPROXIMATIONS,
     pairedCasts: has(80),
-    hasClusters: has(90),
     readsCheckerNotes: true,
     matrixInstructions: mmaSyncInstructions(sm),
     hasAtomic: (_, dtype) => !isFloat(dtype) || has(FLOAT_ATOMICS[dtype]),
     sharedBase: (b) => b.native(SHARED_SYMBOL, [], [scalar("i32")], "pure")[0],
     asyncCopies: has(80) ? CP_ASYNC : undefined,
-    arch: nvidiaArch(architecture),
+    inlineAssembly: inlinePtxOf(architecture),
+    dependentLaunch: has(90) ? DEPENDENT_LAUNCH : "ignored",
+    registerArrays: REGISTER_ARRAYS,
+    namedBarrier: (b, id, threads, waits) =>
+      void b.native(`barrier.${waits ? "sync" : "arrive"} ${id}, ${threads};`, []),
+    ballot: (b, condition) =>
+      b.cast(b.native("vote.sync.ballot.b32 $0, $1, -1;", [condition], [scalar("u32")])[0], "u64"),
     mbarriers: has(80) ? nativeMbarriers(sm) : undefined,
     warpUniform: asWarpUniform,
     syncWarp: (b) => void b.native("bar.warp.sync -1;", []),
@@ -73,13 +89,12 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
       const ptx = `${matricesOpcode("ldmatrix", count, transposed)} ${operandLists(count)[0]}, ${addressText(count, row)};`;
       return b.native(ptx, [row.base], Array(count).fill(scalar("u32")), "removable");
     },
-    ...(hasWarpgroupMma(architecture) && { groupMma: warpgroupMma }),
-    ...(hasTensorMemory(architecture) && { groupMma: (site) => tensorMemoryMma(architecture, site) }),
+    ...(hasWarpgroupMma(architecture) && { warpgroupMma: WGMMA }),
+    ...(hasTensorMemory(architecture) && { tensorMemory: tcgen05Of(architecture) }),
     ...(has(90) && {
-      clusterMbarriers: nativeMbarriers(sm, ".acquire.cluster"),
-      tensorCopies: tmaCopies(architecture),
-      operandLayout: swizzledLayout,
-      publishToAsync: fenceAsyncProxy,
+      clusters: clustersOf(architecture),
+      tensorCopies: tmaOf(architecture),
+      elect: (b) => b.native("elect.sync _|$0, -1;", [], [scalar("bool")])[0],
       storeMatrices(b, row, words, transposed) {
         const count = words.length;
         const ptx = `${matricesOpcode("stmatrix", count, transposed)} ${addressText(count, row)}, ${operandLists(count)[0]};`;
@@ -90,7 +105,7 @@ export function describeNvidia(architecture: Architecture): GpuTarget {
   };
 }
 
-export const NVIDIA: TargetFamily = {
+export const NVIDIA: GpuVendor = {
   names: ARCHITECTURES.map(({ name }) => name),
-  create: (name) => gpuTarget(describeNvidia(ARCHITECTURES.find((each) => each.name === name) as Architecture)),
+  describe: (name) => describe(ARCHITECTURES[NVIDIA.names.indexOf(name)]),
 };

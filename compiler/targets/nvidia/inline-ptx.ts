@@ -4,11 +4,9 @@
  */
 import { isAmong, parseTarget, requirementsOf, targetsText, type PtxTarget } from "../../../core/ptx/requirements.js";
 import { scanInstructions, withoutComments } from "../../../core/ptx/scan.js";
-import { kernelError, type Span } from "../../diagnostics/index.js";
-import type { Lowering } from "../../gpu/context.js";
-import type { ArchOp } from "../../ir/tile.js";
-import { scalar } from "../../thread/builder.js";
-import { walkBody, type Register, type ThreadProgram } from "../../thread/ir.js";
+import { kernelError } from "../../diagnostics/index.js";
+import type { InlineAssembly } from "../../gpu/instructions.js";
+import { walkBody, type ThreadProgram } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { complaintsOfPtxas } from "./ptxas.js";
 
@@ -27,30 +25,32 @@ const INSTRUCTIONS = `
 /** The comment that starts each piece of inline PTX in the code. It leads from a line of the code back to the call. */
 const MARK = /\/\/ arch\.ptx \w+/g;
 
-function checkText({ name }: Architecture, text: string, span: Span): void {
-  const refuse = (message: string, hint: string, code = "invalid-ptx"): never => {
-    throw kernelError(code, message, span, { hint });
-  };
-  if (/\P{ASCII}/u.test(text)) refuse("the PTX has a character beyond ASCII", "PTX allows none, even in a comment");
+function checkText({ name }: Architecture, text: string): ReturnType<InlineAssembly["check"]> {
+  const code = "invalid-ptx";
+  if (/\P{ASCII}/u.test(text)) {
+    return { code, message: "the PTX has a character beyond ASCII", hint: "PTX allows none, even in a comment" };
+  }
   const bare = withoutComments(text);
   for (const { opcode, operands, offset } of scanInstructions(text)) {
-    if (!INSTRUCTIONS.includes(opcode.split(".")[0])) refuse(`PTX has no instruction ${opcode}`, "check its spelling");
-    if (bare[offset + opcode.length + operands.length] !== ";") refuse(`${opcode} has no end`, "add a semicolon");
+    const isKnown = INSTRUCTIONS.includes(opcode.split(".")[0]);
+    if (!isKnown) return { code, message: `PTX has no instruction ${opcode}`, hint: "check its spelling" };
+    const hasEnd = bare[offset + opcode.length + operands.length] === ";";
+    if (!hasEnd) return { code, message: `${opcode} has no end`, hint: "add a semicolon" };
   }
   const target = parseTarget(name) as PtxTarget;
   for (const { subject, targets } of requirementsOf(text, target)) {
     if (isAmong(target, targets)) continue;
-    refuse(`${name} has no ${subject}`, `it needs ${targetsText(targets)}`, "unsupported-on-target");
+    const hint = `it needs ${targetsText(targets)}`;
+    return { code: "unsupported-on-target", message: `${name} has no ${subject}`, hint };
   }
+  return undefined;
 }
 
-export function lowerInlinePtx(architecture: Architecture, context: Lowering, op: ArchOp, text: string): Register[] {
-  checkText(architecture, text, op.span);
-  return context.b.native(
-    `// arch.ptx ${context.freshName("call")}\n\t${text}`,
-    op.args.map((value) => context.scalar(value)),
-    op.results.map(({ dtype }) => scalar(dtype)),
-  );
+export function inlinePtxOf(architecture: Architecture): InlineAssembly {
+  return {
+    check: (text) => checkText(architecture, text),
+    emit: (b, { text, label, inputs, results }) => b.native(`// arch.ptx ${label}\n\t${text}`, inputs, results),
+  };
 }
 
 /** Has `ptxas`, if there is one, judge a kernel that has inline PTX. */

@@ -1,6 +1,6 @@
 /** The `mma.sync` instructions. The fragments are those of PTX ISA 9.7.14.5, "Matrix Fragments for mma". */
 import { bytesOf, isFloat, type DTypeName } from "../../../core/dtypes.js";
-import type { MatrixInstruction, Step } from "../../gpu/target.js";
+import type { MatrixInstruction, Step } from "../../gpu/instructions.js";
 import { singleBits } from "../../layout/bits.js";
 import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
@@ -15,11 +15,9 @@ const columns = (steps: readonly number[]): Step[] => steps.map((step) => [0, st
  */
 function mmaSync(input: DTypeName, m: number, k: number): MatrixInstruction {
   const perWord = Math.max(1, 4 / bytesOf(input));
-  const [inWord, inQuad, pastQuad] = [
-    singleBits(perWord - 1),
-    [perWord, 2 * perWord],
-    singleBits((k - 1) & -(4 * perWord)),
-  ];
+  const inWord = singleBits(perWord - 1);
+  const inQuad = [perWord, 2 * perWord];
+  const pastQuad = singleBits((k - 1) & -(4 * perWord));
   const lowerHalf = rows(m === 16 ? [8] : []);
   const sum = input === "f64" ? "f64" : isFloat(input) ? "f32" : "s32";
   const name = `mma.sync.aligned.m${m}n8k${k}.row.col.${sum}.${ptxType(input)}.${ptxType(input)}.${sum}`;
@@ -38,7 +36,8 @@ function mmaSync(input: DTypeName, m: number, k: number): MatrixInstruction {
     b: { register: rows([...inWord, ...pastQuad]), lane: [...rows(inQuad), ...columns([1, 2, 4])] },
     c: { register: [[0, 1], ...lowerHalf], lane: [...columns([2, 4]), ...rows([1, 2, 4])] },
     emit(b, left, right, c) {
-      const [x, y] = [pack(b, left), pack(b, right)];
+      const x = pack(b, left);
+      const y = pack(b, right);
       const operands = operandLists(c.length, x.length, y.length, c.length).join(", ");
       return b.native(`${name} ${operands};`, [...x, ...y, ...c], c, "removable");
     },

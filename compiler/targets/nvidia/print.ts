@@ -8,12 +8,12 @@ import {
   type PtxTarget,
 } from "../../../core/ptx/requirements.js";
 import type { BackendOptions } from "../../artifact.js";
-import { parameterBytes } from "../../gpu/limits.js";
 import type { GpuTarget } from "../../gpu/target.js";
 import { emitAssembly } from "../../llvm/index.js";
 import { LineTable } from "../../llvm/line-info.js";
 import { ThreadPrinter } from "../../llvm/thread.js";
 import type { ThreadProgram } from "../../thread/ir.js";
+import { parameterBytes } from "../../thread/parameters.js";
 import type { Architecture } from "./architectures.js";
 import { SHARED_SYMBOL } from "./assembly.js";
 import { inlinePtx, nvptxDialect } from "./dialect.js";

@@ -17,7 +17,7 @@ export const WGMMA_OVERHEAD = 26;
  */
 export const WGMMA_ROOM_AMONG_TILES = 64;
 export const TENSOR_MEMORY_OVERHEAD = 18;
-/** In all, for the largest that the lowering uses. */
+/** In all, for the largest that the compiler uses. */
 const MMA_SYNC_REGISTERS = 28;
 
 /** A multiprocessor has four schedulers, each with its own warps and this many registers for each of their lanes. */
@@ -40,9 +40,6 @@ export function registersPerThread(architecture: Architecture, block: BlockDeman
   return Math.min(share, block.registerLimit ?? MAX_REGISTERS, MAX_REGISTERS);
 }
 
-/** The largest power of two that is at most `room`; 0 if there is none. */
-export const powerOfTwoIn = (room: number): number => (room < 1 ? 0 : 2 ** Math.floor(Math.log2(room)));
-
 function registersNeededBy(instruction: ScannedInstruction): number {
   if (instruction.opcode.startsWith("mma.")) return MMA_SYNC_REGISTERS;
   const isWgmma = instruction.opcode.startsWith("wgmma.mma_async");
@@ -51,7 +48,7 @@ function registersNeededBy(instruction: ScannedInstruction): number {
   return vectors.join().split(",").length + (isWgmma ? WGMMA_OVERHEAD : TENSOR_MEMORY_OVERHEAD);
 }
 
-/** The lowering picks narrower instructions where it can. This refuses what is left, such as inline PTX. */
+/** The passes pick narrower instructions where it can. This refuses what is left, such as inline PTX. */
 export function checkRegisters(architecture: Architecture, program: ThreadProgram): void {
   if (!architecture.isSpecific) return;
   const available = registersPerThread(architecture, program);

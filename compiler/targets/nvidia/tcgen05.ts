@@ -1,101 +1,130 @@
-/** Lowers the `mma` of tile kernels to `tcgen05.mma`. Each has columns of tensor memory to itself. */
-import { bytesOf } from "../../../core/dtypes.js";
-import type { SharedBuffer } from "../../gpu/allocator.js";
-import type { Analysis } from "../../gpu/analysis.js";
-import type { Lowering } from "../../gpu/context.js";
-import { sizesOf } from "../../gpu/mma-plan.js";
-import type { MmaPlan, MmaSite } from "../../gpu/mma.js";
-import { startsFromZero } from "../../gpu/partial-sums.js";
-import type { RegisterTile } from "../../gpu/tiles.js";
+/** Blackwell's tensor memory, and the `tcgen05.mma` that one thread issues: PTX ISA 9.7.16. */
+import { bytesOf, isFloat, type DTypeName } from "../../../core/dtypes.js";
+import type { PlacedMatrix, TensorMemory, TensorMemoryAccess, TensorMemoryWork } from "../../gpu/instructions.js";
+import { powerOfTwoIn, singleBits, span } from "../../layout/bits.js";
+import type { Layout } from "../../layout/layout.js";
+import { instructionDepth } from "../../layout/operand-matrix.js";
+import { HALF_ROWS } from "../../layout/tensor-memory.js";
+import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
+import { applyLinear } from "../../thread/linear.js";
+import { groupStarts, RegisterTile } from "../../thread/tiles.js";
 import type { Architecture } from "./architectures.js";
-import { operandInShared, suitsGroups } from "./group-operands.js";
-import { emitTcgen05Product, hasTcgen05Kind, tcgen05Columns, type PlacedMatrix } from "./tcgen05-product.js";
-import { synchroniseTensorMemory, TensorMemory, TensorMemoryTile } from "./tensor-memory.js";
+import { addressText, asWarpUniform, ASYNC_MMA_INPUTS, operandLists } from "./assembly.js";
+import { descriptorsOf } from "./descriptors.js";
+import { TENSOR_MEMORY_OVERHEAD } from "./registers.js";
 
-const memories = new WeakMap<Analysis, TensorMemory>();
+const MAX_WORDS_PER_ACCESS = 64;
 
-export function tensorMemoryMma(
-  architecture: Architecture,
-  { analysis, geometry, op, leftInRegisters, accumulation }: MmaSite,
-): MmaPlan | undefined {
-  const { batch, m, n, k } = sizesOf(op);
-  const input = op.a.dtype;
-  // A kernel that uses `tilec/arch` manages tensor memory itself.
-  if (batch > 1 || !suitsGroups(input, k) || !hasTcgen05Kind(architecture, input) || analysis.hasArchOps)
-    return undefined;
-  const sums = new TensorMemoryTile(op.acc.dtype, m, n);
-  const accumulator = sums.layoutFor(geometry);
-  if (!accumulator) return undefined;
-  const factors = new TensorMemoryTile(input, m, k);
-  const left = leftInRegisters && bytesOf(input) === 2 ? factors.layoutFor(geometry) : undefined;
-  const memory = memories.get(analysis) ?? new TensorMemory();
-  memories.set(analysis, memory);
-  const firstColumn = memory.reserve(sums.columns + (left ? factors.columns : 0));
-  if (firstColumn === undefined) return undefined;
-  const originOf = (context: Lowering, offset = 0): Register =>
-    context.b.map("add", memory.open(context).origin, firstColumn + offset);
-  const extents = { a: sums.blockRows, b: tcgen05Columns(n) };
+/** Each input's `.kind`, and its number in the instruction descriptor (table 42). */
+const KINDS: Partial<Record<DTypeName, readonly [kind: string, code: number]>> = {
+  f16: ["f16", 0],
+  bf16: ["f16", 1],
+  tf32: ["tf32", 2],
+  f8e4m3: ["f8f6f4", 0],
+  f8e5m2: ["f8f6f4", 1],
+  u8: ["i8", 0],
+  i8: ["i8", 1],
+};
 
-  const writeLeft = (context: Lowering, tile: RegisterTile): PlacedMatrix => {
-    const origin = originOf(context, sums.columns);
-    factors.write(context, origin, tile);
-    return { tile: factors, origin };
-  };
+const opcode = (input: DTypeName): string => `tcgen05.mma.cta_group::1.kind::${KINDS[input]?.[0]}`;
 
-  const multiply = (context: Lowering, adds: boolean): void => {
-    const { b } = context;
-    const buffers: SharedBuffer[] = [];
-    const a = left
-      ? writeLeft(context, context.get(op.a, left))
-      : operandInShared(context, op, "a", extents.a, buffers);
-    const right = operandInShared(context, op, "b", extents.b, buffers);
-    const lags = accumulation?.lags && !left && buffers.length === 0;
-    if (!lags) synchroniseTensorMemory(context);
-    context.touch(buffers, false);
-    const work = {
-      input,
-      k,
-      a,
-      b: right,
-      sums: { tile: sums, origin: originOf(context) },
-      adds: adds ? b.true : b.false,
-    };
-    const number = memory.issue(context, () => emitTcgen05Product(context, work));
-    context.overlapWith(op);
-    memory.waitFor(context, b.map("sub", number, lags ? 1 : 0));
-    for (const buffer of buffers) context.shared.free(buffer);
-  };
-
-  const read = (context: Lowering): RegisterTile => sums.read(context, originOf(context), accumulator);
-  const plan: Omit<MmaPlan, "lower"> = {
-    accumulator,
-    a: left,
-    prepare: (context) => void memory.open(context),
-    settle(context, operand, buffers) {
-      if (operand === "a" && left) return;
-      context.set(op[operand], operandInShared(context, op, operand, extents[operand], buffers).tile);
-    },
-  };
-  if (!accumulation) {
-    const lower = (context: Lowering): RegisterTile => {
-      const adds = !startsFromZero(analysis, op);
-      if (adds) sums.write(context, originOf(context), context.get(op.acc, accumulator));
-      multiply(context, adds);
-      return read(context);
-    };
-    return { ...plan, lower };
+function multiply(b: ThreadBuilder, { input, k, a, b: right, sum, accumulate }: TensorMemoryWork): void {
+  const { rows: m, width: n, instructionRows, instructionColumns } = sum.matrix;
+  const code = KINDS[input]?.[1] ?? 0;
+  const types = ((isFloat(input) ? 1 : 2) << 4) | (code << 7) | (code << 10);
+  const transposes = (Number("transposed" in a && a.transposed) << 15) | (Number(right.transposed) << 16);
+  const descriptor = b.int(types | transposes | ((instructionColumns >> 3) << 17) | ((instructionRows >> 4) << 24));
+  const addressIn =
+    ({ matrix, origin }: PlacedMatrix) =>
+    (position: number): Register =>
+      b.map("add", origin, matrix.offsetOf(position));
+  const leftAt = "origin" in a ? addressIn(a) : descriptorsOf(b, "tcgen05", a);
+  const rightAt = descriptorsOf(b, "tcgen05", right);
+  const blocks = span(singleBits((m * n - 1) & ~((instructionRows - 1) * n) & -instructionColumns));
+  for (const along of span(singleBits((k - 1) & -instructionDepth(input)))) {
+    for (const position of blocks) {
+      const operands = [leftAt(Math.floor(position / n) * k + along), rightAt(along * n + (position % n))];
+      const args = [addressIn(sum)(position), ...operands, descriptor, along > 0 ? b.true : accumulate];
+      b.native(`${opcode(input)} [$0], ${"origin" in a ? "[$1]" : "$1"}, $2, $3, $4;`, args);
+    }
   }
+}
+
+/** The loads or stores that move a matrix. Each moves a run of every thread's columns. */
+interface Moves {
+  /** The bits of a position that one instruction covers, and the words that this makes for each thread. */
+  readonly covered: readonly number[];
+  readonly words: number;
+  /** What follows `tcgen05.ld.` or `tcgen05.st.`. */
+  readonly form: string;
+  /** The address of the warp's own part. */
+  readonly base: Register;
+  /** The operands that locate the run at a position, if `base` is operand `index`. */
+  locate(index: number, first: number): string;
+}
+
+function movesOf(b: ThreadBuilder, { matrix, origin, thread, registers }: TensorMemoryAccess, layout: Layout): Moves {
+  // Where one access takes most of a thread's registers, `ptxas` can fail to allocate them, so it gets at most half.
+  const maxWords = Math.min(MAX_WORDS_PER_ACCESS, powerOfTwoIn((registers - TENSOR_MEMORY_OVERHEAD) / 2));
+  const maxElements = Math.min(matrix.width, (maxWords * 4) / bytesOf(matrix.dtype));
+  const covered = singleBits(layout.registerMask & (maxElements - 1));
+  const words = (bytesOf(matrix.dtype) << covered.length) / 4;
+  const warpOffsets = [...layout.lane.map(() => 0), ...layout.warp.map((base) => matrix.offsetOf(base))];
+  const isHalved = matrix.instructionRows === HALF_ROWS;
+  // `16x32bx2` is also told how far to the right the second half of the warp starts.
+  const secondHalf = isHalved ? `, ${matrix.offsetOf(layout.lane[4])}` : "";
   return {
-    ...plan,
-    enter(context, start) {
-      sums.write(context, originOf(context), start);
-      synchroniseTensorMemory(context);
+    covered,
+    words,
+    form: `sync.aligned.${isHalved ? "16x32bx2" : "32x32b"}.x${words}.b32`,
+    base: b.map("add", origin, asWarpUniform(b, applyLinear(b, thread, warpOffsets))),
+    locate: (index, first) => addressText(index, { offset: matrix.offsetOf(first) }) + secondHalf,
+  };
+}
+
+function read(b: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): RegisterTile {
+  const { covered, words, form, base, locate } = movesOf(b, access, layout);
+  const starts = groupStarts(layout, covered);
+  const lists = operandLists(...starts.map(() => words));
+  const loads = starts.map((first, i) => `tcgen05.ld.${form} ${lists[i]}, ${locate(layout.count, first)};`);
+  const ptx = [...loads, "tcgen05.wait::ld.sync.aligned;"].join("\n\t");
+  const elements = b.native(ptx, [base], Array(layout.count).fill(scalar(access.matrix.dtype)));
+  return RegisterTile.buildInGroups(layout, covered, () => elements.splice(0, words));
+}
+
+function write(b: ThreadBuilder, access: TensorMemoryAccess, tile: RegisterTile): void {
+  const { covered, words, form, base, locate } = movesOf(b, access, tile.layout);
+  for (const first of groupStarts(tile.layout, covered)) {
+    const elements = tile.group(first, covered);
+    const data = bytesOf(tile.dtype) === 4 ? elements : b.toWords(elements);
+    b.native(`tcgen05.st.${form} ${locate(words, first)}, ${operandLists(words)[0]};`, [...data, base]);
+  }
+  b.native("tcgen05.wait::st.sync.aligned;", []);
+}
+
+export function tcgen05Of({ sm }: Architecture): TensorMemory {
+  return {
+    // sm_103 has no integer kind.
+    inputs: sm === 103 ? ASYNC_MMA_INPUTS.filter(isFloat) : ASYNC_MMA_INPUTS,
+    opcode,
+    allocate(b, word, columns) {
+      const alloc = "tcgen05.alloc.cta_group::1.sync.aligned.shared::cta.b32";
+      b.native(`${alloc} ${addressText(0, word)}, ${columns};`, [word.base]);
+      b.native("tcgen05.relinquish_alloc_permit.cta_group::1.sync.aligned;", []);
     },
-    lower: (context) => multiply(context, true),
-    leave(context) {
-      memory.waitFor(context);
-      return read(context);
+    free(b, origin, columns) {
+      b.native(`tcgen05.dealloc.cta_group::1.sync.aligned.b32 $0, ${columns};`, [origin]);
+    },
+    fence(b, side) {
+      b.native(`tcgen05.fence::${side === "beforeBarrier" ? "before" : "after"}_thread_sync;`, []);
+    },
+    read,
+    write,
+    multiply,
+    commit(b, barrier) {
+      const commit = "tcgen05.commit.cta_group::1.mbarrier::arrive::one.shared::cluster.b64";
+      b.native(`${commit} ${addressText(0, barrier)};`, [barrier.base]);
     },
   };
 }

@@ -1,96 +1,62 @@
-/** Lowers the `mma` of tile kernels to `wgmma`. */
-import type { SharedBuffer } from "../../gpu/allocator.js";
-import { availableRegisters } from "../../gpu/block.js";
-import type { Lowering } from "../../gpu/context.js";
-import { sizesOf } from "../../gpu/mma-plan.js";
-import { warpMma, type MmaPlan, type MmaSite } from "../../gpu/mma.js";
-import { needsPartialSums, startsFromZero } from "../../gpu/partial-sums.js";
-import type { RegisterTile } from "../../gpu/tiles.js";
+/** Hopper's `wgmma`, which four warps issue together: PTX ISA 9.7.15.5. */
+import { bytesOf, isFloat, type DTypeName } from "../../../core/dtypes.js";
+import type { WarpgroupMma, WarpgroupWork } from "../../gpu/instructions.js";
+import { log2, singleBits, span } from "../../layout/bits.js";
+import { instructionDepth } from "../../layout/operand-matrix.js";
+import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
-import { isFp8 } from "./assembly.js";
-import { operandInShared, suitsGroups } from "./group-operands.js";
-import { WGMMA_ROOM_AMONG_TILES } from "./registers.js";
-import { declareAccumulator, WarpgroupProduct, WGMMA_ROWS, wgmmaWaitText, type WgmmaBatch } from "./wgmma-product.js";
+import { groupStarts, RegisterTile } from "../../thread/tiles.js";
+import { ASYNC_MMA_INPUTS, isFp8, ptxType } from "./assembly.js";
+import { descriptorsOf } from "./descriptors.js";
+import { WGMMA_OVERHEAD, WGMMA_ROOM_AMONG_TILES } from "./registers.js";
 
-export function warpgroupMma(site: MmaSite): MmaPlan | undefined {
-  const { analysis, geometry, op, leftInRegisters, accumulation } = site;
-  const { batch, m, n, k } = sizesOf(op);
-  const input = op.a.dtype;
-  if (batch > 1 || !suitsGroups(input, k)) return undefined;
-  const hasPartialSums = isFp8(input) && needsPartialSums(analysis, op);
-  const widest = WarpgroupProduct.plan(geometry, m, n, hasPartialSums);
-  if (!widest) return undefined;
-  const registers = availableRegisters(site);
-  const product = widest.within(registers, WGMMA_ROOM_AMONG_TILES);
-  if (!product) return warpMma(site, `not wgmma, since a thread has ${registers} registers`);
-  const { accumulator } = product;
-  const left = leftInRegisters ? product.leftLayout(input, k) : undefined;
-  const extents = { a: WGMMA_ROWS, b: product.columns };
+/** The 128 threads of a warpgroup share their descriptors, so these bits of a thread's number add nothing. */
+const WITHIN_WARPGROUP = Array<number>(7).fill(0);
 
-  /** Brings the operands to where the instructions read them. Any shared memory that this takes goes into `buffers`. */
-  const operandsOf = (context: Lowering, buffers: SharedBuffer[]): Omit<WgmmaBatch, "adds"> => {
-    const a = left ? context.get(op.a, left) : operandInShared(context, op, "a", extents.a, buffers);
-    const b = operandInShared(context, op, "b", extents.b, buffers);
-    context.touch(buffers, false);
-    context.overlapWith(op);
-    return { input, k, a, b };
-  };
-
-  /** The instructions and their wait, as one text. */
-  const multiply = (
-    context: Lowering,
-    adds: Register,
-    stem: string,
-    first: number,
-  ): { ptx: string; args: Register[] } => {
-    const buffers: SharedBuffer[] = [];
-    const { ptx, args } = product.batch(context, { ...operandsOf(context, buffers), adds }, stem, first);
-    for (const buffer of buffers) context.shared.free(buffer);
-    const lags = accumulation?.lags && !left && buffers.length === 0;
-    return { ptx: `${ptx}\n\t${wgmmaWaitText(lags ? 1 : 0)}`, args };
-  };
-
-  const settle: MmaPlan["settle"] = (context, operand, buffers) => {
-    const inRegisters = operand === "a" && left && context.get(op.a, left);
-    context.set(op[operand], inRegisters || operandInShared(context, op, operand, extents[operand], buffers).tile);
-  };
-
-  if (hasPartialSums) {
-    const lower = (context: Lowering): RegisterTile => {
-      const start = startsFromZero(analysis, op) ? undefined : context.get(op.acc, accumulator);
-      const buffers: SharedBuffer[] = [];
-      const result = product.addInParts(context, operandsOf(context, buffers), start);
-      for (const buffer of buffers) context.shared.free(buffer);
-      return result;
-    };
-    return { accumulator, a: left, settle, lower };
-  }
-
-  if (!accumulation?.lags) {
-    const lower = (context: Lowering): RegisterTile => {
-      const { b } = context;
-      const adds = !startsFromZero(analysis, op);
-      const start = product.inOrder(context.get(op.acc, accumulator));
-      const { ptx, args } = multiply(context, adds ? b.true : b.false, "$", start.length * (adds ? 2 : 1));
-      return product.fromOrder(adds ? b.native(`+${ptx}`, [...start, ...args], start) : b.native(ptx, args, start));
-    };
-    return { accumulator, a: left, settle, lower };
-  }
-
-  let stem = "";
-  return {
-    accumulator,
-    a: left,
-    settle,
-    prepare: (context) => void (stem = declareAccumulator(context, accumulator.count)),
-    enter: ({ b }, start) => product.moveIn(b, stem, start),
-    lower(context) {
-      const { ptx, args } = multiply(context, context.b.true, stem, 0);
-      context.b.native(ptx, args);
-    },
-    leave({ b }) {
-      b.native(wgmmaWaitText(0), []);
-      return product.moveOut(b, stem, op.acc.dtype);
-    },
-  };
+function opcode(input: DTypeName, columns: number): string {
+  const types = `${isFloat(input) ? "f32" : "s32"}.${ptxType(input)}.${ptxType(input)}`;
+  return `wgmma.mma_async.sync.aligned.m64n${columns}k${instructionDepth(input)}.${types}`;
 }
+
+/** The whole group is one text, so that no copy of an operand can come between its fence and its instructions. */
+function multiply(b: ThreadBuilder, work: WarpgroupWork): void {
+  const { input, k, product, a, thread } = work;
+  const { n, groups, sums } = product;
+  const depth = instructionDepth(input);
+  const args: Register[] = [];
+  const operand = (register: Register): string =>
+    `$${args.includes(register) ? args.indexOf(register) : args.push(register) - 1}`;
+
+  const ownColumns = [...WITHIN_WARPGROUP, ...groups.map(([, column]) => column)];
+  const ownRows = [...WITHIN_WARPGROUP, ...groups.map(([row]) => row * k)];
+  const describeRight = descriptorsOf(b, "wgmma", work.b, { thread, bases: ownColumns });
+  const fragment = product.leftLayout(input, k).register.slice(0, log2(depth / 2));
+  const leftAt = (start: number): string =>
+    a instanceof RegisterTile
+      ? `{${b.toWords(a.group(start, fragment)).map(operand).join(", ")}}`
+      : operand(descriptorsOf(b, "wgmma", a, { thread, bases: ownRows })(start));
+
+  // Floats take scales of 1, and only those of 16 bits can be transposed.
+  const transposes = [...(a instanceof RegisterTile ? [] : [a]), work.b].map(({ transposed }) => Number(transposed));
+  const modifiers = [...(isFloat(input) ? [1, 1] : []), ...(bytesOf(input) === 2 ? transposes : [])];
+  const lines = span(singleBits((k - 1) & -depth)).flatMap((along) =>
+    groupStarts(product.accumulator, sums).map((position, block) => {
+      const registers = span(sums).map((_, i) => `${work.sum}${(block << sums.length) + i}`);
+      const left = leftAt(Math.floor(position / n) * k + along);
+      const right = operand(describeRight(along * n + (position % n)));
+      const adds = operand(along > 0 ? b.true : work.accumulate);
+      const operands = [`{${registers.join(", ")}}`, left, right, adds, ...modifiers];
+      return `${opcode(input, product.columns)} ${operands.join(", ")};`;
+    }),
+  );
+  b.native(["wgmma.fence.sync.aligned;", ...lines, "wgmma.commit_group.sync.aligned;"].join("\n\t"), args);
+}
+
+export const WGMMA: WarpgroupMma = {
+  inputs: ASYNC_MMA_INPUTS,
+  shortSumInputs: ASYNC_MMA_INPUTS.filter(isFp8),
+  spareRegisters: { least: WGMMA_OVERHEAD, amongTiles: WGMMA_ROOM_AMONG_TILES },
+  opcode,
+  multiply,
+  wait: (b, pending) => void b.native(`wgmma.wait_group.sync.aligned ${pending};`, []),
+};

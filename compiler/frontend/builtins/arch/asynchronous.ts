@@ -8,41 +8,32 @@ import { badArgument, integerArgument, optionsArgument } from "../../values/argu
 import { convert } from "../../values/convert.js";
 import { shapeText, type Implementation, type Term } from "../../values/terms.js";
 import { tensorArgument, type TensorView } from "../../values/view.js";
-import type { Shape, Value } from "../../../ir/tile.js";
+import type { Shape } from "../../../ir/tile.js";
 import type { Element } from "../../../api/dtypes.js";
 import type { Tensor } from "../../../api/tensor.js";
-import { emitArch, needsThreadKernel, wordArgument } from "./emit.js";
+import { emitGpu, needsThreadKernel, wordArgument } from "./emit.js";
 import type { TensorTile } from "../../../ir/gpu.js";
 import { storageArgument, type Storage } from "./storage.js";
 import type { Accumulator, Mbarrier, SharedBuffer } from "./types.js";
 
+/** A position, as one index for each axis. */
 type Indices = readonly number[];
 
-function tileOfTensor(
-  t: Tracer,
-  view: TensorView,
-  index: Term,
-  shape: Shape,
-  buffer: Storage,
-): { tile: TensorTile; args: Value[] } {
-  const { slots, dtype, address } = view.reference;
-  if (dtype !== buffer.piece.of.dtype || buffer.piece.transposed || shape.length !== view.rank) {
+function tileOfTensor(t: Tracer, view: TensorView, index: Term, shape: Shape, buffer: Storage): TensorTile {
+  if (view.dtype !== buffer.dtype || buffer.transposed || shape.length !== view.rank) {
     const hint = "the two need one dtype and rank, and the buffer must not be transposed";
     t.fail("type-mismatch", `${t.callee}() cannot copy between ${view.describe()} and ${buffer.describe()}`, hint);
   }
   const axes = tiledAxes(t, view, index, shape, true);
   if (axes.some((axis) => axis.start))
     badArgument(t, "the tensor", "a view that is not sliced", view, "offset the index instead");
-  return {
-    tile: { slots, dtype, shape: axes.map(({ step }) => step), axes: view.axes },
-    args: [address, ...axes.flatMap((axis) => [axis.index, axis.size, axis.stride])],
-  };
+  return { tensor: view.reference, axes, shape: axes.map(({ step }) => step), pieceAxes: view.axes };
 }
 
 const waiting =
   (name: "cpAsyncWait" | "tmaStoreWait" | "wgmmaWait"): Implementation =>
   (t, [pending]) =>
-    emitArch(t, { name, pending: integerArgument(t, pending ?? 0, "the number left pending", 0) });
+    emitGpu(t, { name, pending: integerArgument(t, pending ?? 0, "the number left pending", 0) });
 
 /**
  * Starts this thread's copy of `count` consecutive elements, which make 4, 8 or 16 bytes, into a shared buffer. Along
@@ -52,23 +43,20 @@ export const cpAsync = defineBuiltin<
   (x: Tensor<Element>, index: Indices, to: SharedBuffer<Element>, at: Indices, count: number) => void
 >("cpAsync", 5, (t, [x, index, to, at, countTerm]) => {
   needsThreadKernel(t);
-  const [view, buffer] = [tensorArgument(t, x), storageArgument(t, to, "the destination", "shared")];
+  const view = tensorArgument(t, x);
+  const buffer = storageArgument(t, to, "the destination", "shared");
   const count = integerArgument(t, countTerm, "the count", 1);
   if (![4, 8, 16].includes(count * bytesOf(view.dtype)) || (buffer.shape.at(-1) ?? 1) % count !== 0) {
     badArgument(t, "the count", "4, 8 or 16 bytes of elements, and divide the buffer's rows", count);
   }
   const shape = view.axes.map((_, axis) => (axis === view.rank - 1 ? count : 1));
-  const { tile, args } = tileOfTensor(t, view, index, shape, buffer);
-  return emitArch(t, { name: "cpAsync", tile, pieces: [buffer.piece] }, [
-    buffer.index(t),
-    ...buffer.indices(t, at),
-    ...args,
-  ]);
+  const tile = tileOfTensor(t, view, index, shape, buffer);
+  return emitGpu(t, { name: "cpAsync", tile, piece: buffer.piece(t), at: buffer.indices(t, at) });
 });
 
 /** Closes a group of this thread's copies. */
 export const cpAsyncCommit = defineBuiltin<() => void>("cpAsyncCommit", 0, (t) =>
-  emitArch(t, { name: "cpAsyncCommit" }),
+  emitGpu(t, { name: "cpAsyncCommit" }),
 );
 
 /** Waits until at most `pending` of this thread's groups are in flight. */
@@ -89,16 +77,10 @@ export const tmaLoad = defineBuiltin<
 >("tmaLoad", 5, (t, [x, index, to, barrierTerm, options]) => {
   const buffer = storageArgument(t, to, "the destination", "shared").whole(t);
   const barrier = storageArgument(t, barrierTerm, "the barrier", "mbarriers").whole(t);
-  const { multicast } = optionsArgument(t, options, ["multicast"]);
-  const mask = multicast === undefined ? [] : [wordArgument(t, multicast, "`multicast`")];
-  const { tile, args } = tileOfTensor(t, tensorArgument(t, x), index, buffer.shape, buffer);
-  const instruction = {
-    name: "tmaLoad",
-    tile,
-    multicast: mask.length > 0,
-    pieces: [buffer.piece, barrier.piece],
-  } as const;
-  return emitArch(t, instruction, [buffer.index(t), barrier.index(t), ...mask, ...args]);
+  const blocks = optionsArgument(t, options, ["multicast"]).multicast;
+  const multicast = blocks === undefined ? undefined : wordArgument(t, blocks, "`multicast`");
+  const tile = tileOfTensor(t, tensorArgument(t, x), index, buffer.shape, buffer);
+  return emitGpu(t, { name: "tmaLoad", tile, piece: buffer.piece(t), barrier: barrier.piece(t), multicast });
 });
 
 /** Starts a copy of the buffer to the tile at `index`. What was stored in it needs `fenceProxyAsync` first. */
@@ -107,9 +89,8 @@ export const tmaStore = defineBuiltin<(x: Tensor<Element>, index: Indices, from:
   3,
   (t, [x, index, from]) => {
     const buffer = storageArgument(t, from, "the source", "shared").whole(t);
-    const { tile, args } = tileOfTensor(t, tensorArgument(t, x), index, buffer.shape, buffer);
-    const instruction = { name: "tmaStore", tile, multicast: false, pieces: [buffer.piece] } as const;
-    return emitArch(t, instruction, [buffer.index(t), ...args], undefined, tile.slots);
+    const tile = tileOfTensor(t, tensorArgument(t, x), index, buffer.shape, buffer);
+    return emitGpu(t, { name: "tmaStore", tile, piece: buffer.piece(t) });
   },
 );
 
@@ -118,9 +99,10 @@ export const tmaStoreWait = defineBuiltin<(pending?: number) => void>("tmaStoreW
 
 /** Makes earlier ordinary accesses to memory visible to TMA and the asynchronous tensor cores. */
 export const fenceProxyAsync = defineBuiltin<() => void>("fenceProxyAsync", 0, (t) =>
-  emitArch(t, { name: "fenceProxyAsync" }),
+  emitGpu(t, { name: "fenceProxyAsync", sharedOnly: false }),
 );
 
+/** Starts `accumulator += a @ b` on the tensor cores. With `accumulate: false`, it overwrites the accumulator. */
 type Multiply = (
   a: SharedBuffer,
   b: SharedBuffer,
@@ -137,7 +119,7 @@ const multiplying =
       storageArgument(t, sumTerm, "the accumulator", name === "wgmma" ? "registers" : "tensorMemory"),
     ].map((storage) => storage.whole(t));
     const [[m, k], [depth, n], [rows, columns]] = all.map(({ shape }) => shape);
-    const [input, other, sum] = all.map(({ piece }) => piece.of.dtype);
+    const [input, other, sum] = all.map(({ dtype }) => dtype);
     if (all.some(({ shape }) => shape.length !== 2) || k !== depth || m !== rows || n !== columns) {
       const [a, b, c] = all.map(({ shape }) => shapeText(shape));
       t.fail(
@@ -153,12 +135,10 @@ const multiplying =
         "floats sum in f32, and integers in i32",
       );
     }
-    const adds = convert(t, truth(t, optionsArgument(t, options, ["accumulate"]).accumulate ?? true), "bool");
-    if (adds.shape.length > 0) badArgument(t, "`accumulate`", "a scalar", options);
-    return emitArch(t, { name, pieces: all.map(({ piece }) => piece) }, [
-      ...all.map((storage) => storage.index(t)),
-      adds,
-    ]);
+    const accumulate = convert(t, truth(t, optionsArgument(t, options, ["accumulate"]).accumulate ?? true), "bool");
+    if (accumulate.shape.length > 0) badArgument(t, "`accumulate`", "a scalar", options);
+    const [a, b, accumulator] = all.map((storage) => storage.piece(t));
+    return emitGpu(t, { name, a, b, sum: accumulator, accumulate });
   };
 
 /** Hopper: starts `accumulator += a @ b` on swizzled buffers, or `=` if `accumulate` is false. It needs four warps. */
@@ -173,5 +153,5 @@ export const tcgen05Mma = defineBuiltin<Multiply>("tcgen05Mma", 4, multiplying("
 /** Arrives at the mbarrier once all this role's calls of `tcgen05Mma` so far are done. */
 export const tcgen05Commit = defineBuiltin<(barrier: Mbarrier) => void>("tcgen05Commit", 1, (t, [term]) => {
   const barrier = storageArgument(t, term, "the barrier", "mbarriers").whole(t);
-  return emitArch(t, { name: "tcgen05Commit", pieces: [barrier.piece] }, [barrier.index(t)]);
+  return emitGpu(t, { name: "tcgen05Commit", barrier: barrier.piece(t) });
 });

@@ -4,20 +4,13 @@ import type { Tracer } from "../../tracer.js";
 import { badArgument, indexArgument, numberArgument } from "../../values/arguments.js";
 import { shapeOf, Tile, type Term } from "../../values/terms.js";
 import type { TileType, Value } from "../../../ir/tile.js";
-import type { Slot } from "../../../signature.js";
-import type { ArchInstruction } from "../../../ir/gpu.js";
+import type { GpuDraft } from "../../../ir/builder.js";
 
 export const scalarOf = (dtype: DTypeName): TileType => ({ dtype, shape: [] });
 
 /** Gives the operation's result, if it has one. */
-export function emitArch(
-  t: Tracer,
-  instruction: ArchInstruction,
-  args: readonly Value[] = [],
-  result?: TileType,
-  writes: readonly Slot[] = [],
-): Tile | undefined {
-  const [value] = t.emit({ kind: "arch", instruction, args, blocks: [], writes }, result ? [result] : []);
+export function emitGpu(t: Tracer, draft: GpuDraft, result?: TileType): Tile | undefined {
+  const [value] = t.gpu(draft, result ? [result] : []);
   return value && new Tile(value);
 }
 

@@ -5,6 +5,7 @@ import { badArgument, integerArgument, listArgument, optionsArgument } from "../
 import { Conflict, isCallable } from "../../values/terms.js";
 import { needsTileKernel, needsTopLevel } from "./emit.js";
 
+/** A function that some of a block's warps run, side by side with the other roles. */
 export interface WarpRole {
   /** A power of two. */
   readonly warps: number;
@@ -45,7 +46,9 @@ export const roles = defineBuiltin<(roles: readonly WarpRole[]) => void>("roles"
     "pass results through a shared buffer",
   );
   for (const { writes } of traced) for (const cell of writes.keys()) t.write(cell, changed);
-  const blocks = traced.map(({ ops }) => ({ params: [], ops, yields: [] }));
-  t.emit({ kind: "arch", instruction: { name: "roles", roles: shapes }, args: [], blocks, writes: [] }, []);
+  t.gpu({
+    name: "roles",
+    roles: traced.map(({ ops }, i) => ({ ...shapes[i], body: { params: [], ops, yields: [] } })),
+  });
   return undefined;
 });

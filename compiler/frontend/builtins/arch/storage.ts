@@ -1,5 +1,5 @@
 /** The built-ins that declare storage: shared buffers, mbarriers, and the accumulators of the asynchronous tensor cores. */
-import { bytesOf } from "../../../../core/dtypes.js";
+import { bytesOf, type DTypeName } from "../../../../core/dtypes.js";
 import { defineBuiltin } from "../define.js";
 import type { Tracer } from "../../tracer.js";
 import { badArgument, constantArgument, dtypeArgument, integerArgument, listArgument } from "../../values/arguments.js";
@@ -9,11 +9,11 @@ import { newArray } from "../../values/objects.js";
 import { Builtin, Handle, shapeText, Tile, type Numeric, type Term } from "../../values/terms.js";
 import { elementCount, type Shape, type Value } from "../../../ir/tile.js";
 import type { DType, Element } from "../../../api/dtypes.js";
-import { emitArch, needsTileKernel, needsTopLevel, scalarOf, wordArgument } from "./emit.js";
-import type { ArchInstruction, Declaration, Piece } from "../../../ir/gpu.js";
+import { emitGpu, needsTileKernel, needsTopLevel, scalarOf, wordArgument } from "./emit.js";
+import type { GpuBuffer, Piece } from "../../../ir/gpu.js";
 import type { Accumulator, Mbarrier, SharedBuffer, SharedOptions } from "./types.js";
 
-type Space = Declaration["space"];
+type Space = GpuBuffer["space"];
 
 const NOUNS: Record<Space, string> = {
   shared: "a shared buffer",
@@ -51,8 +51,8 @@ const isPowerOfTwo = (n: number): boolean => (n & (n - 1)) === 0;
 
 export class Storage extends Handle {
   constructor(
-    readonly piece: Piece,
-    /** Which of the declaration's pieces of this shape. */
+    private readonly part: Omit<Piece, "index">,
+    /** Which of the buffer's pieces of this shape. */
     private readonly which: Numeric = 0,
   ) {
     super();
@@ -63,33 +63,48 @@ export class Storage extends Handle {
   }
 
   override withParts([which]: readonly Term[]): Storage {
-    return new Storage(this.piece, which as Numeric);
+    return new Storage(this.part, which as Numeric);
   }
 
   override join(other: Handle): Storage | undefined {
     if (!(other instanceof Storage)) return undefined;
-    const [a, b] = [this.piece, other.piece];
-    return a.of === b.of && a.shape.length === b.shape.length && a.transposed === b.transposed ? this : undefined;
+    const a = this.part;
+    const b = other.part;
+    return a.buffer === b.buffer && a.shape.length === b.shape.length && a.transposed === b.transposed
+      ? this
+      : undefined;
   }
 
   override describe(): string {
-    const { space, dtype } = this.piece.of;
+    const { space, dtype } = this.part.buffer;
     if (space !== "mbarriers") return `${NOUNS[space]} of ${dtype} with shape ${shapeText(this.shape)}`;
     return this.shape.length === 0 ? NOUNS[space] : `an array of ${this.shape[0]} mbarriers`;
   }
 
   /** As the user sees it. */
   get shape(): Shape {
-    return this.piece.transposed ? this.piece.shape.toReversed() : this.piece.shape;
+    return this.part.transposed ? this.part.shape.toReversed() : this.part.shape;
   }
 
-  index(t: Tracer): Value {
-    return convert(t, this.which, "i32");
+  get dtype(): DTypeName {
+    return this.part.buffer.dtype;
+  }
+
+  get space(): Space {
+    return this.part.buffer.space;
+  }
+
+  get transposed(): boolean {
+    return this.part.transposed === true;
+  }
+
+  piece(t: Tracer): Piece {
+    return { ...this.part, index: convert(t, this.which, "i32") };
   }
 
   /** The least rank of a piece: a swizzle, or the lanes of tensor memory, span two axes. */
   private get leastRank(): number {
-    const { space, swizzle } = this.piece.of;
+    const { space, swizzle } = this.part.buffer;
     return swizzle || space === "tensorMemory" ? 2 : 0;
   }
 
@@ -99,8 +114,8 @@ export class Storage extends Handle {
 
   /** Checks that it is one tile, or one mbarrier, and not an array of them. */
   whole(t: Tracer): this {
-    const { of, shape } = this.piece;
-    if ((this.leastRank > 0 || of.space === "mbarriers") && shape.length > this.leastRank)
+    const { shape } = this.part;
+    if ((this.leastRank > 0 || this.space === "mbarriers") && shape.length > this.leastRank)
       this.refuse(t, "pick one with .at(i)");
     if (!shape.every(isPowerOfTwo))
       this.refuse(t, "a whole tile needs extents that are powers of two; pick one with .at(i)");
@@ -117,93 +132,83 @@ export class Storage extends Handle {
       );
     }
     const indices = items.map((item) => wordArgument(t, item, "each index"));
-    return this.piece.transposed ? indices.reverse() : indices;
-  }
-
-  private emit(
-    t: Tracer,
-    instruction: ArchInstruction,
-    args: readonly Value[] = [],
-    result?: Pick<Value, "dtype" | "shape">,
-  ): Tile | undefined {
-    return emitArch(t, { ...instruction, pieces: [this.piece] }, [this.index(t), ...args], result);
+    return this.part.transposed ? indices.reverse() : indices;
   }
 
   private valueFor(t: Tracer, term: Term, shape: Shape): Value {
     const value = numberArgument(t, term, "the value");
     checkBroadcast(t, value, shape, "what is stored");
-    return t.broadcast(storedAs(t, value, this.piece.of.dtype, "what is stored"), shape);
+    return t.broadcast(storedAs(t, value, this.dtype, "what is stored"), shape);
   }
 
   at(t: Tracer, [term]: readonly Term[]): Storage {
-    const [extent, ...shape] = this.piece.shape;
-    if (this.shape.length <= this.leastRank || this.piece.transposed)
+    const [extent, ...shape] = this.part.shape;
+    if (this.shape.length <= this.leastRank || this.part.transposed)
       this.refuse(t, "it has no axis left to pick along");
     const index = wordArgument(t, term, "the index");
     const known = Number(t.known(index));
     if (known < 0 || known >= extent) badArgument(t, "the index", `from 0 to ${extent - 1}`, known);
-    const which = t.map("add", t.map("mul", this.index(t), t.scalar("i32", extent)), index);
-    return new Storage({ of: this.piece.of, shape }, new Tile(which));
+    const which = t.map("add", t.map("mul", this.piece(t).index, t.scalar("i32", extent)), index);
+    return new Storage({ buffer: this.part.buffer, shape }, new Tile(which));
   }
 
   transpose(t: Tracer): Storage {
     if (this.shape.length !== 2) this.refuse(t, "only a matrix has a transpose");
-    return new Storage({ ...this.piece, transposed: !this.piece.transposed || undefined }, this.which);
+    return new Storage({ ...this.part, transposed: !this.part.transposed || undefined }, this.which);
   }
 
   get(t: Tracer, [index]: readonly Term[]): Term {
-    return this.emit(t, { name: "get" }, this.indices(t, index), scalarOf(this.piece.of.dtype));
+    return emitGpu(t, { name: "get", at: this.indices(t, index), piece: this.piece(t) }, scalarOf(this.dtype));
   }
 
-  set(t: Tracer, [index, value]: readonly Term[]): Term {
-    return this.emit(t, { name: "set" }, [...this.indices(t, index), this.valueFor(t, value, [])]);
+  set(t: Tracer, [index, term]: readonly Term[]): Term {
+    const at = this.indices(t, index);
+    return emitGpu(t, { name: "set", at, value: this.valueFor(t, term, []), piece: this.piece(t) });
   }
 
-  atomicAdd(t: Tracer, [index, value]: readonly Term[]): Term {
-    const { dtype } = this.piece.of;
+  atomicAdd(t: Tracer, [index, term]: readonly Term[]): Term {
+    const { dtype } = this;
     if (dtype !== "i32" && dtype !== "u32" && dtype !== "f32") this.refuse(t, "use a buffer of i32, u32 or f32");
-    return this.emit(
-      t,
-      { name: "atomicAdd" },
-      [...this.indices(t, index), this.valueFor(t, value, [])],
-      scalarOf(dtype),
-    );
+    const at = this.indices(t, index);
+    const value = this.valueFor(t, term, []);
+    return emitGpu(t, { name: "atomicAdd", at, value, piece: this.piece(t) }, scalarOf(dtype));
   }
 
   load(t: Tracer): Term {
-    return this.whole(t).emit(t, { name: "load" }, [], { dtype: this.piece.of.dtype, shape: this.shape });
+    return emitGpu(t, { name: "load", piece: this.whole(t).piece(t) }, { dtype: this.dtype, shape: this.shape });
   }
 
   store(t: Tracer, [tile]: readonly Term[]): Term {
-    return this.whole(t).emit(t, { name: "store" }, [this.valueFor(t, tile, this.shape)]);
+    const value = this.whole(t).valueFor(t, tile, this.shape);
+    return emitGpu(t, { name: "store", piece: this.piece(t), value });
   }
 
   arrive(t: Tracer, [options]: readonly Term[]): Term {
-    const { block } = optionsArgument(t, options, ["block"]);
-    const args = block === undefined ? [] : [wordArgument(t, block, "`block`")];
-    return this.whole(t).emit(t, { name: "mbarrierArrive", expects: false, remote: args.length > 0 }, args);
+    const rank = optionsArgument(t, options, ["block"]).block;
+    const block = rank === undefined ? undefined : wordArgument(t, rank, "`block`");
+    return emitGpu(t, { name: "mbarrierArrive", barrier: this.whole(t).piece(t), block });
   }
 
-  expectBytes(t: Tracer, [bytes]: readonly Term[]): Term {
-    return this.whole(t).emit(t, { name: "mbarrierArrive", expects: true, remote: false }, [
-      wordArgument(t, bytes, "the bytes"),
-    ]);
+  expectBytes(t: Tracer, [term]: readonly Term[]): Term {
+    const barrier = this.whole(t).piece(t);
+    return emitGpu(t, { name: "mbarrierArrive", barrier, bytes: wordArgument(t, term, "the bytes") });
   }
 
-  private parity(t: Tracer, term: Term): Value[] {
-    return [t.map("and", wordArgument(t, term, "the phase"), t.scalar("i32", 1))];
+  private phase(t: Tracer, term: Term): { barrier: Piece; parity: Value } {
+    const barrier = this.whole(t).piece(t);
+    return { barrier, parity: t.map("and", wordArgument(t, term, "the phase"), t.scalar("i32", 1)) };
   }
 
   wait(t: Tracer, [phase]: readonly Term[]): Term {
-    return this.whole(t).emit(t, { name: "mbarrierWait" }, this.parity(t, phase));
+    return emitGpu(t, { name: "mbarrierWait", ...this.phase(t, phase) });
   }
 
   tryWait(t: Tracer, [phase]: readonly Term[]): Term {
-    return this.whole(t).emit(t, { name: "mbarrierTryWait" }, this.parity(t, phase), scalarOf("bool"));
+    return emitGpu(t, { name: "mbarrierTryWait", ...this.phase(t, phase) }, scalarOf("bool"));
   }
 
   override member(t: Tracer, key: string): Term {
-    const { space, dtype } = this.piece.of;
+    const { space, dtype } = this.part.buffer;
     const method = METHODS[space].find((name) => name === key);
     if (method) return new Builtin(method, (tracer, args) => this[method](tracer, args), ARITIES[method]);
     if (key === "shape") return newArray(t, this.shape);
@@ -219,14 +224,12 @@ export class Storage extends Handle {
 
 export function storageArgument(t: Tracer, term: Term, what: string, space: Space): Storage {
   const storage = definite(t, term);
-  return storage instanceof Storage && storage.piece.of.space === space
-    ? storage
-    : badArgument(t, what, NOUNS[space], storage);
+  return storage instanceof Storage && storage.space === space ? storage : badArgument(t, what, NOUNS[space], storage);
 }
 
-const declare = (of: Declaration): Storage => new Storage({ of, shape: of.shape });
+const declare = (buffer: GpuBuffer): Storage => new Storage({ buffer, shape: buffer.shape });
 
-function swizzleArgument(t: Tracer, term: Term, rowBytes: number, shape: Shape): Declaration["swizzle"] {
+function swizzleArgument(t: Tracer, term: Term, rowBytes: number, shape: Shape): GpuBuffer["swizzle"] {
   const asked = constantArgument(t, term, "`swizzle`") ?? false;
   if (asked === false) return undefined;
   const swizzle = ([128, 64, 32] as const).find((bytes) => (asked === true || asked === bytes) && bytes <= rowBytes);
@@ -245,7 +248,8 @@ function swizzleArgument(t: Tracer, term: Term, rowBytes: number, shape: Shape):
 export const shared = defineBuiltin<
   <T extends Element>(dtype: DType<T>, shape: Shape, options?: SharedOptions) => SharedBuffer<T>
 >("shared", 3, (t, [dtypeTerm, shapeTerm, optionsTerm]) => {
-  const [dtype, shape] = [dtypeArgument(t, dtypeTerm), shapeArgument(t, shapeTerm)];
+  const dtype = dtypeArgument(t, dtypeTerm);
+  const shape = shapeArgument(t, shapeTerm);
   const options = optionsArgument(t, optionsTerm, ["align", "swizzle"]);
   const align = options.align === undefined ? undefined : integerArgument(t, options.align, "`align`", 1);
   if (align && (!isPowerOfTwo(align) || align > 1024)) badArgument(t, "`align`", "a power of two up to 1024", align);
@@ -258,7 +262,7 @@ function declareMbarriers(t: Tracer, shape: Shape, arrivalsTerm: Term): Storage 
   const arrivals = integerArgument(t, arrivalsTerm ?? 1, "the number of arrivals", 1);
   if (arrivals > MAX_ARRIVALS) badArgument(t, "the number of arrivals", `at most ${MAX_ARRIVALS}`, arrivals);
   const storage = declare({ space: "mbarriers", dtype: "u64", shape: t.checkShape(shape), arrivals });
-  emitArch(t, { name: "mbarrierInit", pieces: [storage.piece] }, [storage.index(t)]);
+  emitGpu(t, { name: "mbarrierInit", barrier: storage.piece(t), meets: true });
   return storage;
 }
 
@@ -276,7 +280,8 @@ export const mbarriers = defineBuiltin<(count: number, arrivals?: number) => { a
 
 function declareAccumulator(t: Tracer, space: Space, [dtypeTerm, shapeTerm]: readonly Term[], rows: number): Storage {
   needsTileKernel(t);
-  const [dtype, shape] = [dtypeArgument(t, dtypeTerm), shapeArgument(t, shapeTerm)];
+  const dtype = dtypeArgument(t, dtypeTerm);
+  const shape = shapeArgument(t, shapeTerm);
   if (dtype !== "f32" && dtype !== "i32") t.fail("bad-dtype", `${t.callee}() cannot hold ${dtype}`, "use f32 or i32");
   const [m, n] = shape.slice(-2);
   if (!(m >= rows && n >= 16 && isPowerOfTwo(m) && isPowerOfTwo(n)) || (space === "registers" && shape.length > 2)) {

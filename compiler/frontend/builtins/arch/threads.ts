@@ -15,8 +15,8 @@ import { newArray } from "../../values/objects.js";
 import { Tile, type Implementation, type Term } from "../../values/terms.js";
 import type { Value } from "../../../ir/tile.js";
 import type { DType, Element, Tile as TileType } from "../../../api/dtypes.js";
-import { emitArch, needsThreadKernel, scalarOf, wordArgument } from "./emit.js";
-import type { ArchInstruction } from "../../../ir/gpu.js";
+import { emitGpu, needsThreadKernel, scalarOf, wordArgument } from "./emit.js";
+import type { GpuDraft } from "../../../ir/builder.js";
 
 const MAX_NAMED_BARRIER = 15;
 
@@ -28,12 +28,12 @@ const perThread =
   };
 
 const effect =
-  (instruction: ArchInstruction): Implementation =>
+  (draft: GpuDraft): Implementation =>
   (t) =>
-    emitArch(t, instruction);
+    emitGpu(t, draft);
 
-function index(t: Tracer, instruction: ArchInstruction): Tile {
-  return new Tile(t.cast((emitArch(t, instruction, [], scalarOf("i32")) as Tile).value, t.indexType));
+function index(t: Tracer, draft: GpuDraft): Tile {
+  return new Tile(t.cast((emitGpu(t, draft, scalarOf("i32")) as Tile).value, t.indexType));
 }
 
 function gridAxis(t: Tracer, term: Term): number {
@@ -96,13 +96,11 @@ export const syncWarp = defineBuiltin<() => void>("syncWarp", 0, perThread(effec
 
 const namedBarrier = (waits: boolean): Implementation =>
   perThread((t, [idTerm, threadsTerm]) => {
-    const [id, threads] = [
-      integerArgument(t, idTerm, "the barrier", 1),
-      integerArgument(t, threadsTerm, "the number of threads", 32),
-    ];
+    const id = integerArgument(t, idTerm, "the barrier", 1);
+    const threads = integerArgument(t, threadsTerm, "the number of threads", 32);
     if (id > MAX_NAMED_BARRIER) badArgument(t, "the barrier", `from 1 to ${MAX_NAMED_BARRIER}`, id);
     if (threads % 32 !== 0) badArgument(t, "the number of threads", "a multiple of 32", threads);
-    return emitArch(t, { name: "namedBarrier", id, threads, waits });
+    return emitGpu(t, { name: "namedBarrier", id, threads, waits });
   });
 
 /** Waits at barrier `id`, from 1 to 15, until this many threads have come. */
@@ -119,15 +117,16 @@ export const barrierArrive = defineBuiltin<(id: number, threads: number) => void
 export const electOne = defineBuiltin<() => boolean>(
   "electOne",
   0,
-  perThread((t) => emitArch(t, { name: "electOne" }, [], scalarOf("bool"))),
+  perThread((t) => emitGpu(t, { name: "electOne" }, scalarOf("bool"))),
 );
 
+/** Gives the `value` of another lane of the warp, which `lane` picks. */
 type Shuffle = <T extends Element>(value: T, lane: number) => T;
 
 const shuffling = (mode: "lane" | "xor" | "up" | "down"): Implementation =>
   perThread((t, [valueTerm, lane]) => {
     const value = scalarArgument(t, valueTerm, "the value");
-    return emitArch(t, { name: "shuffle", mode }, [value, wordArgument(t, lane, "the lane")], value);
+    return emitGpu(t, { name: "shuffle", mode, value, lane: wordArgument(t, lane, "the lane") }, value);
   });
 
 /** The value in another lane, which is taken modulo the warp's size. The whole warp must call it. */
@@ -145,7 +144,7 @@ export const ballot = defineBuiltin<(condition: boolean) => TileType>(
   1,
   perThread((t, [term]) => {
     const condition = convert(t, truth(t, new Tile(scalarArgument(t, term, "the condition"))), "bool");
-    return emitArch(t, { name: "ballot" }, [condition], scalarOf("u64"));
+    return emitGpu(t, { name: "ballot", condition }, scalarOf("u64"));
   }),
 );
 
@@ -160,7 +159,7 @@ export const ptx = defineBuiltin<
   3,
   perThread((t, [textTerm, resultTerms, inputTerms]) => {
     const text = constantArgument(t, textTerm, "the text");
-    if (typeof text !== "string" || /^\+|\0/.test(text)) return badArgument(t, "the text", "PTX", text);
+    if (typeof text !== "string" || text.includes("\0")) return badArgument(t, "the text", "PTX", text);
     const list = (term: Term, what: string): Term[] => (term === undefined ? [] : listArgument(t, term, what));
     const types = list(resultTerms, "the results").map((dtype) => scalarOf(dtypeArgument(t, dtype)));
     const args = list(inputTerms, "the inputs").map((input) => scalarArgument(t, input, "each input"));
@@ -173,10 +172,7 @@ export const ptx = defineBuiltin<
         "they count from $0",
       );
     });
-    const results = t.emit(
-      { kind: "arch", instruction: { name: "ptx", text: escaped }, args, blocks: [], writes: [] },
-      types,
-    );
+    const results = t.gpu({ name: "ptx", text: escaped, inputs: args }, types);
     return newArray(
       t,
       results.map((value) => new Tile(value)),

@@ -1,6 +1,7 @@
 /** How TypeScript sees the handles of `tilec/arch`. */
 import type { DType, Element, Tile } from "../../../api/dtypes.js";
 
+/** How `shared` lays out a buffer. */
 export interface SharedOptions {
   /** In bytes, up to 1024. A buffer is always aligned as TMA and its swizzle need. */
   readonly align?: number;
@@ -8,9 +9,13 @@ export interface SharedOptions {
   readonly swizzle?: boolean | 32 | 64 | 128;
 }
 
+/** A buffer in the block's shared memory, or a view of one. */
 export interface SharedBuffer<T extends Element = Tile> {
+  /** The dtype of its elements. */
   readonly dtype: DType<T>;
+  /** The extent of each axis, known at compile time. */
   readonly shape: readonly number[];
+  /** Its size, which is what an mbarrier must expect when TMA fills it. */
   readonly bytes: number;
   /** Fixes the first axis. A run-time index must be in range: only `ref` checks it. */
   at(index: number): SharedBuffer<T>;
@@ -24,6 +29,7 @@ export interface SharedBuffer<T extends Element = Tile> {
   atomicAdd(index: readonly number[], value: Element): T;
   /** The whole buffer as a tile. Its extents must be powers of two. */
   load(): T;
+  /** Overwrites the whole buffer with a tile. */
   store(tile: Element | bigint): void;
 }
 
@@ -42,10 +48,14 @@ export interface Mbarrier {
   tryWait(phase: number): boolean;
 }
 
+/** The matrix that the tensor cores add products to, in registers or in tensor memory. */
 export interface Accumulator<T extends Element = Tile> {
+  /** The dtype of the sums. */
   readonly dtype: DType<T>;
+  /** The extent of each axis, known at compile time. */
   readonly shape: readonly number[];
   /** Every multiplication into it must have been waited for. */
   load(): T;
+  /** Overwrites the sums with a tile. */
   store(tile: Element): void;
 }

@@ -1,0 +1,101 @@
+/** Which buffers an operation uses, and what each kind of buffer demands of the tiles that go in and out of it. */
+import { isPiece, piecesOf, type AsyncMmaOp, type GpuBuffer, type MatrixOperand } from "../../ir/gpu.js";
+import { matrixTypeOf, type Piece } from "../../ir/gpu.js";
+import type { Op, Shape } from "../../ir/tile.js";
+import { operandsOf } from "../../ir/walk.js";
+import { MAX_BOX_EXTENT, type SwizzleBytes } from "../../layout/boxes.js";
+import type { Geometry, Layout } from "../../layout/layout.js";
+import type { OperandShape } from "../../layout/operand-matrix.js";
+import { permutationMap } from "../../layout/position.js";
+import { permutedShared, type SharedLayout } from "../../layout/swizzle.js";
+import { TensorMemoryMatrix } from "../../layout/tensor-memory.js";
+import { WarpgroupProduct, WGMMA_ROWS } from "../../layout/warpgroup.js";
+import { pieceLayout, viewOf, type BlockBuffer, type PlannedAsyncMma } from "./ir.js";
+
+export const MBARRIER_BYTES = 8;
+
+export const isInSharedMemory = ({ space }: GpuBuffer): boolean => space === "shared" || space === "mbarriers";
+
+/** What a buffer in shared memory is for, as reports and errors say it. */
+export function purposeOf({ purpose, space, dtype, shape }: BlockBuffer): string {
+  return purpose ?? (space === "mbarriers" ? "mbarriers" : `a buffer of ${dtype}[${shape.join(", ")}]`);
+}
+
+/** Every buffer that the operation itself names, directly or through a view. */
+export function buffersOf(op: Op): BlockBuffer[] {
+  const viewed = operandsOf(op).flatMap((value) => viewOf(value)?.buffer ?? []);
+  return [...piecesOf(op).map(({ buffer }) => buffer), ...viewed];
+}
+
+export interface SharedUse {
+  readonly buffer: BlockBuffer;
+  readonly writes: boolean;
+  /** It goes through the asynchronous proxy: TMA or the tensor cores make it, and not the threads. */
+  readonly isAsync: boolean;
+}
+
+/** The elements of shared buffers that the operation itself reads and writes. Mbarriers do not count. */
+export function sharedUsesOf(op: Op): SharedUse[] {
+  if (op.kind !== "gpu") return [];
+  const uses = (writes: boolean, isAsync: boolean): SharedUse[] =>
+    buffersOf(op)
+      .filter(({ space }) => space === "shared")
+      .map((buffer) => ({ buffer, writes, isAsync }));
+  switch (op.name) {
+    case "get":
+    case "load":
+    case "convert":
+      return uses(false, false);
+    case "set":
+    case "atomicAdd":
+    case "store":
+    case "cpAsync":
+      return uses(true, false);
+    case "tmaStore":
+    case "wgmma":
+    case "tcgen05Mma":
+      return uses(false, true);
+    case "tmaLoad":
+      return uses(true, true);
+    default:
+      return [];
+  }
+}
+
+/** What one TMA copy moves of the piece. */
+export function boxOf(piece: Piece): { box: Shape; swizzleBytes: 0 | SwizzleBytes } {
+  const layout = pieceLayout(piece);
+  if ("box" in layout) return layout;
+  return { box: piece.shape.map((extent) => Math.min(extent, MAX_BOX_EXTENT)), swizzleBytes: 0 };
+}
+
+/** Whether loads and stores of the piece need the one layout that `accumulatorLayout` gives. */
+export const isAccumulator = ({ buffer, shape }: Piece): boolean => buffer.space !== "shared" && shape.length >= 2;
+
+/** The layout in which these threads hold a matrix of `wgmma` or of tensor memory. Undefined if they cannot. */
+export function accumulatorLayout(buffer: GpuBuffer, geometry: Geometry): Layout | undefined {
+  if (buffer.space === "tensorMemory") return new TensorMemoryMatrix(buffer).layoutFor(geometry);
+  const [m, n] = buffer.shape.slice(-2);
+  return WarpgroupProduct.plan(geometry, m, n)?.accumulator;
+}
+
+/** Undefined for an operand that is not in shared memory. */
+export function sharedLayoutOf(operand: MatrixOperand): SharedLayout | undefined {
+  if (!isPiece(operand)) return viewOf(operand)?.layout;
+  if (operand.buffer.space !== "shared") return undefined;
+  const layout = pieceLayout(operand);
+  return operand.transposed ? permutedShared(layout, permutationMap(operand.shape, [1, 0])) : layout;
+}
+
+/** What one instruction of a product takes of one operand, whose rows have this width. */
+export function operandShape(sum: WarpgroupProduct | TensorMemoryMatrix, side: "a" | "b", width: number): OperandShape {
+  const isWarpgroup = sum instanceof WarpgroupProduct;
+  if (side === "a") return { side, width, extent: isWarpgroup ? WGMMA_ROWS : sum.instructionRows };
+  return { side, width, extent: isWarpgroup ? sum.columns : sum.instructionColumns };
+}
+
+export function asyncOperandShape(op: AsyncMmaOp, side: "a" | "b"): OperandShape {
+  const { product }: PlannedAsyncMma = op;
+  const { shape } = matrixTypeOf(op[side]);
+  return operandShape(product ?? new TensorMemoryMatrix(op.sum.buffer), side, shape[shape.length - 1]);
+}

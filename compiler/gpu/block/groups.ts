@@ -1,0 +1,67 @@
+/** Which threads run which operations. */
+import type { Block, Op, Role } from "../../ir/tile.js";
+import { blocksOf, isGpuOp, mapBlocks } from "../../ir/walk.js";
+import { log2 } from "../../layout/bits.js";
+import type { BlockProgram, Group } from "./ir.js";
+
+/** A register budget is set by four warps together. */
+const BUDGET_WARPS = 4;
+
+export const isSingleThread = ({ laneBits, warpBits }: Group): boolean => laneBits + warpBits === 0;
+
+export const threadsIn = ({ laneBits, warpBits }: Group): number => 1 << (laneBits + warpBits);
+
+/** The group that runs block `i` of an operation of `outer`. */
+export function groupWithin(outer: Group, op: Op, i = 0): Group {
+  if (isGpuOp(op, "oneThread")) return { ...outer, laneBits: 0, warpBits: 0, hasFollowers: false };
+  if (!isGpuOp(op, "roles")) return outer;
+  const { warps, registers = Infinity } = op.roles[i];
+  return { ...outer, warpBits: log2(warps), hasFollowers: false, registers: Math.min(outer.registers, registers) };
+}
+
+export interface WarpRange {
+  readonly first: number;
+  /** With the warps that only pad the role. */
+  readonly count: number;
+}
+
+/** The warps of each role. The largest roles come first, so each starts at a multiple of its own size. */
+export function warpRangesOf(roles: readonly Role[]): WarpRange[] {
+  const counts = roles.map(({ warps, registers }) => Math.max(warps, registers ? BUDGET_WARPS : 1));
+  const isBefore = (j: number, i: number): boolean => counts[j] > counts[i] || (counts[j] === counts[i] && j < i);
+  return counts.map((count, i) => ({
+    count,
+    first: counts.reduce((sum, other, j) => sum + (isBefore(j, i) ? other : 0), 0),
+  }));
+}
+
+/** Visits every operation in program order, but for those that combine the elements of a reduction or a scan. */
+export function walkGroups(block: Block, group: Group, visit: (op: Op, group: Group) => void): void {
+  for (const op of block.ops) {
+    visit(op, group);
+    if ("combine" in op) continue;
+    blocksOf(op).forEach((nested, i) => walkGroups(nested, groupWithin(group, op, i), visit));
+  }
+}
+
+/** As `mapBlocks`, with the group that runs each block. */
+export function mapGroups(op: Op, group: Group, f: (block: Block, group: Group) => Block): Op {
+  if ("combine" in op) return op;
+  let i = 0;
+  return mapBlocks(op, (block) => f(block, groupWithin(group, op, i++)));
+}
+
+/**
+ * Replaces each operation with what `rule` gives, innermost first. `op` is `original` with its blocks replaced. The
+ * replacement must define the same values.
+ */
+export function replaceOps(
+  program: BlockProgram,
+  rule: (op: Op, group: Group, original: Op) => Op | readonly Op[],
+): BlockProgram {
+  const visit = (block: Block, group: Group): Block => ({
+    ...block,
+    ops: block.ops.flatMap((op) => rule(mapGroups(op, group, visit), group, op)),
+  });
+  return { ...program, body: visit(program.body, program.group) };
+}

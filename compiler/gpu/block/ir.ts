@@ -1,0 +1,217 @@
+/**
+ * The block IR: what one block of the grid does on a GPU. It has the operations of the tile IR and of `ir/gpu.ts`, and
+ * the passes write each decision into it, as new operations or as the annotations below. Without its annotations it
+ * means what the tile IR would, which is how `ref` runs it after any pass.
+ *
+ * An annotation is absent until the pass that makes it has run. The accessors are for use after that.
+ */
+import { bytesOf } from "../../../core/dtypes.js";
+import { internalError } from "../../../core/errors.js";
+import type { AsyncMmaOp, GpuBuffer, Piece, TensorTile } from "../../ir/gpu.js";
+import { elementCount, type ForOp, type MemoryOp, type MmaOp, type Op } from "../../ir/tile.js";
+import type { TiledAccess, TileProgram, TileType, Value } from "../../ir/tile.js";
+import { singleBits } from "../../layout/bits.js";
+import type { Blocking } from "../../layout/blocked.js";
+import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
+import { Layout, type Geometry } from "../../layout/layout.js";
+import { positionMask } from "../../layout/position.js";
+import type { SharedLayout } from "../../layout/swizzle.js";
+import type { WarpgroupProduct } from "../../layout/warpgroup.js";
+import type { MatrixInstruction } from "../instructions.js";
+
+/** The threads that run a block of operations together: the kernel's own warps, a role, or a single thread. */
+export interface Group extends Geometry {
+  /** The block has further warps, for its roles. Outside those they follow along as copies, to no effect. */
+  readonly hasFollowers: boolean;
+  /** The registers that one instruction of a thread can count on. */
+  readonly registers: number;
+}
+
+export interface BlockProgram extends TileProgram {
+  readonly threads: readonly [number, number, number];
+  /** The group that runs the body. */
+  readonly group: Group;
+  /** The registers that each thread must start with, where roles then trade them. */
+  readonly registerLimit?: number;
+  /** It has a `t.mma`, and so gains more from registers than from another block on its processor. */
+  readonly multipliesMatrices: boolean;
+  /** Set by `insertConversions`: every tile has its place, and every operand is where its operation needs it. */
+  readonly hasExactLayouts?: boolean;
+  /** Set by `allocateSharedMemory`. */
+  readonly sharedBytes?: number;
+}
+
+// Tiles and buffers.
+
+/** A tile is in registers, in a layout, or is a view of shared memory. Every thread has the whole of a single element. */
+export interface PlacedValue extends Value {
+  readonly layout?: Layout;
+  readonly view?: View;
+  /** A loop carries this tile as it was loaded: the elements that differ in these bits stay packed in words. */
+  readonly packed?: readonly number[];
+}
+
+export interface View {
+  readonly buffer: BlockBuffer;
+  readonly layout: SharedLayout;
+}
+
+export interface BlockBuffer extends GpuBuffer {
+  /** What it is for, if the compiler made it. */
+  readonly purpose?: string;
+  /** The layout of each tile in a shared buffer that the compiler made. */
+  readonly tileLayout?: SharedLayout | SwizzledLayout;
+  /** A pipeline's own waits and barriers order the accesses to it, so barrier placement heeds only its lifetime. */
+  readonly isPipelined?: boolean;
+}
+
+export const viewOf = (value: PlacedValue): View | undefined => value.view;
+
+export function layoutOf(value: PlacedValue, group: Geometry): Layout {
+  if (value.layout) return value.layout;
+  if (elementCount(value.shape) === 1) return Layout.replicated(group);
+  throw internalError(`the tile ${value.name ?? value.dtype} has no layout`);
+}
+
+/** A new value in registers. */
+export function inLayout({ dtype, shape, name }: Value, layout: Layout): PlacedValue {
+  return layout.mask === 0 ? { dtype, shape, name } : { dtype, shape, name, layout };
+}
+
+export const bytesIn = ({ dtype, shape }: TileType): number => elementCount(shape) * bytesOf(dtype);
+
+/** The layout of a piece of shared memory whose extents are powers of two, before any transposition. */
+export function pieceLayout({ buffer, shape }: Pick<Piece, "buffer" | "shape">): SharedLayout | SwizzledLayout {
+  const { tileLayout, swizzle, dtype }: BlockBuffer = buffer;
+  if (tileLayout) return tileLayout;
+  const elementBytes = bytesOf(dtype);
+  const swizzled = swizzle && swizzledLayout({ shape, axis: shape.length - 1, elementBytes }, swizzle);
+  return swizzled ?? { elementBytes, bases: singleBits(positionMask(shape)).map((bit) => bit * elementBytes) };
+}
+
+// Accesses to tensors.
+
+/** What is known of one axis of a tiled access. It stays true when a pipeline moves the access to an earlier trip. */
+export interface AxisBounds {
+  readonly minIndex: number;
+  readonly maxIndex: number;
+  readonly minSize: number;
+}
+
+export interface AccessPlan extends Blocking {
+  /** Whether neighbours along `axis` are neighbours in memory. */
+  readonly contiguous: boolean;
+  /** Why `vector` is less than 16 bytes, or why TMA does not make the access. */
+  readonly reason?: string;
+  /** For a tiled access, one for each axis. */
+  readonly bounds: readonly AxisBounds[];
+  /** Whether anything may write the tensor while the kernel runs. If not, it may be read through any cache. */
+  readonly mayChange: boolean;
+  /** For an atomic: whether anything reads the old values. */
+  readonly isRead?: boolean;
+  /** How a load that starts in an earlier trip travels. With "prefetch" it waits in registers. */
+  readonly path?: "tma" | "cp.async" | "prefetch";
+  /** Why a load does not start in an earlier trip, though that would pay. */
+  readonly heldBack?: string;
+  /** For `cpAsync`: which thread copies which elements. */
+  readonly copiers?: Layout;
+}
+
+export type Planned<Access extends MemoryOp | TiledAccess | TensorTile> = Access & { readonly plan?: AccessPlan };
+
+export function planOf({ plan }: Planned<MemoryOp | TiledAccess>): AccessPlan {
+  if (!plan) throw internalError("an access has no plan");
+  return plan;
+}
+
+// Matrix products.
+
+interface ProductLayouts {
+  readonly accumulator: Layout;
+  /** An operand has no layout if the instruction reads it from shared memory. */
+  readonly a?: Layout;
+  readonly b?: Layout;
+  /** The accumulator is all zeros, so the first instruction need not read it. */
+  readonly startsFromZero: boolean;
+  /** The instruction sums from zero, and an ordinary addition follows; see `passes/partial-sums.ts`. */
+  readonly hasPartialSums?: boolean;
+  /** What the product costs beyond its instructions, and why. */
+  readonly note?: string;
+  /** The sum stays with the tensor cores from the first trip of the loop that carries it to the last. */
+  readonly staysInLoop?: boolean;
+}
+
+export interface WarpPlan extends ProductLayouts {
+  readonly unit: "warp";
+  readonly instruction: MatrixInstruction;
+  readonly a: Layout;
+  readonly b: Layout;
+}
+
+export interface WarpgroupPlan extends ProductLayouts {
+  readonly unit: "wgmma";
+  readonly product: WarpgroupProduct;
+}
+
+/** How a group learns that its `tcgen05Mma` are done. They are numbered, and arrive at two mbarriers in turn. */
+export interface Completions {
+  readonly barriers: BlockBuffer;
+  /** One register, with the number of products so far. */
+  readonly count: BlockBuffer;
+}
+
+export interface TensorMemoryPlan extends ProductLayouts {
+  readonly unit: "tcgen05";
+  readonly sum: BlockBuffer;
+  /** Where a left operand that is in registers goes. */
+  readonly left?: BlockBuffer;
+  readonly completions: Completions;
+}
+
+export type ProductPlan = WarpPlan | WarpgroupPlan | TensorMemoryPlan;
+
+export interface PlannedMma extends MmaOp {
+  readonly plan?: ProductPlan;
+}
+
+export function productPlanOf({ plan }: PlannedMma): ProductPlan {
+  if (!plan) throw internalError("an mma has no plan");
+  return plan;
+}
+
+export interface PlannedAsyncMma extends AsyncMmaOp {
+  /** How a `wgmma` is divided into instructions. */
+  readonly product?: WarpgroupProduct;
+  readonly note?: string;
+}
+
+// Loops.
+
+export interface Schedule {
+  /** How many trips have their tiles in flight or in use at once. */
+  readonly stages: number;
+  /** The loop's product may still be running in the next trip, so its tiles keep their slots for that long. */
+  readonly productSpansTrips: boolean;
+}
+
+export interface ScheduledLoop extends ForOp {
+  readonly schedule?: Schedule;
+}
+
+export const scheduleOf = (op: Op): Schedule | undefined => (op as ScheduledLoop).schedule;
+
+// Any operation.
+
+export interface ByteRange {
+  readonly start: number;
+  readonly end: number;
+}
+
+export type BlockOp = Op & {
+  /** It works for a later trip of its loop, and nothing in this trip needs it. */
+  readonly isAhead?: boolean;
+  /** For an `allocate`: where the buffer starts, in bytes of shared memory or columns of tensor memory. */
+  readonly offset?: number;
+  /** The shared memory through which the threads exchange elements while it runs. */
+  readonly scratch?: ByteRange;
+};

@@ -1,0 +1,19 @@
+/**
+ * Tells the simulator what the code alone does not show. The notes are comments, and only code that is compiled for a
+ * simulator has them, so they cost a GPU nothing.
+ */
+import type { Register } from "../../thread/ir.js";
+import type { Emitter } from "./emitter.js";
+
+function note({ b, target, options }: Emitter, text: string, args: readonly Register[]): void {
+  if (options.lineInfo === "spans" && target.readsCheckerNotes) b.native(`//!check.${text};`, args);
+}
+
+/** The index picks one of `count` parts of a buffer. Any other would reach into the next buffer. */
+export function noteIndex(emitter: Emitter, index: Register, count: number): void {
+  const known = Number(index.constant);
+  if (!(known >= 0 && known < count)) note(emitter, `index $0, ${count}`, [index]);
+}
+
+/** The stores of the operation that is being emitted may have the same address, and then any one may win. */
+export const noteCollisions = (emitter: Emitter): void => note(emitter, "collisions", []);

@@ -1,0 +1,104 @@
+/** Emits the asynchronous copies between tensors and shared memory: by `cp.async`, and by TMA. */
+import type { CpAsyncOp, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import { elementCount } from "../../ir/tile.js";
+import { apply, singleBits, span, union } from "../../layout/bits.js";
+import { boxOrder } from "../../layout/boxes.js";
+import { axisStep, coordinateMap, positionMask } from "../../layout/position.js";
+import { conflictWays } from "../../layout/swizzle.js";
+import { ALIGNMENT } from "../../signature.js";
+import type { Register } from "../../thread/ir.js";
+import { groupStarts } from "../../thread/tiles.js";
+import { vectorBits, vectorIn } from "../block/accesses.js";
+import { boxOf } from "../block/buffers.js";
+import { pieceLayout, planOf } from "../block/ir.js";
+import type { Box } from "../instructions.js";
+import { placeElement } from "./buffers.js";
+import { required, type Emitter } from "./emitter.js";
+import { placeTile, remarkOnAccess, tileOrigin, touchTensor } from "./global.js";
+import { pieceAddress, pieceTile } from "./pieces.js";
+import { sharedAddresses } from "./shared.js";
+import { inOneThread } from "./threads.js";
+
+/** A target with no asynchronous copies makes the copy at once. */
+function copyRow(emitter: Emitter, { tile, piece, at = [] }: CpAsyncOp): void {
+  const { b, target } = emitter;
+  const { copiers, elementBytes } = planOf(tile);
+  const count = elementCount(tile.shape);
+  const from = placeTile(emitter, tile, required(copiers))(0);
+  const to = placeElement(emitter, piece, at, count);
+  b.when(to.inside, () => {
+    if (target.asyncCopies)
+      return target.asyncCopies.copy(b, to.address, from.address, count * elementBytes, from.inside);
+    const zeros = Array<Register>(count).fill(b.constant(tile.tensor.dtype, 0));
+    const elements = b.load({ space: "global", offset: from.address.offset }, from.address.base, from.inside, zeros);
+    b.store({ space: "shared", offset: to.address.offset }, to.address.base, b.true, elements);
+  });
+}
+
+function copyTile(emitter: Emitter, { tile, piece }: CpAsyncOp): void {
+  const { b, target } = emitter;
+  const plan = planOf(tile);
+  const layout = required(plan.copiers);
+  const covered = vectorBits(plan, vectorIn(layout, plan));
+  const bytes = plan.elementBytes << covered.length;
+  remarkOnAccess(emitter, "load", { ...plan, path: "cp.async" }, 1 << covered.length);
+  emitter.remark(() => {
+    const ways = conflictWays({ kind: "vector", covered, lane: layout.lane, bytes }, pieceLayout(piece));
+    return { kind: "sharedAccess", what: `copies of ${bytes} bytes`, ways };
+  });
+  touchTensor(emitter, tile, false);
+  const place = placeTile(emitter, tile, layout);
+  const addressOf = sharedAddresses(emitter, pieceTile(emitter, piece), layout.thread);
+  b.when(emitter.isOwner(layout), () => {
+    for (const first of groupStarts(layout, covered)) {
+      const { address, inside } = place(first);
+      required(target.asyncCopies).copy(b, addressOf(first), address, bytes, inside);
+    }
+  });
+}
+
+export const emitCpAsync = (emitter: Emitter, op: CpAsyncOp): void => (op.at ? copyRow : copyTile)(emitter, op);
+
+/** The piece, as the boxes that one copy each moves. */
+function boxesOf(emitter: Emitter, { tile, piece }: TmaLoadOp | TmaStoreOp): Box[] {
+  const { b } = emitter;
+  const { shape } = piece;
+  const { box, swizzleBytes } = boxOf(piece);
+  const { bases } = pieceLayout(piece);
+  const address = pieceAddress(emitter, piece);
+  const order = boxOrder(shape.length, tile.pieceAxes.indexOf(planOf(tile).axis));
+  const mapAxes = [...new Set([...order.map((i) => tile.pieceAxes[i]), ...tile.axes.keys()])];
+  const inPiece = mapAxes.map((axis) => tile.pieceAxes.indexOf(axis));
+  const [slot] = tile.tensor.slots;
+  const extents = inPiece.map((i) => box[i] ?? 1);
+  const tensorMap = emitter.addParameter({ kind: "tensorMap", slot, axes: mapAxes, box: extents, swizzleBytes });
+  const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
+  return span(singleBits(positionMask(shape) & ~inBox)).map((position) => {
+    const distances = inPiece.map((i) => (i < 0 ? 0 : apply(coordinateMap(shape, i), position)));
+    const coordinates = mapAxes.map((axis, i) => b.map("add", tileOrigin(emitter, tile, axis), distances[i]));
+    return { shared: { ...address, offset: address.offset + apply(bases, position) }, tensorMap, coordinates };
+  });
+}
+
+export function emitTmaLoad(emitter: Emitter, op: TmaLoadOp): void {
+  const { b, target } = emitter;
+  emitter.remark(() => ({ kind: "access", access: "load", path: "tma", vectorBytes: ALIGNMENT }));
+  const blocks = op.multicast && b.cast(emitter.scalar(op.multicast), "u16");
+  inOneThread(emitter, () => {
+    const barrier = pieceAddress(emitter, op.barrier);
+    for (const box of boxesOf(emitter, op)) required(target.tensorCopies).load(b, box, barrier, blocks);
+  });
+}
+
+/** Also commits the group. A store must not start at a negative coordinate, where it would write nothing anyway. */
+export function emitTmaStore(emitter: Emitter, op: TmaStoreOp): void {
+  const { b, target } = emitter;
+  const copies = required(target.tensorCopies);
+  const doubtful = op.tile.axes.filter((_, i) => planOf(op.tile).bounds[i].minIndex < 0);
+  emitter.remark(() => ({ kind: "access", access: "store", path: "tma", vectorBytes: ALIGNMENT }));
+  inOneThread(emitter, () => {
+    const isInside = b.all(doubtful.map(({ index }) => b.map("le", 0, emitter.scalar(index))));
+    b.when(isInside, () => boxesOf(emitter, op).forEach((box) => copies.store(b, box)));
+    copies.commit(b);
+  });
+}

@@ -1,0 +1,186 @@
+/** Emits loads and stores of whole tiles: each thread's addresses, and the checks that keep it inside the tensor. */
+import { bytesOf } from "../../../core/dtypes.js";
+import type { LoadOp, MemoryOp, StoreOp, TiledAccess } from "../../ir/tile.js";
+import { mayOverlapItself } from "../../ir/walk.js";
+import { log2 } from "../../layout/bits.js";
+import type { Layout } from "../../layout/layout.js";
+import { MAX_I32_EXTENT } from "../../signature.js";
+import type { Register } from "../../thread/ir.js";
+import { groupStarts, RegisterTile, type Address } from "../../thread/tiles.js";
+import { vectorBits, vectorIn } from "../block/accesses.js";
+import { planOf, type AccessPlan } from "../block/ir.js";
+import type { Emitter } from "./emitter.js";
+
+export interface Placement {
+  readonly address: Address;
+  readonly inside: Register;
+}
+
+/** The coordinate of a tile's first element. An index so far out that the product would wrap is brought nearer. */
+export function tileOrigin(emitter: Emitter, access: TiledAccess, axis: number): Register {
+  const { b } = emitter;
+  const { index, step } = access.axes[axis];
+  const { minIndex: min, maxIndex: max } = planOf(access).bounds[axis];
+  const farthest = Math.ceil((index.dtype === "i32" ? MAX_I32_EXTENT : 2 ** 52) / step);
+  let near = emitter.scalar(index);
+  if (step > 1 && max > farthest) near = b.map("min", near, farthest);
+  if (step > 1 && min < -farthest) near = b.map("max", near, -farthest);
+  return b.map("mul", near, step);
+}
+
+/** Whether `0 <= coordinate < size`, in one comparison. */
+export function isWithin({ b }: Emitter, coordinate: Register, size: Register): Register {
+  const unsigned = coordinate.dtype === "i64" ? "u64" : "u32";
+  return b.map("lt", b.cast(coordinate, unsigned), b.cast(size, unsigned));
+}
+
+interface AxisPlacement {
+  /** The coordinate, in the whole tensor, of the thread's first element. */
+  readonly first: Register;
+  /** The two terms of `first`: the tile's, and the thread's. */
+  readonly terms: () => readonly [Register, Register];
+  readonly stride: Register;
+  readonly mayBeNegative: boolean;
+  /** How far past that an element is. */
+  readonly distance: (position: number) => number;
+  readonly conditions: (distance: number) => Register[];
+}
+
+function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: number): AxisPlacement {
+  const { b } = emitter;
+  const { shape, bounds } = planOf(access);
+  const axis = access.axes[i];
+  const { index, step, extent = shape[i] } = axis;
+  const { minIndex: min, maxIndex: max, minSize } = bounds[i];
+  const { thread, of: distance } = emitter.coordinates(layout, shape, i);
+  const origin = tileOrigin(emitter, access, i);
+  const size = emitter.scalar(axis.size);
+  const first = b.map("add", origin, b.cast(thread, index.dtype));
+  const farthestThread = distance(layout.mask & ~layout.registerMask);
+  const inTile = (d: number): Register =>
+    d >= extent ? b.false : d + farthestThread < extent ? b.true : b.map("lt", thread, extent - d);
+  const inTensor = (d: number): Register => {
+    if (min >= 0 && max * step + extent <= minSize) return b.true;
+    const cannotWrap = min >= 0 && (step > 1 || max <= MAX_I32_EXTENT);
+    if (!cannotWrap || distance(layout.registerMask) === 0) return isWithin(emitter, b.map("add", first, d), size);
+    return b.map("lt", d, b.map("sub", size, first));
+  };
+  return {
+    first: axis.start ? b.map("add", first, emitter.scalar(axis.start)) : first,
+    terms: () => [axis.start ? b.map("add", origin, emitter.scalar(axis.start)) : origin, b.cast(thread, index.dtype)],
+    stride: emitter.scalar(axis.stride),
+    mayBeNegative: min < 0,
+    distance,
+    conditions: (d) => [inTile(d), inTensor(d)],
+  };
+}
+
+/** The address of a thread's first element. */
+function firstAddress(emitter: Emitter, op: TiledAccess, axes: readonly AxisPlacement[]): Register {
+  const { b } = emitter;
+  const address = emitter.scalar(op.tensor.address);
+  const bytes = bytesOf(op.tensor.dtype);
+  if (axes.length === 0) return address;
+  // With no negative coordinate, the first element is inside if any is, so its offset fits the index type.
+  if (!axes.some((axis) => axis.mayBeNegative)) {
+    const advance = (base: Register, coordinate: (axis: AxisPlacement) => Register): Register =>
+      b.advance(base, b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride))), bytes);
+    if (!emitter.target.hasScalarBases) return advance(address, (axis) => axis.first);
+    return advance(
+      advance(address, (axis) => axis.terms()[0]),
+      (axis) => axis.terms()[1],
+    );
+  }
+  const offset = axes.reduce((sum, { first, stride }) => b.advance(sum, first, stride), b.constant("u64", 0));
+  return b.map("add", address, b.map("shl", offset, log2(bytes)));
+}
+
+/** Where each of a thread's elements lies. Where `takesPart` is false, none counts as inside. */
+export function placeTile(
+  emitter: Emitter,
+  op: TiledAccess,
+  layout: Layout,
+  takesPart = emitter.b.true,
+): (position: number) => Placement {
+  const { b } = emitter;
+  const bytes = bytesOf(op.tensor.dtype);
+  const axes = op.axes.map((_, i) => placeAxis(emitter, op, layout, i));
+  const origin = firstAddress(emitter, op, axes);
+  const varies = (axis: AxisPlacement): boolean => axis.distance(layout.registerMask) !== 0;
+  const fixed = axes.filter((axis) => !varies(axis)).flatMap((axis) => axis.conditions(0));
+  const common = b.all([takesPart, op.enabled ? emitter.scalar(op.enabled) : b.true, ...fixed]);
+  return (position) => {
+    let base = origin;
+    let offset = 0;
+    let inside = common;
+    for (const axis of axes.filter(varies)) {
+      const distance = axis.distance(position);
+      if (Number(axis.stride.constant) === 1) offset += distance * bytes;
+      else base = b.advance(base, axis.stride, distance * bytes);
+      inside = b.all([inside, ...axis.conditions(distance)]);
+    }
+    return { address: { base, offset }, inside };
+  };
+}
+
+/** Tells the barrier placement of an access, unless nothing writes its tensor. */
+export function touchTensor(
+  emitter: Emitter,
+  access: MemoryOp | TiledAccess,
+  writes: boolean,
+  owner?: string,
+  synchronised = false,
+): void {
+  const { slots } = access.tensor;
+  if (planOf(access).mayChange) emitter.touch([{ space: "global", slots, owner }], writes, synchronised);
+}
+
+/**
+ * Where tiles lie on a grid, one thread holds each element and no two elements share an address, an address has the
+ * same thread in every access.
+ */
+function ownerOf({ program, group }: Emitter, op: TiledAccess, layout: Layout): string | undefined {
+  const { shape } = planOf(op);
+  const isOnGrid = op.axes.every(({ step, start, extent }, i) => !start && step === (extent ?? shape[i]));
+  if (!isOnGrid || op.tensor.slots.length !== 1 || layout.copyMask !== 0 || group.hasFollowers) return undefined;
+  if (mayOverlapItself(program, op.tensor.slots[0])) return undefined;
+  return `${op.tensor.slots[0]} ${op.axes.map(({ step }) => step).join()} ${layout.key}`;
+}
+
+/** `vector` is how many elements each of the access's instructions takes. */
+export function remarkOnAccess(emitter: Emitter, access: MemoryOp["kind"], plan: AccessPlan, vector: number): void {
+  emitter.remark(() => {
+    const whyNarrow = vector < plan.vector ? "each thread holds only that many consecutive elements" : plan.reason;
+    const reason = [plan.heldBack, whyNarrow].filter(Boolean).join("; ") || undefined;
+    return { kind: "access", access, path: plan.path ?? "direct", vectorBytes: vector * plan.elementBytes, reason };
+  });
+}
+
+export function emitLoad(emitter: Emitter, op: LoadOp): RegisterTile {
+  const plan = planOf(op);
+  const layout = emitter.layoutOf(op.results[0]);
+  const vector = vectorIn(layout, plan);
+  remarkOnAccess(emitter, "load", plan, vector);
+  touchTensor(emitter, op, false, ownerOf(emitter, op, layout));
+  const place = placeTile(emitter, op, layout);
+  const padding = Array<Register>(vector).fill(emitter.scalar(op.padding));
+  return RegisterTile.buildInGroups(layout, vectorBits(plan, vector), (first) => {
+    const { address, inside } = place(first);
+    return emitter.b.load({ space: "global", offset: address.offset }, address.base, inside, padding, !plan.mayChange);
+  });
+}
+
+export function emitStore(emitter: Emitter, op: StoreOp): void {
+  const plan = planOf(op);
+  const tile = emitter.tile(op.value);
+  const { layout } = tile;
+  const vector = vectorIn(layout, plan);
+  const covered = vectorBits(plan, vector);
+  remarkOnAccess(emitter, "store", plan, vector);
+  touchTensor(emitter, op, true, ownerOf(emitter, op, layout));
+  const place = placeTile(emitter, op, layout, emitter.isOwner(layout));
+  for (const first of groupStarts(layout, covered)) {
+    const { address, inside } = place(first);
+    emitter.b.store({ space: "global", offset: address.offset }, address.base, inside, tile.group(first, covered));
+  }
+}

@@ -1,0 +1,131 @@
+/** Emits the operations of `ir/gpu.ts`, whether the kernel asked for them or a pass made them. */
+import { unreachable } from "../../../core/errors.js";
+import type { GpuOp } from "../../ir/tile.js";
+import { scalar } from "../../thread/builder.js";
+import type { Register } from "../../thread/ir.js";
+import { RegisterTile, SharedTile } from "../../thread/tiles.js";
+import { emitElementAccess } from "./buffers.js";
+import { convert } from "./convert.js";
+import { emitCpAsync, emitTmaLoad, emitTmaStore } from "./copies.js";
+import { required, type EmitOps, type Emitter } from "./emitter.js";
+import { emitArrive, emitMbarrierInit, emitMbarrierInvalidate, emitMbarrierWait } from "./mbarriers.js";
+import { emitLifetime, pieceTile, touchBuffersOf } from "./pieces.js";
+import { emitSubview } from "./rearrange.js";
+import { emitOneThread, emitRoles } from "./roles.js";
+import { readShared, writeShared } from "./shared.js";
+import { emitAccumulatorAccess, emitAsyncMma, emitTcgen05Alloc } from "./tensor-cores.js";
+import { emitTcgen05Commit, emitTcgen05Dealloc } from "./tensor-cores.js";
+import { ballot, electOne, inOneThread, laneIndex, shuffleLanes, syncBlock, warpIndex } from "./threads.js";
+
+type Result = Register | RegisterTile | SharedTile;
+
+function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] | void {
+  const { b, target } = emitter;
+  const [result] = op.results;
+  switch (op.name) {
+    case "threadIdx":
+      return b.index("thread", op.axis);
+    case "laneIdx":
+      return laneIndex(emitter);
+    case "warpIdx":
+      return warpIndex(emitter);
+    case "warpSize":
+      return b.int(target.waveSize);
+    case "electOne":
+      return electOne(emitter);
+    case "shuffle":
+      return shuffleLanes(emitter, op.mode, emitter.scalar(op.value), emitter.scalar(op.lane));
+    case "ballot":
+      return ballot(emitter, emitter.scalar(op.condition));
+    case "syncThreads":
+      return emitter.isSingleThread ? syncBlock(emitter) : emitter.barrier(true);
+    case "syncWarp":
+      return required(target.syncWarp)(b);
+    case "namedBarrier":
+      return required(target.namedBarrier)(b, op.id, op.threads, op.waits);
+    case "clusterIdx":
+      return required(target.clusters).index(b, op.axis);
+    case "clusterRank":
+      return required(target.clusters).rank(b);
+    case "clusterSync":
+      return required(target.clusters).sync(b);
+    case "waitForPrerequisites":
+    case "launchDependents":
+      return target.dependentLaunch === "ignored" ? undefined : required(target.dependentLaunch)[op.name](b);
+    case "ptx":
+      return required(target.inlineAssembly).emit(b, {
+        text: op.text,
+        label: emitter.freshName("call"),
+        inputs: op.inputs.map((input) => emitter.scalar(input)),
+        results: op.results.map(({ dtype }) => scalar(dtype)),
+      });
+    case "roles":
+      return emitRoles(emitter, op, emitOps);
+    case "oneThread":
+      return emitOneThread(emitter, op, emitOps);
+    case "allocate":
+    case "free":
+      return emitLifetime(emitter, op);
+    case "get":
+    case "set":
+    case "atomicAdd":
+      return emitElementAccess(emitter, op);
+    case "load":
+    case "store":
+      if (op.piece.buffer.space !== "shared") return emitAccumulatorAccess(emitter, op);
+      if (op.name === "load") return readShared(emitter, pieceTile(emitter, op.piece), emitter.layoutOf(result));
+      return writeShared(emitter, pieceTile(emitter, op.piece), emitter.tile(op.value));
+    case "view":
+      return pieceTile(emitter, op.piece);
+    case "subview":
+      return emitSubview(emitter, op);
+    case "convert": {
+      const source = emitter.held(op.source);
+      const layout = emitter.layoutOf(result);
+      return source instanceof SharedTile ? readShared(emitter, source, layout) : convert(emitter, source, layout);
+    }
+    case "mbarrierInit":
+      return emitMbarrierInit(emitter, op);
+    case "mbarrierInvalidate":
+      return emitMbarrierInvalidate(emitter, op);
+    case "mbarrierArrive":
+      return emitArrive(emitter, op);
+    case "mbarrierWait":
+    case "mbarrierTryWait":
+      return emitMbarrierWait(emitter, op);
+    case "cpAsync":
+      return emitCpAsync(emitter, op);
+    case "cpAsyncCommit":
+      return target.asyncCopies?.commit(b);
+    case "cpAsyncWait":
+      return target.asyncCopies?.wait(b, op.pending);
+    case "tmaLoad":
+      return emitTmaLoad(emitter, op);
+    case "tmaStore":
+      return emitTmaStore(emitter, op);
+    case "tmaStoreWait":
+      inOneThread(emitter, () => required(target.tensorCopies).wait(b, op.pending, op.untilRead === true));
+      return emitter.barrier(true);
+    case "fenceProxyAsync":
+      return required(target.tensorCopies).fence(b, op.sharedOnly);
+    case "wgmma":
+    case "tcgen05Mma":
+      return emitAsyncMma(emitter, op);
+    case "wgmmaWait":
+      return required(target.warpgroupMma).wait(b, op.pending);
+    case "tcgen05Commit":
+      return emitTcgen05Commit(emitter, op);
+    case "tcgen05Alloc":
+      return emitTcgen05Alloc(emitter, op);
+    case "tcgen05Dealloc":
+      return emitTcgen05Dealloc(emitter, op);
+    default:
+      return unreachable(op);
+  }
+}
+
+export function emitGpuOp(emitter: Emitter, op: GpuOp, emitOps: EmitOps): (RegisterTile | SharedTile)[] {
+  touchBuffersOf(emitter, op);
+  const results = [emit(emitter, op, emitOps) ?? []].flat();
+  return results.map((result) => ("id" in result ? new RegisterTile(emitter.uniform, [result]) : result));
+}

@@ -1,0 +1,124 @@
+/** Emits the products of the asynchronous tensor cores, and the accesses to the registers and the memory of their sums. */
+import { isPiece, matrixTypeOf, type AsyncMmaOp, type BufferLoadOp, type BufferStoreOp } from "../../ir/gpu.js";
+import type { Piece, Tcgen05AllocOp, Tcgen05CommitOp, Tcgen05DeallocOp } from "../../ir/gpu.js";
+import { span } from "../../layout/bits.js";
+import type { Layout } from "../../layout/layout.js";
+import { findOperandMatrix } from "../../layout/operand-matrix.js";
+import { TensorMemoryMatrix } from "../../layout/tensor-memory.js";
+import { scalar } from "../../thread/builder.js";
+import { RegisterTile, type SharedTile } from "../../thread/tiles.js";
+import { accumulatorLayout, asyncOperandShape, isAccumulator, sharedLayoutOf } from "../block/buffers.js";
+import type { PlannedAsyncMma } from "../block/ir.js";
+import { joinNotes } from "../block/products.js";
+import type { PlacedMatrix, SharedOperand } from "../instructions.js";
+import { required, type Emitter } from "./emitter.js";
+import { offsetOf, pieceAddress, pieceIndex, pieceTile } from "./pieces.js";
+import { inFirstWarp, inOneThread } from "./threads.js";
+
+function placedMatrix(emitter: Emitter, piece: Piece): PlacedMatrix {
+  const { b } = emitter;
+  const matrix = new TensorMemoryMatrix(piece.buffer);
+  const start = b.map("add", required(emitter.tensorMemory), offsetOf(emitter, piece.buffer));
+  return { matrix, origin: b.map("add", start, b.map("mul", pieceIndex(emitter, piece), matrix.columns)) };
+}
+
+const registersOf = (emitter: Emitter, { buffer }: Piece): string => emitter.buffers.get(buffer) as string;
+
+function accessRegisters(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, layout: Layout): RegisterTile | void {
+  const { b, target } = emitter;
+  const arrays = required(target.registerArrays);
+  const name = registersOf(emitter, op.piece);
+  if (op.name === "store") return arrays.write(b, name, emitter.tile(op.value).group(0, layout.register));
+  const types = span(layout.register).map(() => scalar(op.piece.buffer.dtype));
+  return RegisterTile.buildInGroups(layout, layout.register, () => arrays.read(b, name, types));
+}
+
+/** The fences order it with the barriers around it, by which other threads learn of it. */
+function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, layout: Layout): RegisterTile | void {
+  const { b, target, group } = emitter;
+  const memory = required(target.tensorMemory);
+  const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers };
+  memory.fence(b, "afterBarrier");
+  const loaded = op.name === "load" ? memory.read(b, access, layout) : memory.write(b, access, emitter.tile(op.value));
+  memory.fence(b, "beforeBarrier");
+  return loaded;
+}
+
+/** For a buffer that is not in shared memory. */
+export function emitAccumulatorAccess(emitter: Emitter, op: BufferLoadOp | BufferStoreOp): RegisterTile | void {
+  const { piece } = op;
+  const layout = isAccumulator(piece) ? required(accumulatorLayout(piece.buffer, emitter.group)) : emitter.uniform;
+  return (piece.buffer.space === "registers" ? accessRegisters : accessTensorMemory)(emitter, op, layout);
+}
+
+/** Undefined if the operand is not in shared memory. */
+function sharedOperand(emitter: Emitter, op: AsyncMmaOp, side: "a" | "b"): SharedOperand | undefined {
+  const operand = op[side];
+  if (!sharedLayoutOf(operand)) return undefined;
+  const tile = isPiece(operand) ? pieceTile(emitter, operand) : (emitter.held(operand) as SharedTile);
+  return { ...required(findOperandMatrix(tile.layout, asyncOperandShape(op, side))), tile };
+}
+
+export function emitAsyncMma(emitter: Emitter, op: PlannedAsyncMma): void {
+  const { b, target, group } = emitter;
+  const { dtype: input, shape } = matrixTypeOf(op.a);
+  const left = sharedOperand(emitter, op, "a");
+  const work = {
+    input,
+    k: shape[shape.length - 1],
+    b: required(sharedOperand(emitter, op, "b")),
+    accumulate: emitter.scalar(op.accumulate),
+  };
+  if (op.name === "wgmma") {
+    const unit = required(target.warpgroupMma);
+    const product = required(op.product);
+    const note = joinNotes(product.note, op.note);
+    emitter.remark(() => ({ kind: "mma", instruction: unit.opcode(input, product.columns), note }));
+    const a = left ?? (isPiece(op.a) ? undefined : emitter.tile(op.a));
+    return unit.multiply(b, {
+      ...work,
+      a: required(a),
+      product,
+      sum: registersOf(emitter, op.sum),
+      thread: group.thread,
+    });
+  }
+  const memory = required(target.tensorMemory);
+  emitter.remark(() => ({ kind: "mma", instruction: memory.opcode(input) }));
+  const a = left ?? placedMatrix(emitter, op.a as Piece);
+  const sum = placedMatrix(emitter, op.sum);
+  if (group.warpBits > 0) emitter.barrier();
+  inOneThread(emitter, () => {
+    memory.fence(b, "afterBarrier");
+    memory.multiply(b, { ...work, a, sum });
+  });
+}
+
+export function emitTcgen05Commit(emitter: Emitter, { barrier }: Tcgen05CommitOp): void {
+  const { b, target, group } = emitter;
+  if (group.warpBits > 0) emitter.barrier();
+  inOneThread(emitter, () => required(target.tensorMemory).commit(b, pieceAddress(emitter, barrier)));
+}
+
+/** Meets the other threads, with what they did to tensor memory ordered before what comes next. */
+function meet(emitter: Emitter): void {
+  const memory = required(emitter.target.tensorMemory);
+  memory.fence(emitter.b, "beforeBarrier");
+  emitter.barrier();
+  memory.fence(emitter.b, "afterBarrier");
+}
+
+export function emitTcgen05Alloc(emitter: Emitter, { piece, columns }: Tcgen05AllocOp): void {
+  const { b, target } = emitter;
+  const word = pieceAddress(emitter, piece);
+  inFirstWarp(emitter, () => required(target.tensorMemory).allocate(b, word, columns));
+  meet(emitter);
+  const [origin] = b.load({ space: "shared", offset: word.offset }, word.base, b.true, [b.int(0)]);
+  emitter.tensorMemory = target.warpUniform?.(b, origin) ?? origin;
+}
+
+export function emitTcgen05Dealloc(emitter: Emitter, { columns }: Tcgen05DeallocOp): void {
+  const { b, target, tensorMemory } = emitter;
+  meet(emitter);
+  inFirstWarp(emitter, () => required(target.tensorMemory).free(b, required(tensorMemory), columns));
+}

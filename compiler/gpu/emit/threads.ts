@@ -1,0 +1,65 @@
+/** Emits what threads ask about themselves and their warp, and the choice of one thread to act for a group. */
+import { log2 } from "../../layout/bits.js";
+import type { Register } from "../../thread/ir.js";
+import type { Emitter } from "./emitter.js";
+
+/** This thread's number in the block, with x varying fastest. */
+export function linearThread({ b, program }: Emitter): Register {
+  const extents = program.options.threads ?? [Infinity];
+  return extents.reduceRight(
+    (sum, extent, axis) =>
+      axis === extents.length - 1 ? sum : b.map("add", b.map("mul", sum, extent), b.index("thread", axis)),
+    b.index("thread", extents.length - 1),
+  );
+}
+
+export const laneIndex = (emitter: Emitter): Register =>
+  emitter.b.map("and", linearThread(emitter), emitter.target.waveSize - 1);
+
+export const warpIndex = (emitter: Emitter): Register =>
+  emitter.b.map("shr", linearThread(emitter), log2(emitter.target.waveSize));
+
+export function syncBlock({ b }: Emitter): void {
+  b.emit({ kind: "barrier", args: [], global: true });
+}
+
+export const electOne = (emitter: Emitter): Register =>
+  emitter.target.elect?.(emitter.b) ?? emitter.b.map("eq", laneIndex(emitter), 0);
+
+export function inFirstWarp({ b, target, group }: Emitter, fill: () => void, condition = b.true): void {
+  const uniform = (value: Register): Register => target.warpUniform?.(b, value) ?? value;
+  const isFirst = group.warpBits === 0 ? b.true : b.map("eq", uniform(b.map("shr", group.thread, group.laneBits)), 0);
+  b.when(b.all([isFirst, group.isMember, condition]), fill);
+}
+
+/** Runs `fill` in one thread of the group, the same one every time. */
+export function inOneThread(emitter: Emitter, fill: () => void, condition = emitter.b.true): void {
+  const { b } = emitter;
+  if (emitter.isSingleThread) b.when(condition, fill);
+  else inFirstWarp(emitter, () => b.when(electOne(emitter), fill), condition);
+}
+
+export function shuffleLanes(
+  emitter: Emitter,
+  mode: "lane" | "xor" | "up" | "down",
+  value: Register,
+  operand: Register,
+): Register {
+  const { b, target } = emitter;
+  if (mode === "lane" || mode === "xor") return b.shuffle(mode, [value], b.map("and", operand, target.waveSize - 1))[0];
+  const own = laneIndex(emitter);
+  const other = b.map(mode === "up" ? "sub" : "add", own, operand);
+  const exists = b.map("lt", b.cast(other, "u32"), target.waveSize);
+  return b.shuffle("lane", [value], b.map("select", exists, other, own))[0];
+}
+
+/** A target with no instruction for it gets a butterfly of shuffles. */
+export function ballot(emitter: Emitter, condition: Register): Register {
+  const { b, target } = emitter;
+  if (target.ballot) return target.ballot(b, condition);
+  const dtype = target.waveSize === 64 ? "u64" : "u32";
+  let bits = b.map("shl", b.cast(condition, dtype), b.cast(laneIndex(emitter), dtype));
+  for (let distance = 1; distance < target.waveSize; distance *= 2)
+    bits = b.map("or", bits, b.shuffle("xor", [bits], b.int(distance))[0]);
+  return b.cast(bits, "u64");
+}

@@ -1,0 +1,184 @@
+/**
+ * The instructions that a vendor may have. Each method spells one of them in the thread IR, for operands that are ready
+ * in registers. None of them chooses anything, and none sees the program.
+ */
+import type { DTypeName } from "../../core/dtypes.js";
+import type { Layout } from "../layout/layout.js";
+import type { OperandMatrix } from "../layout/operand-matrix.js";
+import type { TensorMemoryMatrix } from "../layout/tensor-memory.js";
+import type { WarpgroupProduct } from "../layout/warpgroup.js";
+import type { ThreadBuilder } from "../thread/builder.js";
+import type { Register, RegisterType } from "../thread/ir.js";
+import type { Address, RegisterTile, SharedTile } from "../thread/tiles.js";
+
+/** What one bit of a register's or a lane's number adds to an element's [row, column]: one power of two, or nothing. */
+export type Step = readonly [row: number, column: number];
+
+/** Where the elements of one matrix operand lie in a warp. Elements count singly, however they are packed. */
+export interface Fragment {
+  readonly register: readonly Step[];
+  readonly lane: readonly Step[];
+}
+
+/** A warp's `c + a @ b`, on [m, k], [k, n] and [m, n]. */
+export interface MatrixInstruction {
+  readonly name: string;
+  readonly input: DTypeName;
+  readonly m: number;
+  readonly n: number;
+  readonly k: number;
+  readonly a: Fragment;
+  readonly b: Fragment;
+  readonly c: Fragment;
+  /** It keeps far fewer bits of its sum than `f32` has; see `passes/partial-sums.ts`. */
+  readonly hasShortSums?: boolean;
+  /** Takes and gives one scalar for each element, in the order of the fragments. See `builder.toWords`. */
+  emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
+}
+
+/** Copies from global to shared memory that pass no register. */
+export interface AsyncCopies {
+  /** Copies 4, 8 or 16 bytes, or writes zeros where `inside` is false. */
+  copy(builder: ThreadBuilder, to: Address, from: Address, bytes: number, inside: Register): void;
+  /** Closes a group of copies. */
+  commit(builder: ThreadBuilder): void;
+  /** Waits until at most `pending` of this thread's groups are in flight. */
+  wait(builder: ThreadBuilder, pending: number): void;
+}
+
+/** Barriers in shared memory. `parity` names a phase. */
+export interface Mbarriers {
+  init(builder: ThreadBuilder, barrier: Address, arrivals: Register): void;
+  arrive(builder: ThreadBuilder, barrier: Address): void;
+  /** Whether the phase is over. */
+  test(builder: ThreadBuilder, barrier: Address, parity: Register): Register;
+  wait(builder: ThreadBuilder, barrier: Address, parity: Register): void;
+}
+
+/** One box of a tensor, and its place in shared memory. */
+export interface Box {
+  readonly shared: Address;
+  readonly tensorMap: Register;
+  /** In the order of the map's axes. */
+  readonly coordinates: readonly Register[];
+}
+
+/** A unit, such as TMA, that copies whole boxes between global and shared memory. One thread issues each copy. */
+export interface TensorCopies {
+  /** `blocks` is the `u16` mask of a multicast. */
+  load(builder: ThreadBuilder, box: Box, barrier: Address, blocks?: Register): void;
+  store(builder: ThreadBuilder, box: Box): void;
+  /** Closes a group of stores. */
+  commit(builder: ThreadBuilder): void;
+  wait(builder: ThreadBuilder, pending: number, untilRead: boolean): void;
+  /** Arrives at the mbarrier, and has its phase also wait for this many bytes. */
+  expectBytes(builder: ThreadBuilder, barrier: Address, bytes: Register): void;
+  /** Needed before the mbarrier's memory holds anything else. */
+  invalidate(builder: ThreadBuilder, barrier: Address): void;
+  /** Orders this thread's ordinary accesses with those of the unit, and of the asynchronous tensor cores. */
+  fence(builder: ThreadBuilder, sharedOnly: boolean): void;
+}
+
+export interface Clusters {
+  index(builder: ThreadBuilder, axis: number): Register;
+  rank(builder: ThreadBuilder): Register;
+  sync(builder: ThreadBuilder): void;
+  /** Waits for the cluster, after which each block may use the mbarriers that the others have initialised. */
+  publishMbarriers(builder: ThreadBuilder): void;
+  /** Arrives at the same mbarrier of the block with this rank. */
+  arriveAt(builder: ThreadBuilder, barrier: Address, block: Register): void;
+  /** For a kernel whose blocks form clusters, and so may arrive at each other's. */
+  readonly mbarriers: Mbarriers;
+}
+
+/** Lets a kernel start before the one ahead of it in the stream has ended. */
+export interface DependentLaunch {
+  waitForPrerequisites(builder: ThreadBuilder): void;
+  launchDependents(builder: ThreadBuilder): void;
+}
+
+/** Arrays of 32-bit registers that the thread IR knows only by name, so that nothing copies them while they are in use. */
+export interface RegisterArrays {
+  declare(builder: ThreadBuilder, name: string, count: number): void;
+  write(builder: ThreadBuilder, name: string, values: readonly Register[]): void;
+  read(builder: ThreadBuilder, name: string, types: readonly RegisterType[]): Register[];
+}
+
+/** An operand that the tensor cores read from shared memory themselves. */
+export interface SharedOperand extends OperandMatrix {
+  readonly tile: SharedTile;
+}
+
+interface AsyncProduct {
+  readonly input: DTypeName;
+  readonly k: number;
+  readonly b: SharedOperand;
+  readonly accumulate: Register;
+}
+
+export interface WarpgroupWork extends AsyncProduct {
+  readonly product: WarpgroupProduct;
+  /** In registers, it has the product's `leftLayout`. */
+  readonly a: SharedOperand | RegisterTile;
+  /** The name of a register array. */
+  readonly sum: string;
+  /** This thread's number among those that share the product. */
+  readonly thread: Register;
+}
+
+/** Matrix instructions that four warps issue together, as Hopper's `wgmma`. */
+export interface WarpgroupMma {
+  readonly inputs: readonly DTypeName[];
+  /** Those of the inputs for which it keeps far fewer bits of its sum than `f32` has. */
+  readonly shortSumInputs: readonly DTypeName[];
+  /** The registers that the assembler needs beside an instruction's sums: at least, and where other tiles are live. */
+  readonly spareRegisters: { readonly least: number; readonly amongTiles: number };
+  opcode(input: DTypeName, columns: number): string;
+  /** Starts the whole product as one group. */
+  multiply(builder: ThreadBuilder, work: WarpgroupWork): void;
+  wait(builder: ThreadBuilder, pending: number): void;
+}
+
+export interface PlacedMatrix {
+  readonly matrix: TensorMemoryMatrix;
+  /** Its address in tensor memory. */
+  readonly origin: Register;
+}
+
+export interface TensorMemoryAccess extends PlacedMatrix {
+  /** This thread's number in its group, and how many registers it has. */
+  readonly thread: Register;
+  readonly registers: number;
+}
+
+export interface TensorMemoryWork extends AsyncProduct {
+  readonly a: SharedOperand | PlacedMatrix;
+  readonly sum: PlacedMatrix;
+}
+
+/** Tensor cores that keep their sums in a memory of their own, as Blackwell's `tcgen05`. */
+export interface TensorMemory {
+  readonly inputs: readonly DTypeName[];
+  opcode(input: DTypeName): string;
+  /** One warp takes the block's columns, and writes their address to a word of shared memory. */
+  allocate(builder: ThreadBuilder, word: Address, columns: number): void;
+  free(builder: ThreadBuilder, origin: Register, columns: number): void;
+  /** Orders this thread's use of tensor memory before the barrier that follows, or after the one that has passed. */
+  fence(builder: ThreadBuilder, side: "beforeBarrier" | "afterBarrier"): void;
+  read(builder: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): RegisterTile;
+  write(builder: ThreadBuilder, access: TensorMemoryAccess, tile: RegisterTile): void;
+  /** One thread starts the whole product. */
+  multiply(builder: ThreadBuilder, work: TensorMemoryWork): void;
+  /** Arrives at the mbarrier once this thread's products so far are done. */
+  commit(builder: ThreadBuilder, barrier: Address): void;
+}
+
+export interface InlineAssembly {
+  /** Says what is wrong with the text, if anything is. */
+  check(text: string): { code: string; message: string; hint: string } | undefined;
+  /** `label` is unique in the kernel, and leads from a line of the code back to the call. */
+  emit(
+    builder: ThreadBuilder,
+    call: { text: string; label: string; inputs: readonly Register[]; results: readonly RegisterType[] },
+  ): Register[];
+}

@@ -1,0 +1,245 @@
+/**
+ * Gives each tile the layout that it should have. The tiles that care most, the results of `mma` and then the largest,
+ * are seeds, and a seed's layout spreads to every tile that it reaches with no change:
+ *
+ *     sum = mma a, b, zero; y = exp sum    becomes    sum #0 = mma a, b, zero; y #0 = exp sum
+ *
+ * A tile that is computed from indices and constants alone gets none: `conversions/` computes it anew in each layout
+ * that it is wanted in, and converts wherever two other layouts meet.
+ */
+import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../ir/tile.js";
+import { blocksOf, isGpuOp, isMemoryOp, operandsOf } from "../../ir/walk.js";
+import { blockedLayout, plainBlocking, type Blocking } from "../../layout/blocked.js";
+import type { Layout } from "../../layout/layout.js";
+import { axesMask, broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../layout/position.js";
+import { accessedTile } from "../block/accesses.js";
+import { Analysis } from "../block/analysis.js";
+import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
+import { copyBlock } from "../block/builder.js";
+import { groupWithin } from "../block/groups.js";
+import { inLayout, planOf, productPlanOf, type AccessPlan, type BlockProgram, type Group } from "../block/ir.js";
+import type { GpuTarget } from "../target.js";
+import { isMadeFrom, recomputedTiles } from "./origins.js";
+import type { PassContext } from "./pass.js";
+
+interface Edge {
+  readonly to: Value;
+  /** Absent where the layout stays as it is. */
+  readonly map?: (layout: Layout) => Layout;
+  /** It leads to a tile of another size, and is followed only when no other edge is left. */
+  readonly resizes?: boolean;
+}
+
+type Seed = readonly [Value, Layout];
+
+/** What the planners of a kernel's groups share. */
+interface Kernel {
+  readonly analysis: Analysis;
+  readonly target: GpuTarget;
+  readonly recomputed: ReadonlySet<Value>;
+  readonly layouts: Map<Value, Layout>;
+}
+
+/** Plans the layouts of the tiles that one group holds. */
+class Planner {
+  private readonly edges = new Map<Value, Edge[]>();
+  /** For a tile that is loaded or stored, the blocking that suits its widest access. */
+  private readonly blockings = new Map<Value, Blocking>();
+  /** The tiles that go into accumulators, or come out of them. */
+  private readonly accumulated: Seed[] = [];
+  private readonly products: MmaOp[] = [];
+  private readonly tiles: Value[] = [];
+
+  constructor(
+    private readonly kernel: Kernel,
+    private readonly group: Group,
+  ) {}
+
+  plan(block: Block): void {
+    const { layouts, target } = this.kernel;
+    this.collect(block);
+    this.spread([...this.accumulated, ...this.seedsOfProducts()]);
+    if (!target.loadMatrices) this.seedOperandLoads();
+    const merit = (value: Value): number => 32 * elementCount(value.shape) + (this.blockings.get(value)?.vector ?? 0);
+    const candidates = this.tiles.map((value) => ({ value, merit: merit(value) })).sort((a, b) => b.merit - a.merit);
+    for (const { value } of candidates) if (!layouts.has(value)) this.spread([[value, this.ownLayoutOf(value)]]);
+  }
+
+  private isRecomputed(value: Value): boolean {
+    return this.kernel.recomputed.has(value);
+  }
+
+  /** The layout that the tile would choose by itself. */
+  private ownLayoutOf(value: Value): Layout {
+    return blockedLayout(this.group, this.blockings.get(value) ?? plainBlocking(value));
+  }
+
+  private link(from: Value, edge: Edge): void {
+    if (this.isRecomputed(from) || this.isRecomputed(edge.to) || elementCount(edge.to.shape) === 1) return;
+    const edges = this.edges.get(from);
+    if (edges) edges.push(edge);
+    else this.edges.set(from, [edge]);
+  }
+
+  /** These share a layout. */
+  private unite(values: readonly Value[]): void {
+    const [first, ...rest] = values.filter((value) => !this.isRecomputed(value));
+    for (const other of rest) {
+      this.link(first, { to: other });
+      this.link(other, { to: first });
+    }
+  }
+
+  /** `small` lacks the bits `dropped` of `large`. */
+  private project(large: Value, small: Value, dropped: number): void {
+    this.link(large, { to: small, map: (layout) => layout.without(dropped), resizes: true });
+  }
+
+  private collect(block: Block): void {
+    for (const op of block.ops) {
+      if (isGpuOp(op, "roles")) {
+        op.roles.forEach(({ body }, i) => new Planner(this.kernel, groupWithin(this.group, op, i)).plan(body));
+      } else if (!("combine" in op)) {
+        for (const nested of blocksOf(op)) this.collect(nested);
+      }
+      if (op.kind === "mma") this.products.push(op);
+      if (isGpuOp(op, "load", "store") && isAccumulator(op.piece)) {
+        const layout = accumulatorLayout(op.piece.buffer, this.group) as Layout;
+        this.accumulated.push([op.name === "load" ? op.results[0] : op.value, layout]);
+      }
+      if (isMemoryOp(op)) this.noteAccess(accessedTile(op), planOf(op));
+      this.connect(op);
+      for (const result of op.results) {
+        if (elementCount(result.shape) > 1 && !this.isRecomputed(result)) this.tiles.push(result);
+      }
+    }
+  }
+
+  private noteAccess(value: Value, plan: AccessPlan): void {
+    if (plan.vector > (this.blockings.get(value)?.vector ?? 0)) this.blockings.set(value, plan);
+  }
+
+  private connect(op: Op): void {
+    const [result] = op.results;
+    switch (op.kind) {
+      case "map":
+        return this.unite([result, ...op.args]);
+      case "reshape":
+      case "assume":
+        return this.unite([result, op.source]);
+      case "permute": {
+        const there = permutationMap(op.source.shape, op.order);
+        const back = permutationMap(result.shape, inverseOrder(op.order));
+        this.link(op.source, { to: result, map: (layout) => layout.permuted(there) });
+        return this.link(result, { to: op.source, map: (layout) => layout.permuted(back) });
+      }
+      case "broadcast":
+        return this.project(result, op.source, broadcastMask(op.source.shape, result.shape));
+      case "slice": {
+        const dropped = pieceMask(op.source.shape, op.axis, result.shape[op.axis]);
+        const map = (layout: Layout): Layout =>
+          (layout.registerMask & dropped) === dropped ? layout.without(dropped) : this.ownLayoutOf(result);
+        return this.link(op.source, { to: result, map, resizes: true });
+      }
+      case "concat": {
+        const added = pieceMask(result.shape, op.axis, op.parts[0].shape[op.axis]);
+        return op.parts.forEach((part) => this.project(result, part, added));
+      }
+      case "take":
+        return this.unite([result, op.indices]);
+      case "reduce":
+        this.unite(op.inputs);
+        return op.results.forEach((each) => this.project(op.inputs[0], each, axesMask(op.inputs[0].shape, op.axes)));
+      case "scan":
+        return this.unite([...op.inputs, ...op.results]);
+      case "mma":
+        return this.unite([result, op.acc]);
+      case "gather":
+      case "scatter":
+      case "atomic":
+        return this.unite([...op.results, ...operandsOf(op).filter((value) => value.shape.length > 0)]);
+      case "if":
+        return op.results.forEach((each, i) => this.unite([each, op.then.yields[i], op.otherwise.yields[i]]));
+      case "for":
+      case "while": {
+        const params = op.body.params.slice(op.kind === "for" ? 1 : 0);
+        const yields = op.body.yields.slice(op.kind === "for" ? 0 : 1);
+        return op.results.forEach((each, i) => this.unite([params[i], yields[i], each, op.inits[i]]));
+      }
+      default:
+        return undefined;
+    }
+  }
+
+  private seedsOfProducts(): Seed[] {
+    const isCopied = (op: Op): boolean => op.kind === "load" && (planOf(op).path ?? "prefetch") !== "prefetch";
+    const seeds: Seed[] = [];
+    for (const op of this.products) {
+      const plan = productPlanOf(op);
+      seeds.push([op.results[0], plan.accumulator]);
+      // What is computed from tiles in shared memory is computed where the instruction wants it, and never goes back.
+      for (const side of ["a", "b"] as const) {
+        const layout = plan[side];
+        if (layout && isMadeFrom(this.kernel, op[side], isCopied, "only")) seeds.push([op[side], layout]);
+      }
+    }
+    const staying = this.products.filter((op) => productPlanOf(op).staysInLoop);
+    return [...seeds, ...staying.map((op): Seed => [op.acc, productPlanOf(op).accumulator])];
+  }
+
+  /** Where shared memory cannot transpose an operand as it is read, each thread loads a block that it can transpose. */
+  private seedOperandLoads(): void {
+    const operands = this.products.flatMap((op) =>
+      (["a", "b"] as const).flatMap((side): Seed[] => {
+        const layout = productPlanOf(op)[side];
+        return layout ? [[op[side], layout]] : [];
+      }),
+    );
+    const wanted = new Map<Value, Layout>();
+    this.spread(operands, wanted);
+    for (const [value, blocking] of this.blockings) {
+      const isOperand = wanted.has(value) && this.kernel.analysis.definitionOf(value)?.kind === "load";
+      if (isOperand) this.spread([[value, blockedLayout(this.group, blocking, wanted.get(value))]]);
+    }
+  }
+
+  /** Breadth first, and along the edges that resize a tile only when there are no others left. */
+  private spread(seeds: readonly Seed[], layouts = this.kernel.layouts): void {
+    const near: Value[] = [];
+    const far: (readonly [Edge, Layout])[] = [];
+    const assign = (value: Value, layout: Layout): void => {
+      if (layouts.has(value)) return;
+      layouts.set(value, layout);
+      near.push(value);
+    };
+    const follow = ({ to, map }: Edge, layout: Layout): void => {
+      if (!layouts.has(to)) assign(to, map ? map(layout) : layout);
+    };
+    for (const [value, layout] of seeds) assign(value, layout);
+    let i = 0;
+    let j = 0;
+    while (i < near.length || j < far.length) {
+      if (i === near.length) {
+        follow(...far[j++]);
+        continue;
+      }
+      const value = near[i++];
+      const layout = layouts.get(value) as Layout;
+      for (const edge of this.edges.get(value) ?? []) {
+        if (edge.resizes) far.push([edge, layout]);
+        else follow(edge, layout);
+      }
+    }
+  }
+}
+
+export function assignLayouts(program: BlockProgram, { target }: PassContext): BlockProgram {
+  const recomputed = recomputedTiles(program.body);
+  const layouts = new Map<Value, Layout>();
+  new Planner({ analysis: new Analysis(program), target, recomputed, layouts }, program.group).plan(program.body);
+  const placed = (value: Value): Value => {
+    const layout = layouts.get(value);
+    return layout && layout.mask !== 0 && !recomputed.has(value) ? inLayout(value, layout) : value;
+  };
+  return { ...program, body: copyBlock(program.body, new Map(), placed) };
+}

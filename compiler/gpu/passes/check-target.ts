@@ -1,0 +1,167 @@
+/** Refuses, at its place in the source, whatever the target lacks or a block has no room for. It changes nothing. */
+import { kernelError } from "../../diagnostics/index.js";
+import { piecesOf, type GpuBuffer } from "../../ir/gpu.js";
+import { elementCount, type GpuOp, type Op, type RolesOp, type Value } from "../../ir/tile.js";
+import { definitionsOf, isGpuOp, operandsOf, walk } from "../../ir/walk.js";
+import { Analysis } from "../block/analysis.js";
+import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
+import { threadsIn, walkGroups, warpRangesOf } from "../block/groups.js";
+import type { BlockProgram, Group } from "../block/ir.js";
+import type { GpuTarget } from "../target.js";
+import { averageBudget, warpsOf } from "./enter.js";
+import { recomputedTiles } from "./origins.js";
+import type { PassContext } from "./pass.js";
+
+/** Beyond this, a tile would spill far more than it keeps in registers, and take seconds to compile. */
+const MAX_ELEMENTS_PER_THREAD = 1024;
+const REGISTER_FILE = 65536;
+
+function checkResult(target: GpuTarget, group: Group, { span }: Op, { dtype, shape }: Value): void {
+  if (target.lacks?.includes(dtype)) {
+    throw kernelError("unsupported-on-target", `${target.name} has no ${dtype}`, span, {
+      hint: `run the kernel on another device; a narrower dtype compiles, but rounds what ${dtype} holds`,
+    });
+  }
+  const threads = threadsIn(group);
+  const perThread = elementCount(shape) / threads;
+  if (perThread <= MAX_ELEMENTS_PER_THREAD) return;
+  throw kernelError(
+    "tile-too-large",
+    `a tile of ${dtype}[${shape.join(", ")}] is too large for ${threads} threads`,
+    span,
+    {
+      notes: [`each thread would hold ${perThread} elements; the limit is ${MAX_ELEMENTS_PER_THREAD}`],
+      hint: "loop over smaller tiles, or use more warps",
+    },
+  );
+}
+
+/** What the operation needs and the target lacks, as an error names it. */
+function missingFor(op: GpuOp, target: GpuTarget): string | undefined {
+  const unless = (feature: unknown, what: string = op.name): string | undefined => (feature ? undefined : what);
+  switch (op.name) {
+    case "allocate":
+      if (op.buffer.space === "registers") return unless(target.warpgroupMma, "wgmma");
+      return op.buffer.space === "tensorMemory" ? unless(target.tensorMemory, "tensor memory") : undefined;
+    case "mbarrierArrive":
+      if (op.bytes) return unless(target.tensorCopies, "TMA");
+      return op.block && unless(target.clusters, "clusters");
+    case "syncWarp":
+      return unless(target.syncWarp);
+    case "namedBarrier":
+      return unless(target.namedBarrier);
+    case "ptx":
+      return unless(target.inlineAssembly);
+    case "clusterIdx":
+    case "clusterRank":
+    case "clusterSync":
+      return unless(target.clusters);
+    case "waitForPrerequisites":
+    case "launchDependents":
+      return unless(target.dependentLaunch);
+    case "tmaLoad":
+    case "tmaStore":
+    case "tmaStoreWait":
+    case "fenceProxyAsync":
+      return unless(target.tensorCopies);
+    case "wgmmaWait":
+      return unless(target.warpgroupMma, "wgmma");
+    case "tcgen05Commit":
+      return unless(target.tensorMemory, "tensor memory");
+    default:
+      return undefined;
+  }
+}
+
+/** Every thread starts with the same registers, from which all the budgets must be met. */
+function checkBudgets(
+  { threads, options, registerLimit }: BlockProgram,
+  target: GpuTarget,
+  { roles, span }: RolesOp,
+): void {
+  if (!target.setRegisters || !roles[0]?.registers) return;
+  const blockThreads = elementCount(threads);
+  if (warpsOf(roles) * target.waveSize < blockThreads) {
+    const message = `roles with budgets must take all the block's ${blockThreads / target.waveSize} warps`;
+    throw kernelError("out-of-resources", `${message}, but these take ${warpsOf(roles)}`, span, {
+      hint: "give the roles more warps, or the kernel fewer",
+    });
+  }
+  const start = averageBudget(roles);
+  const { occupancy = 1 } = options;
+  const fitsOneBlock = start * blockThreads <= REGISTER_FILE;
+  if (fitsOneBlock && start * blockThreads * occupancy > REGISTER_FILE) {
+    const perLane = warpRangesOf(roles).reduce((sum, { count }, i) => sum + (roles[i].registers ?? 0) * count, 0);
+    const wanted = perLane * target.waveSize;
+    const pool = Math.floor(REGISTER_FILE / occupancy / blockThreads / 8) * 8 * blockThreads;
+    const message = `the roles' budgets need ${wanted} registers, and with occupancy ${occupancy} a block has ${pool}`;
+    throw kernelError("out-of-resources", message, span, { hint: "lower the budgets, or the occupancy" });
+  }
+  if (fitsOneBlock && start === registerLimit) return;
+  const message = `the roles need ${start} registers for each of ${blockThreads} threads, which one block cannot have`;
+  throw kernelError("out-of-resources", message, span, {
+    hint: `a block has ${REGISTER_FILE} registers, and all its sets of roles must have the same total`,
+  });
+}
+
+function refuseOuterTiles(program: BlockProgram, { roles }: RolesOp): void {
+  const recomputed = recomputedTiles(program.body);
+  const everywhere = definitionsOf(program.body);
+  for (const { body } of roles) {
+    const own = definitionsOf(body);
+    const isOuter = (value: Value): boolean =>
+      elementCount(value.shape) > 1 && everywhere.has(value) && !own.has(value) && !recomputed.has(value);
+    walk(body, (op) => {
+      if (!operandsOf(op).some(isOuter)) return;
+      throw kernelError("role-variable", "a role cannot use a tile that other warps hold", op.span, {
+        hint: "load or compute the tile in the role, or pass it through a shared buffer",
+      });
+    });
+  }
+}
+
+/** `holders` has the group that first used each accumulator in registers. */
+function checkAccumulators(op: GpuOp, group: Group, holders: Map<GpuBuffer, Group>): void {
+  for (const { buffer } of op.name === "tcgen05Mma" ? [] : piecesOf(op).filter(isAccumulator)) {
+    if (buffer.space === "registers" && (holders.get(buffer) ?? group) !== group) {
+      throw kernelError("role-variable", "an accumulator of wgmma is in one role's registers", op.span, {
+        hint: "declare one in each role",
+      });
+    }
+    holders.set(buffer, group);
+    if (accumulatorLayout(buffer, group)) continue;
+    const message = `${1 << group.warpBits} warps cannot hold an accumulator of shape [${buffer.shape.slice(-2).join(", ")}]`;
+    throw kernelError("wrong-warps", message, op.span, {
+      hint: "it takes four or more warps, each with at least 16 columns, and wgmma at most 128 elements a thread",
+    });
+  }
+}
+
+export function checkTarget(program: BlockProgram, { target }: PassContext): BlockProgram {
+  const analysis = new Analysis(program);
+  const lacked = program.params.find(({ value }) => target.lacks?.includes(value.dtype) && analysis.isUsed(value));
+  if (lacked) throw kernelError("unsupported-on-target", `${target.name} has no ${lacked.value.dtype}`, program.span);
+
+  const holders = new Map<GpuBuffer, Group>();
+  walkGroups(program.body, program.group, (op, group) => {
+    for (const result of op.results) checkResult(target, group, op, result);
+    if (op.kind !== "gpu") return;
+    const missing = missingFor(op, target);
+    if (missing) {
+      throw kernelError("unsupported-on-target", `${target.name} has no ${missing}`, op.span, {
+        hint: "docs/arch.md lists the targets of each operation",
+      });
+    }
+    const fault = isGpuOp(op, "ptx") && target.inlineAssembly?.check(op.text);
+    if (fault) throw kernelError(fault.code, fault.message, op.span, { hint: fault.hint });
+    if (op.name === "clusterSync" && group !== program.group) {
+      throw kernelError("not-top-level", "clusterSync() cannot be in a role", op.span, { hint: "use an mbarrier" });
+    }
+    if (op.name === "roles") {
+      checkBudgets(program, target, op);
+      refuseOuterTiles(program, op);
+    }
+    checkAccumulators(op, group, holders);
+  });
+  return program;
+}

@@ -1,0 +1,173 @@
+/**
+ * Chooses the instructions of each `mma`, and with them the layouts of its operands and of its sum:
+ *
+ *     sum = mma a, b, zero    becomes    sum = mma a, b, zero  // by wgmma; a and b in shared memory; the sum in #0
+ *
+ * The tensor cores that a whole group drives are tried first. Any product can fall back on the instructions of single
+ * warps. A `wgmma` that the kernel asks for itself is divided into instructions here too.
+ */
+import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
+import { kernelError } from "../../diagnostics/index.js";
+import { matrixTypeOf, type AsyncMmaOp } from "../../ir/gpu.js";
+import type { MmaOp, Op } from "../../ir/tile.js";
+import { gpuOpsIn, isGpuOp, someOp } from "../../ir/walk.js";
+import { findOperandMatrix, instructionDepth } from "../../layout/operand-matrix.js";
+import { TENSOR_MEMORY_COLUMNS, TensorMemoryMatrix } from "../../layout/tensor-memory.js";
+import { WarpgroupProduct } from "../../layout/warpgroup.js";
+import { Analysis } from "../block/analysis.js";
+import { asyncOperandShape, sharedLayoutOf } from "../block/buffers.js";
+import { replaceOps, walkGroups } from "../block/groups.js";
+import type { BlockBuffer, BlockProgram, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
+import type { ProductPlan, TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../block/ir.js";
+import { isProduct, sizesOf } from "../block/products.js";
+import type { TensorMemory, WarpgroupMma } from "../instructions.js";
+import type { GpuTarget } from "../target.js";
+import { isMadeFrom, recomputedTiles } from "./origins.js";
+import { needsPartialSums } from "./partial-sums.js";
+import type { PassContext } from "./pass.js";
+import { columnsTakenBy } from "./reserve-tensor-memory.js";
+import { layOutWarpProduct } from "./warp-products.js";
+
+/** An `mma`, and what its place in the program asks of it. */
+interface Site {
+  readonly op: MmaOp;
+  readonly group: Group;
+  readonly startsFromZero: boolean;
+  /** Whether it needs partial sums if its instruction keeps too few bits. */
+  readonly needsPrecision: boolean;
+  /** Each warp should hold whole rows, so that the result can become another product's left operand. */
+  readonly wholeRows: boolean;
+  /** The left operand is such a result. */
+  readonly leftInRegisters: boolean;
+}
+
+const takes = (unit: WarpgroupMma | TensorMemory, input: DTypeName, k: number): boolean =>
+  unit.inputs.includes(input) && k >= instructionDepth(input);
+
+/** `note` says why a faster way was not taken. */
+function byWarps(
+  target: GpuTarget,
+  { op, group, wholeRows, startsFromZero, needsPrecision }: Site,
+  note?: string,
+): WarpPlan {
+  const layouts = layOutWarpProduct(target, group, op, wholeRows);
+  const hasPartialSums = layouts.instruction.hasShortSums === true && needsPrecision;
+  return { unit: "warp", ...layouts, startsFromZero, hasPartialSums, note };
+}
+
+/** Gives a plan, or a reason against one that the shapes alone do not explain. */
+function byWarpgroups(unit: WarpgroupMma, site: Site): WarpgroupPlan | string | undefined {
+  const { op, group, startsFromZero } = site;
+  const { m, n, k } = sizesOf(op);
+  const hasPartialSums = unit.shortSumInputs.includes(op.a.dtype) && site.needsPrecision;
+  const widest = WarpgroupProduct.plan(group, m, n, hasPartialSums);
+  if (!widest) return undefined;
+  const product = widest.within(group.registers, unit.spareRegisters.amongTiles);
+  if (!product) return `not wgmma, since a thread has ${group.registers} registers`;
+  const a = site.leftInRegisters ? product.leftLayout(op.a.dtype, k) : undefined;
+  return { unit: "wgmma", product, accumulator: product.accumulator, a, startsFromZero, hasPartialSums };
+}
+
+/** Each product has columns to itself, among those that the kernel's own declarations leave. */
+class TensorMemoryChoice {
+  private freeColumns: number;
+  private readonly completions = new Map<Group, Completions>();
+
+  constructor(program: BlockProgram) {
+    const declared = gpuOpsIn(program.body, "allocate").map(({ buffer }) => columnsTakenBy(buffer));
+    this.freeColumns = declared.reduce((left, columns) => left - columns, TENSOR_MEMORY_COLUMNS);
+  }
+
+  private completionsOf(group: Group): Completions {
+    const completions = this.completions.get(group) ?? {
+      barriers: { space: "mbarriers", dtype: "u64", shape: [2], name: "done", purpose: "the barriers of tcgen05" },
+      count: { space: "registers", dtype: "i32", shape: [], name: "issued", purpose: "a count of products" },
+    };
+    this.completions.set(group, completions);
+    return completions;
+  }
+
+  plan({ op, group, startsFromZero, leftInRegisters }: Site): TensorMemoryPlan | string | undefined {
+    const accumulator = new TensorMemoryMatrix(op.acc).layoutFor(group);
+    if (!accumulator) return undefined;
+    // The warps that follow along would read and write the same lanes of tensor memory.
+    if (group.hasFollowers) return "not tcgen05, since the roles give the block more warps than run this";
+    const a = leftInRegisters && bytesOf(op.a.dtype) === 2 ? new TensorMemoryMatrix(op.a).layoutFor(group) : undefined;
+    const bufferFor = ({ dtype, shape }: MmaOp["a"], name: string): BlockBuffer => {
+      return { space: "tensorMemory", dtype, shape, name, purpose: "a product" };
+    };
+    const sum = bufferFor(op.acc, "sum");
+    const left = a && bufferFor(op.a, "left");
+    const columns = columnsTakenBy(sum) + (left ? columnsTakenBy(left) : 0);
+    if (columns > this.freeColumns) return "not tcgen05, since tensor memory is full";
+    this.freeColumns -= columns;
+    return { unit: "tcgen05", accumulator, a, startsFromZero, sum, left, completions: this.completionsOf(group) };
+  }
+}
+
+function planOwnProduct(target: GpuTarget, op: AsyncMmaOp, group: Group): PlannedAsyncMma {
+  const { warpgroupMma, tensorMemory } = target;
+  const [m, n] = op.sum.shape;
+  const widest = op.name === "wgmma" ? WarpgroupProduct.plan(group, m, n) : undefined;
+  // If no instruction fits in the registers, the printer refuses the kernel at its `wgmma`.
+  const product = (warpgroupMma && widest?.within(group.registers, warpgroupMma.spareRegisters.least)) ?? widest;
+  const planned = { ...op, product };
+  const { dtype, shape } = matrixTypeOf(op.a);
+  const unit = (op.name === "wgmma" ? warpgroupMma : tensorMemory) as WarpgroupMma | TensorMemory;
+  for (const side of ["a", "b"] as const) {
+    const layout = sharedLayoutOf(op[side]);
+    if (takes(unit, dtype, shape[1]) && layout && findOperandMatrix(layout, asyncOperandShape(planned, side))) continue;
+    throw kernelError(
+      "bad-operand",
+      `${op.name}() cannot read its ${side === "a" ? "first" : "second"} input`,
+      op.span,
+      {
+        hint: "use a swizzled buffer of f16, bf16, tf32, fp8 or 8-bit integers, with 32 bytes or more along K; only 16-bit rows may run along M or N",
+      },
+    );
+  }
+  return planned;
+}
+
+/** In program order, which is the order in which they claim tensor memory. */
+function sitesIn(program: BlockProgram): Site[] {
+  const kernel = { analysis: new Analysis(program), recomputed: recomputedTiles(program.body) };
+  const found: Pick<Site, "op" | "group" | "leftInRegisters">[] = [];
+  walkGroups(program.body, program.group, (op, group) => {
+    if (op.kind !== "mma") return;
+    found.push({ op, group, leftInRegisters: isMadeFrom(kernel, op.a, ({ kind }) => kind === "mma", "partly") });
+  });
+  return found.map((site) => {
+    const { op, group } = site;
+    const { m, k } = sizesOf(op);
+    const startsFromZero = Object.is(kernel.analysis.constantOf(op.acc), 0);
+    const wholeRows = found.some(
+      (other) => other.group === group && other.leftInRegisters && sizesOf(other.op).m === m,
+    );
+    return { ...site, startsFromZero, wholeRows, needsPrecision: needsPartialSums(program.options, k, startsFromZero) };
+  });
+}
+
+export function chooseProducts(program: BlockProgram, { target }: PassContext): BlockProgram {
+  if (!someOp(program.body, isProduct)) return program;
+  const { warpgroupMma, tensorMemory } = target;
+  const tensorMemoryChoice = new TensorMemoryChoice(program);
+
+  function byGroup(site: Site): ProductPlan | string | undefined {
+    const { batch, k } = sizesOf(site.op);
+    const input = site.op.a.dtype;
+    if (batch > 1) return undefined;
+    if (warpgroupMma && takes(warpgroupMma, input, k)) return byWarpgroups(warpgroupMma, site);
+    return tensorMemory && takes(tensorMemory, input, k) ? tensorMemoryChoice.plan(site) : undefined;
+  }
+
+  const plans = new Map<Op, ProductPlan>();
+  for (const site of sitesIn(program)) {
+    const choice = byGroup(site);
+    plans.set(site.op, typeof choice === "object" ? choice : byWarps(target, site, choice));
+  }
+  return replaceOps(program, (op, group) => {
+    if (op.kind === "mma") return { ...op, plan: plans.get(op) };
+    return isGpuOp(op, "wgmma", "tcgen05Mma") ? planOwnProduct(target, op, group) : op;
+  });
+}

@@ -1,0 +1,83 @@
+/** Makes a tile program a block program: it settles the block's threads, and allocates the buffers that the kernel declares. */
+import { kernelError } from "../../diagnostics/index.js";
+import { piecesOf, type GpuBuffer } from "../../ir/gpu.js";
+import { elementCount, type Block, type Op, type Role, type TileProgram } from "../../ir/tile.js";
+import { gpuOpsIn, someOp, walk } from "../../ir/walk.js";
+import { log2 } from "../../layout/bits.js";
+import { warpRangesOf } from "../block/groups.js";
+import type { BlockProgram } from "../block/ir.js";
+import { extent3 } from "../block/limits.js";
+import type { GpuTarget } from "../target.js";
+import { alignmentOf } from "./shared-memory.js";
+
+const DEFAULT_WARPS = 4;
+
+/** Layouts divide a tile by halving it, so warps beyond a power of two would only stand idle. */
+const warpBitsOf = ({ warps = DEFAULT_WARPS }: TileProgram["options"]): number => log2(warps);
+
+export const warpsOf = (roles: readonly Role[]): number =>
+  warpRangesOf(roles).reduce((sum, { count }) => sum + count, 0);
+
+/** The least that each thread must start with for these budgets to be met. */
+export function averageBudget(roles: readonly Role[]): number {
+  const total = warpRangesOf(roles).reduce((sum, { count }, i) => sum + (roles[i].registers ?? 0) * count, 0);
+  return Math.ceil(total / warpsOf(roles) / 8) * 8;
+}
+
+export function blockShape({ options, body, span }: TileProgram, target: GpuTarget): [number, number, number] {
+  const { name, waveSize, maxThreads, maxBlockDepth = maxThreads } = target;
+  const forRoles = gpuOpsIn(body, "roles").map(({ roles }) => warpsOf(roles));
+  const shape = extent3(options.threads ?? [waveSize * Math.max(1 << warpBitsOf(options), ...forRoles)]);
+  const threads = shape[0] * shape[1] * shape[2];
+  if (threads > maxThreads) {
+    const message = `a block of ${threads} threads is too large: ${name} runs at most ${maxThreads}`;
+    throw kernelError("too-many-threads", message, span, {
+      hint: options.threads
+        ? "use fewer threads, and a loop or more blocks for the work of the rest"
+        : "use fewer warps",
+    });
+  }
+  if (shape[2] > maxBlockDepth) {
+    const message = `a block has ${shape[2]} threads along its third axis: ${name} runs at most ${maxBlockDepth}`;
+    throw kernelError("too-many-threads", message, span, {
+      hint: "put the longest axis first, both in `threads` and in arch.threadIdx(axis)",
+    });
+  }
+  return shape;
+}
+
+/** The most strictly aligned come first, so that no space is lost between them. */
+function allocateDeclared(body: Block): Op[] {
+  const allocations = new Map<GpuBuffer, Op>();
+  walk(body, (op) => {
+    for (const { buffer } of op.kind === "gpu" ? piecesOf(op) : []) {
+      if (allocations.has(buffer)) continue;
+      allocations.set(buffer, { kind: "gpu", name: "allocate", buffer, results: [], span: op.span });
+    }
+  });
+  return [...allocations].sort(([a], [b]) => alignmentOf(b) - alignmentOf(a)).map(([, op]) => op);
+}
+
+export function enterBlockIr(program: TileProgram, target: GpuTarget): BlockProgram {
+  const { options, body } = program;
+  const threads = blockShape(program, target);
+  const budgeted = target.setRegisters && gpuOpsIn(body, "roles").find(({ roles }) => roles[0]?.registers);
+  const registerLimit = budgeted && averageBudget(budgeted.roles);
+  const laneBits = options.threads ? 0 : log2(target.waveSize);
+  const warpBits = options.threads ? 0 : warpBitsOf(options);
+  const group = {
+    laneBits,
+    warpBits,
+    hasFollowers: !options.threads && elementCount(threads) > 1 << (laneBits + warpBits),
+    registers: target.registersPerThread?.({ threads, options, registerLimit }) ?? Infinity,
+  };
+  const multipliesMatrices = someOp(body, (op) => op.kind === "mma");
+  return {
+    ...program,
+    threads,
+    group,
+    registerLimit,
+    multipliesMatrices,
+    body: { ...body, ops: [...allocateDeclared(body), ...body.ops] },
+  };
+}

@@ -1,0 +1,61 @@
+/** The passes over the block IR, in their order. Between them they make every decision that depends on the GPU. */
+import type { TileProgram } from "../../ir/tile.js";
+import type { BlockProgram } from "../block/ir.js";
+import { allocateSharedMemory } from "./allocate-shared-memory.js";
+import { assignLayouts } from "./assign-layouts.js";
+import { checkTarget } from "./check-target.js";
+import { chooseProducts } from "./choose-products.js";
+import { insertConversions } from "./conversions/index.js";
+import { enterBlockIr } from "./enter.js";
+import { lowerAsyncProducts } from "./lower-async-products.js";
+import { overlapLoads } from "./overlap-loads.js";
+import type { BlockPass, PassContext } from "./pass.js";
+import { expandSchedules } from "./pipelines/index.js";
+import { planAccesses } from "./plan-accesses.js";
+import { placeProxyFences } from "./proxy-fences.js";
+import { reserveTensorMemory } from "./reserve-tensor-memory.js";
+import { scheduleLoops } from "./schedule.js";
+import { sliceWarpProducts } from "./slice-warp-products.js";
+import { splitInteriorTrips } from "./split-interior.js";
+import { storeThroughTma } from "./tma-stores.js";
+
+const PASSES: Readonly<Record<string, BlockPass>> = {
+  // The passes below may then take it that the target has whatever the kernel asks for.
+  checkTarget,
+  // The instructions of a product dictate layouts, and whether its sum can stay in flight.
+  chooseProducts,
+  reserveTensorMemory,
+  // Before any access moves, since what is known of an index holds only in the trips that really run.
+  planAccesses,
+  scheduleLoops,
+  // After scheduling, since a tile that arrives in shared memory can be read from there in any layout.
+  assignLayouts,
+  // Before the conversions, which stage operands only in the shared memory that the pipelines leave.
+  expandSchedules,
+  insertConversions,
+  storeThroughTma,
+  lowerAsyncProducts,
+  sliceWarpProducts,
+  // The products are now in small enough steps for loads to go between them.
+  overlapLoads,
+  // Late, so that both copies of a loop share one pipeline, one accumulator and one set of staged operands.
+  splitInteriorTrips,
+  // These two must see every access to shared memory.
+  placeProxyFences,
+  allocateSharedMemory,
+};
+
+/** `onPass` sees the program after each pass. */
+export function lowerToBlocks(
+  program: TileProgram,
+  context: PassContext,
+  onPass?: (name: string, result: BlockProgram) => void,
+): BlockProgram {
+  let current = enterBlockIr(program, context.target);
+  onPass?.("enterBlockIr", current);
+  for (const [name, pass] of Object.entries(PASSES)) {
+    current = pass(current, context);
+    onPass?.(name, current);
+  }
+  return current;
+}

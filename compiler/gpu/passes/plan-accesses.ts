@@ -1,0 +1,131 @@
+/**
+ * Gives each access to a tensor a plan: how wide it can be, what is known of its indices, and whether the tensor can
+ * change while the kernel runs.
+ *
+ *     x = load a[i * 64]    becomes    x = load a[i * 64]  // 8 elements at a time; i is not negative; read-only
+ */
+import { bytesOf } from "../../../core/dtypes.js";
+import { kernelError } from "../../diagnostics/index.js";
+import type { CpAsyncOp, TensorTile, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import { elementCount, type AtomicOp, type GatherOp, type MemoryOp, type ScatterOp } from "../../ir/tile.js";
+import type { Shape, TiledAccess, Value } from "../../ir/tile.js";
+import { isGpuOp, isMemoryOp } from "../../ir/walk.js";
+import { apply, depositBits } from "../../layout/bits.js";
+import { Layout } from "../../layout/layout.js";
+import { axisStep, broadcastMask, permutationMap, positionMask } from "../../layout/position.js";
+import { ALIGNMENT } from "../../signature.js";
+import { accessedTile } from "../block/accesses.js";
+import { Analysis } from "../block/analysis.js";
+import { replaceOps } from "../block/groups.js";
+import type { AccessPlan, BlockProgram, Group, Planned } from "../block/ir.js";
+import { obstacleToCopy } from "./tma-rules.js";
+
+type Width = Omit<AccessPlan, "bounds" | "mayChange">;
+
+const lowestBit = (n: number): number => n & -n;
+
+function widthOfTiled(analysis: Analysis, op: TiledAccess, shape: Shape): Width {
+  const elementBytes = bytesOf(op.tensor.dtype);
+  const axis = shape.findLastIndex((extent, i) => extent > 1 && analysis.constantOf(op.axes[i].stride) === 1);
+  if (axis < 0) {
+    const reason = elementCount(shape) > 1 ? "no axis of the tile has a stride of 1" : undefined;
+    const widest = Math.max(
+      0,
+      shape.findLastIndex((extent) => extent > 1),
+    );
+    return { shape, axis: widest, vector: 1, elementBytes, contiguous: false, reason };
+  }
+  const divisor = (value: Value | undefined): number => (value ? analysis.divisorOf(value) : Infinity);
+  const limits: [elements: number, reason: string][] = [
+    [shape[axis], "the tile's rows are that short"],
+    [divisor(op.tensor.address) / elementBytes, "the tensor's address is not a multiple of 16 bytes"],
+  ];
+  op.axes.forEach(({ index, step, start, size, stride, extent }, i) => {
+    const origin = Math.min(divisor(index) * lowestBit(step), divisor(start));
+    if (i !== axis) {
+      const rows = shape[i] > 1 ? 1 : origin;
+      return limits.push([rows * divisor(stride), `the stride of axis ${i} is not a multiple of 16 bytes`]);
+    }
+    limits.push([origin, "the tile may start between multiples of 16 bytes; assumeDivisibleBy can say otherwise"]);
+    limits.push([divisor(size), `the size of axis ${i} is not a multiple of 16 bytes`]);
+    if (extent !== undefined) limits.push([lowestBit(extent), "the tile's rows are not a multiple of 16 bytes"]);
+  });
+  const [least, reason] = limits.reduce((a, b) => (b[0] < a[0] ? b : a));
+  const vector = Math.max(1, Math.min(least, ALIGNMENT / elementBytes));
+  return {
+    shape,
+    axis,
+    vector,
+    elementBytes,
+    contiguous: true,
+    reason: least * elementBytes < ALIGNMENT ? reason : undefined,
+  };
+}
+
+/** A guess at the step in position at which an index goes up by one. Emission checks it on the registers. */
+function countingStep(analysis: Analysis, index: Value, depth = 8): number | undefined {
+  const op = depth > 0 ? analysis.definitionOf(index) : undefined;
+  const within = (source: Value): number | undefined => countingStep(analysis, source, depth - 1);
+  if (op?.kind === "iota") return axisStep(index.shape, op.axis);
+  if (op?.kind === "map" && (op.fn === "add" || op.fn === "cast")) return op.args.map(within).find(Boolean);
+  if (op?.kind !== "reshape" && op?.kind !== "broadcast" && op?.kind !== "permute") return undefined;
+  const step = within(op.source);
+  if (step === undefined || op.kind === "reshape") return step;
+  if (op.kind === "permute") return apply(permutationMap(op.source.shape, op.order), step & positionMask(index.shape));
+  return depositBits(step, positionMask(index.shape) & ~broadcastMask(op.source.shape, index.shape));
+}
+
+function widthOfIndexed(analysis: Analysis, op: GatherOp | ScatterOp | AtomicOp): Width {
+  const { shape } = op.mask;
+  const elementBytes = bytesOf(op.tensor.dtype);
+  const unit = op.axes.findLast(({ stride }) => analysis.constantOf(stride) === 1);
+  const step = unit && countingStep(analysis, unit.index);
+  const axis = shape.findIndex((extent, i) => extent > 1 && axisStep(shape, i) === step);
+  if (axis < 0) return { shape, axis: Math.max(0, shape.length - 1), vector: 1, elementBytes, contiguous: false };
+  const bytes = op.kind === "atomic" ? 0 : Math.min(ALIGNMENT, analysis.divisorOf(op.tensor.address));
+  return {
+    shape,
+    axis,
+    vector: Math.max(1, Math.min(shape[axis], bytes / elementBytes)),
+    elementBytes,
+    contiguous: true,
+  };
+}
+
+function planTiled(analysis: Analysis, access: TiledAccess, shape: Shape): AccessPlan {
+  const bounds = access.axes.map(({ index, size }) => {
+    const { min, max } = analysis.rangeOf(index);
+    return { minIndex: min, maxIndex: max, minSize: analysis.rangeOf(size).min };
+  });
+  return { ...widthOfTiled(analysis, access, shape), bounds, mayChange: analysis.mayChange(access.tensor) };
+}
+
+function planMemoryOp(analysis: Analysis, op: MemoryOp): AccessPlan {
+  if (op.kind === "load" || op.kind === "store") return planTiled(analysis, op, accessedTile(op).shape);
+  const isRead = op.kind === "atomic" && op.results.some(analysis.isUsed);
+  return { ...widthOfIndexed(analysis, op), bounds: [], mayChange: analysis.mayChange(op.tensor), isRead };
+}
+
+/** The kernel has asked for this very copy, so one that cannot be made is an error. */
+function planCopy(analysis: Analysis, op: CpAsyncOp | TmaLoadOp | TmaStoreOp, group: Group): Planned<TensorTile> {
+  const { tile, span } = op;
+  const plan = planTiled(analysis, tile, tile.shape);
+  if (op.name === "cpAsync") {
+    const count = elementCount(tile.shape);
+    if (plan.vector >= count) return { ...tile, plan: { ...plan, copiers: Layout.replicated(group, count - 1) } };
+    const message = `cpAsync() cannot copy ${count} elements at once: ${plan.reason}`;
+    throw kernelError("misaligned-copy", message, span, { hint: "copy fewer" });
+  }
+  const obstacle = obstacleToCopy(analysis, op, plan);
+  if (!obstacle) return { ...tile, plan };
+  const message = `${op.name}() cannot copy this tile: ${obstacle}`;
+  throw kernelError("tma-unfit", message, span, { hint: "use t.load or t.store" });
+}
+
+export function planAccesses(program: BlockProgram): BlockProgram {
+  const analysis = new Analysis(program);
+  return replaceOps(program, (op, group) => {
+    if (isMemoryOp(op)) return { ...op, plan: planMemoryOp(analysis, op) };
+    return isGpuOp(op, "cpAsync", "tmaLoad", "tmaStore") ? { ...op, tile: planCopy(analysis, op, group) } : op;
+  });
+}

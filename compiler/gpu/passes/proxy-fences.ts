@@ -1,0 +1,117 @@
+/**
+ * TMA reaches memory through the asynchronous proxy, and a barrier alone does not order it with a thread's ordinary
+ * accesses (PTX ISA, "Async proxy"). So a thread that has used a buffer which TMA refills makes a proxy fence before it
+ * tells anyone that it is done:
+ *
+ *     tile = slot.load(); empty.arrive()    becomes    tile = slot.load(); fenceProxyAsync(); empty.arrive()
+ *
+ * The same goes for a tensor that TMA reads after the kernel has written it, or has acquired another kernel's writes.
+ */
+import type { GpuBuffer } from "../../ir/gpu.js";
+import type { Block, GpuOpName, Op } from "../../ir/tile.js";
+import { gpuOpsIn, isGpuOp, mapBlocks, mayAlias, slotsWrittenBy, someOp } from "../../ir/walk.js";
+import type { Slot } from "../../signature.js";
+import { sharedUsesOf } from "../block/buffers.js";
+import type { BlockBuffer, BlockProgram } from "../block/ir.js";
+
+/** How much a fence must cover, if one is needed now. Each level includes those before it. */
+const NOTHING = 0;
+const SHARED = 1;
+const EVERYTHING = 2;
+
+/** Operations that start a copy, or after which another thread may. */
+const HANDOVERS: readonly GpuOpName[] = [
+  "tmaLoad",
+  "mbarrierArrive",
+  "mbarrierInit",
+  "tcgen05Commit",
+  "syncThreads",
+  "syncWarp",
+  "namedBarrier",
+  "clusterSync",
+  "roles",
+];
+
+/** Every thread must make the fence, so what one thread does for all counts as one operation. */
+function isOrHolds(op: Op, names: readonly GpuOpName[]): boolean {
+  const isNamed = (each: Op): boolean => isGpuOp(each, ...names);
+  return isGpuOp(op, "oneThread") ? someOp(op.body, isNamed) : isNamed(op);
+}
+
+function fenceAt({ span }: Op, level: number): Op {
+  return { kind: "gpu", name: "fenceProxyAsync", sharedOnly: level === SHARED, results: [], span };
+}
+
+class FencePlacement {
+  private readonly refilled: ReadonlySet<GpuBuffer>;
+  /** The tensors that the kernel's own copies read. A pipeline reads none that the kernel writes, and fences after acquires itself. */
+  private readonly copiedSlots: readonly Slot[];
+  /** What one trip of each loop leaves unfenced. Finding it anew would double the work with each level of a nest. */
+  private readonly leftByTrip = new Map<Op, number>();
+
+  constructor(private readonly program: BlockProgram) {
+    const copies = gpuOpsIn(program.body, "tmaLoad");
+    const isPipelined = (buffer: BlockBuffer): boolean => buffer.isPipelined === true;
+    this.refilled = new Set(copies.map(({ piece }) => piece.buffer));
+    this.copiedSlots = copies.flatMap(({ piece, tile }) => (isPipelined(piece.buffer) ? [] : tile.tensor.slots));
+  }
+
+  /** What the operation itself leaves unfenced. */
+  private leftBy(op: Op): number {
+    if (op.kind === "gpu") {
+      return sharedUsesOf(op).some(({ buffer, isAsync }) => !isAsync && this.refilled.has(buffer)) ? SHARED : NOTHING;
+    }
+    if (this.copiedSlots.length === 0) return NOTHING;
+    const acquires = op.kind === "atomic" && (op.order === "acquire" || op.order === "acq_rel");
+    return acquires || mayAlias(this.program, slotsWrittenBy(op), this.copiedSlots) ? EVERYTHING : NOTHING;
+  }
+
+  /** Gives the block with its fences, and what is unfenced at its end. */
+  place(block: Block, before: number): { block: Block; unfenced: number } {
+    const ops: Op[] = [];
+    let unfenced = before;
+    for (const op of block.ops) {
+      if (unfenced !== NOTHING && isOrHolds(op, HANDOVERS)) {
+        ops.push(fenceAt(op, unfenced));
+        // In a tile kernel one thread copies for all, so it must wait for the others' fences.
+        if (isOrHolds(op, ["tmaLoad"]) && !this.program.options.threads) {
+          ops.push({ kind: "gpu", name: "syncThreads", results: [], span: op.span });
+        }
+        unfenced = NOTHING;
+      }
+      const nested = this.placeWithin(op, unfenced);
+      ops.push(nested.op);
+      const isCovered = isGpuOp(op, "fenceProxyAsync") && (!op.sharedOnly || unfenced === SHARED);
+      unfenced = isCovered ? NOTHING : Math.max(nested.unfenced, this.leftBy(op));
+    }
+    return { block: { ...block, ops }, unfenced };
+  }
+
+  private placeWithin(op: Op, before: number): { op: Op; unfenced: number } {
+    if (op.kind === "for" || op.kind === "while") {
+      // A trip starts with what the code before the loop, or the trip before it, has left.
+      const left = this.leftByTrip.get(op) ?? this.place(op.body, NOTHING).unfenced;
+      this.leftByTrip.set(op, left);
+      const start = Math.max(before, left);
+      return { op: { ...op, body: this.place(op.body, start).block }, unfenced: start };
+    }
+    if (op.kind === "if") {
+      const then = this.place(op.then, before);
+      const otherwise = this.place(op.otherwise, before);
+      const unfenced = Math.max(then.unfenced, otherwise.unfenced);
+      return { op: { ...op, then: then.block, otherwise: otherwise.block }, unfenced };
+    }
+    if (!isGpuOp(op, "roles")) return { op, unfenced: before };
+    // The block meets when its roles end, so each fences before that.
+    const placeInRole = (role: Block): Block => {
+      const { block, unfenced } = this.place(role, before);
+      return unfenced === NOTHING ? block : { ...block, ops: [...block.ops, fenceAt(op, unfenced)] };
+    };
+    return { op: mapBlocks(op, placeInRole), unfenced: before };
+  }
+}
+
+export function placeProxyFences(program: BlockProgram): BlockProgram {
+  if (!someOp(program.body, (op) => isGpuOp(op, "tmaLoad"))) return program;
+  return { ...program, body: new FencePlacement(program).place(program.body, NOTHING).block };
+}

@@ -1,0 +1,100 @@
+/** For an `mma` that single warps compute: the instruction, and how the result is divided among the warps. */
+import type { DTypeName } from "../../../core/dtypes.js";
+import type { MmaOp, Shape } from "../../ir/tile.js";
+import { Layout, type Geometry } from "../../layout/layout.js";
+import type { ThreadBuilder } from "../../thread/builder.js";
+import type { Register } from "../../thread/ir.js";
+import type { WarpPlan } from "../block/ir.js";
+import { sizesOf, stepIn, type MmaSizes } from "../block/products.js";
+import type { Fragment, MatrixInstruction, Step } from "../instructions.js";
+import type { GpuTarget } from "../target.js";
+
+export function findInstruction(target: GpuTarget, input: DTypeName, k: number): MatrixInstruction | undefined {
+  return target.matrixInstructions.find((instruction) => instruction.input === input && instruction.k <= k);
+}
+
+/** One multiply-add of one thread, as an instruction of a warp whose lanes each take a block of the result. */
+function multiplyAdd(input: DTypeName, { m, n }: MmaSizes, { laneBits, warpBits }: Geometry): MatrixInstruction {
+  const perThread = (m * n) >> (laneBits + warpBits);
+  // Each thread keeps up to four neighbouring columns, so that it reads and writes them as a vector.
+  let columns = Math.min(n, 4, Math.max(1, perThread >> 1));
+  let rows = 1;
+  const lane: Step[] = [];
+  while (lane.length < laneBits) {
+    const takesColumn = columns < n && (lane.length < 3 || rows >= m);
+    lane.push(takesColumn ? [0, columns] : [rows, 0]);
+    if (takesColumn) columns *= 2;
+    else rows *= 2;
+  }
+  const fragment = (step: (step: Step) => Step): Fragment => ({ register: [], lane: lane.map(step) });
+  const emit = (
+    b: ThreadBuilder,
+    [x]: readonly Register[],
+    [y]: readonly Register[],
+    [sum]: readonly Register[],
+  ): Register[] => [
+    input === "f32" || input === "f64" ? b.map("fma", x, y, sum) : b.map("add", b.map("mul", x, y), sum),
+  ];
+  const a = fragment(([row]) => [row, 0]);
+  const b = fragment(([, column]) => [0, column]);
+  return {
+    name: `multiply-add on ${input}`,
+    input,
+    m: rows,
+    n: columns,
+    k: 1,
+    a,
+    b,
+    c: fragment((step) => step),
+    emit,
+  };
+}
+
+/** What one bit of a warp's number adds to the batch, the row or the column. */
+type WarpStep = readonly [batch: number, row: number, column: number];
+
+/** Keeps each warp's part square, which needs the least of the operands; or with `wholeRows`, as wide as it can be. */
+function divideAmongWarps(
+  sizes: MmaSizes,
+  instruction: MatrixInstruction,
+  warpBits: number,
+  wholeRows: boolean,
+): WarpStep[] {
+  let { batch, m, n } = sizes;
+  let row = instruction.m / 2;
+  return Array.from({ length: warpBits }, (): WarpStep => {
+    const splitsRows = m > instruction.m;
+    const splitsColumns = n > instruction.n;
+    if (batch > 1) return [(batch /= 2), 0, 0];
+    if (splitsRows && (wholeRows || m >= n || !splitsColumns)) {
+      m /= 2;
+      return [0, (row *= 2), 0];
+    }
+    return [0, 0, splitsColumns ? (n /= 2) : 0];
+  });
+}
+
+/** `wholeRows` asks that each warp hold whole rows, so that the result can become another `mma`'s left operand. */
+export function layOutWarpProduct(
+  target: GpuTarget,
+  geometry: Geometry,
+  op: MmaOp,
+  wholeRows: boolean,
+): Pick<WarpPlan, "instruction" | "accumulator" | "a" | "b"> {
+  const sizes = sizesOf(op);
+  const native = geometry.laneBits > 0 ? findInstruction(target, op.a.dtype, sizes.k) : undefined;
+  const instruction = native ?? multiplyAdd(op.a.dtype, sizes, geometry);
+  const warps = divideAmongWarps(sizes, instruction, geometry.warpBits, wholeRows);
+  function layoutOf(shape: Shape, fragment: Fragment, keep: (row: number, column: number) => Step): Layout {
+    const [rows, columns] = shape.slice(-2);
+    const basesOf = (steps: readonly Step[]): number[] => steps.map((step) => stepIn(shape, step));
+    const warp = warps.map(([batch, row, column]) => batch * rows * columns + stepIn(shape, keep(row, column)));
+    return new Layout(sizes.batch * rows * columns - 1, basesOf(fragment.lane), warp, basesOf(fragment.register));
+  }
+  return {
+    instruction,
+    accumulator: layoutOf(op.acc.shape, instruction.c, (row, column) => [row, column]),
+    a: layoutOf(op.a.shape, instruction.a, (row) => [row, 0]),
+    b: layoutOf(op.b.shape, instruction.b, (_, column) => [0, column]),
+  };
+}

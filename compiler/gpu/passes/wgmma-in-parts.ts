@@ -1,0 +1,82 @@
+/**
+ * Lowers a product whose `wgmma` keeps too few bits; see `partial-sums.ts`. The partial sum needs registers beside the
+ * whole one, so it covers only one instruction's part of the result at a time.
+ */
+import type { MmaOp, Op, Value } from "../../ir/tile.js";
+import type { Layout } from "../../layout/layout.js";
+import { pieceMask } from "../../layout/position.js";
+import { BlockBuilder, twinOf } from "../block/builder.js";
+import { inLayout, type BlockBuffer, type PlacedValue, type PlannedAsyncMma, type WarpgroupPlan } from "../block/ir.js";
+import { sizesOf } from "../block/products.js";
+import { PARTIAL_SUM_DEPTH, partialSumsNote } from "./partial-sums.js";
+
+const startsOf = (length: number, step: number): number[] => Array.from({ length: length / step }, (_, i) => i * step);
+
+/** The parts are in registers, side by side in each thread. */
+function joined(b: BlockBuilder, parts: readonly PlacedValue[], axis: number): PlacedValue {
+  if (parts.length === 1) return parts[0];
+  const [{ dtype, shape, layout }] = parts;
+  const whole = shape.with(axis, shape[axis] * parts.length);
+  const result = inLayout(
+    { dtype, shape: whole },
+    (layout as Layout).withRegisters(pieceMask(whole, axis, shape[axis])),
+  );
+  return b.define(result, { kind: "concat", parts, axis });
+}
+
+export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan): Op[] {
+  const b = new BlockBuilder(op.span);
+  const { m, n, k } = sizesOf(op);
+  const depth = Math.min(k, PARTIAL_SUM_DEPTH);
+  const part = product.oneInstruction();
+  // Warpgroups that divide the columns each have a band of them, and an instruction takes the same columns of each band.
+  const bands = part.n / part.columns;
+  const left = b.reshape(op.a, [m, k]);
+  const right = b.reshape(op.b, [k, bands, n / bands]);
+  const start = b.reshape(op.acc, [m, bands, n / bands]);
+  const buffer: BlockBuffer = { space: "registers", dtype: op.acc.dtype, shape: [part.m, part.n], name: "partial" };
+
+  function partialSum(row: number, column: number, along: number): PlacedValue {
+    const a = b.slice(b.slice(left, 0, row, part.m), 1, along, depth);
+    const columns = b.reshape(b.slice(b.slice(right, 2, column, part.columns), 0, along, depth), [depth, part.n]);
+    b.gpu({ name: "allocate", buffer });
+    const sum = b.whole(buffer);
+    const operands = { a, b: columns, sum, accumulate: b.constant("bool", 0) };
+    const note = partialSumsNote(depth);
+    const multiply: PlannedAsyncMma = {
+      kind: "gpu",
+      name: "wgmma",
+      ...operands,
+      product: part,
+      note,
+      results: [],
+      span: op.span,
+    };
+    b.append(multiply);
+    b.gpu({ name: "wgmmaWait", pending: 0 });
+    const partial = b.define(inLayout({ dtype: buffer.dtype, shape: buffer.shape }, part.accumulator), {
+      name: "load",
+      piece: sum,
+    });
+    b.gpu({ name: "free", buffer });
+    return b.reshape(partial, [part.m, bands, part.columns]);
+  }
+
+  function total(row: number, column: number): PlacedValue {
+    let sum: Value | undefined = startsFromZero
+      ? undefined
+      : b.slice(b.slice(start, 0, row, part.m), 2, column, part.columns);
+    for (const along of startsOf(k, depth)) {
+      const partial = partialSum(row, column, along);
+      sum = sum ? b.define(twinOf(partial), { kind: "map", fn: "add", args: [sum, partial] }) : partial;
+    }
+    return sum as PlacedValue;
+  }
+
+  const rows = startsOf(m, part.m).map((row) => {
+    const totals = startsOf(n / bands, part.columns).map((column) => total(row, column));
+    return joined(b, totals, 2);
+  });
+  b.define(op.results[0], { kind: "reshape", source: joined(b, rows, 0) });
+  return b.ops;
+}

@@ -1,0 +1,38 @@
+/** What an operation sees of whoever runs it: a block, a role, or in a thread kernel, a thread. */
+import type { Scalar } from "../../core/dtypes.js";
+import { fromBits } from "../../core/scalars.js";
+import type { Block, Value } from "../ir/tile.js";
+import type { BlockState, Task } from "./block.js";
+import type { Elements } from "./elements.js";
+import type { WrapWatcher } from "./wraps.js";
+
+/** What all the blocks of a launch share. */
+export interface Environment {
+  readonly grid: readonly number[];
+  /** The bytes from the first element of the tensor at this address. */
+  memoryAt(address: Scalar): DataView;
+  print(line: string): void;
+  readonly wraps?: WrapWatcher;
+}
+
+/** Puts the elements of an asynchronous copy into their buffer. */
+export type Landing = () => void;
+
+/** The `cpAsync` copies that are in flight, in their groups. */
+export interface CopyQueue {
+  readonly open: Landing[];
+  readonly committed: Landing[][];
+}
+
+export interface Agent {
+  readonly environment: Environment;
+  readonly block: BlockState;
+  readonly thread: number;
+  readonly copies: CopyQueue;
+  readonly read: (value: Value) => Elements;
+  run(block: Block): Task<readonly Elements[]>;
+  /** An agent that goes on from here by itself. */
+  fork(): Agent;
+}
+
+export const numberIn = (agent: Agent, value: Value): number => Number(fromBits(value.dtype, agent.read(value)[0]));

@@ -1,0 +1,139 @@
+/**
+ * The operations on buffers. A tile that is copied asynchronously has no value from the start of the copy until the wait
+ * for it, so a schedule that reads a slot too early gets an error, and not the right answer by luck.
+ */
+import { bytesOf, type Scalar } from "../../core/dtypes.js";
+import { fromBits, toBits } from "../../core/scalars.js";
+import { kernelError } from "../diagnostics/index.js";
+import { ELEMENT_OPS } from "../ir/elementwise/index.js";
+import { isPiece, matrixTypeOf } from "../ir/gpu.js";
+import type { AsyncMmaOp, CpAsyncOp, GetOp, MatrixOperand, Piece, TensorTile } from "../ir/gpu.js";
+import type { TmaLoadOp, TmaStoreOp, UpdateOp } from "../ir/gpu.js";
+import { elementCount, rowMajorStrides, type GpuOp, type Value } from "../ir/tile.js";
+import { numberIn, type Agent, type Landing } from "./agent.js";
+import { generate, multiplyMatrices, zeroBits, type Elements } from "./elements.js";
+import type { Mbarrier } from "./mbarrier.js";
+import { readTile, writeTile } from "./memory.js";
+import { permute, pick, positions } from "./shapes.js";
+
+/** The position of a piece's first element in its buffer. */
+function startOf(agent: Agent, op: GpuOp, { buffer, shape, index }: Piece): number {
+  const first = numberIn(agent, index) * elementCount(shape);
+  if (first >= 0 && first < elementCount(buffer.shape)) return first;
+  const message = `an index given to at() is outside the shape [${buffer.shape.join(", ")}]`;
+  throw kernelError("out-of-bounds", message, op.span);
+}
+
+export function mbarrierAt(agent: Agent, op: GpuOp, piece: Piece): Mbarrier {
+  return agent.block.mbarriersOf(piece.buffer)[startOf(agent, op, piece)];
+}
+
+/** The elements of one piece, by their positions in it. */
+class Cells {
+  private readonly cells: (Scalar | undefined)[];
+  private readonly first: number;
+
+  constructor(
+    agent: Agent,
+    private readonly op: GpuOp,
+    private readonly piece: Piece,
+  ) {
+    this.cells = agent.block.cellsOf(piece.buffer);
+    this.first = startOf(agent, op, piece);
+  }
+
+  get(position: number): Scalar {
+    const cell = this.cells[this.first + position];
+    if (cell !== undefined) return cell;
+    const what = this.piece.buffer.space === "shared" ? "a shared buffer" : "an accumulator";
+    throw kernelError("uninitialized-read", `this reads an element of ${what} that nothing has written`, this.op.span);
+  }
+
+  set(position: number, elements: readonly (Scalar | undefined)[]): void {
+    elements.forEach((bits, i) => (this.cells[this.first + position + i] = bits));
+  }
+
+  /** Takes the piece's value away, until what this gives is called. */
+  setLater(elements: Elements): Landing {
+    this.set(0, Array(elements.length).fill(undefined));
+    return () => this.set(0, elements);
+  }
+}
+
+export function loadPiece(agent: Agent, op: GpuOp, piece: Piece): Elements {
+  const cells = new Cells(agent, op, piece);
+  const tile = generate(elementCount(piece.shape), (i) => cells.get(i));
+  return piece.transposed ? permute(tile, piece.shape, [1, 0]) : tile;
+}
+
+export function storePiece(agent: Agent, op: GpuOp, piece: Piece, tile: Elements): void {
+  new Cells(agent, op, piece).set(0, piece.transposed ? permute(tile, piece.shape.toReversed(), [1, 0]) : tile);
+}
+
+/** The position in the piece that the indices name, if that is inside. The last index counts runs of `run` elements. */
+function positionOf(agent: Agent, { shape }: Piece, at: readonly Value[], run = 1): number | undefined {
+  const indices = at.map((index, axis) => numberIn(agent, index) * (axis === shape.length - 1 ? run : 1));
+  if (indices.some((index, axis) => index < 0 || index >= shape[axis])) return undefined;
+  return rowMajorStrides(shape).reduce((sum, stride, axis) => sum + stride * indices[axis], 0);
+}
+
+/** Gives the element's old value, or 0 if it is outside the piece. */
+export function accessElement(agent: Agent, op: GetOp | UpdateOp): Elements {
+  const { dtype } = op.piece.buffer;
+  const cells = new Cells(agent, op, op.piece);
+  const position = positionOf(agent, op.piece, op.at);
+  if (position === undefined) return [zeroBits(dtype)];
+  if (op.name === "set") cells.set(position, agent.read(op.value));
+  const old = cells.get(position);
+  if (op.name === "atomicAdd") {
+    const add = ELEMENT_OPS.add.meaning(dtype, dtype);
+    cells.set(position, [toBits(dtype, add(fromBits(dtype, old), fromBits(dtype, agent.read(op.value)[0])))]);
+  }
+  return [old];
+}
+
+const memoryOf = (agent: Agent, { tensor }: TensorTile): DataView =>
+  agent.environment.memoryAt(agent.read(tensor.address)[0]);
+
+/** For each element of the piece, its position in the tensor's tile. */
+function positionsInTile({ shape, pieceAxes }: TensorTile, piece: Piece): readonly number[] {
+  const strides = rowMajorStrides(shape);
+  return positions(
+    piece.shape,
+    pieceAxes.map((axis) => strides[axis]),
+  );
+}
+
+function startCopy(agent: Agent, op: CpAsyncOp | TmaLoadOp): Landing {
+  const tile = readTile(op.tile, memoryOf(agent, op.tile), agent.read);
+  return new Cells(agent, op, op.piece).setLater(pick(tile, positionsInTile(op.tile, op.piece)));
+}
+
+/** The short row that one thread copies takes no time, as on the targets that have no `cp.async`. */
+export function cpAsync(agent: Agent, op: CpAsyncOp): void {
+  if (!op.at) return void agent.copies.open.push(startCopy(agent, op));
+  const cells = new Cells(agent, op, op.piece);
+  const position = positionOf(agent, op.piece, op.at, elementCount(op.tile.shape));
+  if (position !== undefined) cells.set(position, readTile(op.tile, memoryOf(agent, op.tile), agent.read));
+}
+
+export function tmaLoad(agent: Agent, op: TmaLoadOp): void {
+  const bytes = elementCount(op.piece.shape) * bytesOf(op.piece.buffer.dtype);
+  mbarrierAt(agent, op, op.barrier).receive(bytes, startCopy(agent, op));
+}
+
+export function tmaStore(agent: Agent, op: TmaStoreOp): void {
+  const elements = loadPiece(agent, op, op.piece);
+  const tile = Array<Scalar>(elements.length);
+  positionsInTile(op.tile, op.piece).forEach((position, i) => (tile[position] = elements[i]));
+  writeTile(op.tile, memoryOf(agent, op.tile), agent.read, tile);
+}
+
+/** The product takes no time. */
+export function multiplyIntoBuffer(agent: Agent, op: AsyncMmaOp): void {
+  const read = (operand: MatrixOperand): Elements =>
+    isPiece(operand) ? loadPiece(agent, op, operand) : agent.read(operand);
+  const types = { a: matrixTypeOf(op.a), b: matrixTypeOf(op.b), acc: matrixTypeOf(op.sum) };
+  const start = agent.read(op.accumulate)[0] ? read(op.sum) : generate(elementCount(op.sum.shape), () => 0);
+  storePiece(agent, op, op.sum, multiplyMatrices(types, read(op.a), read(op.b), start));
+}

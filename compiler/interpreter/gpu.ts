@@ -1,0 +1,150 @@
+/** The meaning of the GPU operations, but for clusters and inline PTX. A warp has 32 lanes. */
+import type { Scalar } from "../../core/dtypes.js";
+import { unreachable } from "../../core/errors.js";
+import { kernelError } from "../diagnostics/index.js";
+import type { ShuffleOp, SubviewOp } from "../ir/gpu.js";
+import { elementCount, rowMajorStrides, type GpuOp } from "../ir/tile.js";
+import { numberIn, type Agent } from "./agent.js";
+import type { Task } from "./block.js";
+import { accessElement, cpAsync, loadPiece, mbarrierAt, multiplyIntoBuffer } from "./buffers.js";
+import { storePiece, tmaLoad, tmaStore } from "./buffers.js";
+import type { Elements } from "./elements.js";
+import { pick, positions } from "./shapes.js";
+
+const WARP_SIZE = 32;
+
+/** What each member of a meeting has brought to it, by the member's number. */
+type Meeting = ReadonlyMap<number, Scalar>;
+
+function* meet(agent: Agent, op: GpuOp, name: string, count: number, member: number, gift?: Scalar): Task<Meeting> {
+  const meeting = agent.block.join(name, count, member, gift);
+  while (meeting.size < count) yield op;
+  return meeting;
+}
+
+function meetWarp(agent: Agent, op: GpuOp, gift?: Scalar): Task<Meeting> {
+  const warp = Math.floor(agent.thread / WARP_SIZE);
+  const lanes = Math.min(WARP_SIZE, elementCount(agent.block.threads) - warp * WARP_SIZE);
+  return meet(agent, op, `warp ${warp}`, lanes, agent.thread % WARP_SIZE, gift);
+}
+
+function* shuffle(agent: Agent, op: ShuffleOp): Task<Scalar> {
+  const lane = agent.thread % WARP_SIZE;
+  const [own] = agent.read(op.value);
+  const n = numberIn(agent, op.lane);
+  const sources = { lane: n & (WARP_SIZE - 1), xor: lane ^ (n & (WARP_SIZE - 1)), up: lane - n, down: lane + n };
+  return (yield* meetWarp(agent, op, own)).get(sources[op.mode]) ?? own;
+}
+
+function subview(agent: Agent, { source, axis, index, results: [{ shape }] }: SubviewOp): Elements {
+  const strides = rowMajorStrides(source.shape);
+  return pick(agent.read(source), positions(shape, strides, numberIn(agent, index) * shape[axis] * strides[axis]));
+}
+
+function refuse(op: GpuOp): never {
+  throw kernelError("unsupported-on-target", `ref cannot run this ${op.name}, which only NVIDIA has`, op.span, {
+    hint: "run the kernel on sim:sm_90a or sim:sm_100a",
+  });
+}
+
+/** Gives the operation's one result, if it has one. */
+function* run(agent: Agent, op: GpuOp): Task<Elements | void> {
+  const { block, thread, copies } = agent;
+  switch (op.name) {
+    case "threadIdx":
+      return [Math.floor(thread / elementCount(block.threads.slice(0, op.axis))) % (block.threads[op.axis] ?? 1)];
+    case "laneIdx":
+      return [thread % WARP_SIZE];
+    case "warpIdx":
+      return [Math.floor(thread / WARP_SIZE)];
+    case "warpSize":
+      return [WARP_SIZE];
+    case "electOne":
+      return [Number(thread % WARP_SIZE === 0)];
+    case "shuffle":
+      return [yield* shuffle(agent, op)];
+    case "ballot": {
+      const votes = yield* meetWarp(agent, op, agent.read(op.condition)[0]);
+      return [[...votes].reduce((bits, [voter, vote]) => bits | (BigInt(vote) << BigInt(voter)), 0n)];
+    }
+    case "syncWarp":
+      return void (yield* meetWarp(agent, op));
+    case "mbarrierInit":
+    case "syncThreads":
+      return void (yield* meet(agent, op, "block", elementCount(block.threads), thread));
+    case "namedBarrier":
+      if (!op.waits) return void block.join(`barrier ${op.id}`, op.threads, thread);
+      return void (yield* meet(agent, op, `barrier ${op.id}`, op.threads, thread));
+    case "roles":
+      return yield* block.runTogether(op.roles.map(({ body }) => agent.fork().run(body)));
+    case "oneThread":
+      if (!op.condition || agent.read(op.condition)[0]) yield* agent.run(op.body);
+      return;
+    case "allocate":
+    case "free":
+      return block.forget(op.buffer);
+    case "get":
+    case "set":
+    case "atomicAdd":
+      return accessElement(agent, op);
+    case "load":
+    case "view":
+      return loadPiece(agent, op, op.piece);
+    case "store":
+      return storePiece(agent, op, op.piece, agent.read(op.value));
+    case "subview":
+      return subview(agent, op);
+    case "convert":
+      return agent.read(op.source);
+    case "mbarrierArrive":
+    case "tcgen05Commit":
+      if ("block" in op && op.block) refuse(op);
+      mbarrierAt(agent, op, op.barrier).arrive("bytes" in op && op.bytes ? numberIn(agent, op.bytes) : 0);
+      return block.advance();
+    case "mbarrierWait":
+      while (!mbarrierAt(agent, op, op.barrier).test(numberIn(agent, op.parity))) yield op;
+      return block.advance();
+    case "mbarrierTryWait":
+      // The caller may be polling, so the others get a turn.
+      block.advance();
+      yield op;
+      return [Number(mbarrierAt(agent, op, op.barrier).test(numberIn(agent, op.parity)))];
+    case "cpAsync":
+      return cpAsync(agent, op);
+    case "cpAsyncCommit":
+      return void copies.committed.push(copies.open.splice(0));
+    case "cpAsyncWait":
+      for (const land of copies.committed.splice(0, copies.committed.length - op.pending).flat()) land();
+      return;
+    case "tmaLoad":
+      if (op.multicast) refuse(op);
+      tmaLoad(agent, op);
+      return block.advance();
+    case "tmaStore":
+      return tmaStore(agent, op);
+    case "wgmma":
+    case "tcgen05Mma":
+      return multiplyIntoBuffer(agent, op);
+    case "tmaStoreWait":
+    case "wgmmaWait":
+    case "fenceProxyAsync":
+    case "mbarrierInvalidate":
+    case "tcgen05Alloc":
+    case "tcgen05Dealloc":
+    case "waitForPrerequisites":
+    case "launchDependents":
+      return;
+    case "clusterIdx":
+    case "clusterRank":
+    case "clusterSync":
+    case "ptx":
+      return refuse(op);
+    default:
+      return unreachable(op);
+  }
+}
+
+export function* runGpuOp(agent: Agent, op: GpuOp): Task<readonly Elements[]> {
+  const result = yield* run(agent, op);
+  return result ? [result] : [];
+}

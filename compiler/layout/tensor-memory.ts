@@ -1,0 +1,79 @@
+/** Blackwell's tensor memory: 128 lanes of 512 columns of words, which holds accumulators. See PTX ISA 9.7.16.1. */
+import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { elementCount, type TileType } from "../ir/tile.js";
+import { apply, singleBits } from "./bits.js";
+import { Layout, type Geometry } from "./layout.js";
+import { divideAmongGroups, MAX_INSTRUCTION_COLUMNS } from "./warpgroup.js";
+
+export const TENSOR_MEMORY_LANES = 128;
+export const TENSOR_MEMORY_COLUMNS = 512;
+/** The fewest columns that a block can take. */
+export const MIN_ALLOCATION = 32;
+/** An address has its lane in the high half. */
+const LANE_STEP = 1 << 16;
+
+/** The rows of the smaller `tcgen05.mma`, which uses only the first half of each warp's lanes. */
+export const HALF_ROWS = TENSOR_MEMORY_LANES / 2;
+
+/**
+ * A matrix in tensor memory. Row `r` is in lane `r % 128`, and each further block of 128 rows is to the right. One of
+ * 64 rows has 16 of them in every 32 lanes.
+ */
+export class TensorMemoryMatrix {
+  readonly dtype: DTypeName;
+  readonly rows: number;
+  readonly width: number;
+  /** The columns of tensor memory that it takes. */
+  readonly columns: number;
+  /** What each bit of a position adds to an address. Those that count within a word add nothing. */
+  private readonly bases: readonly number[];
+
+  /** The matrix is the last two axes of the shape. */
+  constructor({ dtype, shape }: TileType) {
+    const [rows, width] = shape.slice(-2);
+    const perWord = 4 / bytesOf(dtype);
+    const laneOf = (row: number): number => (rows === HALF_ROWS && row >= 16 ? 2 * row : row);
+    const rowBase = (row: number): number =>
+      row < TENSOR_MEMORY_LANES ? laneOf(row) * LANE_STEP : (row / TENSOR_MEMORY_LANES) * (width / perWord);
+    this.dtype = dtype;
+    this.rows = rows;
+    this.width = width;
+    this.bases = [
+      ...singleBits(width - 1).map((column) => Math.floor(column / perWord)),
+      ...singleBits(rows - 1).map(rowBase),
+    ];
+    this.columns = Math.ceil(rows / TENSOR_MEMORY_LANES) * (width / perWord);
+  }
+
+  /** The M of an instruction that has this matrix as its sum. */
+  get instructionRows(): number {
+    return this.rows === HALF_ROWS ? HALF_ROWS : TENSOR_MEMORY_LANES;
+  }
+
+  /** Its N. */
+  get instructionColumns(): number {
+    return Math.min(this.width, MAX_INSTRUCTION_COLUMNS);
+  }
+
+  /**
+   * The layout in which threads load and store it. Each has a row, or with 64 rows half of one, and warp `w` can reach
+   * only the lanes from `32 * (w % 4)`. Undefined if the warps do not suit.
+   */
+  layoutFor({ warpBits }: Geometry): Layout | undefined {
+    const { rows, width, instructionRows } = this;
+    const steps = divideAmongGroups(rows, width, warpBits, instructionRows);
+    if (!steps) return undefined;
+    const groups = steps.map(([row, column]) => row * width + column);
+    const threads = singleBits(instructionRows - 1).map((row) => row * width);
+    if (instructionRows === HALF_ROWS) threads.splice(4, 0, (groups.at(-1) ?? width) / 2);
+    return new Layout(rows * width - 1, threads.slice(0, 5), [...threads.slice(5), ...groups]);
+  }
+
+  offsetOf(position: number): number {
+    return apply(this.bases, position);
+  }
+}
+
+/** The columns that an array of matrices takes. */
+export const columnsOf = (array: TileType): number =>
+  elementCount(array.shape.slice(0, -2)) * new TensorMemoryMatrix(array).columns;
