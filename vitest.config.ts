@@ -24,7 +24,7 @@ const KIT = { name: "kit", include: ["tests/kit/archive/*.test.ts"] };
 /** These leave no state behind, so they share processes, in which the compiler stays loaded and warm. */
 const STATELESS = {
   name: "stateless",
-  include: ["tests/{arch,conformance,emulation,frontend,fuzz,gpu,ops,passes,simulator}/**/*.test.ts"],
+  include: ["tests/{arch,block,conformance,emulation,frontend,fuzz,gpu,ops,passes,simulator}/**/*.test.ts"],
   isolate: false,
 };
 

@@ -55,7 +55,10 @@ function namer<Item extends { readonly name?: string }>(sigil: string): (item: I
 class Printer {
   readonly lines: string[] = [];
   readonly spans: (Span | undefined)[] = [];
-  private readonly name = namer<Value>("%");
+  private readonly valueName = namer<Value>("%");
+  /** The passes over the block IR make many small constants, so there each stands where it is used. */
+  private readonly literals = new Map<Value, string>();
+  private readonly name = (value: Value): string => this.literals.get(value) ?? this.valueName(value);
   private readonly bufferName = namer<GpuBuffer>("@");
 
   constructor(private readonly annotations?: Annotations) {}
@@ -66,21 +69,21 @@ class Printer {
   }
 
   /** A long line goes on in the next, after a comma. */
-  private wrapped(depth: number, text: string, span?: Span): void {
-    let rest = text;
+  private wrapped(depth: number, text: string, span?: Span, prefix = ""): void {
+    let rest = prefix + text;
     let indent = depth;
     while (2 * indent + rest.length > LINE_WIDTH) {
       const end = rest.lastIndexOf(", ", LINE_WIDTH - 2 * indent - 1);
       if (end < 0) break;
       this.line(indent, rest.slice(0, end + 1), span);
-      rest = rest.slice(end + 2);
-      indent = depth + 2;
+      rest = prefix + rest.slice(end + 2);
+      indent = prefix ? depth : depth + 2;
     }
     this.line(indent, rest, span);
   }
 
   readonly declare = (value: Value): string =>
-    `${this.name(value)}: ${typeText(value)}${this.annotations?.ofValue(value, this.bufferName) ?? ""}`;
+    `${this.valueName(value)}: ${typeText(value)}${this.annotations?.ofValue(value, this.bufferName) ?? ""}`;
 
   declareBuffer(buffer: GpuBuffer): string {
     const { space, swizzle, align, arrivals } = buffer;
@@ -257,7 +260,11 @@ class Printer {
 
   block({ ops, yields }: Block, depth: number): void {
     for (const op of ops) {
-      for (const note of this.annotations?.ofOp(op) ?? []) this.wrapped(depth, `// ${note}`, op.span);
+      if (this.annotations && op.kind === "constant" && op.results[0].shape.length === 0) {
+        this.literals.set(op.results[0], formatElement(op.results[0].dtype, op.value));
+        continue;
+      }
+      for (const note of this.annotations?.ofOp(op) ?? []) this.wrapped(depth, note, op.span, "// ");
       const results = op.results.length ? `${op.results.map(this.declare).join(", ")} = ` : "";
       let text = results + this.head(op);
       for (const [i, nested] of blocksOf(op).entries()) {

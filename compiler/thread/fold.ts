@@ -6,11 +6,22 @@
  */
 import { bitsOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
-import type { ThreadBuilder } from "./builder.js";
-import type { Register } from "./ir.js";
+import type { Instruction, Register } from "./ir.js";
+
+/** What the identities need of the builder. */
+export interface FoldingBuilder {
+  readonly true: Register;
+  readonly false: Register;
+  constant(dtype: DTypeName, value: Scalar): Register;
+  map(fn: ElementOpName, ...operands: (Register | number)[]): Register;
+  cast(value: Register, dtype: DTypeName): Register;
+  reinterpret(value: Register, dtype: DTypeName): Register;
+  definitionOf(register: Register): Instruction | undefined;
+  trailingZeros(register: Register): number;
+}
 
 /** Splits an integer into `base + addend`. The addend is 0 unless the integer was made by adding a constant. */
-export function splitConstant(b: ThreadBuilder, value: Register): [base: Register, addend: number] {
+export function splitConstant(b: FoldingBuilder, value: Register): [base: Register, addend: number] {
   const definition = b.definitionOf(value);
   if (definition?.kind !== "map" || definition.fn !== "add") return [value, 0];
   const addend = Number(definition.args[1].constant);
@@ -18,7 +29,7 @@ export function splitConstant(b: ThreadBuilder, value: Register): [base: Registe
 }
 
 /** `(x + 1) + (y + 2)` becomes `(x + y) + 3`. */
-function foldSum(b: ThreadBuilder, fn: "add" | "sub", x: Register, y: Register): Register | undefined {
+function foldSum(b: FoldingBuilder, fn: "add" | "sub", x: Register, y: Register): Register | undefined {
   if (y.constant !== undefined && fn === "sub") return b.map("add", x, b.map("neg", y));
   if (Number(y.constant) === 0) return x;
   const [left, leftAddend] = splitConstant(b, x);
@@ -28,7 +39,7 @@ function foldSum(b: ThreadBuilder, fn: "add" | "sub", x: Register, y: Register):
   return b.map("add", b.map(fn, left, right), fn === "add" ? leftAddend + rightAddend : leftAddend - rightAddend);
 }
 
-function foldInteger(b: ThreadBuilder, fn: ElementOpName, x: Register, y: Register): Register | undefined {
+function foldInteger(b: FoldingBuilder, fn: ElementOpName, x: Register, y: Register): Register | undefined {
   const constant = Number(y.constant);
   switch (fn) {
     case "add":
@@ -54,7 +65,7 @@ function foldInteger(b: ThreadBuilder, fn: ElementOpName, x: Register, y: Regist
 }
 
 /** Undoes a cast that lost nothing, and moves a constant out of a cast between integers of one width. */
-function foldCast(b: ThreadBuilder, dtype: DTypeName, x: Register): Register | undefined {
+function foldCast(b: FoldingBuilder, dtype: DTypeName, x: Register): Register | undefined {
   const definition = b.definitionOf(x);
   const source = definition?.kind === "map" && definition.fn === "cast" ? definition.args[0] : undefined;
   if (dtype === "bool" && source?.dtype === "bool") return source;
@@ -68,7 +79,7 @@ function foldCast(b: ThreadBuilder, dtype: DTypeName, x: Register): Register | u
  * Where `base` and `limit` are multiples of 4, `base + 5 < limit` becomes `base + 4 < limit`. All the elements of one
  * vector access then share one comparison.
  */
-function foldLess(b: ThreadBuilder, x: Register, limit: Register): Register | undefined {
+function foldLess(b: FoldingBuilder, x: Register, limit: Register): Register | undefined {
   const [base, addend] = splitConstant(b, x);
   const slack = addend & (2 ** Math.min(b.trailingZeros(base), b.trailingZeros(limit), 16) - 1);
   return slack === 0 ? undefined : b.map("lt", b.map("add", base, addend - slack), limit);
@@ -79,7 +90,7 @@ function foldLess(b: ThreadBuilder, x: Register, limit: Register): Register | un
  * the caller must put a constant second.
  */
 export function foldMap(
-  b: ThreadBuilder,
+  b: FoldingBuilder,
   dtype: DTypeName,
   fn: ElementOpName,
   args: readonly Register[],
@@ -105,7 +116,7 @@ export function foldMap(
 }
 
 /** How many low bits of the integer `fn(...args)` are known to be zero. */
-export function trailingZerosOf(b: ThreadBuilder, fn: ElementOpName, [x, y]: readonly Register[]): number {
+export function trailingZerosOf(b: FoldingBuilder, fn: ElementOpName, [x, y]: readonly Register[]): number {
   switch (fn) {
     case "add":
     case "sub":

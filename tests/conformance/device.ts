@@ -5,11 +5,12 @@ import type { Remark } from "../../compiler/artifact.js";
 import { trace } from "../../compiler/frontend/index.js";
 import { interpret } from "../../compiler/interpreter/index.js";
 import { decodeLog, LOG_BYTES } from "../../compiler/ir/log.js";
-import { elementCount, type Param } from "../../compiler/ir/tile.js";
+import { elementCount, type Param, type TileProgram } from "../../compiler/ir/tile.js";
 import { verifyProgram } from "../../compiler/ir/verify.js";
 import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
 import { prepare } from "../../compiler/passes/index.js";
+import { blockProgramsOf } from "../support/block-programs.js";
 import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import { scalarArgument, signatureOf, slotsOf } from "../../runtime/launch/arguments.js";
 import { TensorView } from "../../runtime/tensor/view.js";
@@ -20,6 +21,12 @@ import { checkLegal } from "./legal.js";
  * of the passes or the prelude from one of a back end.
  */
 export const PREPARED = "prepared";
+
+/**
+ * `block:sm_90a` is the interpreter on the block IR that the passes give that target, and `block:sm_90a:assignLayouts` on
+ * what one pass gives. It tells a fault of those passes from one of emission, and names the pass.
+ */
+export const isBlockDevice = (name: string): boolean => name.startsWith("block:");
 
 /** Also takes each simulated kernel to machine code, through `ptxas` or LLVM's AMDGPU back end. */
 const ASSEMBLES = process.env.TILEC_TEST_ASSEMBLE === "1";
@@ -39,14 +46,22 @@ export function tabulate<Item>(shape: readonly number[], at: (...coordinates: nu
   });
 }
 
-function launchPrepared(kernel: any, grid: readonly number[], args: unknown[], { constants, ...options }: Settings) {
+function programFor(device: string, kernel: any, args: unknown[], { constants, ...options }: Settings): TileProgram {
   const traced = trace(definitionOf(kernel), { signature: signatureOf(args), constants, options });
   verifyProgram(traced, "the frontend");
+  if (isBlockDevice(device)) {
+    const [, target, pass] = device.split(":");
+    const programs = blockProgramsOf(traced, target, pass);
+    return programs.get(pass) ?? [...programs.values()].at(-1)!;
+  }
   const program = prepare(traced, { needsPadding: true, isNative: () => false }, (pass, result) =>
     verifyProgram(result, pass),
   );
   checkLegal(program);
+  return program;
+}
 
+export function interpretOn(program: TileProgram, grid: readonly number[], args: unknown[]) {
   const slots = slotsOf(args);
   const tensors = slots.map((x) =>
     x instanceof TensorView ? x.storage.live().host!.subarray(x.byteOffset, x.byteOffset + x.end - x.start) : undefined,
@@ -69,12 +84,12 @@ export class TestDevice {
   readonly home: string;
 
   constructor(readonly name: string) {
-    this.home = name === PREPARED ? "ref" : name;
+    this.home = name === PREPARED || isBlockDevice(name) ? "ref" : name;
   }
 
   /** Whether it has all these dtypes, or `atomic64`. */
   has(...features: string[]): boolean {
-    return !this.name.endsWith("metal") || !features.some((feature) => feature === "f64" || feature === "atomic64");
+    return !this.name.includes("metal") || !features.some((feature) => feature === "f64" || feature === "atomic64");
   }
 
   tensor(
@@ -94,7 +109,7 @@ export class TestDevice {
     settings: Settings = {},
     onRemark?: (remark: Remark) => void,
   ): void {
-    if (this.name === PREPARED) launchPrepared(kernel, grid, args, settings);
+    if (this.home !== this.name) interpretOn(programFor(this.name, kernel, args, settings), grid, args);
     else launch(kernel, grid as any, args, settings as any);
     if ((ASSEMBLES || onRemark) && this.name.startsWith("sim:")) {
       const { code } = compile(kernel, { ...settings, target: this.name.slice("sim:".length), args, onRemark } as any);

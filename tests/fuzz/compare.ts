@@ -3,6 +3,7 @@ import { getDevice, TilecError } from "tilec";
 import type { Remark } from "../../compiler/artifact.js";
 import { DTYPE_NAMES } from "../../core/dtypes.js";
 import { TestDevice } from "../conformance/device.js";
+import { BLOCK_PASS_NAMES } from "../../compiler/gpu/passes/index.js";
 import { featuresOf, mayBePipelined, type Feature } from "./features.js";
 import { generate } from "./generate.js";
 import { Random } from "./random.js";
@@ -127,6 +128,14 @@ export function describeFailure(trial: Trial, device: TestDevice, { kind, code, 
   return `${describeTrial(trial)}\n// ${device.name} ${kind}${code ? ` ${code}` : ""}: ${detail}`;
 }
 
+/** For a kernel that gives wrong numbers on a GPU: runs its block IR on `ref` after each pass, to find where they start. */
+export function blamePass(trial: Trial, device: TestDevice): string | undefined {
+  const target = /^(?:sim|block):([^:]+)/.exec(device.name)?.[1];
+  if (trial.kind !== "kernel" || target === undefined) return undefined;
+  const pass = BLOCK_PASS_NAMES.find((name) => isFailure(verdictOn(trial, new TestDevice(`block:${target}:${name}`))));
+  return pass ? `the block IR is first wrong after ${pass}` : "the block IR is right after every pass";
+}
+
 /** The smallest trial found in the given time that fails in the same way, and how it fails. */
 export function reportFailure(trial: Trial, device: TestDevice, failure: Verdict, seconds = 45): string {
   const deadline = Date.now() + 1000 * seconds;
@@ -138,5 +147,6 @@ export function reportFailure(trial: Trial, device: TestDevice, failure: Verdict
     if (isSame) last = verdict;
     return isSame;
   });
-  return describeFailure(small, device, last);
+  const blame = last.kind === "differs" ? blamePass(small, device) : undefined;
+  return describeFailure(small, device, last) + (blame ? `\n// ${blame}` : "");
 }

@@ -45,6 +45,10 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   allocateSharedMemory,
 };
 
+const ENTRY = "enterBlockIr";
+
+export const BLOCK_PASS_NAMES: readonly string[] = [ENTRY, ...Object.keys(PASSES)];
+
 /** `onPass` sees the program after each pass. */
 export function lowerToBlocks(
   program: TileProgram,
@@ -52,7 +56,7 @@ export function lowerToBlocks(
   onPass?: (name: string, result: BlockProgram) => void,
 ): BlockProgram {
   let current = enterBlockIr(program, context.target);
-  onPass?.("enterBlockIr", current);
+  onPass?.(ENTRY, current);
   for (const [name, pass] of Object.entries(PASSES)) {
     current = pass(current, context);
     onPass?.(name, current);
