@@ -3,6 +3,7 @@
  * in registers. None of them chooses anything, and none sees the program.
  */
 import type { DTypeName } from "../../core/dtypes.js";
+import type { Tcgen05FenceOp } from "../ir/gpu.js";
 import type { Layout } from "../layout/layout.js";
 import type { OperandMatrix } from "../layout/operand-matrix.js";
 import type { TensorMemoryMatrix } from "../layout/tensor-memory.js";
@@ -163,8 +164,7 @@ export interface TensorMemory {
   /** One warp takes the block's columns, and writes their address to a word of shared memory. */
   allocate(builder: ThreadBuilder, word: Address, columns: number): void;
   free(builder: ThreadBuilder, origin: Register, columns: number): void;
-  /** Orders this thread's use of tensor memory before the barrier that follows, or after the one that has passed. */
-  fence(builder: ThreadBuilder, side: "beforeBarrier" | "afterBarrier"): void;
+  fence(builder: ThreadBuilder, side: Tcgen05FenceOp["side"]): void;
   read(builder: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): RegisterTile;
   write(builder: ThreadBuilder, access: TensorMemoryAccess, tile: RegisterTile): void;
   /** One thread starts the whole product. */

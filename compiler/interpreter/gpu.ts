@@ -131,6 +131,7 @@ function* run(agent: Agent, op: GpuOp): Task<Elements | void> {
     case "mbarrierInvalidate":
     case "tcgen05Alloc":
     case "tcgen05Dealloc":
+    case "tcgen05Fence":
     case "waitForPrerequisites":
     case "launchDependents":
       return;

@@ -64,13 +64,17 @@ export type PlainOp = GpuNode<
   | "warpSize"
   | "clusterRank"
   | "electOne"
-  | "syncThreads"
   | "syncWarp"
   | "clusterSync"
   | "waitForPrerequisites"
   | "launchDependents"
   | "cpAsyncCommit"
 >;
+
+export interface SyncThreadsOp extends GpuNode<"syncThreads"> {
+  /** It orders only the threads' ordinary accesses to shared memory, and lets no one refill a buffer by TMA. */
+  readonly sharedOnly?: boolean;
+}
 
 export interface AxisIndexOp extends GpuNode<"threadIdx" | "clusterIdx"> {
   readonly axis: number;
@@ -189,7 +193,7 @@ export interface Tcgen05CommitOp extends GpuNode<"tcgen05Commit"> {
   readonly barrier: Piece;
 }
 
-// Only the block IR has the rest. They manage memory and layouts, which the compiler does for `tilec/arch` too.
+// Only the block IR has the rest. They manage memory, layouts and fences, which the compiler does for `tilec/arch` too.
 
 /** A buffer may be used from its `allocate` to its `free`, or if it has none, to the end of the kernel. */
 export interface LifetimeOp extends GpuNode<"allocate" | "free"> {
@@ -209,6 +213,11 @@ export interface Tcgen05AllocOp extends GpuNode<"tcgen05Alloc"> {
 
 export interface Tcgen05DeallocOp extends GpuNode<"tcgen05Dealloc"> {
   readonly columns: number;
+}
+
+/** Orders a thread's use of tensor memory before the barrier that follows, or after the one that has passed. */
+export interface Tcgen05FenceOp extends GpuNode<"tcgen05Fence"> {
+  readonly side: "beforeBarrier" | "afterBarrier";
 }
 
 /** The tile that a piece of shared memory holds, without reading it. Nothing may write the piece while the view is in use. */
@@ -234,6 +243,7 @@ export const BLOCK_ONLY_OPS = [
   "mbarrierInvalidate",
   "tcgen05Alloc",
   "tcgen05Dealloc",
+  "tcgen05Fence",
   "view",
   "subview",
   "convert",
@@ -242,6 +252,7 @@ export const BLOCK_ONLY_OPS = [
 
 export type SimpleGpuOp =
   | PlainOp
+  | SyncThreadsOp
   | AxisIndexOp
   | ShuffleOp
   | BallotOp
@@ -265,6 +276,7 @@ export type SimpleGpuOp =
   | MbarrierInvalidateOp
   | Tcgen05AllocOp
   | Tcgen05DeallocOp
+  | Tcgen05FenceOp
   | ViewOp
   | SubviewOp
   | ConvertOp;

@@ -162,6 +162,7 @@ class Printer {
       case "tmaStoreWait":
       case "wgmmaWait":
         return [`pending=${op.pending}`, op.untilRead ? "until read" : undefined];
+      case "syncThreads":
       case "fenceProxyAsync":
         return [op.sharedOnly ? "shared" : undefined];
       case "wgmma":
@@ -175,6 +176,8 @@ class Printer {
         return [`columns=${op.columns}`, this.piece(op.piece)];
       case "tcgen05Dealloc":
         return [`columns=${op.columns}`];
+      case "tcgen05Fence":
+        return [op.side];
       case "convert":
         return [this.name(op.source)];
       case "subview":
@@ -186,7 +189,6 @@ class Printer {
       case "warpSize":
       case "clusterRank":
       case "electOne":
-      case "syncThreads":
       case "syncWarp":
       case "clusterSync":
       case "waitForPrerequisites":

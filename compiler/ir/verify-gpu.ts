@@ -193,6 +193,7 @@ function resultTypesOf(op: GpuOp, indexType: DTypeName): readonly TileType[] {
     case "fenceProxyAsync":
     case "cpAsyncCommit":
     case "tcgen05Dealloc":
+    case "tcgen05Fence":
     case "allocate":
     case "free":
       return [];

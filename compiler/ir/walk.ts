@@ -85,6 +85,7 @@ function mapGpuOperands(op: GpuOp, f: Substitute): GpuOp {
     case "tmaStoreWait":
     case "wgmmaWait":
     case "tcgen05Dealloc":
+    case "tcgen05Fence":
     case "allocate":
     case "free":
     case "roles":

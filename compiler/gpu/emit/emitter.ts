@@ -83,6 +83,10 @@ export class Emitter {
     this.set(value, new RegisterTile(this.uniform, [register]));
   }
 
+  has(value: Value): boolean {
+    return this.tiles.has(value);
+  }
+
   /** The value wherever it is. */
   held(value: Value): RegisterTile | SharedTile {
     const tile = this.tiles.get(value);

@@ -38,7 +38,7 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
     case "ballot":
       return ballot(emitter, emitter.scalar(op.condition));
     case "syncThreads":
-      return emitter.isSingleThread ? syncBlock(emitter) : emitter.barrier(true);
+      return emitter.isSingleThread ? syncBlock(emitter) : emitter.barrier(!op.sharedOnly);
     case "syncWarp":
       return required(target.syncWarp)(b);
     case "namedBarrier":
@@ -115,6 +115,8 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
       return required(target.warpgroupMma).wait(b, op.pending);
     case "tcgen05Commit":
       return emitTcgen05Commit(emitter, op);
+    case "tcgen05Fence":
+      return required(target.tensorMemory).fence(b, op.side);
     case "tcgen05Alloc":
       return emitTcgen05Alloc(emitter, op);
     case "tcgen05Dealloc":

@@ -3,11 +3,15 @@ import { elementCount, type OneThreadOp, type RolesOp } from "../../ir/tile.js";
 import type { Register } from "../../thread/ir.js";
 import { groupWithin, warpRangesOf } from "../block/groups.js";
 import type { EmitOps, Emitter } from "./emitter.js";
+import { pieceAddress } from "./pieces.js";
 import { inOneThread, syncBlock, warpIndex } from "./threads.js";
 
 export function emitOneThread(emitter: Emitter, op: OneThreadOp, emitOps: EmitOps): void {
   const { b, group } = emitter;
   const alone = { ...groupWithin(group, op), thread: b.int(0), isMember: b.true };
+  // Outside the branch, the wait that follows can share the address of an mbarrier.
+  for (const each of op.body.ops)
+    if ("barrier" in each && emitter.has(each.barrier.index)) pieceAddress(emitter, each.barrier);
   const condition = op.condition && emitter.scalar(op.condition);
   inOneThread(emitter, () => emitter.inGroup(alone, () => emitOps(emitter, op.body.ops)), condition);
 }

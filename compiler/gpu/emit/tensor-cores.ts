@@ -33,15 +33,11 @@ function accessRegisters(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, lay
   return RegisterTile.buildInGroups(layout, layout.register, () => arrays.read(b, name, types));
 }
 
-/** The fences order it with the barriers around it, by which other threads learn of it. */
 function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, layout: Layout): RegisterTile | void {
   const { b, target, group } = emitter;
   const memory = required(target.tensorMemory);
   const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers };
-  memory.fence(b, "afterBarrier");
-  const loaded = op.name === "load" ? memory.read(b, access, layout) : memory.write(b, access, emitter.tile(op.value));
-  memory.fence(b, "beforeBarrier");
-  return loaded;
+  return op.name === "load" ? memory.read(b, access, layout) : memory.write(b, access, emitter.tile(op.value));
 }
 
 /** For a buffer that is not in shared memory. */
@@ -86,12 +82,7 @@ export function emitAsyncMma(emitter: Emitter, op: PlannedAsyncMma): void {
   const memory = required(target.tensorMemory);
   emitter.remark(() => ({ kind: "mma", instruction: memory.opcode(input) }));
   const a = left ?? placedMatrix(emitter, op.a as Piece);
-  const sum = placedMatrix(emitter, op.sum);
-  if (group.warpBits > 0) emitter.barrier();
-  inOneThread(emitter, () => {
-    memory.fence(b, "afterBarrier");
-    memory.multiply(b, { ...work, a, sum });
-  });
+  inOneThread(emitter, () => memory.multiply(b, { ...work, a, sum: placedMatrix(emitter, op.sum) }));
 }
 
 export function emitTcgen05Commit(emitter: Emitter, { barrier }: Tcgen05CommitOp): void {

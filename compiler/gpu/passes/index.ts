@@ -7,6 +7,7 @@ import { checkTarget } from "./check-target.js";
 import { chooseProducts } from "./choose-products.js";
 import { insertConversions } from "./conversions/index.js";
 import { enterBlockIr } from "./enter.js";
+import { fenceTensorMemory } from "./fence-tensor-memory.js";
 import { lowerAsyncProducts } from "./lower-async-products.js";
 import { overlapLoads } from "./overlap-loads.js";
 import type { BlockPass, PassContext } from "./pass.js";
@@ -25,6 +26,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   // The instructions of a product dictate layouts, and whether its sum can stay in flight.
   chooseProducts,
   reserveTensorMemory,
+  fenceTensorMemory,
   // Before any access moves, since what is known of an index holds only in the trips that really run.
   planAccesses,
   scheduleLoops,

@@ -51,10 +51,18 @@ function wgmmaSteps(b: BlockBuilder, op: MmaOp, { product }: WarpgroupPlan): Ste
   };
 }
 
+/** The threads meet, with what they did to tensor memory ordered before what comes next. */
+function meet(b: BlockBuilder): void {
+  b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
+  b.gpu({ name: "syncThreads", sharedOnly: true });
+  b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
+}
+
 /** Product -1 counts as complete, since the phase before an mbarrier's first does. */
 function waitForProduct(b: BlockBuilder, { barriers }: Completions, number: Value): void {
   const barrier = b.at(barriers, b.apply("and", number, 1));
   b.gpu({ name: "mbarrierWait", barrier, parity: b.apply("and", b.apply("shr", number, 1), 1) });
+  b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
 }
 
 function tcgen05Steps(b: BlockBuilder, op: MmaOp, { sum, left, completions }: TensorMemoryPlan): Steps {
@@ -65,11 +73,11 @@ function tcgen05Steps(b: BlockBuilder, op: MmaOp, { sum, left, completions }: Te
     // Its columns are reserved for the whole kernel.
     open() {},
     close() {},
-    publish: () => b.gpu({ name: "syncThreads" }),
+    publish: () => meet(b),
     multiply(accumulate, leavesRunning) {
       if (left) b.gpu({ name: "store", piece: b.whole(left), value: op.a });
       // One thread starts the product, so all must be done with what it reads and overwrites.
-      if (!leavesRunning) b.gpu({ name: "syncThreads" });
+      if (!leavesRunning) meet(b);
       const number = loadCount();
       b.gpu({ name: "store", piece: b.whole(count), value: b.apply("add", number, 1) });
       const barrier = b.at(barriers, b.apply("and", number, 1));

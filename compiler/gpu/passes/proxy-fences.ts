@@ -19,23 +19,24 @@ const NOTHING = 0;
 const SHARED = 1;
 const EVERYTHING = 2;
 
-/** Operations that start a copy, or after which another thread may. */
+/** Operations after which another thread may start a copy. */
 const HANDOVERS: readonly GpuOpName[] = [
-  "tmaLoad",
   "mbarrierArrive",
   "mbarrierInit",
   "tcgen05Commit",
-  "syncThreads",
   "syncWarp",
   "namedBarrier",
   "clusterSync",
   "roles",
 ];
 
-/** Every thread must make the fence, so what one thread does for all counts as one operation. */
-function isOrHolds(op: Op, names: readonly GpuOpName[]): boolean {
-  const isNamed = (each: Op): boolean => isGpuOp(each, ...names);
-  return isGpuOp(op, "oneThread") ? someOp(op.body, isNamed) : isNamed(op);
+/** Every thread must make the fence, so a copy that one thread starts for all counts from where it is chosen. */
+function startsCopy(op: Op): boolean {
+  return isGpuOp(op, "tmaLoad") || (isGpuOp(op, "oneThread") && someOp(op.body, startsCopy));
+}
+
+function isHandover(op: Op): boolean {
+  return isGpuOp(op, "syncThreads") ? !op.sharedOnly : isGpuOp(op, ...HANDOVERS) || startsCopy(op);
 }
 
 function fenceAt({ span }: Op, level: number): Op {
@@ -71,10 +72,10 @@ class FencePlacement {
     const ops: Op[] = [];
     let unfenced = before;
     for (const op of block.ops) {
-      if (unfenced !== NOTHING && isOrHolds(op, HANDOVERS)) {
+      if (unfenced !== NOTHING && isHandover(op)) {
         ops.push(fenceAt(op, unfenced));
         // In a tile kernel one thread copies for all, so it must wait for the others' fences.
-        if (isOrHolds(op, ["tmaLoad"]) && !this.program.options.threads) {
+        if (startsCopy(op) && !this.program.options.threads) {
           ops.push({ kind: "gpu", name: "syncThreads", results: [], span: op.span });
         }
         unfenced = NOTHING;

@@ -99,7 +99,10 @@ export class Staging {
     const bothFit = bytesIn(op.a) + bytesIn(op.b) <= tiles.memory.room();
     const stagesLeft = bothFit || isView(tiles.heldAs(op.a)) || isView(tiles.heldAs(op.b));
     const a = (stagesLeft ? this.viewForWarps(op, plan, "a") : undefined) ?? tiles.get(op.a, plan.a);
-    return { a, b: this.viewForWarps(op, plan, "b") ?? tiles.get(op.b, plan.b) };
+    const b = this.viewForWarps(op, plan, "b") ?? tiles.get(op.b, plan.b);
+    // Left to barrier placement, the barrier would come between the first reads of the two operands.
+    if (this.buffers.length > 0) tiles.b.gpu({ name: "syncThreads", sharedOnly: true });
+    return { a, b };
   }
 
   /** The form in which an operand that no trip of a loop changes should wait through the loop, if it has a better one. */

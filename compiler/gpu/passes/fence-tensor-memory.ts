@@ -1,0 +1,35 @@
+/**
+ * Orders the kernel's own uses of tensor memory with the barriers around them (PTX ISA 9.7.16.6). Any barrier or mbarrier
+ * may be the one that matters, so each use gets the fences:
+ *
+ *     x = load sum    becomes    tcgen05Fence afterBarrier; x = load sum; tcgen05Fence beforeBarrier
+ *
+ * The products of `t.mma` know their barriers, and fence only at those.
+ */
+import { isGpuOp } from "../../ir/walk.js";
+import { BlockBuilder } from "../block/builder.js";
+import { replaceOps } from "../block/groups.js";
+import type { BlockProgram } from "../block/ir.js";
+import type { PassContext } from "./pass.js";
+
+export function fenceTensorMemory(program: BlockProgram, { target }: PassContext): BlockProgram {
+  if (!target.tensorMemory) return program;
+  return replaceOps(program, (op, group) => {
+    const isAccess = isGpuOp(op, "load", "store") && op.piece.buffer.space === "tensorMemory";
+    if (!isAccess && !isGpuOp(op, "tcgen05Mma")) return op;
+    const b = new BlockBuilder(op.span);
+    function appendFenced(): void {
+      b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
+      b.append(op);
+    }
+    if (isAccess) {
+      appendFenced();
+      b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
+    } else {
+      // One thread starts the product, so all must be done with what it reads and overwrites.
+      if (group.warpBits > 0) b.gpu({ name: "syncThreads", sharedOnly: true });
+      b.oneThread(appendFenced);
+    }
+    return b.ops;
+  });
+}
