@@ -1,0 +1,100 @@
+/** What the compiler does for a tile kernel, and what the kernel does itself with `tilec/arch`, go together. */
+import { f16, f32, getDevice, kernel, launch, spec, zeros } from "tilec";
+import * as arch from "tilec/arch";
+import * as t from "tilec/lang";
+import { describe, expect, it } from "vitest";
+import { assemblePtx } from "../../cli/inspect/sass.js";
+import { compiled, filled, plainMatmul, present, scrambled } from "../support/devices.js";
+import { hasTools } from "../support/tools.js";
+import { matmul } from "./programs.js";
+
+const WITH = {
+  nothing: () => {},
+  launchDependents: () => arch.launchDependents(),
+  syncThreads: () => arch.syncThreads(),
+  "a shared buffer": () => arch.shared(f32, [16]).set([0], 1),
+  "tensor memory": () => arch.tensorMemory(f32, [128, 32]).store(1),
+};
+
+/** A product with a bias, which is an ordinary load. */
+const biased = kernel((a, b, bias, c, { ALSO }) => {
+  WITH[ALSO]();
+  let sum = t.zeros([128, 128], f32);
+  for (let k = 0; k < t.cdiv(a.shape[1], 64); k++) {
+    sum = t.mma(t.load(a, [0, k], [128, 64]), t.load(b, [k, 0], [64, 128]), sum);
+  }
+  t.store(c, [0, 0], sum + t.load(bias, [0], [128]));
+});
+
+function operandsOn(device) {
+  const a = filled(device, f16, [120, 200], scrambled(1));
+  const b = filled(device, f16, [200, 104], scrambled(2));
+  return { a, b, product: plainMatmul(a, b), result: () => zeros([120, 104], { dtype: f32, device }) };
+}
+
+describe.runIf(present("sim:sm_100a").length > 0)("on sm_100a", () => {
+  const SPECS = [spec(f16, 2), spec(f16, 2), spec(f32, 1), spec(f32, 2)];
+  const compile = (ALSO) => compiled(biased, "sm_100a", SPECS, { constants: { ALSO } });
+
+  it("launchDependents adds its one instruction to a matmul, and changes nothing else", () => {
+    const linesOf = (also) => compile(also).code.split("\n");
+    const added = "\tgriddepcontrol.launch_dependents;";
+    expect(linesOf("launchDependents")).toContain(added);
+    expect(linesOf("launchDependents").filter((line) => line !== added)).toEqual(linesOf("nothing"));
+  });
+
+  it.each(Object.keys(WITH))("a matmul with %s has tcgen05, TMA stores and read-only loads", (ALSO) => {
+    const { code } = compile(ALSO);
+    expect(code).toContain("tcgen05.mma");
+    expect(code).toMatch(/cp\.async\.bulk\.tensor\.2d\.global/);
+    expect(code.match(/ld\.global\S*/g)!.every((load) => load.includes(".nc"))).toBe(true);
+    if (hasTools("ptxas")) expect(assemblePtx(code).spillBytes).toBe(0);
+
+    const { a, b, product, result } = operandsOn("sim:sm_100a");
+    const c = result();
+    launch(biased, [1], [a, b, filled("sim:sm_100a", f32, [104]), c], { constants: { ALSO } });
+    expect(c.toArray()).toEqual(product.map((sum, i) => sum + (i % 104)));
+  });
+});
+
+describe.each(present("sim:sm_80", "sim:sm_90a", "sim:sm_100a"))("on %s", (device) => {
+  const inRoles = kernel((a, b, c, d, e) => {
+    arch.roles([
+      { warps: 4, run: () => matmul(a, b, c, { K: 32 }) },
+      { warps: 4, run: () => matmul(a, b, d, { K: 32 }) },
+    ]);
+    matmul(a, b, e, { K: 32 });
+  });
+
+  it("each role has a pipeline and tensor cores of its own", () => {
+    const { a, b, product, result } = operandsOn(device);
+    const outputs = [result(), result(), result()];
+    launch(inRoles, [1, 1], [a, b, ...outputs]);
+    for (const output of outputs) expect(output.toArray()).toEqual(product);
+
+    const { code, remarks } = compiled(inRoles, getDevice(device).target, [a, b, ...outputs]);
+    const inRole = { "sim:sm_80": /^mma\.sync/, "sim:sm_90a": /^wgmma/, "sim:sm_100a": /^tcgen05/ }[device];
+    expect(remarks.find(({ kind }) => kind === "mma").instruction).toMatch(inRole);
+    if (hasTools("ptxas")) assemblePtx(code);
+  });
+});
+
+it("ref runs TMA and the asynchronous tensor cores", () => {
+  const byHand = kernel((a, b, c) => {
+    const left = arch.shared(f16, [128, 256], { swizzle: true });
+    const right = arch.shared(f16, [256, 128], { swizzle: true });
+    const full = arch.mbarrier();
+    const sum = arch.wgmmaAccumulator(f32, [128, 128]);
+    full.expectBytes(left.bytes + right.bytes);
+    arch.tmaLoad(a, [0, 0], left, full);
+    arch.tmaLoad(b, [0, 0], right, full);
+    full.wait(0);
+    arch.wgmma(left, right, sum, { accumulate: false });
+    arch.wgmmaWait(0);
+    t.store(c, [0, 0], sum.load());
+  });
+  const { a, b, product, result } = operandsOn("ref");
+  const c = result();
+  launch(byHand, [1], [a, b, c]);
+  expect(c.toArray()).toEqual(product);
+});
