@@ -9,7 +9,11 @@ const MARKER = /(<!-- bench:([\w.-]+) -->)[^]*?(<!-- \/bench -->)/g;
 
 export function markdownFiles(root: string): string[] {
   const pages = readdirSync(join(root, "docs")).filter((name) => name.endsWith(".md"));
-  return [join(root, "README.md"), ...pages.map((name) => join(root, "docs", name))].filter(existsSync);
+  return [
+    join(root, "README.md"),
+    join(root, "CONTRIBUTING.md"),
+    ...pages.map((name) => join(root, "docs", name)),
+  ].filter(existsSync);
 }
 
 /** Writes the picture's file, and gives the link to it. */

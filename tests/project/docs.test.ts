@@ -6,6 +6,8 @@ import { describe, expect, it } from "vitest";
 import { markdownFiles } from "../../bench/support/publish.js";
 import { packageRoot } from "../../core/package.js";
 import { WARNING_CODES } from "../../core/warning-policy.js";
+import { BLOCK_PASS_NAMES } from "../../compiler/gpu/passes/index.js";
+import { tilec } from "../support/cli.js";
 import { findErrorCodes } from "./error-codes.js";
 
 const read = (path: string) => readFileSync(join(packageRoot(), path), "utf8");
@@ -17,6 +19,37 @@ it("docs/errors.md lists exactly the error codes of the source, but for those of
   const raised = new Set(findErrorCodes().map(({ text }) => text));
   const warningsOnly = WARNING_CODES.filter((code) => !listed.includes(code));
   expect([...listed, ...warningsOnly].sort()).toEqual([...raised].sort());
+});
+
+describe("docs/architecture.md", () => {
+  const text = read("docs/architecture.md");
+
+  it("lists the passes over the block IR in their order", () => {
+    const section = text.slice(text.indexOf("## The passes over the block IR"), text.indexOf("## Emission"));
+    expect(Array.from(section.matchAll(/^\| `(\w+)`/gm), ([, name]) => name)).toEqual(BLOCK_PASS_NAMES);
+  });
+
+  // The numbers of values change with any edit of a pass, and say nothing to a reader.
+  const plain = (dump: string) => dump.replace(/%[\w.]+/g, "%").replace(/^ +/gm, "");
+  const excerpts = Array.from(text.matchAll(/<!-- dump:(.+?) -->\s*```\n([^]*?)^```/gm), ([, flags, block]) => [
+    flags,
+    block,
+  ]);
+
+  it.each(excerpts)("quotes the matmul's %s as it is", async (flags, block) => {
+    const { stdout, stderr } = await tilec([
+      "compile",
+      "examples/matmul.ts",
+      "--target",
+      "sm_90a",
+      ...flags.split(" "),
+    ]);
+    let rest = plain(flags.startsWith("--emit") ? stdout : stderr);
+    for (const run of plain(block).split("...\n")) {
+      expect(rest).toContain(run);
+      rest = rest.slice(rest.indexOf(run) + run.length);
+    }
+  });
 });
 
 describe.each(pages)("%s", (page) => {
@@ -34,9 +67,9 @@ describe.each(pages)("%s", (page) => {
   });
 
   // A block that follows `<!-- file:PATH -->` is that file, or a run of its lines.
-  const quotes = Array.from(text.matchAll(/<!-- file:(\S+) -->\s*```\w*\n([^]*?)^```/gm), ([, path, block]) => [
-    path,
-    block,
-  ]);
+  const quotes = Array.from(
+    text.matchAll(/<!-- file:(\S+) -->\s*(?:<!-- prettier-ignore -->\s*)?```\w*\n([^]*?)^```/gm),
+    ([, path, block]) => [path, block],
+  );
   if (quotes.length > 0) it.each(quotes)("quotes %s as it is", (path, block) => expect(read(path)).toContain(block));
 });
