@@ -24,6 +24,9 @@ const GLOBAL_OPTIONS = [
   "-disable-auto-upgrade-debug-info",
   // Pointers to shared, constant and local memory take 32 bits.
   "-nvptx-short-ptr",
+  // Runs the register coalescer at level 0 too, as it does at the other levels. Without it, each operand of inline PTX
+  // and each loop-carried value is copied, and `ptxas` does not remove all of those copies.
+  "-optimize-regalloc",
 ];
 
 const SETUP_HINT = `run \`tilec setup\` to install LLVM ${REFERENCE_LLVM}, or set TILEC_LLVM to its shared library`;

@@ -17,7 +17,6 @@ import type {
 } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { addressText, operandLists, ptxType, SHARED_SYMBOL } from "./assembly.js";
-import { updatesNote } from "./operand-copies.js";
 
 type Operand = { readonly type: string; readonly value: string };
 
@@ -79,13 +78,13 @@ export function inlinePtx(
   const held = results.flatMap((result) => Array<string>(result.lanes).fill(printer.type({ ...result, lanes: 1 })));
   const outputs = held.map((type) => (type === "i8" ? "i16" : type));
   const constraints = [
-    ...outputs.map((type) => `=${CONSTRAINTS[type]}`),
+    // `&` keeps a result out of the operands' registers, since the PTX may write it before it has read them all.
+    ...outputs.map((type) => `=&${CONSTRAINTS[type]}`),
     ...tied.map((_, output) => String(output)),
     ...inputs.map(({ type }) => CONSTRAINTS[type]),
   ];
   const type = outputs.length > 1 ? `{${outputs.join(", ")}}` : (outputs[0] ?? "void");
-  const text = tied.length > 0 ? updatesNote(tied.length) + ptx : ptx;
-  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(text)}, "${constraints.join()}"`;
+  const assembly = `asm ${isPure ? "" : "sideeffect "}${llvmString(ptx)}, "${constraints.join()}"`;
   const operands = [...tied, ...inputs].map((operand) => `${operand.type} ${operand.value}`);
   const call = `call ${type} ${assembly}(${operands.join(", ")})`;
   if (outputs.length === 0) f.statement(call);

@@ -18,7 +18,6 @@ import type { Architecture } from "./architectures.js";
 import { SHARED_SYMBOL } from "./assembly.js";
 import { inlinePtx, nvptxDialect } from "./dialect.js";
 import { checkInlinePtx } from "./inline-ptx.js";
-import { withoutOperandCopies } from "./operand-copies.js";
 import { checkRegisters, residentBlocks } from "./registers.js";
 
 /** The identifiers that PTX keeps for itself. Opcodes are not among them. */
@@ -27,6 +26,7 @@ const RESERVED = new Set(["A7", "WARP_SZ", "function_name", "inlined_at"]);
 /** Drivers that are older than PTX 8.1 take no more than this, which is a little less than `ptxas` does. */
 const SMALL_PARAMETER_BYTES = 4096;
 
+const INLINE_PTX_MARK = /^\t\/\/ (?:begin|end) inline asm\n/gm;
 const JUMP_TO_NEXT_LINE = /^\tbra\.uni\s+(\S+);\n(?=\1:)/gm;
 
 /**
@@ -59,7 +59,10 @@ function directives(program: ThreadProgram, architecture: Architecture): string[
 /** Writes what LLVM's versions are each told in another way: the version, the target, tensor maps and launch bounds. */
 function completeHeader(ptx: string, entry: string, program: ThreadProgram, architecture: Architecture): string {
   const bodyStart = ptx.indexOf("\n{", ptx.indexOf(`.entry ${entry}(`));
-  const body = withoutOperandCopies(ptx.slice(bodyStart + 1)).replace(JUMP_TO_NEXT_LINE, "");
+  const body = ptx
+    .slice(bodyStart + 1)
+    .replace(INLINE_PTX_MARK, "")
+    .replace(JUMP_TO_NEXT_LINE, "");
   const version = versionText(versionFor(architecture, program, body));
   const header = ptx
     .slice(0, bodyStart)
