@@ -79,6 +79,39 @@ describe.each(present("sim:sm_80", "sim:sm_90a", "sim:sm_100a"))("on %s", (devic
   });
 });
 
+describe.runIf(present("sim:sm_100a").length > 0)("with little shared memory left", () => {
+  const crowded = kernel((a, b, c, { KIB }) => {
+    arch.shared(f32, [KIB, 256]).set([0, 0], 1);
+    t.store(c, [0, 0], t.mma(t.load(a, [0, 0], [128, 256]), t.load(b, [0, 0], [256, 128])));
+  });
+  const twoRoles = kernel((a, b, c, d) => {
+    arch.shared(f32, [8192]).set([0], 1);
+    arch.roles([
+      { warps: 8, run: () => matmul(a, b, c, { N: 256, K: 16 }) },
+      { warps: 4, run: () => matmul(a, b, d, { N: 64, K: 128 }) },
+    ]);
+  });
+
+  it("a product leaves tcgen05, and says why", () => {
+    const { a, b, product, result } = operandsOn("sim:sm_100a");
+    const c = result();
+    const productWith = (KIB) =>
+      compiled(crowded, "sm_100a", [a, b, c], { constants: { KIB } }).remarks.find(({ kind }) => kind === "mma");
+    expect(productWith(8).instruction).toMatch(/^tcgen05/);
+    expect(productWith(200).note).toBe("not tcgen05, since shared memory is short");
+    launch(crowded, [1], [a, b, c], { constants: { KIB: 200 } });
+    expect(c.toArray()).toEqual(product);
+  });
+
+  it("one role's store leaves TMA, so that another's pipeline fits", () => {
+    const { remarks } = compiled(twoRoles, "sm_90a", Array(4).fill(spec(f16, 2)), { stages: 3 });
+    expect(
+      remarks.filter(({ kind }) => kind === "mma").every(({ instruction }) => instruction.startsWith("wgmma")),
+    ).toBe(true);
+    expect(remarks.find(({ access }) => access === "store").reason).toBe("not by TMA, since shared memory is short");
+  });
+});
+
 it("ref runs TMA and the asynchronous tensor cores", () => {
   const byHand = kernel((a, b, c) => {
     const left = arch.shared(f16, [128, 256], { swizzle: true });

@@ -148,7 +148,7 @@ function sitesIn(program: BlockProgram): Site[] {
   });
 }
 
-export function chooseProducts(program: BlockProgram, { target }: PassContext): BlockProgram {
+export function chooseProducts(program: BlockProgram, { target, isShortOfMemory }: PassContext): BlockProgram {
   if (!someOp(program.body, isProduct)) return program;
   const { warpgroupMma, tensorMemory } = target;
   const tensorMemoryChoice = new TensorMemoryChoice(program);
@@ -158,7 +158,8 @@ export function chooseProducts(program: BlockProgram, { target }: PassContext): 
     const input = site.op.a.dtype;
     if (batch > 1) return undefined;
     if (warpgroupMma && takes(warpgroupMma, input, k)) return byWarpgroups(warpgroupMma, site);
-    return tensorMemory && takes(tensorMemory, input, k) ? tensorMemoryChoice.plan(site) : undefined;
+    if (!tensorMemory || !takes(tensorMemory, input, k)) return undefined;
+    return isShortOfMemory ? "not tcgen05, since shared memory is short" : tensorMemoryChoice.plan(site);
   }
 
   const plans = new Map<Op, ProductPlan>();

@@ -1,5 +1,8 @@
 /** The passes over the block IR, in their order. Between them they make every decision that depends on the GPU. */
+import { TilecError } from "../../../core/errors.js";
+import type { Remark } from "../../artifact.js";
 import type { TileProgram } from "../../ir/tile.js";
+import { isGpuOp, someOp } from "../../ir/walk.js";
 import type { BlockProgram } from "../block/ir.js";
 import { allocateSharedMemory } from "./allocate-shared-memory.js";
 import { assignLayouts } from "./assign-layouts.js";
@@ -51,17 +54,34 @@ const ENTRY = "enterBlockIr";
 
 export const BLOCK_PASS_NAMES: readonly string[] = [ENTRY, ...Object.keys(PASSES)];
 
-/** `onPass` sees the program after each pass. */
-export function lowerToBlocks(
-  program: TileProgram,
-  context: PassContext,
-  onPass?: (name: string, result: BlockProgram) => void,
-): BlockProgram {
-  let current = enterBlockIr(program, context.target);
-  onPass?.(ENTRY, current);
+type OnPass = (name: string, result: BlockProgram) => void;
+
+/** Its remarks are reported only if it succeeds. */
+function runPasses(program: BlockProgram, context: PassContext, onPass?: OnPass): BlockProgram {
+  const remarks: Remark[] = [];
+  const recording = { ...context, onRemark: context.onRemark && ((remark: Remark) => remarks.push(remark)) };
+  let current = program;
   for (const [name, pass] of Object.entries(PASSES)) {
-    current = pass(current, context);
+    current = pass(current, recording);
     onPass?.(name, current);
   }
+  for (const remark of remarks) context.onRemark?.(remark);
   return current;
+}
+
+/**
+ * `onPass` sees the program after each pass. Products and stores are planned before it is known how much shared memory a
+ * kernel's own buffers and its other roles leave them. If that turns out to be too little, the passes run once more.
+ */
+export function lowerToBlocks(program: TileProgram, context: PassContext, onPass?: OnPass): BlockProgram {
+  const entered = enterBlockIr(program, context.target);
+  onPass?.(ENTRY, entered);
+  try {
+    return runPasses(entered, context, onPass);
+  } catch (error) {
+    const ranOut = error instanceof TilecError && error.code === "shared-memory";
+    const sharesMemory = someOp(entered.body, (op) => isGpuOp(op, "allocate", "roles"));
+    if (!ranOut || !sharesMemory || !context.target.tensorCopies) throw error;
+    return runPasses(entered, { ...context, isShortOfMemory: true }, onPass);
+  }
 }

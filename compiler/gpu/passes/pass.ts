@@ -4,6 +4,8 @@ import type { GpuTarget } from "../target.js";
 
 export interface PassContext {
   readonly target: GpuTarget;
+  /** The passes must not choose what can only be done through more shared memory: `tcgen05`, and stores by TMA. */
+  readonly isShortOfMemory?: boolean;
   readonly onRemark?: (remark: Remark) => void;
 }
 

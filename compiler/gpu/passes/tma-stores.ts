@@ -76,7 +76,11 @@ function storeByTma(store: StoreOp, source: PlacedValue, runsOnce: boolean): Op[
   return b.ops;
 }
 
-export function storeThroughTma(program: BlockProgram, { target }: PassContext): BlockProgram {
+function withReason(store: StoreOp, reason: string): Planned<StoreOp> {
+  return { ...store, plan: { ...planOf(store), reason } };
+}
+
+export function storeThroughTma(program: BlockProgram, { target, isShortOfMemory }: PassContext): BlockProgram {
   if (!target.tensorCopies || isSingleThread(program.group)) return program;
   if (!someOp(program.body, (op) => isGpuOp(op, "convert"))) return program;
   const analysis = new Analysis(program);
@@ -85,8 +89,10 @@ export function storeThroughTma(program: BlockProgram, { target }: PassContext):
 
   function rewriteOp(op: Op, block: Block): Op[] {
     const source = op.kind === "store" && sourceForTma(analysis, op, memory.room(SWIZZLE_ALIGNMENT));
-    const ops = source ? storeByTma(op, source, block === program.body) : [op];
-    hasChanged ||= !!source;
+    if (!source) return [memory.followInto(op, rewrite)];
+    hasChanged = true;
+    if (isShortOfMemory) return [withReason(op, "not by TMA, since shared memory is short")];
+    const ops = storeByTma(op, source, block === program.body);
     return ops.map((each) => memory.followInto(each, rewrite));
   }
   const rewrite = (block: Block): Block => ({ ...block, ops: block.ops.flatMap((op) => rewriteOp(op, block)) });
