@@ -153,7 +153,10 @@ export interface MbarrierWaitOp extends GpuNode<"mbarrierWait" | "mbarrierTryWai
 export interface CpAsyncOp extends GpuNode<"cpAsync"> {
   readonly tile: TensorTile;
   readonly piece: Piece;
-  /** Where in the piece a tile of one short row goes; the last index counts such rows. Without it, the tile fills the piece. */
+  /**
+   * For a tile that is one short run of a row: where in the piece it goes, with the last index counting such runs.
+   * Without it, the tile fills the piece.
+   */
   readonly at?: readonly Value[];
 }
 
@@ -220,7 +223,7 @@ export interface Tcgen05FenceOp extends GpuNode<"tcgen05Fence"> {
   readonly side: "beforeBarrier" | "afterBarrier";
 }
 
-/** The tile that a piece of shared memory holds, without reading it. Nothing may write the piece while the view is in use. */
+/** The tile in a piece of shared memory, not yet read. Nothing may write the piece while the view is in use. */
 export interface ViewOp extends GpuNode<"view"> {
   readonly piece: Piece;
 }

@@ -5,7 +5,7 @@ import { apply, singleBits } from "./bits.js";
 import { Layout, type Geometry } from "./layout.js";
 import { divideAmongGroups, MAX_INSTRUCTION_COLUMNS } from "./warpgroup.js";
 
-export const TENSOR_MEMORY_LANES = 128;
+const TENSOR_MEMORY_LANES = 128;
 export const TENSOR_MEMORY_COLUMNS = 512;
 /** The fewest columns that a block can take. */
 export const MIN_ALLOCATION = 32;

@@ -123,7 +123,11 @@ describe("storeThroughTma", () => {
     expect(stepsWith("nothing", "sm_80")).toBe("convert");
   });
 
-  it.each(["release", "read"])("leaves a store that a %s must follow", (then) => {
+  it.each(["release", "read"])("leaves a store that a %s must follow, and says why", (then) => {
+    const program = lowered(storing, "sm_90a", [...HALVES, spec(i32, 1)], { constants: { THEN: then } })(
+      "storeThroughTma",
+    );
     expect(stepsWith(then)).toBe("convert");
+    expect(find(program, "store")[0].plan.reason).toBe("not by TMA, since other accesses are ordered with it");
   });
 });

@@ -80,9 +80,17 @@ export class BlockBuilder extends TileBuilder {
     return this.define({ ...source, shape }, { kind: "reshape", source });
   }
 
+  /** A block that yields nothing. */
+  effects(fill: () => unknown, params: readonly Value[] = []): Block {
+    return this.block(params, () => {
+      fill();
+      return [];
+    });
+  }
+
   oneThread(fill: () => unknown, condition?: Value): void {
     const { span } = this;
-    const body = this.block([], () => (fill(), []));
+    const body = this.effects(fill);
     this.span = span;
     this.gpu({ name: "oneThread", condition, body });
   }

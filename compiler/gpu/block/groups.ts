@@ -45,7 +45,7 @@ export function walkGroups(block: Block, group: Group, visit: (op: Op, group: Gr
 }
 
 /** As `mapBlocks`, with the group that runs each block. */
-export function mapGroups(op: Op, group: Group, f: (block: Block, group: Group) => Block): Op {
+function mapGroups(op: Op, group: Group, f: (block: Block, group: Group) => Block): Op {
   if ("combine" in op) return op;
   let i = 0;
   return mapBlocks(op, (block) => f(block, groupWithin(group, op, i++)));

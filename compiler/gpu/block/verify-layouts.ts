@@ -1,4 +1,4 @@
-/** Checks that each tile's place suits its shape and its group, and that each operation gets its operands where it needs them. */
+/** Checks that each tile's place suits its shape and its group, and that each operand is where it is needed. */
 import { unreachable } from "../../../core/errors.js";
 import { check } from "../../ir/checks.js";
 import { isPiece, matrixTypeOf } from "../../ir/gpu.js";

@@ -67,7 +67,7 @@ function allocate(emitter: Emitter, buffer: BlockBuffer, offset: number): void {
   if (buffer.isPipelined) emitter.touch([regionOf(emitter, buffer)], true);
 }
 
-/** Asynchronous work may have used a buffer since its last mark, so whatever takes its memory next must wait for a barrier. */
+/** Asynchronous work may outlast a buffer's last mark, so whatever takes its memory next must wait for a barrier. */
 export function emitLifetime(emitter: Emitter, op: LifetimeOp & BlockOp): void {
   if (op.name === "allocate") allocate(emitter, op.buffer, op.offset ?? 0);
   else if (isInSharedMemory(op.buffer)) emitter.touch([regionOf(emitter, op.buffer)], true, true);

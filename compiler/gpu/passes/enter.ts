@@ -1,4 +1,8 @@
-/** Makes a tile program a block program: it settles the block's threads, and allocates the buffers that the kernel declares. */
+/**
+ * Makes a tile program a block program. It fixes the block's threads, and allocates the buffers that the kernel declares:
+ *
+ *     store buffer, x    becomes    allocate buffer; store buffer, x  // on 128 threads
+ */
 import { kernelError } from "../../diagnostics/index.js";
 import { piecesOf, type GpuBuffer } from "../../ir/gpu.js";
 import { elementCount, type Block, type Op, type Role, type TileProgram } from "../../ir/tile.js";

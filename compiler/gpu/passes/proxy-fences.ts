@@ -45,7 +45,10 @@ function fenceAt({ span }: Op, level: number): Op {
 
 class FencePlacement {
   private readonly refilled: ReadonlySet<GpuBuffer>;
-  /** The tensors that the kernel's own copies read. A pipeline reads none that the kernel writes, and fences after acquires itself. */
+  /**
+   * The tensors that the kernel's own copies read. A pipeline reads none that the kernel writes, and has a fence of its
+   * own for what the kernel has acquired.
+   */
   private readonly copiedSlots: readonly Slot[];
   /** What one trip of each loop leaves unfenced. Finding it anew would double the work with each level of a nest. */
   private readonly leftByTrip = new Map<Op, number>();

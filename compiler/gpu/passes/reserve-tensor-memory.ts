@@ -9,7 +9,6 @@
  *     allocate sum; initialise the mbarriers on which products complete; tcgen05Alloc; ...; mma; ...; tcgen05Dealloc
  */
 import { kernelError } from "../../diagnostics/index.js";
-import type { Op } from "../../ir/tile.js";
 import { isGpuOp, walk } from "../../ir/walk.js";
 import { columnsOf, MIN_ALLOCATION, TENSOR_MEMORY_COLUMNS } from "../../layout/tensor-memory.js";
 import { BlockBuilder } from "../block/builder.js";
@@ -70,13 +69,12 @@ export function reserveTensorMemory(program: BlockProgram, { target }: PassConte
   if (taken === 0) return program;
 
   const columns = Math.max(MIN_ALLOCATION, 2 ** Math.ceil(Math.log2(taken)));
-  const body = b.block([], () => {
+  const body = b.effects(() => {
     start.forEach((op) => b.append(op));
     b.gpu({ name: "allocate", buffer: ADDRESS_WORD });
     b.gpu({ name: "tcgen05Alloc", piece: b.whole(ADDRESS_WORD), columns });
-    ops.slice(declared.length).forEach((op: Op) => b.append(op));
+    ops.slice(declared.length).forEach((op) => b.append(op));
     b.gpu({ name: "tcgen05Dealloc", columns });
-    return [];
   });
   return { ...program, body };
 }

@@ -25,7 +25,10 @@ const MAX_TERM = 2 ** 24;
 /** It keeps the search short. */
 const MAX_DEPTH = 12;
 
-/** Every element of an `i32` is, modulo 2^32, `perTrip * trip`, plus the scalars times their factors, plus `low` to `high`. */
+/**
+ * What is known of a tile of `i32`. Modulo 2^32, each element is `perTrip * trip`, plus each scalar times its factor, plus
+ * something from `low` to `high`.
+ */
 interface Form {
   readonly perTrip: number;
   readonly scalars: readonly (readonly [Value, factor: number])[];

@@ -13,6 +13,7 @@ import type { TensorTile } from "../../ir/gpu.js";
 import type { Block, Op, StoreOp } from "../../ir/tile.js";
 import { accessOf, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
 import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
+import type { Layout } from "../../layout/layout.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import { removeDeadCode } from "../../passes/dead-code.js";
 import { Analysis } from "../block/analysis.js";
@@ -32,15 +33,22 @@ function isOrderedWithOthers({ program, ordering }: Analysis, store: StoreOp): b
   return ordering.isOrdered || someOp(program.body, sharesMemory);
 }
 
-/** The tile as it is before its conversion, if TMA should store it from there. */
-function sourceForTma(analysis: Analysis, store: StoreOp, room: number): PlacedValue | undefined {
-  const conversion = analysis.definitionOf(store.value);
+/** The tile as it is before its conversion, if it has one and is large enough for TMA to pay. */
+function unconverted(analysis: Analysis, { value }: StoreOp): PlacedValue | undefined {
+  const conversion = analysis.definitionOf(value);
   const source: PlacedValue | undefined = conversion && isGpuOp(conversion, "convert") ? conversion.source : undefined;
-  const bytes = bytesIn(store.value);
-  if (!source?.layout || bytes < MIN_STORE_BYTES || bytes > room) return undefined;
-  if (obstacleToTma(analysis, store) || isOrderedWithOthers(analysis, store)) return undefined;
+  return source?.layout && bytesIn(value) >= MIN_STORE_BYTES ? source : undefined;
+}
+
+/** Why TMA should not store a tile that is in this layout; undefined if it should. */
+function obstacleToStore(analysis: Analysis, store: StoreOp, from: Layout, room: number): string | undefined {
+  const obstacle = obstacleToTma(analysis, store);
+  if (obstacle) return obstacle;
+  if (isOrderedWithOthers(analysis, store)) return "not by TMA, since other accesses are ordered with it";
+  if (bytesIn(store.value) > room) return "not by TMA, since shared memory is short";
   const layout = swizzledLayout(planOf(store)) as SwizzledLayout;
-  return conflictWays(sharedAccess(source.layout, layout, true), layout) === 1 ? source : undefined;
+  const hasConflicts = conflictWays(sharedAccess(from, layout, true), layout) > 1;
+  return hasConflicts ? "not by TMA, since staging the tile for it would have bank conflicts" : undefined;
 }
 
 /** A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer. */
@@ -77,7 +85,8 @@ function storeByTma(store: StoreOp, source: PlacedValue, runsOnce: boolean): Op[
 }
 
 function withReason(store: StoreOp, reason: string): Planned<StoreOp> {
-  return { ...store, plan: { ...planOf(store), reason } };
+  const plan = planOf(store);
+  return { ...store, plan: { ...plan, reason: plan.reason ?? reason } };
 }
 
 export function storeThroughTma(program: BlockProgram, { target, isShortOfMemory }: PassContext): BlockProgram {
@@ -88,10 +97,11 @@ export function storeThroughTma(program: BlockProgram, { target, isShortOfMemory
   let hasChanged = false;
 
   function rewriteOp(op: Op, block: Block): Op[] {
-    const source = op.kind === "store" && sourceForTma(analysis, op, memory.room(SWIZZLE_ALIGNMENT));
-    if (!source) return [memory.followInto(op, rewrite)];
+    const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
+    if (op.kind !== "store" || !source?.layout) return [memory.followInto(op, rewrite)];
     hasChanged = true;
-    if (isShortOfMemory) return [withReason(op, "not by TMA, since shared memory is short")];
+    const obstacle = obstacleToStore(analysis, op, source.layout, isShortOfMemory ? 0 : memory.room(SWIZZLE_ALIGNMENT));
+    if (obstacle) return [withReason(op, obstacle)];
     const ops = storeByTma(op, source, block === program.body);
     return ops.map((each) => memory.followInto(each, rewrite));
   }

@@ -45,7 +45,7 @@ function appendTrip({ b, loop, group }: LoopSite, pipelines: readonly Pipeline[]
   const trips = pipelines.map((pipeline, i) => pipeline.begin(trip, states[i], replacements));
 
   function startLaterLoads(): void {
-    const { ops } = b.block([], () => (trips.forEach((each) => each.startLaterLoads?.()), []));
+    const { ops } = b.effects(() => trips.forEach((each) => each.startLaterLoads?.()));
     for (const op of ops) b.append({ ...op, isAhead: true } as BlockOp);
   }
   const ops = loop.body.ops.filter((op) => !isEarly(op));

@@ -112,7 +112,7 @@ export class Ring {
     const { b, loop } = this.site;
     if (count === 1) return fill(b.constant(loop.trips.dtype, 0), b.int(0));
     const slot = { dtype: "i32", shape: [] } as const;
-    const body = b.block([slot], () => (fill(b.cast(slot, loop.trips.dtype), slot), []));
+    const body = b.effects(() => fill(b.cast(slot, loop.trips.dtype), slot), [slot]);
     b.span = loop.span;
     b.emit({ kind: "for", trips: b.int(count), inits: [], body }, []);
   }
