@@ -120,6 +120,7 @@ describe("lowerAsyncProducts", () => {
     const args = [matrix("f8e4m3"), matrix("f8e4m3"), matrix("f32")];
     const depthsWith = (fastMath) => {
       const program = lowered(oneProduct, "sm_90a", args, { constants: { K: 256 }, fastMath })("lowerAsyncProducts");
+      expect(find(program, "allocate").filter(({ buffer }) => buffer.space === "registers")).toHaveLength(1);
       return find(program, "wgmma").map(({ a }) => a.shape);
     };
     expect(depthsWith(false)).toEqual(Array(4).fill([64, 128]));

@@ -39,7 +39,6 @@ export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan
   function partialSum(row: number, column: number, along: number): PlacedValue {
     const a = b.slice(b.slice(left, 0, row, part.m), 1, along, depth);
     const columns = b.reshape(b.slice(b.slice(right, 2, column, part.columns), 0, along, depth), [depth, part.n]);
-    b.gpu({ name: "allocate", buffer });
     const sum = b.whole(buffer);
     const operands = { a, b: columns, sum, accumulate: b.constant("bool", 0) };
     const note = partialSumsNote(depth);
@@ -58,7 +57,6 @@ export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan
       name: "load",
       piece: sum,
     });
-    b.gpu({ name: "free", buffer });
     return b.reshape(partial, [part.m, bands, part.columns]);
   }
 
@@ -73,10 +71,13 @@ export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan
     return sum as PlacedValue;
   }
 
+  // With registers of its own for each part, `ptxas` would put off the additions, and keep several parts alive.
+  b.gpu({ name: "allocate", buffer });
   const rows = startsOf(m, part.m).map((row) => {
     const totals = startsOf(n / bands, part.columns).map((column) => total(row, column));
     return joined(b, totals, 2);
   });
+  b.gpu({ name: "free", buffer });
   b.define(op.results[0], { kind: "reshape", source: joined(b, rows, 0) });
   return b.ops;
 }
