@@ -156,10 +156,18 @@ function wordsOf(instruction: Instruction, text?: string): string[] {
   ];
 }
 
-/** The lines of native text, with the lists of registers in braces abbreviated. */
+/** Whether `next` is `previous` with the number at the end of each operand one higher. */
+function countsOn(previous: string, next: string): boolean {
+  return previous !== next && previous.replace(/\d+(?=[,;])/g, (digits) => String(Number(digits) + 1)) === next;
+}
+
+/** The lines of native text, with runs of like lines and the lists of registers in braces abbreviated. */
 function nativeLines({ text }: NativeInstruction): string[] {
   const abbreviated = text.replace(/(?<=\{)[^{};\n]*(?=\})/g, (list) => abbreviate(list.split(", ")).join(", "));
-  return abbreviated.split("\n").map((line) => line.trim());
+  const lines = abbreviated.split("\n").map((line) => line.trim());
+  return runsOf(lines, countsOn).flatMap((run) =>
+    run.length > SHORTEST_RUN ? [run[0], "...", run[run.length - 1]] : run,
+  );
 }
 
 /** One short line that identifies an instruction in a message. */

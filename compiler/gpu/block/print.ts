@@ -22,7 +22,7 @@ class Tags {
   legend(): string[] {
     if (this.tags.size === 0) return [];
     const heading =
-      "Layouts: what each bit of a register's, a lane's and a warp's number adds to an element's position.";
+      "Layouts: what each bit of a register's, a lane's and a warp's number XORs into an element's position.";
     return [heading, ...[...this.tags].map(([text, tag]) => `${tag} = ${text}`)];
   }
 }
@@ -54,7 +54,7 @@ function describeAllocation({ space, purpose, tileLayout }: BlockBuffer, offset:
   return sentence(
     purpose,
     offset !== undefined && `at ${space === "tensorMemory" ? "column" : "byte"} ${offset}`,
-    tileLayout && `the bits of a position add bytes [${tileLayout.bases.join(" ")}]`,
+    tileLayout && `bases in bytes [${tileLayout.bases.join(" ")}]`,
   );
 }
 
@@ -66,7 +66,7 @@ function describeOp(op: Op, tags: Tags): string {
   const schedule = scheduleOf(op);
   return sentence(
     isAhead && access && "for a later trip",
-    access?.plan && describeAccess(access.plan, tags),
+    !isGpuOp(op, "tmaLoad", "tmaStore") && access?.plan && describeAccess(access.plan, tags),
     plan && describeProduct(plan, tags),
     product && `${product.columns} columns at a time`,
     schedule && `${schedule.stages} stages`,
