@@ -70,6 +70,16 @@ describe("allocateSharedMemory", () => {
     expect(scratchOf(program)).toEqual([{ start: 28032, end: 28032 + 4096 }]);
   });
 
+  it("gives one role's exchange less, so that another's fits", () => {
+    const both = (x, y, z) =>
+      arch.roles([
+        { warps: 4, run: () => transpose(x, y, { SIZE: 128 }) },
+        { warps: 4, run: () => transpose(x, z, { SIZE: 128 }) },
+      ]);
+    const program = lowered(both, "metal", [...FLOATS, FLOATS[0]])("allocateSharedMemory");
+    expect(scratchOf(program).map(({ start, end }) => end - start)).toEqual([16384, 16384]);
+  });
+
   it("keeps the memory of roles apart, since they run at the same time", () => {
     const both = (x, y, z) =>
       arch.roles([

@@ -4,7 +4,7 @@ import * as arch from "tilec/arch";
 import * as t from "tilec/lang";
 import { describe, expect, it } from "vitest";
 import { assemblePtx } from "../../cli/inspect/sass.js";
-import { compiled, filled, plainMatmul, present, scrambled } from "../support/devices.js";
+import { compiled, errorOf, filled, plainMatmul, present, scrambled } from "../support/devices.js";
 import { hasTools } from "../support/tools.js";
 import { matmul } from "./programs.js";
 
@@ -109,6 +109,70 @@ describe.runIf(present("sim:sm_100a").length > 0)("with little shared memory lef
       remarks.filter(({ kind }) => kind === "mma").every(({ instruction }) => instruction.startsWith("wgmma")),
     ).toBe(true);
     expect(remarks.find(({ access }) => access === "store").reason).toBe("not by TMA, since shared memory is short");
+  });
+});
+
+describe.each(present("sim:sm_90a", "sim:sm_100a"))("on %s", (device) => {
+  const { target } = getDevice(device);
+
+  it("a kernel that leaves stages unset gets fewer if its staged operands need the room", () => {
+    const scaled = kernel((a, b, c) => {
+      let sum = t.zeros([128, 128], f32);
+      for (let k = 0; k < t.cdiv(a.shape[1], 128); k++) {
+        sum = t.mma(f16(t.load(a, [0, k], [128, 128]) * 2), f16(t.load(b, [k, 0], [128, 128]) * 2), sum);
+      }
+      t.store(c, [0, 0], sum / 4);
+    });
+    const { a, b, product, result } = operandsOn(device);
+    const c = result();
+    const { remarks } = compiled(scaled, target, [a, b, c]);
+    expect(remarks.flatMap(({ what }) => /^\d stages/.exec(what) ?? [])).toEqual(["2 stages", "2 stages"]);
+    expect(remarks.find(({ kind }) => kind === "mma").instruction).toMatch(/^(wgmma|tcgen05)/);
+    launch(scaled, [1], [a, b, c]);
+    expect(c.toArray()).toEqual(product);
+  });
+
+  it("code outside roles is right when the block has a fifth warp", () => {
+    const withProducer = kernel((a, b, c, d) => {
+      arch.roles([
+        { warps: 4, run: () => {} },
+        { warps: 1, run: () => t.store(d, [0, 0], f32(1)) },
+      ]);
+      matmul(a, b, c, {});
+    });
+    const { a, b, product, result } = operandsOn(device);
+    const args = [a, b, result(), result()];
+    launch(withProducer, [1, 1], args);
+    expect(args[2].toArray()).toEqual(product);
+    expect(compiled(withProducer, target, args).remarks.find(({ kind }) => kind === "mma").note).toMatch(
+      /since the roles/,
+    );
+  });
+});
+
+describe.runIf(present("sim:sm_100a").length > 0)("outside roles that add warps to the block", () => {
+  const idle = (...counts) => arch.roles(counts.map((warps) => ({ warps, run: () => {} })));
+
+  it("tensor memory is written once, and read by all", () => {
+    const twice = kernel((x, y) => {
+      const held = arch.tensorMemory(f32, [128, 32]);
+      idle(4, 4);
+      held.store(t.load(x, [0, 0], [128, 32]));
+      held.store(held.load() + 1);
+      t.store(y, [0, 0], held.load());
+    });
+    const [x, y] = [0, 1].map(() => filled("sim:sm_100a", f32, [128, 32]));
+    launch(twice, [1], [x, y]);
+    expect(y.toArray()).toEqual(x.toArray().map((value) => value + 1));
+  });
+
+  it("wgmma is refused if the last warpgroup is not whole", () => {
+    const waiting = kernel(({ LAST }) => {
+      idle(4, LAST);
+      arch.wgmmaWait(0);
+    });
+    expect(errorOf(() => compiled(waiting, "sm_90a", [], { constants: { LAST: 1 } })).code).toBe("wrong-warps");
+    expect(compiled(waiting, "sm_90a", [], { constants: { LAST: 4 } }).code).toContain("wgmma.wait_group");
   });
 });
 

@@ -1,7 +1,8 @@
 /** Which threads run which operations. */
-import type { Block, Op, Role } from "../../ir/tile.js";
+import { elementCount, type Block, type Op, type Role } from "../../ir/tile.js";
 import { blocksOf, isGpuOp, mapBlocks } from "../../ir/walk.js";
 import { log2 } from "../../layout/bits.js";
+import { WARPGROUP_THREADS } from "../../layout/warpgroup.js";
 import type { BlockProgram, Group } from "./ir.js";
 
 /** A register budget is set by four warps together. */
@@ -10,6 +11,11 @@ const BUDGET_WARPS = 4;
 export const isSingleThread = ({ laneBits, warpBits }: Group): boolean => laneBits + warpBits === 0;
 
 export const threadsIn = ({ laneBits, warpBits }: Group): number => 1 << (laneBits + warpBits);
+
+/** The warps that follow along run every `wgmma` too, which fewer than four warps cannot. */
+export function endsInPartOfWarpgroup({ threads }: BlockProgram, group: Group): boolean {
+  return group.hasFollowers && elementCount(threads) % WARPGROUP_THREADS !== 0;
+}
 
 /** The group that runs block `i` of an operation of `outer`. */
 export function groupWithin(outer: Group, op: Op, i = 0): Group {

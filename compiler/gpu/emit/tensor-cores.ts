@@ -37,7 +37,8 @@ function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, 
   const { b, target, group } = emitter;
   const memory = required(target.tensorMemory);
   const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers };
-  return op.name === "load" ? memory.read(b, access, layout) : memory.write(b, access, emitter.tile(op.value));
+  if (op.name === "load") return memory.read(b, access, layout);
+  b.when(group.isMember, () => memory.write(b, access, emitter.tile(op.value)));
 }
 
 /** For a buffer that is not in shared memory. */

@@ -5,7 +5,7 @@ import { elementCount, type GpuOp, type Op, type RolesOp, type Value } from "../
 import { definitionsOf, isGpuOp, operandsOf, walk } from "../../ir/walk.js";
 import { Analysis } from "../block/analysis.js";
 import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
-import { threadsIn, walkGroups, warpRangesOf } from "../block/groups.js";
+import { endsInPartOfWarpgroup, threadsIn, walkGroups, warpRangesOf } from "../block/groups.js";
 import type { BlockProgram, Group } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 import { averageBudget, warpsOf } from "./enter.js";
@@ -156,6 +156,12 @@ export function checkTarget(program: BlockProgram, { target }: PassContext): Blo
     if (fault) throw kernelError(fault.code, fault.message, op.span, { hint: fault.hint });
     if (op.name === "clusterSync" && group !== program.group) {
       throw kernelError("not-top-level", "clusterSync() cannot be in a role", op.span, { hint: "use an mbarrier" });
+    }
+    if (isGpuOp(op, "wgmma", "wgmmaWait") && endsInPartOfWarpgroup(program, group)) {
+      const message = `${op.name}() needs whole groups of four warps, and the roles give the block ${program.threads[0] / target.waveSize}`;
+      throw kernelError("wrong-warps", message, op.span, {
+        hint: "call it in a role, or make the roles' warps add up to a multiple of 4",
+      });
     }
     if (op.name === "roles") {
       checkBudgets(program, target, op);

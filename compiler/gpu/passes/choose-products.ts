@@ -16,7 +16,7 @@ import { TENSOR_MEMORY_COLUMNS, TensorMemoryMatrix } from "../../layout/tensor-m
 import { WarpgroupProduct } from "../../layout/warpgroup.js";
 import { Analysis } from "../block/analysis.js";
 import { asyncOperandShape, sharedLayoutOf } from "../block/buffers.js";
-import { replaceOps, walkGroups } from "../block/groups.js";
+import { endsInPartOfWarpgroup, replaceOps, walkGroups } from "../block/groups.js";
 import type { BlockBuffer, BlockProgram, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
 import type { ProductPlan, TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../block/ir.js";
 import { isProduct, sizesOf } from "../block/products.js";
@@ -148,7 +148,7 @@ function sitesIn(program: BlockProgram): Site[] {
   });
 }
 
-export function chooseProducts(program: BlockProgram, { target, isShortOfMemory }: PassContext): BlockProgram {
+export function chooseProducts(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
   if (!someOp(program.body, isProduct)) return program;
   const { warpgroupMma, tensorMemory } = target;
   const tensorMemoryChoice = new TensorMemoryChoice(program);
@@ -156,10 +156,13 @@ export function chooseProducts(program: BlockProgram, { target, isShortOfMemory 
   function byGroup(site: Site): ProductPlan | string | undefined {
     const { batch, k } = sizesOf(site.op);
     const input = site.op.a.dtype;
-    if (batch > 1) return undefined;
-    if (warpgroupMma && takes(warpgroupMma, input, k)) return byWarpgroups(warpgroupMma, site);
-    if (!tensorMemory || !takes(tensorMemory, input, k)) return undefined;
-    return isShortOfMemory ? "not tcgen05, since shared memory is short" : tensorMemoryChoice.plan(site);
+    const unit = warpgroupMma ?? tensorMemory;
+    if (batch > 1 || !unit || !takes(unit, input, k)) return undefined;
+    if (economy?.noAsyncProducts) return `not ${warpgroupMma ? "wgmma" : "tcgen05"}, since shared memory is short`;
+    if (!warpgroupMma) return tensorMemoryChoice.plan(site);
+    if (endsInPartOfWarpgroup(program, site.group))
+      return "not wgmma, since the roles leave the block a part of a warpgroup";
+    return byWarpgroups(warpgroupMma, site);
   }
 
   const plans = new Map<Op, ProductPlan>();

@@ -23,8 +23,12 @@ export function fenceTensorMemory(program: BlockProgram, { target }: PassContext
       b.append(op);
     }
     if (isAccess) {
+      // Warps that follow along leave a store to the group's own, but read what those have stored.
+      const meets = op.name === "store" && group.hasFollowers;
+      if (meets) b.gpu({ name: "syncThreads", sharedOnly: true });
       appendFenced();
       b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
+      if (meets) b.gpu({ name: "syncThreads", sharedOnly: true });
     } else {
       // One thread starts the product, so all must be done with what it reads and overwrites.
       if (group.warpBits > 0) b.gpu({ name: "syncThreads", sharedOnly: true });

@@ -1,8 +1,6 @@
 /** The passes over the block IR, in their order. Between them they make every decision that depends on the GPU. */
-import { TilecError } from "../../../core/errors.js";
 import type { Remark } from "../../artifact.js";
 import type { TileProgram } from "../../ir/tile.js";
-import { isGpuOp, someOp } from "../../ir/walk.js";
 import type { BlockProgram } from "../block/ir.js";
 import { allocateSharedMemory } from "./allocate-shared-memory.js";
 import { assignLayouts } from "./assign-layouts.js";
@@ -13,12 +11,13 @@ import { enterBlockIr } from "./enter.js";
 import { fenceTensorMemory } from "./fence-tensor-memory.js";
 import { lowerAsyncProducts } from "./lower-async-products.js";
 import { overlapLoads } from "./overlap-loads.js";
-import type { BlockPass, PassContext } from "./pass.js";
+import type { BlockPass, Economy, PassContext } from "./pass.js";
 import { expandSchedules } from "./pipelines/index.js";
 import { planAccesses } from "./plan-accesses.js";
 import { placeProxyFences } from "./proxy-fences.js";
 import { reserveTensorMemory } from "./reserve-tensor-memory.js";
 import { scheduleLoops } from "./schedule.js";
+import { firstThatFits } from "./shared-memory.js";
 import { sliceWarpProducts } from "./slice-warp-products.js";
 import { splitInteriorTrips } from "./split-interior.js";
 import { storeThroughTma } from "./tma-stores.js";
@@ -69,19 +68,21 @@ function runPasses(program: BlockProgram, context: PassContext, onPass?: OnPass)
   return current;
 }
 
+/** In the order of what they cost. */
+const ECONOMIES: readonly Economy[] = [
+  {},
+  { noTmaStores: true },
+  { noTmaStores: true, maxStages: 2 },
+  { noTmaStores: true, maxStages: 2, noAsyncProducts: true },
+  { noTmaStores: true, maxStages: 1, noAsyncProducts: true },
+];
+
 /**
- * `onPass` sees the program after each pass. Products and stores are planned before it is known how much shared memory a
- * kernel's own buffers and its other roles leave them. If that turns out to be too little, the passes run once more.
+ * `onPass` sees the program after each pass. Products, pipelines and stores are each planned before it is known how much
+ * shared memory the others leave. If that turns out to be too little, the passes run again and give something up.
  */
 export function lowerToBlocks(program: TileProgram, context: PassContext, onPass?: OnPass): BlockProgram {
   const entered = enterBlockIr(program, context.target);
   onPass?.(ENTRY, entered);
-  try {
-    return runPasses(entered, context, onPass);
-  } catch (error) {
-    const ranOut = error instanceof TilecError && error.code === "shared-memory";
-    const sharesMemory = someOp(entered.body, (op) => isGpuOp(op, "allocate", "roles"));
-    if (!ranOut || !sharesMemory || !context.target.tensorCopies) throw error;
-    return runPasses(entered, { ...context, isShortOfMemory: true }, onPass);
-  }
+  return firstThatFits(ECONOMIES, (economy) => runPasses(entered, { ...context, economy }, onPass));
 }

@@ -2,10 +2,18 @@ import type { Remark } from "../../artifact.js";
 import type { BlockProgram } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 
+/** What the passes give up, so that a kernel fits in shared memory. */
+export interface Economy {
+  readonly noTmaStores?: boolean;
+  /** Only for a kernel that leaves `stages` unset. */
+  readonly maxStages?: number;
+  /** `wgmma` and `tcgen05` need the whole of both operands in shared memory, and single warps do not. */
+  readonly noAsyncProducts?: boolean;
+}
+
 export interface PassContext {
   readonly target: GpuTarget;
-  /** The passes must not choose what can only be done through more shared memory: `tcgen05`, and stores by TMA. */
-  readonly isShortOfMemory?: boolean;
+  readonly economy?: Economy;
   readonly onRemark?: (remark: Remark) => void;
 }
 

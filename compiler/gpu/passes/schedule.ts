@@ -43,6 +43,8 @@ interface Site {
   readonly target: GpuTarget;
   readonly group: Group;
   readonly loop: ForOp;
+  /** Unless the kernel asks for a number. */
+  readonly maxStages: number;
 }
 
 /** The new plans of a loop's loads. */
@@ -90,7 +92,7 @@ function scheduleLoads(site: Site): { stages?: number; plans: LoadPlans } {
   let plans = choosePaths(site, candidates, true);
   const copied = [...plans].filter(([, { path }]) => path !== "prefetch");
   const stageBytes = copied.reduce((sum, [load]) => sum + bytesIn(load.results[0]), 0);
-  const stages = asked ?? Math.min(DEFAULT_STAGES, Math.floor((target.maxSharedBytes - RESERVED_BYTES) / stageBytes));
+  const stages = asked ?? Math.min(site.maxStages, Math.floor((target.maxSharedBytes - RESERVED_BYTES) / stageBytes));
   if (stages < 2) plans = choosePaths(site, candidates, false);
   const isPipelined = plans.size > 0;
   for (const load of wanted) {
@@ -130,10 +132,11 @@ function scheduleLoop(site: Site): ScheduledLoop {
   return { ...loop, body: { ...loop.body, ops }, schedule };
 }
 
-export function scheduleLoops(program: BlockProgram, { target }: PassContext): BlockProgram {
+export function scheduleLoops(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
   if (!someOp(program.body, (op) => op.kind === "for")) return program;
   const analysis = new Analysis(program);
+  const maxStages = economy?.maxStages ?? DEFAULT_STAGES;
   return replaceOps(program, (loop, group) =>
-    loop.kind === "for" ? scheduleLoop({ analysis, target, group, loop }) : loop,
+    loop.kind === "for" ? scheduleLoop({ analysis, target, group, loop, maxStages }) : loop,
   );
 }

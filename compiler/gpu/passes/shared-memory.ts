@@ -1,7 +1,8 @@
 /** Follows a program's use of shared memory, in program order. Each buffer goes in the first gap that it fits. */
+import { TilecError } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { Span } from "../../diagnostics/span.js";
-import type { Block, Op } from "../../ir/tile.js";
+import type { Block, Op, Role } from "../../ir/tile.js";
 import { isGpuOp, mapBlocks } from "../../ir/walk.js";
 import { isInSharedMemory, purposeOf } from "../block/buffers.js";
 import { bytesIn, type BlockBuffer, type ByteRange } from "../block/ir.js";
@@ -12,7 +13,7 @@ const LINE_BYTES = 128;
 /** A swizzle repeats after at most this many bytes. */
 export const SWIZZLE_ALIGNMENT = 1024;
 
-export interface Reservation extends ByteRange {
+interface Reservation extends ByteRange {
   readonly purpose: string;
 }
 
@@ -27,47 +28,11 @@ export function alignmentOf(buffer: BlockBuffer): number {
   return Math.max(align ?? 0, space === "mbarriers" ? 8 : swizzle ? SWIZZLE_ALIGNMENT : LINE_BYTES);
 }
 
-const inOrder = (ranges: readonly Reservation[]): Reservation[] => ranges.toSorted((a, b) => a.start - b.start);
-
-/** The most that one buffer at this alignment can have beside those in use. */
-export function roomBeside(inUse: readonly Reservation[], target: GpuTarget, alignment = LINE_BYTES): number {
-  let end = 0;
-  let most = 0;
-  for (const next of [...inOrder(inUse), { start: target.maxSharedBytes, end: 0 }]) {
-    most = Math.max(most, next.start - alignUp(end, alignment));
-    end = Math.max(end, next.end);
-  }
-  return most;
-}
-
-export interface Request {
+interface Request {
   readonly purpose: string;
   readonly bytes: number;
   readonly alignment: number;
   readonly span: Span;
-}
-
-/** `upcoming` are the requests that come with this one, which the error for a lack of room also lists. */
-export function placeBeside(
-  inUse: readonly Reservation[],
-  target: GpuTarget,
-  request: Request,
-  upcoming: () => readonly Request[] = () => [],
-): Reservation {
-  const { purpose, bytes, alignment, span } = request;
-  let start = 0;
-  for (const other of inOrder(inUse)) {
-    if (start + bytes > other.start) start = alignUp(Math.max(start, other.end), alignment);
-  }
-  if (start + bytes <= target.maxSharedBytes) return { purpose, start, end: start + bytes };
-
-  const all = [...inOrder(inUse).map((each) => ({ ...each, bytes: each.end - each.start })), request, ...upcoming()];
-  const total = all.reduce((sum, each) => sum + each.bytes, 0);
-  const message = `the kernel needs ${total} bytes of shared memory here, and ${target.name} has ${target.maxSharedBytes} for a block`;
-  throw kernelError("shared-memory", message, span, {
-    notes: all.map((each) => `${each.bytes} bytes for ${each.purpose}`),
-    hint: "use smaller tiles or fewer stages",
-  });
 }
 
 function requestOf(op: Op): Request | undefined {
@@ -93,12 +58,45 @@ export class SharedMemory {
 
   constructor(private readonly target: GpuTarget) {}
 
-  get inUse(): Reservation[] {
-    return [...this.live.values(), ...this.ofOtherRoles];
+  /** In the order of their addresses. */
+  private get inUse(): Reservation[] {
+    return [...this.live.values(), ...this.ofOtherRoles].sort((a, b) => a.start - b.start);
   }
 
-  room(alignment?: number): number {
-    return roomBeside(this.inUse, this.target, alignment);
+  /** The most that one buffer at this alignment can have now. */
+  room(alignment = LINE_BYTES): number {
+    let end = 0;
+    let most = 0;
+    for (const next of [...this.inUse, { start: this.target.maxSharedBytes, end: 0 }]) {
+      most = Math.max(most, next.start - alignUp(end, alignment));
+      end = Math.max(end, next.end);
+    }
+    return most;
+  }
+
+  private refuse(wanted: readonly Request[]): never {
+    const { name, maxSharedBytes } = this.target;
+    const all = [...this.inUse.map(({ purpose, start, end }) => ({ purpose, bytes: end - start })), ...wanted];
+    const total = all.reduce((sum, { bytes }) => sum + bytes, 0);
+    const message = `the kernel needs ${total} bytes of shared memory here, and ${name} has ${maxSharedBytes} for a block`;
+    throw kernelError("shared-memory", message, wanted[0].span, {
+      notes: all.map(({ purpose, bytes }) => `${bytes} bytes for ${purpose}`),
+      hint: "use smaller tiles or fewer stages",
+    });
+  }
+
+  /** Finds memory for the present operation. `upcoming` come with it, so the error for a lack of room lists them too. */
+  place(request: Request, upcoming: () => readonly Request[] = () => []): Reservation {
+    const { purpose, bytes, alignment } = request;
+    let start = 0;
+    for (const other of this.inUse) {
+      if (start + bytes > other.start) start = alignUp(Math.max(start, other.end), alignment);
+    }
+    const place = { purpose, start, end: start + bytes };
+    if (place.end > this.target.maxSharedBytes) this.refuse([request, ...upcoming()]);
+    this.history.push(place);
+    this.peak = Math.max(this.peak, place.end);
+    return place;
   }
 
   /** Takes note of an `allocate` or a `free` among these operations, and gives the place of what it allocates. */
@@ -107,10 +105,8 @@ export class SharedMemory {
     if (op.name === "free") this.live.delete(op.buffer);
     const request = requestOf(op);
     if (!request || op.name !== "allocate") return undefined;
-    const place = placeBeside(this.inUse, this.target, request, () => requestsAfter(op, siblings));
+    const place = this.place(request, () => requestsAfter(op, siblings));
     this.live.set(op.buffer, place);
-    this.history.push(place);
-    this.peak = Math.max(this.peak, place.end);
     return place;
   }
 
@@ -123,15 +119,26 @@ export class SharedMemory {
     return { ...op, roles };
   }
 
-  /** Follows each of a set of roles, and gives all that each ever had. */
-  followRoles<Role>(roles: readonly Role[], followRole: (role: Role, i: number) => void): Reservation[][] {
-    const had = roles.map((role, i) => {
+  followRoles(roles: readonly Role[], followRole: (role: Role, i: number) => void): void {
+    roles.forEach((role, i) => {
       this.history = [];
       followRole(role, i);
       this.ofOtherRoles = [...this.ofOtherRoles, ...this.history];
-      return [...this.history];
     });
     this.ofOtherRoles = [];
-    return had;
   }
+}
+
+/** The result for the first choice with which shared memory suffices. If there is none, the first one's error. */
+export function firstThatFits<Choice, Result>(choices: readonly Choice[], attempt: (choice: Choice) => Result): Result {
+  let firstRefusal: TilecError | undefined;
+  for (const choice of choices) {
+    try {
+      return attempt(choice);
+    } catch (error) {
+      if (!(error instanceof TilecError && error.code === "shared-memory")) throw error;
+      firstRefusal ??= error;
+    }
+  }
+  throw firstRefusal;
 }

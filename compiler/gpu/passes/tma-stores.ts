@@ -89,7 +89,7 @@ function withReason(store: StoreOp, reason: string): Planned<StoreOp> {
   return { ...store, plan: { ...plan, reason: plan.reason ?? reason } };
 }
 
-export function storeThroughTma(program: BlockProgram, { target, isShortOfMemory }: PassContext): BlockProgram {
+export function storeThroughTma(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
   if (!target.tensorCopies || isSingleThread(program.group)) return program;
   if (!someOp(program.body, (op) => isGpuOp(op, "convert"))) return program;
   const analysis = new Analysis(program);
@@ -100,7 +100,12 @@ export function storeThroughTma(program: BlockProgram, { target, isShortOfMemory
     const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
     if (op.kind !== "store" || !source?.layout) return [memory.followInto(op, rewrite)];
     hasChanged = true;
-    const obstacle = obstacleToStore(analysis, op, source.layout, isShortOfMemory ? 0 : memory.room(SWIZZLE_ALIGNMENT));
+    const obstacle = obstacleToStore(
+      analysis,
+      op,
+      source.layout,
+      economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT),
+    );
     if (obstacle) return [withReason(op, obstacle)];
     const ops = storeByTma(op, source, block === program.body);
     return ops.map((each) => memory.followInto(each, rewrite));

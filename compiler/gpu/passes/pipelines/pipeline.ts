@@ -78,8 +78,11 @@ export class Ring {
       tileLayout: layouts[i],
       isPipelined: true,
     }));
+    this.buffers.forEach((buffer, i) => {
+      b.span = loads[i].span;
+      b.gpu({ name: "allocate", buffer });
+    });
     b.span = site.loop.span;
-    for (const buffer of this.buffers) b.gpu({ name: "allocate", buffer });
   }
 
   piece(load: number, slot: Value): Piece {
@@ -101,10 +104,13 @@ export class Ring {
     return Object.assign(this.site.b.int(first), { name });
   }
 
-  after(slot: Value): Value {
+  isLast(slot: Value): Value {
+    return this.site.b.apply("eq", slot, this.site.schedule.stages - 1);
+  }
+
+  after(slot: Value, isLast = this.isLast(slot)): Value {
     const { b, schedule } = this.site;
-    if (schedule.stages === 2) return b.apply("xor", slot, 1);
-    return b.apply("select", b.apply("eq", slot, schedule.stages - 1), 0, b.apply("add", slot, 1));
+    return schedule.stages === 2 ? b.apply("xor", slot, 1) : b.apply("select", isLast, 0, b.apply("add", slot, 1));
   }
 
   /** Appends `fill` for the first `count` trips, each of which has the slot of its own number. */

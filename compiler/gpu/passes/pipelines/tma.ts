@@ -54,8 +54,8 @@ export function tmaPipeline(site: PipelineSite): Pipeline {
         end() {
           b.gpu({ name: "syncThreads" });
           fill(b.apply("add", trip, tripsAhead), productSpansTrips ? previous : slot);
-          const wraps = b.apply("eq", slot, stages - 1);
-          return [ring.after(slot), b.apply("select", wraps, b.apply("xor", parity, 1), parity), slot];
+          const wraps = ring.isLast(slot);
+          return [ring.after(slot, wraps), b.apply("select", wraps, b.apply("xor", parity, 1), parity), slot];
         },
       };
     },
