@@ -7,7 +7,8 @@ import { peerEnvironment, peerPython } from "../support/peers.js";
 import { reportFigure, reportTable, type Table } from "../support/report.js";
 import { startTriton, TRITON_SCRIPT, WORKLOADS } from "../triton/workloads.js";
 
-const ROUNDS = 5;
+/** A compilation takes milliseconds, so a few would mostly measure what else the machine is doing. */
+const ROUNDS = 15;
 /** V8 optimises the compiler as it runs, and Triton's is native code from the start. */
 const WARM_UP_ROUNDS = 10;
 const TARGET = "sm_80";
