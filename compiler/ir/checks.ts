@@ -1,11 +1,11 @@
-/** What the verifiers of the tile IR and of the block IR share. */
+/** What the verifiers of the three IRs share. */
 import type { DTypeName } from "../../core/dtypes.js";
 import { internalError } from "../../core/errors.js";
 import { typeText } from "./print.js";
 import { sameType, type Op, type TileType, type Value } from "./tile.js";
 import { operandsOf } from "./walk.js";
 
-class Violation extends Error {}
+export class Violation extends Error {}
 
 export function check(holds: boolean, rule: string): asserts holds {
   if (!holds) throw new Violation(rule);

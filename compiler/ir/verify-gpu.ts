@@ -9,6 +9,8 @@ import {
   sameShape,
   type Block,
   type GpuOp,
+  type MemoryOp,
+  type Shape,
   type TiledAccess,
   type TileType,
   type Value,
@@ -42,14 +44,19 @@ function checkIfPresent(value: Value | undefined, type: TileType, what: string):
   if (value) checkTypes([value], [type], what);
 }
 
-export function checkTiledAccess({ tensor, axes, enabled }: TiledAccess, indexType: DTypeName): void {
+/** `shape` is that of each index. */
+export function checkAddressing({ tensor, axes }: MemoryOp | TiledAccess, indexType: DTypeName, shape: Shape): void {
   const index = scalar(indexType);
   checkTypes([tensor.address], [scalar("u64")], "the address");
-  checkIfPresent(enabled, BOOL, "`enabled`");
   for (const axis of axes) {
     checkTypes([axis.size, axis.stride, axis.start ?? index], [index, index, index], "size, stride and start");
-    checkTypes([axis.index], [index], "an index");
+    checkTypes([axis.index], [{ dtype: indexType, shape }], "an index");
   }
+}
+
+export function checkTiledAccess(access: TiledAccess, indexType: DTypeName): void {
+  checkAddressing(access, indexType, []);
+  checkIfPresent(access.enabled, BOOL, "`enabled`");
 }
 
 function checkCopy(tile: TensorTile, piece: Piece, fillsPiece: boolean, indexType: DTypeName): void {

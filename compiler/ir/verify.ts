@@ -8,7 +8,7 @@ import { check, checkTypes, reportViolations, scalar } from "./checks.js";
 import { BLOCK_ONLY_OPS } from "./gpu.js";
 import { elementCount, sameShape } from "./tile.js";
 import type { Block, MapOp, MemoryOp, MmaOp, Op, Shape, TileProgram, TileType, Value } from "./tile.js";
-import { checkGpuOp, checkTiledAccess } from "./verify-gpu.js";
+import { checkAddressing, checkGpuOp, checkTiledAccess } from "./verify-gpu.js";
 import { blocksOf, isGpuOp, operandsOf } from "./walk.js";
 
 const isAxisOf = (axis: number, shape: Shape): boolean => Number.isInteger(axis) && axis >= 0 && axis < shape.length;
@@ -49,12 +49,7 @@ function checkAccess(op: MemoryOp, indexType: DTypeName): void {
   const { shape } = "mask" in op ? op.mask : op.kind === "load" ? op.results[0] : op.value;
   const tile = { dtype: op.tensor.dtype, shape };
   if ("mask" in op) {
-    const index = scalar(indexType);
-    checkTypes([op.tensor.address], [scalar("u64")], "the address");
-    for (const axis of op.axes) {
-      checkTypes([axis.size, axis.stride, axis.start ?? index], [index, index, index], "size, stride and start");
-      checkTypes([axis.index], [{ dtype: indexType, shape }], "an index");
-    }
+    checkAddressing(op, indexType, shape);
     check(op.mask.dtype === "bool", "the mask should be bool");
   } else {
     checkTiledAccess(op, indexType);

@@ -1,6 +1,7 @@
 /** Checks the rules of `ir.ts`. A failure is a fault of the compiler, never of a kernel. */
 import { internalError, unreachable } from "../../core/errors.js";
 import { castScalar } from "../../core/scalars.js";
+import { check, Violation } from "../ir/checks.js";
 import { ELEMENT_OPS, resultTypeOf } from "../ir/elementwise/index.js";
 import { IN_DOMAIN } from "../ir/verify.js";
 import { scalar, sizeOf } from "./builder.js";
@@ -34,12 +35,6 @@ const ACCESS_BYTES = [1, 2, 4, 8, 16];
 
 /** In native text `$$` is a dollar sign, which must not be taken for the start of an operand. */
 const OPERAND_OR_DOLLAR = /\$(?:\$|(\d+))/g;
-
-class Violation extends Error {}
-
-function check(holds: boolean, rule: string): void {
-  if (!holds) throw new Violation(rule);
-}
 
 const isWholeIn = (value: number, least: number, most = Infinity): boolean =>
   Number.isInteger(value) && value >= least && value <= most;

@@ -26,6 +26,6 @@ export function stepIn(shape: Shape, [row, column]: Step): number {
 
 export const isProduct = (op: Op): boolean => op.kind === "mma" || isGpuOp(op, "wgmma", "tcgen05Mma");
 
-/** The `note` of a remark on an `mma`. */
+/** The `note` or the `reason` of a remark. */
 export const joinNotes = (...notes: (string | undefined)[]): string | undefined =>
   notes.filter(Boolean).join("; ") || undefined;

@@ -9,6 +9,7 @@ import type { Register } from "../../thread/ir.js";
 import { groupStarts, RegisterTile, type Address } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf, type AccessPlan } from "../block/ir.js";
+import { joinNotes } from "../block/products.js";
 import type { Emitter } from "./emitter.js";
 
 export interface Placement {
@@ -151,7 +152,7 @@ function ownerOf({ program, group }: Emitter, op: TiledAccess, layout: Layout): 
 export function remarkOnAccess(emitter: Emitter, access: MemoryOp["kind"], plan: AccessPlan, vector: number): void {
   emitter.remark(() => {
     const whyNarrow = vector < plan.vector ? "each thread holds only that many consecutive elements" : plan.reason;
-    const reason = [plan.heldBack, whyNarrow].filter(Boolean).join("; ") || undefined;
+    const reason = joinNotes(plan.heldBack, whyNarrow);
     return { kind: "access", access, path: plan.path ?? "direct", vectorBytes: vector * plan.elementBytes, reason };
   });
 }

@@ -5,10 +5,10 @@ import { elementCount, type GpuOp, type Op, type RolesOp, type Value } from "../
 import { definitionsOf, isGpuOp, operandsOf, walk } from "../../ir/walk.js";
 import { Analysis } from "../block/analysis.js";
 import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
-import { endsInPartOfWarpgroup, threadsIn, walkGroups, warpRangesOf } from "../block/groups.js";
+import { endsInPartOfWarpgroup, threadsIn, walkGroups } from "../block/groups.js";
 import type { BlockProgram, Group } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
-import { averageBudget, warpsOf } from "./enter.js";
+import { averageBudget, totalBudget, warpsOf } from "./enter.js";
 import { recomputedTiles } from "./origins.js";
 import type { PassContext } from "./pass.js";
 
@@ -91,8 +91,7 @@ function checkBudgets(
   const { occupancy = 1 } = options;
   const fitsOneBlock = start * blockThreads <= REGISTER_FILE;
   if (fitsOneBlock && start * blockThreads * occupancy > REGISTER_FILE) {
-    const perLane = warpRangesOf(roles).reduce((sum, { count }, i) => sum + (roles[i].registers ?? 0) * count, 0);
-    const wanted = perLane * target.waveSize;
+    const wanted = totalBudget(roles) * target.waveSize;
     const pool = Math.floor(REGISTER_FILE / occupancy / blockThreads / 8) * 8 * blockThreads;
     const message = `the roles' budgets need ${wanted} registers, and with occupancy ${occupancy} a block has ${pool}`;
     throw kernelError("out-of-resources", message, span, { hint: "lower the budgets, or the occupancy" });

@@ -22,10 +22,14 @@ const warpBitsOf = ({ warps = DEFAULT_WARPS }: TileProgram["options"]): number =
 export const warpsOf = (roles: readonly Role[]): number =>
   warpRangesOf(roles).reduce((sum, { count }) => sum + count, 0);
 
+/** The sum of the budgets over one lane of each warp. */
+export function totalBudget(roles: readonly Role[]): number {
+  return warpRangesOf(roles).reduce((sum, { count }, i) => sum + (roles[i].registers ?? 0) * count, 0);
+}
+
 /** The least that each thread must start with for these budgets to be met. */
 export function averageBudget(roles: readonly Role[]): number {
-  const total = warpRangesOf(roles).reduce((sum, { count }, i) => sum + (roles[i].registers ?? 0) * count, 0);
-  return Math.ceil(total / warpsOf(roles) / 8) * 8;
+  return Math.ceil(totalBudget(roles) / warpsOf(roles) / 8) * 8;
 }
 
 export function blockShape({ options, body, span }: TileProgram, target: GpuTarget): [number, number, number] {
