@@ -210,6 +210,11 @@ export interface ByteRange {
 export type BlockOp = Op & {
   /** It works for a later trip of its loop, and nothing in this trip needs it. */
   readonly isAhead?: boolean;
+  /**
+   * For a `syncThreads`: a pipeline refills a slot after it. Each asynchronous product that reads the ring must have
+   * ended before it; or if the schedule lets products span trips, each such product of an earlier trip.
+   */
+  readonly freesSlots?: boolean;
   /** For an `allocate`: where the buffer starts, in bytes of shared memory or columns of tensor memory. */
   readonly offset?: number;
   /** The shared memory through which the threads exchange elements while it runs. */

@@ -64,7 +64,7 @@ export function copyPipeline(site: PipelineSite): Pipeline {
     begin(trip, [slot, previous]) {
       b.gpu({ name: "cpAsyncWait", pending: stages - 2 });
       if (forTensorCores.some(Boolean)) b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
-      b.gpu({ name: "syncThreads", sharedOnly: true });
+      ring.release(true);
       ring.expose(slot);
       return {
         startLaterLoads: () => fill(b.apply("add", trip, stages - 1), previous),

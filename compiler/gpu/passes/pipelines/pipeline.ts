@@ -5,7 +5,7 @@ import { isMemoryOp, mapOperands } from "../../../ir/walk.js";
 import type { SharedLayout } from "../../../layout/swizzle.js";
 import type { Analysis } from "../../block/analysis.js";
 import type { BlockBuilder } from "../../block/builder.js";
-import { bytesIn, planOf, type AccessPlan, type BlockBuffer, type Group } from "../../block/ir.js";
+import { bytesIn, planOf, type AccessPlan, type BlockBuffer, type BlockOp, type Group } from "../../block/ir.js";
 import type { Planned, Schedule } from "../../block/ir.js";
 import type { GpuTarget } from "../../target.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
@@ -97,6 +97,13 @@ export class Ring {
       b.define(result, { name: "convert", source: b.view(this.piece(i, slot), result.name) });
     });
     b.span = loop.span;
+  }
+
+  /** The threads meet, after which a slot that they have all finished with may be refilled. */
+  release(sharedOnly?: boolean): void {
+    const { b } = this.site;
+    const meeting: BlockOp = { kind: "gpu", name: "syncThreads", sharedOnly, results: [], span: b.span };
+    b.append({ ...meeting, freesSlots: true } as BlockOp);
   }
 
   /** A parameter of the loop that names a slot. */

@@ -52,7 +52,7 @@ export function tmaPipeline(site: PipelineSite): Pipeline {
       ring.expose(slot);
       return {
         end() {
-          b.gpu({ name: "syncThreads" });
+          ring.release();
           fill(b.apply("add", trip, tripsAhead), productSpansTrips ? previous : slot);
           const wraps = ring.isLast(slot);
           return [ring.after(slot, wraps), b.apply("select", wraps, b.apply("xor", parity, 1), parity), slot];
