@@ -9,6 +9,7 @@ import { join } from "node:path";
 import { getDevice, listDevices } from "tilec";
 import { PREPARED, TestDevice } from "../conformance/device.js";
 import type { Outcome } from "./compare.js";
+import { LOOP_FEATURES } from "./loops/forms.js";
 import { columnOf, Tally } from "./tally.js";
 import type { Job, Progress } from "./worker.js";
 
@@ -18,13 +19,16 @@ const TIMEOUT_SECONDS = 240;
 /** A worker keeps the code of every kernel that it has loaded, so it is replaced after so many. */
 const TRIALS_PER_WORKER = 250;
 
-const [script, names = "sim:sm_80", countText = "5000", firstText = "0"] = process.argv.slice(2);
+const [script, ...words] = process.argv.slice(2);
+const mode = words[0] === "loops" ? "loops" : "everything";
+const [names = "sim:sm_80", countText = "5000", firstText = "0"] = words.slice(mode === "loops" ? 1 : 0);
+const command = mode === "loops" ? "npm run fuzz -- loops" : "npm run fuzz --";
 const devices = names === "all" ? [PREPARED, ...listDevices().filter((name) => name !== "ref")] : names.split(",");
 const count = Number(countText);
 const first = Number(firstText);
 const workers = Number(process.env.TILEC_FUZZ_WORKERS ?? Math.min(availableParallelism(), 4));
 if (![count - 1, first, workers - 1].every((value) => Number.isInteger(value) && value >= 0)) {
-  console.error("usage: [TILEC_FUZZ_WORKERS=N] npm run fuzz -- all|DEVICE[,DEVICE...] [COUNT] [FIRST_SEED]");
+  console.error("usage: [TILEC_FUZZ_WORKERS=N] npm run fuzz -- [loops] all|DEVICE[,DEVICE...] [COUNT] [FIRST_SEED]");
   process.exit(2);
 }
 try {
@@ -35,7 +39,7 @@ try {
 }
 
 const cache = mkdtempSync(join(tmpdir(), "tilec-fuzz-"));
-const tally = new Tally();
+const tally = new Tally(mode === "loops" ? LOOP_FEATURES : undefined);
 let started = 0;
 
 /** Random kernels fall into the traps that tilec warns of, so the warnings are off. */
@@ -70,9 +74,9 @@ async function work(): Promise<void> {
     for (let done = 0; done < TRIALS_PER_WORKER && started < count && isAlive(); done++) {
       const seed = first + started++;
       const device = devices[seed % devices.length];
-      const { text, outcome } = await perform(worker, { device, seed, shrinks: tally.count("failed") < SHRUNK });
+      const { text, outcome } = await perform(worker, { device, mode, seed, shrinks: tally.count("failed") < SHRUNK });
       tally.add(device, outcome);
-      if (columnOf(outcome) === "failed") console.log(`FAILED: npm run fuzz -- ${device} 1 ${seed}\n${text}\n`);
+      if (columnOf(outcome) === "failed") console.log(`FAILED: ${command} ${device} 1 ${seed}\n${text}\n`);
       if (outcome.kind === "refused") console.log(`${device}, seed ${seed}: ${outcome.detail?.split("\n")[0]}`);
       if ((seed - first + 1) % 250 === 0) console.log(tally.summary());
     }

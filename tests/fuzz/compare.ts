@@ -1,13 +1,15 @@
 /** Runs a trial on a device and on its oracle, and shrinks one on which they differ. */
-import { getDevice, TilecError } from "tilec";
+import { getDevice, simulator, TilecError } from "tilec";
 import type { Remark } from "../../compiler/artifact.js";
 import { DTYPE_NAMES } from "../../core/dtypes.js";
 import { TestDevice } from "../conformance/device.js";
 import { BLOCK_PASS_NAMES } from "../../compiler/gpu/passes/index.js";
 import { featuresOf, mayBePipelined, type Feature } from "./features.js";
 import { generate } from "./generate.js";
+import { pathsOf, type LoopFeature } from "./loops/forms.js";
+import { generateLoops } from "./loops/generate.js";
 import { Random } from "./random.js";
-import { describeSample, runSample, type Results, type Sample } from "./sample.js";
+import { describeSample, runSample, type Listeners, type Results, type Sample } from "./sample.js";
 import { callScript, describeScript, generateScript, launchScript, type Script } from "./script.js";
 import { shrinkStatements } from "./statements.js";
 
@@ -20,20 +22,26 @@ export interface Outcome {
   /** The code of the error, if it has one. */
   readonly code?: string;
   readonly detail?: string;
-  readonly features: readonly Feature[];
+  readonly features: readonly (Feature | LoopFeature)[];
 }
 
 type Verdict = Omit<Outcome, "features">;
 
 const REFERENCE = new TestDevice("ref");
 const SCRIPT_SHARE = 0.15;
+/** Under so many orders of warps and copies, the simulator runs a kernel of `loops/`. */
+const SCHEDULES = 3;
 
 /** The limits of hardware. The generator asks for nothing else that a target lacks, so any other error is a failure. */
 const LIMITS = ["shared-memory", "tensor-memory", "tile-too-large", "out-of-resources", "too-many-threads"];
 
 export const isFailure = ({ kind }: Verdict): boolean => kind !== "agrees" && kind !== "refused";
 
-export function trialFor(device: TestDevice, seed: number): Trial {
+/** `loops` draws only loops of products. */
+export type Mode = "everything" | "loops";
+
+export function trialFor(device: TestDevice, seed: number, mode: Mode = "everything"): Trial {
+  if (mode === "loops") return generateLoops(seed);
   if (new Random(seed).chance(SCRIPT_SHARE)) return generateScript(seed, device.has("f64"));
   const { target } = getDevice(device.home);
   return generate(seed, {
@@ -69,7 +77,24 @@ function judge(expected: Results, run: () => Results): Verdict {
   return { kind: "agrees" };
 }
 
-function verdictOn(trial: Trial, device: TestDevice, onRemark?: (remark: Remark) => void): Verdict {
+function judgeSample(expected: Results, sample: Sample, device: TestDevice, listeners?: Listeners): Verdict {
+  const verdict = judge(expected, () => runSample(sample, device, listeners));
+  if (verdict.kind !== "agrees" || !sample.forms || !device.name.startsWith("sim:sm_")) return verdict;
+  const machine = simulator(device.name);
+  const original = machine.seed;
+  try {
+    for (let run = 1; run < SCHEDULES; run++) {
+      machine.seed = SCHEDULES * sample.seed + run;
+      const other = judge(expected, () => runSample(sample, device));
+      if (isFailure(other)) return { ...other, detail: `with TILEC_SIM_SEED=${machine.seed}, ${other.detail}` };
+    }
+    return verdict;
+  } finally {
+    machine.seed = original;
+  }
+}
+
+function verdictOn(trial: Trial, device: TestDevice, listeners?: Listeners): Verdict {
   let expected;
   try {
     expected = trial.kind === "kernel" ? runSample(trial, REFERENCE) : callScript(trial);
@@ -81,7 +106,7 @@ function verdictOn(trial: Trial, device: TestDevice, onRemark?: (remark: Remark)
     const verdict = judge(expected, () => launchScript(trial, device));
     return verdict.kind === "refused" ? { ...verdict, kind: "throws" } : verdict;
   }
-  const verdict = judge(expected, () => runSample(trial, device, onRemark));
+  const verdict = judgeSample(expected, trial, device, listeners);
   if (verdict.kind !== "refused") return verdict;
   // A refusal must not hide a fault in the kernel, so it also runs with options that ask for less.
   const modest = judge(expected, () => runSample({ ...trial, options: { stages: 1 } }, device));
@@ -89,9 +114,14 @@ function verdictOn(trial: Trial, device: TestDevice, onRemark?: (remark: Remark)
 }
 
 export function compare(trial: Trial, device: TestDevice): Outcome {
+  if (trial.kind === "kernel" && trial.forms) {
+    const features: LoopFeature[] = [...trial.forms];
+    const verdict = verdictOn(trial, device, { onCode: (code) => features.push(...pathsOf(code, trial.options)) });
+    return { ...verdict, features };
+  }
   const remarks: Remark[] = [];
   const wantsRemarks = trial.kind === "kernel" && mayBePipelined(trial);
-  const verdict = verdictOn(trial, device, wantsRemarks ? (remark) => remarks.push(remark) : undefined);
+  const verdict = verdictOn(trial, device, wantsRemarks ? { onRemark: (remark) => remarks.push(remark) } : {});
   return { ...verdict, features: featuresOf(trial, remarks) };
 }
 

@@ -5,14 +5,14 @@ import { range } from "../conformance/checks.js";
 import { TestDevice } from "../conformance/device.js";
 import { devices, shareOf } from "../conformance/devices.js";
 import { present } from "../support/devices.js";
-import { compare, describeTrial, isFailure, reportFailure, shrink, trialFor } from "./compare.js";
+import { compare, describeTrial, isFailure, reportFailure, shrink, trialFor, type Mode } from "./compare.js";
 import { FEATURES, featuresOf, type Feature } from "./features.js";
 import { generate } from "./generate.js";
 import { sourceOf } from "./sample.js";
 import { Tally } from "./tally.js";
 
-function check(device: TestDevice, seed: number) {
-  const trial = trialFor(device, seed);
+function check(device: TestDevice, seed: number, mode?: Mode) {
+  const trial = trialFor(device, seed, mode);
   const outcome = compare(trial, device);
   if (isFailure(outcome)) expect.fail(reportFailure(trial, device, outcome));
   return outcome;
@@ -41,9 +41,16 @@ describe("random kernels give what their oracle gives", () => {
       const features = featuresOf(trialFor(device, seed));
       if (![...missing].some((feature) => features.includes(signs[feature] ?? feature))) continue;
       const outcome = check(device, seed);
-      if (outcome.kind === "agrees") for (const feature of outcome.features) missing.delete(feature);
+      if (outcome.kind === "agrees") for (const feature of outcome.features) missing.delete(feature as Feature);
     }
     expect([...missing]).toEqual([]);
+  });
+});
+
+describe("random loops of products give what ref gives", () => {
+  it.each(present("sim:sm_80", "sim:sm_90a", "sim:sm_100a"))("%s", (name) => {
+    const outcomes = range(2).map((i) => check(new TestDevice(name), 10 * name.length + i, "loops"));
+    expect(outcomes.flatMap(({ features }) => features).join()).toContain("path: ");
   });
 });
 

@@ -1,10 +1,11 @@
 /** A generated kernel with its launch, as plain data, and how to run it. */
-import { kernel, type KernelOptions } from "tilec";
+import { compile, getDevice, kernel, type KernelOptions } from "tilec";
 import * as t from "tilec/lang";
-import type { Remark } from "../../compiler/artifact.js";
+import type { CompiledKernel, Remark } from "../../compiler/artifact.js";
 import { dtypeNamed } from "../../compiler/api/dtypes.js";
 import { DTYPE_NAMES, type Scalar } from "../../core/dtypes.js";
 import { valuesIn, type TestDevice } from "../conformance/device.js";
+import type { Form } from "./loops/forms.js";
 import { linesOf, type Statement } from "./statements.js";
 import { allocate, describeTensor, viewOf, type TensorPlan } from "./tensors.js";
 
@@ -18,6 +19,8 @@ export interface Sample {
   readonly options: KernelOptions;
   /** An unused argument is so long that the launch needs 64-bit indices. */
   readonly hasLongIndices: boolean;
+  /** What a kernel of `loops/` holds. */
+  readonly forms?: readonly Form[];
 }
 
 /** What a run leaves in memory, by name. */
@@ -58,8 +61,25 @@ export function describeSample(sample: Sample): string {
   return [...[launch, ...tensors].map((line) => `// ${line}`), sourceOf(sample)].join("\n");
 }
 
+/** Those who want to know what the compiler made of a sample, on a simulated GPU. */
+export interface Listeners {
+  readonly onRemark?: (remark: Remark) => void;
+  readonly onCode?: (compiled: CompiledKernel) => void;
+}
+
+/** A sample that runs again is not compiled again. */
+const kernels = new WeakMap<Sample, ReturnType<typeof kernel>>();
+
+function kernelOf(sample: Sample): ReturnType<typeof kernel> {
+  if (!kernels.has(sample)) {
+    const fn = new Function("t", ...DTYPE_NAMES, `return ${sourceOf(sample)}`)(t, ...DTYPE_NAMES.map(dtypeNamed));
+    kernels.set(sample, kernel(fn));
+  }
+  return kernels.get(sample)!;
+}
+
 /** The contents of every tensor afterwards, margins included. */
-export function runSample(sample: Sample, device: TestDevice, onRemark?: (remark: Remark) => void): Results {
+export function runSample(sample: Sample, device: TestDevice, { onRemark, onCode }: Listeners = {}): Results {
   const { seed, blocks, options, scalars } = sample;
   const distinct = new Map(usedTensors(sample).map((plan) => [plan.name, plan]));
   const memories = new Map([...distinct].map(([name, plan]) => [name, allocate(plan, seed, device)]));
@@ -67,10 +87,13 @@ export function runSample(sample: Sample, device: TestDevice, onRemark?: (remark
     const views = plans.map((plan) => viewOf(plan, memories.get(plan.name)!));
     return plans[0].isItem ? views : views[0];
   });
-  const fn = new Function("t", ...DTYPE_NAMES, `return ${sourceOf(sample)}`)(t, ...DTYPE_NAMES.map(dtypeNamed));
   const long = sample.hasLongIndices ? [device.tensor("u8", [1]).broadcastTo([2 ** 31])] : [];
+  const args = [...tensors, ...scalars, ...long];
   try {
-    device.launch(kernel(fn), [blocks], [...tensors, ...scalars, ...long], options, onRemark);
+    device.launch(kernelOf(sample), [blocks], args, options, onRemark);
+    if (onCode && device.name.startsWith("sim:")) {
+      onCode(compile(kernelOf(sample), { ...options, target: getDevice(device.name).target, args } as any));
+    }
     return new Map([...memories].map(([name, memory]) => [name, valuesIn(memory as any)]));
   } finally {
     for (const memory of memories.values()) memory.dispose();

@@ -12,6 +12,8 @@ const COLUMNS: readonly Column[] = ["agreed", "refused", "failed"];
 export class Tally {
   private readonly entries: (Outcome & { readonly device: string })[] = [];
 
+  constructor(private readonly features: readonly string[] = FEATURES) {}
+
   add(device: string, outcome: Outcome): void {
     this.entries.push({ ...outcome, device });
   }
@@ -40,7 +42,7 @@ export class Tally {
     const sorted = (names: readonly string[]) => [...new Set(names)].sort();
     return [
       ...this.table("Device", sorted(this.entries.map(({ device }) => device)), ({ device }) => [device]),
-      ...this.table("Feature", FEATURES, ({ features }) => features),
+      ...this.table("Feature", this.features, ({ features }) => features),
       ...this.table("Cause", sorted(this.entries.flatMap(causeOf)), causeOf),
       this.summary(),
     ].join("\n");

@@ -20,8 +20,8 @@ export interface TensorPlan {
   readonly margins: readonly [number, number];
   /** One axis takes this stride, which is shorter than the one that would keep its elements apart. */
   readonly overlap?: { readonly axis: number; readonly stride: number };
-  /** Small whole numbers, any values of the dtype, or zeros. */
-  readonly content: "small" | "wild" | "zero";
+  /** Small whole numbers, any values of the dtype, zeros, or indices from -1 to a limit. */
+  readonly content: "small" | "wild" | "zero" | { readonly limit: number };
 }
 
 export const SMALL = 4;
@@ -30,6 +30,7 @@ const WILD_FLOATS = [0.1, -2.75, 1e-3, 1000.5, -0, Infinity, -Infinity, NaN];
 
 function elementOf({ dtype, content }: TensorPlan, random: Random): Scalar {
   if (content === "zero") return 0;
+  if (typeof content === "object") return random.between(-1, content.limit);
   if (dtype === "bool") return random.between(0, 1);
   if (content === "small" || random.chance(0.5)) return random.between(dtype.startsWith("u") ? 0 : -SMALL, SMALL);
   if (isFloat(dtype)) return random.chance(0.05) ? random.pick(WILD_FLOATS) : (random.fraction() - 0.5) * 100;
@@ -63,5 +64,6 @@ export function viewOf(plan: TensorPlan, memory: TensorView): TensorView {
 export function describeTensor(plan: TensorPlan): string {
   const { name, parameter, isItem, dtype, shape, margins, content } = plan;
   const label = isItem ? `an item of ${parameter}` : parameter === name ? name : `${parameter}, the same as ${name}`;
-  return `${label}: ${dtype}[${shape}], strides [${stridesOf(plan)}], offset ${margins[0]}, ${content}`;
+  const values = typeof content === "object" ? `from -1 to ${content.limit}` : content;
+  return `${label}: ${dtype}[${shape}], strides [${stridesOf(plan)}], offset ${margins[0]}, ${values}`;
 }

@@ -7,11 +7,13 @@ import {
   isFailure,
   reportFailure,
   trialFor,
+  type Mode,
   type Outcome,
 } from "./compare.js";
 
 export interface Job {
   readonly device: string;
+  readonly mode: Mode;
   readonly seed: number;
   readonly shrinks: boolean;
 }
@@ -25,9 +27,9 @@ export interface Progress {
 
 const send = (progress: Progress) => new Promise((sent) => process.send!(progress, sent));
 
-process.on("message", async ({ device: name, seed, shrinks }: Job) => {
+process.on("message", async ({ device: name, mode, seed, shrinks }: Job) => {
   const device = new TestDevice(name);
-  const trial = trialFor(device, seed);
+  const trial = trialFor(device, seed, mode);
   await send({ text: describeTrial(trial) });
   const outcome = compare(trial, device);
   await send({ outcome, ...(isFailure(outcome) && { text: describeFailure(trial, device, outcome) }) });
