@@ -2,7 +2,7 @@
 import type { TileProgram } from "../ir/tile.js";
 import type { Target } from "../target.js";
 import { contractProducts } from "./contract.js";
-import { countLoops } from "./counted-loops.js";
+import { countLoops } from "./counting/index.js";
 import { removeDeadCode } from "./dead-code.js";
 import { lowerToDeviceLog } from "./device-log.js";
 import { hoistInvariants } from "./hoist.js";

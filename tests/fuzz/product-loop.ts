@@ -64,10 +64,7 @@ function streamed(w: Writer, dtype: DTypeName, shape: number[], axis: number, co
   return w.use(w.define(stored, shape, bound, call));
 }
 
-/**
- * How the loop is left early, if at all. A `break` or a `return` of its own keeps a loop from being counted, and so from
- * being pipelined. A pipeline must outlast the others.
- */
+/** How the loop is left early, if at all. */
 const EXITS = [
   [9, undefined],
   [4, "continue"],
