@@ -31,7 +31,7 @@ export interface GpuTarget {
   /** The dtypes that the target cannot hold at all. Using one is a located error. */
   readonly lacks?: readonly DTypeName[];
   /**
-   * For each dtype the first whose `k` fits is used, so list deeper ones first. Where a narrow input has none, it is
+   * Of each dtype and size the first whose `k` fits is used, so list deeper ones first. Where a narrow input has none, it is
    * widened exactly to a dtype that has one, and multiply-adds are the last resort.
    */
   readonly matrixInstructions: readonly MatrixInstruction[];

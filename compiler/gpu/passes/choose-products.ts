@@ -35,8 +35,8 @@ interface Site {
   readonly startsFromZero: boolean;
   /** Whether it needs partial sums if its instruction keeps too few bits. */
   readonly needsPrecision: boolean;
-  /** Each warp should hold whole rows, so that the result can become another product's left operand. */
-  readonly wholeRows: boolean;
+  /** It and the other products whose warps should hold whole rows, so that a result can become a left operand; or none. */
+  readonly chain: readonly MmaOp[];
   /** The left operand is such a result. */
   readonly leftInRegisters: boolean;
 }
@@ -47,10 +47,10 @@ const takes = (unit: WarpgroupMma | TensorMemory, input: DTypeName, k: number): 
 /** `note` says why a faster way was not taken. */
 function byWarps(
   target: GpuTarget,
-  { op, group, wholeRows, startsFromZero, needsPrecision }: Site,
+  { op, group, chain, startsFromZero, needsPrecision }: Site,
   note?: string,
 ): WarpPlan {
-  const layouts = layOutWarpProduct(target, group, op, wholeRows);
+  const layouts = layOutWarpProduct(target, group, op, chain);
   const hasPartialSums = layouts.instruction.hasShortSums === true && needsPrecision;
   return { unit: "warp", ...layouts, startsFromZero, hasPartialSums, note };
 }
@@ -141,10 +141,9 @@ function sitesIn(program: BlockProgram): Site[] {
     const { op, group } = site;
     const { m, k } = sizesOf(op);
     const startsFromZero = Object.is(kernel.analysis.constantOf(op.acc), 0);
-    const wholeRows = found.some(
-      (other) => other.group === group && other.leftInRegisters && sizesOf(other.op).m === m,
-    );
-    return { ...site, startsFromZero, wholeRows, needsPrecision: needsPartialSums(program.options, k, startsFromZero) };
+    const alike = found.filter((other) => other.group === group && sizesOf(other.op).m === m);
+    const chain = alike.some((other) => other.leftInRegisters) ? alike.map((other) => other.op) : [];
+    return { ...site, startsFromZero, chain, needsPrecision: needsPartialSums(program.options, k, startsFromZero) };
   });
 }
 

@@ -9,8 +9,13 @@ import { sizesOf, stepIn, type MmaSizes } from "../block/products.js";
 import type { Fragment, MatrixInstruction, Step } from "../instructions.js";
 import type { GpuTarget } from "../target.js";
 
+const areaOf = ({ m, n }: MatrixInstruction): number => m * n;
+
+/** The deepest instruction that fits, of those with the smallest result. A product of any rows and columns can use it. */
 export function findInstruction(target: GpuTarget, input: DTypeName, k: number): MatrixInstruction | undefined {
-  return target.matrixInstructions.find((instruction) => instruction.input === input && instruction.k <= k);
+  const all = target.matrixInstructions.filter((instruction) => instruction.input === input);
+  const smallest = Math.min(...all.map(areaOf));
+  return all.find((instruction) => areaOf(instruction) === smallest && instruction.k <= k);
 }
 
 /** One multiply-add of one thread, as an instruction of a warp whose lanes each take a block of the result. */
@@ -74,16 +79,45 @@ function divideAmongWarps(
   });
 }
 
-/** `wholeRows` asks that each warp hold whole rows, so that the result can become another `mma`'s left operand. */
+/**
+ * An instruction with a larger result does the same work in fewer issues. It pays if it leaves every warp a part of its
+ * own, with whole rows where those are wanted, and if it computes no more padding.
+ */
+function findLargerInstruction(
+  target: GpuTarget,
+  { warpBits }: Geometry,
+  op: MmaOp,
+  wholeRows: boolean,
+): MatrixInstruction | undefined {
+  const { batch, m, n, k } = sizesOf(op);
+  const [rows, columns] = op.extents ?? [m, n];
+  const small = findInstruction(target, op.a.dtype, k);
+  if (!small) return undefined;
+  const computedBy = (instruction: MatrixInstruction): number =>
+    Math.ceil(rows / instruction.m) * Math.ceil(columns / instruction.n) * areaOf(instruction);
+  return target.matrixInstructions.find((large) => {
+    if (large.input !== small.input || areaOf(large) <= areaOf(small) || large.k > k) return false;
+    const parts = batch * (m / large.m) * (wholeRows ? 1 : n / large.n);
+    return parts >= 1 << warpBits && computedBy(large) <= computedBy(small);
+  });
+}
+
+/**
+ * `chain` has the products whose warps should hold whole rows, so that one's result can become another's left operand.
+ * It is empty unless this is one of them. Their layouts agree only if they all take instructions of one size.
+ */
 export function layOutWarpProduct(
   target: GpuTarget,
   geometry: Geometry,
   op: MmaOp,
-  wholeRows: boolean,
+  chain: readonly MmaOp[],
 ): Pick<WarpPlan, "instruction" | "accumulator" | "a" | "b"> {
   const sizes = sizesOf(op);
-  const native = geometry.laneBits > 0 ? findInstruction(target, op.a.dtype, sizes.k) : undefined;
-  const instruction = native ?? multiplyAdd(op.a.dtype, sizes, geometry);
+  const wholeRows = chain.length > 0;
+  const largerFor = (each: MmaOp): MatrixInstruction | undefined =>
+    findLargerInstruction(target, geometry, each, wholeRows);
+  const native = (chain.every(largerFor) ? largerFor(op) : undefined) ?? findInstruction(target, op.a.dtype, sizes.k);
+  const instruction = (geometry.laneBits > 0 ? native : undefined) ?? multiplyAdd(op.a.dtype, sizes, geometry);
   const warps = divideAmongWarps(sizes, instruction, geometry.warpBits, wholeRows);
   function layoutOf(shape: Shape, fragment: Fragment, keep: (row: number, column: number) => Step): Layout {
     const [rows, columns] = shape.slice(-2);

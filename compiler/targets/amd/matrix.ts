@@ -1,5 +1,5 @@
 /**
- * MFMA and WMMA on 16x16 tiles. The hardware gives a lane a column of the result. With the inputs swapped it computes
+ * MFMA and WMMA on square tiles. The hardware gives a lane a column of the result. With the inputs swapped it computes
  * the transpose, so that a lane holds neighbours in a row: those store as vectors, and feed the next product as they lie.
  */
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
@@ -8,7 +8,8 @@ import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { llvmType, vectorOf } from "../../llvm/function.js";
 
-const SIZE = 16;
+const WMMA_SIZE = 16;
+const MFMA_LANES = 64;
 
 /** Along the columns: the steps from `first` up to, and without, `end`. */
 function columns(first: number, end: number): Step[] {
@@ -17,16 +18,13 @@ function columns(first: number, end: number): Step[] {
 
 const transposed = (steps: readonly Step[]): Step[] => steps.map(([row, column]) => [column, row]);
 
-/** A lane's low four bits are its row. */
-const fragment = (register: readonly Step[], highLanes: readonly Step[]): Fragment => ({
-  register,
-  lane: [...transposed(columns(1, SIZE)), ...highLanes],
-});
-
-/** Each lane holds `run` neighbours of a row that is `width` long. */
-const runs = (run: number, width: number): Fragment => fragment(columns(1, run), columns(run, width));
-/** `groups` lanes take the elements of a row in turn. */
-const interleaved = (groups: number): Fragment => fragment(columns(groups, SIZE), columns(1, groups));
+/** A lane's low bits are its row. The `sharers` lanes that have the same row take `run` neighbours of it in turn. */
+function fragment(rows: number, width: number, sharers: number, run: number): Fragment {
+  return {
+    register: [...columns(1, run), ...columns(run * sharers, width)],
+    lane: [...transposed(columns(1, rows)), ...columns(run, run * sharers)],
+  };
+}
 
 const accumulatorOf = (input: DTypeName): DTypeName => (input === "i8" ? "i32" : input === "f64" ? "f64" : "f32");
 
@@ -39,6 +37,8 @@ interface Form {
   /** The intrinsic, after `llvm.amdgcn.`. */
   readonly name: string;
   readonly input: DTypeName;
+  /** The rows of the result, and its columns. */
+  readonly size: number;
   readonly k: number;
   readonly a: Fragment;
   readonly c: Fragment;
@@ -46,14 +46,14 @@ interface Form {
   readonly operands: (c: string) => string;
 }
 
-function instruction({ name, input, k, a, c, operands }: Form): MatrixInstruction {
+function instruction({ name, input, size, k, a, c, operands }: Form): MatrixInstruction {
   const result = { dtype: accumulatorOf(input), lanes: 2 ** c.register.length };
   const call = `${name}(${operands(`${llvmType(result.dtype, result.lanes)} $2`)})`;
   return {
     name,
     input,
-    m: SIZE,
-    n: SIZE,
+    m: size,
+    n: size,
     k,
     a,
     b: { register: transposed(a.register), lane: transposed(a.lane) },
@@ -65,28 +65,44 @@ function instruction({ name, input, k, a, c, operands }: Form): MatrixInstructio
 }
 
 /** `type` is how the intrinsic takes one lane's part of an input. */
-function mfma(name: string, input: DTypeName, k: number, type: string): MatrixInstruction {
-  const c = input === "f64" ? interleaved(4) : runs(4, SIZE);
+function mfma(name: string, input: DTypeName, size: 16 | 32, k: number, type: string): MatrixInstruction {
+  const sharers = MFMA_LANES / size;
+  const a = fragment(size, k, sharers, k / sharers);
+  const c = fragment(size, size, sharers, input === "f64" ? 1 : 4);
   const operands = (sums: string): string => `${type} $0, ${type} $1, ${sums}, i32 0, i32 0, i32 0`;
-  return instruction({ name: `mfma.${name}`, input, k, a: runs(k / 4, k), c, operands });
+  return instruction({ name: `mfma.${name}`, input, size, k, a, c, operands });
 }
 
 const MFMA_FLOATS = [
-  mfma("f32.16x16x16f16", "f16", 16, "<4 x half>"),
-  mfma("f32.16x16x16bf16.1k", "bf16", 16, "<4 x i16>"),
-  mfma("f32.16x16x4f32", "f32", 4, "float"),
-  mfma("f64.16x16x4f64", "f64", 4, "double"),
+  mfma("f32.32x32x8f16", "f16", 32, 8, "<4 x half>"),
+  mfma("f32.16x16x16f16", "f16", 16, 16, "<4 x half>"),
+  mfma("f32.32x32x8bf16.1k", "bf16", 32, 8, "<4 x i16>"),
+  mfma("f32.16x16x16bf16.1k", "bf16", 16, 16, "<4 x i16>"),
+  mfma("f32.32x32x2f32", "f32", 32, 2, "float"),
+  mfma("f32.16x16x4f32", "f32", 16, 4, "float"),
+  mfma("f64.16x16x4f64", "f64", 16, 4, "double"),
 ];
 
-export const CDNA2 = [...MFMA_FLOATS, mfma("i32.16x16x16i8", "i8", 16, "i32")];
+export const CDNA2 = [
+  ...MFMA_FLOATS,
+  mfma("i32.32x32x8i8", "i8", 32, 8, "i32"),
+  mfma("i32.16x16x16i8", "i8", 16, 16, "i32"),
+];
 
 /** Its fp8 instructions take other formats than ours, so fp8 is widened. */
-export const CDNA3 = [...MFMA_FLOATS, mfma("i32.16x16x32.i8", "i8", 32, "i64")];
+export const CDNA3 = [
+  ...MFMA_FLOATS,
+  mfma("i32.32x32x16.i8", "i8", 32, 16, "i64"),
+  mfma("i32.16x16x32.i8", "i8", 16, 32, "i64"),
+];
 
 export const CDNA4 = [
-  mfma("f32.16x16x32.f16", "f16", 32, "<8 x half>"),
-  mfma("f32.16x16x32.bf16", "bf16", 32, "<8 x bfloat>"),
-  mfma("i32.16x16x64.i8", "i8", 64, "<4 x i32>"),
+  mfma("f32.32x32x16.f16", "f16", 32, 16, "<8 x half>"),
+  mfma("f32.16x16x32.f16", "f16", 16, 32, "<8 x half>"),
+  mfma("f32.32x32x16.bf16", "bf16", 32, 16, "<8 x bfloat>"),
+  mfma("f32.16x16x32.bf16", "bf16", 16, 32, "<8 x bfloat>"),
+  mfma("i32.32x32x32.i8", "i8", 32, 32, "<4 x i32>"),
+  mfma("i32.16x16x64.i8", "i8", 16, 64, "<4 x i32>"),
   ...CDNA3,
 ];
 
@@ -95,18 +111,29 @@ function wmma(a: Fragment, c: Fragment): MatrixInstruction[] {
   const float = (input: DTypeName, element: string, mangled: string): MatrixInstruction => {
     const name = `wmma.f32.16x16x16.${input}.v8f32.v${count}${mangled}`;
     const type = vectorOf(element, count);
-    return instruction({ name, input, k: SIZE, a, c, operands: (sums) => `${type} $0, ${type} $1, ${sums}` });
+    return instruction({
+      name,
+      input,
+      size: WMMA_SIZE,
+      k: WMMA_SIZE,
+      a,
+      c,
+      operands: (sums) => `${type} $0, ${type} $1, ${sums}`,
+    });
   };
   const name = `wmma.i32.16x16x16.iu8.v8i32.v${count / 4}i32`;
   const words = vectorOf("i32", count / 4);
   // The flags make both inputs signed, and the sum wrap.
   const operands = (sums: string): string => `i1 true, ${words} $0, i1 true, ${words} $1, ${sums}, i1 false`;
-  const integer = instruction({ name, input: "i8", k: SIZE, a, c, operands });
+  const integer = instruction({ name, input: "i8", size: WMMA_SIZE, k: WMMA_SIZE, a, c, operands });
   return [float("f16", "half", "f16"), float("bf16", "i16", "i16"), integer];
 }
 
+const WHOLE_ROWS = fragment(WMMA_SIZE, WMMA_SIZE, 1, WMMA_SIZE);
+const HALF_ROWS = fragment(WMMA_SIZE, WMMA_SIZE, 2, WMMA_SIZE / 2);
+
 /** Both halves of a wave hold the whole of each input. */
-export const RDNA3 = wmma(fragment(columns(1, SIZE), [[0, 0]]), interleaved(2));
+export const RDNA3 = wmma({ ...WHOLE_ROWS, lane: [...WHOLE_ROWS.lane, [0, 0]] }, fragment(WMMA_SIZE, WMMA_SIZE, 2, 1));
 
 /** The hardware numbers `k` otherwise, but alike for both inputs, so the sum is the same. */
-export const RDNA4 = wmma(runs(8, SIZE), runs(8, SIZE));
+export const RDNA4 = wmma(HALF_ROWS, HALF_ROWS);

@@ -38,6 +38,11 @@ for target, dtypes in DOTS.items():
     for dtype in dtypes:
         result = dict(i8="*i32", fp64="*fp64").get(dtype, "*fp32")
         export(f"dot-{dtype}", target, dot, [f"*{dtype}", f"*{dtype}", result], dict(N=16, K=64 if dtype == "i8" else 32), 1, 1)
+LARGE_DOTS = dict(gfx90a=["i8"], gfx942=["bf16", "i8", "fp32"], gfx950=["bf16", "i8"])
+for target, dtypes in LARGE_DOTS.items():
+    for dtype in dtypes:
+        types = [f"*{dtype}", f"*{dtype}", "*i32" if dtype == "i8" else "*fp32"]
+        export(f"dot-{dtype}-32x32", target, dot, types, dict(N=32, K=32 if dtype == "i8" else 16), 1, 1)
 for name in ["add", "softmax", "rmsnorm", "transpose", "matmul", "attention"]:
     export(name, "gfx942", *WORKLOADS[name])
 export("softmax", "gfx1100", *WORKLOADS["softmax"])

@@ -1,0 +1,55 @@
+/** The loops of products on AMD: their instructions, their barriers and their registers. */
+import { describe, expect, it } from "vitest";
+import { bf16, compile, f16, f32, i32, i8, kernel, launch, spec, tensor, zeros } from "tilec";
+import * as t from "tilec/lang";
+import { attention } from "../../examples/attention.js";
+import { hasTools } from "../support/tools.js";
+
+const product = kernel((a: any, b: any, c: any, { M = 32, N = 32 }) =>
+  t.store(c, [0, 0], t.mma(t.load(a, [0, 0], [M, 32]), t.load(b, [0, 0], [32, N]))),
+);
+
+const heads = spec(f16, 3);
+const compileAttention = (target: string, options = {}) =>
+  compile(attention, { target, args: [heads, heads, heads, heads, f32(1)], ...options }).code;
+
+const sizesIn = (code: string) => [...new Set(code.match(/(?<=v_mfma_[fi]32_)\d+x\d+/g))];
+
+describe("the size of MFMA", () => {
+  it.each([
+    { M: 64, N: 64, warps: 4, size: "32x32" },
+    { M: 64, N: 64, warps: 8, size: "16x16" },
+    { M: 16, N: 256, warps: 1, size: "16x16" },
+    { M: 48, N: 64, warps: 1, size: "16x16" },
+  ])("is $size for $M x $N in $warps waves", ({ M, N, warps, size }) => {
+    const args = [spec(f16, 2), spec(f16, 2), spec(f32, 2)] as never;
+    expect(sizesIn(compile(product, { target: "gfx942", args, constants: { M, N }, warps }).code)).toEqual([size]);
+  });
+
+  it("is the same for a product and the one that it feeds", () => {
+    expect(sizesIn(compileAttention("gfx942", { constants: { D: 16 } }))).toEqual(["16x16"]);
+  });
+
+  it.runIf(hasTools("clang")).each([
+    ["gfx90a", i8, i32],
+    ["gfx942", bf16, f32],
+    ["gfx942", i8, i32],
+    ["gfx942", f32, f32],
+    ["gfx950", f16, f32],
+    ["gfx950", bf16, f32],
+    ["gfx950", i8, i32],
+  ])("32x32 gives the right product on %s, case %#", (target, input: any, output: any) => {
+    function run(device: string) {
+      const [a, b] = [7, 11].map((modulus) => {
+        const values = Array.from({ length: 1024 }, (_, i) => ((i * i + (i >> 5)) % modulus) - 3);
+        return tensor(values, { dtype: input, device }).reshape([32, 32]);
+      });
+      const c = zeros([32, 32], { dtype: output, device });
+      launch(product, [1], [a, b, c] as never, { warps: 1 });
+      return c.toArray();
+    }
+    const args = [spec(input, 2), spec(input, 2), spec(output, 2)] as never;
+    expect(sizesIn(compile(product, { target, args, warps: 1 }).code)).toEqual(["32x32"]);
+    expect(run(`sim:${target}`)).toEqual(run("ref"));
+  });
+});
