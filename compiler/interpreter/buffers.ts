@@ -8,7 +8,7 @@ import { kernelError } from "../diagnostics/index.js";
 import { ELEMENT_OPS } from "../ir/elementwise/index.js";
 import { isPiece, matrixTypeOf } from "../ir/gpu.js";
 import type { AsyncMmaOp, CpAsyncOp, GetOp, MatrixOperand, Piece, TensorTile } from "../ir/gpu.js";
-import type { TmaLoadOp, TmaStoreOp, UpdateOp } from "../ir/gpu.js";
+import type { CpAsyncGatherOp, GatheredTile, TmaLoadOp, TmaStoreOp, UpdateOp } from "../ir/gpu.js";
 import { elementCount, rowMajorStrides, type GpuOp, type Value } from "../ir/tile.js";
 import { numberIn, type Agent, type Landing } from "./agent.js";
 import { generate, multiplyMatrices, zeroBits, type Elements } from "./elements.js";
@@ -92,7 +92,7 @@ export function accessElement(agent: Agent, op: GetOp | UpdateOp): Elements {
   return [old];
 }
 
-const memoryOf = (agent: Agent, { tensor }: TensorTile): DataView =>
+const memoryOf = (agent: Agent, { tensor }: TensorTile | GatheredTile): DataView =>
   agent.environment.memoryAt(agent.read(tensor.address)[0]);
 
 /** For each element of the piece, its position in the tensor's tile. */
@@ -115,6 +115,11 @@ export function cpAsync(agent: Agent, op: CpAsyncOp): void {
   const cells = new Cells(agent, op, op.piece);
   const position = positionOf(agent, op.piece, op.at, elementCount(op.tile.shape));
   if (position !== undefined) cells.set(position, readTile(op.tile, memoryOf(agent, op.tile), agent.read));
+}
+
+export function cpAsyncGather(agent: Agent, op: CpAsyncGatherOp): void {
+  const tile = readTile(op.tile, memoryOf(agent, op.tile), agent.read);
+  agent.copies.open.push(new Cells(agent, op, op.piece).setLater(tile));
 }
 
 export function tmaLoad(agent: Agent, op: TmaLoadOp): void {

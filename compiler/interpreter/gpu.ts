@@ -7,7 +7,7 @@ import { elementCount, rowMajorStrides, type GpuOp } from "../ir/tile.js";
 import { numberIn, type Agent } from "./agent.js";
 import type { Task } from "./block.js";
 import { accessElement, cpAsync, loadPiece, mbarrierAt, multiplyIntoBuffer } from "./buffers.js";
-import { storePiece, tmaLoad, tmaStore } from "./buffers.js";
+import { cpAsyncGather, storePiece, tmaLoad, tmaStore } from "./buffers.js";
 import type { Elements } from "./elements.js";
 import { pick, positions } from "./shapes.js";
 
@@ -111,6 +111,8 @@ function* run(agent: Agent, op: GpuOp): Task<Elements | void> {
       return [Number(mbarrierAt(agent, op, op.barrier).test(numberIn(agent, op.parity)))];
     case "cpAsync":
       return cpAsync(agent, op);
+    case "cpAsyncGather":
+      return cpAsyncGather(agent, op);
     case "cpAsyncCommit":
       return void copies.committed.push(copies.open.splice(0));
     case "cpAsyncWait":

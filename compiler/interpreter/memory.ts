@@ -2,9 +2,9 @@
 import { arithmeticType, bytesOf, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
 import { castScalar, fromBits, toBits } from "../../core/scalars.js";
-import type { AtomicOp, GatherOp, MemoryOp, ScatterOp, Shape, TiledAccess, Value } from "../ir/tile.js";
+import type { AtomicOp, MemoryOp, Shape, TiledAccess, Value } from "../ir/tile.js";
 import { ELEMENT_OPS } from "../ir/elementwise/index.js";
-import type { TensorTile } from "../ir/gpu.js";
+import type { GatheredTile, TensorTile } from "../ir/gpu.js";
 import { valuesOf, zeroBits, type Elements } from "./elements.js";
 
 type Read = (value: Value) => Elements;
@@ -55,7 +55,7 @@ function tiledOffsets(op: TiledAccess, shape: Shape, read: Read): Offsets {
   return outer;
 }
 
-function indexedOffsets(op: GatherOp | ScatterOp | AtomicOp, read: Read): Offsets {
+function indexedOffsets(op: GatheredTile, read: Read): Offsets {
   const offsets = read(op.mask).map((wanted): number => (wanted ? 0 : NaN));
   for (const axis of op.axes) {
     const offsetOf = offsetAlong(axis, read);
@@ -75,12 +75,11 @@ function updated({ atomic, tensor: { dtype } }: AtomicOp, old: Scalar, [first, s
 }
 
 /** The elements of a tile that a copy moves, with zeros outside the tensor. */
-export function readTile(tile: TensorTile, view: DataView, read: Read): Elements {
+export function readTile(tile: TensorTile | GatheredTile, view: DataView, read: Read): Elements {
   const { dtype } = tile.tensor;
   const cells = cellsOf(view, dtype);
-  return tiledOffsets(tile, tile.shape, read).map((offset) =>
-    Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset),
-  );
+  const offsets = "mask" in tile ? indexedOffsets(tile, read) : tiledOffsets(tile, tile.shape, read);
+  return offsets.map((offset) => (Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset)));
 }
 
 export function writeTile(tile: TensorTile, view: DataView, read: Read, elements: Elements): void {

@@ -5,7 +5,7 @@
  * They are run by a group: a whole block, a role, or a single thread. A group of many threads acts as one.
  */
 import type { DTypeName } from "../../core/dtypes.js";
-import type { Node, Shape, TiledAccess, Value } from "./values.js";
+import type { AccessAxis, Node, Shape, TensorRef, TiledAccess, Value } from "./values.js";
 
 /** Mutable storage. Buffers are compared by identity. */
 export interface GpuBuffer {
@@ -38,6 +38,13 @@ export interface TensorTile extends TiledAccess {
   readonly shape: Shape;
   /** The axis of the tensor along which each axis of the piece runs. */
   readonly pieceAxes: readonly number[];
+}
+
+/** The elements of a tensor that tiles of indices pick, as in a gather. Those outside, or not under `mask`, are zeros. */
+export interface GatheredTile {
+  readonly tensor: TensorRef;
+  readonly axes: readonly AccessAxis[];
+  readonly mask: Value;
 }
 
 /** A whole piece, a view of shared memory, or as the left operand of `wgmma`, a tile in registers. */
@@ -203,6 +210,12 @@ export interface LifetimeOp extends GpuNode<"allocate" | "free"> {
   readonly buffer: GpuBuffer;
 }
 
+/** As `cpAsync`, and in the same groups. Each thread copies the elements whose indices it holds. */
+export interface CpAsyncGatherOp extends GpuNode<"cpAsyncGather"> {
+  readonly tile: GatheredTile;
+  readonly piece: Piece;
+}
+
 /** A single thread must run this before the memory of the piece's mbarriers holds anything else. */
 export interface MbarrierInvalidateOp extends GpuNode<"mbarrierInvalidate"> {
   readonly barrier: Piece;
@@ -243,6 +256,7 @@ export interface ConvertOp extends GpuNode<"convert"> {
 export const BLOCK_ONLY_OPS = [
   "allocate",
   "free",
+  "cpAsyncGather",
   "mbarrierInvalidate",
   "tcgen05Alloc",
   "tcgen05Dealloc",
@@ -269,6 +283,7 @@ export type SimpleGpuOp =
   | MbarrierArriveOp
   | MbarrierWaitOp
   | CpAsyncOp
+  | CpAsyncGatherOp
   | TmaLoadOp
   | TmaStoreOp
   | WaitOp

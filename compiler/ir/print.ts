@@ -4,7 +4,7 @@ import { unreachable } from "../../core/errors.js";
 import type { ProgramText, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import { formatElement } from "./log.js";
-import { isPiece, piecesOf, type GpuBuffer, type MatrixOperand, type Piece } from "./gpu.js";
+import { type GatheredTile, isPiece, piecesOf, type GpuBuffer, type MatrixOperand, type Piece } from "./gpu.js";
 import type { AccessAxis, Block, GpuOp, MemoryOp, Op, TileProgram, TileType } from "./tile.js";
 import type { TiledAccess, TiledAxis, Value } from "./tile.js";
 import { blocksOf, isGpuOp, walk } from "./walk.js";
@@ -99,7 +99,7 @@ class Printer {
     return `${position} of ${this.name(size)}${start ? ` from ${this.name(start)}` : ""} by ${this.name(stride)}`;
   }
 
-  private place(access: MemoryOp | TiledAccess): string {
+  private place(access: MemoryOp | TiledAccess | GatheredTile): string {
     const { tensor, axes } = access;
     const condition = "enabled" in access && access.enabled ? ` if ${this.name(access.enabled)}` : "";
     return `${this.name(tensor.address)}[${axes.map((axis) => this.axis(axis)).join(", ")}]${condition}`;
@@ -149,6 +149,8 @@ class Printer {
         return [this.piece(op.barrier), named("parity", op.parity)];
       case "cpAsync":
         return [this.piece(op.piece), op.at && `at=[${this.list(...op.at)}]`, this.place(op.tile)];
+      case "cpAsyncGather":
+        return [this.piece(op.piece), this.place(op.tile), named("mask", op.tile.mask)];
       case "tmaLoad":
         return [
           this.piece(op.piece),

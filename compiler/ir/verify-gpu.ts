@@ -3,7 +3,7 @@ import { isFloat, type DTypeName } from "../../core/dtypes.js";
 import { unreachable } from "../../core/errors.js";
 import { check, checkTypes, scalar } from "./checks.js";
 import { isPiece, matrixTypeOf, piecesOf, tileShapeOf } from "./gpu.js";
-import type { AsyncMmaOp, GpuBuffer, Piece, TensorTile } from "./gpu.js";
+import type { AsyncMmaOp, GatheredTile, GpuBuffer, Piece, TensorTile } from "./gpu.js";
 import {
   elementCount,
   sameShape,
@@ -45,7 +45,11 @@ function checkIfPresent(value: Value | undefined, type: TileType, what: string):
 }
 
 /** `shape` is that of each index. */
-export function checkAddressing({ tensor, axes }: MemoryOp | TiledAccess, indexType: DTypeName, shape: Shape): void {
+export function checkAddressing(
+  { tensor, axes }: MemoryOp | TiledAccess | GatheredTile,
+  indexType: DTypeName,
+  shape: Shape,
+): void {
   const index = scalar(indexType);
   checkTypes([tensor.address], [scalar("u64")], "the address");
   for (const axis of axes) {
@@ -160,6 +164,12 @@ function resultTypesOf(op: GpuOp, indexType: DTypeName): readonly TileType[] {
     case "cpAsync":
       checkCopy(op.tile, op.piece, !op.at, indexType);
       if (op.at) checkElement(op.piece, op.at);
+      return [];
+    case "cpAsyncGather":
+      checkAddressing(op.tile, indexType, op.piece.shape);
+      checkSpace(op.piece, "shared");
+      checkTypes([op.tile.mask], [{ dtype: "bool", shape: op.piece.shape }], "the mask");
+      check(op.tile.tensor.dtype === op.piece.buffer.dtype, "the piece should hold the tensor's elements");
       return [];
     case "tmaLoad":
     case "tmaStore":

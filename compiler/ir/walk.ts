@@ -1,13 +1,13 @@
 /** What generic passes need to know of every operation: its operands, its blocks and its effects. */
 import { unreachable } from "../../core/errors.js";
 import type { Slot } from "../signature.js";
-import { isPiece, type MatrixOperand, type Piece } from "./gpu.js";
+import { isPiece, type GatheredTile, type MatrixOperand, type Piece } from "./gpu.js";
 import type { AccessAxis, Block, GpuOp, GpuOpName, GpuOpNamed, MemoryOp, Op } from "./tile.js";
 import type { TiledAccess, TileProgram, Value } from "./tile.js";
 
 type Substitute = (value: Value) => Value;
 
-function mapAccess<Access extends MemoryOp | TiledAccess>(op: Access, f: Substitute): Access {
+function mapAccess<Access extends MemoryOp | TiledAccess | GatheredTile>(op: Access, f: Substitute): Access {
   const axes = op.axes.map((axis: AccessAxis) => ({
     ...axis,
     index: f(axis.index),
@@ -51,6 +51,8 @@ function mapGpuOperands(op: GpuOp, f: Substitute): GpuOp {
       return { ...op, barrier: piece(op.barrier), parity: f(op.parity) };
     case "cpAsync":
       return { ...op, piece: piece(op.piece), at: op.at?.map(f), tile: mapAccess(op.tile, f) };
+    case "cpAsyncGather":
+      return { ...op, piece: piece(op.piece), tile: { ...mapAccess(op.tile, f), mask: f(op.tile.mask) } };
     case "tmaLoad": {
       const multicast = op.multicast && f(op.multicast);
       return { ...op, piece: piece(op.piece), barrier: piece(op.barrier), multicast, tile: mapAccess(op.tile, f) };
@@ -227,7 +229,7 @@ export function gpuOpsIn<Name extends GpuOpName>(block: Block, ...names: readonl
 }
 
 /** The access to a tensor that the operation itself makes, if it makes one. */
-export function accessOf(op: Op): MemoryOp | TiledAccess | undefined {
+export function accessOf(op: Op): MemoryOp | TiledAccess | GatheredTile | undefined {
   if (isMemoryOp(op)) return op;
   return "tile" in op ? op.tile : undefined;
 }

@@ -1,6 +1,6 @@
 /** How a kernel uses its arguments and its grid, as far as that says what problem it is meant for. */
 import { isProduct } from "../../../compiler/gpu/block/products.js";
-import type { MemoryOp, Op, Shape, TiledAccess, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
+import type { MemoryOp, Op, Shape, TileProgram, Value, WhileOp } from "../../../compiler/ir/tile.js";
 import { accessOf, isMemoryOp, someOp, walk } from "../../../compiler/ir/walk.js";
 import { hoistInvariants } from "../../../compiler/passes/hoist.js";
 import { simplify } from "../../../compiler/passes/simplify.js";
@@ -51,7 +51,7 @@ export const slotsReadBy = (ops: readonly Op[]): Slot[] =>
 function tileShapeIn(op: Op): Shape | undefined {
   if (op.kind === "load") return op.results[0].shape;
   if (op.kind === "store") return op.value.shape;
-  return "tile" in op ? op.tile.shape : undefined;
+  return "tile" in op && "shape" in op.tile ? op.tile.shape : undefined;
 }
 
 const isLoopOfProducts = (op: Op): boolean => (op.kind === "for" || op.kind === "while") && someOp(op.body, isProduct);
@@ -95,7 +95,7 @@ class UsageReader {
     return { accesses, grid: this.gridAxes(), multipliesInLoop, fixedTrips, bounds, lengths, offsets, counters, keys };
   }
 
-  private addAccess(op: Op, access: MemoryOp | TiledAccess): void {
+  private addAccess(op: Op, access: Pick<MemoryOp, "tensor" | "axes">): void {
     const { indices } = this;
     const tileShape = tileShapeIn(op);
     const axes = access.axes.map((axis, position) => {

@@ -50,6 +50,7 @@ export function sharedUsesOf(op: Op): SharedUse[] {
     case "atomicAdd":
     case "store":
     case "cpAsync":
+    case "cpAsyncGather":
       return uses(true, false);
     case "tmaStore":
     case "wgmma":

@@ -7,9 +7,9 @@
  */
 import { bytesOf } from "../../../core/dtypes.js";
 import { internalError } from "../../../core/errors.js";
-import type { AsyncMmaOp, GpuBuffer, Piece, TensorTile } from "../../ir/gpu.js";
+import type { AsyncMmaOp, GatheredTile, GpuBuffer, Piece } from "../../ir/gpu.js";
 import { elementCount, type ForOp, type MemoryOp, type MmaOp, type Op } from "../../ir/tile.js";
-import type { TiledAccess, TileProgram, TileType, Value } from "../../ir/tile.js";
+import type { TiledAccess, TileProgram, TileType, Value, WhileOp } from "../../ir/tile.js";
 import { singleBits } from "../../layout/bits.js";
 import type { Blocking } from "../../layout/blocked.js";
 import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
@@ -17,6 +17,7 @@ import { Layout, type Geometry } from "../../layout/layout.js";
 import { positionMask } from "../../layout/position.js";
 import type { SharedLayout } from "../../layout/swizzle.js";
 import type { WarpgroupProduct } from "../../layout/warpgroup.js";
+import type { Slot } from "../../signature.js";
 import type { MatrixInstruction } from "../instructions.js";
 
 /** The threads that run a block of operations together: the kernel's own warps, a role, or a single thread. */
@@ -111,15 +112,15 @@ export interface AccessPlan extends Blocking {
   readonly isRead?: boolean;
   /** How a load that starts in an earlier trip travels. With "prefetch" it waits in registers. */
   readonly path?: "tma" | "cp.async" | "prefetch";
-  /** Why a load does not start in an earlier trip, though that would pay. */
+  /** Why a load in a loop does not start in an earlier trip, or starts fewer trips ahead than it might. */
   readonly heldBack?: string;
   /** For `cpAsync`: which thread copies which elements. */
   readonly copiers?: Layout;
 }
 
-export type Planned<Access extends MemoryOp | TiledAccess | TensorTile> = Access & { readonly plan?: AccessPlan };
+export type Planned<Access extends MemoryOp | TiledAccess | GatheredTile> = Access & { readonly plan?: AccessPlan };
 
-export function planOf({ plan }: Planned<MemoryOp | TiledAccess>): AccessPlan {
+export function planOf({ plan }: Planned<MemoryOp | TiledAccess | GatheredTile>): AccessPlan {
   if (!plan) throw internalError("an access has no plan");
   return plan;
 }
@@ -192,11 +193,11 @@ export interface Schedule {
   readonly stages: number;
   /** The loop's product may still be running in the next trip, so its tiles keep their slots for that long. */
   readonly productSpansTrips: boolean;
+  /** The tensors that may be written while the loop runs. No index is read from them in an earlier trip. */
+  readonly written?: readonly Slot[];
 }
 
-export interface ScheduledLoop extends ForOp {
-  readonly schedule?: Schedule;
-}
+export type ScheduledLoop = (ForOp | WhileOp) & { readonly schedule?: Schedule };
 
 export const scheduleOf = (op: Op): Schedule | undefined => (op as ScheduledLoop).schedule;
 

@@ -10,7 +10,7 @@ import { axisMask, broadcastMask, pieceMask, positionMask } from "../../layout/p
 import { accumulatorLayout, asyncOperandShape, isAccumulator, sharedLayoutOf } from "./buffers.js";
 import { permutationOf, sliceOf } from "./builder.js";
 import { foldsOfReduction, takesBySelecting } from "./exchanges.js";
-import { layoutOf, productPlanOf, viewOf, type Group, type PlacedValue, type PlannedAsyncMma } from "./ir.js";
+import { layoutOf, planOf, productPlanOf, viewOf, type Group, type PlacedValue, type PlannedAsyncMma } from "./ir.js";
 
 export function checkPlace({ shape, layout, view }: PlacedValue, group: Group, isRequired: boolean): void {
   check(!layout || !view, "a tile should be in one place");
@@ -74,6 +74,7 @@ function checkAsyncMma(op: PlannedAsyncMma): void {
 function checkGpuOp(op: GpuOp, group: Group): void {
   const [result] = op.results;
   if (op.name === "wgmma" || op.name === "tcgen05Mma") return checkAsyncMma(op);
+  if (op.name === "cpAsyncGather") return checkIn(operandsOf(op), planOf(op.tile).copiers, "the indices");
   if (op.name === "view")
     return check(viewOf(result)?.buffer === op.piece.buffer, "it should give a view of its buffer");
   if (op.name === "subview") {

@@ -1,5 +1,5 @@
 /** Emits the asynchronous copies between tensors and shared memory: by `cp.async`, and by TMA. */
-import type { CpAsyncOp, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import type { CpAsyncGatherOp, CpAsyncOp, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
 import { elementCount } from "../../ir/tile.js";
 import { apply, singleBits, span, union } from "../../layout/bits.js";
 import { boxOrder } from "../../layout/boxes.js";
@@ -14,6 +14,7 @@ import { pieceLayout, planOf } from "../block/ir.js";
 import type { Box } from "../instructions.js";
 import { placeElement } from "./buffers.js";
 import { required, type Emitter } from "./emitter.js";
+import { placeIndexed } from "./gather.js";
 import { placeTile, remarkOnAccess, tileOrigin, touchTensor } from "./global.js";
 import { pieceAddress, pieceTile } from "./pieces.js";
 import { sharedAddresses } from "./shared.js";
@@ -35,19 +36,19 @@ function copyRow(emitter: Emitter, { tile, piece, at = [] }: CpAsyncOp): void {
   });
 }
 
-function copyTile(emitter: Emitter, { tile, piece }: CpAsyncOp): void {
+export function copyTile(emitter: Emitter, { tile, piece }: CpAsyncOp | CpAsyncGatherOp): void {
   const { b, target } = emitter;
   const plan = planOf(tile);
   const layout = required(plan.copiers);
   const covered = vectorBits(plan, vectorIn(layout, plan));
   const bytes = plan.elementBytes << covered.length;
-  remarkOnAccess(emitter, "load", { ...plan, path: "cp.async" }, 1 << covered.length);
+  remarkOnAccess(emitter, "mask" in tile ? "gather" : "load", { ...plan, path: "cp.async" }, 1 << covered.length);
   emitter.remark(() => {
     const ways = conflictWays({ kind: "vector", covered, lane: layout.lane, bytes }, pieceLayout(piece));
     return { kind: "sharedAccess", what: `copies of ${bytes} bytes`, ways };
   });
   touchTensor(emitter, tile, false);
-  const place = placeTile(emitter, tile, layout);
+  const place = "mask" in tile ? placeIndexed(emitter, tile) : placeTile(emitter, tile, layout);
   const addressOf = sharedAddresses(emitter, pieceTile(emitter, piece), layout.thread);
   b.when(emitter.isOwner(layout), () => {
     for (const first of groupStarts(layout, covered)) {
@@ -82,7 +83,8 @@ function boxesOf(emitter: Emitter, { tile, piece }: TmaLoadOp | TmaStoreOp): Box
 
 export function emitTmaLoad(emitter: Emitter, op: TmaLoadOp): void {
   const { b, target } = emitter;
-  emitter.remark(() => ({ kind: "access", access: "load", path: "tma", vectorBytes: ALIGNMENT }));
+  const reason = planOf(op.tile).heldBack;
+  emitter.remark(() => ({ kind: "access", access: "load", path: "tma", vectorBytes: ALIGNMENT, reason }));
   const blocks = op.multicast && b.cast(emitter.scalar(op.multicast), "u16");
   inOneThread(emitter, () => {
     const barrier = pieceAddress(emitter, op.barrier);

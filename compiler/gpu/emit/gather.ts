@@ -1,6 +1,7 @@
 /** Emits accesses through tiles of indices. Where the indices turn out to be consecutive, the access is a vector. */
 import { bytesOf } from "../../../core/dtypes.js";
-import type { AtomicOp, GatherOp, ScatterOp } from "../../ir/tile.js";
+import type { GatheredTile } from "../../ir/gpu.js";
+import type { GatherOp, ScatterOp } from "../../ir/tile.js";
 import { span } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { splitConstant } from "../../thread/fold.js";
@@ -21,7 +22,7 @@ interface IndexedPlacement extends Placement {
 
 export function placeIndexed(
   emitter: Emitter,
-  op: GatherOp | ScatterOp | AtomicOp,
+  op: GatheredTile,
   enabled = emitter.b.true,
 ): (position: number) => IndexedPlacement {
   const { b } = emitter;

@@ -1,5 +1,6 @@
 /** Emits loads and stores of whole tiles: each thread's addresses, and the checks that keep it inside the tensor. */
 import { bytesOf } from "../../../core/dtypes.js";
+import type { GatheredTile } from "../../ir/gpu.js";
 import type { LoadOp, MemoryOp, StoreOp, TiledAccess } from "../../ir/tile.js";
 import { mayOverlapItself } from "../../ir/walk.js";
 import { log2 } from "../../layout/bits.js";
@@ -127,7 +128,7 @@ export function placeTile(
 /** Tells the barrier placement of an access, unless nothing writes its tensor. */
 export function touchTensor(
   emitter: Emitter,
-  access: MemoryOp | TiledAccess,
+  access: MemoryOp | TiledAccess | GatheredTile,
   writes: boolean,
   owner?: string,
   synchronised = false,

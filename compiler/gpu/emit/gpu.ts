@@ -6,7 +6,7 @@ import type { Register } from "../../thread/ir.js";
 import { RegisterTile, SharedTile } from "../../thread/tiles.js";
 import { emitElementAccess } from "./buffers.js";
 import { convert } from "./convert.js";
-import { emitCpAsync, emitTmaLoad, emitTmaStore } from "./copies.js";
+import { copyTile, emitCpAsync, emitTmaLoad, emitTmaStore } from "./copies.js";
 import { required, type EmitOps, type Emitter } from "./emitter.js";
 import { emitArrive, emitMbarrierInit, emitMbarrierInvalidate, emitMbarrierWait } from "./mbarriers.js";
 import { emitLifetime, pieceTile, touchBuffersOf } from "./pieces.js";
@@ -95,6 +95,8 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
       return emitMbarrierWait(emitter, op);
     case "cpAsync":
       return emitCpAsync(emitter, op);
+    case "cpAsyncGather":
+      return copyTile(emitter, op);
     case "cpAsyncCommit":
       return target.asyncCopies?.commit(b);
     case "cpAsyncWait":

@@ -172,7 +172,8 @@ class Planner {
   }
 
   private seedsOfProducts(): Seed[] {
-    const isCopied = (op: Op): boolean => op.kind === "load" && (planOf(op).path ?? "prefetch") !== "prefetch";
+    const isCopied = (op: Op): boolean =>
+      (op.kind === "load" || op.kind === "gather") && (planOf(op).path ?? "prefetch") !== "prefetch";
     const seeds: Seed[] = [];
     for (const op of this.products) {
       const plan = productPlanOf(op);

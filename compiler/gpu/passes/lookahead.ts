@@ -1,66 +1,190 @@
-/** Finds what a loop can compute for a later trip. */
-import { elementCount, type ForOp, type Op, type TensorRef, type Value } from "../../ir/tile.js";
-import { mayAlias, operandsOf, someOp, writtenSlots } from "../../ir/walk.js";
-import type { Slot } from "../../signature.js";
-import type { Analysis } from "../block/analysis.js";
-import { mayWait } from "../block/ordering.js";
+/** Finds what a loop can compute for a later trip, and says why where it cannot. */
+import { elementCount, type Block, type ForOp, type GatherOp, type LoadOp, type Op } from "../../ir/tile.js";
+import type { Value, WhileOp } from "../../ir/tile.js";
+import { operandsOf } from "../../ir/walk.js";
+import { planOf } from "../block/ir.js";
 
-const PURE: readonly Op["kind"][] = ["constant", "grid", "map", "assume", "reshape"];
+export type Loop = ForOp | WhileOp;
+export type Read = LoadOp | GatherOp;
 
-const definitionsIn = ({ body }: ForOp): Map<Value, Op> =>
-  new Map(body.ops.flatMap((op) => op.results.map((result) => [result, op] as const)));
+export const isLoop = (op: Op): op is Loop => op.kind === "for" || op.kind === "while";
+export const isRead = (op: Op): op is Read => op.kind === "load" || op.kind === "gather";
 
-export class Lookahead {
-  private readonly local: Map<Value, Op>;
-  private readonly written: readonly Slot[];
-  private readonly acquires: boolean;
-  private readonly verdicts = new Map<Value, boolean>();
-
-  constructor(
-    private readonly analysis: Analysis,
-    private readonly loop: ForOp,
-  ) {
-    this.local = definitionsIn(loop);
-    this.acquires = someOp(loop.body, (op) => analysis.ordering.revealsWrites(op));
-    // A loop that waits may be waiting for what another role of this kernel writes.
-    this.written = someOp(loop.body, mayWait) ? analysis.written : writtenSlots(loop.body);
-  }
-
-  /** Why this tensor may hold something else in an earlier trip; undefined if it cannot. */
-  obstacleToReading({ slots }: TensorRef): string | undefined {
-    if (this.acquires) return "not pipelined, since the loop acquires, and no load may start before that";
-    const isWritten = mayAlias(this.analysis.program, slots, this.written);
-    return isWritten ? "not pipelined, since the tensor may be written while the loop runs" : undefined;
-  }
-
-  canRunEarly(op: Op): boolean {
-    const isRead = op.kind === "load" || op.kind === "gather";
-    if (isRead && this.obstacleToReading(op.tensor)) return false;
-    return (isRead || PURE.includes(op.kind)) && operandsOf(op).every((operand) => this.isKnownEarly(operand));
-  }
-
-  private isKnownEarly(value: Value): boolean {
-    const { params } = this.loop.body;
-    if (params.includes(value)) return value === params[0];
-    const op = this.local.get(value);
-    if (!op) return true;
-    if (!this.verdicts.has(value)) this.verdicts.set(value, elementCount(value.shape) === 1 && this.canRunEarly(op));
-    return this.verdicts.get(value) as boolean;
-  }
+/** A scalar `bool`, and the value that it has. */
+export interface Condition {
+  readonly value: Value;
+  readonly holds: boolean;
 }
 
-/** The operations of the loop's body, in order, that compute the operands of these loads. */
-export function addressingOf(loop: ForOp, loads: readonly Op[]): Op[] {
-  const local = definitionsIn(loop);
-  const needed = new Set<Op>();
-  function require(op: Op): void {
-    for (const operand of operandsOf(op)) {
-      const source = local.get(operand);
-      if (!source || needed.has(source)) continue;
-      needed.add(source);
-      require(source);
+/** What each thread computes by itself, in any layout. */
+const ELEMENTWISE: readonly Op["kind"][] = ["constant", "grid", "iota", "map", "reshape", "broadcast", "permute"];
+
+const NAMES: Partial<Record<Op["kind"], string>> = {
+  mma: "a product",
+  reduce: "a reduction",
+  for: "an inner loop",
+  while: "an inner loop",
+  atomic: "an atomic",
+  gpu: "an operation of tilec/arch",
+};
+
+/** What the operands of a read, or a condition, are computed from within the loop. */
+export interface Origin {
+  /** Why they are not known in an earlier trip. */
+  readonly obstacle?: string;
+  /** The reads among their sources. */
+  readonly reads: readonly Read[];
+  /** Whether they may differ from trip to trip. */
+  readonly varies: boolean;
+}
+
+export class Lookahead {
+  /** The reads of the loop's own trips: those under conditions too, but not those of inner loops. */
+  readonly reads: Read[] = [];
+  /** The counter of a `for`. */
+  readonly trip: Value | undefined;
+  private readonly carried: readonly Value[];
+  private readonly definitions = new Map<Value, Op>();
+  private readonly conditions = new Map<Op, readonly Condition[]>();
+  /** What is so in every trip of a `while` that another trip follows. */
+  private readonly implied = new Map<Value, boolean>();
+  /** Those of `implied` that together decide whether another trip follows. */
+  private readonly tests: Condition[] = [];
+
+  /** `obstacleToReading` says why a read may give something else in an earlier trip, even at the same address. */
+  constructor(
+    readonly loop: Loop,
+    private readonly obstacleToReading: (read: Read) => string | undefined,
+  ) {
+    const { params, yields } = loop.body;
+    this.trip = loop.kind === "for" ? params[0] : undefined;
+    this.carried = params.slice(params.length - loop.inits.length);
+    this.survey(loop.body, []);
+    if (loop.kind === "while") this.learn(yields[0], true);
+  }
+
+  private survey(block: Block, conditions: readonly Condition[]): void {
+    for (const op of block.ops) {
+      for (const result of op.results) this.definitions.set(result, op);
+      this.conditions.set(op, conditions);
+      if (isRead(op)) this.reads.push(op);
+      if (op.kind !== "if") continue;
+      this.survey(op.then, [...conditions, { value: op.condition, holds: true }]);
+      this.survey(op.otherwise, [...conditions, { value: op.condition, holds: false }]);
     }
   }
-  loads.forEach(require);
-  return loop.body.ops.filter((op) => needed.has(op));
+
+  /** Undefined for a value that the loop does not compute. */
+  definitionOf(value: Value): Op | undefined {
+    return this.definitions.get(value);
+  }
+
+  /** A `select`, or the result of an `if`, as its condition and its two choices. */
+  choiceOf(value: Value): readonly Value[] | undefined {
+    const op = this.definitions.get(value);
+    if (op?.kind === "map" && op.fn === "select") return op.args;
+    if (op?.kind !== "if") return undefined;
+    const i = op.results.indexOf(value);
+    return [op.condition, op.then.yields[i], op.otherwise.yields[i]];
+  }
+
+  private learn(value: Value, holds: boolean): void {
+    if (this.implied.has(value)) return;
+    this.implied.set(value, holds);
+    const op = this.definitions.get(value);
+    if (op?.kind === "map" && op.fn === "not") return this.learn(op.args[0], !holds);
+    if (op?.kind === "map" && op.fn === (holds ? "and" : "or")) return op.args.forEach((arg) => this.learn(arg, holds));
+    const [condition, ...choices] = this.choiceOf(value) ?? [];
+    const taken = condition && this.implied.get(condition);
+    if (taken !== undefined) return this.learn(choices[taken ? 0 : 1], holds);
+    this.tests.push({ value, holds });
+  }
+
+  /** The first value of a parameter that the loop carries; undefined for any other value. */
+  initOf(param: Value): Value | undefined {
+    return this.loop.inits[this.carried.indexOf(param)];
+  }
+
+  /** What a carried parameter is in the next trip, if there is one. What only a `break` would choose is left out. */
+  nextOf(param: Value): Value {
+    const { yields } = this.loop.body;
+    let next = yields[yields.length - this.carried.length + this.carried.indexOf(param)];
+    for (;;) {
+      const source = this.definitions.get(next);
+      const [condition, ...choices] = this.choiceOf(next) ?? [];
+      const spread = source && condition && this.definitions.get(condition);
+      const taken = this.implied.get(spread?.kind === "broadcast" ? spread.source : condition);
+      if (taken === undefined) return next;
+      next = choices[taken ? 0 : 1];
+    }
+  }
+
+  /** What decides whether the operation runs at all. */
+  private decidersOf(op: Op): Value[] {
+    return [...(this.conditions.get(op) ?? []), ...this.tests].map(({ value }) => value);
+  }
+
+  /**
+   * A read is checked against its tensor's bounds, so it may start for a trip that turns out not to make it. That is
+   * not so if another block may be writing what it reads, or if its alignment rests on a promise about real trips.
+   */
+  private obstacleToSpeculating(op: Op): string | undefined {
+    if (isRead(op) && planOf(op).mayChange) return "the tensor may change";
+    return op.kind === "assume" ? "assumeDivisibleBy holds only in the trips that run" : undefined;
+  }
+
+  private trace(roots: readonly Value[], speculated: readonly Op[]): Origin {
+    const reads: Read[] = [];
+    const risky = [...speculated];
+    const seen = new Set(roots);
+    const add = (values: readonly Value[]): void => values.forEach((value) => seen.add(value));
+    let varies = false;
+    let why = (source: string): string => `its indices depend on ${source}`;
+    const visited = new Set<Value>();
+    for (;;) {
+      for (const value of seen) {
+        if (visited.has(value)) continue;
+        visited.add(value);
+        const op = this.definitions.get(value);
+        varies ||= this.loop.body.params.includes(value);
+        if (this.carried.includes(value)) add([this.nextOf(value)]);
+        if (!op) continue;
+        const source = this.unknownSource(op);
+        if (source) return { obstacle: why(source), reads, varies };
+        if (isRead(op)) reads.push(op);
+        if (this.obstacleToSpeculating(op)) risky.push(op);
+        add(this.choiceOf(value) ?? operandsOf(op));
+      }
+      const op = risky.pop();
+      if (!op) return { reads, varies };
+      why = (source) => `whether it runs depends on ${source}, and ${this.obstacleToSpeculating(op)}`;
+      add(this.decidersOf(op));
+    }
+  }
+
+  /** Names the operation if its results cannot be had in an earlier trip. */
+  private unknownSource(op: Op): string | undefined {
+    if (isRead(op)) return this.obstacleToReading(op) && "a load that cannot start early";
+    if (ELEMENTWISE.includes(op.kind) || op.kind === "assume" || op.kind === "if") return undefined;
+    return `the result of ${NAMES[op.kind] ?? `a ${op.kind}`} in the loop`;
+  }
+
+  originOf(read: Read): Origin {
+    const origin = this.trace(operandsOf(read), this.obstacleToSpeculating(read) ? [read] : []);
+    return { ...origin, obstacle: this.obstacleToReading(read) ?? origin.obstacle };
+  }
+
+  private known(conditions: readonly Condition[]): Condition[] {
+    return conditions.filter(({ value }) => elementCount(value.shape) === 1 && !this.trace([value], []).obstacle);
+  }
+
+  /** The conditions around the read that are known early. It starts whatever the others turn out to be. */
+  guardsOf(read: Read): Condition[] {
+    return this.known(this.conditions.get(read) ?? []);
+  }
+
+  /** What is known early of whether another trip of a `while` follows. */
+  knownTests(): Condition[] {
+    return this.known(this.tests);
+  }
 }

@@ -6,11 +6,12 @@
  *
  * They depend on nothing that the trip computes, and the pipeline's barrier comes before any product.
  */
-import type { ForOp, Op } from "../../ir/tile.js";
+import type { Op } from "../../ir/tile.js";
 import { isGpuOp, someOp } from "../../ir/walk.js";
 import { replaceOps } from "../block/groups.js";
 import { scheduleOf, type BlockOp, type BlockProgram } from "../block/ir.js";
 import { isProduct } from "../block/products.js";
+import { isLoop, type Loop } from "./lookahead.js";
 
 const isAhead = (op: BlockOp): boolean => op.isAhead === true;
 
@@ -21,7 +22,7 @@ function placeBeside(op: Op): "before" | "after" | undefined {
   return isGpuOp(op, "wgmma") || (op.kind === "for" && someOp(op.body, isProduct)) ? "before" : undefined;
 }
 
-function overlap(loop: ForOp): ForOp {
+function overlap(loop: Loop): Loop {
   const { ops } = loop.body;
   const first = ops.findIndex((op) => isAhead(op) || placeBeside(op) !== undefined);
   if (first < 0 || isAhead(ops[first])) return loop;
@@ -32,5 +33,5 @@ function overlap(loop: ForOp): ForOp {
 
 export function overlapLoads(program: BlockProgram): BlockProgram {
   if (!someOp(program.body, isAhead)) return program;
-  return replaceOps(program, (op) => (op.kind === "for" && scheduleOf(op) ? overlap(op) : op));
+  return replaceOps(program, (op) => (isLoop(op) && scheduleOf(op) ? overlap(op) : op));
 }

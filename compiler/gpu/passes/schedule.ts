@@ -9,134 +9,123 @@
  *     for (...) { a = load ...  // early, by TMA
  *                 sum = mma a, b, sum }  // stays in the loop; 3 stages
  */
-import { elementCount, type ForOp, type LoadOp, type MmaOp, type Op, type Value } from "../../ir/tile.js";
-import { someOp } from "../../ir/walk.js";
-import { blockedLayout } from "../../layout/blocked.js";
-import { vectorIn } from "../block/accesses.js";
+import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../ir/tile.js";
+import { mapBlocks, mayAlias, someOp, writtenSlots } from "../../ir/walk.js";
+import type { Slot } from "../../signature.js";
 import { Analysis } from "../block/analysis.js";
 import { isSingleThread, replaceOps } from "../block/groups.js";
-import { bytesIn, planOf, productPlanOf, scheduleOf } from "../block/ir.js";
-import type { AccessPlan, BlockProgram, Group, Planned, PlannedMma, ScheduledLoop } from "../block/ir.js";
-import type { GpuTarget } from "../target.js";
-import { Lookahead } from "./lookahead.js";
+import { planOf, productPlanOf, scheduleOf } from "../block/ir.js";
+import type { AccessPlan, BlockProgram, Planned, PlannedMma, ScheduledLoop } from "../block/ir.js";
+import { mayWait } from "../block/ordering.js";
+import { choosePaths, feedsProduct, isCopied, type Candidate, type LoadPaths, type LoopSite } from "./load-paths.js";
+import { isLoop, isRead, Lookahead, type Read } from "./lookahead.js";
 import type { PassContext } from "./pass.js";
-import { obstacleToTma } from "./tma-rules.js";
 
-const DEFAULT_STAGES = 3;
-/** What the default number of stages leaves free, for reductions and changes of layout within the loop. */
-const RESERVED_BYTES = 2048;
-/** The most of a thread's registers that loads in flight may take. */
-const PREFETCH_REGISTERS = 64;
-
-function feedsMma(analysis: Analysis, value: Value, seen = new Set<Value>()): boolean {
-  if (seen.has(value)) return false;
-  seen.add(value);
-  return analysis.usersOf(value).some((user) => {
-    if (user.kind === "mma") return user.a === value || user.b === value;
-    const passesOn = ["map", "reshape", "permute", "broadcast", "slice", "concat"].includes(user.kind);
-    return passesOn && feedsMma(analysis, user.results[0], seen);
-  });
+/** Why no load of the loop starts early. */
+function obstacleToPipeline({ analysis, group, loop }: LoopSite): string | undefined {
+  if (isSingleThread(group)) return "a single thread runs the loop";
+  if (analysis.program.options.stages === 1) return "the kernel asks for one stage";
+  const acquires = someOp(loop.body, (op) => analysis.ordering.revealsWrites(op));
+  return acquires ? "the loop acquires, and no load may start before that" : undefined;
 }
 
-interface Site {
-  readonly analysis: Analysis;
-  readonly target: GpuTarget;
-  readonly group: Group;
-  readonly loop: ForOp;
-  /** Unless the kernel asks for a number. */
-  readonly maxStages: number;
-}
-
-/** The new plans of a loop's loads. */
-type LoadPlans = Map<Op, AccessPlan>;
-
-/** A load that has no plan in the result cannot start early. */
-function choosePaths({ analysis, target, group }: Site, loads: readonly LoadOp[], mayUseShared: boolean): LoadPlans {
-  const plans: LoadPlans = new Map();
-  let registers = PREFETCH_REGISTERS;
-  for (const load of loads) {
-    const plan = planOf(load);
-    const layout = blockedLayout(group, plan);
-    const bytes = vectorIn(layout, plan) * plan.elementBytes;
-    // A copy can only pad with zeros.
-    const canCopy = mayUseShared && Object.is(analysis.constantOf(load.padding), 0);
-    const obstacle = canCopy && target.tensorCopies ? obstacleToTma(analysis, load) : undefined;
-    if (canCopy && target.tensorCopies && !obstacle) {
-      plans.set(load, { ...plan, path: "tma" });
-    } else if (canCopy && target.asyncCopies && bytes >= 4) {
-      plans.set(load, { ...plan, path: "cp.async", reason: plan.reason ?? obstacle });
-    } else {
-      registers -= (layout.count * plan.elementBytes) / Math.min(4, bytes);
-      if (registers >= 0) plans.set(load, { ...plan, path: "prefetch" });
+/** Which loads can start early and gain by it. `holdBack` hears of the others. */
+function findCandidates(
+  site: LoopSite,
+  lookahead: Lookahead,
+  holdBack: (load: Read, why: string) => void,
+): Candidate[] {
+  const { analysis, group, loop } = site;
+  const obstacle = obstacleToPipeline(site);
+  const isLarge = (load: Read): boolean => elementCount(load.results[0].shape) >= 1 << group.laneBits;
+  const isBusy = someOp(loop.body, (op) => op.kind === "mma" || scheduleOf(op) !== undefined);
+  const loadsTiles = lookahead.reads.some(isLarge);
+  const indices = new Set<Read>();
+  const candidates: Candidate[] = [];
+  // A load that has a path already is made by another role.
+  for (const load of lookahead.reads.filter((read) => !planOf(read).path)) {
+    const latency = load.kind === "load" ? load.hints.latency : undefined;
+    const isOperand = isLarge(load) && (latency !== undefined || feedsProduct(analysis, load.results[0]));
+    const origin = obstacle ? undefined : lookahead.originOf(load);
+    let why = latency === 1 ? "it asks for a latency of 1" : (obstacle ?? origin?.obstacle);
+    if (!isOperand && !origin?.varies) why ??= "every trip reads the same elements, which stay in the cache";
+    if (!isBusy && !loadsTiles) why ??= "the loop loads too little to gain by it";
+    if (why) {
+      holdBack(load, why);
+      continue;
     }
+    origin?.reads.forEach((read) => indices.add(read));
+    candidates.push({ load, use: isOperand ? "operand" : isBusy ? "beside" : "stream" });
   }
-  return plans;
+  return candidates.map((each) => (indices.has(each.load) ? { ...each, use: "index" } : each));
 }
 
-/** `stages` is absent if no load of the loop can, or should, start early. */
-function scheduleLoads(site: Site): { stages?: number; plans: LoadPlans } {
-  const { analysis, target, group, loop } = site;
-  const asked = analysis.program.options.stages;
-  const isWanted = (op: Op): op is LoadOp =>
-    op.kind === "load" &&
-    op.hints.latency !== 1 &&
-    elementCount(op.results[0].shape) >= 1 << group.laneBits &&
-    (op.hints.latency !== undefined || feedsMma(analysis, op.results[0]));
-  // Of a nest, only the innermost loop that can have a pipeline gets one.
-  const holdsPipeline = someOp(loop.body, (op) => scheduleOf(op) !== undefined);
-  const wanted = asked === 1 || isSingleThread(group) || holdsPipeline ? [] : loop.body.ops.filter(isWanted);
-  if (wanted.length === 0) return { plans: new Map() };
-
-  const lookahead = new Lookahead(analysis, loop);
-  const candidates = wanted.filter((load) => lookahead.canRunEarly(load));
-  let plans = choosePaths(site, candidates, true);
-  const copied = [...plans].filter(([, { path }]) => path !== "prefetch");
-  const stageBytes = copied.reduce((sum, [load]) => sum + bytesIn(load.results[0]), 0);
-  const stages = asked ?? Math.min(site.maxStages, Math.floor((target.maxSharedBytes - RESERVED_BYTES) / stageBytes));
-  if (stages < 2) plans = choosePaths(site, candidates, false);
-  const isPipelined = plans.size > 0;
-  for (const load of wanted) {
-    const heldBack = lookahead.obstacleToReading(load.tensor);
-    if (heldBack) plans.set(load, { ...planOf(load), heldBack });
-  }
-  return { stages: isPipelined ? Math.max(2, stages) : undefined, plans };
+function scheduleLoads(site: LoopSite, written: readonly Slot[]): LoadPaths {
+  const lookahead = new Lookahead(site.loop, (read) => {
+    if (planOf(read).path) return "another role makes it";
+    const isWritten = mayAlias(site.analysis.program, read.tensor.slots, written);
+    return isWritten ? "the tensor may be written while the loop runs" : undefined;
+  });
+  const plans = new Map<Op, AccessPlan>();
+  const candidates = findCandidates(site, lookahead, (load, why) =>
+    plans.set(load, { ...planOf(load), heldBack: `not pipelined, since ${why}` }),
+  );
+  if (candidates.length === 0) return { plans };
+  const paths = choosePaths(site, candidates);
+  return { stages: paths.stages, plans: new Map([...plans, ...paths.plans]) };
 }
 
 /** Whether the loop carries the product's sum for it alone. */
-function accumulates({ analysis, loop }: Site, { acc, results: [sum] }: MmaOp): boolean {
+function accumulates({ analysis, loop }: LoopSite, { acc, results: [sum] }: MmaOp): boolean {
   const { params, yields } = loop.body;
-  const isCarried = yields.includes(sum) && params[1 + yields.indexOf(sum)] === acc;
+  const isCarried = loop.kind === "for" && yields.includes(sum) && params[1 + yields.indexOf(sum)] === acc;
   return isCarried && analysis.usersOf(sum).length === 1 && analysis.usersOf(acc).length === 1;
 }
 
-function scheduleLoop(site: Site): ScheduledLoop {
-  const { loop } = site;
-  const { stages, plans } = scheduleLoads(site);
+/** Whether the product can be left running at the end of a trip: nothing waits for its sum, and its operands last. */
+function mayRunOn(site: LoopSite, op: MmaOp, plans: LoadPaths["plans"]): boolean {
+  const { unit, hasPartialSums } = productPlanOf(op);
+  function lasts(operand: Value): boolean {
+    const source = site.analysis.definitionOf(operand);
+    if (source?.kind === "reshape" || source?.kind === "permute") return lasts(source.source);
+    const plan = source && plans.get(source);
+    if (plan) return isCopied(plan);
+    return (
+      !site.loop.body.params.includes(operand) && !site.loop.body.ops.some(({ results }) => results.includes(operand))
+    );
+  }
+  return unit !== "warp" && !hasPartialSums && accumulates(site, op) && lasts(op.a) && lasts(op.b);
+}
+
+function scheduleLoop(site: LoopSite): ScheduledLoop {
+  const { analysis, loop } = site;
+  // A loop that waits may be waiting for what another role of this kernel writes.
+  const written = someOp(loop.body, mayWait) ? analysis.written : writtenSlots(loop.body);
+  const { stages, plans } = scheduleLoads(site, written);
   const products = loop.body.ops.filter((op) => op.kind === "mma");
-  // A product that runs on into the next trip holds a slot for it, and only TMA refills a slot late enough.
-  const allByTma = [...plans.values()].every(({ path = "tma" }) => path === "tma");
-  const maySpanTrips = products.length === 1 && stages !== undefined && stages > 2 && allByTma;
+  // A product that runs on into the next trip holds a slot for it.
+  const productSpansTrips = stages !== undefined && stages > 2 && products.some((op) => mayRunOn(site, op, plans));
   const staying = products.filter((op) => {
     const { unit, hasPartialSums } = productPlanOf(op);
     // Between trips that wait for it, the sum of a `wgmma` is in ordinary registers anyway.
-    const gains = unit === "tcgen05" || (unit === "wgmma" && !hasPartialSums && maySpanTrips);
+    const gains = unit === "tcgen05" || (unit === "wgmma" && !hasPartialSums && productSpansTrips);
     return gains && accumulates(site, op);
   });
 
-  const ops = loop.body.ops.map((op): Planned<LoadOp> | PlannedMma | Op => {
-    if (op.kind === "load" && plans.has(op)) return { ...op, plan: plans.get(op) };
+  function annotate(op: Op): Planned<Read> | PlannedMma | Op {
+    if (isRead(op) && plans.has(op)) return { ...op, plan: plans.get(op) };
     if (op.kind === "mma" && staying.includes(op)) return { ...op, plan: { ...productPlanOf(op), staysInLoop: true } };
-    return op;
-  });
-  const schedule = stages === undefined ? undefined : { stages, productSpansTrips: maySpanTrips && staying.length > 0 };
-  return { ...loop, body: { ...loop.body, ops }, schedule };
+    return op.kind === "if" ? mapBlocks(op, annotateAll) : op;
+  }
+  const annotateAll = (block: Block): Block => ({ ...block, ops: block.ops.map(annotate) });
+  const schedule = stages === undefined ? undefined : { stages, productSpansTrips, written };
+  return { ...loop, body: annotateAll(loop.body), schedule };
 }
 
 export function scheduleLoops(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
-  if (!someOp(program.body, (op) => op.kind === "for")) return program;
+  if (!someOp(program.body, isLoop)) return program;
   const analysis = new Analysis(program);
-  const maxStages = economy?.maxStages ?? DEFAULT_STAGES;
   return replaceOps(program, (loop, group) =>
-    loop.kind === "for" ? scheduleLoop({ analysis, target, group, loop, maxStages }) : loop,
+    isLoop(loop) ? scheduleLoop({ analysis, target, economy, group, loop }) : loop,
   );
 }

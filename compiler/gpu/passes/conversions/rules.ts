@@ -122,6 +122,7 @@ function placeGpuOp(tiles: Tiles, op: Exclude<GpuOp, RolesOp>): readonly Held[] 
     const isOfView = viewOf(op.source) !== undefined;
     return [isOfView ? op.source : tiles.get(op.source, tiles.assignedTo(result))];
   }
+  if (op.name === "cpAsyncGather") return appendIn(tiles, op, planOf(op.tile).copiers as Layout);
   if (op.name !== "load" && op.name !== "store") return append(tiles, op, op.results);
   if (isAccumulator(op.piece)) return appendIn(tiles, op, accumulatorLayout(op.piece.buffer, tiles.group) as Layout);
   return append(tiles, op.name === "store" ? { ...op, value: tiles.natural(op.value) } : op, op.results);

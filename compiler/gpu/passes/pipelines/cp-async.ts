@@ -1,8 +1,9 @@
 /**
  * A pipeline of `cp.async`. Each trip waits for its own copies, meets the other threads, and refills the slot that the
- * trip before it read. The one barrier both publishes the new tile and frees the old one.
+ * trip before it read. The one barrier both publishes the new tile and frees the old one. Where the threads meet at the
+ * end of a trip anyway, for TMA or for a product that runs on, the refill comes after that meeting.
  */
-import type { LoadOp, Value } from "../../../ir/tile.js";
+import type { Value } from "../../../ir/tile.js";
 import { blockedLayout } from "../../../layout/blocked.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import type { Layout } from "../../../layout/layout.js";
@@ -10,7 +11,9 @@ import { exchangeLayout, type SharedLayout } from "../../../layout/swizzle.js";
 import { vectorBits, vectorIn } from "../../block/accesses.js";
 import type { Analysis } from "../../block/analysis.js";
 import { layoutOf, planOf, productPlanOf } from "../../block/ir.js";
-import { loadsOfTrip, Ring, tileOf, tripExists, type Pipeline, type PipelineSite } from "./pipeline.js";
+import type { Read } from "../lookahead.js";
+import { Cursor, type CursorTrip } from "./cursor.js";
+import { releaseSlots, Ring, tileOf, tripsAhead, type Pipeline, type PipelineSite } from "./pipeline.js";
 
 /** Whether the tensor cores read the tile straight from shared memory. */
 function isReadInPlace(analysis: Analysis, tile: Value): boolean {
@@ -23,7 +26,7 @@ function isReadInPlace(analysis: Analysis, tile: Value): boolean {
 }
 
 /** The layout of a tile that the threads copy in and read out. */
-function layoutForThreads({ target, group }: PipelineSite, load: LoadOp, writer: Layout): SharedLayout {
+function layoutForThreads({ target, group }: PipelineSite, load: Read, writer: Layout): SharedLayout {
   const plan = planOf(load);
   return exchangeLayout({
     writer,
@@ -35,8 +38,9 @@ function layoutForThreads({ target, group }: PipelineSite, load: LoadOp, writer:
 }
 
 export function copyPipeline(site: PipelineSite): Pipeline {
-  const { b, analysis, group, loop, loads } = site;
-  const { stages } = site.schedule;
+  const { b, analysis, group, loop, loads, refillsLast } = site;
+  const { stages, productSpansTrips } = site.schedule;
+  const ahead = tripsAhead(site);
   const copiers = loads.map((load) => blockedLayout(group, planOf(load)));
   const forTensorCores = loads.map((load) =>
     isReadInPlace(analysis, load.results[0]) ? swizzledLayout(planOf(load)) : undefined,
@@ -46,29 +50,57 @@ export function copyPipeline(site: PipelineSite): Pipeline {
     loads.map((load, i) => forTensorCores[i] ?? layoutForThreads(site, load, copiers[i])),
   );
 
-  function fill(trip: Value, slot: Value): void {
-    const moved = loadsOfTrip(site, trip);
-    const exists = tripExists(site, trip);
-    moved.forEach((load, i) => {
+  const cursor = new Cursor(site, loads, copiers);
+
+  function fill(trip: CursorTrip, slot: Value): void {
+    loads.forEach((_, i) => {
+      const load = trip.read(i);
+      const plan = { ...planOf(load), copiers: copiers[i] };
+      const piece = ring.piece(i, slot);
       b.span = load.span;
-      const tile = tileOf(load, { ...planOf(load), copiers: copiers[i] }, exists);
-      b.gpu({ name: "cpAsync", tile, piece: ring.piece(i, slot) });
+      if (load.kind === "load") return b.gpu({ name: "cpAsync", tile: tileOf(load, plan, load.enabled), piece });
+      const tile = { tensor: load.tensor, axes: load.axes, mask: load.mask, plan };
+      return b.gpu({ name: "cpAsyncGather", tile, piece });
     });
     b.gpu({ name: "cpAsyncCommit" });
     b.span = loop.span;
   }
 
-  ring.prime(stages - 1, fill);
+  function wait(pending: number): void {
+    b.gpu({ name: "cpAsyncWait", pending });
+    if (forTensorCores.some(Boolean)) b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
+  }
+
+  /** Waits for the oldest copies, and lets every thread see them. */
+  function publish(): void {
+    wait(ahead - 1);
+    if (refillsLast) b.gpu({ name: "syncThreads", sharedOnly: true });
+    else releaseSlots(b, true);
+  }
+
+  // The meeting at a trip's end publishes the next trip's tiles too. Under a product that runs on, that would be a trip
+  // too early, and leave fewer copies in flight.
+  const publishesLast = refillsLast && !productSpansTrips;
+  const primed = ring.prime(cursor, fill);
   return {
-    inits: [ring.slot("slot", 0), ring.slot("previousSlot", stages - 1)],
-    begin(trip, [slot, previous]) {
-      b.gpu({ name: "cpAsyncWait", pending: stages - 2 });
-      if (forTensorCores.some(Boolean)) b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
-      ring.release(true);
-      ring.expose(slot);
+    inits: [ring.slot("slot", 0), ring.slot("previousSlot", stages - 1), ...primed],
+    beforeLoop: publishesLast ? publish : undefined,
+    begin(trip, [slot, previous, ...state]) {
+      if (!publishesLast) publish();
+      let next: readonly Value[] = [];
+      function refill(): void {
+        next = cursor.step(b.apply("add", trip, ahead), state, (later) =>
+          fill(later, ahead < stages ? previous : slot),
+        );
+      }
       return {
-        startLaterLoads: () => fill(b.apply("add", trip, stages - 1), previous),
-        end: () => [ring.after(slot), slot],
+        tileOf: (i) => ring.tileOf(i, slot),
+        startLaterLoads: refillsLast ? undefined : refill,
+        beforeMeeting: publishesLast ? () => wait(ahead - 2) : undefined,
+        end() {
+          if (refillsLast) refill();
+          return [ring.after(slot), slot, ...next];
+        },
       };
     },
     finish() {

@@ -9,71 +9,104 @@
  *     for (i < n) { cpAsyncWait; syncThreads; a = view ring[slot]; sum = mma a, b, sum; cpAsync x[i + 1] to ring[other] }
  *     cpAsyncWait; free ring
  */
-import { elementCount, type LoadOp, type Op, type Value } from "../../../ir/tile.js";
-import { someOp } from "../../../ir/walk.js";
+import { elementCount, type Block, type Op, type Value } from "../../../ir/tile.js";
+import { mapBlocks, mapOperands, mayAlias, someOp } from "../../../ir/walk.js";
 import { removeDeadCode } from "../../../passes/dead-code.js";
 import { Analysis } from "../../block/analysis.js";
-import { BlockBuilder, copyOp, twinOf } from "../../block/builder.js";
+import { BlockBuilder, twinOf } from "../../block/builder.js";
 import { replaceOps } from "../../block/groups.js";
 import { layoutOf, planOf, scheduleOf, type BlockOp, type BlockProgram } from "../../block/ir.js";
-import { addressingOf } from "../lookahead.js";
+import { isLoop, Lookahead, type Read } from "../lookahead.js";
 import type { PassContext } from "../pass.js";
 import { copyPipeline } from "./cp-async.js";
-import type { Pipeline, PipelineSite } from "./pipeline.js";
+import { releaseSlots, type Pipeline, type PipelineSite } from "./pipeline.js";
 import { registerPipeline } from "./prefetch.js";
 import { tmaPipeline } from "./tma.js";
 
 const PIPELINES = { tma: tmaPipeline, "cp.async": copyPipeline, prefetch: registerPipeline } as const;
 
-type LoopSite = Omit<PipelineSite, "loads" | "addressing">;
+type LoopSite = Omit<PipelineSite, "loads">;
 
-const isEarly = (op: Op): op is LoadOp => op.kind === "load" && planOf(op).path !== undefined;
+/** A pipeline, with the loads that it makes. */
+type Started = Pipeline & { readonly loads: readonly Read[] };
 
 /** One for each way that the loop's loads travel. */
-function startPipelines(site: LoopSite): Pipeline[] {
-  const early = site.loop.body.ops.filter(isEarly);
+function startPipelines(site: LoopSite): Started[] {
   return Object.entries(PIPELINES).flatMap(([path, start]) => {
-    const loads = early.filter((load) => planOf(load).path === path);
-    return loads.length > 0 ? [start({ ...site, loads, addressing: addressingOf(site.loop, loads) })] : [];
+    const loads = site.lookahead.reads.filter((load) => planOf(load).path === path);
+    site.b.span = site.loop.span;
+    return loads.length > 0 ? [{ ...start({ ...site, loads }), loads }] : [];
   });
 }
 
-/** Appends one trip, and gives what it yields. `states` has the loop's parameters for each pipeline. */
-function appendTrip({ b, loop, group }: LoopSite, pipelines: readonly Pipeline[], states: readonly Value[][]): Value[] {
-  const [trip, ...carried] = loop.body.params;
+/** Appends the body's operations, with what `tiles` gives in place of each early load. Gives what the body yields. */
+function appendBody(
+  b: BlockBuilder,
+  body: Block,
+  tiles: ReadonlyMap<Value, () => Value>,
+  afterEach: (op: Op) => void,
+): Value[] {
   const replacements = new Map<Value, Value>();
-  const trips = pipelines.map((pipeline, i) => pipeline.begin(trip, states[i], replacements));
+  const replaced = (value: Value): Value => replacements.get(value) ?? value;
+  function append({ ops, yields }: Block): Value[] {
+    for (const op of ops) {
+      const tileOf = tiles.get(op.results[0]);
+      b.span = op.span;
+      if (tileOf) replacements.set(op.results[0], tileOf());
+      else b.append(mapBlocks(mapOperands(op, replaced), (block) => b.block(block.params, () => append(block))));
+      afterEach(op);
+    }
+    return yields.map(replaced);
+  }
+  return append(body);
+}
+
+/** Appends one trip, and gives what it yields. `states` has the loop's parameters for each pipeline. */
+function appendTrip(site: LoopSite, pipelines: readonly Started[], states: readonly Value[][]): Value[] {
+  const { b, loop, lookahead, group } = site;
+  const trip = lookahead.trip ?? b.int(0);
+  const trips = pipelines.map((pipeline, i) => pipeline.begin(trip, states[i]));
+  const tiles = new Map(
+    pipelines.flatMap(({ loads }, i) => loads.map((load, j) => [load.results[0], () => trips[i].tileOf(j)] as const)),
+  );
 
   function startLaterLoads(): void {
+    b.span = loop.span;
     const { ops } = b.effects(() => trips.forEach((each) => each.startLaterLoads?.()));
     for (const op of ops) b.append({ ...op, isAhead: true } as BlockOp);
   }
-  const ops = loop.body.ops.filter((op) => !isEarly(op));
-  const firstProduct = ops.find((op) => op.kind === "mma");
+  const firstProduct = loop.body.ops.find((op) => op.kind === "mma");
   if (!firstProduct) startLaterLoads();
-  for (const op of ops) {
-    b.append(replacements.size > 0 ? copyOp(op, replacements, (value) => value) : op);
-    if (op === firstProduct) startLaterLoads();
-  }
+  const yields = appendBody(b, loop.body, tiles, (op) => op === firstProduct && startLaterLoads());
 
   // What the loop carries may still be a view of a slot, so it goes to registers before the slot is given up.
   b.span = loop.span;
-  const yields = loop.body.yields
-    .map((value) => replacements.get(value) ?? value)
-    .map((value, i) => (elementCount(value.shape) > 1 ? b.convert(value, layoutOf(carried[i], group)) : value));
-  return [...yields, ...trips.flatMap((each) => each.end())];
+  const carried = loop.body.params.slice(loop.body.params.length - loop.inits.length);
+  const receivers = loop.kind === "for" ? carried : [loop.condition, ...carried];
+  const held = yields.map((value, i) =>
+    elementCount(value.shape) > 1 ? b.convert(value, layoutOf(receivers[i], group)) : value,
+  );
+  if (site.refillsLast) {
+    for (const each of trips) each.beforeMeeting?.();
+    releaseSlots(b, !usesTma(lookahead));
+  }
+  return [...held, ...trips.flatMap((each) => each.end())];
 }
+
+const usesTma = ({ reads }: Lookahead): boolean => reads.some((read) => planOf(read).path === "tma");
 
 function expandLoop(site: LoopSite): Op[] {
   const { b, loop } = site;
   const pipelines = startPipelines(site);
-  const states = pipelines.map(({ inits }) => inits.map(twinOf));
   b.span = loop.span;
+  for (const pipeline of pipelines) pipeline.beforeLoop?.();
+  const states = pipelines.map(({ inits }) => inits.map(twinOf));
+  const lasts = states.map((state) => state.map(twinOf));
   const body = b.block([...loop.body.params, ...states.flat()], () => appendTrip(site, pipelines, states));
   const inits = [...loop.inits, ...pipelines.flatMap((pipeline) => pipeline.inits)];
-  b.append({ ...loop, inits, body, results: [...loop.results, ...states.flat().map(twinOf)] });
+  b.append({ ...loop, inits, body, results: [...loop.results, ...lasts.flat()] });
   b.span = loop.span;
-  for (const pipeline of pipelines) pipeline.finish();
+  pipelines.forEach((pipeline, i) => pipeline.finish(lasts[i]));
   return b.ops;
 }
 
@@ -82,8 +115,21 @@ export function expandSchedules(program: BlockProgram, { target }: PassContext):
   const analysis = new Analysis(program);
   const expanded = replaceOps(program, (loop, group) => {
     const schedule = scheduleOf(loop);
-    if (loop.kind !== "for" || !schedule) return loop;
-    return expandLoop({ b: new BlockBuilder(loop.span), analysis, target, group, loop, schedule });
+    if (!isLoop(loop) || !schedule) return loop;
+    const isWritten = (read: Read): boolean => mayAlias(program, read.tensor.slots, schedule.written ?? []);
+    const lookahead = new Lookahead(loop, (read) => (isWritten(read) ? "the tensor may be written" : undefined));
+    const hasRing = lookahead.reads.some((read) => planOf(read).path === "cp.async");
+    const refillsLast = usesTma(lookahead) || (hasRing && schedule.productSpansTrips);
+    return expandLoop({
+      b: new BlockBuilder(loop.span),
+      analysis,
+      target,
+      group,
+      loop,
+      lookahead,
+      schedule,
+      refillsLast,
+    });
   });
   // Each trip computed the addresses of its own loads, which nothing needs now.
   return removeDeadCode(expanded);

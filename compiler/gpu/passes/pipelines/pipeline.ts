@@ -1,14 +1,17 @@
 /** What the three kinds of pipeline share. */
 import type { Piece, TensorTile } from "../../../ir/gpu.js";
-import type { ForOp, LoadOp, Op, Value } from "../../../ir/tile.js";
-import { isMemoryOp, mapOperands } from "../../../ir/walk.js";
+import type { LoadOp, Op, Value } from "../../../ir/tile.js";
+import { someOp } from "../../../ir/walk.js";
 import type { SharedLayout } from "../../../layout/swizzle.js";
 import type { Analysis } from "../../block/analysis.js";
-import type { BlockBuilder } from "../../block/builder.js";
-import { bytesIn, planOf, type AccessPlan, type BlockBuffer, type BlockOp, type Group } from "../../block/ir.js";
+import { twinOf, type BlockBuilder } from "../../block/builder.js";
+import { bytesIn, planOf, type AccessPlan, type BlockBuffer, type Group } from "../../block/ir.js";
 import type { Planned, Schedule } from "../../block/ir.js";
+import { isProduct } from "../../block/products.js";
 import type { GpuTarget } from "../../target.js";
+import type { Lookahead, Loop, Read } from "../lookahead.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
+import type { Cursor, CursorTrip } from "./cursor.js";
 
 /** The loads of a loop that travel one way. */
 export interface PipelineSite {
@@ -16,17 +19,22 @@ export interface PipelineSite {
   readonly analysis: Analysis;
   readonly target: GpuTarget;
   readonly group: Group;
-  readonly loop: ForOp;
+  readonly loop: Loop;
+  readonly lookahead: Lookahead;
   readonly schedule: Schedule;
-  readonly loads: readonly LoadOp[];
-  /** The operations of the body, in order, that give those loads' operands for any trip. */
-  readonly addressing: readonly Op[];
+  /** The threads meet at the end of each trip, and the rings are refilled after that. */
+  readonly refillsLast: boolean;
+  readonly loads: readonly Read[];
 }
 
 /** What one trip of the loop does for a pipeline, after its start. */
 export interface PipelineTrip {
+  /** What it appends goes where load `i` was. It gives the tile that stands for the load's result. */
+  tileOf(i: number): Value;
   /** What it appends goes after the trip's first product. */
   startLaterLoads?(): void;
+  /** What it appends goes before the threads meet at the end of the trip. */
+  beforeMeeting?(): void;
   /** What it appends goes last. It gives the state for the next trip. */
   end(): readonly Value[];
 }
@@ -35,24 +43,23 @@ export interface PipelineTrip {
 export interface Pipeline {
   /** The state that the loop carries for it. */
   readonly inits: readonly Value[];
-  /** Waits for this trip's tiles. It defines each load's result, or says in `replacements` what stands for it. */
-  begin(trip: Value, state: readonly Value[], replacements: Map<Value, Value>): PipelineTrip;
-  finish(): void;
+  /** What it appends goes after the prologues of all the loop's pipelines. */
+  beforeLoop?(): void;
+  /** Waits for this trip's tiles. The trip's number means nothing in a `while`. */
+  begin(trip: Value, state: readonly Value[]): PipelineTrip;
+  /** `state` is what the last trip left. */
+  finish(state: readonly Value[]): void;
 }
 
-const DIVISIONS = ["div", "rem", "floorDiv", "ceilDiv"];
-
-/** Appends the addressing for a trip, which may be past the loop's end. Gives the loads with their operands for it. */
-export function loadsOfTrip({ b, loop, loads, addressing }: PipelineSite, trip: Value): LoadOp[] {
-  // A guard may have been dropped because no real trip needs it, so what could fault never sees a later one.
-  const mayFault = addressing.some((op) => isMemoryOp(op) || (op.kind === "map" && DIVISIONS.includes(op.fn)));
-  const safeTrip = mayFault ? b.apply("min", trip, b.apply("sub", b.apply("max", loop.trips, 1), 1)) : trip;
-  const values = new Map([[loop.body.params[0], safeTrip]]);
-  b.appendCopy(addressing, values);
-  return loads.map((load) => mapOperands(load, (value) => values.get(value) ?? value) as LoadOp);
+/** The threads meet, after which a slot that they have all finished with may be refilled. */
+export function releaseSlots(b: BlockBuilder, sharedOnly?: boolean): void {
+  b.append({ kind: "gpu", name: "syncThreads", sharedOnly, freesSlots: true, results: [], span: b.span } as Op);
 }
 
-export const tripExists = ({ b, loop }: PipelineSite, trip: Value): Value => b.apply("lt", trip, loop.trips);
+/** How many trips ahead of its use a slot is filled. */
+export function tripsAhead({ schedule, refillsLast }: PipelineSite): number {
+  return refillsLast && !schedule.productSpansTrips ? schedule.stages : schedule.stages - 1;
+}
 
 /** The tile that a load reads, for a copy. */
 export function tileOf(load: LoadOp, plan: AccessPlan = planOf(load), enabled?: Value): Planned<TensorTile> {
@@ -89,21 +96,11 @@ export class Ring {
     return this.site.b.at(this.buffers[load], slot);
   }
 
-  /** Defines the loads' results as the tiles in a slot. */
-  expose(slot: Value): void {
-    const { b, loads, loop } = this.site;
-    loads.forEach(({ results: [result], span }, i) => {
-      b.span = span;
-      b.define(result, { name: "convert", source: b.view(this.piece(i, slot), result.name) });
-    });
-    b.span = loop.span;
-  }
-
-  /** The threads meet, after which a slot that they have all finished with may be refilled. */
-  release(sharedOnly?: boolean): void {
-    const { b } = this.site;
-    const meeting: BlockOp = { kind: "gpu", name: "syncThreads", sharedOnly, results: [], span: b.span };
-    b.append({ ...meeting, freesSlots: true } as BlockOp);
+  /** A load's tile in a slot, as a value in the load's own layout. */
+  tileOf(load: number, slot: Value): Value {
+    const { b, loads } = this.site;
+    const [result] = loads[load].results;
+    return b.define(twinOf(result), { name: "convert", source: b.view(this.piece(load, slot), result.name) });
   }
 
   /** A parameter of the loop that names a slot. */
@@ -120,14 +117,26 @@ export class Ring {
     return schedule.stages === 2 ? b.apply("xor", slot, 1) : b.apply("select", isLast, 0, b.apply("add", slot, 1));
   }
 
-  /** Appends `fill` for the first `count` trips, each of which has the slot of its own number. */
-  prime(count: number, fill: (trip: Value, slot: Value) => void): void {
-    const { b, loop } = this.site;
-    if (count === 1) return fill(b.constant(loop.trips.dtype, 0), b.int(0));
+  /** Appends `fill` for the first trips, each of which has the slot of its own number. Gives the cursor's state. */
+  prime(cursor: Cursor, fill: (trip: CursorTrip, slot: Value) => void): readonly Value[] {
+    const { b, loop, lookahead } = this.site;
+    const count = tripsAhead(this.site);
+    const inits = cursor.start();
+    // A loop keeps the code short. With no product it is short anyway, and the prologue is more of the block's time.
+    if (count === 1 || !someOp(loop.body, isProduct)) {
+      let state = inits;
+      for (let i = 0; i < count; i++)
+        state = cursor.step(cursor.tripNumbered(i), state, (trip) => fill(trip, b.int(i)));
+      return state;
+    }
     const slot = { dtype: "i32", shape: [] } as const;
-    const body = b.effects(() => fill(b.cast(slot, loop.trips.dtype), slot), [slot]);
-    b.span = loop.span;
-    b.emit({ kind: "for", trips: b.int(count), inits: [], body }, []);
+    const state = inits.map(twinOf);
+    const body = b.block([slot, ...state], () =>
+      cursor.step(b.cast(slot, lookahead.trip?.dtype ?? "i32"), state, (trip) => fill(trip, slot)),
+    );
+    const results = inits.map(twinOf);
+    b.append({ kind: "for", trips: b.int(count), inits, body, results, span: loop.span });
+    return results;
   }
 
   free(): void {
