@@ -24,6 +24,26 @@ export interface ScalarParameter {
   readonly source: ScalarSource;
 }
 
+/**
+ * Narrows one axis of a tensor map to `extent` elements, so that a copy ends where a tile or a slice does.
+ *
+ * - `first`: the window is the start of the axis, or all of it if that is shorter.
+ * - `tile`: as wide as `first`, and a further axis of the map moves it: by one element, or along a row by 16 bytes.
+ * - `slice`: always `extent` wide, and moved likewise. It may have to start before the tensor does, and no coordinate
+ *   may be negative. So the map has a last axis, at whose coordinate `WINDOW_LEAP` the address wraps around 2^64 and
+ *   takes each such window that many moves back. Triton's `tools/ragged_tma.py` relies on the same wrapping.
+ */
+export interface TensorMapWindow {
+  /** How it moves, if at all. */
+  readonly kind: "first" | "tile" | "slice";
+  /** The axis of the tensor. */
+  readonly axis: number;
+  /** In elements. */
+  readonly extent: number;
+}
+
+export const WINDOW_LEAP = 2 ** 24;
+
 /** A TMA tensor map of a whole tensor argument: 128 bytes, passed by value at an alignment of 64. */
 export interface TensorMapParameter {
   /** Tells it from a scalar. */
@@ -36,6 +56,8 @@ export interface TensorMapParameter {
   readonly box: readonly number[];
   /** The width of the swizzle with which a copy lies in shared memory, or 0 for none. */
   readonly swizzleBytes: 0 | 32 | 64 | 128;
+  /** The axes that move them follow `axes` in the map, in this order. */
+  readonly windows?: readonly TensorMapWindow[];
 }
 
 /** A parameter of the compiled entry point. One tensor argument may become several. */

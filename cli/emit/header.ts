@@ -17,8 +17,11 @@ function slotNames({ parameters }: Job): string[] {
 
 function describeParameter(parameter: Parameter, names: readonly string[]): string {
   if (parameter.kind === "tensorMap") {
-    const { slot, axes, box, swizzleBytes } = parameter;
-    return `map  TMA tensor map of ${names[slot]}: axes [${axes}], box [${box}], swizzle of ${swizzleBytes} bytes`;
+    const { slot, axes, box, swizzleBytes, windows = [] } = parameter;
+    const narrowed = windows
+      .map(({ kind, axis, extent }) => `, a ${kind} window of ${extent} on axis ${axis}`)
+      .join("");
+    return `map  TMA tensor map of ${names[slot]}: axes [${axes}], box [${box}], swizzle of ${swizzleBytes} bytes${narrowed}`;
   }
   const { dtype, source } = parameter;
   const type = dtype.padEnd(4);

@@ -19,7 +19,7 @@ import { setLauncher, type Launcher } from "../launch/launcher.js";
 import { NativeExecutable } from "../launch/native.js";
 import { deviceOfLaunch } from "../launch/placement.js";
 import { Assumptions } from "./assumptions.js";
-import { FORMAT, MANIFEST_FILE, VERSION, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
+import { FORMAT, MANIFEST_FILE, VERSIONS, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
 
 function damaged(problem: string, cause?: unknown): TilecError {
   return new TilecError("bad-bundle", problem, { hint: "`tilec compile -o DIR` writes a bundle", cause });
@@ -48,8 +48,8 @@ function readManifest(path: string): Manifest {
     throw damaged(`${path} is not JSON`, cause);
   }
   if (!isRecord(content) || content.format !== FORMAT) throw damaged(`${path} is not the manifest of a bundle`);
-  if (content.version !== VERSION) {
-    const message = `${path} has version ${show(content.version)}, and this tilec reads ${VERSION}`;
+  if (!VERSIONS.some((version) => version === content.version)) {
+    const message = `${path} has version ${show(content.version)}, and this tilec reads ${VERSIONS.join(" and ")}`;
     throw new TilecError("unsupported-version", message, { hint: "upgrade tilec, or compile the bundle again" });
   }
   // An edited signature or parameter list would have the code touch memory that is not its own.

@@ -1,11 +1,12 @@
-/** A bundle's `manifest.json`. Version 1 must open in every later release. */
+/** A bundle's `manifest.json`. Each version must open in every later release. */
 import type { CompiledKernel } from "../../compiler/artifact.js";
 import type { KernelOptions, Signature } from "../../compiler/signature.js";
 import type { StoredConstants } from "../cache/values.js";
 
 export const MANIFEST_FILE = "manifest.json";
 export const FORMAT = "tilec-bundle";
-export const VERSION = 1;
+/** Version 2 adds the `windows` of tensor maps. A bundle that has none is written as version 1. */
+export const VERSIONS = [1, 2] as const;
 
 /** One target's code. */
 export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "spans"> {
@@ -29,7 +30,7 @@ export interface BundledVariant {
 
 export interface Manifest {
   readonly format: typeof FORMAT;
-  readonly version: typeof VERSION;
+  readonly version: (typeof VERSIONS)[number];
   /** The release that wrote it. */
   readonly tilec: string;
   /** Of `kernels`, as JSON with no spaces. */

@@ -15,7 +15,7 @@ import { messageOf } from "../checks.js";
 import { compileSignature } from "../compile.js";
 import { getDevice } from "../devices/registry.js";
 import { findAbove, readManifest } from "../packages.js";
-import { FORMAT, MANIFEST_FILE, VERSION, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
+import { FORMAT, MANIFEST_FILE, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
 import { commonJsText, declarations, exportName, GENERATED_MARK, moduleText } from "./module-text.js";
 
 export interface BundleEntry {
@@ -91,9 +91,11 @@ export function writeBundle(folder: string, request: BundleRequest): string[] {
     variants.set(name, [...(variants.get(name) ?? []), variant]);
   }
   const all = Object.fromEntries(variants);
+  const parameters = [...variants.values()].flat().flatMap(({ code }) => code.flatMap((each) => each.parameters));
+  const hasWindows = parameters.some((parameter) => parameter.kind === "tensorMap" && parameter.windows);
   const manifest: Manifest = {
     format: FORMAT,
-    version: VERSION,
+    version: hasWindows ? 2 : 1,
     tilec: packageVersion(),
     digest: digest(JSON.stringify(all)),
     kernels: all,

@@ -1,13 +1,41 @@
 /** Builds the TMA descriptors that a kernel takes as parameters. */
-import type { TensorMapParameter } from "../../compiler/artifact.js";
+import { WINDOW_LEAP, type TensorMapParameter } from "../../compiler/artifact.js";
 import { ALIGNMENT } from "../../compiler/signature.js";
 import { bytesOf } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
-import type { Device, Memory } from "../devices/device.js";
+import type { Device, Memory, TensorMapDescription } from "../devices/device.js";
 import type { TensorView } from "../tensor/view.js";
 
 /** How many descriptors one parameter remembers. */
 const REMEMBERED = 64;
+
+/** The size of an axis that may move a window anywhere. */
+const UNBOUNDED = 2 ** 31 - 1;
+/** Strides are below this, and `WINDOW_LEAP` times it is 2^64. */
+const STRIDE_LIMIT = 2 ** 64 / WINDOW_LEAP;
+
+/** Narrows the axes of a whole tensor's map to its windows, and adds the axes that move those. */
+function withWindows(whole: TensorMapDescription, { axes, windows = [] }: TensorMapParameter): TensorMapDescription {
+  const sizes = [...whole.sizes];
+  const strides = [...whole.strides];
+  let leapBytes = 0;
+  for (const { kind, axis, extent } of windows) {
+    const position = axes.indexOf(axis);
+    const size = whole.sizes[position];
+    sizes[position] = kind === "slice" ? extent : Math.min(extent, size);
+    if (kind === "first") continue;
+    const stride = position === 0 ? ALIGNMENT : whole.strides[position - 1];
+    const elementsPerMove = position === 0 ? ALIGNMENT / bytesOf(whole.dtype) : 1;
+    sizes.push(kind === "slice" ? UNBOUNDED : Math.floor((size - sizes[position]) / elementsPerMove) + 1);
+    strides.push(stride);
+    if (kind === "slice") leapBytes += stride;
+  }
+  if (windows.some(({ kind }) => kind === "slice")) {
+    sizes.push(WINDOW_LEAP + 1);
+    strides.push((STRIDE_LIMIT - leapBytes) % STRIDE_LIMIT);
+  }
+  return { ...whole, sizes, strides, box: sizes.map((_, i) => whole.box[i] ?? 1) };
+}
 
 export class TensorMapCache {
   private readonly byTensor = new WeakMap<TensorView, Uint8Array>();
@@ -48,13 +76,15 @@ export class TensorMapCache {
       // The stride of an axis of size 1 is never used, so a bundle takes any, but it must be legal here.
       return isEmpty || (sizes[axis] === 1 && bytes % ALIGNMENT !== 0) ? ALIGNMENT : bytes;
     };
-    return device.encodeTensorMap({
+    const whole = {
       dtype,
       address: isEmpty ? this.placeholder().address : start,
       sizes: parameter.axes.map((axis) => (isEmpty ? 1 : sizes[axis])),
       strides: parameter.axes.slice(1).map(strideOf),
       box: parameter.box,
       swizzleBytes: parameter.swizzleBytes,
-    });
+    };
+    const map = withWindows(whole, parameter);
+    return device.encodeTensorMap(isEmpty ? { ...map, sizes: map.sizes.map(() => 1) } : map);
   }
 }

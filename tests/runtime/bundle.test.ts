@@ -8,6 +8,7 @@ import { signatureFor } from "../../runtime/compile.js";
 import { succeeds } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
 import { scale as shipped } from "./fixtures/bundle-v1/index.js";
+import { firstRows } from "./fixtures/bundle-v2/index.js";
 import { Application, counting, error, LOADED, WATCH_READS, withLlvm } from "./support.js";
 
 const scale = kernel((x, out, factor, { BLOCK = 64 }) =>
@@ -28,6 +29,12 @@ function expectScales(bundled, x) {
 
 it("a bundle of version 1 opens, and runs on later cards too", () => {
   for (const device of ["sim:sm_80", "sim:sm_120"]) expectScales(shipped, matrix(device));
+});
+
+it("a bundle of version 2 opens, with the windows of its tensor maps", () => {
+  const [x, out] = [1, 2].map(() => tensor(counting(256), { shape: [8, 32], device: "sim:sm_90a" }));
+  launch(firstRows, [1], [x, out, 3]);
+  expect(out.toArray()).toEqual(counting(256).map((value, i) => (i < 3 * 32 ? value : 0)));
 });
 
 it.runIf(withLlvm())("a bundle refuses a view that overlaps itself only where its barriers relied on that", () => {
@@ -130,7 +137,7 @@ describe.runIf(withLlvm())("a bundle", () => {
     };
     expect(damaged("scale.sm_80.ptx", (text) => text.slice(0, -9))).toThrow(error("bad-bundle"));
     expect(damaged("manifest.json", (text) => text.replace('"i32"', '"i64"'))).toThrow(error("bad-bundle"));
-    expect(damaged("manifest.json", (text) => text.replace('"version": 1', '"version": 2'))).toThrow(
+    expect(damaged("manifest.json", (text) => text.replace('"version": 1', '"version": 3'))).toThrow(
       error("unsupported-version"),
     );
     expect(damaged("scale.sm_80.ptx", (text) => text.replaceAll("\n", "\r\n"))).not.toThrow();

@@ -8,6 +8,7 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { internalError } from "../../../core/errors.js";
 import type { AsyncMmaOp, GatheredTile, GpuBuffer, Piece } from "../../ir/gpu.js";
+import type { TensorMapWindow } from "../../artifact.js";
 import { elementCount, type ForOp, type MemoryOp, type MmaOp, type Op } from "../../ir/tile.js";
 import type { TiledAccess, TileProgram, TileType, Value, WhileOp } from "../../ir/tile.js";
 import { singleBits } from "../../layout/bits.js";
@@ -99,6 +100,21 @@ export interface AxisBounds {
   readonly minSize: number;
 }
 
+export interface AxisMapping {
+  /** The view ends where the tensor does. */
+  readonly reachesEnd: boolean;
+  readonly window?: TensorMapWindow["kind"];
+}
+
+/** The tensor maps through which TMA would make a tiled access. */
+export interface Mapping {
+  /** The arguments that the tensor may be. */
+  readonly slots: readonly Slot[];
+  /** Which of them it is, or whether it is any, shows only at run time. */
+  readonly isChosen: boolean;
+  readonly axes: readonly AxisMapping[];
+}
+
 export interface AccessPlan extends Blocking {
   /** Whether neighbours along `axis` are neighbours in memory. */
   readonly contiguous: boolean;
@@ -106,6 +122,7 @@ export interface AccessPlan extends Blocking {
   readonly reason?: string;
   /** For a tiled access, one for each axis. */
   readonly bounds: readonly AxisBounds[];
+  readonly mapping?: Mapping;
   /** Whether anything may write the tensor while the kernel runs. If not, it may be read through any cache. */
   readonly mayChange: boolean;
   /** For an atomic: whether anything reads the old values. */

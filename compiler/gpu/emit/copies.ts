@@ -1,21 +1,17 @@
 /** Emits the asynchronous copies between tensors and shared memory: by `cp.async`, and by TMA. */
 import type { CpAsyncGatherOp, CpAsyncOp, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
 import { elementCount } from "../../ir/tile.js";
-import { apply, singleBits, span, union } from "../../layout/bits.js";
-import { boxOrder } from "../../layout/boxes.js";
-import { axisStep, coordinateMap, positionMask } from "../../layout/position.js";
 import { conflictWays } from "../../layout/swizzle.js";
 import { ALIGNMENT } from "../../signature.js";
 import type { Register } from "../../thread/ir.js";
 import { groupStarts } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
-import { boxOf } from "../block/buffers.js";
 import { pieceLayout, planOf } from "../block/ir.js";
-import type { Box } from "../instructions.js";
+import { boxesOf } from "./boxes.js";
 import { placeElement } from "./buffers.js";
 import { required, type Emitter } from "./emitter.js";
 import { placeIndexed } from "./gather.js";
-import { placeTile, remarkOnAccess, tileOrigin, touchTensor } from "./global.js";
+import { placeTile, remarkOnAccess, touchTensor } from "./global.js";
 import { pieceAddress, pieceTile } from "./pieces.js";
 import { sharedAddresses } from "./shared.js";
 import { inOneThread } from "./threads.js";
@@ -60,27 +56,6 @@ export function copyTile(emitter: Emitter, { tile, piece }: CpAsyncOp | CpAsyncG
 
 export const emitCpAsync = (emitter: Emitter, op: CpAsyncOp): void => (op.at ? copyRow : copyTile)(emitter, op);
 
-/** The piece, as the boxes that one copy each moves. */
-function boxesOf(emitter: Emitter, { tile, piece }: TmaLoadOp | TmaStoreOp): Box[] {
-  const { b } = emitter;
-  const { shape } = piece;
-  const { box, swizzleBytes } = boxOf(piece);
-  const { bases } = pieceLayout(piece);
-  const address = pieceAddress(emitter, piece);
-  const order = boxOrder(shape.length, tile.pieceAxes.indexOf(planOf(tile).axis));
-  const mapAxes = [...new Set([...order.map((i) => tile.pieceAxes[i]), ...tile.axes.keys()])];
-  const inPiece = mapAxes.map((axis) => tile.pieceAxes.indexOf(axis));
-  const [slot] = tile.tensor.slots;
-  const extents = inPiece.map((i) => box[i] ?? 1);
-  const tensorMap = emitter.addParameter({ kind: "tensorMap", slot, axes: mapAxes, box: extents, swizzleBytes });
-  const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
-  return span(singleBits(positionMask(shape) & ~inBox)).map((position) => {
-    const distances = inPiece.map((i) => (i < 0 ? 0 : apply(coordinateMap(shape, i), position)));
-    const coordinates = mapAxes.map((axis, i) => b.map("add", tileOrigin(emitter, tile, axis), distances[i]));
-    return { shared: { ...address, offset: address.offset + apply(bases, position) }, tensorMap, coordinates };
-  });
-}
-
 export function emitTmaLoad(emitter: Emitter, op: TmaLoadOp): void {
   const { b, target } = emitter;
   const reason = planOf(op.tile).heldBack;
@@ -88,7 +63,7 @@ export function emitTmaLoad(emitter: Emitter, op: TmaLoadOp): void {
   const blocks = op.multicast && b.cast(emitter.scalar(op.multicast), "u16");
   inOneThread(emitter, () => {
     const barrier = pieceAddress(emitter, op.barrier);
-    for (const box of boxesOf(emitter, op)) required(target.tensorCopies).load(b, box, barrier, blocks);
+    for (const box of boxesOf(emitter, op).boxes) required(target.tensorCopies).load(b, box, barrier, blocks);
   });
 }
 
@@ -99,8 +74,9 @@ export function emitTmaStore(emitter: Emitter, op: TmaStoreOp): void {
   const doubtful = op.tile.axes.filter((_, i) => planOf(op.tile).bounds[i].minIndex < 0);
   emitter.remark(() => ({ kind: "access", access: "store", path: "tma", vectorBytes: ALIGNMENT }));
   inOneThread(emitter, () => {
-    const isInside = b.all(doubtful.map(({ index }) => b.map("le", 0, emitter.scalar(index))));
-    b.when(isInside, () => boxesOf(emitter, op).forEach((box) => copies.store(b, box)));
+    const { boxes, isInside } = boxesOf(emitter, op);
+    const isStored = b.all([isInside, ...doubtful.map(({ index }) => b.map("le", 0, emitter.scalar(index)))]);
+    b.when(isStored, () => boxes.forEach((box) => copies.store(b, box)));
     copies.commit(b);
   });
 }

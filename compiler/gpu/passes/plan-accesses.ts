@@ -18,6 +18,7 @@ import { accessedTile } from "../block/accesses.js";
 import { Analysis } from "../block/analysis.js";
 import { replaceOps } from "../block/groups.js";
 import type { AccessPlan, BlockProgram, Group, Planned } from "../block/ir.js";
+import { mappingOf } from "../block/tensor-maps.js";
 import { obstacleToCopy } from "./tma-rules.js";
 
 type Width = Omit<AccessPlan, "bounds" | "mayChange">;
@@ -97,7 +98,9 @@ function planTiled(analysis: Analysis, access: TiledAccess, shape: Shape): Acces
     const { min, max } = analysis.rangeOf(index);
     return { minIndex: min, maxIndex: max, minSize: analysis.rangeOf(size).min };
   });
-  return { ...widthOfTiled(analysis, access, shape), bounds, mayChange: analysis.mayChange(access.tensor) };
+  const width = widthOfTiled(analysis, access, shape);
+  const mapping = width.contiguous ? mappingOf(analysis, access, width) : undefined;
+  return { ...width, bounds, mapping, mayChange: analysis.mayChange(access.tensor) };
 }
 
 function planMemoryOp(analysis: Analysis, op: MemoryOp): AccessPlan {

@@ -1,38 +1,74 @@
 /** What TMA can copy. It needs a tensor map, which describes a whole argument: PTX ISA 9.7.9.25.5. */
 import type { TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
-import { elementCount, type LoadOp, type StoreOp, type TiledAccess, type Value } from "../../ir/tile.js";
+import {
+  elementCount,
+  type LoadOp,
+  type StoreOp,
+  type TiledAccess,
+  type TiledAxis,
+  type Value,
+} from "../../ir/tile.js";
 import { MAX_BOX_EXTENT, swizzledLayout } from "../../layout/boxes.js";
 import { ALIGNMENT } from "../../signature.js";
 import type { Analysis } from "../block/analysis.js";
 import { boxOf } from "../block/buffers.js";
-import { planOf, type AccessPlan } from "../block/ir.js";
+import { planOf, type AccessPlan, type Mapping } from "../block/ir.js";
+import { MAX_MAPPED_TENSORS, startsAtZero } from "../block/tensor-maps.js";
 
 const MAX_RANK = 5;
+
+/** The axes that a map needs beside the tensor's own. */
+function addedAxes({ axes }: Mapping): number {
+  const moving = axes.filter(({ window }) => window === "tile" || window === "slice");
+  return moving.length + Number(moving.some(({ window }) => window === "slice"));
+}
+
+/** A map cuts a tile off at the start of the tensor, or at the end of a window, but nowhere else. */
+function mayStraddleStart(analysis: Analysis, axis: TiledAxis, i: number, plan: AccessPlan): boolean {
+  const isCutByMap = startsAtZero(analysis, axis) && !plan.mapping?.axes[i].window;
+  return !isCutByMap && plan.bounds[i].minIndex < 0 && axis.step < (axis.extent ?? plan.shape[i]);
+}
+
+function obstacleToAlignment(analysis: Analysis, { tensor, axes }: TiledAccess, plan: AccessPlan, writes: boolean) {
+  const fillsChunks = (elements: number): boolean => (elements * plan.elementBytes) % ALIGNMENT === 0;
+  const isAligned = (value?: Value, factor = 1): boolean => !value || fillsChunks(analysis.divisorOf(value) * factor);
+  const inner = axes[plan.axis];
+  const hasAlignedRows =
+    axes.every((axis) => axis === inner || isAligned(axis.stride)) &&
+    isAligned(inner.index, inner.step) &&
+    isAligned(inner.start);
+  if (analysis.divisorOf(tensor.address) < ALIGNMENT || !hasAlignedRows) {
+    return "TMA needs rows that start at multiples of 16 bytes";
+  }
+  if (isAligned(inner.size) && fillsChunks(inner.extent ?? 0)) return undefined;
+  if (writes) return "TMA would write past rows that do not end at a multiple of 16 bytes";
+  const { window = "first" } = plan.mapping?.axes[plan.axis] ?? {};
+  return window === "first" ? undefined : "TMA can cut rows short only at multiples of 16 bytes";
+}
 
 /** For an access that is contiguous along some axis. */
 function obstacleToTensorMap(
   analysis: Analysis,
-  { tensor, axes }: TiledAccess,
+  access: TiledAccess,
   plan: AccessPlan,
   writes: boolean,
 ): string | undefined {
   const { params, signature } = analysis.program;
-  const sourceOf = (value: Value): string | undefined => params.find((param) => param.value === value)?.source.kind;
-  const isAligned = (value: Value, factor = 1): boolean =>
-    (analysis.divisorOf(value) * factor * plan.elementBytes) % ALIGNMENT === 0;
+  const { tensor, axes } = access;
+  const { mapping } = plan;
   if (signature.indexType !== "i32" || axes.length > MAX_RANK) return "the tensor is too large for TMA";
-  if (sourceOf(tensor.address) !== "address") return "TMA needs a tensor that is known at compile time";
-  if (axes.some(({ start, size }) => start || sourceOf(size) !== "size")) return "TMA cannot keep to a sliced view";
-  if (axes.some(({ extent }) => extent !== undefined)) return "TMA needs a tile whose extents are powers of two";
-  const inner = axes[plan.axis];
-  const hasAlignedRows =
-    axes.every((axis) => axis === inner || isAligned(axis.stride)) && isAligned(inner.index, inner.step);
-  if (analysis.divisorOf(tensor.address) < ALIGNMENT || !hasAlignedRows) {
-    return "TMA needs rows that start at multiples of 16 bytes";
+  const tensors = params.filter(({ source }) => source.kind === "address").length;
+  if ((mapping?.slots ?? tensor.slots).length > 1 && tensors > MAX_MAPPED_TENSORS) {
+    return `TMA chooses a tensor at run time only in a kernel with at most ${MAX_MAPPED_TENSORS} tensors`;
   }
-  return writes && !isAligned(inner.size)
-    ? "TMA would write past rows that do not end at a multiple of 16 bytes"
-    : undefined;
+  if (!mapping) return "TMA cannot follow a tensor that a loop carries from trip to trip";
+  if (axes.length + addedAxes(mapping) > MAX_RANK) {
+    return `TMA has ${MAX_RANK} axes, and needs ${addedAxes(mapping)} beside the tensor's to end where the slice or the tile does`;
+  }
+  if (axes.some((axis, i) => mayStraddleStart(analysis, axis, i, plan))) {
+    return "TMA needs an index that cannot be negative, in a sliced view or for an extent that is no power of two";
+  }
+  return obstacleToAlignment(analysis, access, plan, writes);
 }
 
 /** Why TMA cannot make an ordinary load or store, through a swizzled buffer; undefined if it can. */
@@ -41,7 +77,9 @@ export function obstacleToTma(analysis: Analysis, op: LoadOp | StoreOp): string 
   if (op.hints.tma === false) return "the access asks for no TMA";
   if (!plan.contiguous || !swizzledLayout(plan)) return "TMA needs at least 8 contiguous rows of 32 bytes";
   if (op.kind === "load" && analysis.isWritten(op.tensor)) return "TMA would not see what this kernel writes";
-  const straddlesZero = op.axes.some(({ step }, i) => plan.bounds[i].minIndex < 0 && step < plan.shape[i]);
+  const straddlesZero = op.axes.some(
+    ({ step, extent }, i) => plan.bounds[i].minIndex < 0 && step < (extent ?? plan.shape[i]),
+  );
   if (op.kind === "store" && straddlesZero) return "TMA cannot store at an index that may be negative";
   return obstacleToTensorMap(analysis, op, plan, op.kind === "store");
 }

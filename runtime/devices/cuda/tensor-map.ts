@@ -35,11 +35,12 @@ const LARGE_MAP = { bytes: 128 * 1024, bit: 85 };
  * Bit 85 of a Blackwell descriptor must be clear if the tensor spans less than 128 KiB. Drivers set it for some that
  * are not dense, and copies then fault at random. Clearing it is the work-around in the release notes of driver
  * 595.71.05. CUTLASS does so up to CUDA 13.1, but 13.2 and 13.3 are reported to have the fault too, so the driver's
- * version is not asked. A correct driver has cleared the bit already.
+ * version is not asked. A correct driver has cleared the bit already. A map whose addresses wrap, for a slice, does not
+ * tell how large its tensor is, so it counts as small.
  */
 export function correctSmallMap(encoded: Uint8Array, map: TensorMapDescription, capability: number): void {
   if (capability < BLACKWELL.first || capability > BLACKWELL.last) return;
   const rowBytes = map.sizes[0] * bytesOf(map.dtype);
   const span = map.strides.reduce((bytes, stride, i) => bytes + (map.sizes[i + 1] - 1) * stride, rowBytes);
-  if (span < LARGE_MAP.bytes) encoded[LARGE_MAP.bit >> 3] &= ~(1 << (LARGE_MAP.bit & 7));
+  if (span < LARGE_MAP.bytes || span > 2 ** 63) encoded[LARGE_MAP.bit >> 3] &= ~(1 << (LARGE_MAP.bit & 7));
 }

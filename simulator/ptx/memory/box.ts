@@ -47,6 +47,12 @@ export function linearBox(access: Access, lane: number, address: number, bytes: 
   };
 }
 
+/** Addresses wrap at 64 bits, which Triton's ragged tensor maps use to step backwards. */
+function distanceOf(coordinate: number, stride: number): number {
+  const product = coordinate * stride;
+  return Number.isSafeInteger(product) ? product : Number(BigInt.asIntN(64, BigInt(coordinate) * BigInt(stride)));
+}
+
 /** The box whose first element is at `start`. `access` is the one to global memory. */
 export function tiledBox(access: Access, lane: number, map: TensorMap, start: readonly number[]): Box {
   const { warp, kind } = access;
@@ -83,8 +89,9 @@ export function tiledBox(access: Access, lane: number, map: TensorMap, start: re
     for (let i = 0; i < counts[dimension]; i++) {
       const at = start[dimension] + i * steps[dimension];
       if (at < 0 || at >= sizes[dimension]) continue;
+      const distance = distanceOf(at, strides[dimension]);
       for (const { address, offset } of inner)
-        rows.push({ address: address + at * strides[dimension], bytes, offset: offset + i * boxBytes });
+        rows.push({ address: address + distance, bytes, offset: offset + i * boxBytes });
     }
     boxBytes *= counts[dimension];
   }

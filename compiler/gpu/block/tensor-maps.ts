@@ -1,0 +1,65 @@
+/**
+ * How the tensor maps of arguments serve an access to a view. TMA fills with zeros what lies outside its map, so where a
+ * tile must end before the tensor does, the map shows only a window of that axis; see `TensorMapWindow`.
+ */
+import type { ScalarSource, TensorMapWindow } from "../../artifact.js";
+import type { TiledAccess, TiledAxis, Value } from "../../ir/tile.js";
+import type { Blocking } from "../../layout/blocked.js";
+import { swizzledLayout } from "../../layout/boxes.js";
+import type { Slot } from "../../signature.js";
+import type { Analysis } from "./analysis.js";
+import type { AxisMapping, Mapping } from "./ir.js";
+
+/** A longer list would take too much of the kernel's parameters, at 128 bytes for each map. */
+export const MAX_MAPPED_TENSORS = 64;
+
+/** Where the values that selects and branches may pass on come from. Undefined unless each is a parameter or 0. */
+function sourcesOf(analysis: Analysis, value: Value): ScalarSource[] | undefined {
+  const sources: ScalarSource[] = [];
+  const options = new Set([value]);
+  for (const option of options) {
+    const op = analysis.definitionOf(option);
+    const param = op ? undefined : analysis.program.params.find((each) => each.value === option);
+    if (param) sources.push(param.source);
+    else if (op?.kind === "map" && op.fn === "select") options.add(op.args[1]).add(op.args[2]);
+    else if (op?.kind === "if") {
+      for (const { yields } of [op.then, op.otherwise]) options.add(yields[op.results.indexOf(option)]);
+    } else if (analysis.constantOf(option) !== 0) return undefined;
+  }
+  return sources;
+}
+
+export const startsAtZero = (analysis: Analysis, { start }: TiledAxis): boolean =>
+  !start || analysis.constantOf(start) === 0;
+
+/** The tensor's own size, if the view reaches to the end of this axis. */
+function wholeSizeOf(analysis: Analysis, axis: TiledAxis, position: number, slots: readonly Slot[]): Value | undefined {
+  const op = analysis.definitionOf(axis.size);
+  const isRemainder = op?.kind === "map" && op.fn === "sub" && op.args[1] === axis.start;
+  const end = startsAtZero(analysis, axis) ? axis.size : isRemainder ? op.args[0] : undefined;
+  const isOwnSize = (source: ScalarSource): boolean =>
+    source.kind === "size" && source.axis === position && slots.includes(source.slot);
+  return end && sourcesOf(analysis, end)?.every(isOwnSize) ? end : undefined;
+}
+
+/** Undefined if the tensor is not one of a few arguments, chosen by selects and branches. */
+export function mappingOf(analysis: Analysis, { tensor, axes }: TiledAccess, tile: Blocking): Mapping | undefined {
+  const sources = tensor.slots.length <= MAX_MAPPED_TENSORS ? sourcesOf(analysis, tensor.address) : undefined;
+  const slots = sources?.flatMap((source) => (source.kind === "address" ? source.slot : [])) ?? [];
+  if (slots.length === 0) return undefined;
+  const wholeSizes = axes.map((axis, i) => wholeSizeOf(analysis, axis, i, slots));
+
+  function windowOf(axis: TiledAxis, i: number): TensorMapWindow["kind"] | undefined {
+    if (tile.shape[i] === 1) return undefined;
+    if (!wholeSizes[i]) return "slice";
+    // Whole boxes of padding are simply copied from outside the tensor.
+    if (axis.extent === undefined || axis.extent % (swizzledLayout(tile)?.box[i] ?? Infinity) === 0) return undefined;
+    return startsAtZero(analysis, axis) && analysis.constantOf(axis.index) === 0 ? "first" : "tile";
+  }
+  const mapAxis = (axis: TiledAxis, i: number): AxisMapping => ({
+    reachesEnd: wholeSizes[i] !== undefined,
+    window: windowOf(axis, i),
+  });
+  const isChosen = slots.length > 1 || wholeSizes.some((size) => size && analysis.definitionOf(size));
+  return { slots, isChosen, axes: axes.map(mapAxis) };
+}

@@ -1,0 +1,132 @@
+/** The tensor maps and the coordinates of a TMA copy. `block/tensor-maps.ts` has decided which kind each axis needs. */
+import { WINDOW_LEAP, type ScalarSource, type TensorMapParameter, type TensorMapWindow } from "../../artifact.js";
+import type { TensorTile, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import { apply, singleBits, span, union } from "../../layout/bits.js";
+import { boxOrder } from "../../layout/boxes.js";
+import { axisStep, coordinateMap, positionMask } from "../../layout/position.js";
+import { ALIGNMENT, type Slot } from "../../signature.js";
+import type { Register } from "../../thread/ir.js";
+import { boxOf } from "../block/buffers.js";
+import { pieceLayout, planOf } from "../block/ir.js";
+import type { Box } from "../instructions.js";
+import { required, type Emitter } from "./emitter.js";
+import { isWithin, tileOrigin } from "./global.js";
+import { pieceAddress } from "./pieces.js";
+
+/** A coordinate from which no tile reaches into a tensor. */
+const OUTSIDE = -(2 ** 24);
+
+interface AxisPlace {
+  /** Of the tile's first element, along the map's own axis. */
+  readonly coordinate: Register;
+  /** False if the map would show elements that the view does not have. Then the whole tile is outside the view. */
+  readonly isInside: Register;
+  readonly window?: TensorMapWindow;
+  /** Where a window that moves starts. */
+  readonly position?: Register;
+}
+
+function placeAxis(emitter: Emitter, tile: TensorTile, axis: number): AxisPlace {
+  const { b } = emitter;
+  const plan = planOf(tile);
+  const { reachesEnd, window: kind } = required(plan.mapping).axes[axis];
+  const { extent = tile.shape[axis] } = tile.axes[axis];
+  const size = emitter.scalar(tile.axes[axis].size);
+  const start = tile.axes[axis].start ? emitter.scalar(tile.axes[axis].start) : b.int(0);
+  const origin = tileOrigin(emitter, tile, axis);
+  const first = b.map("add", origin, start);
+  const window = kind && { kind, axis, extent };
+  if (!kind || kind === "first") {
+    const isWhole = reachesEnd && Number(start.constant) === 0;
+    return { coordinate: first, isInside: isWhole ? b.true : isWithin(emitter, origin, size), window };
+  }
+  // The window ends with the last element that is wanted.
+  const width = kind === "tile" ? b.map("min", b.map("add", start, size), extent) : b.int(extent);
+  const coordinate = b.map("sub", width, b.map("min", b.map("sub", size, origin), extent));
+  const elements = b.map("sub", first, coordinate);
+  const position = axis === plan.axis ? b.map("shr", elements, Math.log2(ALIGNMENT / plan.elementBytes)) : elements;
+  return { coordinate, isInside: isWithin(emitter, origin, size), window, position };
+}
+
+/** The coordinates along the axes that move the windows. */
+function windowCoordinates({ b }: Emitter, places: readonly AxisPlace[]): Register[] {
+  const ofSlices = places.flatMap(({ window, position }) => (window?.kind === "slice" ? required(position) : []));
+  const isBefore = (position: Register): Register => b.map("lt", position, 0);
+  const leaps = ofSlices.map(isBefore).reduce((any, each) => b.map("or", any, each), b.false);
+  const leap = b.map("select", leaps, b.int(WINDOW_LEAP), b.int(0));
+  const positions = places.flatMap(({ window, position }) =>
+    position && window?.kind === "slice" ? b.map("add", position, leap) : (position ?? []),
+  );
+  return ofSlices.length > 0 ? [...positions, leap] : positions;
+}
+
+/** Whether the argument's map serves for the view. Arguments that nothing tells apart have the same map. */
+function isViewOf(emitter: Emitter, tile: TensorTile, slot: Slot): Register {
+  const { b, program } = emitter;
+  const compare = (fn: "eq" | "le", own: Register, kind: ScalarSource["kind"], axis?: number): Register => {
+    const param = program.params.find(
+      ({ source }) =>
+        source.kind === kind &&
+        "slot" in source &&
+        source.slot === slot &&
+        (!("axis" in source) || source.axis === axis),
+    );
+    return param ? b.map(fn, own, emitter.scalar(param.value)) : b.true;
+  };
+  const ofAxes = tile.axes.flatMap(({ start, size, stride }, axis) => {
+    const end = b.map("add", emitter.scalar(size), start ? emitter.scalar(start) : 0);
+    const { reachesEnd } = required(planOf(tile).mapping).axes[axis];
+    return [
+      compare(reachesEnd ? "eq" : "le", end, "size", axis),
+      compare("eq", emitter.scalar(stride), "stride", axis),
+    ];
+  });
+  return b.all([compare("eq", emitter.scalar(tile.tensor.address), "address"), ...ofAxes]);
+}
+
+/** `exists` is false for a position outside a list. */
+function chooseMap(emitter: Emitter, tile: TensorTile, form: Omit<TensorMapParameter, "kind" | "slot">) {
+  const { b } = emitter;
+  const { slots, isChosen } = required(planOf(tile).mapping);
+  const maps = slots.map((slot) => emitter.addParameter({ kind: "tensorMap", slot, ...form }));
+  const matches = slots.map((slot) => (isChosen ? isViewOf(emitter, tile, slot) : b.true));
+  return {
+    tensorMap: maps.reduce((rest, map, i) => b.map("select", matches[i], map, rest)),
+    exists: matches.reduce((any, each) => b.map("or", any, each)),
+  };
+}
+
+/**
+ * The piece, as the boxes that one copy each moves. Where `isInside` is false a load gives zeros, and a store must not
+ * be made.
+ */
+export function boxesOf(emitter: Emitter, op: TmaLoadOp | TmaStoreOp): { boxes: Box[]; isInside: Register } {
+  const { b } = emitter;
+  const { tile, piece } = op;
+  const { shape } = piece;
+  const { box, swizzleBytes } = boxOf(piece);
+  const { bases } = pieceLayout(piece);
+  const address = pieceAddress(emitter, piece);
+  const order = boxOrder(shape.length, tile.pieceAxes.indexOf(planOf(tile).axis));
+  const axes = [...new Set([...order.map((i) => tile.pieceAxes[i]), ...tile.axes.keys()])];
+  const inPiece = axes.map((axis) => tile.pieceAxes.indexOf(axis));
+  const places = axes.map((axis) => placeAxis(emitter, tile, axis));
+  const windows = places.flatMap(({ window }) => window ?? []);
+  const form = { axes, box: inPiece.map((i) => box[i] ?? 1), swizzleBytes, ...(windows.length > 0 && { windows }) };
+  const { tensorMap, exists } = chooseMap(emitter, tile, form);
+  const isInside = b.all([exists, ...places.map((place) => place.isInside)]);
+
+  const corner = places.map(({ coordinate }) => coordinate);
+  if (op.name === "tmaLoad") corner[0] = b.map("select", isInside, corner[0], b.int(OUTSIDE));
+  const moves = windowCoordinates(emitter, places);
+  const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
+  const boxes = span(singleBits(positionMask(shape) & ~inBox)).flatMap((position) => {
+    const distances = inPiece.map((i) => (i < 0 ? 0 : apply(coordinateMap(shape, i), position)));
+    const isPadding = axes.some((axis, i) => distances[i] >= (tile.axes[axis].extent ?? Infinity));
+    if (isPadding && op.name === "tmaStore") return [];
+    const coordinates = corner.map((start, i) => (isPadding ? b.int(OUTSIDE) : b.map("add", start, distances[i])));
+    const shared = { ...address, offset: address.offset + apply(bases, position) };
+    return { shared, tensorMap, coordinates: [...coordinates, ...moves] };
+  });
+  return { boxes, isInside };
+}
