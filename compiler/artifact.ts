@@ -89,6 +89,14 @@ export type Remark = { readonly span: Span } & (
   | { readonly kind: "sharedBuffer"; readonly what: string; readonly offset: number; readonly bytes: number }
   /** `note` says what the product costs beyond its instructions, and why. */
   | { readonly kind: "mma"; readonly instruction: string; readonly note?: string }
+  /** A part of the block's warps, and what they do. `reason` says why a kernel that might have roles has none. */
+  | {
+      readonly kind: "role";
+      readonly what: string;
+      readonly warps: number;
+      readonly registers?: number;
+      readonly reason?: string;
+    }
   | {
       readonly kind: "layout";
       readonly what: string;

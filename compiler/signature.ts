@@ -74,6 +74,11 @@ export interface KernelOptions {
   readonly warps?: number;
   /** How many trips of a loop have their loads in flight or in use at once. 1 turns pipelining off. */
   readonly stages?: number;
+  /**
+   * Whether further warps make a loop's loads and start its products, on sm_90a and sm_100a. By default they do where
+   * that is likely to pay. It never changes a result.
+   */
+  readonly specialize?: boolean;
   /** Makes it a thread kernel, whose body runs once per thread of a block of this shape. */
   readonly threads?: readonly number[];
   /** Groups the blocks into clusters of this shape, on sm_90 and later. */

@@ -13,6 +13,7 @@ interface Rule {
 const isCount = (value: unknown): value is number => Number.isInteger(value) && (value as number) >= 1;
 
 const COUNT: Rule = { expected: "a whole number from 1", accepts: isCount };
+const SWITCH: Rule = { expected: "true or false", accepts: (value) => typeof value === "boolean" };
 const EXTENTS: Rule = {
   expected: "an array of one to three whole numbers from 1",
   accepts: (value) => Array.isArray(value) && value.length >= 1 && value.length <= 3 && value.every(isCount),
@@ -22,10 +23,11 @@ const RULES: Readonly<Record<keyof KernelOptions, Rule>> = {
   name: { expected: "a string that is not empty", accepts: (value) => typeof value === "string" && value !== "" },
   warps: { expected: "a whole number from 1 to 32", accepts: (value) => isCount(value) && value <= 32 },
   stages: COUNT,
+  specialize: SWITCH,
   threads: EXTENTS,
   cluster: EXTENTS,
   occupancy: COUNT,
-  fastMath: { expected: "true or false", accepts: (value) => typeof value === "boolean" },
+  fastMath: SWITCH,
 };
 
 export const OPTION_NAMES = Object.keys(RULES) as readonly (keyof KernelOptions)[];

@@ -99,7 +99,8 @@ function* run(agent: Agent, op: GpuOp): Task<Elements | void> {
     case "mbarrierArrive":
     case "tcgen05Commit":
       if ("block" in op && op.block) refuse(op);
-      mbarrierAt(agent, op, op.barrier).arrive("bytes" in op && op.bytes ? numberIn(agent, op.bytes) : 0);
+      for (let i = 0; i < (("warps" in op && op.warps) || 1); i++)
+        mbarrierAt(agent, op, op.barrier).arrive("bytes" in op && op.bytes ? numberIn(agent, op.bytes) : 0);
       return block.advance();
     case "mbarrierWait":
       while (!mbarrierAt(agent, op, op.barrier).test(numberIn(agent, op.parity))) yield op;

@@ -147,6 +147,8 @@ export interface MbarrierArriveOp extends GpuNode<"mbarrierArrive"> {
   readonly bytes?: Value;
   /** The rank of the block of the cluster whose mbarrier is meant. */
   readonly block?: Value;
+  /** Each of the group's warps, of which there are so many, arrives for itself. Otherwise the group meets and arrives once. */
+  readonly warps?: number;
 }
 
 export interface MbarrierWaitOp extends GpuNode<"mbarrierWait" | "mbarrierTryWait"> {

@@ -143,7 +143,12 @@ class Printer {
       case "tcgen05Commit":
         return [this.piece(op.barrier)];
       case "mbarrierArrive":
-        return [this.piece(op.barrier), named("bytes", op.bytes), named("block", op.block)];
+        return [
+          this.piece(op.barrier),
+          named("bytes", op.bytes),
+          named("block", op.block),
+          op.warps ? "by each warp" : undefined,
+        ];
       case "mbarrierWait":
       case "mbarrierTryWait":
         return [this.piece(op.barrier), named("parity", op.parity)];

@@ -90,7 +90,7 @@ describe("insertConversions", () => {
       const query = t.load(a, [0, 0], [128, 64]);
       for (let j = 0; j < b.shape[1]; j++) t.store(c, [0, j], f16(t.mma(query, t.load(b, [0, j], [64, 64]))));
     };
-    const program = after(queries, HALVES, {}, "sm_90a");
+    const program = after(queries, HALVES, { specialize: false }, "sm_90a");
     expect(find(program, "gpu.store")).toHaveLength(1);
     expect(find(mainLoop(program), "gpu.store")).toEqual([]);
     expect(find(program, "mma").map(({ a, b }) => [a.view.buffer.isPipelined, b.view.buffer.isPipelined])).toEqual([

@@ -53,20 +53,29 @@ describe("chooseProducts", () => {
   });
 });
 
-describe("reserveTensorMemory", () => {
+describe("tensor memory", () => {
   const after = lowered(sharingTensorMemory, "sm_100a", HALVES, { constants: { COLUMNS: 64 } });
-  const program = after("reserveTensorMemory");
+  const program = after("allocateTensorMemory");
 
   it("puts the kernel's buffers and the product's side by side, in one allocation that spans the kernel", () => {
     const allocations = find(program, "allocate").filter(({ buffer }) => buffer.space === "tensorMemory");
     expect(allocations.map(({ offset }) => offset)).toEqual([0, 64]);
     expect(find(program, "tcgen05Alloc", "tcgen05Dealloc").map(({ columns }) => columns)).toEqual([256, 256]);
-    expect(sequence(program, "tcgen05Alloc", "mma", "tcgen05Dealloc")).toBe("tcgen05Alloc mma tcgen05Dealloc");
+    expect(sequence(program, "tcgen05Alloc", "tcgen05Mma", "tcgen05Dealloc")).toBe(
+      "tcgen05Alloc tcgen05Mma tcgen05Dealloc",
+    );
+  });
+
+  it("gives the columns of one loop's sum to the next loop's", () => {
+    const many = (a, b, c) => [0, 1, 2, 3, 4, 5].forEach(() => matmul(a, b, c, { N: 256, K: 32 }));
+    const all = lowered(many, "sm_100a", HALVES, { warps: 8, specialize: false })("allocateTensorMemory");
+    expect(find(all, "tcgen05Mma")).toHaveLength(6);
+    expect(find(all, "tcgen05Alloc")[0].columns).toBe(256);
   });
 
   it("takes none where nothing uses it", () => {
     const small = lowered(oneProduct, "sm_100a", HALVES, { constants: { M: 16 } });
-    expect(small("reserveTensorMemory")).toBe(small("chooseProducts"));
+    expect(small("reserveTensorMemory")).toBe(small("splitRoles"));
   });
 
   it("refuses more than a block has", () => {
@@ -74,7 +83,7 @@ describe("reserveTensorMemory", () => {
     expect(error.code).toBe("tensor-memory");
   });
 
-  it("is followed by fenceTensorMemory, which fences each side of the kernel's own accesses", () => {
+  it("is fenced on each side of the kernel's own accesses", () => {
     const steps = find(after("fenceTensorMemory"), "gpu.load", "gpu.store", "tcgen05Fence");
     const own = steps.filter(({ piece }) => piece?.buffer.space !== "registers");
     expect(own.map((op) => op.side ?? op.name).join(" ")).toBe(
@@ -83,7 +92,7 @@ describe("reserveTensorMemory", () => {
   });
 });
 
-describe("lowerAsyncProducts", () => {
+describe("lowerAsyncProducts and awaitProducts", () => {
   const STEPS = ["gpu.store", "gpu.load", "wgmma", "wgmmaWait", "for", "mma"];
   const onSums = (owner) => find(owner, ...STEPS).filter(({ piece }) => piece?.buffer.space !== "shared");
   const stepsOf = (owner) =>
@@ -92,23 +101,23 @@ describe("lowerAsyncProducts", () => {
       .join(" ");
 
   it("waits for a product at once, and stores no sum that is zero", () => {
-    const program = lowered(oneProduct, "sm_90a", HALVES)("lowerAsyncProducts");
+    const program = lowered(oneProduct, "sm_90a", HALVES)("awaitProducts");
     expect(stepsOf(program)).toBe("wgmma wgmmaWait0 load");
   });
 
   it("takes a sum that stays out of the loop, and leaves one product running", () => {
-    const program = lowered(matmul, "sm_90a", HALVES)("lowerAsyncProducts");
+    const program = lowered(matmul, "sm_90a", HALVES)("awaitProducts");
     expect(stepsOf(program)).toBe("for store for wgmma wgmmaWait1 wgmmaWait0 load");
     expect(mainLoop(program).inits.every(({ shape }) => shape.length === 0)).toBe(true);
   });
 
   it("leaves none running where the next trip would overwrite its operands", () => {
-    const program = lowered(matmul, "sm_90a", HALVES, { stages: 2 })("lowerAsyncProducts");
-    expect(stepsOf(mainLoop(program))).toBe("store wgmma wgmmaWait0 load");
+    const program = lowered(matmul, "sm_90a", HALVES, { stages: 2 })("awaitProducts");
+    expect(stepsOf(mainLoop(program))).toBe("wgmma wgmmaWait0");
   });
 
   it("has one thread start a product on tensor memory, and all wait for it", () => {
-    const program = lowered(oneProduct, "sm_100a", HALVES)("lowerAsyncProducts");
+    const program = lowered(oneProduct, "sm_100a", HALVES)("awaitProducts");
     const issuer = find(program, "oneThread").find((op) => find(op, "tcgen05Mma").length > 0);
     expect(sequence(issuer, "tcgen05Mma", "tcgen05Commit")).toBe("tcgen05Mma tcgen05Commit");
     expect(sequence(program, "syncThreads", "tcgen05Mma", "mbarrierWait", "mma")).toBe(

@@ -15,6 +15,7 @@ export function randomOptions({ random, isTuned, blocks, fastMath, target }: Wri
     cluster: target.hasClusters ? sometimes(0.5, [[blocks], [blocks, 1, 1]]) : sometimes(0.05, [[1]]),
     fastMath: fastMath || undefined,
     name: sometimes(0.1, NAMES),
+    specialize: sometimes(0.4, [true, true, false]),
   };
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }

@@ -37,6 +37,8 @@ export interface BlockProgram extends TileProgram {
   readonly registerLimit?: number;
   /** It has a `t.mma`, and so gains more from registers than from another block on its processor. */
   readonly multipliesMatrices: boolean;
+  /** Set by `chooseRoles`, if the kernel's warps are to have helpers. */
+  readonly specialization?: Specialization;
   /** Set by `insertConversions`: every tile has its place, and every operand is where its operation needs it. */
   readonly hasExactLayouts?: boolean;
   /** Set by `allocateSharedMemory`. */
@@ -65,6 +67,8 @@ export interface BlockBuffer extends GpuBuffer {
   readonly tileLayout?: SharedLayout | SwizzledLayout;
   /** A pipeline's own waits and barriers order the accesses to it, so barrier placement heeds only its lifetime. */
   readonly isPipelined?: boolean;
+  /** In tensor memory: the number of the product that should do without, if there is no room for it. */
+  readonly product?: number;
 }
 
 export const viewOf = (value: PlacedValue): View | undefined => value.view;
@@ -129,6 +133,8 @@ export interface AccessPlan extends Blocking {
   readonly isRead?: boolean;
   /** How a load that starts in an earlier trip travels. With "prefetch" it waits in registers. */
   readonly path?: "tma" | "cp.async" | "prefetch";
+  /** The loading role makes it. */
+  readonly isByRole?: boolean;
   /** Why a load in a loop does not start in an earlier trip, or starts fewer trips ahead than it might. */
   readonly heldBack?: string;
   /** For `cpAsync`: which thread copies which elements. */
@@ -155,8 +161,8 @@ interface ProductLayouts {
   readonly hasPartialSums?: boolean;
   /** What the product costs beyond its instructions, and why. */
   readonly note?: string;
-  /** The sum stays with the tensor cores from the first trip of the loop that carries it to the last. */
-  readonly staysInLoop?: boolean;
+  /** The multiplying role starts it. */
+  readonly isByRole?: boolean;
 }
 
 export interface WarpPlan extends ProductLayouts {
@@ -171,7 +177,7 @@ export interface WarpgroupPlan extends ProductLayouts {
   readonly product: WarpgroupProduct;
 }
 
-/** How a group learns that its `tcgen05Mma` are done. They are numbered, and arrive at two mbarriers in turn. */
+/** How a group learns that its `tcgen05Mma` are done. They are numbered, and arrive at a few mbarriers in turn. */
 export interface Completions {
   readonly barriers: BlockBuffer;
   /** One register, with the number of products so far. */
@@ -180,9 +186,8 @@ export interface Completions {
 
 export interface TensorMemoryPlan extends ProductLayouts {
   readonly unit: "tcgen05";
-  readonly sum: BlockBuffer;
-  /** Where a left operand that is in registers goes. */
-  readonly left?: BlockBuffer;
+  /** Its place among the kernel's products. */
+  readonly number: number;
   readonly completions: Completions;
 }
 
@@ -201,6 +206,9 @@ export interface PlannedAsyncMma extends AsyncMmaOp {
   /** How a `wgmma` is divided into instructions. */
   readonly product?: WarpgroupProduct;
   readonly note?: string;
+  /** It comes from an `mma`, so `awaitProducts` must wait for it. */
+  readonly needsWait?: boolean;
+  readonly completions?: Completions;
 }
 
 // Loops.
@@ -218,6 +226,33 @@ export type ScheduledLoop = (ForOp | WhileOp) & { readonly schedule?: Schedule }
 
 export const scheduleOf = (op: Op): Schedule | undefined => (op as ScheduledLoop).schedule;
 
+// Roles.
+
+/** The loader copies tiles, the issuer starts products on tensor memory, and the kernel's own warps do the rest. */
+export type RoleName = "loader" | "issuer" | "own";
+
+export interface PlannedRole {
+  readonly name: RoleName;
+  readonly warps: number;
+  readonly registers?: number;
+}
+
+export interface Specialization {
+  /** The slots of each ring that an innermost loop reads. */
+  readonly stages: number;
+  /** The kernel's own warps come last. */
+  readonly roles: readonly PlannedRole[];
+}
+
+/** A ring of slots that one role fills and others use; see `passes/roles/handover.ts`. */
+export interface Channel {
+  readonly slots: number;
+  /** A slot has one tile in each. */
+  readonly buffers: readonly BlockBuffer[];
+  readonly full: BlockBuffer;
+  readonly empty: BlockBuffer;
+}
+
 // Any operation.
 
 export interface ByteRange {
@@ -233,6 +268,9 @@ export type BlockOp = Op & {
    * ended before it; or if the schedule lets products span trips, each such product of an earlier trip.
    */
   readonly freesSlots?: boolean;
+  /** For an `mbarrierWait` that takes a full slot of this channel, and for an `mbarrierArrive` that gives one back. */
+  readonly acquires?: Channel;
+  readonly releases?: Channel;
   /** For an `allocate`: where the buffer starts, in bytes of shared memory or columns of tensor memory. */
   readonly offset?: number;
   /** The shared memory through which the threads exchange elements while it runs. */

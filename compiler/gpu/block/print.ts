@@ -32,7 +32,7 @@ function describeAccess(plan: AccessPlan, tags: Tags): string {
     `up to ${plan.vector * plan.elementBytes} bytes at a time`,
     plan.reason && `(${plan.reason})`,
     !plan.mayChange && "read-only",
-    plan.path && `early by ${plan.path}`,
+    plan.isByRole ? "by the loading role" : plan.path && `early by ${plan.path}`,
     plan.copiers && `copied in ${tags.of(plan.copiers)}`,
     plan.heldBack,
   );
@@ -45,7 +45,7 @@ function describeProduct(plan: ProductPlan, tags: Tags): string {
     `a in ${place(plan.a)}`,
     `b in ${place(plan.b)}`,
     `the sum in ${place(plan.accumulator)}`,
-    plan.staysInLoop && "where it stays through the loop",
+    plan.isByRole && "started by the multiplying role",
     plan.note,
   );
 }

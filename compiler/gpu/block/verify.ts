@@ -33,6 +33,8 @@ interface Scope {
   readonly isInOneThread: boolean;
   /** Collects all the shared memory that the current role has. */
   readonly ofRole?: ByteRange[];
+  /** In the last of a set of roles: the buffers of the block around it. */
+  readonly inherited?: Set<GpuBuffer>;
 }
 
 class Verifier {
@@ -70,7 +72,8 @@ class Verifier {
     if (!isGpuOp(op, "allocate", "free")) return;
     const { buffer, offset } = op;
     if (op.name === "free") {
-      check(allocatedHere.delete(buffer), "a buffer should be freed once, in the block that allocates it");
+      const isOwn = allocatedHere.delete(buffer) || scope.inherited?.delete(buffer) === true;
+      check(isOwn, "a buffer should be freed once, in the block that allocates it or in the last of its roles");
       return void this.live.delete(buffer);
     }
     check(!this.live.has(buffer), "a live buffer is allocated again");
@@ -91,12 +94,13 @@ class Verifier {
     check(!isInOneThread || !isCollective, "the whole group should run it");
   }
 
-  private checkNested(op: Op, scope: Scope): void {
+  private checkNested(op: Op, scope: Scope, allocatedHere: Set<GpuBuffer>): void {
     const isRoles = isGpuOp(op, "roles");
     const had = blocksOf(op).map((block, i) => {
       const ofRole = isRoles ? [] : scope.ofRole;
       const isInOneThread = scope.isInOneThread || isGpuOp(op, "oneThread");
-      this.checkBlock(block, { group: groupWithin(scope.group, op, i), isInOneThread, ofRole });
+      const inherited = isRoles && i === op.roles.length - 1 ? allocatedHere : undefined;
+      this.checkBlock(block, { group: groupWithin(scope.group, op, i), isInOneThread, ofRole, inherited });
       return ofRole ?? [];
     });
     this.at(op);
@@ -120,7 +124,7 @@ class Verifier {
       if (hasExactLayouts) checkOperandLayouts(op, scope.group);
       this.checkRunners(op, scope);
       this.checkMemory(op, scope, allocatedHere);
-      if (!("combine" in op)) this.checkNested(op, scope);
+      if (!("combine" in op)) this.checkNested(op, scope, allocatedHere);
     }
     check(block === body || allocatedHere.size === 0, "only the kernel's own body may leave a buffer allocated");
   }

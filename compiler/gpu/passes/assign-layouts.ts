@@ -184,8 +184,7 @@ class Planner {
         if (layout && isMadeFrom(this.kernel, op[side], isCopied, "only")) seeds.push([op[side], layout]);
       }
     }
-    const staying = this.products.filter((op) => productPlanOf(op).staysInLoop);
-    return [...seeds, ...staying.map((op): Seed => [op.acc, productPlanOf(op).accumulator])];
+    return seeds;
   }
 
   /** Where shared memory cannot transpose an operand as it is read, each thread loads a block that it can transpose. */

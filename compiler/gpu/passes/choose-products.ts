@@ -10,28 +10,30 @@ import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { kernelError } from "../../diagnostics/index.js";
 import { matrixTypeOf, type AsyncMmaOp } from "../../ir/gpu.js";
 import type { MmaOp, Op } from "../../ir/tile.js";
-import { gpuOpsIn, isGpuOp, someOp } from "../../ir/walk.js";
+import { isGpuOp, someOp } from "../../ir/walk.js";
 import { findOperandMatrix, instructionDepth } from "../../layout/operand-matrix.js";
-import { TENSOR_MEMORY_COLUMNS, TensorMemoryMatrix } from "../../layout/tensor-memory.js";
+import { TensorMemoryMatrix } from "../../layout/tensor-memory.js";
 import { WarpgroupProduct } from "../../layout/warpgroup.js";
 import { Analysis } from "../block/analysis.js";
 import { asyncOperandShape, sharedLayoutOf } from "../block/buffers.js";
 import { endsInPartOfWarpgroup, replaceOps, walkGroups } from "../block/groups.js";
-import type { BlockBuffer, BlockProgram, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
+import type { BlockProgram, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
 import type { ProductPlan, TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../block/ir.js";
 import { isProduct, sizesOf } from "../block/products.js";
 import type { TensorMemory, WarpgroupMma } from "../instructions.js";
 import type { GpuTarget } from "../target.js";
+import { newCompletions } from "./completions.js";
 import { isMadeFrom, recomputedTiles } from "./origins.js";
 import { needsPartialSums } from "./partial-sums.js";
-import type { PassContext } from "./pass.js";
-import { columnsTakenBy } from "./reserve-tensor-memory.js";
+import type { Economy, PassContext } from "./pass.js";
 import { layOutWarpProduct } from "./warp-products.js";
 
 /** An `mma`, and what its place in the program asks of it. */
 interface Site {
   readonly op: MmaOp;
   readonly group: Group;
+  /** Its place in program order. */
+  readonly number: number;
   readonly startsFromZero: boolean;
   /** Whether it needs partial sums if its instruction keeps too few bits. */
   readonly needsPrecision: boolean;
@@ -68,41 +70,22 @@ function byWarpgroups(unit: WarpgroupMma, site: Site): WarpgroupPlan | string | 
   return { unit: "wgmma", product, accumulator: product.accumulator, a, startsFromZero, hasPartialSums };
 }
 
-/** Each product has columns to itself, among those that the kernel's own declarations leave. */
-class TensorMemoryChoice {
-  private freeColumns: number;
-  private readonly completions = new Map<Group, Completions>();
-
-  constructor(program: BlockProgram) {
-    const declared = gpuOpsIn(program.body, "allocate").map(({ buffer }) => columnsTakenBy(buffer));
-    this.freeColumns = declared.reduce((left, columns) => left - columns, TENSOR_MEMORY_COLUMNS);
-  }
-
-  private completionsOf(group: Group): Completions {
-    const completions = this.completions.get(group) ?? {
-      barriers: { space: "mbarriers", dtype: "u64", shape: [2], name: "done", purpose: "the barriers of tcgen05" },
-      count: { space: "registers", dtype: "i32", shape: [], name: "issued", purpose: "a count of products" },
-    };
-    this.completions.set(group, completions);
-    return completions;
-  }
-
-  plan({ op, group, startsFromZero, leftInRegisters }: Site): TensorMemoryPlan | string | undefined {
-    const accumulator = new TensorMemoryMatrix(op.acc).layoutFor(group);
-    if (!accumulator) return undefined;
-    // The warps that follow along would read and write the same lanes of tensor memory.
-    if (group.hasFollowers) return "not tcgen05, since the roles give the block more warps than run this";
-    const a = leftInRegisters && bytesOf(op.a.dtype) === 2 ? new TensorMemoryMatrix(op.a).layoutFor(group) : undefined;
-    const bufferFor = ({ dtype, shape }: MmaOp["a"], name: string): BlockBuffer => {
-      return { space: "tensorMemory", dtype, shape, name, purpose: "a product" };
-    };
-    const sum = bufferFor(op.acc, "sum");
-    const left = a && bufferFor(op.a, "left");
-    const columns = columnsTakenBy(sum) + (left ? columnsTakenBy(left) : 0);
-    if (columns > this.freeColumns) return "not tcgen05, since tensor memory is full";
-    this.freeColumns -= columns;
-    return { unit: "tcgen05", accumulator, a, startsFromZero, sum, left, completions: this.completionsOf(group) };
-  }
+/** `completions` has those of each group so far. */
+function onTensorMemory(
+  site: Site,
+  completions: Map<Group, Completions>,
+  economy?: Economy,
+): TensorMemoryPlan | string | undefined {
+  const { op, group, number, startsFromZero, leftInRegisters } = site;
+  const accumulator = new TensorMemoryMatrix(op.acc).layoutFor(group);
+  if (!accumulator) return undefined;
+  // The warps that follow along would read and write the same lanes of tensor memory.
+  if (group.hasFollowers) return "not tcgen05, since the roles give the block more warps than run this";
+  if (economy?.crowdedOut?.includes(number)) return "not tcgen05, since tensor memory is full";
+  const a = leftInRegisters && bytesOf(op.a.dtype) === 2 ? new TensorMemoryMatrix(op.a).layoutFor(group) : undefined;
+  const ofGroup = completions.get(group) ?? newCompletions();
+  completions.set(group, ofGroup);
+  return { unit: "tcgen05", accumulator, a, startsFromZero, number, completions: ofGroup };
 }
 
 function planOwnProduct(target: GpuTarget, op: AsyncMmaOp, group: Group): PlannedAsyncMma {
@@ -129,7 +112,6 @@ function planOwnProduct(target: GpuTarget, op: AsyncMmaOp, group: Group): Planne
   return planned;
 }
 
-/** In program order, which is the order in which they claim tensor memory. */
 function sitesIn(program: BlockProgram): Site[] {
   const kernel = { analysis: new Analysis(program), recomputed: recomputedTiles(program.body) };
   const found: Pick<Site, "op" | "group" | "leftInRegisters">[] = [];
@@ -137,20 +119,26 @@ function sitesIn(program: BlockProgram): Site[] {
     if (op.kind !== "mma") return;
     found.push({ op, group, leftInRegisters: isMadeFrom(kernel, op.a, ({ kind }) => kind === "mma", "partly") });
   });
-  return found.map((site) => {
+  return found.map((site, number) => {
     const { op, group } = site;
     const { m, k } = sizesOf(op);
     const startsFromZero = Object.is(kernel.analysis.constantOf(op.acc), 0);
     const alike = found.filter((other) => other.group === group && sizesOf(other.op).m === m);
     const chain = alike.some((other) => other.leftInRegisters) ? alike.map((other) => other.op) : [];
-    return { ...site, startsFromZero, chain, needsPrecision: needsPartialSums(program.options, k, startsFromZero) };
+    return {
+      ...site,
+      number,
+      startsFromZero,
+      chain,
+      needsPrecision: needsPartialSums(program.options, k, startsFromZero),
+    };
   });
 }
 
 export function chooseProducts(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
   if (!someOp(program.body, isProduct)) return program;
   const { warpgroupMma, tensorMemory } = target;
-  const tensorMemoryChoice = new TensorMemoryChoice(program);
+  const completions = new Map<Group, Completions>();
 
   function byGroup(site: Site): ProductPlan | string | undefined {
     const { batch, k } = sizesOf(site.op);
@@ -158,7 +146,7 @@ export function chooseProducts(program: BlockProgram, { target, economy }: PassC
     const unit = warpgroupMma ?? tensorMemory;
     if (batch > 1 || !unit || !takes(unit, input, k)) return undefined;
     if (economy?.noAsyncProducts) return `not ${warpgroupMma ? "wgmma" : "tcgen05"}, since shared memory is short`;
-    if (!warpgroupMma) return tensorMemoryChoice.plan(site);
+    if (!warpgroupMma) return onTensorMemory(site, completions, economy);
     if (endsInPartOfWarpgroup(program, site.group))
       return "not wgmma, since the roles leave the block a part of a warpgroup";
     return byWarpgroups(warpgroupMma, site);

@@ -66,11 +66,14 @@ function allocateDeclared(body: Block): Op[] {
   return [...allocations].sort(([a], [b]) => alignmentOf(b) - alignmentOf(a)).map(([, op]) => op);
 }
 
-export function enterBlockIr(program: TileProgram, target: GpuTarget): BlockProgram {
-  const { options, body } = program;
-  const threads = blockShape(program, target);
-  const budgeted = target.setRegisters && gpuOpsIn(body, "roles").find(({ roles }) => roles[0]?.registers);
-  const registerLimit = budgeted && averageBudget(budgeted.roles);
+type BlockSize = Pick<BlockProgram, "threads" | "group" | "registerLimit">;
+
+function sizeOfBlock(
+  { options }: TileProgram,
+  threads: BlockProgram["threads"],
+  registerLimit: number | undefined,
+  target: GpuTarget,
+): BlockSize {
   const laneBits = options.threads ? 0 : log2(target.waveSize);
   const warpBits = options.threads ? 0 : warpBitsOf(options);
   const group = {
@@ -79,12 +82,23 @@ export function enterBlockIr(program: TileProgram, target: GpuTarget): BlockProg
     hasFollowers: !options.threads && elementCount(threads) > 1 << (laneBits + warpBits),
     registers: target.registersPerThread?.({ threads, options, registerLimit }) ?? Infinity,
   };
+  return { threads, group, registerLimit };
+}
+
+/** The block of a kernel whose whole body becomes these roles. */
+export function withRoles(program: TileProgram, roles: readonly Role[], target: GpuTarget): BlockSize {
+  const threads = extent3([target.waveSize * warpsOf(roles)]);
+  return sizeOfBlock(program, threads, roles[0].registers && averageBudget(roles), target);
+}
+
+export function enterBlockIr(program: TileProgram, target: GpuTarget): BlockProgram {
+  const { body } = program;
+  const budgeted = target.setRegisters && gpuOpsIn(body, "roles").find(({ roles }) => roles[0]?.registers);
+  const registerLimit = budgeted && averageBudget(budgeted.roles);
   const multipliesMatrices = someOp(body, (op) => op.kind === "mma");
   return {
     ...program,
-    threads,
-    group,
-    registerLimit,
+    ...sizeOfBlock(program, blockShape(program, target), registerLimit, target),
     multipliesMatrices,
     body: { ...body, ops: [...allocateDeclared(body), ...body.ops] },
   };

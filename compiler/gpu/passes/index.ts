@@ -3,7 +3,9 @@ import type { Remark } from "../../artifact.js";
 import type { TileProgram } from "../../ir/tile.js";
 import type { BlockProgram } from "../block/ir.js";
 import { allocateSharedMemory } from "./allocate-shared-memory.js";
+import { allocateTensorMemory, TensorMemoryIsFull } from "./allocate-tensor-memory.js";
 import { assignLayouts } from "./assign-layouts.js";
+import { awaitProducts } from "./await-products.js";
 import { checkTarget } from "./check-target.js";
 import { chooseProducts } from "./choose-products.js";
 import { insertConversions } from "./conversions/index.js";
@@ -16,6 +18,8 @@ import { expandSchedules } from "./pipelines/index.js";
 import { planAccesses } from "./plan-accesses.js";
 import { placeProxyFences } from "./proxy-fences.js";
 import { reserveTensorMemory } from "./reserve-tensor-memory.js";
+import { chooseRoles } from "./roles/choose.js";
+import { splitRoles } from "./roles/split.js";
 import { scheduleLoops } from "./schedule.js";
 import { firstThatFits } from "./shared-memory.js";
 import { sliceWarpProducts } from "./slice-warp-products.js";
@@ -27,23 +31,29 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   checkTarget,
   // The instructions of a product dictate layouts, and whether its sum can stay in flight.
   chooseProducts,
-  reserveTensorMemory,
   fenceTensorMemory,
   // Before any access moves, since what is known of an index holds only in the trips that really run.
   planAccesses,
+  // The loads that no role takes are left to the pipelines.
+  chooseRoles,
   scheduleLoops,
   // After scheduling, since a tile that arrives in shared memory can be read from there in any layout.
   assignLayouts,
+  splitRoles,
+  // Around the roles.
+  reserveTensorMemory,
   // Before the conversions, which stage operands only in the shared memory that the pipelines leave.
   expandSchedules,
   insertConversions,
   storeThroughTma,
   lowerAsyncProducts,
+  awaitProducts,
   sliceWarpProducts,
   // The products are now in small enough steps for loads to go between them.
   overlapLoads,
   // Late, so that both copies of a loop share one pipeline, one accumulator and one set of staged operands.
   splitInteriorTrips,
+  allocateTensorMemory,
   // These two must see every access to shared memory.
   placeProxyFences,
   allocateSharedMemory,
@@ -68,13 +78,31 @@ function runPasses(program: BlockProgram, context: PassContext, onPass?: OnPass)
   return current;
 }
 
+/** Where tensor memory is short, the roles go first, and then one product after another. */
+function fitTensorMemory(program: BlockProgram, context: PassContext, onPass?: OnPass): BlockProgram {
+  try {
+    return runPasses(program, context, onPass);
+  } catch (error) {
+    if (!(error instanceof TensorMemoryIsFull)) throw error;
+    const { economy = {} } = context;
+    const { noRoles, crowdedOut = [] } = economy;
+    const next: Economy =
+      error.hasRoles && !noRoles ? { noRoles: "tensor memory" } : { crowdedOut: [...crowdedOut, error.product] };
+    return fitTensorMemory(program, { ...context, economy: { ...economy, ...next } }, onPass);
+  }
+}
+
+const NO_ROLES = { noRoles: "shared memory" } as const;
+
 /** In the order of what they cost. */
 const ECONOMIES: readonly Economy[] = [
   {},
   { noTmaStores: true },
   { noTmaStores: true, maxStages: 2 },
-  { noTmaStores: true, maxStages: 2, noAsyncProducts: true },
-  { noTmaStores: true, maxStages: 1, noAsyncProducts: true },
+  { ...NO_ROLES, noTmaStores: true },
+  { ...NO_ROLES, noTmaStores: true, maxStages: 2 },
+  { ...NO_ROLES, noTmaStores: true, maxStages: 2, noAsyncProducts: true },
+  { ...NO_ROLES, noTmaStores: true, maxStages: 1, noAsyncProducts: true },
 ];
 
 /**
@@ -84,5 +112,5 @@ const ECONOMIES: readonly Economy[] = [
 export function lowerToBlocks(program: TileProgram, context: PassContext, onPass?: OnPass): BlockProgram {
   const entered = enterBlockIr(program, context.target);
   onPass?.(ENTRY, entered);
-  return firstThatFits(ECONOMIES, (economy) => runPasses(entered, { ...context, economy }, onPass));
+  return firstThatFits(ECONOMIES, (economy) => fitTensorMemory(entered, { ...context, economy }, onPass));
 }

@@ -1,13 +1,13 @@
 /**
- * Decides which loads of a loop start in an earlier trip and how they travel, and which sums stay with the tensor cores
- * from trip to trip. It only writes the schedule down; `pipelines/` carries it out.
+ * Decides which loads of a loop start in an earlier trip and how they travel. It only writes the schedule down;
+ * `pipelines/` carries it out.
  *
  *     for (...) { a = load ...; sum = mma a, b, sum }
  *
  * becomes
  *
  *     for (...) { a = load ...  // early, by TMA
- *                 sum = mma a, b, sum }  // stays in the loop; 3 stages
+ *                 sum = mma a, b, sum }  // 3 stages
  */
 import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../ir/tile.js";
 import { mapBlocks, mayAlias, someOp, writtenSlots } from "../../ir/walk.js";
@@ -15,7 +15,7 @@ import type { Slot } from "../../signature.js";
 import { Analysis } from "../block/analysis.js";
 import { isSingleThread, replaceOps } from "../block/groups.js";
 import { planOf, productPlanOf, scheduleOf } from "../block/ir.js";
-import type { AccessPlan, BlockProgram, Planned, PlannedMma, ScheduledLoop } from "../block/ir.js";
+import type { AccessPlan, BlockProgram, Planned, ScheduledLoop } from "../block/ir.js";
 import { mayWait } from "../block/ordering.js";
 import { choosePaths, feedsProduct, isCopied, type Candidate, type LoadPaths, type LoopSite } from "./load-paths.js";
 import { isLoop, isRead, Lookahead, type Read } from "./lookahead.js";
@@ -105,16 +105,9 @@ function scheduleLoop(site: LoopSite): ScheduledLoop {
   const products = loop.body.ops.filter((op) => op.kind === "mma");
   // A product that runs on into the next trip holds a slot for it.
   const productSpansTrips = stages !== undefined && stages > 2 && products.some((op) => mayRunOn(site, op, plans));
-  const staying = products.filter((op) => {
-    const { unit, hasPartialSums } = productPlanOf(op);
-    // Between trips that wait for it, the sum of a `wgmma` is in ordinary registers anyway.
-    const gains = unit === "tcgen05" || (unit === "wgmma" && !hasPartialSums && productSpansTrips);
-    return gains && accumulates(site, op);
-  });
 
-  function annotate(op: Op): Planned<Read> | PlannedMma | Op {
+  function annotate(op: Op): Planned<Read> | Op {
     if (isRead(op) && plans.has(op)) return { ...op, plan: plans.get(op) };
-    if (op.kind === "mma" && staying.includes(op)) return { ...op, plan: { ...productPlanOf(op), staysInLoop: true } };
     return op.kind === "if" ? mapBlocks(op, annotateAll) : op;
   }
   const annotateAll = (block: Block): Block => ({ ...block, ops: block.ops.map(annotate) });

@@ -11,7 +11,7 @@
  */
 import type { TensorTile } from "../../ir/gpu.js";
 import type { Block, Op, StoreOp } from "../../ir/tile.js";
-import { accessOf, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
+import { accessOf, blocksOf, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
 import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import type { Layout } from "../../layout/layout.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
@@ -94,6 +94,7 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   if (!someOp(program.body, (op) => isGpuOp(op, "convert"))) return program;
   const analysis = new Analysis(program);
   const memory = new SharedMemory(target);
+  const outermost = [program.body, ...program.body.ops.filter((op) => isGpuOp(op, "roles")).flatMap(blocksOf)];
   let hasChanged = false;
 
   function rewriteOp(op: Op, block: Block): Op[] {
@@ -107,7 +108,7 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
       economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT),
     );
     if (obstacle) return [withReason(op, obstacle)];
-    const ops = storeByTma(op, source, block === program.body);
+    const ops = storeByTma(op, source, outermost.includes(block));
     return ops.map((each) => memory.followInto(each, rewrite));
   }
   const rewrite = (block: Block): Block => ({ ...block, ops: block.ops.flatMap((op) => rewriteOp(op, block)) });

@@ -23,6 +23,7 @@ function drawOptions(random: Random): KernelOptions {
   const options = {
     warps: random.pick([4, 4, 8]),
     stages: random.pick([undefined, undefined, undefined, 1, 2, 2, 3, 3, 4, 5]),
+    specialize: random.pick([undefined, undefined, true, true, false]),
   };
   return Object.fromEntries(Object.entries(options).filter(([, value]) => value !== undefined));
 }

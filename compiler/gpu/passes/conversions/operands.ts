@@ -74,7 +74,7 @@ export class Staging {
     const { tiles } = this;
     const value = op[side];
     const shape = value.shape.slice(-2);
-    const sum = plan.unit === "wgmma" ? plan.product : new TensorMemoryMatrix(plan.sum);
+    const sum = plan.unit === "wgmma" ? plan.product : new TensorMemoryMatrix(op.acc);
     const suits = (layout: SharedLayout): boolean => !!findOperandMatrix(layout, operandShape(sum, side, shape[1]));
     const held = tiles.heldAs(value);
     if (isView(held) && suits(held.view.layout)) return held;

@@ -123,6 +123,13 @@ function placeGpuOp(tiles: Tiles, op: Exclude<GpuOp, RolesOp>): readonly Held[] 
     return [isOfView ? op.source : tiles.get(op.source, tiles.assignedTo(result))];
   }
   if (op.name === "cpAsyncGather") return appendIn(tiles, op, planOf(op.tile).copiers as Layout);
+  if (op.name === "tcgen05Mma") {
+    return append(
+      tiles,
+      mapOperands(op, (value) => tiles.heldAs(value) as PlacedValue),
+      [],
+    );
+  }
   if (op.name !== "load" && op.name !== "store") return append(tiles, op, op.results);
   if (isAccumulator(op.piece)) return appendIn(tiles, op, accumulatorLayout(op.piece.buffer, tiles.group) as Layout);
   return append(tiles, op.name === "store" ? { ...op, value: tiles.natural(op.value) } : op, op.results);

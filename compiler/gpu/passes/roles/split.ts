@@ -1,0 +1,283 @@
+/**
+ * Makes the roles that `chooseRoles` has planned. Each starts as a copy of the whole kernel, with all its loops and
+ * branches, and keeps only what its own part needs:
+ *
+ *     for (i < n) { a = load x[i]; sum = mma a, b, sum }
+ *
+ * becomes
+ *
+ *     roles { for (i < n) { wait until slot is empty; tmaLoad x[i] to ring[slot] }
+ *             for (i < n) { wait until slot is full; sum = mma ring[slot], b, sum; release slot } }
+ *
+ * A ring lives for the whole kernel, so the loader runs ahead from one loop into the next, and from tile to tile.
+ */
+import type { Block, ForOp, LoadOp, MmaOp, Op, Role, Value } from "../../../ir/tile.js";
+import { blocksOf, hasEffect, isGpuOp, mapBlocks, someOp } from "../../../ir/walk.js";
+import { removeDeadCode } from "../../../passes/dead-code.js";
+import { Analysis } from "../../block/analysis.js";
+import { BlockBuilder, copyBlock, twinOf } from "../../block/builder.js";
+import { bytesIn, planOf, productPlanOf } from "../../block/ir.js";
+import type {
+  BlockOp,
+  BlockProgram,
+  Channel,
+  Group,
+  PlacedValue,
+  Planned,
+  RoleName,
+  ScheduledLoop,
+} from "../../block/ir.js";
+import { withRoles } from "../enter.js";
+import type { PassContext } from "../pass.js";
+import { Places, release } from "./handover.js";
+import { Outline } from "./outline.js";
+import { isByIssuer, isByLoader, planTraffic } from "./transfers.js";
+import type { SumTransfer, TileTransfer, Traffic } from "./transfers.js";
+
+interface Kernel {
+  readonly b: BlockBuilder;
+  readonly analysis: Analysis;
+  readonly group: Group;
+  readonly traffic: Traffic;
+  readonly channels: readonly Channel[];
+}
+
+const hasTraffic = (op: Op): boolean =>
+  blocksOf(op).some((block) => someOp(block, (each) => isByLoader(each) || isByIssuer(each)));
+
+/** Copies the kernel for one role. The hooks append what the role does before and after the operation at an index. */
+abstract class RoleWriter {
+  protected readonly b: BlockBuilder;
+  protected readonly places: Places;
+  /** The slot that each transfer has in its present turn. */
+  protected readonly slots = new Map<TileTransfer | SumTransfer, Value>();
+
+  constructor(protected readonly kernel: Kernel) {
+    this.b = kernel.b;
+    this.places = new Places(kernel.b, kernel.channels);
+  }
+
+  protected abstract before(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void;
+  protected abstract after(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void;
+  /** Appends the role's own form of an operation, if it has one. */
+  protected abstract add(op: Op): void;
+
+  protected channelOf(transfer: TileTransfer | SumTransfer): Channel {
+    return this.kernel.traffic.channels.get(transfer) as Channel;
+  }
+
+  protected addControl(op: Op): void {
+    this.places.carryThrough(op, (i) => this.write(blocksOf(op)[i]));
+  }
+
+  /** Waits for the tiles, and defines the loads' results. */
+  protected receive(transfer: TileTransfer): void {
+    const { b } = this;
+    const channel = this.channelOf(transfer);
+    const slot = this.places.takeFull(channel);
+    this.slots.set(transfer, slot);
+    transfer.loads.forEach(({ results: [tile], span }, i) => {
+      b.span = span;
+      b.define(tile, { name: "convert", source: b.view(b.at(channel.buffers[i], slot), tile.name) });
+    });
+    for (const view of transfer.views) b.append(view);
+  }
+
+  write(block: Block): readonly Value[] {
+    const { b, traffic } = this.kernel;
+    const tiles = traffic.tiles.filter((transfer) => transfer.block === block);
+    const sums = traffic.sums.filter((transfer) => transfer.block === block);
+    block.ops.forEach((op, i) => {
+      b.span = op.span;
+      this.before(tiles, sums, i);
+      b.span = op.span;
+      if (!isByLoader(op) && !tiles.some(({ views }) => views.includes(op))) this.add(op);
+      b.span = op.span;
+      this.after(tiles, sums, i);
+    });
+    this.before(tiles, sums, block.ops.length);
+    return block.yields;
+  }
+}
+
+/** A role of one warp. It has no effect but its own, and no pipeline. What it does not need is then dead. */
+abstract class HelperWriter extends RoleWriter {
+  protected add(op: Op): void {
+    if (op.kind === "if" || op.kind === "for" || op.kind === "while") {
+      const plain = { ...op, schedule: undefined } as ScheduledLoop;
+      if (hasTraffic(op)) this.addControl(plain);
+      else this.b.append(mapBlocks(plain, (block) => this.b.block(block.params, () => this.write(block))));
+    } else if (op.kind === "load" || op.kind === "gather") {
+      this.b.append({ ...op, plan: { ...planOf(op), path: undefined, heldBack: undefined } } as Planned<LoadOp>);
+    } else if (isGpuOp(op, "waitForPrerequisites")) {
+      this.b.append(op);
+      this.b.gpu({ name: "fenceProxyAsync", sharedOnly: false });
+    } else if (!hasEffect(op)) this.b.append(op);
+  }
+}
+
+class LoaderWriter extends HelperWriter {
+  private fill(transfer: TileTransfer): void {
+    const { b } = this;
+    const channel = this.channelOf(transfer);
+    const slot = this.places.takeEmpty(channel);
+    const barrier = b.at(channel.full, slot);
+    const bytes = transfer.loads.reduce((sum, load) => sum + bytesIn(load.results[0]), 0);
+    b.oneThread(() => {
+      b.gpu({ name: "mbarrierArrive", barrier, bytes: b.int(bytes) });
+      transfer.loads.forEach((load, i) => {
+        const plan = planOf(load);
+        const tile = {
+          tensor: load.tensor,
+          axes: load.axes,
+          shape: plan.shape,
+          pieceAxes: [...plan.shape.keys()],
+          plan,
+        };
+        b.span = load.span;
+        b.gpu({ name: "tmaLoad", tile, piece: b.at(channel.buffers[i], slot), barrier });
+      });
+    });
+  }
+
+  /** In the order in which the tiles are needed, so that it never waits for a slot that only a later tile can free. */
+  protected before(tiles: readonly TileTransfer[], _: unknown, index: number): void {
+    for (const transfer of tiles) if (transfer.span.first === index) this.fill(transfer);
+  }
+
+  protected after(): void {}
+}
+
+/** It never waits for a product: the tensor cores themselves tell the other roles. */
+class IssuerWriter extends HelperWriter {
+  private commit(channel: Channel, side: "full" | "empty", slot: Value | undefined): void {
+    this.b.gpu({ name: "tcgen05Commit", barrier: this.b.at(channel[side], slot as Value) });
+  }
+
+  private multiply(op: MmaOp): void {
+    const { b, traffic } = this.kernel;
+    const transfer = traffic.sums.find(({ product }) => product === op) as SumTransfer;
+    const maker = transfer.block.ops[transfer.span.first];
+    const accumulate = maker.kind === "for" ? b.apply("ne", maker.body.params[0], 0) : b.constant("bool", 0);
+    const sum = b.at(this.channelOf(transfer).buffers[0], this.slots.get(transfer) as Value);
+    b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
+    b.gpu({ name: "tcgen05Mma", a: op.a, b: op.b, sum, accumulate });
+  }
+
+  protected override add(op: Op): void {
+    if (isByIssuer(op)) this.multiply(op);
+    else super.add(op);
+  }
+
+  protected before(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void {
+    for (const transfer of sums) {
+      if (transfer.span.first === index) this.slots.set(transfer, this.places.takeEmpty(this.channelOf(transfer)));
+    }
+    for (const transfer of tiles) if (transfer.uses.issuer?.first === index) this.receive(transfer);
+  }
+
+  protected after(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void {
+    for (const each of sums)
+      if (each.span.first === index) this.commit(this.channelOf(each), "full", this.slots.get(each));
+    for (const each of tiles) {
+      if (each.uses.issuer?.last === index) this.commit(this.channelOf(each), "empty", this.slots.get(each));
+    }
+  }
+}
+
+/** The kernel's own warps. */
+class OwnWriter extends RoleWriter {
+  /** A loop that made no trip has left nothing in the slot, and its sum is what it started from. */
+  private receiveSum(transfer: SumTransfer): void {
+    const { b, analysis, group } = this.kernel;
+    const { block, span, sum } = transfer;
+    const channel = this.channelOf(transfer);
+    const slot = this.places.takeFull(channel);
+    const load = (result: Value): Value => b.define(result, { name: "load", piece: b.at(channel.buffers[0], slot) });
+    const maker = block.ops[span.first];
+    b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
+    if (maker.kind !== "for" || analysis.rangeOf(maker.trips).min > 0) load(sum);
+    else {
+      const then = b.block([], () => [load(twinOf(sum))]);
+      const otherwise = b.block([], () => [maker.inits[maker.results.indexOf(sum)]]);
+      b.define(sum, { kind: "if", condition: b.apply("lt", 0, maker.trips), then, otherwise });
+    }
+    b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
+    release(b, group, channel, slot);
+  }
+
+  protected add(op: Op): void {
+    const { b, traffic } = this.kernel;
+    if (isByIssuer(op)) {
+      // The loop that carried this sum hands it on unchanged, to no one.
+      if (!productPlanOf(op).startsFromZero) b.define(op.results[0], { kind: "reshape", source: op.acc });
+    } else if (hasTraffic(op)) {
+      const isReceived = (result: Value): boolean => traffic.sums.some(({ sum }) => sum === result);
+      this.addControl({ ...op, results: op.results.map((each) => (isReceived(each) ? twinOf(each) : each)) } as ForOp);
+    } else b.append(op);
+  }
+
+  protected before(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void {
+    for (const transfer of sums) if (transfer.span.last === index) this.receiveSum(transfer);
+    for (const transfer of tiles) if (transfer.uses.own?.first === index) this.receive(transfer);
+  }
+
+  protected after(tiles: readonly TileTransfer[], _: unknown, index: number): void {
+    const { b, group } = this.kernel;
+    for (const each of tiles) {
+      if (each.uses.own?.last === index) release(b, group, this.channelOf(each), this.slots.get(each) as Value);
+    }
+  }
+
+  /** Past its last handover no role touches a ring, so what comes after may have their memory. */
+  override write(block: Block): readonly Value[] {
+    const { b, analysis, channels } = this.kernel;
+    const yields = super.write(block);
+    if (block !== analysis.program.body) return yields;
+    const handsOver = (op: BlockOp): boolean =>
+      op.releases !== undefined || blocksOf(op).some((nested) => someOp(nested, handsOver));
+    const rest = b.ops.splice(b.ops.findLastIndex(handsOver) + 1);
+    for (const buffer of channels.flatMap(({ buffers }) => buffers)) {
+      if (buffer.space === "shared") b.gpu({ name: "free", buffer });
+    }
+    for (const op of rest) b.append(op);
+    return yields;
+  }
+}
+
+/** The layouts are those of the kernel's own warps. A helper holds no tile in registers. */
+const withoutLayout = (value: PlacedValue): PlacedValue => ({ ...value, layout: undefined });
+
+const WRITERS: Readonly<Record<RoleName, new (kernel: Kernel) => RoleWriter>> = {
+  loader: LoaderWriter,
+  issuer: IssuerWriter,
+  own: OwnWriter,
+};
+
+export function splitRoles(program: BlockProgram, { target }: PassContext): BlockProgram {
+  const { specialization, group, span } = program;
+  if (!specialization) return program;
+  const analysis = new Analysis(program);
+  const traffic = planTraffic(new Outline(analysis), group, specialization.stages);
+  const channels = [...new Set(traffic.channels.values())];
+  const b = new BlockBuilder(span);
+  const kernel = { b, analysis, group, traffic, channels };
+
+  const roles = specialization.roles.map(({ name, warps, registers }): Role => {
+    const body = b.block([], () => new WRITERS[name](kernel).write(program.body));
+    return { warps, registers, body: name === "own" ? body : copyBlock(body, new Map(), withoutLayout) };
+  });
+  const barriers = channels.flatMap(({ full, empty }) => [full, empty]);
+  b.span = span;
+  const body = b.effects(() => {
+    for (const buffer of [...channels.flatMap(({ buffers }) => buffers), ...barriers])
+      b.gpu({ name: "allocate", buffer });
+    b.oneThread(() =>
+      barriers.forEach((each) => b.gpu({ name: "mbarrierInit", barrier: b.whole(each), meets: false })),
+    );
+    // TMA must see the mbarriers. The block meets before its roles start.
+    b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
+    b.gpu({ name: "roles", roles });
+  });
+  return removeDeadCode({ ...program, ...withRoles(program, roles, target), body });
+}

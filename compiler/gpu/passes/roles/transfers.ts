@@ -1,0 +1,206 @@
+/** What the roles of a kernel hand to each other, where in the program they do, and through which channels. */
+import type { Block, ForOp, LoadOp, MmaOp, Op, TileType, Value } from "../../../ir/tile.js";
+import { walk } from "../../../ir/walk.js";
+import { swizzledLayout } from "../../../layout/boxes.js";
+import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
+import { bytesIn, planOf, productPlanOf } from "../../block/ir.js";
+import type { BlockBuffer, Channel, Group, RoleName } from "../../block/ir.js";
+import { columnsTakenBy } from "../allocate-tensor-memory.js";
+import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
+import type { Outline } from "./outline.js";
+
+type Reader = Exclude<RoleName, "loader">;
+
+/** Indices among a block's operations. One past the last stands for its yields. */
+export interface Interval {
+  readonly first: number;
+  readonly last: number;
+}
+
+interface Transfer {
+  readonly block: Block;
+  /** From where a slot is first needed to where it is last. */
+  readonly span: Interval;
+  /** The innermost loop around it. */
+  readonly loop?: Op;
+}
+
+/** Loads that are first needed by the same operation, and so arrive together. */
+export interface TileTransfer extends Transfer {
+  readonly loads: readonly LoadOp[];
+  /** The block's own operations that only view these tiles. They must follow the wait for them. */
+  readonly views: readonly Op[];
+  readonly uses: Readonly<Partial<Record<Reader, Interval>>>;
+}
+
+/** A sum that the issuer makes in the operation `span.first`: in the product itself, or in a loop that adds to it. */
+export interface SumTransfer extends Transfer {
+  readonly product: MmaOp;
+  readonly sum: Value;
+}
+
+export interface Traffic {
+  readonly tiles: readonly TileTransfer[];
+  readonly sums: readonly SumTransfer[];
+  readonly channels: ReadonlyMap<TileTransfer | SumTransfer, Channel>;
+}
+
+export const isByLoader = (op: Op): op is LoadOp => op.kind === "load" && planOf(op).isByRole === true;
+export const isByIssuer = (op: Op): op is MmaOp => op.kind === "mma" && productPlanOf(op).isByRole === true;
+
+const intervalOf = (indices: readonly number[]): Interval | undefined =>
+  indices.length > 0 ? { first: Math.min(...indices), last: Math.max(...indices) } : undefined;
+
+function tileTransferOf(outline: Outline, loads: readonly LoadOp[]): TileTransfer {
+  const { block } = outline.positionOf(loads[0]);
+  const all = loads.map(({ results: [tile] }) => outline.usesOfTile(tile));
+  const readers = all.flatMap((uses) => uses.readers);
+  const within = (ops: readonly Op[]): Interval | undefined => intervalOf(ops.map((op) => outline.indexIn(block, op)));
+  return {
+    block,
+    loop: outline.loopOf(loads[0]),
+    span: within(readers) as Interval,
+    loads,
+    views: block.ops.filter((op) => all.some(({ views }) => views.includes(op))),
+    uses: { issuer: within(readers.filter(isByIssuer)), own: within(readers.filter((op) => !isByIssuer(op))) },
+  };
+}
+
+const readersOf = ({ uses }: TileTransfer): string => `${!!uses.issuer} ${!!uses.own}`;
+
+function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer[] {
+  const groups = new Map<string, LoadOp[]>();
+  for (const load of loads) {
+    const alone = tileTransferOf(outline, [load]);
+    const key = `${outline.positionOf(alone.block.ops[alone.span.first]).first} ${readersOf(alone)}`;
+    groups.set(key, [...(groups.get(key) ?? []), load]);
+  }
+  return [...groups.values()].map((group) => tileTransferOf(outline, group));
+}
+
+function sumTransferOf(outline: Outline, product: MmaOp): SumTransfer {
+  const maker = productPlanOf(product).startsFromZero ? product : (outline.positionOf(product).parent as ForOp);
+  const sum = maker.results[maker.kind === "for" ? maker.body.yields.indexOf(product.results[0]) : 0];
+  const { block, index } = outline.positionOf(maker);
+  const uses = outline.analysis.usersOf(sum).map((user) => outline.indexIn(block, user));
+  const span = { first: index, last: Math.min(block.ops.length, ...uses) };
+  return { block, loop: outline.loopOf(maker), span, product, sum };
+}
+
+function overlap(outline: Outline, a: Transfer, b: Transfer): boolean {
+  const [x, y] = [a, b].map(({ block: { ops }, span }) => ({
+    first: outline.positionOf(ops[span.first]).first,
+    last: outline.positionOf(ops[Math.min(span.last, ops.length - 1)]).last,
+  }));
+  return x.first <= y.last && y.first <= x.last;
+}
+
+/**
+ * Divides transfers among channels. Those of one kind share a channel if they never need it at once, as in two loops in
+ * a row. Within one of the innermost loops each has its own, or none would run as far ahead.
+ */
+function shareChannels<Each extends Transfer>(
+  outline: Outline,
+  transfers: readonly Each[],
+  kindOf: (transfer: Each) => string,
+): { members: Each[]; isInnermost: boolean }[] {
+  const outerLoops = new Set<Op | undefined>([undefined]);
+  for (const { loop } of transfers) for (let op = loop; op;) outerLoops.add((op = outline.loopOf(op)));
+  const isInnermost = ({ loop }: Each): boolean => !outerLoops.has(loop);
+  const channels: Each[][] = [];
+  for (const transfer of transfers.toSorted((a, b) => Number(isInnermost(b)) - Number(isInnermost(a)))) {
+    const admits = (other: Each): boolean =>
+      kindOf(other) === kindOf(transfer) &&
+      !overlap(outline, other, transfer) &&
+      !(other.loop === transfer.loop && isInnermost(transfer));
+    const [least] = channels.filter((members) => members.every(admits)).sort((a, b) => a.length - b.length);
+    if (least) least.push(transfer);
+    else channels.push([transfer]);
+  }
+  return channels.map((members) => ({ members, isInnermost: isInnermost(members[0]) }));
+}
+
+function newChannel(slots: number, buffers: readonly BlockBuffer[], releases: number): Channel {
+  const barriers = (name: string, arrivals: number): BlockBuffer => {
+    const purpose = "the barriers between roles";
+    return { space: "mbarriers", dtype: "u64", shape: [slots], name, purpose, arrivals, isPipelined: true };
+  };
+  return { slots, buffers, full: barriers("full", 1), empty: barriers("empty", releases) };
+}
+
+const typeText = ({ dtype, shape }: TileType): string => `${dtype}[${shape.join(", ")}]`;
+
+function tileChannel({ loads, uses }: TileTransfer, slots: number, { warpBits }: Group): Channel {
+  const buffers = loads.map((load): BlockBuffer => {
+    const [tile] = load.results;
+    return {
+      space: "shared",
+      dtype: tile.dtype,
+      shape: [slots, ...tile.shape],
+      name: tile.name ?? "ring",
+      purpose: `${slots === 1 ? "1 stage" : `${slots} stages`} of ${tile.name ?? "a load"}, ${typeText(tile)}`,
+      align: Math.min(SWIZZLE_ALIGNMENT, Math.max(128, bytesIn(tile))),
+      tileLayout: swizzledLayout(planOf(load)),
+      isPipelined: true,
+    };
+  });
+  return newChannel(slots, buffers, (uses.issuer ? 1 : 0) + (uses.own ? 1 << warpBits : 0));
+}
+
+function sumBuffer({ sum: { dtype, shape }, product }: SumTransfer, slots: number): BlockBuffer {
+  const plan = productPlanOf(product);
+  return {
+    space: "tensorMemory",
+    dtype,
+    shape: [slots, ...shape],
+    name: "sum",
+    purpose: "a product",
+    isPipelined: true,
+    product: plan.unit === "tcgen05" ? plan.number : undefined,
+  };
+}
+
+/** About the most columns that the kernel's own warps need at once: those of all their products in one loop. */
+function ownColumns(outline: Outline, products: readonly MmaOp[]): number {
+  const byLoop = new Map<Op | undefined, number>();
+  for (const op of products) {
+    const plan = productPlanOf(op);
+    const matrices = plan.unit !== "tcgen05" || plan.isByRole ? [] : [op.acc, ...(plan.a ? [op.a] : [])];
+    const columns = matrices.reduce((sum, matrix) => sum + columnsTakenBy({ ...matrix, purpose: "a product" }), 0);
+    byLoop.set(outline.loopOf(op), (byLoop.get(outline.loopOf(op)) ?? 0) + columns);
+  }
+  return Math.max(0, ...byLoop.values());
+}
+
+/** For a program in which `chooseRoles` has marked the loads and the products of other roles. */
+export function planTraffic(outline: Outline, group: Group, stages: number): Traffic {
+  const loads: LoadOp[] = [];
+  const products: MmaOp[] = [];
+  walk(outline.analysis.program.body, (op) => {
+    if (isByLoader(op)) loads.push(op);
+    if (op.kind === "mma") products.push(op);
+  });
+  const channels = new Map<TileTransfer | SumTransfer, Channel>();
+
+  const tiles = tileTransfers(outline, loads);
+  const kindOfTiles = (transfer: TileTransfer): string =>
+    readersOf(transfer) + transfer.loads.map((load) => `${typeText(load.results[0])} ${planOf(load).axis}`).join();
+  for (const { members, isInnermost } of shareChannels(outline, tiles, kindOfTiles)) {
+    const channel = tileChannel(members[0], isInnermost ? stages : 1, group);
+    for (const member of members) channels.set(member, channel);
+  }
+
+  // With a second slot, the issuer starts on the next sum before this one has been read.
+  const sums = products.filter(isByIssuer).map((product) => sumTransferOf(outline, product));
+  const shared = shareChannels(outline, sums, ({ sum }) => typeText(sum));
+  const columnsOfOne = ({ members }: (typeof shared)[number]): number => columnsTakenBy(sumBuffer(members[0], 1));
+  let spare = shared.reduce((left, each) => left - columnsOfOne(each), TENSOR_MEMORY_COLUMNS);
+  spare -= ownColumns(outline, products);
+  for (const each of shared) {
+    const slots = each.members.some(({ loop }) => loop) && columnsOfOne(each) <= spare ? 2 : 1;
+    spare -= (slots - 1) * columnsOfOne(each);
+    const channel = newChannel(slots, [sumBuffer(each.members[0], slots)], 1 << group.warpBits);
+    for (const member of each.members) channels.set(member, channel);
+  }
+  return { tiles, sums, channels };
+}
