@@ -21,6 +21,7 @@ import { reserveTensorMemory } from "./reserve-tensor-memory.js";
 import { chooseRoles } from "./roles/choose.js";
 import { splitRoles } from "./roles/split.js";
 import { scheduleLoops } from "./schedule.js";
+import { separateOperands } from "./separate-operands.js";
 import { firstThatFits } from "./shared-memory.js";
 import { sliceWarpProducts } from "./slice-warp-products.js";
 import { splitInteriorTrips } from "./split-interior.js";
@@ -48,6 +49,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   storeThroughTma,
   lowerAsyncProducts,
   awaitProducts,
+  separateOperands,
   sliceWarpProducts,
   // The products are now in small enough steps for loads to go between them.
   overlapLoads,
