@@ -49,10 +49,10 @@ const takes = (unit: WarpgroupMma | TensorMemory, input: DTypeName, k: number): 
 /** `note` says why a faster way was not taken. */
 function byWarps(
   target: GpuTarget,
-  { op, group, chain, startsFromZero, needsPrecision }: Site,
+  { op, group, chain, leftInRegisters, startsFromZero, needsPrecision }: Site,
   note?: string,
 ): WarpPlan {
-  const layouts = layOutWarpProduct(target, group, op, chain);
+  const layouts = layOutWarpProduct(target, group, op, chain, leftInRegisters);
   const hasPartialSums = layouts.instruction.hasShortSums === true && needsPrecision;
   return { unit: "warp", ...layouts, startsFromZero, hasPartialSums, note };
 }

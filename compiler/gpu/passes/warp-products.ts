@@ -111,13 +111,16 @@ export function layOutWarpProduct(
   geometry: Geometry,
   op: MmaOp,
   chain: readonly MmaOp[],
+  leftInRegisters: boolean,
 ): Pick<WarpPlan, "instruction" | "accumulator" | "a" | "b"> {
   const sizes = sizesOf(op);
   const wholeRows = chain.length > 0;
   const largerFor = (each: MmaOp): MatrixInstruction | undefined =>
     findLargerInstruction(target, geometry, each, wholeRows);
   const native = (chain.every(largerFor) ? largerFor(op) : undefined) ?? findInstruction(target, op.a.dtype, sizes.k);
-  const instruction = (geometry.laneBits > 0 ? native : undefined) ?? multiplyAdd(op.a.dtype, sizes, geometry);
+  const single = (geometry.laneBits > 0 ? native : undefined) ?? multiplyAdd(op.a.dtype, sizes, geometry);
+  const depth = Math.ceil((op.extents?.[2] ?? sizes.k) / single.k) * single.k;
+  const instruction = single.inSeries?.(depth, leftInRegisters) ?? single;
   const warps = divideAmongWarps(sizes, instruction, geometry.warpBits, wholeRows);
   function layoutOf(shape: Shape, fragment: Fragment, keep: (row: number, column: number) => Step): Layout {
     const [rows, columns] = shape.slice(-2);

@@ -4,6 +4,7 @@
  */
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import type { Fragment, MatrixInstruction, Step } from "../../gpu/instructions.js";
+import { MAX_VECTOR_BYTES } from "../../layout/swizzle.js";
 import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { llvmType, vectorOf } from "../../llvm/function.js";
@@ -46,7 +47,8 @@ interface Form {
   readonly operands: (c: string) => string;
 }
 
-function instruction({ name, input, size, k, a, c, operands }: Form): MatrixInstruction {
+/** With a `count`, it is that many in a row, which take each lane's elements of `a` in turn. */
+function instruction({ name, input, size, k, a, c, operands }: Form, count = 1): MatrixInstruction {
   const result = { dtype: accumulatorOf(input), lanes: 2 ** c.register.length };
   const call = `${name}(${operands(`${llvmType(result.dtype, result.lanes)} $2`)})`;
   return {
@@ -54,12 +56,18 @@ function instruction({ name, input, size, k, a, c, operands }: Form): MatrixInst
     input,
     m: size,
     n: size,
-    k,
+    k: k * count,
     a,
     b: { register: transposed(a.register), lane: transposed(a.lane) },
     c,
     emit(b, left, right, sums) {
-      return b.unpack(b.native(call, [operand(b, right), operand(b, left), b.pack(sums)], [result], "removable")[0]);
+      const length = left.length / count;
+      let sum = b.pack(sums);
+      for (let first = 0; first < left.length; first += length) {
+        const inputs = [right, left].map((elements) => operand(b, elements.slice(first, first + length)));
+        [sum] = b.native(call, [...inputs, sum], [result], "removable");
+      }
+      return b.unpack(sum);
     },
   };
 }
@@ -68,9 +76,17 @@ function instruction({ name, input, size, k, a, c, operands }: Form): MatrixInst
 function mfma(name: string, input: DTypeName, size: 16 | 32, k: number, type: string): MatrixInstruction {
   const sharers = MFMA_LANES / size;
   const a = fragment(size, k, sharers, k / sharers);
-  const c = fragment(size, size, sharers, input === "f64" ? 1 : 4);
+  const sumRun = input === "f64" ? 1 : 4;
+  const c = fragment(size, size, sharers, sumRun);
   const operands = (sums: string): string => `${type} $0, ${type} $1, ${sums}, i32 0, i32 0, i32 0`;
-  return instruction({ name: `mfma.${name}`, input, size, k, a, c, operands });
+  const form = { name: `mfma.${name}`, input, size, k, a, c, operands };
+  function inSeries(depth: number, followsSum: boolean): MatrixInstruction {
+    let perLane = MAX_VECTOR_BYTES / bytesOf(input);
+    while (perLane * sharers > k && depth % (perLane * sharers) !== 0) perLane /= 2;
+    const run = followsSum ? Math.min(sumRun, perLane) : perLane;
+    return instruction({ ...form, a: fragment(size, perLane * sharers, sharers, run) }, (perLane * sharers) / k);
+  }
+  return { ...instruction(form), inSeries };
 }
 
 const MFMA_FLOATS = [
