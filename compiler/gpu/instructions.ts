@@ -33,9 +33,26 @@ export interface MatrixInstruction {
   readonly c: Fragment;
   /** It keeps far fewer bits of its sum than `f32` has; see `passes/partial-sums.ts`. */
   readonly hasShortSums?: boolean;
+  /**
+   * For an instruction whose operands come by plain vector loads: as many of it in a row as give each lane a whole
+   * vector along K, if their depth divides `depth`. Any numbering of K that both operands share gives the same sum. With
+   * `followsSum` it is the one in which a sum's columns lie, so that a sum can be the left operand where it is.
+   */
+  inSeries?(depth: number, followsSum: boolean): MatrixInstruction;
   /** Takes and gives one scalar for each element, in the order of the fragments. See `builder.toWords`. */
   emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
 }
+
+/**
+ * Loads 1 to 16 bytes of global memory as unsigned integers, or gives zeros if `offset` is not below `limit`. Both count
+ * bytes from `base`, and are read as unsigned. The lanes of a warp agree on `base` and `limit`.
+ */
+export type BufferLoad = (
+  builder: ThreadBuilder,
+  buffer: { readonly base: Register; readonly limit: Register },
+  offset: Register,
+  bytes: number,
+) => Register;
 
 /** Copies from global to shared memory that pass no register. */
 export interface AsyncCopies {

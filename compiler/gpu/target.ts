@@ -8,7 +8,7 @@ import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { Address } from "../thread/tiles.js";
 import type { AsyncCopies, Clusters, DependentLaunch, InlineAssembly, MatrixInstruction } from "./instructions.js";
-import type { Mbarriers, RegisterArrays, TensorCopies, TensorMemory, WarpgroupMma } from "./instructions.js";
+import type { BufferLoad, Mbarriers, RegisterArrays, TensorCopies, TensorMemory, WarpgroupMma } from "./instructions.js";
 
 /** What decides how many registers each thread can have. */
 export type BlockDemands = Pick<ThreadProgram, "threads" | "options" | "registerLimit">;
@@ -28,6 +28,8 @@ export interface GpuTarget {
   readonly pairedCasts?: boolean;
   /** An address is cheapest as a base that the whole warp shares, plus each lane's small offset. */
   readonly hasScalarBases?: boolean;
+  /** For a target on which a masked load is otherwise a branch. */
+  readonly bufferLoad?: BufferLoad;
   /** The dtypes that the target cannot hold at all. Using one is a located error. */
   readonly lacks?: readonly DTypeName[];
   /**

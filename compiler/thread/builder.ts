@@ -99,6 +99,11 @@ export class ThreadBuilder {
     return (register as Known).definition;
   }
 
+  /** Whether the register comes from outside the innermost loop. False if there is no loop. */
+  isInvariant(register: Register): boolean {
+    return (register as Known).depth < this.scopes.findLastIndex(({ kind }) => kind === "loop");
+  }
+
   /** How many low bits of an integer are known to be zero, up to 32. */
   trailingZeros(register: Register): number {
     if (register.constant === undefined) return (register as Known).trailingZeros;

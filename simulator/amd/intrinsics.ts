@@ -54,7 +54,7 @@ const EMULATIONS: readonly (readonly [RegExp, (name: string, header: FunctionHea
   [/^log\.f32$/, () => ["log2"]],
   [/^perm$/, () => ["perm"]],
   [/^make\.buffer\.rsrc\b/, () => ["make_buffer"]],
-  [/^raw\.ptr\.buffer\.load\.(v\d+)?[if]\d+$/, (_, { result }) => ["buffer_load", sizeOf(result)]],
+  [/^raw\.(ptr\.)?buffer\.load\.(v\d+)?[if]\d+$/, (_, { result }) => ["buffer_load", sizeOf(result)]],
   [/^ds\.(bpermute|swizzle)$/, (name) => [name.slice(3)]],
   [/^ds\.read\.tr16\.b64\b/, () => ["read_transposed"]],
   [/^(readlane|readfirstlane|permlanex16)(\.[if]32)?$/, (name) => [name.split(".")[0]]],

@@ -5,8 +5,10 @@ import type { GatherOp, ScatterOp } from "../../ir/tile.js";
 import { span } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { splitConstant } from "../../thread/fold.js";
+import type { Register } from "../../thread/ir.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf } from "../block/ir.js";
+import { gatherFromBuffer } from "./buffer-loads.js";
 import { noteCollisions } from "./checker-notes.js";
 import type { Emitter } from "./emitter.js";
 import { isWithin, remarkOnAccess, touchTensor, type Placement } from "./global.js";
@@ -18,6 +20,8 @@ const MAX_IMMEDIATE = 2 ** 20;
 interface IndexedPlacement extends Placement {
   /** A power of two that divides the offset in elements. */
   readonly divisor: number;
+  /** In elements, from the start of the tensor. */
+  readonly offset: Register;
 }
 
 export function placeIndexed(
@@ -45,6 +49,7 @@ export function placeIndexed(
       address: { base: b.advance(address, wide, bytes), offset: immediate * bytes },
       inside: b.all([enabled, mask.at(position), ...bounds]),
       divisor: 2 ** b.trailingZeros(offset),
+      offset,
     };
   };
 }
@@ -87,8 +92,10 @@ export function emitGather(emitter: Emitter, op: GatherOp): RegisterTile {
   const invariant = !planOf(op).mayChange;
   touchTensor(emitter, op, false);
   return RegisterTile.buildInGroups(layout, covered, (first) => {
-    const { address, inside } = place(first);
+    const { address, inside, offset } = place(first);
     const fallback = padding.group(first, covered);
+    const buffered = gatherFromBuffer(emitter, op, offset, inside, fallback);
+    if (buffered) return buffered;
     return emitter.b.load({ space: "global", offset: address.offset }, address.base, inside, fallback, invariant);
   });
 }

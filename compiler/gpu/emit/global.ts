@@ -11,6 +11,7 @@ import { groupStarts, RegisterTile, type Address } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf, type AccessPlan } from "../block/ir.js";
 import { joinNotes } from "../block/products.js";
+import { loadTileFromBuffer } from "./buffer-loads.js";
 import type { Emitter } from "./emitter.js";
 
 export interface Placement {
@@ -166,8 +167,12 @@ export function emitLoad(emitter: Emitter, op: LoadOp): RegisterTile {
   touchTensor(emitter, op, false, ownerOf(emitter, op, layout));
   const place = placeTile(emitter, op, layout);
   const padding = Array<Register>(vector).fill(emitter.scalar(op.padding));
+  const axes = op.axes.map((_, i) => placeAxis(emitter, op, layout, i));
+  const fromBuffer = loadTileFromBuffer(emitter, op, axes, padding);
   return RegisterTile.buildInGroups(layout, vectorBits(plan, vector), (first) => {
     const { address, inside } = place(first);
+    const buffered = fromBuffer(first, inside);
+    if (buffered) return buffered;
     return emitter.b.load({ space: "global", offset: address.offset }, address.base, inside, padding, !plan.mayChange);
   });
 }

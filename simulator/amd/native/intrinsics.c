@@ -2,6 +2,7 @@
 #include "../../host/native/machine.h"
 #include "call.h"
 #include <math.h>
+#include <string.h>
 
 #define INTRINSIC(name) void amdgcn_##name(Call *call, Site site)
 #define WAVE_INTRINSIC(name)                                                                                           \
@@ -51,20 +52,32 @@ INTRINSIC(perm) {
   }
 }
 
-// A buffer resource holds the base, and then the size in bytes.
+enum { ADDRESS_BITS = 48 };
+
+// A buffer resource, as the hardware reads it. With a stride of 0, `records` is the size in bytes.
+typedef struct {
+  uint64_t base : ADDRESS_BITS, stride : 16;
+  uint32_t records, flags;
+} Resource;
+
 INTRINSIC(make_buffer) {
-  call->result.u64[0] = call->operands[0].u64[0];
-  call->result.u64[1] = OPERAND(2);
+  Resource resource = {call->operands[0].u64[0], call->operands[1].u16[0], OPERAND(2), OPERAND(3)};
+  memcpy(&call->result, &resource, sizeof resource);
 }
 
 // `variant` is the size of the result. What lies beyond the resource's size reads as zero.
 INTRINSIC(buffer_load) {
-  const uint64_t *resource = call->operands[0].u64;
-  for (uint32_t byte = 0; byte < call->variant; byte++) {
-    uint64_t offset = (uint64_t)OPERAND(1) + byte;
-    uint64_t address = resource[0] + offset + OPERAND(2);
-    call->result.u8[byte] = offset < resource[1] ? *(uint8_t *)tilec_load(address, GLOBAL_SPACE, 1, 1, site) : 0;
+  Resource resource;
+  memcpy(&resource, &call->operands[0], sizeof resource);
+  uint32_t size = call->variant;
+  uint64_t offset = OPERAND(1);
+  bool isOutside = offset >= resource.records;
+  if (resource.stride || (!isOutside && offset + size > resource.records)) {
+    fault(site, "unsupported-instruction", "a buffer with a stride, or a load across a buffer's end, is not emulated");
   }
+  uint64_t address = complete_address(resource.base + offset + OPERAND(2), ADDRESS_BITS);
+  if (isOutside) memset(&call->result, 0, size);
+  else memcpy(&call->result, tilec_load(address, GLOBAL_SPACE, size, size, site), size);
 }
 
 // Operand `n` of another lane. An inactive one gives zero.

@@ -99,6 +99,7 @@ uint32_t thread_index(uint32_t axis);
 void prepare_shared(Block *block);
 void release_shared(Block *block);
 void forget_regions(void);
+uint64_t complete_address(uint64_t address, uint32_t bits);
 void *tilec_load(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site);
 
 // fibres.c

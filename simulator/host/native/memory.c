@@ -30,6 +30,18 @@ void tilec_map_variable(uint8_t *host, uint64_t bytes) {
 
 void forget_regions(void) { regionCount = 0; }
 
+// An allocation's address may have more bits than a GPU's. This gives the nearest address that ends in the GPU's bits.
+uint64_t complete_address(uint64_t address, uint32_t bits) {
+  uint64_t complete = address, least = UINT64_MAX;
+  for (const Region *region = regions; region < regions + regionCount; region++) {
+    int64_t offset = (int64_t)((address - region->address) << (64 - bits)) >> (64 - bits);
+    if ((uint64_t)llabs(offset) >= least) continue;
+    least = llabs(offset);
+    complete = region->address + offset;
+  }
+  return complete;
+}
+
 void prepare_shared(Block *block) {
   if (!block->shared) block->shared = malloc(launch.sharedBytes + 1);
   if (!block->history) block->history = calloc(launch.sharedBytes + 1, sizeof(History));
