@@ -114,8 +114,10 @@ export function countPtx(ptx: string, target: string, entry: string): Counts {
   return { registers, spillBytes, serialized, ...countLoop(listingOf(ptx, target, entry).instructions) };
 }
 
+type Work = Pick<LoopCounts, "loop" | "bytesRead">;
+
 /** Of the instructions that the two loops take for equal work. */
-export function countRatio(ours: LoopCounts, theirs: LoopCounts): number {
+export function countRatio(ours: Work, theirs: Work): number {
   const work = ours.bytesRead > 0 && theirs.bytesRead > 0 ? ours.bytesRead / theirs.bytesRead : 1;
   // Layouts differ in how many threads read the same element, so only a whole factor is taken for unrolling.
   const unrolling = work >= 1 ? Math.round(work) : 1 / Math.round(1 / work);

@@ -65,7 +65,7 @@ def compile_call(call: Call, target: GPUTarget) -> Any:
     kernel = load_kernel(call, ROOT)
     tensors = [Placeholder(PlaceholderType(tensor["dtype"]), tensor["isAligned"]) for tensor in call["tensors"]]
     backend = make_backend(target)
-    keywords = {"ptx_version": PTX_VERSION, **call["keywords"]}
+    keywords = {"ptx_version": PTX_VERSION, **call["keywords"]} if target.backend == "cuda" else call["keywords"]
     bind = create_function_from_signature(kernel.signature, kernel.params, backend)
     bound = bind(*make_arguments(call, kernel, tensors), **keywords)
     options, signature, constants, attributes = kernel._pack_args(backend, keywords, *bound)

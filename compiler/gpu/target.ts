@@ -8,7 +8,14 @@ import type { ThreadBuilder } from "../thread/builder.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { Address } from "../thread/tiles.js";
 import type { AsyncCopies, Clusters, DependentLaunch, InlineAssembly, MatrixInstruction } from "./instructions.js";
-import type { BufferLoad, Mbarriers, RegisterArrays, TensorCopies, TensorMemory, WarpgroupMma } from "./instructions.js";
+import type {
+  BufferLoad,
+  Mbarriers,
+  RegisterArrays,
+  TensorCopies,
+  TensorMemory,
+  WarpgroupMma,
+} from "./instructions.js";
 
 /** What decides how many registers each thread can have. */
 export type BlockDemands = Pick<ThreadProgram, "threads" | "options" | "registerLimit">;

@@ -12,7 +12,7 @@ import { scratchFolder } from "../support/scratch.js";
 import { hasTools } from "../support/tools.js";
 
 /** Of Triton 3.6 on gfx942; `npm run bench code` measures them. */
-const TRITON_VGPRS = { add: 10, softmax: 20, rmsnorm: 21, transpose: 27, matmul: 208, attention: 212 };
+const TRITON_VGPRS = { add: 9, softmax: 20, rmsnorm: 20, transpose: 31, matmul: 208, attention: 240 };
 
 const small = (target: string, options = {}) =>
   compile(matmul, {
@@ -42,8 +42,8 @@ describe.runIf(hasTools("llvm-mc", "ld.lld", "llvm-objdump", "llvm-readelf"))("A
     const loop = small("gfx942")
       .code.split(/^\.LBB/m)
       .find((block) => block.includes("v_mfma"))!;
-    const afterLoads = loop.slice(loop.indexOf("global_load"));
-    expect(afterLoads).toMatch(/^global_load[^]*v_mfma/);
+    const afterLoads = loop.slice(loop.indexOf("buffer_load"));
+    expect(afterLoads).toMatch(/^buffer_load[^]*v_mfma/);
     expect(afterLoads.slice(0, afterLoads.lastIndexOf("v_mfma"))).not.toContain("vmcnt");
   });
 
@@ -57,7 +57,8 @@ describe.runIf(hasTools("llvm-mc", "ld.lld", "llvm-objdump", "llvm-readelf"))("A
   });
 
   it.each(["gfx942", "gfx1100"])("is linked for %s as ld.lld links it", (target) => {
-    const { code, binary, entry } = small(target);
+    // With `i64` indices a masked load reads its padding from a constant, whose address the linker must fill in.
+    const { code, binary, entry } = small(target, { indexType: "i64" });
     const folder = scratchFolder({ ours: binary! });
     const [ours, theirs, object] = ["ours", "theirs", "object"].map((name) => join(folder, name));
     runTool("llvm-mc", ["-triple=amdgcn-amd-amdhsa", `-mcpu=${target}`, "-filetype=obj", "-o", object], code);

@@ -2,6 +2,8 @@
 import { describe, expect, it } from "vitest";
 import { bf16, compile, f16, f32, i32, i8, kernel, launch, spec, tensor, zeros } from "tilec";
 import * as t from "tilec/lang";
+import { countAmd } from "../../bench/code/counts.js";
+import { matmul } from "../../examples/matmul.js";
 import { attention } from "../../examples/attention.js";
 import { hasTools } from "../support/tools.js";
 
@@ -51,5 +53,48 @@ describe("the size of MFMA", () => {
     const args = [spec(input, 2), spec(input, 2), spec(output, 2)] as never;
     expect(sizesIn(compile(product, { target, args, warps: 1 }).code)).toEqual(["32x32"]);
     expect(run(`sim:${target}`)).toEqual(run("ref"));
+  });
+});
+
+describe("on gfx942, the loop of", () => {
+  // The limits are Triton's lengths, which `npm run bench code` measures.
+  it("matmul is no longer than Triton's", () => {
+    const { code } = compile(matmul, { target: "gfx942", args: [spec(f16, 2), spec(f16, 2), spec(f16, 2)] });
+    expect(countAmd(code).loop).toBeLessThanOrEqual(139);
+  });
+
+  it("attention is no longer than Triton's, and has two barriers", () => {
+    const { loop, barriers } = countAmd(compileAttention("gfx942"));
+    expect(loop).toBeLessThanOrEqual(458);
+    expect(barriers).toBe(2);
+  });
+});
+
+describe.runIf(hasTools("clang"))("a buffer load", () => {
+  const window = kernel((x: any, out: any, row: number, column: number) =>
+    t.store(out, [0, 0], t.loadAt(x, [row, column], [16, 16])),
+  );
+
+  it("pads a tile that hangs over any edge, or misses the tensor", () => {
+    function run(device: string, row: number, column: number) {
+      const x = tensor(
+        Array.from({ length: 400 }, (_, i) => i + 1),
+        { dtype: f16, device },
+      ).reshape([20, 20]);
+      const out = zeros([16, 16], { dtype: f16, device });
+      launch(window, [1], [x, out, row, column] as never, { warps: 1 });
+      return out.toArray();
+    }
+    const args = [spec(f16, 2), spec(f16, 2), 3, 3] as never;
+    expect(compile(window, { target: "gfx942", args, warps: 1 }).code).toContain("buffer_load");
+    for (const [row, column] of [
+      [-3, -5],
+      [9, 13],
+      [-3, 13],
+      [2 ** 30 + 1, 3],
+      [3, 1 - 2 ** 31],
+    ]) {
+      expect(run("sim:gfx942", row, column)).toEqual(run("ref", row, column));
+    }
   });
 });

@@ -22,7 +22,9 @@ export function bufferLoadOf({ waveSize }: Processor): BufferLoad {
     const [low, high, records] = b
       .toWords([base])
       .concat(b.cast(limit, "u32"))
-      .map((word) => (word.constant === undefined ? b.native("readfirstlane.i32(i32 $0)", [word], [word], "pure")[0] : word));
+      .map((word) =>
+        word.constant === undefined ? b.native("readfirstlane.i32(i32 $0)", [word], [word], "pure")[0] : word,
+      );
     const flags = b.constant("u32", waveSize === 64 ? CDNA_FLAGS : RDNA_FLAGS);
     const resource = b.pack([low, b.map("and", high, HIGH_ADDRESS_MASK), records, flags]);
     const [type, name] = loadedType(bytes);
