@@ -118,8 +118,8 @@ export interface DependentLaunch {
 /** Arrays of 32-bit registers that the thread IR knows only by name, so that nothing copies them while they are in use. */
 export interface RegisterArrays {
   declare(builder: ThreadBuilder, name: string, count: number): void;
-  write(builder: ThreadBuilder, name: string, values: readonly Register[]): void;
-  read(builder: ThreadBuilder, name: string, types: readonly RegisterType[]): Register[];
+  write(builder: ThreadBuilder, name: string, values: ReadonlyMap<number, Register>): void;
+  read(builder: ThreadBuilder, name: string, indices: readonly number[], type: RegisterType): Register[];
 }
 
 /** An operand that the tensor cores read from shared memory themselves. */
@@ -127,9 +127,18 @@ export interface SharedOperand extends OperandMatrix {
   readonly tile: SharedTile;
 }
 
+/** The first rows and columns of a sum. The rest is padding, which no instruction need touch. */
+export interface UsedPart {
+  readonly rows: number;
+  readonly columns: number;
+}
+
 interface AsyncProduct {
   readonly input: DTypeName;
   readonly k: number;
+  /** The products from this depth on are 0. */
+  readonly depth: number;
+  readonly used: UsedPart;
   readonly b: SharedOperand;
   readonly accumulate: Register;
 }
@@ -167,6 +176,8 @@ export interface TensorMemoryAccess extends PlacedMatrix {
   /** This thread's number in its group, and how many registers it has. */
   readonly thread: Register;
   readonly registers: number;
+  /** A load gives zeros for the rest. */
+  readonly used: UsedPart;
 }
 
 export interface TensorMemoryWork extends AsyncProduct {

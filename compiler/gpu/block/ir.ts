@@ -205,6 +205,8 @@ export function productPlanOf({ plan }: PlannedMma): ProductPlan {
 export interface PlannedAsyncMma extends AsyncMmaOp {
   /** How a `wgmma` is divided into instructions. */
   readonly product?: WarpgroupProduct;
+  /** Those of the `mma` that it stands for. */
+  readonly extents?: MmaOp["extents"];
   readonly note?: string;
   /** It comes from an `mma`, so `awaitProducts` must wait for it. */
   readonly needsWait?: boolean;

@@ -10,6 +10,7 @@ import { RegisterTile, type SharedTile } from "../../thread/tiles.js";
 import { accumulatorLayout, asyncOperandShape, isAccumulator, sharedLayoutOf } from "../block/buffers.js";
 import type { PlannedAsyncMma } from "../block/ir.js";
 import { joinNotes } from "../block/products.js";
+import { usedPartOf, usedPartOfBuffer } from "../block/used-parts.js";
 import type { PlacedMatrix, SharedOperand } from "../instructions.js";
 import { required, type Emitter } from "./emitter.js";
 import { offsetOf, pieceAddress, pieceIndex, pieceTile } from "./pieces.js";
@@ -28,15 +29,26 @@ function accessRegisters(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, lay
   const { b, target } = emitter;
   const arrays = required(target.registerArrays);
   const name = registersOf(emitter, op.piece);
-  if (op.name === "store") return arrays.write(b, name, emitter.tile(op.value).group(0, layout.register));
-  const types = span(layout.register).map(() => scalar(op.piece.buffer.dtype));
-  return RegisterTile.buildInGroups(layout, layout.register, () => arrays.read(b, name, types));
+  const { dtype, shape } = op.piece.buffer;
+  const positions = span(layout.register);
+  const { rows, columns } = usedPartOfBuffer(emitter.program, op.piece.buffer);
+  const width = shape.at(-1) ?? 1;
+  const used = [...positions.keys()].filter((i) => positions[i] < rows * width && positions[i] % width < columns);
+  if (op.name === "store") {
+    const elements = emitter.tile(op.value).group(0, layout.register);
+    return arrays.write(b, name, new Map(used.map((i) => [i, elements[i]])));
+  }
+  // Zeros for the padding take no registers.
+  const elements = positions.map(() => b.constant(dtype, 0));
+  arrays.read(b, name, used, scalar(dtype)).forEach((element, i) => (elements[used[i]] = element));
+  return RegisterTile.buildInGroups(layout, layout.register, () => elements);
 }
 
 function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, layout: Layout): RegisterTile | void {
   const { b, target, group } = emitter;
   const memory = required(target.tensorMemory);
-  const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers };
+  const used = usedPartOfBuffer(emitter.program, op.piece.buffer);
+  const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers, used };
   if (op.name === "load") return memory.read(b, access, layout);
   b.when(group.isMember, () => memory.write(b, access, emitter.tile(op.value)));
 }
@@ -63,6 +75,8 @@ export function emitAsyncMma(emitter: Emitter, op: PlannedAsyncMma): void {
   const work = {
     input,
     k: shape[shape.length - 1],
+    depth: op.extents?.[2] ?? shape[shape.length - 1],
+    used: usedPartOf(op),
     b: required(sharedOperand(emitter, op, "b")),
     accumulate: emitter.scalar(op.accumulate),
   };
@@ -70,7 +84,8 @@ export function emitAsyncMma(emitter: Emitter, op: PlannedAsyncMma): void {
     const unit = required(target.warpgroupMma);
     const product = required(op.product);
     const note = joinNotes(product.note, op.note);
-    emitter.remark(() => ({ kind: "mma", instruction: unit.opcode(input, product.columns), note }));
+    const columns = Math.min(product.columns, work.used.columns);
+    emitter.remark(() => ({ kind: "mma", instruction: unit.opcode(input, columns), note }));
     const a = left ?? (isPiece(op.a) ? undefined : emitter.tile(op.a));
     return unit.multiply(b, {
       ...work,

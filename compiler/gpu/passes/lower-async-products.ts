@@ -133,6 +133,7 @@ class Lowering {
       ...(plan.unit === "wgmma"
         ? { name: "wgmma", product: plan.product }
         : { name: "tcgen05Mma", completions: plan.completions }),
+      extents: op.extents,
       needsWait: true,
       results: [],
       span: op.span,

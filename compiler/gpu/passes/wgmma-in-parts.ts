@@ -27,6 +27,7 @@ function joined(b: BlockBuilder, parts: readonly PlacedValue[], axis: number): P
 export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan): Op[] {
   const b = new BlockBuilder(op.span);
   const { m, n, k } = sizesOf(op);
+  const [realRows, realColumns, realDepth] = op.extents ?? [m, n, k];
   const depth = Math.min(k, PARTIAL_SUM_DEPTH);
   const part = product.oneInstruction();
   // Warpgroups that divide the columns each have a band of them, and an instruction takes the same columns of each band.
@@ -48,6 +49,12 @@ export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan
       ...operands,
       product: part,
       note,
+      // A part that is all padding still needs a value, so it gets the least instruction.
+      extents: op.extents && [
+        Math.max(1, realRows - row),
+        bands > 1 ? part.n : Math.max(1, realColumns - column),
+        Math.min(depth, realDepth - along),
+      ],
       results: [],
       span: op.span,
     };
@@ -64,7 +71,7 @@ export function addInParts(op: MmaOp, { product, startsFromZero }: WarpgroupPlan
     let sum: Value | undefined = startsFromZero
       ? undefined
       : b.slice(b.slice(start, 0, row, part.m), 2, column, part.columns);
-    for (const along of startsOf(k, depth)) {
+    for (const along of startsOf(k, depth).filter((start) => start < realDepth)) {
       const partial = partialSum(row, column, along);
       sum = sum ? b.define(twinOf(partial), { kind: "map", fn: "add", args: [sum, partial] }) : partial;
     }

@@ -36,8 +36,14 @@ const DEPENDENT_LAUNCH: DependentLaunch = {
 /** Registers that are in flight across other instructions must never be copied, so LLVM is not told of them. */
 const REGISTER_ARRAYS: RegisterArrays = {
   declare: (b, name, count) => void b.native(`.reg .b32 ${name}<${count}>;`, []),
-  write: (b, name, values) => void b.native(values.map((_, i) => `mov.b32 ${name}${i}, $${i};`).join("\n\t"), values),
-  read: (b, name, types) => b.native(types.map((_, i) => `mov.b32 $${i}, ${name}${i};`).join("\n\t"), [], types),
+  write(b, name, values) {
+    const moves = [...values.keys()].map((index, i) => `mov.b32 ${name}${index}, $${i};`);
+    b.native(moves.join("\n\t"), [...values.values()]);
+  },
+  read(b, name, indices, type) {
+    const moves = indices.map((index, i) => `mov.b32 $${i}, ${name}${index};`);
+    return b.native(moves.join("\n\t"), [], Array(indices.length).fill(type));
+  },
 };
 
 /** The first architecture that converts `f32` to each dtype as the language does. Its `e5m2` would saturate. */

@@ -1,7 +1,8 @@
 /** Blackwell's tensor memory, and the `tcgen05.mma` that one thread issues: PTX ISA 9.7.16. */
 import { bytesOf, isFloat, type DTypeName } from "../../../core/dtypes.js";
 import type { PlacedMatrix, TensorMemory, TensorMemoryAccess, TensorMemoryWork } from "../../gpu/instructions.js";
-import { powerOfTwoIn, singleBits, span } from "../../layout/bits.js";
+import type { UsedPart } from "../../gpu/instructions.js";
+import { powerOfTwoIn, singleBits, span, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { instructionDepth } from "../../layout/operand-matrix.js";
 import { HALF_ROWS } from "../../layout/tensor-memory.js";
@@ -29,12 +30,17 @@ const KINDS: Partial<Record<DTypeName, readonly [kind: string, code: number]>> =
 
 const opcode = (input: DTypeName): string => `tcgen05.mma.cta_group::1.kind::${KINDS[input]?.[0]}`;
 
-function multiply(b: ThreadBuilder, { input, k, a, b: right, sum, accumulate }: TensorMemoryWork): void {
+const isUsed = ({ rows, columns }: UsedPart, width: number, position: number): boolean =>
+  position < rows * width && position % width < columns;
+
+function multiply(b: ThreadBuilder, work: TensorMemoryWork): void {
+  const { input, k, depth, used, a, b: right, sum, accumulate } = work;
   const { rows: m, width: n, instructionRows, instructionColumns } = sum.matrix;
   const code = KINDS[input]?.[1] ?? 0;
   const types = ((isFloat(input) ? 1 : 2) << 4) | (code << 7) | (code << 10);
   const transposes = (Number("transposed" in a && a.transposed) << 15) | (Number(right.transposed) << 16);
-  const descriptor = b.int(types | transposes | ((instructionColumns >> 3) << 17) | ((instructionRows >> 4) << 24));
+  const describe = (columns: number): Register =>
+    b.int(types | transposes | ((columns >> 3) << 17) | ((instructionRows >> 4) << 24));
   const addressIn =
     ({ matrix, origin }: PlacedMatrix) =>
     (position: number): Register =>
@@ -42,8 +48,11 @@ function multiply(b: ThreadBuilder, { input, k, a, b: right, sum, accumulate }: 
   const leftAt = "origin" in a ? addressIn(a) : descriptorsOf(b, "tcgen05", a);
   const rightAt = descriptorsOf(b, "tcgen05", right);
   const blocks = span(singleBits((m * n - 1) & ~((instructionRows - 1) * n) & -instructionColumns));
-  for (const along of span(singleBits((k - 1) & -instructionDepth(input)))) {
-    for (const position of blocks) {
+  for (let along = 0; along < depth; along += instructionDepth(input)) {
+    for (const position of blocks.filter((each) => isUsed(used, n, each))) {
+      // With 64 rows, one load takes both halves of each row, so the padding must have been written once.
+      const writesAll = instructionRows === HALF_ROWS && along === 0 && accumulate !== b.true;
+      const descriptor = describe(Math.min(instructionColumns, (writesAll ? n : used.columns) - (position % n)));
       const operands = [leftAt(Math.floor(position / n) * k + along), rightAt(along * n + (position % n))];
       const args = [addressIn(sum)(position), ...operands, descriptor, along > 0 ? b.true : accumulate];
       b.native(`${opcode(input)} [$0], ${"origin" in a ? "[$1]" : "$1"}, $2, $3, $4;`, args);
@@ -56,6 +65,8 @@ interface Moves {
   /** The bits of a position that one instruction covers, and the words that this makes for each thread. */
   readonly covered: readonly number[];
   readonly words: number;
+  /** The positions at which the runs start, but for those that are only padding. */
+  readonly starts: readonly number[];
   /** What follows `tcgen05.ld.` or `tcgen05.st.`. */
   readonly form: string;
   /** The address of the warp's own part. */
@@ -64,10 +75,11 @@ interface Moves {
   locate(index: number, first: number): string;
 }
 
-function movesOf(b: ThreadBuilder, { matrix, origin, thread, registers }: TensorMemoryAccess, layout: Layout): Moves {
+function movesOf(b: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): Moves {
+  const { matrix, origin, thread, registers, used } = access;
   // Where one access takes most of a thread's registers, `ptxas` can fail to allocate them, so it gets at most half.
   const maxWords = Math.min(MAX_WORDS_PER_ACCESS, powerOfTwoIn((registers - TENSOR_MEMORY_OVERHEAD) / 2));
-  const maxElements = Math.min(matrix.width, (maxWords * 4) / bytesOf(matrix.dtype));
+  const maxElements = Math.min(used.columns & -used.columns, (maxWords * 4) / bytesOf(matrix.dtype));
   const covered = singleBits(layout.registerMask & (maxElements - 1));
   const words = (bytesOf(matrix.dtype) << covered.length) / 4;
   const warpOffsets = [...layout.lane.map(() => 0), ...layout.warp.map((base) => matrix.offsetOf(base))];
@@ -77,25 +89,55 @@ function movesOf(b: ThreadBuilder, { matrix, origin, thread, registers }: Tensor
   return {
     covered,
     words,
+    starts: groupStarts(layout, covered).filter((first) => isUsed(used, matrix.width, first)),
     form: `sync.aligned.${isHalved ? "16x32bx2" : "32x32b"}.x${words}.b32`,
     base: b.map("add", origin, asWarpUniform(b, applyLinear(b, thread, warpOffsets))),
     locate: (index, first) => addressText(index, { offset: matrix.offsetOf(first) }) + secondHalf,
   };
 }
 
+/** Whether the warp's own run at this position has more than padding. No product writes the others. */
+function hasData(
+  b: ThreadBuilder,
+  { matrix, thread, used }: TensorMemoryAccess,
+  layout: Layout,
+  first: number,
+): Register {
+  const { width, instructionRows } = matrix;
+  if (instructionRows === HALF_ROWS) return b.true;
+  const isBelow = (limit: number, part: (position: number) => number): Register => {
+    const bases = layout.thread.map(part);
+    if (union(bases) + part(first) < limit) return b.true;
+    return b.map("lt", asWarpUniform(b, applyLinear(b, thread, bases)), limit - part(first));
+  };
+  return b.all([
+    isBelow(used.columns, (position) => position % width),
+    isBelow(used.rows, (position) => Math.floor(position / width) & -instructionRows),
+  ]);
+}
+
 function read(b: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): RegisterTile {
-  const { covered, words, form, base, locate } = movesOf(b, access, layout);
-  const starts = groupStarts(layout, covered);
-  const lists = operandLists(...starts.map(() => words));
-  const loads = starts.map((first, i) => `tcgen05.ld.${form} ${lists[i]}, ${locate(layout.count, first)};`);
-  const ptx = [...loads, "tcgen05.wait::ld.sync.aligned;"].join("\n\t");
-  const elements = b.native(ptx, [base], Array(layout.count).fill(scalar(access.matrix.dtype)));
-  return RegisterTile.buildInGroups(layout, covered, () => elements.splice(0, words));
+  const { covered, words, starts, form, base, locate } = movesOf(b, access, layout);
+  const { dtype } = access.matrix;
+  const zeros = (count: number): Register[] => Array(count).fill(b.constant(dtype, 0));
+  const conditions = starts.map((first) => hasData(b, access, layout, first));
+  const runs = new Map<number, Register[]>();
+  for (const condition of new Set(conditions)) {
+    const together = starts.filter((_, i) => conditions[i] === condition);
+    const count = together.length * words;
+    const lists = operandLists(...together.map(() => words));
+    const loads = together.map((first, i) => `tcgen05.ld.${form} ${lists[i]}, ${locate(count, first)};`);
+    const ptx = [...loads, "tcgen05.wait::ld.sync.aligned;"].join("\n\t");
+    const load = (): Register[] => b.native(ptx, [base], Array(count).fill(scalar(dtype)));
+    const elements = b.if(condition, load, () => zeros(count));
+    together.forEach((first, i) => runs.set(first, elements.slice(i * words, (i + 1) * words)));
+  }
+  return RegisterTile.buildInGroups(layout, covered, (first) => runs.get(first) ?? zeros(words));
 }
 
 function write(b: ThreadBuilder, access: TensorMemoryAccess, tile: RegisterTile): void {
-  const { covered, words, form, base, locate } = movesOf(b, access, tile.layout);
-  for (const first of groupStarts(tile.layout, covered)) {
+  const { covered, words, starts, form, base, locate } = movesOf(b, access, tile.layout);
+  for (const first of starts) {
     const elements = tile.group(first, covered);
     const data = bytesOf(tile.dtype) === 4 ? elements : b.toWords(elements);
     b.native(`tcgen05.st.${form} ${locate(words, first)}, ${operandLists(words)[0]};`, [...data, base]);

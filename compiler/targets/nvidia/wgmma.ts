@@ -20,7 +20,7 @@ function opcode(input: DTypeName, columns: number): string {
 
 /** The whole group is one text, so that no copy of an operand can come between its fence and its instructions. */
 function multiply(b: ThreadBuilder, work: WarpgroupWork): void {
-  const { input, k, product, a, thread } = work;
+  const { input, k, product, a, thread, used } = work;
   const { n, groups, sums } = product;
   const depth = instructionDepth(input);
   const args: Register[] = [];
@@ -39,14 +39,18 @@ function multiply(b: ThreadBuilder, work: WarpgroupWork): void {
   // Floats take scales of 1, and only those of 16 bits can be transposed.
   const transposes = [...(a instanceof RegisterTile ? [] : [a]), work.b].map(({ transposed }) => Number(transposed));
   const modifiers = [...(isFloat(input) ? [1, 1] : []), ...(bytesOf(input) === 2 ? transposes : [])];
-  const lines = span(singleBits((k - 1) & -depth)).flatMap((along) =>
-    groupStarts(product.accumulator, sums).map((position, block) => {
-      const registers = span(sums).map((_, i) => `${work.sum}${(block << sums.length) + i}`);
+  const steps = span(singleBits((k - 1) & -depth)).filter((along) => along < work.depth);
+  const lines = steps.flatMap((along) =>
+    groupStarts(product.accumulator, sums).flatMap((position, block) => {
+      // Warpgroups that divide the columns run the same instructions, so the first of them decides the width.
+      const columns = Math.min(product.columns, used.columns - (position % n));
+      if (columns <= 0 || position >= used.rows * n) return [];
+      const registers = Array.from({ length: columns / 2 }, (_, i) => `${work.sum}${(block << sums.length) + i}`);
       const left = leftAt(Math.floor(position / n) * k + along);
       const right = operand(describeRight(along * n + (position % n)));
       const adds = operand(along > 0 ? b.true : work.accumulate);
       const operands = [`{${registers.join(", ")}}`, left, right, adds, ...modifiers];
-      return `${opcode(input, product.columns)} ${operands.join(", ")};`;
+      return `${opcode(input, columns)} ${operands.join(", ")};`;
     }),
   );
   b.native(["wgmma.fence.sync.aligned;", ...lines, "wgmma.commit_group.sync.aligned;"].join("\n\t"), args);

@@ -161,7 +161,8 @@ class IssuerWriter extends HelperWriter {
     const accumulate = maker.kind === "for" ? b.apply("ne", maker.body.params[0], 0) : b.constant("bool", 0);
     const sum = b.at(this.channelOf(transfer).buffers[0], this.slots.get(transfer) as Value);
     b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
-    b.gpu({ name: "tcgen05Mma", a: op.a, b: op.b, sum, accumulate });
+    const operands = { a: op.a, b: op.b, sum, accumulate, extents: op.extents };
+    b.gpu({ name: "tcgen05Mma", ...operands });
   }
 
   protected override add(op: Op): void {

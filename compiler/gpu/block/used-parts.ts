@@ -1,0 +1,38 @@
+/** The part of a padded sum that the asynchronous tensor cores compute. See `extents` of an `mma`. */
+import type { GpuBuffer } from "../../ir/gpu.js";
+import { gpuOpsIn } from "../../ir/walk.js";
+import { WGMMA_ROWS } from "../../layout/warpgroup.js";
+import type { UsedPart } from "../instructions.js";
+import type { BlockProgram, PlannedAsyncMma } from "./ir.js";
+
+/** `wgmma` and `tcgen05.mma` have each multiple of this as their N, whatever the dtype and the rows. */
+const COLUMN_STEP = 16;
+
+const roundUp = (extent: number, step: number): number => Math.ceil(extent / step) * step;
+
+function wholeOf({ shape }: GpuBuffer): UsedPart {
+  return { rows: shape.at(-2) ?? 1, columns: shape.at(-1) ?? 1 };
+}
+
+export function usedPartOf({ sum, extents }: PlannedAsyncMma): UsedPart {
+  const whole = wholeOf(sum.buffer);
+  if (!extents) return whole;
+  return {
+    rows: Math.min(whole.rows, roundUp(extents[0], WGMMA_ROWS)),
+    columns: Math.min(whole.columns, roundUp(extents[1], COLUMN_STEP)),
+  };
+}
+
+const productsByProgram = new WeakMap<BlockProgram, readonly PlannedAsyncMma[]>();
+
+/** What any product computes of it; or all, if it is no product's sum. */
+export function usedPartOfBuffer(program: BlockProgram, buffer: GpuBuffer): UsedPart {
+  const products = productsByProgram.get(program) ?? gpuOpsIn(program.body, "wgmma", "tcgen05Mma");
+  productsByProgram.set(program, products);
+  const parts = products.filter(({ sum }) => sum.buffer === buffer).map(usedPartOf);
+  if (parts.length === 0) return wholeOf(buffer);
+  return {
+    rows: Math.max(...parts.map(({ rows }) => rows)),
+    columns: Math.max(...parts.map(({ columns }) => columns)),
+  };
+}
