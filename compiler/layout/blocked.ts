@@ -3,7 +3,7 @@ import { bytesOf } from "../../core/dtypes.js";
 import type { Shape, TileType } from "../ir/tile.js";
 import { log2, singleBits } from "./bits.js";
 import { Layout, type Geometry } from "./layout.js";
-import { axisMask, positionMask } from "./position.js";
+import { axisMask, axisStep, positionMask } from "./position.js";
 
 /** A cache line: lanes gain nothing by staying contiguous beyond it. */
 const LINE_BYTES = 128;
@@ -21,6 +21,11 @@ export interface Blocking {
 export function plainBlocking({ dtype, shape }: TileType): Blocking {
   const elementBytes = bytesOf(dtype);
   return { shape, axis: shape.length - 1, vector: Math.max(1, 4 / elementBytes), elementBytes };
+}
+
+/** The bits of a position that step through one cache line. */
+export function lineMask({ shape, axis, elementBytes }: Blocking): number {
+  return (Math.min(shape[axis], LINE_BYTES / elementBytes) - 1) * axisStep(shape, axis);
 }
 
 /** With `partner`, keeps that layout's register bits in registers where it can, so that a conversion has wide vectors. */

@@ -105,31 +105,27 @@ function positions(t: Tracer, shape: Shape, axes: readonly number[]): Value {
   return t.broadcast(t.reshape(t.iota("i32", [elementCount(spanned)], 0), spanned), shape);
 }
 
+/** Two plain reductions cost less than one of pairs, and a `max` of the same tile shares the first. */
 const position =
-  (greatest: boolean): Implementation =>
+  (fn: "max" | "min"): Implementation =>
   (t, [term, options]) => {
     const tile = numberArgument(t, term, "the tile");
     const { axes, shape } = reduceOptions(t, options, tile);
-    const dtype = arithmeticType(dtypeOf(tile));
-    const combine = combineBlock(t, [dtype, "i32"], ([a, i], [b, j]) => {
-      const earlier = t.map("lt", i, j);
-      let wins = t.map(
-        "or",
-        greatest ? t.map("lt", b, a) : t.map("lt", a, b),
-        t.map("and", t.map("eq", a, b), earlier),
-      );
-      if (isFloat(dtype))
-        wins = t.map("or", wins, t.map("and", t.map("ne", a, a), t.map("or", t.map("eq", b, b), earlier)));
-      return [t.map("select", wins, a, b), t.map("select", wins, i, j)];
-    });
-    const [, index] = reduced(t, [convert(t, tile, dtype), positions(t, shapeOf(tile), axes)], axes, combine, true);
+    const values = convert(t, tile, arithmeticType(dtypeOf(tile)));
+    const [best] = reduced(t, [values], axes, applying(t, fn, values.dtype), true);
+    let isBest = t.map("eq", values, t.broadcast(best, values.shape));
+    // If there is a NaN, then `best` is one too, and equals nothing.
+    if (isFloat(values.dtype)) isBest = t.map("or", isBest, t.map("ne", values, values));
+    const last = t.constant("i32", elementCount(axes.map((axis) => values.shape[axis])) - 1, values.shape);
+    const candidates = t.map("select", isBest, positions(t, values.shape, axes), last);
+    const [index] = reduced(t, [candidates], axes, applying(t, "min", "i32"), true);
     return new Tile(t.reshape(index, shape));
   };
 
 /** The `i32` position of the first NaN, or else of the first greatest element. Over several axes it is row-major. */
-export const argmax = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("argmax", 2, position(true));
+export const argmax = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("argmax", 2, position("max"));
 /** The `i32` position of the first NaN, or else of the first least element. Over several axes it is row-major. */
-export const argmin = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("argmin", 2, position(false));
+export const argmin = defineBuiltin<(tile: Element, options?: ReduceOptions) => TileType>("argmin", 2, position("min"));
 
 const running =
   (fn: "add" | "mul"): Implementation =>

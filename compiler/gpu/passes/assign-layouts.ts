@@ -9,6 +9,7 @@
  */
 import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../ir/tile.js";
 import { blocksOf, isGpuOp, isMemoryOp, operandsOf } from "../../ir/walk.js";
+import { apply, singleBits } from "../../layout/bits.js";
 import { blockedLayout, plainBlocking, type Blocking } from "../../layout/blocked.js";
 import type { Layout } from "../../layout/layout.js";
 import { axesMask, broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../layout/position.js";
@@ -19,6 +20,7 @@ import { copyBlock } from "../block/builder.js";
 import { groupWithin } from "../block/groups.js";
 import { inLayout, planOf, productPlanOf, type AccessPlan, type BlockProgram, type Group } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
+import { adaptLayout, type Use } from "./layout-costs.js";
 import { isMadeFrom, recomputedTiles } from "./origins.js";
 import type { PassContext } from "./pass.js";
 
@@ -28,6 +30,8 @@ interface Edge {
   readonly map?: (layout: Layout) => Layout;
   /** It leads to a tile of another size, and is followed only when no other edge is left. */
   readonly resizes?: boolean;
+  /** For a permutation: what each bit of a position in `to` is in the tile that the edge leaves. */
+  readonly back?: readonly number[];
 }
 
 type Seed = readonly [Value, Layout];
@@ -49,6 +53,9 @@ class Planner {
   private readonly accumulated: Seed[] = [];
   private readonly products: MmaOp[] = [];
   private readonly tiles: Value[] = [];
+  private readonly uses = new Map<Value, Use[]>();
+  /** How many loops enclose the operation that is being collected. */
+  private depth = 0;
 
   constructor(
     private readonly kernel: Kernel,
@@ -62,7 +69,7 @@ class Planner {
     if (!target.loadMatrices) this.seedOperandLoads();
     const merit = (value: Value): number => 32 * elementCount(value.shape) + (this.blockings.get(value)?.vector ?? 0);
     const candidates = this.tiles.map((value) => ({ value, merit: merit(value) })).sort((a, b) => b.merit - a.merit);
-    for (const { value } of candidates) if (!layouts.has(value)) this.spread([[value, this.ownLayoutOf(value)]]);
+    for (const { value } of candidates) if (!layouts.has(value)) this.spread([[value, this.seedOf(value)]]);
   }
 
   private isRecomputed(value: Value): boolean {
@@ -72,6 +79,25 @@ class Planner {
   /** The layout that the tile would choose by itself. */
   private ownLayoutOf(value: Value): Layout {
     return blockedLayout(this.group, this.blockings.get(value) ?? plainBlocking(value));
+  }
+
+  /** The tile's own layout, adapted to the uses of all the tiles that will share it. */
+  private seedOf(seed: Value): Layout {
+    const layout = this.ownLayoutOf(seed);
+    const uses: Use[] = [];
+    // For each of those tiles, what the bits of its positions are in the seed's.
+    const reached = new Map([[seed, singleBits(layout.mask)]]);
+    for (const [value, toSeed] of reached) {
+      for (const use of this.uses.get(value) ?? []) uses.push({ ...use, bits: apply(toSeed, use.bits) });
+      for (const { to, resizes, back } of this.edges.get(value) ?? []) {
+        if (!resizes && !reached.has(to)) reached.set(to, back?.map((bit) => apply(toSeed, bit)) ?? toSeed);
+      }
+    }
+    return adaptLayout(layout, this.blockings.get(seed) ?? plainBlocking(seed), uses);
+  }
+
+  private noteUse(value: Value, kind: Use["kind"], bits: number): void {
+    this.uses.set(value, [...(this.uses.get(value) ?? []), { kind, bits, depth: this.depth }]);
   }
 
   private link(from: Value, edge: Edge): void {
@@ -100,7 +126,10 @@ class Planner {
       if (isGpuOp(op, "roles")) {
         op.roles.forEach(({ body }, i) => new Planner(this.kernel, groupWithin(this.group, op, i)).plan(body));
       } else if (!("combine" in op)) {
+        const loops = op.kind === "for" || op.kind === "while" ? 1 : 0;
+        this.depth += loops;
         for (const nested of blocksOf(op)) this.collect(nested);
+        this.depth -= loops;
       }
       if (op.kind === "mma") this.products.push(op);
       if (isGpuOp(op, "load", "store") && isAccumulator(op.piece)) {
@@ -130,13 +159,17 @@ class Planner {
       case "permute": {
         const there = permutationMap(op.source.shape, op.order);
         const back = permutationMap(result.shape, inverseOrder(op.order));
-        this.link(op.source, { to: result, map: (layout) => layout.permuted(there) });
-        return this.link(result, { to: op.source, map: (layout) => layout.permuted(back) });
+        this.link(op.source, { to: result, map: (layout) => layout.permuted(there), back });
+        return this.link(result, { to: op.source, map: (layout) => layout.permuted(back), back: there });
       }
-      case "broadcast":
-        return this.project(result, op.source, broadcastMask(op.source.shape, result.shape));
+      case "broadcast": {
+        const added = broadcastMask(op.source.shape, result.shape);
+        this.noteUse(result, "broadcast", added);
+        return this.project(result, op.source, added);
+      }
       case "slice": {
         const dropped = pieceMask(op.source.shape, op.axis, result.shape[op.axis]);
+        this.noteUse(op.source, "slice", dropped);
         const map = (layout: Layout): Layout =>
           (layout.registerMask & dropped) === dropped ? layout.without(dropped) : this.ownLayoutOf(result);
         return this.link(op.source, { to: result, map, resizes: true });
@@ -147,10 +180,15 @@ class Planner {
       }
       case "take":
         return this.unite([result, op.indices]);
-      case "reduce":
+      case "reduce": {
+        const [input] = op.inputs;
+        const folded = axesMask(input.shape, op.axes);
         this.unite(op.inputs);
-        return op.results.forEach((each) => this.project(op.inputs[0], each, axesMask(op.inputs[0].shape, op.axes)));
+        this.noteUse(input, "fold", folded);
+        return op.results.forEach((each) => this.project(input, each, folded));
+      }
       case "scan":
+        this.noteUse(result, "fold", axesMask(result.shape, [op.axis]));
         return this.unite([...op.inputs, ...op.results]);
       case "mma":
         return this.unite([result, op.acc]);
