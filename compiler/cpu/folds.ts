@@ -3,7 +3,7 @@ import { integerRange, isFloat, isInteger, type DTypeName, type Scalar } from ".
 import { elementCount, type Block, type ReduceOp, type ScanOp } from "../ir/tile.js";
 import type { TypedValue } from "../llvm/function.js";
 import type { ElementOpName } from "../ir/elementwise/index.js";
-import { combiningFunction } from "../passes/rewriter.js";
+import { combiningFunction } from "../ir/combine.js";
 import type { LoopBuilder } from "./builder.js";
 import { combineLanes, Evaluator, type Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";

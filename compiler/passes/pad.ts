@@ -2,25 +2,18 @@
  * Rounds every extent up to a power of two. The added elements may hold anything: each operation through which they
  * could reach memory or a real element masks them first, unless they are known to be harmless already.
  */
-import { integerRange, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import type { Scalar } from "../../core/dtypes.js";
 import { kernelError } from "../diagnostics/index.js";
 import { newValue } from "../ir/tile.js";
 import type { Op, ReduceOp, ScanOp, Shape, TiledAxis, TileProgram, Value } from "../ir/tile.js";
 import { mapOperands, operandsOf, someOp } from "../ir/walk.js";
-import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
+import { combiningFunction, identityOf } from "../ir/combine.js";
+import { ELEMENT_OPS, isPrimitive } from "../ir/elementwise/index.js";
 import { matchingAxes } from "./fold/shapes.js";
 import { padConcat, padReshape, padSlice, padded, paddedType } from "./pad-moves.js";
-import { combiningFunction, rewrite, type Rewriter, type Rule } from "./rewriter.js";
+import { rewrite, type Rewriter, type Rule } from "./rewriter.js";
 
 const isOdd = ({ shape }: Value): boolean => shape.some((extent) => padded(extent) !== extent);
-
-function identityOf(fn: ElementOpName | undefined, dtype: DTypeName): Scalar | undefined {
-  const range = (): readonly Scalar[] => (isFloat(dtype) ? [-Infinity, Infinity] : integerRange(dtype));
-  if (fn === "add" || fn === "or" || fn === "xor") return isFloat(dtype) ? -0 : 0;
-  if (fn === "mul") return 1;
-  if (fn === "and") return -1;
-  return fn === "max" ? range()[0] : fn === "min" ? range()[1] : undefined;
-}
 
 /** For each axis of a tile: what every element in the padding of that axis holds, where that is known. */
 type Fills = readonly (Scalar | undefined)[];

@@ -4,6 +4,7 @@
  */
 import { isFloat, type Scalar } from "../../core/dtypes.js";
 import { TileBuilder, type OpDraft } from "../ir/builder.js";
+import { combiningFunction } from "../ir/combine.js";
 import { newValue, sameType, type Block, type Op, type TileProgram, type TileType, type Value } from "../ir/tile.js";
 import { mapBlocks, mapOperands } from "../ir/walk.js";
 import { ELEMENT_OPS, type ElementOpName } from "../ir/elementwise/index.js";
@@ -200,12 +201,6 @@ export class Rewriter extends TileBuilder {
         return undefined;
     }
   }
-}
-
-/** The operation, if a `combine` block does nothing but apply one to its two parameters. */
-export function combiningFunction({ params, ops: [op, ...rest], yields }: Block): ElementOpName | undefined {
-  if (params.length !== 2 || op?.kind !== "map" || rest.length > 0 || yields[0] !== op.results[0]) return undefined;
-  return ELEMENT_OPS[op.fn].commutative && params.every((param) => op.args.includes(param)) ? op.fn : undefined;
 }
 
 export function rewrite(program: TileProgram, rule?: Rule, retype?: (type: TileType) => TileType): TileProgram {

@@ -17,7 +17,8 @@ import { emitLoad, emitStore } from "./global.js";
 import { emitGpuOp } from "./gpu.js";
 import { emitMma } from "./mma.js";
 import { emitConcat, emitIota, emitSlice, emitTake } from "./rearrange.js";
-import { emitReduce, emitScan } from "./reduce.js";
+import { emitReduce } from "./reduce.js";
+import { emitScan } from "./scan.js";
 
 type Tile = RegisterTile | SharedTile;
 

@@ -1,24 +1,22 @@
 /**
- * Emits reductions and scans, one bit of the position at a time. A register bit is folded within each thread and a
+ * Emits reductions, one bit of the position at a time. A register bit is folded within each thread and a
  * lane bit by a shuffle. Warp bits are first brought into registers by a change of layout.
  */
 import { internalError } from "../../../core/errors.js";
-import type { Block, ReduceOp, ScanOp, Value } from "../../ir/tile.js";
-import { extractBits } from "../../layout/bits.js";
+import type { Block, ReduceOp, Value } from "../../ir/tile.js";
 import type { Layout } from "../../layout/layout.js";
-import { axisMask } from "../../layout/position.js";
 import type { Register } from "../../thread/ir.js";
-import { foldsOfReduction, foldsOfScan, type Fold } from "../block/exchanges.js";
+import { foldsOfReduction, type Fold } from "../block/exchanges.js";
 import type { Emitter } from "./emitter.js";
 import { convert } from "./convert.js";
 import { RegisterTile } from "../../thread/tiles.js";
 
 /** Tiles of one layout that are folded together. */
-type Tiles = readonly RegisterTile[];
+export type Tiles = readonly RegisterTile[];
 /** One element of each of them. */
-type Item = readonly Register[];
+export type Item = readonly Register[];
 
-function applyCombine(emitter: Emitter, combine: Block, earlier: Item, later: Item): Item {
+export function applyCombine(emitter: Emitter, combine: Block, earlier: Item, later: Item): Item {
   const { b } = emitter;
   const values = new Map<Value, Register>([...earlier, ...later].map((register, i) => [combine.params[i], register]));
   const read = (value: Value): Register => values.get(value) ?? emitter.scalar(value);
@@ -31,9 +29,9 @@ function applyCombine(emitter: Emitter, combine: Block, earlier: Item, later: It
   return combine.yields.map(read);
 }
 
-const itemAt = (tiles: Tiles, position: number): Item => tiles.map((tile) => tile.at(position));
+export const itemAt = (tiles: Tiles, position: number): Item => tiles.map((tile) => tile.at(position));
 
-function buildTiles(layout: Layout, item: (position: number) => Item): Tiles {
+export function buildTiles(layout: Layout, item: (position: number) => Item): Tiles {
   const items: Item[] = [];
   const first = RegisterTile.build(layout, (position) => items[items.push(item(position)) - 1][0]);
   return items[0].map((_, i) =>
@@ -46,18 +44,18 @@ function buildTiles(layout: Layout, item: (position: number) => Item): Tiles {
   );
 }
 
-function combineTiles(emitter: Emitter, combine: Block, earlier: Tiles, later: Tiles): Tiles {
+export function combineTiles(emitter: Emitter, combine: Block, earlier: Tiles, later: Tiles): Tiles {
   const item = (position: number): Item =>
     applyCombine(emitter, combine, itemAt(earlier, position), itemAt(later, position));
   return buildTiles(earlier[0].layout, item);
 }
 
-function selectItem({ b }: Emitter, condition: Register, yes: Item, no: Item): Item {
+export function selectItem({ b }: Emitter, condition: Register, yes: Item, no: Item): Item {
   return yes.map((register, i) => b.map("select", condition, register, no[i]));
 }
 
 /** The elements in which the fold's bit is clear and those in which it is set; unless `ordered`, either way round. */
-function halves(emitter: Emitter, whole: Tiles, { bit, layout }: Fold, ordered: boolean): [Tiles, Tiles] {
+export function halves(emitter: Emitter, whole: Tiles, { bit, layout }: Fold, ordered: boolean): [Tiles, Tiles] {
   const { b } = emitter;
   const tiles = whole.map((tile) => convert(emitter, tile, layout));
   if (bit & layout.registerMask)
@@ -80,57 +78,4 @@ export function emitReduce(emitter: Emitter, op: ReduceOp): Tiles {
     tiles = combineTiles(emitter, op.combine, ...halves(emitter, tiles, fold, !op.commutative));
   }
   return tiles;
-}
-
-/**
- * Sklansky's scan: at each bit, the total of the earlier half joins every element of the later half. Over a run of
- * thread bits those totals are joined with each other first, and reach the elements once.
- */
-export function emitScan(emitter: Emitter, op: ScanOp): Tiles {
-  const { b } = emitter;
-  let prefixes: Tiles = op.inputs.map((input) => emitter.tile(input));
-  let totals = prefixes;
-  const { layout } = prefixes[0];
-  const axis = axisMask(op.inputs[0].shape, op.axis);
-  const join = (before: Item, item: Item): Item =>
-    op.reverse ? applyCombine(emitter, op.combine, item, before) : applyCombine(emitter, op.combine, before, item);
-  /** What comes before this thread's elements, and whether anything does. */
-  let carry: { readonly tiles: Tiles; readonly exists: Register } | undefined;
-
-  function joinToPrefixes(before: Tiles, kept: number, applies: (position: number) => Register): void {
-    prefixes = buildTiles(layout, (position) => {
-      const own = itemAt(prefixes, position);
-      const condition = applies(position);
-      if (condition === b.false) return own;
-      return selectItem(emitter, condition, join(itemAt(before, extractBits(position, kept)), own), own);
-    });
-  }
-
-  for (const fold of foldsOfScan(op, layout)) {
-    const { wholeBit: bit, kept, back: groups } = fold;
-    const [low, high] = halves(emitter, totals, fold, true);
-    totals = combineTiles(emitter, op.combine, low, high);
-    const before = (op.reverse ? high : low).map((tile) => convert(emitter, tile, groups));
-    const laterSide = op.reverse ? 0 : bit;
-    if (bit & layout.registerMask) {
-      joinToPrefixes(before, kept, (position) => ((position & bit) === laterSide ? b.true : b.false));
-      continue;
-    }
-    const isLater = emitter.holds(layout, bit, laterSide);
-    const previous = carry;
-    const tiles = buildTiles(groups, (position) => {
-      const item = itemAt(before, position);
-      if (!previous) return item;
-      const carried = itemAt(
-        before.map((_, i) => new RegisterTile(groups, previous.tiles[i].elements)),
-        position,
-      );
-      return selectItem(emitter, previous.exists, selectItem(emitter, isLater, join(item, carried), carried), item);
-    });
-    const exists = b.map("or", isLater, previous?.exists ?? b.false);
-    const runGoesOn = (bit << 1) & axis & ~layout.registerMask;
-    carry = runGoesOn ? { tiles, exists } : undefined;
-    if (!runGoesOn) joinToPrefixes(tiles, kept, () => exists);
-  }
-  return prefixes;
 }
