@@ -4,18 +4,14 @@ import type { GatheredTile } from "../../ir/gpu.js";
 import type { GatherOp, ScatterOp } from "../../ir/tile.js";
 import { span } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
-import { splitConstant } from "../../thread/fold.js";
 import type { Register } from "../../thread/ir.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf } from "../block/ir.js";
 import { gatherFromBuffer } from "./buffer-loads.js";
 import { noteCollisions } from "./checker-notes.js";
 import type { Emitter } from "./emitter.js";
-import { isWithin, remarkOnAccess, touchTensor, type Placement } from "./global.js";
+import { elementAddress, isWithin, remarkOnAccess, touchTensor, type Placement } from "./global.js";
 import { groupStarts, RegisterTile } from "../../thread/tiles.js";
-
-/** Taking a constant up to this from an offset that is inside cannot make it wrap. */
-const MAX_IMMEDIATE = 2 ** 20;
 
 interface IndexedPlacement extends Placement {
   /** A power of two that divides the offset in elements. */
@@ -43,10 +39,8 @@ export function placeIndexed(
     const bounds = axes.map(({ index, size }) => isWithin(emitter, index.at(position), size));
     const terms = axes.map(({ index, start, stride }) => b.map("mul", b.map("add", index.at(position), start), stride));
     const offset = terms.length > 0 ? b.sum(terms) : b.int(0);
-    const [varying, constant] = splitConstant(b, offset);
-    const [wide, immediate] = constant > 0 && constant < MAX_IMMEDIATE ? [varying, constant] : [offset, 0];
     return {
-      address: { base: b.advance(address, wide, bytes), offset: immediate * bytes },
+      address: elementAddress(emitter, address, offset, bytes),
       inside: b.all([enabled, mask.at(position), ...bounds]),
       divisor: 2 ** b.trailingZeros(offset),
       offset,

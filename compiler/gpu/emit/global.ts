@@ -3,9 +3,10 @@ import { bytesOf } from "../../../core/dtypes.js";
 import type { GatheredTile } from "../../ir/gpu.js";
 import type { LoadOp, MemoryOp, StoreOp, TiledAccess } from "../../ir/tile.js";
 import { mayOverlapItself } from "../../ir/walk.js";
-import { log2 } from "../../layout/bits.js";
+import { bitCount, log2, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { MAX_I32_EXTENT } from "../../signature.js";
+import { splitConstant } from "../../thread/fold.js";
 import type { Register } from "../../thread/ir.js";
 import { groupStarts, RegisterTile, type Address } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
@@ -43,7 +44,8 @@ interface AxisPlacement {
   /** The two terms of `first`: the tile's, and the thread's. */
   readonly terms: () => readonly [Register, Register];
   readonly stride: Register;
-  readonly mayBeNegative: boolean;
+  /** The thread's first element may be before the tensor's start while a later one is inside. */
+  readonly mayStartOutside: boolean;
   /** How far past that an element is. */
   readonly distance: (position: number) => number;
   readonly conditions: (distance: number) => Register[];
@@ -51,7 +53,8 @@ interface AxisPlacement {
 
 function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: number): AxisPlacement {
   const { b } = emitter;
-  const { shape, bounds } = planOf(access);
+  const plan = planOf(access);
+  const { shape, bounds } = plan;
   const axis = access.axes[i];
   const { index, step, extent = shape[i] } = axis;
   const { minIndex: min, maxIndex: max, minSize } = bounds[i];
@@ -60,42 +63,60 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
   const size = emitter.scalar(axis.size);
   const first = b.map("add", origin, b.cast(thread, index.dtype));
   const farthestThread = distance(layout.mask & ~layout.registerMask);
+  const inVector = union(vectorBits(plan, vectorIn(layout, plan)));
+  const comparisons = 2 ** bitCount(distance(layout.registerMask & ~inVector));
   const inTile = (d: number): Register =>
     d >= extent ? b.false : d + farthestThread < extent ? b.true : b.map("lt", thread, extent - d);
   const inTensor = (d: number): Register => {
     if (min >= 0 && max * step + extent <= minSize) return b.true;
     const cannotWrap = min >= 0 && (step > 1 || max <= MAX_I32_EXTENT);
     if (!cannotWrap || distance(layout.registerMask) === 0) return isWithin(emitter, b.map("add", first, d), size);
+    // With few comparisons, it pays more to share their left sides with other tensors than to share a subtraction.
+    if (comparisons <= 2) return b.map("lt", b.map("add", first, d), size);
     return b.map("lt", d, b.map("sub", size, first));
   };
   return {
     first: axis.start ? b.map("add", first, emitter.scalar(axis.start)) : first,
     terms: () => [axis.start ? b.map("add", origin, emitter.scalar(axis.start)) : origin, b.cast(thread, index.dtype)],
     stride: emitter.scalar(axis.stride),
-    mayBeNegative: min < 0,
+    mayStartOutside: min < 0 && distance(layout.registerMask) !== 0,
     distance,
     conditions: (d) => [inTile(d), inTensor(d)],
   };
 }
 
+/** Taking a constant up to this from an offset that is inside cannot make it wrap. */
+const MAX_IMMEDIATE = 2 ** 20;
+
+/** The address `offset` elements on. Where that ends in a constant, accesses that differ only in it share a base. */
+export function elementAddress({ b }: Emitter, address: Register, offset: Register, bytes: number): Address {
+  const [varying, constant] = splitConstant(b, offset);
+  const [wide, immediate] = constant > 0 && constant < MAX_IMMEDIATE ? [varying, constant] : [offset, 0];
+  return { base: b.advance(address, wide, bytes), offset: immediate * bytes };
+}
+
 /** The address of a thread's first element. */
-function firstAddress(emitter: Emitter, op: TiledAccess, axes: readonly AxisPlacement[]): Register {
+function firstAddress(emitter: Emitter, op: TiledAccess, axes: readonly AxisPlacement[]): Address {
   const { b } = emitter;
   const address = emitter.scalar(op.tensor.address);
   const bytes = bytesOf(op.tensor.dtype);
-  if (axes.length === 0) return address;
-  // With no negative coordinate, the first element is inside if any is, so its offset fits the index type.
-  if (!axes.some((axis) => axis.mayBeNegative)) {
-    const advance = (base: Register, coordinate: (axis: AxisPlacement) => Register): Register =>
-      b.advance(base, b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride))), bytes);
-    if (!emitter.target.hasScalarBases) return advance(address, (axis) => axis.first);
-    return advance(
-      advance(address, (axis) => axis.terms()[0]),
-      (axis) => axis.terms()[1],
-    );
+  if (axes.length === 0) return { base: address, offset: 0 };
+  if (axes.some((axis) => axis.mayStartOutside)) {
+    const offset = axes.reduce((sum, { first, stride }) => b.advance(sum, first, stride), b.constant("u64", 0));
+    return { base: b.map("add", address, b.map("shl", offset, log2(bytes))), offset: 0 };
   }
-  const offset = axes.reduce((sum, { first, stride }) => b.advance(sum, first, stride), b.constant("u64", 0));
-  return b.map("add", address, b.map("shl", offset, log2(bytes)));
+  // The first element is inside if any is, so its offset fits the index type.
+  const offsetOf = (coordinate: (axis: AxisPlacement) => Register): Register =>
+    b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride)));
+  if (!emitter.target.hasScalarBases)
+    return elementAddress(
+      emitter,
+      address,
+      offsetOf((axis) => axis.first),
+      bytes,
+    );
+  const [ofTile, ofThread] = [0, 1].map((term) => offsetOf((axis) => axis.terms()[term]));
+  return { base: b.advance(b.advance(address, ofTile, bytes), ofThread, bytes), offset: 0 };
 }
 
 /** Where each of a thread's elements lies. Where `takesPart` is false, none counts as inside. */
@@ -113,8 +134,7 @@ export function placeTile(
   const fixed = axes.filter((axis) => !varies(axis)).flatMap((axis) => axis.conditions(0));
   const common = b.all([takesPart, op.enabled ? emitter.scalar(op.enabled) : b.true, ...fixed]);
   return (position) => {
-    let base = origin;
-    let offset = 0;
+    let { base, offset } = origin;
     let inside = common;
     for (const axis of axes.filter(varies)) {
       const distance = axis.distance(position);

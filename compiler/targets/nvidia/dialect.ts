@@ -179,8 +179,11 @@ export function nvptxDialect(architecture: Architecture, options: KernelOptions)
         const ptx = mapPtx(architecture, options, instruction);
         return ptx === undefined ? undefined : inlinePtx(printer, ptx, results, args, PURE);
       }
-      case "wideMultiplyAdd":
-        return inlinePtx(printer, "mad.wide.s32 $0, $2, $3, $1;", results, args, PURE);
+      case "wideMultiplyAdd": {
+        // `ptxas` fuses these two into one instruction, but spends up to four on a `mad.wide` by a power of two.
+        const ptx = "{ .reg .b64 product; mul.wide.s32 product, $2, $3; add.s64 $0, $1, product; }";
+        return inlinePtx(printer, ptx, results, args, PURE);
+      }
       case "index":
         return [
           printer.f.call(
