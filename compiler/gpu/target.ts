@@ -5,6 +5,7 @@ import type { NativeTest } from "../ir/elementwise/index.js";
 import type { AtomicKind } from "../ir/tile.js";
 import type { GeneratedCode } from "../target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
+import type { BuilderTarget } from "../thread/idioms.js";
 import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { Address } from "../thread/tiles.js";
 import type { AsyncCopies, Clusters, DependentLaunch, InlineAssembly, MatrixInstruction } from "./instructions.js";
@@ -20,7 +21,7 @@ import type {
 /** What decides how many registers each thread can have. */
 export type BlockDemands = Pick<ThreadProgram, "threads" | "options" | "registerLimit">;
 
-export interface GpuTarget {
+export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
   readonly name: string;
   readonly waveSize: 32 | 64;
   readonly maxThreads: number;
@@ -31,8 +32,8 @@ export interface GpuTarget {
   /** For a target with instructions whose operands may not fit in a thread's registers. */
   registersPerThread?(block: BlockDemands): number;
   readonly isNative: NativeTest;
-  /** Two `f32` convert to `f16` or `bf16` in one instruction. */
-  readonly pairedCasts?: boolean;
+  /** Its `f32` keeps subnormals, and many quotients of one divisor are cheaper by a reciprocal: see `emit/divide.ts`. */
+  readonly sharesReciprocals?: boolean;
   /** An address is cheapest as a base that the whole warp shares, plus each lane's small offset. */
   readonly hasScalarBases?: boolean;
   /** For a target on which a masked load is otherwise a branch. */

@@ -3,19 +3,14 @@
  * the loops that it does not depend on. The result therefore needs no optimiser.
  */
 import { bytesOf, isBigInteger, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
-import { fromBits, toBits, wrapInteger } from "../../core/scalars.js";
+import { wrapInteger } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
 import { ELEMENT_OPS, resultTypeOf, type ElementOpName } from "../ir/elementwise/index.js";
 import { refuseAsTooLarge, SIZE_LIMITS } from "../size-limits.js";
-import { foldMap, trailingZerosOf } from "./fold.js";
-import type { Body, IndexInstruction, Instruction, NativeInstruction, Place, Register, RegisterType } from "./ir.js";
-
-/** An instruction before it is given its results and its span. */
-export type Draft = Instruction extends infer Each
-  ? Each extends Instruction
-    ? Omit<Each, "results" | "span">
-    : never
-  : never;
+import { foldMap, reinterpretConstant, trailingZerosOf } from "./fold.js";
+import type { BuilderTarget, Idioms } from "./idioms.js";
+import type { Body, Draft, IndexInstruction, Instruction, NativeInstruction } from "./ir.js";
+import type { Place, Register, RegisterType } from "./ir.js";
 
 /** A register with what the builder knows about it. */
 interface Known extends Register {
@@ -47,6 +42,7 @@ export class ThreadBuilder {
   /** The results of the pure instructions that are in scope, keyed by the operation and its operands. */
   private readonly available = new Map<string, Register[]>();
   private readonly constants = new Map<string, Register>();
+  private readonly idioms: Idioms | undefined;
   private registerCount = 0;
   private instructionCount = 0;
   readonly true = this.constant("bool", 1);
@@ -55,8 +51,10 @@ export class ThreadBuilder {
   /** Each new instruction takes the current `span`, which the caller updates as it goes. */
   constructor(
     public span: Span,
-    private readonly pairedCasts = false,
-  ) {}
+    private readonly target: BuilderTarget<ThreadBuilder> = {},
+  ) {
+    this.idioms = target.idioms?.(this);
+  }
 
   /** Makes a register that no instruction defines yet, such as a constant or a parameter of a loop. */
   register({ dtype, lanes }: RegisterType, constant?: Scalar): Register {
@@ -160,6 +158,16 @@ export class ThreadBuilder {
     return results;
   }
 
+  /** What `make` gives, which is made only once in the current scope for each `key`. */
+  shared(key: string, make: () => Register | undefined): Register | undefined {
+    const known = this.available.get(key);
+    if (known) return known[0];
+    const made = make();
+    this.available.set(key, made ? [made] : []);
+    this.scopes[this.scopes.length - 1].keys.push(key);
+    return made;
+  }
+
   /** An element-wise operation on scalars. A number stands for a constant of the other operands' dtype. */
   map(fn: ElementOpName, ...operands: (Register | number)[]): Register {
     const { dtype } = operands.findLast((operand) => typeof operand !== "number") as Register;
@@ -176,7 +184,7 @@ export class ThreadBuilder {
       second.constant === undefined &&
       (first.constant !== undefined || first.id > second.id);
     const args = swaps ? [second, first] : operands;
-    const folded = foldMap(this, dtype, fn, args);
+    const folded = foldMap(this, dtype, fn, args) ?? this.idioms?.map(dtype, fn, args);
     if (folded) return folded;
     const [result] = this.pure(fn + dtype, { kind: "map", fn, args }, [scalar(dtype)]);
     if (isInteger(dtype)) this.assumeDivisible(result, 2 ** trailingZerosOf(this, fn, args));
@@ -229,7 +237,9 @@ export class ThreadBuilder {
       (definition, lane) => definition?.kind === "extract" && definition.lane === lane && definition.args[0] === source,
     );
     if (isWhole && source?.lanes === elements.length) return source;
-    if (this.pairedCasts && elements.length === 2 && (first.dtype === "f16" || first.dtype === "bf16")) {
+    const shorter = this.idioms?.pack(elements);
+    if (shorter) return shorter;
+    if (this.target.pairedCasts && elements.length === 2 && (first.dtype === "f16" || first.dtype === "bf16")) {
       // One instruction narrows and packs both elements. Their own casts are then usually dead.
       const wide = definitions.flatMap((each) => (each?.kind === "map" && each.fn === "cast" ? each.args : []));
       if (wide.length === 2) {
@@ -256,14 +266,8 @@ export class ThreadBuilder {
     const lanes = sizeOf(value) / bytesOf(dtype);
     const definition = this.definitionOf(value);
     if (definition?.kind === "reinterpret") return this.reinterpret(definition.args[0], dtype);
-    if (value.constant !== undefined && lanes === 1) {
-      const part = BigInt(toBits(value.dtype, value.constant));
-      let bits = 0n;
-      for (let lane = 0; lane < value.lanes; lane++) bits = (bits << BigInt(8 * bytesOf(value.dtype))) | part;
-      const held = fromBits(dtype, bytesOf(dtype) === 8 ? bits : Number(bits));
-      // A JavaScript number does not keep the bits of a NaN.
-      if (!Number.isNaN(held)) return this.constant(dtype, held);
-    }
+    const held = lanes === 1 ? reinterpretConstant(value, dtype) : undefined;
+    if (held !== undefined) return this.constant(dtype, held);
     return this.pure(`as${dtype}`, { kind: "reinterpret", args: [value] }, [{ dtype, lanes }])[0];
   }
 

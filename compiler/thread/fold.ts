@@ -4,7 +4,8 @@
  *
  *     (thread + 8) * 4    becomes    thread * 4 + 32
  */
-import { bitsOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import { bitsOf, bytesOf, isFloat, isInteger, type DTypeName, type Scalar } from "../../core/dtypes.js";
+import { fromBits, toBits } from "../../core/scalars.js";
 import { ELEMENT_OPS, isPrimitive, type ElementOpName } from "../ir/elementwise/index.js";
 import type { Instruction, Register } from "./ir.js";
 
@@ -113,6 +114,16 @@ export function foldMap(
     return y === identity ? x : y;
   }
   return isInteger(dtype) && args.length === 2 ? foldInteger(b, fn, x, y) : undefined;
+}
+
+/** The number that a constant's bytes are as `dtype`. A JavaScript number does not keep the bits of a NaN. */
+export function reinterpretConstant(value: Register, dtype: DTypeName): Scalar | undefined {
+  if (value.constant === undefined) return undefined;
+  const part = BigInt(toBits(value.dtype, value.constant));
+  let bits = 0n;
+  for (let lane = 0; lane < value.lanes; lane++) bits = (bits << BigInt(8 * bytesOf(value.dtype))) | part;
+  const held = fromBits(dtype, bytesOf(dtype) === 8 ? bits : Number(bits));
+  return Number.isNaN(held) ? undefined : held;
 }
 
 /** How many low bits of the integer `fn(...args)` are known to be zero. */

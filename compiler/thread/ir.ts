@@ -169,6 +169,13 @@ export type Instruction =
   | LoopInstruction
   | HazardInstruction;
 
+/** An instruction before it is given its results and its span. */
+export type Draft = Instruction extends infer Each
+  ? Each extends Instruction
+    ? Omit<Each, "results" | "span">
+    : never
+  : never;
+
 export interface ThreadProgram {
   /** It holds only ASCII letters, digits and underscores. A printer must still keep it clear of its own keywords. */
   readonly name: string;

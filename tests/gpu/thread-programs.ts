@@ -8,7 +8,7 @@ export const spanOf = (text: string): Span => ({ source: { fn: {}, name: "probe"
 /** A program of 64 threads and 256 bytes of shared memory. The builder's constants `true` and `false` are %0 and %1. */
 export function threadProgram(fill: (b: ThreadBuilder) => unknown, header: Partial<ThreadProgram> = {}): ThreadProgram {
   const span = spanOf("x + y");
-  const b = new ThreadBuilder(span, true);
+  const b = new ThreadBuilder(span, { pairedCasts: true });
   fill(b);
   const body = b.finish();
   return {

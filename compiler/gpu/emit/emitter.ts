@@ -49,7 +49,7 @@ export class Emitter {
     readonly options: BackendOptions,
   ) {
     const { group, span } = program;
-    const b = (this.b = new ThreadBuilder(span, target.pairedCasts));
+    const b = (this.b = new ThreadBuilder(span, target));
     const thread = b.index("thread", 0);
     const members = target.waveSize << group.warpBits;
     this.group = group.hasFollowers

@@ -8,6 +8,7 @@ import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma, type Architecture } fr
 import { addressText, asWarpUniform, operandLists, SHARED_SYMBOL } from "./assembly.js";
 import { clustersOf } from "./clusters.js";
 import { APPROXIMATIONS } from "./dialect.js";
+import { NvidiaIdioms } from "./idioms.js";
 import { inlinePtxOf } from "./inline-ptx.js";
 import { nativeMbarriers } from "./mbarrier.js";
 import { mmaSyncInstructions } from "./mma-sync.js";
@@ -71,6 +72,8 @@ function describe(architecture: Architecture): GpuTarget {
         ? has(operand === "f32" ? NARROWING[result] : WIDENING[operand])
         : operand === "f32" && fn in APPROXIMATIONS,
     pairedCasts: has(80),
+    idioms: (b) => new NvidiaIdioms(b, sm),
+    sharesReciprocals: true,
     readsCheckerNotes: true,
     matrixInstructions: mmaSyncInstructions(sm),
     hasAtomic: (_, dtype) => !isFloat(dtype) || has(FLOAT_ATOMICS[dtype]),
