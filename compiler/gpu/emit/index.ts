@@ -11,6 +11,7 @@ import type { BlockOp, BlockProgram } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 import { emitTileAtomic } from "./atomic.js";
 import { emitFor, emitIf, emitWhile } from "./control.js";
+import { divideAll } from "./divide.js";
 import { Emitter } from "./emitter.js";
 import { emitGather, emitScatter } from "./gather.js";
 import { emitLoad, emitStore } from "./global.js";
@@ -24,6 +25,9 @@ type Tile = RegisterTile | SharedTile;
 
 function emitMap(emitter: Emitter, { fn, args, results: [result] }: MapOp): RegisterTile {
   const tiles = args.map((arg) => emitter.tile(arg));
+  if (fn === "div" && result.dtype === "f32" && emitter.target.sharesReciprocals && !emitter.program.options.fastMath) {
+    return new RegisterTile(emitter.layoutOf(result), divideAll(emitter.b, tiles[0].elements, tiles[1].elements));
+  }
   const elements = tiles[0].elements.map((_, i) =>
     emitter.b.mapTo(
       result.dtype,
