@@ -94,6 +94,8 @@ export interface TakeOp extends Node<"take"> {
   readonly source: Value;
   readonly indices: Value;
   readonly axis: number;
+  /** Set by the padding pass where each index is its own coordinate along `axis`, plus this. */
+  readonly shift?: number;
 }
 
 /**

@@ -17,7 +17,7 @@ const MAX_PIECES = 16;
 function shifted(b: Rewriter, source: Value, axis: number, offset: number, length: number): Value {
   const shape = source.shape.with(axis, length);
   const indices = b.apply("add", b.iota("i32", shape, axis), offset);
-  return b.value({ kind: "take", source, indices, axis }, { dtype: source.dtype, shape });
+  return b.value({ kind: "take", source, indices, axis, shift: offset }, { dtype: source.dtype, shape });
 }
 
 export function padSlice(b: Rewriter, source: Value, axis: number, start: number, length: number): Value {

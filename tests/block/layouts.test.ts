@@ -98,10 +98,15 @@ describe("insertConversions", () => {
     ]);
   });
 
-  it("slices in place what each thread holds, and takes the rest", () => {
-    const half = (x, y, { AXIS }) => t.store(y, [0, 0], t.slice(t.load(x, [0, 0], [64, 64]), AXIS, 32));
-    const moveAlong = (AXIS) => sequence(after(half, FLOATS, { constants: { AXIS } }), "slice", "take");
-    expect([moveAlong(0), moveAlong(1)]).toEqual(["slice", "take"]);
+  it("slices in place what each warp holds, converts for a large part of the rest, and takes a small one", () => {
+    const rows = (x, y, { SHAPE, COUNT }) => t.store(y, [0, 0], t.slice(t.load(x, [0, 0], SHAPE), 0, 0, COUNT));
+    const movesOf = (SHAPE, COUNT) =>
+      sequence(after(rows, FLOATS, { constants: { SHAPE, COUNT } }), "convert", "slice", "take");
+    expect([movesOf([64, 64], 32), movesOf([4, 128], 2), movesOf([16, 32], 1)]).toEqual([
+      "slice",
+      "convert slice",
+      "take",
+    ]);
   });
 });
 

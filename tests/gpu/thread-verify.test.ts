@@ -1,7 +1,7 @@
 /** The verifier of the thread IR names each rule that a program breaks. */
 import { describe, expect, it } from "vitest";
-import { scalar, type Draft, type ThreadBuilder } from "../../compiler/thread/builder.js";
-import type { Instruction, Register, RegisterType, ThreadProgram } from "../../compiler/thread/ir.js";
+import { scalar, type ThreadBuilder } from "../../compiler/thread/builder.js";
+import type { Draft, Instruction, Register, RegisterType, ThreadProgram } from "../../compiler/thread/ir.js";
 import { verifyThreadProgram } from "../../compiler/thread/verify.js";
 import type { DTypeName } from "../../core/dtypes.js";
 import { threadProgram } from "./thread-programs.js";

@@ -34,6 +34,10 @@ export function layoutForAccess(geometry: Geometry, plan: AccessPlan, wanted: La
   const own = runLength(wanted, shape, axis);
   const lanesContinue = own === shape[axis] || (wanted.lane[0] & axisMask(shape, axis)) === own * axisStep(shape, axis);
   const fillsSectors = runLength(wanted, shape, axis, true) >= Math.min(shape[axis], SECTOR_BYTES / elementBytes);
-  const isWide = 2 * vectorIn(wanted, plan) >= vectorIn(coalesced, plan);
+  const vector = vectorIn(wanted, plan);
+  // More reads of whole lines, a word or more to each lane, cost no more than reading shared memory as often.
+  const lanesFillLine =
+    wanted.lane.every((base, i) => base === (vector * axisStep(shape, axis)) << i) && vector * elementBytes >= 4;
+  const isWide = 2 * vector >= vectorIn(coalesced, plan) || (isRead && lanesFillLine);
   return lanesContinue && fillsSectors && isWide && own * elementBytes <= 2 * SECTOR_BYTES ? wanted : coalesced;
 }

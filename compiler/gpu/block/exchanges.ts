@@ -8,10 +8,12 @@ import { bitCount, extractBits, singleBits, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { axesMask, axisMask } from "../../layout/position.js";
 import { isSingleThread } from "./groups.js";
-import { layoutOf, planOf, viewOf, type Group } from "./ir.js";
+import { layoutOf, planOf, viewOf, type Group, type PlacedValue } from "./ir.js";
 
 /** Up to here, shuffles and selects cost less than a trip through shared memory and its barriers. */
 const WARP_LOCAL_INSTRUCTIONS = 24;
+/** The lanes that a slice leaves out get copies, and so repeat whatever is done with it, for this many elements at most. */
+const SHUFFLED_ELEMENTS = 4;
 /** Along an axis up to this long, each thread of a `take` holds the whole axis and selects from it. */
 const SELECTED_EXTENT = 4;
 
@@ -29,8 +31,27 @@ export function isWarpLocal(from: Layout, to: Layout, elementBytes: number): boo
   return words <= Math.max(WARP_LOCAL_INSTRUCTIONS, (from.count * elementBytes) / 4);
 }
 
-export const takesBySelecting = ({ source, axis }: Pick<TakeOp, "source" | "axis">, group: Group): boolean =>
-  isSingleThread(group) || source.shape[axis] <= SELECTED_EXTENT;
+/** Whether each thread holds its part of a slice that fixes these bits, or gets it by a few shuffles. */
+export function slicesInPlace(source: Layout, fixed: number): boolean {
+  if (fixed & union(source.warp)) return false;
+  return !(fixed & union(source.lane)) || source.without(fixed).count <= SHUFFLED_ELEMENTS;
+}
+
+/** The layout in which each thread has the whole axis of the source, for each of its indices. */
+export function layoutToSelectFrom({ source, indices, axis }: TakeOp, group: Group): Layout {
+  return layoutOf(indices, group).without(axisMask(indices.shape, axis)).withRegisters(axisMask(source.shape, axis));
+}
+
+/** Whether a `take` only renames registers: it is a shift along an axis that each thread holds the whole of. */
+export function shiftsInPlace(op: TakeOp, group: Group): boolean {
+  const source: PlacedValue = op.source;
+  if (op.shift === undefined || axisMask(op.indices.shape, op.axis) & ~layoutOf(op.indices, group).registerMask)
+    return false;
+  return source.layout?.key === layoutToSelectFrom(op, group).key;
+}
+
+export const takesBySelecting = (op: TakeOp, group: Group): boolean =>
+  isSingleThread(group) || op.source.shape[op.axis] <= SELECTED_EXTENT || shiftsInPlace(op, group);
 
 /** One step of a reduction or a scan, which combines the elements that differ in one bit of their position. */
 export interface Fold {

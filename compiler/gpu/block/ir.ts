@@ -168,6 +168,8 @@ interface ProductLayouts {
 export interface WarpPlan extends ProductLayouts {
   readonly unit: "warp";
   readonly instruction: MatrixInstruction;
+  /** The least of K that should be in registers at a time, where that is more than one instruction takes. */
+  readonly sliceDepth?: number;
   readonly a: Layout;
   readonly b: Layout;
 }

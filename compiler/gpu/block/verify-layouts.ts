@@ -6,10 +6,10 @@ import { elementCount, type GpuOp, type MmaOp, type Op, type Value } from "../..
 import { operandsOf } from "../../ir/walk.js";
 import type { Layout } from "../../layout/layout.js";
 import { findOperandMatrix } from "../../layout/operand-matrix.js";
-import { axisMask, broadcastMask, pieceMask, positionMask } from "../../layout/position.js";
+import { broadcastMask, pieceMask, positionMask } from "../../layout/position.js";
 import { accumulatorLayout, asyncOperandShape, isAccumulator, sharedLayoutOf } from "./buffers.js";
 import { permutationOf, sliceOf } from "./builder.js";
-import { foldsOfReduction, takesBySelecting } from "./exchanges.js";
+import { foldsOfReduction, layoutToSelectFrom, slicesInPlace, takesBySelecting } from "./exchanges.js";
 import { layoutOf, planOf, productPlanOf, viewOf, type Group, type PlacedValue, type PlannedAsyncMma } from "./ir.js";
 
 export function checkPlace({ shape, layout, view }: PlacedValue, group: Group, isRequired: boolean): void {
@@ -116,10 +116,7 @@ export function checkOperandLayouts(op: Op, group: Group): void {
     case "slice": {
       if (elementCount(op.source.shape) === 1) return;
       const fixed = pieceMask(op.source.shape, op.axis, result.shape[op.axis]);
-      check(
-        !!viewOf(op.source) || (layoutIn(op.source).registerMask & fixed) === fixed,
-        "it should not divide the threads",
-      );
+      check(!!viewOf(op.source) || slicesInPlace(layoutIn(op.source), fixed), "it should not divide the threads");
       return checkSamePlace(result, sliceOf(op.source, op.axis, result.shape[op.axis]), "the result");
     }
     case "concat": {
@@ -128,10 +125,11 @@ export function checkOperandLayouts(op: Op, group: Group): void {
     }
     case "take": {
       const layout = layoutIn(op.indices);
-      const withAxis = layout
-        .without(axisMask(result.shape, op.axis))
-        .withRegisters(axisMask(op.source.shape, op.axis));
-      checkIn([op.source], takesBySelecting(op, group) ? withAxis : layoutIn(op.source), "the source");
+      checkIn(
+        [op.source],
+        takesBySelecting(op, group) ? layoutToSelectFrom(op, group) : layoutIn(op.source),
+        "the source",
+      );
       return checkIn([result], layout, "the result");
     }
     case "reduce":

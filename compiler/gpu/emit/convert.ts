@@ -1,5 +1,5 @@
 /** Converts a tile from one register layout to another: by selecting, by shuffling, or through shared memory. */
-import { bytesOf } from "../../../core/dtypes.js";
+import { bytesOf, isInteger } from "../../../core/dtypes.js";
 import { extractBits, log2, singleBits, span, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { exchangeLayout } from "../../layout/swizzle.js";
@@ -95,7 +95,13 @@ export function throughShared(
 
 export function convert(emitter: Emitter, tile: RegisterTile, to: Layout): RegisterTile {
   if (tile.layout.key === to.key) return tile;
-  return isWarpLocal(tile.layout, to, bytesOf(tile.dtype))
-    ? withinWarps(emitter, tile, to)
-    : throughShared(emitter, tile, to);
+  const { b } = emitter;
+  const isLocal = isWarpLocal(tile.layout, to, bytesOf(tile.dtype));
+  const converted = isLocal ? withinWarps(emitter, tile, to) : throughShared(emitter, tile, to);
+  // A gather is as wide as its indices are known to be aligned.
+  if (isInteger(tile.dtype)) {
+    const zeros = Math.min(...tile.elements.map((element) => b.trailingZeros(element)));
+    for (const element of converted.elements) b.assumeDivisible(element, 2 ** zeros);
+  }
+  return converted;
 }

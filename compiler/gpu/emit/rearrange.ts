@@ -24,6 +24,8 @@ function takeBySelecting(emitter: Emitter, op: TakeOp): RegisterTile {
   return RegisterTile.build(indices.layout, (position) => {
     const first = depositBits(extractBits(position, ~own & indices.layout.mask), ~theirs & tile.layout.mask);
     let taken = b.constant(source.dtype, 0);
+    const known = Number(indices.at(position).constant);
+    if (!Number.isNaN(known)) return known >= 0 && known < source.shape[axis] ? tile.at(first + known * step) : taken;
     for (let j = 0; j < source.shape[axis]; j++) {
       taken = b.map("select", b.map("eq", indices.at(position), j), tile.at(first + j * step), taken);
     }
@@ -85,13 +87,22 @@ export function emitIota(emitter: Emitter, { axis, results: [result] }: IotaOp):
   return RegisterTile.build(layout, (position) => b.map("add", b.cast(thread, result.dtype), of(position)));
 }
 
-/** No element moves: the source is a view, or each thread already holds its part of the slice. */
+/** The source is a view, or each warp already holds its part of the slice. */
 export function emitSlice(
   emitter: Emitter,
   { source, axis, start, results: [result] }: SliceOp,
 ): RegisterTile | SharedTile {
   const fixed = pieceMask(source.shape, axis, result.shape[axis]);
-  return emitter.held(source).part(fixed, start * axisStep(source.shape, axis));
+  const first = start * axisStep(source.shape, axis);
+  const whole = emitter.held(source);
+  if (whole instanceof SharedTile || !(fixed & union(whole.layout.lane))) return whole.part(fixed, first);
+
+  const { b } = emitter;
+  const { lane } = whole.layout;
+  const lanesWith = (bits: number): number => union(lane.map((base, i) => (base & bits ? 1 << i : 0)));
+  const kept = b.map("and", emitter.group.thread, 2 ** lane.length - 1 - lanesWith(fixed));
+  const { layout, elements } = whole.part(fixed, first);
+  return new RegisterTile(layout, b.shuffle("lane", elements, b.map("or", kept, lanesWith(first))));
 }
 
 export function emitSubview(emitter: Emitter, { source, axis, index, results: [result] }: SubviewOp): SharedTile {

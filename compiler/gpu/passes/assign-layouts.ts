@@ -7,22 +7,33 @@
  * A tile that is computed from indices and constants alone gets none: `conversions/` computes it anew in each layout
  * that it is wanted in, and converts wherever two other layouts meet.
  */
-import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../ir/tile.js";
+import { elementCount, type AtomicOp, type Block, type GatherOp, type MmaOp } from "../../ir/tile.js";
+import type { Op, ScatterOp, TakeOp, Value } from "../../ir/tile.js";
 import { blocksOf, isGpuOp, isMemoryOp, operandsOf } from "../../ir/walk.js";
 import { apply, singleBits } from "../../layout/bits.js";
 import { blockedLayout, plainBlocking, type Blocking } from "../../layout/blocked.js";
-import type { Layout } from "../../layout/layout.js";
-import { axesMask, broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../layout/position.js";
+import { Layout } from "../../layout/layout.js";
+import {
+  axesMask,
+  axisMask,
+  broadcastMask,
+  inverseOrder,
+  permutationMap,
+  pieceMask,
+  positionMask,
+} from "../../layout/position.js";
 import { accessedTile } from "../block/accesses.js";
 import { Analysis } from "../block/analysis.js";
 import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
 import { copyBlock } from "../block/builder.js";
+import { slicesInPlace } from "../block/exchanges.js";
 import { groupWithin } from "../block/groups.js";
 import { inLayout, planOf, productPlanOf, type AccessPlan, type BlockProgram, type Group } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 import { adaptLayout, type Use } from "./layout-costs.js";
-import { isMadeFrom, recomputedTiles } from "./origins.js";
+import { broadcastIndices, isMadeFrom, recomputedTiles } from "./origins.js";
 import type { PassContext } from "./pass.js";
+import { Sources } from "./unpacking/sources.js";
 
 interface Edge {
   readonly to: Value;
@@ -41,6 +52,9 @@ interface Kernel {
   readonly analysis: Analysis;
   readonly target: GpuTarget;
   readonly recomputed: ReadonlySet<Value>;
+  /** See `broadcastIndices`. */
+  readonly indices: ReadonlySet<Value>;
+  readonly sources: Sources;
   readonly layouts: Map<Value, Layout>;
 }
 
@@ -93,11 +107,28 @@ class Planner {
         if (!resizes && !reached.has(to)) reached.set(to, back?.map((bit) => apply(toSeed, bit)) ?? toSeed);
       }
     }
-    return adaptLayout(layout, this.blockings.get(seed) ?? plainBlocking(seed), uses);
+    return (
+      this.unpackedLayoutOf(seed, uses) ?? adaptLayout(layout, this.blockings.get(seed) ?? plainBlocking(seed), uses)
+    );
+  }
+
+  /** For a tile that no access of its own has a say in: each thread unpacks the vectors that it loads. */
+  private unpackedLayoutOf(tile: Value, uses: readonly Use[]): Layout | undefined {
+    const source = this.blockings.has(tile) ? undefined : this.kernel.sources.packedSourceOf(tile);
+    if (!source) return undefined;
+    const { op, bases } = source;
+    const inSource = uses.map((use) => ({ ...use, bits: apply(bases, use.bits) }));
+    const packed = adaptLayout(blockedLayout(this.group, planOf(op)), planOf(op), inSource);
+    const back = (base: number): number => 1 << bases.indexOf(base);
+    return packed.copyMask === 0
+      ? new Layout(positionMask(tile.shape), packed.lane.map(back), packed.warp.map(back))
+      : undefined;
   }
 
   private noteUse(value: Value, kind: Use["kind"], bits: number): void {
-    this.uses.set(value, [...(this.uses.get(value) ?? []), { kind, bits, depth: this.depth }]);
+    const uses = this.uses.get(value) ?? [];
+    uses.push({ kind, bits, depth: this.depth });
+    this.uses.set(value, uses);
   }
 
   private link(from: Value, edge: Edge): void {
@@ -148,6 +179,24 @@ class Planner {
     if (plan.vector > (this.blockings.get(value)?.vector ?? 0)) this.blockings.set(value, plan);
   }
 
+  /** Where each thread holds the whole axis of a shifted tile, it can hold that of the result too. */
+  private connectShift({ source, axis, results: [result] }: TakeOp): void {
+    const [from, to] = [source, result].map(({ shape }) => axisMask(shape, axis));
+    const map = (layout: Layout): Layout =>
+      from & ~layout.registerMask ? this.ownLayoutOf(result) : layout.without(from).withRegisters(to);
+    this.noteUse(source, "slice", from);
+    if (elementCount(source.shape) >= elementCount(result.shape)) this.link(source, { to: result, map, resizes: true });
+  }
+
+  /** Indices that are computed anew for each access follow its layout, but do not pass it on to another. */
+  private connectIndexed(op: GatherOp | ScatterOp | AtomicOp): void {
+    const tiles = [...op.results, ...operandsOf(op).filter((value) => value.shape.length > 0)];
+    const leader = accessedTile(op);
+    const followers = this.isRecomputed(leader) ? [] : tiles.filter((tile) => this.kernel.indices.has(tile));
+    this.unite(tiles.filter((tile) => !followers.includes(tile)));
+    for (const to of followers) this.link(leader, { to });
+  }
+
   private connect(op: Op): void {
     const [result] = op.results;
     switch (op.kind) {
@@ -171,14 +220,16 @@ class Planner {
         const dropped = pieceMask(op.source.shape, op.axis, result.shape[op.axis]);
         this.noteUse(op.source, "slice", dropped);
         const map = (layout: Layout): Layout =>
-          (layout.registerMask & dropped) === dropped ? layout.without(dropped) : this.ownLayoutOf(result);
+          slicesInPlace(layout, dropped) ? layout.without(dropped) : this.ownLayoutOf(result);
         return this.link(op.source, { to: result, map, resizes: true });
       }
       case "concat": {
         const added = pieceMask(result.shape, op.axis, op.parts[0].shape[op.axis]);
+        this.noteUse(result, "slice", added);
         return op.parts.forEach((part) => this.project(result, part, added));
       }
       case "take":
+        if (op.shift !== undefined) this.connectShift(op);
         return this.unite([result, op.indices]);
       case "reduce": {
         const [input] = op.inputs;
@@ -195,7 +246,7 @@ class Planner {
       case "gather":
       case "scatter":
       case "atomic":
-        return this.unite([...op.results, ...operandsOf(op).filter((value) => value.shape.length > 0)]);
+        return this.connectIndexed(op);
       case "if":
         return op.results.forEach((each, i) => this.unite([each, op.then.yields[i], op.otherwise.yields[i]]));
       case "for":
@@ -209,6 +260,11 @@ class Planner {
     }
   }
 
+  /** If such a tile must change its layout, it should do so while it is still packed. */
+  private isUnpacked(value: Value): boolean {
+    return this.kernel.sources.packedSourceOf(value) !== undefined;
+  }
+
   private seedsOfProducts(): Seed[] {
     const isCopied = (op: Op): boolean =>
       (op.kind === "load" || op.kind === "gather") && (planOf(op).path ?? "prefetch") !== "prefetch";
@@ -219,7 +275,8 @@ class Planner {
       // What is computed from tiles in shared memory is computed where the instruction wants it, and never goes back.
       for (const side of ["a", "b"] as const) {
         const layout = plan[side];
-        if (layout && isMadeFrom(this.kernel, op[side], isCopied, "only")) seeds.push([op[side], layout]);
+        const isMadeInPlace = isMadeFrom(this.kernel, op[side], isCopied, "only") || this.isUnpacked(op[side]);
+        if (layout && isMadeInPlace) seeds.push([op[side], layout]);
       }
     }
     return seeds;
@@ -274,10 +331,15 @@ class Planner {
 export function assignLayouts(program: BlockProgram, { target }: PassContext): BlockProgram {
   const recomputed = recomputedTiles(program.body);
   const layouts = new Map<Value, Layout>();
-  new Planner({ analysis: new Analysis(program), target, recomputed, layouts }, program.group).plan(program.body);
+  const analysis = new Analysis(program);
+  const indices = broadcastIndices(program.body, analysis, recomputed);
+  const kernel = { analysis, target, recomputed, indices, sources: new Sources(program), layouts };
+  new Planner(kernel, program.group).plan(program.body);
   const placed = (value: Value): Value => {
     const layout = layouts.get(value);
-    return layout && layout.mask !== 0 && !recomputed.has(value) ? inLayout(value, layout) : value;
+    return layout && layout.mask !== 0 && !recomputed.has(value) && !indices.has(value)
+      ? inLayout(value, layout)
+      : value;
   };
   return { ...program, body: copyBlock(program.body, new Map(), placed) };
 }

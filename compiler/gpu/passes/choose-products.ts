@@ -26,6 +26,7 @@ import { newCompletions } from "./completions.js";
 import { isMadeFrom, recomputedTiles } from "./origins.js";
 import { needsPartialSums } from "./partial-sums.js";
 import type { Economy, PassContext } from "./pass.js";
+import { Sources } from "./unpacking/sources.js";
 import { layOutWarpProduct } from "./warp-products.js";
 
 /** An `mma`, and what its place in the program asks of it. */
@@ -39,7 +40,7 @@ interface Site {
   readonly needsPrecision: boolean;
   /** It and the other products whose warps should hold whole rows, so that a result can become a left operand; or none. */
   readonly chain: readonly MmaOp[];
-  /** The left operand is such a result. */
+  /** The left operand is such a result, or the threads unpack it. */
   readonly leftInRegisters: boolean;
 }
 
@@ -114,10 +115,12 @@ function planOwnProduct(target: GpuTarget, op: AsyncMmaOp, group: Group): Planne
 
 function sitesIn(program: BlockProgram): Site[] {
   const kernel = { analysis: new Analysis(program), recomputed: recomputedTiles(program.body) };
+  const sources = new Sources(program);
   const found: Pick<Site, "op" | "group" | "leftInRegisters">[] = [];
   walkGroups(program.body, program.group, (op, group) => {
     if (op.kind !== "mma") return;
-    found.push({ op, group, leftInRegisters: isMadeFrom(kernel, op.a, ({ kind }) => kind === "mma", "partly") });
+    const isFromProduct = isMadeFrom(kernel, op.a, ({ kind }) => kind === "mma", "partly");
+    found.push({ op, group, leftInRegisters: isFromProduct || sources.packedSourceOf(op.a) !== undefined });
   });
   return found.map((site, number) => {
     const { op, group } = site;

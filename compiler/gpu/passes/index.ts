@@ -26,15 +26,20 @@ import { firstThatFits } from "./shared-memory.js";
 import { sliceWarpProducts } from "./slice-warp-products.js";
 import { splitInteriorTrips } from "./split-interior.js";
 import { storeThroughTma } from "./tma-stores.js";
+import { reorderUnpackedProducts } from "./unpacking/reorder.js";
+import { transposeUnpackedProducts } from "./unpacking/transpose.js";
 
 const PASSES: Readonly<Record<string, BlockPass>> = {
   // The passes below may then take it that the target has whatever the kernel asks for.
   checkTarget,
+  // Before the instructions are chosen, since they depend on the shapes.
+  transposeUnpackedProducts,
   // The instructions of a product dictate layouts, and whether its sum can stay in flight.
   chooseProducts,
   fenceTensorMemory,
   // Before any access moves, since what is known of an index holds only in the trips that really run.
   planAccesses,
+  reorderUnpackedProducts,
   // The loads that no role takes are left to the pipelines.
   chooseRoles,
   scheduleLoops,

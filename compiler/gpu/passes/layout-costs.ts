@@ -56,32 +56,46 @@ function neighboursOf(layout: Layout, fixed: number, byAddress: (a: number, b: n
   );
 }
 
+type CountedUse = Use & { count: number };
+
+/** An unrolled kernel has many uses, but few that differ. */
+function tally(uses: readonly Use[]): CountedUse[] {
+  const counted = new Map<string, CountedUse>();
+  for (const use of uses) {
+    const key = `${use.kind} ${use.bits} ${use.depth}`;
+    counted.set(key, { ...use, count: 1 + (counted.get(key)?.count ?? 0) });
+  }
+  return [...counted.values()];
+}
+
 /** `coalesced` is the layout that `blocking` gives. The result keeps its vectors. */
-export function adaptLayout(coalesced: Layout, blocking: Blocking, uses: readonly Use[]): Layout {
-  if (uses.every(({ kind }) => kind === "broadcast") || coalesced.copyMask !== 0) return coalesced;
+export function adaptLayout(coalesced: Layout, blocking: Blocking, allUses: readonly Use[]): Layout {
+  const uses = tally(allUses);
+  // A broadcast weighs against a change, but is no reason for one, which could narrow the accesses to smaller tiles.
+  const exchanges = uses.filter(({ kind }) => kind !== "broadcast");
+  if (exchanges.length === 0 || coalesced.copyMask !== 0) return coalesced;
   const { shape, axis, vector } = blocking;
-  const inVector = (vector - 1) * axisStep(shape, axis) & axisMask(shape, axis) & coalesced.registerMask;
+  const inVector = ((vector - 1) * axisStep(shape, axis)) & axisMask(shape, axis) & coalesced.registerMask;
   const inLine = lineMask(blocking) & union(coalesced.lane);
   const deepest = Math.max(...uses.map(({ depth }) => depth));
   const isSliced = (bit: number): boolean => uses.some(({ kind, bits }) => kind === "slice" && bits & bit);
   const needed = union(singleBits(inLine).filter((bit) => !isSliced(bit)));
 
-  function costOf(layout: Layout): number {
-    if (needed & ~union(layout.lane)) return Infinity;
-    // The source of a broadcast takes registers in the loops that use it, even if it is made before them.
-    const weightOf = (use: Use): number => TRIPS ** (use.kind === "broadcast" ? deepest : use.depth);
-    return uses.reduce((sum, use) => sum + weightOf(use) * costOfUse(use, layout), 0);
-  }
+  // The source of a broadcast takes registers in the loops that use it, even if it is made before them.
+  const weightOf = (use: Use): number => TRIPS ** (use.kind === "broadcast" ? deepest : use.depth);
+  const costOf = (some: readonly CountedUse[], layout: Layout): number =>
+    some.reduce((sum, use) => sum + use.count * weightOf(use) * costOfUse(use, layout), 0);
 
   const isAcross = (bit: number): number => (bit & axisMask(shape, axis) ? 0 : 1);
   const byAddress = (a: number, b: number): number => isAcross(a) - isAcross(b) || a - b;
-  let best = { layout: coalesced, cost: costOf(coalesced) };
+  let best = coalesced;
   for (let before; best !== before;) {
     before = best;
-    for (const layout of neighboursOf(before.layout, inVector, byAddress)) {
-      const cost = costOf(layout);
-      if (cost < best.cost) best = { layout, cost };
+    const costBefore = costOf(exchanges, before);
+    for (const layout of neighboursOf(before, inVector, byAddress)) {
+      const helps = !(needed & ~union(layout.lane)) && costOf(exchanges, layout) < costBefore;
+      if (helps && costOf(uses, layout) < costOf(uses, best)) best = layout;
     }
   }
-  return best.layout;
+  return best;
 }

@@ -10,9 +10,9 @@ import type { CpAsyncOp, TensorTile, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.
 import { elementCount, type AtomicOp, type GatherOp, type MemoryOp, type ScatterOp } from "../../ir/tile.js";
 import type { Shape, TiledAccess, Value } from "../../ir/tile.js";
 import { isGpuOp, isMemoryOp } from "../../ir/walk.js";
-import { apply, depositBits } from "../../layout/bits.js";
+import { apply, depositBits, extractBits } from "../../layout/bits.js";
 import { Layout } from "../../layout/layout.js";
-import { axisStep, broadcastMask, permutationMap, positionMask } from "../../layout/position.js";
+import { axisStep, broadcastMask, inverseOrder, permutationMap, positionMask } from "../../layout/position.js";
 import { ALIGNMENT } from "../../signature.js";
 import { accessedTile } from "../block/accesses.js";
 import { Analysis } from "../block/analysis.js";
@@ -76,6 +76,18 @@ function countingStep(analysis: Analysis, index: Value, depth = 8): number | und
   return depositBits(step, positionMask(index.shape) & ~broadcastMask(op.source.shape, index.shape));
 }
 
+/** Whether the tile is known to hold different data at positions `step` apart, so that no vector can span them. */
+function variesWithData(analysis: Analysis, tile: Value, step: number, depth = 8): boolean {
+  const op = depth > 0 && step !== 0 ? analysis.definitionOf(tile) : undefined;
+  const within = (source: Value, inSource = step): boolean => variesWithData(analysis, source, inSource, depth - 1);
+  if (op?.kind === "map") return op.args.some((arg) => within(arg));
+  if (op?.kind === "reshape") return within(op.source);
+  if (op?.kind === "permute") return within(op.source, apply(permutationMap(tile.shape, inverseOrder(op.order)), step));
+  if (op?.kind === "broadcast")
+    return within(op.source, extractBits(step, positionMask(tile.shape) & ~broadcastMask(op.source.shape, tile.shape)));
+  return op?.kind === "load" || op?.kind === "gather" || op?.kind === "scan";
+}
+
 function widthOfIndexed(analysis: Analysis, op: GatherOp | ScatterOp | AtomicOp): Width {
   const { shape } = op.mask;
   const elementBytes = bytesOf(op.tensor.dtype);
@@ -83,7 +95,8 @@ function widthOfIndexed(analysis: Analysis, op: GatherOp | ScatterOp | AtomicOp)
   const step = unit && countingStep(analysis, unit.index);
   const axis = shape.findIndex((extent, i) => extent > 1 && axisStep(shape, i) === step);
   if (axis < 0) return { shape, axis: Math.max(0, shape.length - 1), vector: 1, elementBytes, contiguous: false };
-  const bytes = op.kind === "atomic" ? 0 : Math.min(ALIGNMENT, analysis.divisorOf(op.tensor.address));
+  const isScattered = op.axes.some(({ index }) => variesWithData(analysis, index, axisStep(shape, axis)));
+  const bytes = op.kind === "atomic" || isScattered ? 0 : Math.min(ALIGNMENT, analysis.divisorOf(op.tensor.address));
   return {
     shape,
     axis,

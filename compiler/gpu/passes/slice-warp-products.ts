@@ -32,7 +32,7 @@ type Side = "a" | "b";
 export function sliceDepthOf(op: MmaOp, plan: WarpPlan): number {
   const { k } = sizesOf(op);
   const elementBytes = bytesOf(op.a.dtype);
-  let depth = Math.min(k, Math.max(plan.instruction.k, MAX_VECTOR_BYTES / elementBytes));
+  let depth = Math.min(k, Math.max(plan.instruction.k, plan.sliceDepth ?? 0, MAX_VECTOR_BYTES / elementBytes));
   if (plan.hasPartialSums) {
     // A deeper slice needs fewer additions, but all of it is in registers at once.
     const bytesPerDepth = ((plan.a.count + plan.b.count) * elementBytes) / k;

@@ -75,6 +75,11 @@ export function foldShape(op: Op, b: FoldingBuilder): Value | undefined {
       return foldIota(op, b);
     case "concat":
       return op.parts.length === 1 ? op.parts[0] : undefined;
+    case "take": {
+      const start = Number(b.constantOf(op.indices));
+      const isSlice = result.shape[op.axis] === 1 && start >= 0 && start < op.source.shape[op.axis];
+      return isSlice ? b.value({ kind: "slice", source: op.source, axis: op.axis, start }, result) : undefined;
+    }
     case "reduce":
       return op.inputs.length === 1 && sameShape(op.inputs[0].shape, result.shape) ? op.inputs[0] : undefined;
     case "assume":

@@ -4,11 +4,11 @@ import type { AtomicOp, ForOp, GatherOp, GpuOp, IfOp, MmaOp, Op, RolesOp, Scatte
 import type { PermuteOp, ReduceOp, ScanOp, SliceOp, TakeOp, WhileOp } from "../../../ir/tile.js";
 import { mapOperands } from "../../../ir/walk.js";
 import type { Layout } from "../../../layout/layout.js";
-import { axisMask, broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../../layout/position.js";
+import { broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../../layout/position.js";
 import { layoutForAccess } from "../../block/accesses.js";
 import { accumulatorLayout, isAccumulator } from "../../block/buffers.js";
 import { permutationOf, sliceOf } from "../../block/builder.js";
-import { foldsOfReduction, takesBySelecting } from "../../block/exchanges.js";
+import { foldsOfReduction, layoutToSelectFrom, slicesInPlace, takesBySelecting } from "../../block/exchanges.js";
 import { inLayout, layoutOf, planOf, productPlanOf, viewOf, type PlacedValue } from "../../block/ir.js";
 import { Staging } from "./operands.js";
 import { isInRegisters, isSingle, isView, type Deferred, type Held, type Tiles } from "./tiles.js";
@@ -57,14 +57,16 @@ function placePermute(tiles: Tiles, op: PermuteOp): readonly Held[] {
 /** `op.indices` is already in its layout. */
 function placeTake(tiles: Tiles, op: TakeOp): readonly PlacedValue[] {
   const layout = layoutOf(op.indices, tiles.group);
-  const own = axisMask(op.indices.shape, op.axis);
   const source = takesBySelecting(op, tiles.group)
-    ? tiles.get(op.source, layout.without(own).withRegisters(axisMask(op.source.shape, op.axis)))
+    ? tiles.get(op.source, layoutToSelectFrom(op, tiles.group))
     : tiles.natural(op.source);
   return append(tiles, { ...op, source }, resultsIn(op, layout));
 }
 
-/** A slice that divides the threads becomes a `take`. */
+/**
+ * A slice that divides the threads costs shuffles if those are few. Otherwise the source changes its layout, or if it is
+ * much the larger, the slice becomes a `take`.
+ */
 function placeSlice(tiles: Tiles, op: SliceOp): readonly PlacedValue[] {
   const { b } = tiles;
   const { axis, start, results, span } = op;
@@ -75,9 +77,11 @@ function placeSlice(tiles: Tiles, op: SliceOp): readonly PlacedValue[] {
   if (isView(source) && isSingle(result)) {
     return [b.define(result, { name: "convert", source: b.slice(source, axis, start, extent) })];
   }
-  if (isView(source) || (isInRegisters(source) && (source.layout.registerMask & fixed) === fixed)) {
-    return append(tiles, { ...op, source }, isSingle(result) ? results : [sliceOf(source, axis, extent)]);
-  }
+  const inPlace = (tile: PlacedValue): readonly PlacedValue[] =>
+    append(tiles, { ...op, source: tile }, isSingle(result) ? results : [sliceOf(tile, axis, extent)]);
+  if (isView(source) || (isInRegisters(source) && slicesInPlace(source.layout, fixed))) return inPlace(source);
+  const whole = tiles.assignedTo(result).withRegisters(fixed);
+  if (whole.count <= 2 * tiles.assignedTo(op.source).count) return inPlace(tiles.get(op.source, whole));
   const newIndices = (): PlacedValue => inLayout({ dtype: "i32", shape: result.shape }, tiles.assignedTo(result));
   const args = [
     b.define(newIndices(), { kind: "iota", axis }),
