@@ -44,7 +44,7 @@ interface AxisPlacement {
   /** The two terms of `first`: the tile's, and the thread's. */
   readonly terms: () => readonly [Register, Register];
   readonly stride: Register;
-  /** The thread's first element may be before the tensor's start while a later one is inside. */
+  /** The element that the addresses count from may be before the tensor's start while a later one is inside. */
   readonly mayStartOutside: boolean;
   /** How far past that an element is. */
   readonly distance: (position: number) => number;
@@ -72,14 +72,14 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
     const cannotWrap = min >= 0 && (step > 1 || max <= MAX_I32_EXTENT);
     if (!cannotWrap || distance(layout.registerMask) === 0) return isWithin(emitter, b.map("add", first, d), size);
     // With few comparisons, it pays more to share their left sides with other tensors than to share a subtraction.
-    if (comparisons <= 2) return b.map("lt", b.map("add", first, d), size);
+    if (comparisons <= 2 && !emitter.target.hasScalarBases) return b.map("lt", b.map("add", first, d), size);
     return b.map("lt", d, b.map("sub", size, first));
   };
   return {
     first: axis.start ? b.map("add", first, emitter.scalar(axis.start)) : first,
     terms: () => [axis.start ? b.map("add", origin, emitter.scalar(axis.start)) : origin, b.cast(thread, index.dtype)],
     stride: emitter.scalar(axis.stride),
-    mayStartOutside: min < 0 && distance(layout.registerMask) !== 0,
+    mayStartOutside: min < 0 && distance(emitter.target.hasScalarBases ? layout.mask : layout.registerMask) !== 0,
     distance,
     conditions: (d) => [inTile(d), inTensor(d)],
   };

@@ -25,6 +25,7 @@ import { bytesIn, planOf, productPlanOf, type BlockProgram, type PlannedRole } f
 import type { GpuTarget } from "../../target.js";
 import type { PassContext } from "../pass.js";
 import { obstacleToTma } from "../tma-rules.js";
+import { Sources } from "../unpacking/sources.js";
 import { divideRegisters } from "./budgets.js";
 import { Outline } from "./outline.js";
 import { planTraffic } from "./transfers.js";
@@ -175,12 +176,14 @@ function registersFor(outline: Outline, program: BlockProgram, target: GpuTarget
 }
 
 /**
- * Where a trip only loads and multiplies, and the block has one such loop, a second block on the multiprocessor fills the
+ * Where a trip only loads, unpacks and multiplies, and the block has one such loop, a second block on the multiprocessor fills the
  * gaps as well as roles would.
  */
 function isPlain(outline: Outline, products: readonly MmaOp[]): boolean {
   const [loop, ...others] = new Set(products.map((op) => outline.loopOf(op)));
   if (loop?.kind !== "for" || others.length > 0 || outline.loopOf(loop)) return false;
+  const sources = new Sources(outline.analysis.program);
+  if (products.every((op) => sources.packedSourceOf(op.a))) return true;
   const isLight = (op: Op): boolean =>
     op.kind !== "if" &&
     (["load", "mma", "reshape", "permute"].includes(op.kind) ||

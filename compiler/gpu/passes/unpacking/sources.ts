@@ -1,10 +1,10 @@
 /** Finds the operands of products that the threads unpack from something smaller, such as quantised weights. */
 import { bytesOf, isInteger } from "../../../../core/dtypes.js";
-import { elementCount, type GatherOp, type LoadOp, type Op, type Value } from "../../../ir/tile.js";
+import { elementCount, type GatherOp, type LoadOp, type Op, type TileProgram, type Value } from "../../../ir/tile.js";
 import { operandsOf, walk } from "../../../ir/walk.js";
 import { apply, extractBits, singleBits } from "../../../layout/bits.js";
 import { broadcastMask, inverseOrder, permutationMap, pieceMask, positionMask } from "../../../layout/position.js";
-import { bytesIn, type BlockProgram } from "../../block/ir.js";
+import { bytesIn } from "../../block/ir.js";
 import { recomputedTiles } from "../origins.js";
 
 /** The largest of the tiles that a tile is made from, element by element. */
@@ -47,7 +47,7 @@ function inputsOf(op: Op): { tiles: readonly Value[]; bases: readonly number[] }
 export class Sources {
   private readonly sources = new Map<Value, Source>();
 
-  constructor({ body }: BlockProgram) {
+  constructor({ body }: TileProgram) {
     const recomputed = recomputedTiles(body);
     walk(body, (op) => {
       const inputs = inputsOf(op);
