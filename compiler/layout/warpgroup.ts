@@ -10,6 +10,9 @@ export const MAX_INSTRUCTION_COLUMNS = 256;
 /** No instruction is made narrower than this for want of registers: it is a whole swizzled row of a transposed operand. */
 const NARROWEST = 64;
 
+/** The most registers that the real columns of a padded sum may take, where a thread has 255. */
+const MAX_PADDED_SUM = 192;
+
 /** What a warp bit above the first four warps adds to an element's place. */
 export type GroupStep = readonly [row: number, column: number];
 
@@ -48,14 +51,34 @@ export class WarpgroupProduct {
   /**
    * Undefined if these warps cannot share a result of this size. All of a thread's part must be in registers at once.
    * With `hasPartialSums`, so must one instruction's result beside it, which is therefore at most half as large.
+   * The padding from `usedColumns` on takes no registers.
    */
-  static plan({ warpBits }: Geometry, m: number, n: number, hasPartialSums = false): WarpgroupProduct | undefined {
+  static plan(
+    { warpBits }: Geometry,
+    m: number,
+    n: number,
+    hasPartialSums = false,
+    usedColumns = n,
+  ): WarpgroupProduct | undefined {
     const groups = divideAmongGroups(m, n, warpBits, WGMMA_ROWS);
     const maxElements = 128 >> Math.max(0, warpBits - 3);
     // An instruction gives each thread one element for every two columns.
     const maxColumns = hasPartialSums ? maxElements : MAX_INSTRUCTION_COLUMNS;
     const product = groups && new WarpgroupProduct(m, n, groups, maxColumns);
-    return product && product.accumulator.count <= maxElements ? product : undefined;
+    const limit = warpBits <= 3 && !hasPartialSums ? MAX_PADDED_SUM : maxElements;
+    return product && product.registersFor(usedColumns) <= limit ? product : undefined;
+  }
+
+  /** The layout of a sum of this size, however many registers it takes. */
+  static layoutFor({ warpBits }: Geometry, m: number, n: number): Layout | undefined {
+    const groups = divideAmongGroups(m, n, warpBits, WGMMA_ROWS);
+    return groups && new WarpgroupProduct(m, n, groups, MAX_INSTRUCTION_COLUMNS).accumulator;
+  }
+
+  /** The registers of a thread's part of the sum, if only so many columns are more than padding. */
+  registersFor(usedColumns = this.n): number {
+    const dividesColumns = this.groups.some(([, column]) => column);
+    return dividesColumns ? this.accumulator.count : Math.ceil((this.accumulator.count * usedColumns) / this.n);
   }
 
   /**

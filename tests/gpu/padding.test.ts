@@ -30,6 +30,10 @@ describe.runIf(present("sim:sm_90a").length > 0)("no instruction works on paddin
     expect(new Set(code.match(/_sum\d+_\d+/g)).size).toBe(96);
   });
 
+  it("wgmma, whose sum fits only without its padding", () => {
+    expect(shapesIn(codeOf("sm_90a", [128, 160, 16]))).toEqual(Array(2).fill("m64n160k16"));
+  });
+
   it("wgmma on rows of padding, and with partial sums", () => {
     expect(shapesIn(codeOf("sm_90a", [192, 40, 16]))).toEqual(Array(3).fill("m64n48k16"));
     expect(shapesIn(codeOf("sm_90a", [64, 96, 160], 4, f8e4m3))).toEqual(Array(5).fill("m64n96k32"));

@@ -77,7 +77,7 @@ export const isAccumulator = ({ buffer, shape }: Piece): boolean => buffer.space
 export function accumulatorLayout(buffer: GpuBuffer, geometry: Geometry): Layout | undefined {
   if (buffer.space === "tensorMemory") return new TensorMemoryMatrix(buffer).layoutFor(geometry);
   const [m, n] = buffer.shape.slice(-2);
-  return WarpgroupProduct.plan(geometry, m, n)?.accumulator;
+  return WarpgroupProduct.layoutFor(geometry, m, n);
 }
 
 /** Undefined for an operand that is not in shared memory. */

@@ -4,6 +4,7 @@ import { piecesOf, type GpuBuffer } from "../../ir/gpu.js";
 import { elementCount, type GpuOp, type Op, type RolesOp, type Value } from "../../ir/tile.js";
 import { definitionsOf, isGpuOp, operandsOf, walk } from "../../ir/walk.js";
 import { Analysis } from "../block/analysis.js";
+import { WarpgroupProduct } from "../../layout/warpgroup.js";
 import { accumulatorLayout, isAccumulator } from "../block/buffers.js";
 import { endsInPartOfWarpgroup, threadsIn, walkGroups } from "../block/groups.js";
 import type { BlockProgram, Group } from "../block/ir.js";
@@ -128,7 +129,8 @@ function checkAccumulators(op: GpuOp, group: Group, holders: Map<GpuBuffer, Grou
       });
     }
     holders.set(buffer, group);
-    if (accumulatorLayout(buffer, group)) continue;
+    const [m, n] = buffer.shape.slice(-2);
+    if (buffer.space === "registers" ? WarpgroupProduct.plan(group, m, n) : accumulatorLayout(buffer, group)) continue;
     const message = `${1 << group.warpBits} warps cannot hold an accumulator of shape [${buffer.shape.slice(-2).join(", ")}]`;
     throw kernelError("wrong-warps", message, op.span, {
       hint: "it takes four or more warps, each with at least 16 columns, and wgmma at most 128 elements a thread",

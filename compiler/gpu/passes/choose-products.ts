@@ -63,7 +63,7 @@ function byWarpgroups(unit: WarpgroupMma, site: Site): WarpgroupPlan | string | 
   const { op, group, startsFromZero } = site;
   const { m, n, k } = sizesOf(op);
   const hasPartialSums = unit.shortSumInputs.includes(op.a.dtype) && site.needsPrecision;
-  const widest = WarpgroupProduct.plan(group, m, n, hasPartialSums);
+  const widest = WarpgroupProduct.plan(group, m, n, hasPartialSums, op.extents?.[1]);
   if (!widest) return undefined;
   const product = widest.within(group.registers, unit.spareRegisters.amongTiles);
   if (!product) return `not wgmma, since a thread has ${group.registers} registers`;

@@ -166,7 +166,8 @@ function registersFor(outline: Outline, program: BlockProgram, target: GpuTarget
   for (const op of products) {
     const plan = productPlanOf(op);
     const copies = plan.hasPartialSums ? 2 : 1;
-    const own = (copies * elementCount(op.acc.shape)) / threadsIn(program.group);
+    const share = elementCount(op.acc.shape) / threadsIn(program.group);
+    const own = copies * (plan.unit === "wgmma" ? plan.product.registersFor(op.extents?.[1]) : share);
     byLoop.set(outline.loopOf(op), (byLoop.get(outline.loopOf(op)) ?? 0) + own);
     if (plan.unit !== "wgmma") continue;
     const spare = target.warpgroupMma?.spareRegisters.least ?? 0;
