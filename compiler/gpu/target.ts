@@ -2,7 +2,7 @@
 import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
 import type { NativeTest } from "../ir/elementwise/index.js";
-import type { AtomicKind } from "../ir/tile.js";
+import type { AtomicKind, AtomicOp } from "../ir/tile.js";
 import type { GeneratedCode } from "../target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
 import type { BuilderTarget } from "../thread/idioms.js";
@@ -75,10 +75,22 @@ export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
    * `u64`. Others become loops of `cas`. Float `max` and `min` are never asked about.
    */
   hasAtomic(atomic: AtomicKind, dtype: DTypeName): boolean;
+  /** Adds 2 or 4 `f32` to consecutive elements of a tensor, each of them atomically, where `inside` holds. */
+  addVectorAtomically?(
+    builder: ThreadBuilder,
+    place: { readonly address: Address; readonly inside: Register },
+    values: readonly Register[],
+    ordering: Pick<AtomicOp, "order" | "scope">,
+  ): void;
   /** For a target whose atomics take no order: they all come `relaxed`, with this fence around the ordered ones. */
   readonly fence?: (builder: ThreadBuilder) => void;
   /** The address of the block's shared buffer, aligned to 1024 bytes. By default 0. */
   sharedBase?(builder: ThreadBuilder): Register;
+  /**
+   * The bytes that one processor must have in flight to use its share of the memory's bandwidth. Absent where that is
+   * more than the blocks of a processor are likely to load at once.
+   */
+  readonly bytesInFlight?: number;
   /** Without these, a pipelined load waits in registers for one trip. */
   readonly asyncCopies?: AsyncCopies;
   /**

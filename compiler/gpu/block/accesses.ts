@@ -41,3 +41,12 @@ export function layoutForAccess(geometry: Geometry, plan: AccessPlan, wanted: La
   const isWide = 2 * vector >= vectorIn(coalesced, plan) || (isRead && lanesFillLine);
   return lanesContinue && fillsSectors && isWide && own * elementBytes <= 2 * SECTOR_BYTES ? wanted : coalesced;
 }
+
+/** Each sector that a warp's atomic touches costs as much as a full one, so its lanes should fill them. */
+export function layoutForAtomic(geometry: Geometry, plan: AccessPlan, wanted: Layout): Layout {
+  if (!plan.contiguous || wanted.count <= 4) return wanted;
+  const inSector = vectorBits(plan, Math.min(plan.shape[plan.axis], SECTOR_BYTES / plan.elementBytes));
+  const inVector = vectorBits(plan, vectorIn(wanted, plan));
+  const fillsSectors = inSector.every((bit) => inVector.includes(bit) || wanted.lane.includes(bit));
+  return fillsSectors ? wanted : blockedLayout(geometry, plan, wanted);
+}

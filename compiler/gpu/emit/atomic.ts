@@ -4,8 +4,9 @@ import { kernelError } from "../../diagnostics/index.js";
 import type { AtomicKind, AtomicOp, MemoryOrder, MemoryScope } from "../../ir/tile.js";
 import { scalar } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
+import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf } from "../block/ir.js";
-import type { Emitter } from "./emitter.js";
+import { required, type Emitter } from "./emitter.js";
 import { throughShared } from "./convert.js";
 import { placeIndexed } from "./gather.js";
 import { touchTensor } from "./global.js";
@@ -133,18 +134,19 @@ export function emitTileAtomic(emitter: Emitter, op: AtomicOp): RegisterTile[] {
   const releases = order === "release" || order === "acq_rel";
   if (releases) emitter.touch([{ space: "fence" }], true);
   touchTensor(emitter, op, atomic !== "load", commutes ? atomic : undefined, releases);
-  emitter.remark(() => ({ kind: "access", access: "atomic", path: "direct", vectorBytes: bytesOf(tensor.dtype) }));
-  const old = RegisterTile.build(layout, (position) => {
+  const covered = vectorBits(planOf(op), vectorIn(layout, planOf(op)));
+  const vectorBytes = bytesOf(tensor.dtype) << covered.length;
+  emitter.remark(() => ({ kind: "access", access: "atomic", path: "direct", vectorBytes }));
+  const old = RegisterTile.buildInGroups(layout, covered, (position) => {
+    if (covered.length > 0) {
+      const addends = operands[0].group(position, covered);
+      required(emitter.target.addVectorAtomically)(emitter.b, place(position), addends, op);
+      // Only an atomic whose old values nothing reads is a vector.
+      return addends;
+    }
     const values = operands.map((operand) => operand.at(position));
-    return emitAtomic(emitter, {
-      ...place(position),
-      atomic,
-      dtype: tensor.dtype,
-      space: "global",
-      operands: values,
-      order,
-      scope,
-    });
+    const access = { ...place(position), atomic, dtype: tensor.dtype, operands: values, order, scope };
+    return [emitAtomic(emitter, { ...access, space: "global" })];
   });
   if (order === "acquire" || order === "acq_rel") emitter.touch([{ space: "fence" }], true, true);
   // Where several threads hold an element, the one that made the access tells the others.

@@ -19,6 +19,9 @@ import { Analysis } from "../block/analysis.js";
 import { replaceOps } from "../block/groups.js";
 import type { AccessPlan, BlockProgram, Group, Planned } from "../block/ir.js";
 import { mappingOf } from "../block/tensor-maps.js";
+import type { GpuTarget } from "../target.js";
+import { provenWidth } from "./indexed-width.js";
+import type { PassContext } from "./pass.js";
 import { obstacleToCopy } from "./tma-rules.js";
 
 type Width = Omit<AccessPlan, "bounds" | "mayChange">;
@@ -138,9 +141,19 @@ function planCopy(analysis: Analysis, op: CpAsyncOp | TmaLoadOp | TmaStoreOp, gr
   throw kernelError("tma-unfit", message, span, { hint: "use t.load or t.store" });
 }
 
-export function planAccesses(program: BlockProgram): BlockProgram {
+/** A sum whose old values nothing reads is added to as a vector, where the target can. */
+function widenAtomic(analysis: Analysis, op: AtomicOp, plan: AccessPlan, target: GpuTarget): AccessPlan {
+  const isPlainSum = op.atomic === "add" && op.tensor.dtype === "f32" && !plan.isRead;
+  if (!target.addVectorAtomically || !isPlainSum || !plan.contiguous) return plan;
+  const bytes = Math.min(ALIGNMENT, analysis.divisorOf(op.tensor.address));
+  const vector = Math.max(1, Math.min(plan.shape[plan.axis], bytes / plan.elementBytes));
+  return { ...plan, vector: provenWidth(analysis, { ...op, plan: { ...plan, vector } }) };
+}
+
+export function planAccesses(program: BlockProgram, { target }: PassContext): BlockProgram {
   const analysis = new Analysis(program);
   return replaceOps(program, (op, group) => {
+    if (op.kind === "atomic") return { ...op, plan: widenAtomic(analysis, op, planMemoryOp(analysis, op), target) };
     if (isMemoryOp(op)) return { ...op, plan: planMemoryOp(analysis, op) };
     return isGpuOp(op, "cpAsync", "tmaLoad", "tmaStore") ? { ...op, tile: planCopy(analysis, op, group) } : op;
   });

@@ -29,7 +29,7 @@ const CONSTRAINTS: Readonly<Record<string, string>> = {
   double: "d",
 };
 const SPECIAL_REGISTERS = { thread: "tid", block: "ctaid", blockCount: "nctaid" } as const;
-const SCOPES = { block: "cta", device: "gpu", system: "sys" } as const;
+export const SCOPES = { block: "cta", device: "gpu", system: "sys" } as const;
 
 /** The `f32` functions that are one instruction, good to a few units in the last place. */
 export const APPROXIMATIONS: Partial<Record<ElementOpName, string>> = {

@@ -7,7 +7,7 @@ import { scalar } from "../../thread/builder.js";
 import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma, type Architecture } from "./architectures.js";
 import { addressText, asWarpUniform, operandLists, SHARED_SYMBOL } from "./assembly.js";
 import { clustersOf } from "./clusters.js";
-import { APPROXIMATIONS } from "./dialect.js";
+import { APPROXIMATIONS, SCOPES } from "./dialect.js";
 import { NvidiaIdioms } from "./idioms.js";
 import { inlinePtxOf } from "./inline-ptx.js";
 import { nativeMbarriers } from "./mbarrier.js";
@@ -78,6 +78,8 @@ function describe(architecture: Architecture): GpuTarget {
     matrixInstructions: mmaSyncInstructions(sm),
     hasAtomic: (_, dtype) => !isFloat(dtype) || has(FLOAT_ATOMICS[dtype]),
     sharedBase: (b) => b.native(SHARED_SYMBOL, [], [scalar("i32")], "pure")[0],
+    // An A100 reads 1.8 TB/s with a latency of 400 ns, over 108 multiprocessors. The others before sm_90 read less.
+    bytesInFlight: has(90) ? undefined : 7000,
     asyncCopies: has(80) ? CP_ASYNC : undefined,
     inlineAssembly: inlinePtxOf(architecture),
     dependentLaunch: has(90) ? DEPENDENT_LAUNCH : "ignored",
@@ -101,6 +103,13 @@ function describe(architecture: Architecture): GpuTarget {
     ...(hasWarpgroupMma(architecture) && { warpgroupMma: WGMMA }),
     ...(hasTensorMemory(architecture) && { tensorMemory: tcgen05Of(architecture) }),
     ...(has(90) && {
+      addVectorAtomically(b, { address, inside }, values, { order, scope }) {
+        const count = values.length;
+        const [olds, addends] = operandLists(count, count);
+        const opcode = `atom.${order}.${SCOPES[scope]}.global.add.v${count}.f32`;
+        const ptx = `@$${2 * count + 1} ${opcode} ${olds}, ${addressText(2 * count, address)}, ${addends};`;
+        b.native(ptx, [...values, address.base, inside], Array(count).fill(scalar("f32")));
+      },
       clusters: clustersOf(architecture),
       tensorCopies: tmaOf(architecture),
       elect: (b) => b.native("elect.sync _|$0, -1;", [], [scalar("bool")])[0],

@@ -5,7 +5,7 @@ import type { PermuteOp, ReduceOp, ScanOp, SliceOp, TakeOp, WhileOp } from "../.
 import { mapOperands } from "../../../ir/walk.js";
 import type { Layout } from "../../../layout/layout.js";
 import { broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../../layout/position.js";
-import { layoutForAccess } from "../../block/accesses.js";
+import { layoutForAccess, layoutForAtomic } from "../../block/accesses.js";
 import { accumulatorLayout, isAccumulator } from "../../block/buffers.js";
 import { permutationOf, sliceOf } from "../../block/builder.js";
 import { foldsOfReduction, layoutToSelectFrom, slicesInPlace, takesBySelecting } from "../../block/exchanges.js";
@@ -112,7 +112,9 @@ function placeMma(tiles: Tiles, op: MmaOp): readonly PlacedValue[] {
 
 function placeIndexed(tiles: Tiles, op: GatherOp | ScatterOp | AtomicOp): readonly PlacedValue[] {
   const leader = op.kind === "scatter" ? op.value : (op.results[0] ?? op.mask);
-  const layout = tiles.assignedTo(leader, planOf(op));
+  const assigned = tiles.assignedTo(leader, planOf(op));
+  const layout =
+    op.kind === "atomic" && !planOf(op).isRead ? layoutForAtomic(tiles.group, planOf(op), assigned) : assigned;
   // The data go first, so that the masks and the indices are not live while they pass through shared memory.
   const data = op.kind === "gather" ? [op.padding] : op.kind === "scatter" ? [op.value] : op.operands;
   for (const value of [...data, op.mask]) tiles.get(value, layout);
