@@ -46,7 +46,7 @@ describe("scheduleLoops", () => {
     expect(reasonsOf("launchDependents")).toEqual(["tma", "tma"]);
   });
 
-  it("lets a product span trips only if TMA brings all its tiles", () => {
+  it("lets a product span trips only if a ring holds all its tiles", () => {
     const spans = (extra) => mainLoop(withExtra(extra)("scheduleLoops")).schedule.productSpansTrips;
     expect(pathsOf(withExtra("padding")("scheduleLoops"))).toEqual(["prefetch", "tma"]);
     expect([spans("none"), spans("padding")]).toEqual([true, false]);

@@ -6,6 +6,7 @@ import { allocateSharedMemory } from "./allocate-shared-memory.js";
 import { allocateTensorMemory, TensorMemoryIsFull } from "./allocate-tensor-memory.js";
 import { assignLayouts } from "./assign-layouts.js";
 import { awaitProducts } from "./await-products.js";
+import { carryFragments } from "./carry-fragments.js";
 import { checkTarget } from "./check-target.js";
 import { chooseProducts } from "./choose-products.js";
 import { insertConversions } from "./conversions/index.js";
@@ -58,6 +59,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   sliceWarpProducts,
   // The products are now in small enough steps for loads to go between them.
   overlapLoads,
+  carryFragments,
   // Late, so that both copies of a loop share one pipeline, one accumulator and one set of staged operands.
   splitInteriorTrips,
   allocateTensorMemory,

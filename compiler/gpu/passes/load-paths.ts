@@ -1,13 +1,21 @@
 /** How each load that starts in an earlier trip travels, and how many stages its loop's ring has. */
 import { elementCount, type Op, type Value } from "../../ir/tile.js";
-import { walk } from "../../ir/walk.js";
+import { someOp, walk } from "../../ir/walk.js";
 import { blockedLayout } from "../../layout/blocked.js";
 import { vectorIn } from "../block/accesses.js";
 import type { Analysis } from "../block/analysis.js";
 import { threadsIn } from "../block/groups.js";
-import { bytesIn, planOf, scheduleOf, type AccessPlan, type Group } from "../block/ir.js";
+import {
+  bytesIn,
+  planOf,
+  productPlanOf,
+  scheduleOf,
+  type AccessPlan,
+  type BlockProgram,
+  type Group,
+} from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
-import { gatherWidth } from "./gather-width.js";
+import { provenWidth } from "./indexed-width.js";
 import { isLoop, Lookahead, type Loop, type Read } from "./lookahead.js";
 import type { Economy } from "./pass.js";
 import { obstacleToTma } from "./tma-rules.js";
@@ -19,10 +27,13 @@ const RESERVED_BYTES = 2048;
 const PREFETCH_REGISTERS = 64;
 /** Other loads than operands take at most this share of a thread's registers, and at most half of those above. */
 const SPARE_SHARE = 1 / 8;
+/** A loop with no product hides latency with many resident threads, which more registers than this would cost it. */
+const STREAM_REGISTERS = 12;
 /** The threads that a ring should leave room for on a processor: with a product, and with none. */
 const RESIDENT_THREADS = { multiplying: 256, streaming: 512 };
 
 export interface LoopSite {
+  readonly program: BlockProgram;
   readonly analysis: Analysis;
   readonly target: GpuTarget;
   readonly economy?: Economy;
@@ -38,6 +49,8 @@ export interface Candidate {
    * in a loop that has a product or an inner pipeline, and else "stream".
    */
   readonly use: "operand" | "index" | "beside" | "stream";
+  /** It is a tiled load that every trip of an innermost `for` makes, at a place that follows from the counter. */
+  readonly isPlain: boolean;
 }
 
 export interface LoadPaths {
@@ -58,14 +71,17 @@ export function feedsProduct(analysis: Analysis, value: Value, seen = new Set<Va
 
 export const isCopied = ({ path }: AccessPlan): boolean => path === "tma" || path === "cp.async";
 
-const bytesOfAll = (loads: readonly Read[]): number => loads.reduce((sum, { results }) => sum + bytesIn(results[0]), 0);
+export const bytesOfAll = (loads: readonly Read[]): number =>
+  loads.reduce((sum, { results }) => sum + bytesIn(results[0]), 0);
 
 /** The most shared memory that the rings of the loops within this one take at once. */
 function innerRingBytes({ body }: Loop): number {
   let most = 0;
   walk(body, (op) => {
     if (!isLoop(op)) return;
-    const copied = new Lookahead(op, () => undefined).reads.filter((load) => isCopied(planOf(load)));
+    const copied = new Lookahead(op, () => undefined).reads.filter(
+      (load) => isCopied(planOf(load)) && !planOf(load).isByRole,
+    );
     most = Math.max(most, (scheduleOf(op)?.stages ?? 0) * bytesOfAll(copied) + innerRingBytes(op));
   });
   return most;
@@ -80,7 +96,7 @@ function planAsCopy({ analysis, target, group }: LoopSite, { load, use }: Candid
   const mayUseTma = load.kind === "load" && target.tensorCopies !== undefined && use !== "stream";
   const obstacle = mayUseTma ? obstacleToTma(analysis, load) : undefined;
   if (mayUseTma && !obstacle) return { ...plan, path: "tma" };
-  const vector = load.kind === "gather" ? gatherWidth(analysis, load) : plan.vector;
+  const vector = load.kind === "gather" ? provenWidth(analysis, load) : plan.vector;
   const whyNarrow =
     vector < plan.vector ? "the indices are not known to be aligned, consecutive and masked alike" : undefined;
   const copy: AccessPlan = { ...plan, vector, path: "cp.async", reason: whyNarrow ?? plan.reason ?? obstacle };
@@ -94,6 +110,14 @@ function blocksToKeep({ target, group }: LoopSite, inner: number, hasOperands: b
   const threads = hasOperands ? RESIDENT_THREADS.multiplying : RESIDENT_THREADS.streaming;
   const fitting = target.maxSharedBytes / (inner + RESERVED_BYTES);
   return Math.max(1, Math.floor(Math.min(fitting, threads / threadsIn(group))));
+}
+
+/** A few warps that multiply by themselves cannot keep the tensor cores busy, however far ahead their loads are. */
+function gainsFromSecondBlock({ target, group, loop }: LoopSite, stageBytes: number, stages: number): boolean {
+  const blocksWith = (count: number): number =>
+    Math.floor(target.maxSharedBytes / (count * stageBytes + RESERVED_BYTES));
+  const byWarps = someOp(loop.body, (op) => op.kind === "mma" && productPlanOf(op).unit === "warp");
+  return byWarps && threadsIn(group) < RESIDENT_THREADS.multiplying && blocksWith(stages) < 2 && blocksWith(2) >= 2;
 }
 
 interface RingChoice {
@@ -121,14 +145,16 @@ function chooseRing(site: LoopSite, copies: readonly Candidate[]): RingChoice {
     Math.min(wanted, economy?.maxStages ?? wanted, Math.floor(room / bytesOfAll(loads)));
 
   // These get the stages that the kernel asks for, or it is an error. To other loads that number is a limit.
-  const isCounted = loop.kind === "for" && inner === 0;
-  const plain = operands.filter((load) => isCounted && load.kind === "load" && loop.body.ops.includes(load));
+  const plain = copies.filter(({ use, isPlain }) => use === "operand" && isPlain).map(({ load }) => load);
   const isDemanded = asked !== undefined && plain.length > 0;
   const choices = isSaving && inner > 0 ? [] : operands.length > 0 ? [operands, plain] : [all];
   const first = isDemanded ? plain : choices.find((loads) => loads.length > 0 && fitting(loads) >= 2);
   if (!first) return { members: [], stages: 2, wanted, limit };
 
   const stages = isDemanded ? asked : fitting(first);
+  if (asked === undefined && stages > 2 && gainsFromSecondBlock(site, bytesOfAll(first), stages)) {
+    return { members: first, stages: 2, wanted, limit: "a second block then fits on a processor" };
+  }
   const members = [...first];
   for (const load of isSaving ? [] : all) {
     if (!members.includes(load) && fitting([...members, load]) >= stages) members.push(load);
@@ -138,7 +164,7 @@ function chooseRing(site: LoopSite, copies: readonly Candidate[]): RingChoice {
 
 /** The registers in which a thread holds its part of the tile, as it is loaded. */
 function registersOf({ analysis, group }: LoopSite, load: Read): number {
-  const plan = { ...planOf(load), ...(load.kind === "gather" && { vector: gatherWidth(analysis, load) }) };
+  const plan = { ...planOf(load), ...(load.kind === "gather" && { vector: provenWidth(analysis, load) }) };
   const layout = blockedLayout(group, plan);
   return (layout.count * plan.elementBytes) / Math.min(4, vectorIn(layout, plan) * plan.elementBytes);
 }
@@ -148,12 +174,16 @@ export function choosePaths(site: LoopSite, candidates: readonly Candidate[]): L
   const asCopies = new Map(ordered.map((each) => [each.load, planAsCopy(site, each)]));
   const copyable = ordered.filter(({ load }) => asCopies.get(load));
   const hasRing = copyable.some(({ use }) => use === "operand");
-  const copies = copyable.filter(({ use }) => hasRing || use === "stream");
+  // In a kernel that multiplies, shared memory is for the operands, and other loads only join a ring that those have.
+  const copies = hasRing || !site.program.multipliesMatrices ? copyable : [];
   const { members, stages, wanted, limit } = chooseRing(site, copies);
 
   const plans = new Map<Op, AccessPlan>();
   let registers = PREFETCH_REGISTERS;
-  let spare = Math.min(PREFETCH_REGISTERS / 2, Math.ceil(site.group.registers * SPARE_SHARE));
+  let spare = Math.min(
+    site.program.multipliesMatrices ? PREFETCH_REGISTERS / 2 : STREAM_REGISTERS,
+    Math.ceil(site.group.registers * SPARE_SHARE),
+  );
   for (const candidate of ordered) {
     const { load, use } = candidate;
     if (members.includes(load)) {

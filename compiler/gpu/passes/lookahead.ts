@@ -1,6 +1,5 @@
 /** Finds what a loop can compute for a later trip, and says why where it cannot. */
-import { elementCount, type Block, type ForOp, type GatherOp, type LoadOp, type Op } from "../../ir/tile.js";
-import type { Value, WhileOp } from "../../ir/tile.js";
+import type { Block, ForOp, GatherOp, LoadOp, Op, Value, WhileOp } from "../../ir/tile.js";
 import { operandsOf } from "../../ir/walk.js";
 import { planOf } from "../block/ir.js";
 
@@ -34,8 +33,8 @@ export interface Origin {
   readonly obstacle?: string;
   /** The reads among their sources. */
   readonly reads: readonly Read[];
-  /** Whether they may differ from trip to trip. */
-  readonly varies: boolean;
+  /** The loop's parameters among their sources. With none, they are the same in every trip. */
+  readonly params: readonly Value[];
 }
 
 export class Lookahead {
@@ -110,9 +109,8 @@ export class Lookahead {
     const { yields } = this.loop.body;
     let next = yields[yields.length - this.carried.length + this.carried.indexOf(param)];
     for (;;) {
-      const source = this.definitions.get(next);
       const [condition, ...choices] = this.choiceOf(next) ?? [];
-      const spread = source && condition && this.definitions.get(condition);
+      const spread = condition && this.definitions.get(condition);
       const taken = this.implied.get(spread?.kind === "broadcast" ? spread.source : condition);
       if (taken === undefined) return next;
       next = choices[taken ? 0 : 1];
@@ -133,40 +131,44 @@ export class Lookahead {
     return op.kind === "assume" ? "assumeDivisibleBy holds only in the trips that run" : undefined;
   }
 
-  private trace(roots: readonly Value[], speculated: readonly Op[]): Origin {
+  /** Follows values back to their sources; and from each operation that must not be speculated, what decides it too. */
+  private trace(roots: readonly Value[], risky: Op[]): Origin {
     const reads: Read[] = [];
-    const risky = [...speculated];
-    const seen = new Set(roots);
-    const add = (values: readonly Value[]): void => values.forEach((value) => seen.add(value));
-    let varies = false;
-    let why = (source: string): string => `its indices depend on ${source}`;
-    const visited = new Set<Value>();
-    for (;;) {
-      for (const value of seen) {
-        if (visited.has(value)) continue;
-        visited.add(value);
+    const params: Value[] = [];
+    const seen = new Set<Value>();
+    const follow = (values: readonly Value[]): string | undefined => {
+      const pending = [...values];
+      for (const value of pending) {
+        if (seen.has(value)) continue;
+        seen.add(value);
+        if (this.loop.body.params.includes(value)) params.push(value);
+        if (this.carried.includes(value)) pending.push(this.nextOf(value));
         const op = this.definitions.get(value);
-        varies ||= this.loop.body.params.includes(value);
-        if (this.carried.includes(value)) add([this.nextOf(value)]);
         if (!op) continue;
-        const source = this.unknownSource(op);
-        if (source) return { obstacle: why(source), reads, varies };
+        const unknown = this.unknownSource(op);
+        if (unknown) return unknown;
         if (isRead(op)) reads.push(op);
         if (this.obstacleToSpeculating(op)) risky.push(op);
-        add(this.choiceOf(value) ?? operandsOf(op));
+        pending.push(...(this.choiceOf(value) ?? operandsOf(op)));
       }
-      const op = risky.pop();
-      if (!op) return { reads, varies };
-      why = (source) => `whether it runs depends on ${source}, and ${this.obstacleToSpeculating(op)}`;
-      add(this.decidersOf(op));
+      return undefined;
+    };
+
+    const ofIndices = follow(roots);
+    if (ofIndices) return { obstacle: `its indices depend on ${ofIndices}`, reads, params };
+    for (const op of risky) {
+      const ofConditions = follow(this.decidersOf(op));
+      const obstacle = `whether it runs depends on ${ofConditions}, and ${this.obstacleToSpeculating(op)}`;
+      if (ofConditions) return { obstacle, reads, params };
     }
+    return { reads, params };
   }
 
   /** Names the operation if its results cannot be had in an earlier trip. */
   private unknownSource(op: Op): string | undefined {
     if (isRead(op)) return this.obstacleToReading(op) && "a load that cannot start early";
     if (ELEMENTWISE.includes(op.kind) || op.kind === "assume" || op.kind === "if") return undefined;
-    return `the result of ${NAMES[op.kind] ?? `a ${op.kind}`} in the loop`;
+    return `the result of ${NAMES[op.kind] ?? `\`${op.kind}\``} in the loop`;
   }
 
   originOf(read: Read): Origin {
@@ -175,7 +177,7 @@ export class Lookahead {
   }
 
   private known(conditions: readonly Condition[]): Condition[] {
-    return conditions.filter(({ value }) => elementCount(value.shape) === 1 && !this.trace([value], []).obstacle);
+    return conditions.filter(({ value }) => !this.trace([value], []).obstacle);
   }
 
   /** The conditions around the read that are known early. It starts whatever the others turn out to be. */

@@ -17,7 +17,8 @@ import { isSingleThread, replaceOps } from "../block/groups.js";
 import { planOf, productPlanOf, scheduleOf } from "../block/ir.js";
 import type { AccessPlan, BlockProgram, Planned, ScheduledLoop } from "../block/ir.js";
 import { mayWait } from "../block/ordering.js";
-import { choosePaths, feedsProduct, isCopied, type Candidate, type LoadPaths, type LoopSite } from "./load-paths.js";
+import { bytesOfAll, choosePaths, feedsProduct, isCopied } from "./load-paths.js";
+import type { Candidate, LoadPaths, LoopSite } from "./load-paths.js";
 import { isLoop, isRead, Lookahead, type Read } from "./lookahead.js";
 import type { PassContext } from "./pass.js";
 
@@ -35,11 +36,13 @@ function findCandidates(
   lookahead: Lookahead,
   holdBack: (load: Read, why: string) => void,
 ): Candidate[] {
-  const { analysis, group, loop } = site;
+  const { analysis, target, group, loop } = site;
   const obstacle = obstacleToPipeline(site);
   const isLarge = (load: Read): boolean => elementCount(load.results[0].shape) >= 1 << group.laneBits;
-  const isBusy = someOp(loop.body, (op) => op.kind === "mma" || scheduleOf(op) !== undefined);
+  const holdsPipeline = someOp(loop.body, (op) => scheduleOf(op) !== undefined);
+  const isBusy = holdsPipeline || someOp(loop.body, (op) => op.kind === "mma");
   const loadsTiles = lookahead.reads.some(isLarge);
+  const fillsMemory = bytesOfAll(lookahead.reads) >= (target.bytesInFlight ?? Infinity);
   const indices = new Set<Read>();
   const candidates: Candidate[] = [];
   // A load that has a path already is made by another role.
@@ -48,14 +51,18 @@ function findCandidates(
     const isOperand = isLarge(load) && (latency !== undefined || feedsProduct(analysis, load.results[0]));
     const origin = obstacle ? undefined : lookahead.originOf(load);
     let why = latency === 1 ? "it asks for a latency of 1" : (obstacle ?? origin?.obstacle);
-    if (!isOperand && !origin?.varies) why ??= "every trip reads the same elements, which stay in the cache";
+    if (!isOperand && origin?.params.length === 0)
+      why ??= "every trip reads the same elements, which stay in the cache";
     if (!isBusy && !loadsTiles) why ??= "the loop loads too little to gain by it";
+    if (!isBusy && !isOperand && fillsMemory) why ??= "one trip's loads already keep this GPU's memory busy";
     if (why) {
       holdBack(load, why);
       continue;
     }
     origin?.reads.forEach((read) => indices.add(read));
-    candidates.push({ load, use: isOperand ? "operand" : isBusy ? "beside" : "stream" });
+    const followsCounter = loop.kind === "for" && origin?.params.every((param) => param === lookahead.trip) === true;
+    const isPlain = followsCounter && !holdsPipeline && load.kind === "load" && loop.body.ops.includes(load);
+    candidates.push({ load, use: isOperand ? "operand" : isBusy ? "beside" : "stream", isPlain });
   }
   return candidates.map((each) => (indices.has(each.load) ? { ...each, use: "index" } : each));
 }
@@ -119,6 +126,6 @@ export function scheduleLoops(program: BlockProgram, { target, economy }: PassCo
   if (!someOp(program.body, isLoop)) return program;
   const analysis = new Analysis(program);
   return replaceOps(program, (loop, group) =>
-    isLoop(loop) ? scheduleLoop({ analysis, target, economy, group, loop }) : loop,
+    isLoop(loop) ? scheduleLoop({ program, analysis, target, economy, group, loop }) : loop,
   );
 }

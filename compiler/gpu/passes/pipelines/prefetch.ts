@@ -4,7 +4,7 @@ import { blockedLayout } from "../../../layout/blocked.js";
 import type { Layout } from "../../../layout/layout.js";
 import { layoutForAccess, vectorBits, vectorIn } from "../../block/accesses.js";
 import { layoutOf, planOf, type PlacedValue } from "../../block/ir.js";
-import { gatherWidth } from "../gather-width.js";
+import { provenWidth } from "../indexed-width.js";
 import { feedsProduct } from "../load-paths.js";
 import type { Read } from "../lookahead.js";
 import { Cursor, type CursorTrip } from "./cursor.js";
@@ -29,7 +29,7 @@ export function registerPipeline(site: PipelineSite): Pipeline {
   // Unpacking the elements at once would make the thread wait for them.
   const packings = loads.map((load, i) => {
     const plan = planOf(load);
-    const vector = load.kind === "gather" ? gatherWidth(analysis, load) : plan.vector;
+    const vector = load.kind === "gather" ? provenWidth(analysis, load) : plan.vector;
     return vectorBits(plan, vectorIn(layouts[i], { ...plan, vector }));
   });
 
