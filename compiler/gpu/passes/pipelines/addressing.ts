@@ -143,11 +143,15 @@ export class Addressing {
     if (divides && loop.kind === "for") {
       const last = b.apply("sub", b.apply("max", loop.trips, 1), 1);
       b.define(counter, { kind: "map", fn: "min", args: [trip, last] });
-    } else {
-      b.define(counter, { kind: "reshape", source: trip });
     }
     for (const op of b.ops) this.definitions.set(op.results[0], op);
     return this.carried;
+  }
+
+  /** Says in `values` which trip they are for. */
+  setTrip(values: Map<Value, Value>, trip: Value): void {
+    values.set(this.trip, trip);
+    if (!this.definitions.has(this.counter)) values.set(this.counter, trip);
   }
 
   /** What the values are computed from: the nearest reads, or with `throughReads`, only what has no definition here. */

@@ -65,7 +65,8 @@ export class Cursor {
   /** The inputs of the addressing, for the trip that is `distance` after `trip`. */
   private inputsAt(trip: Value, distance: number, carried: readonly Value[]): Map<Value, Value> {
     const values = new Map(carried.map((value, i) => [this.carried[i].param, value]));
-    return values.set(this.addressing.trip, distance === 0 ? trip : this.site.b.apply("add", trip, distance));
+    this.addressing.setTrip(values, distance === 0 ? trip : this.site.b.apply("add", trip, distance));
+    return values;
   }
 
   private evaluate(all: readonly Value[], values: Map<Value, Value>): Value[] {

@@ -7,7 +7,8 @@ import type { LoadOp, Value } from "../../../ir/tile.js";
 import { swizzledLayout, type SwizzledLayout } from "../../../layout/boxes.js";
 import { Layout } from "../../../layout/layout.js";
 import { twinOf } from "../../block/builder.js";
-import { bytesIn, planOf, type BlockBuffer } from "../../block/ir.js";
+import { planOf, type BlockBuffer } from "../../block/ir.js";
+import { bytesOfAll } from "../load-paths.js";
 import { Cursor, type CursorTrip } from "./cursor.js";
 import { Ring, tileOf, tripsAhead, type Pipeline, type PipelineSite } from "./pipeline.js";
 
@@ -41,11 +42,11 @@ export function tmaPipeline(site: PipelineSite): Pipeline {
     const guards = moved.map((load, i) => (knowsEnd ? trip.guard(i) : load.enabled));
     const barrier = b.at(full, slot);
     function copyTiles(): void {
-      const counts = loads.map(({ results: [tile] }, i) => {
-        const guard = guards[i];
-        return guard ? b.map("select", guard, b.int(bytesIn(tile)), b.int(0)) : b.int(bytesIn(tile));
+      let bytes = b.int(bytesOfAll(loads.filter((_, i) => !guards[i])));
+      guards.forEach((guard, i) => {
+        if (guard) bytes = b.map("add", bytes, b.apply("select", guard, b.int(bytesOfAll([loads[i]])), 0));
       });
-      b.gpu({ name: "mbarrierArrive", barrier, bytes: counts.reduce((sum, count) => b.map("add", sum, count)) });
+      b.gpu({ name: "mbarrierArrive", barrier, bytes });
       moved.forEach((load, i) => {
         b.span = load.span;
         const copy = (): unknown => b.gpu({ name: "tmaLoad", tile: tileOf(load), piece: ring.piece(i, slot), barrier });
