@@ -85,7 +85,7 @@ function scheduleLoads(site: LoopSite, written: readonly Slot[]): LoadPaths {
 /** Whether the loop carries the product's sum for it alone. */
 function accumulates({ analysis, loop }: LoopSite, { acc, results: [sum] }: MmaOp): boolean {
   const { params, yields } = loop.body;
-  const isCarried = loop.kind === "for" && yields.includes(sum) && params[1 + yields.indexOf(sum)] === acc;
+  const isCarried = yields.includes(sum) && params.at(yields.indexOf(sum) - yields.length) === acc;
   return isCarried && analysis.usersOf(sum).length === 1 && analysis.usersOf(acc).length === 1;
 }
 
