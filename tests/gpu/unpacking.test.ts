@@ -61,7 +61,7 @@ describe.runIf(hasLlvm)("a product of packed weights", () => {
     ["sm_90a", "zero points", f16, [16, 128, 32], false],
     ["sm_90a", "bytes", bf16, [16, 64, 48], true],
     ["sm_100a", "signed nibbles", bf16, [16, 128, 32], true],
-    ["sm_100a", "fp8", f16, [16, 64, 32], true],
+    ["sm_80", "fp8", f16, [16, 64, 32], true],
   ])("on %s is right for %s", (target, format, dtype, [M, N, K], ALONG_K) => {
     const constants = { M, N, K, ALONG_K };
     expect(multiply(`sim:${target}`, format, dtype, constants)).toEqual(multiply("ref", format, dtype, constants));

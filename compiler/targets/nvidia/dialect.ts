@@ -147,10 +147,7 @@ function castPtx({ sm }: Architecture, from: DTypeName, to: DTypeName): string |
   if (from === "f32" && (to === "i32" || to === "u32")) return `cvt.rzi.${ptxType(to)}.f32 $0, $1;`;
   if (from === "f32" && to === "tf32") return "{ .reg .b32 t; cvt.rn.tf32.f32 t, $1; mov.b32 $0, t; }";
   if (from === "f32" && to === "bf16" && sm >= 80) return "cvt.rn.bf16.f32 $0, $1;";
-  if (from === "f32" && to === "f8e4m3") return "cvt.rn.satfinite.e4m3x2.f32 $0, $1, $1;";
-  if (from !== "f8e4m3" && from !== "f8e5m2") return undefined;
-  const halves = `cvt.rn.f16x2.${ptxType(from)}x2 pair, $1; mov.b32 {low, high}, pair;`;
-  return `{ .reg .b32 pair; .reg .b16 low, high; ${halves} cvt.f32.f16 $0, low; }`;
+  return from === "f32" && to === "f8e4m3" ? "cvt.rn.satfinite.e4m3x2.f32 $0, $1, $1;" : undefined;
 }
 
 function mapPtx(

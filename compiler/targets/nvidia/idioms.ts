@@ -15,7 +15,8 @@ import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Idioms } from "../../thread/idioms.js";
 import type { MapInstruction, Register } from "../../thread/ir.js";
 import { isFp8, ptxType } from "./assembly.js";
-import { constantPair, pairArithmetic, wordOf, type Half } from "./packed.js";
+import { widenFp8, widenFp8Pair } from "./fp8.js";
+import { constantPair, pairArithmetic, type Half } from "./packed.js";
 import { canConvert, isExactIn, toFloat, toPair, type SmallInteger } from "./small-integers.js";
 
 type Operation = Pick<MapInstruction, "fn" | "args">;
@@ -78,6 +79,7 @@ export class NvidiaIdioms implements Idioms {
       const integer = this.integerOf(x);
       return integer && canConvert("f32", integer) ? toFloat(b, integer) : undefined;
     }
+    if (isFp8(x.dtype)) return widenFp8(b, this.sm, x);
     // A `bf16` in the upper half of a word is already where an `f32` has those bits.
     const definition = x.dtype === "bf16" ? b.definitionOf(x) : undefined;
     if (definition?.kind !== "extract" || definition.lane !== 1 || definition.args[0].lanes !== 2) return undefined;
@@ -133,7 +135,7 @@ export class NvidiaIdioms implements Idioms {
     const narrow = this.castSourcesOf(pair);
     if (narrow?.[0].dtype === dtype) return b.toWords(narrow)[0];
     if (!narrow || !isFp8(narrow[0].dtype) || dtype !== "f16") return undefined;
-    return wordOf(b, `cvt.rn.f16x2.${ptxType(narrow[0].dtype)}x2`, b.reinterpret(b.pack(narrow), "u16"));
+    return widenFp8Pair(b, this.sm, narrow);
   }
 
   /** A word with two `f32` rounded to `dtype`, if each is one operation on values that `dtype` holds. */

@@ -49,7 +49,6 @@ const REGISTER_ARRAYS: RegisterArrays = {
 
 /** The first architecture that converts `f32` to each dtype as the language does. Its `e5m2` would saturate. */
 const NARROWING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, f8e4m3: 89, tf32: 90 };
-const WIDENING: Partial<Record<DTypeName, number>> = { f16: 75, bf16: 75, tf32: 75, f8e4m3: 89, f8e5m2: 89 };
 /** The first architecture with an atomic add on each float. */
 const FLOAT_ATOMICS: Partial<Record<DTypeName, number>> = { f16: 75, f32: 75, f64: 75, bf16: 90 };
 
@@ -68,9 +67,7 @@ function describe(architecture: Architecture): GpuTarget {
     maxParameterBytes: PARAMETER_SPACE.large,
     registersPerThread: (block) => registersPerThread(architecture, block),
     isNative: (fn, operand, result) =>
-      fn === "cast"
-        ? has(operand === "f32" ? NARROWING[result] : WIDENING[operand])
-        : operand === "f32" && fn in APPROXIMATIONS,
+      fn === "cast" ? operand !== "f32" || has(NARROWING[result]) : operand === "f32" && fn in APPROXIMATIONS,
     pairedCasts: has(80),
     idioms: (b) => new NvidiaIdioms(b, sm),
     sharesReciprocals: true,
