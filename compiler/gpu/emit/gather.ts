@@ -1,5 +1,4 @@
 /** Emits accesses through tiles of indices. Where the indices turn out to be consecutive, the access is a vector. */
-import { bytesOf } from "../../../core/dtypes.js";
 import type { GatheredTile } from "../../ir/gpu.js";
 import type { GatherOp, ScatterOp } from "../../ir/tile.js";
 import { span } from "../../layout/bits.js";
@@ -26,8 +25,6 @@ export function placeIndexed(
   enabled = emitter.b.true,
 ): (position: number) => IndexedPlacement {
   const { b } = emitter;
-  const address = emitter.scalar(op.tensor.address);
-  const bytes = bytesOf(op.tensor.dtype);
   const mask = emitter.tile(op.mask);
   const axes = op.axes.map(({ index, size, stride, start }) => ({
     index: emitter.tile(index),
@@ -40,7 +37,7 @@ export function placeIndexed(
     const terms = axes.map(({ index, start, stride }) => b.map("mul", b.map("add", index.at(position), start), stride));
     const offset = terms.length > 0 ? b.sum(terms) : b.int(0);
     return {
-      address: elementAddress(emitter, address, offset, bytes),
+      address: elementAddress(emitter, op, offset),
       inside: b.all([enabled, mask.at(position), ...bounds]),
       divisor: 2 ** b.trailingZeros(offset),
       offset,

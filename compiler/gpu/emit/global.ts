@@ -1,6 +1,7 @@
 /** Emits loads and stores of whole tiles: each thread's addresses, and the checks that keep it inside the tensor. */
 import { bytesOf } from "../../../core/dtypes.js";
 import type { GatheredTile } from "../../ir/gpu.js";
+import type { GatheredTile } from "../../ir/gpu.js";
 import type { LoadOp, MemoryOp, StoreOp, TiledAccess } from "../../ir/tile.js";
 import { mayOverlapItself } from "../../ir/walk.js";
 import { bitCount, log2, union } from "../../layout/bits.js";
@@ -87,12 +88,17 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
 
 /** Taking a constant up to this from an offset that is inside cannot make it wrap. */
 const MAX_IMMEDIATE = 2 ** 20;
+/** The machine instruction of a `cp.async` holds an offset below 2 KB, and part of that is for distances in the tile. */
+const MAX_COPY_IMMEDIATE_BYTES = 1024;
 
-/** The address `offset` elements on. Where that ends in a constant, accesses that differ only in it share a base. */
-export function elementAddress({ b }: Emitter, address: Register, offset: Register, bytes: number): Address {
+/** The address of the element at `offset`. Accesses whose offsets differ only in a constant share a base. */
+export function elementAddress(emitter: Emitter, op: GatheredTile | TiledAccess, offset: Register): Address {
+  const { b } = emitter;
+  const bytes = bytesOf(op.tensor.dtype);
+  const limit = planOf(op).copiers ? MAX_COPY_IMMEDIATE_BYTES / bytes : MAX_IMMEDIATE;
   const [varying, constant] = splitConstant(b, offset);
-  const [wide, immediate] = constant > 0 && constant < MAX_IMMEDIATE ? [varying, constant] : [offset, 0];
-  return { base: b.advance(address, wide, bytes), offset: immediate * bytes };
+  const [wide, immediate] = constant > 0 && constant < limit ? [varying, constant] : [offset, 0];
+  return { base: b.advance(emitter.scalar(op.tensor.address), wide, bytes), offset: immediate * bytes };
 }
 
 /** The address of a thread's first element. */
@@ -108,13 +114,8 @@ function firstAddress(emitter: Emitter, op: TiledAccess, axes: readonly AxisPlac
   // The first element is inside if any is, so its offset fits the index type.
   const offsetOf = (coordinate: (axis: AxisPlacement) => Register): Register =>
     b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride)));
-  if (!emitter.target.hasScalarBases)
-    return elementAddress(
-      emitter,
-      address,
-      offsetOf((axis) => axis.first),
-      bytes,
-    );
+  const coordinateOf = (axis: AxisPlacement): Register => axis.first;
+  if (!emitter.target.hasScalarBases) return elementAddress(emitter, op, offsetOf(coordinateOf));
   const [ofTile, ofThread] = [0, 1].map((term) => offsetOf((axis) => axis.terms()[term]));
   return { base: b.advance(b.advance(address, ofTile, bytes), ofThread, bytes), offset: 0 };
 }
