@@ -56,6 +56,8 @@ export interface GridOp extends Node<"grid"> {
 export interface MapOp extends Node<"map"> {
   readonly fn: ElementOpName;
   readonly args: readonly Value[];
+  /** A product whose only use is a sum over its elements, which may take them without their rounding. */
+  readonly isFused?: boolean;
 }
 
 /** The source is a scalar, or has the result's rank and a 1 wherever they differ. */

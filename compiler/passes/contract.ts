@@ -1,10 +1,12 @@
 /**
  * Fuses a product into the sum that is its only use: `fma` for elements, and the accumulator for matrices. A product
- * with other uses keeps its rounding, so that `x * s - max(x * s)` is still 0 at the maximum.
+ * with other uses keeps its rounding, so that `x * s - max(x * s)` is still 0 at the maximum. A product that a
+ * reduction sums is only marked, since the back end chooses the order of that sum.
  */
 import { bytesOf, isFloat } from "../../core/dtypes.js";
+import { combiningFunction } from "../ir/combine.js";
 import type { Block, MapOp, Op, TileProgram, Value } from "../ir/tile.js";
-import { operandsOf, blocksOf } from "../ir/walk.js";
+import { operandsOf, blocksOf, walk } from "../ir/walk.js";
 import { rewrite, type Rewriter } from "./rewriter.js";
 
 /** The values that are used exactly once, and in the block that makes them. */
@@ -45,7 +47,14 @@ function fuse({ fn, args }: MapOp, side: number, product: Op | undefined, b: Rew
 export function contractProducts(program: TileProgram): TileProgram {
   const sole = soleUses(program.body);
   if (sole.size === 0) return program;
+  const summed = new Set<Value>();
+  walk(program.body, (op) => {
+    if (op.kind === "reduce" && combiningFunction(op.combine) === "add" && sole.has(op.inputs[0]))
+      summed.add(op.inputs[0]);
+  });
   return rewrite(program, (op, b, original) => {
+    if (op.kind === "map" && summed.has(op.results[0]) && isFloat(op.results[0].dtype))
+      return b.keep({ ...op, isFused: true });
     if (op.kind !== "map" || (op.fn !== "add" && op.fn !== "sub")) return undefined;
     const fused = (side: number): Value | undefined =>
       sole.has(operandsOf(original)[side]) ? fuse(op, side, b.definitionOf(op.args[side]), b) : undefined;

@@ -18,6 +18,18 @@ describe.runIf(hasLlvm)("folds", () => {
     expect(countOf(compiled(best, "sm_80", FLOATS).code, "shfl")).toBe(6);
   });
 
+  it("sum two tiles behind one barrier, in one tree of shuffles, and fuse the products of one", () => {
+    const moments = mapping([1, 2048], (x) => x * (t.sum(x) / 2048) - t.sum(x * x));
+    const { code } = compiled(moments, "sm_80", FLOATS);
+    expect(["bar.sync", "shfl", "mul.rn.f32"].map((name) => countOf(code, name))).toEqual([1, 7, 2]);
+    const [found, wanted] = ["sim:sm_80", "ref"].map((device) => {
+      const out = zeros([1, 2048], { dtype: f32, device });
+      launch(moments, [1], [filled(device, f32, [1, 2048], (i) => i % 7), out]);
+      return out.toArray();
+    });
+    expect(found).toEqual(wanted);
+  });
+
   it("add what precedes a thread's run to each element once", () => {
     const { code } = compiled(
       mapping([1, 2048], (x) => t.cumsum(x)),

@@ -5,7 +5,7 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { elementCount, type Op, type ReduceOp, type ScanOp, type TakeOp, type Value } from "../../ir/tile.js";
 import { bitCount, extractBits, singleBits, union } from "../../layout/bits.js";
-import type { Layout } from "../../layout/layout.js";
+import { Layout } from "../../layout/layout.js";
 import { axesMask, axisMask } from "../../layout/position.js";
 import { isSingleThread } from "./groups.js";
 import { layoutOf, planOf, viewOf, type Group, type PlacedValue } from "./ir.js";
@@ -14,6 +14,9 @@ import { layoutOf, planOf, viewOf, type Group, type PlacedValue } from "./ir.js"
 const WARP_LOCAL_INSTRUCTIONS = 24;
 /** The lanes that a slice leaves out get copies, and so repeat whatever is done with it, for this many elements at most. */
 const SHUFFLED_ELEMENTS = 4;
+/** Over fewer lane bits, a reduction saves no more shuffles by dividing its elements than that costs. */
+const DIVIDING_LANE_BITS = 3;
+const GATHERED_WARP_BITS = 2;
 /** Along an axis up to this long, each thread of a `take` holds the whole axis and selects from it. */
 const SELECTED_EXTENT = 4;
 
@@ -60,6 +63,18 @@ export interface Fold {
   readonly from: Layout;
   /** The layout in which it is combined. If `bit` was a warp bit, it and the warp bits still to come are in registers. */
   readonly layout: Layout;
+  /**
+   * For a lane bit: a register bit that is not folded, and takes its place. Each lane then gives away the half of its
+   * elements that the other keeps, and the later steps have half as many.
+   */
+  readonly divided?: number;
+}
+
+/** The layout after the step. */
+export function layoutAfter({ bit, layout, divided }: Fold): Layout {
+  if (!divided) return layout.without(bit);
+  const lane = layout.lane.map((base) => (base === bit ? divided : base));
+  return new Layout(layout.mask, lane, layout.warp, layout.register).without(bit);
 }
 
 function fold(from: Layout, bit: number, upcoming: number): Fold {
@@ -67,19 +82,42 @@ function fold(from: Layout, bit: number, upcoming: number): Fold {
   return { bit, from, layout: bit & warpBits ? from.gathering(warpBits & upcoming) : from };
 }
 
-/** If their order is free, register bits go first, then lane bits, then warp bits. */
+/** Lanes that hold copies take the warp bits that one vector from shared memory does not bring. */
+function spreadOverLanes(step: Fold): Fold {
+  const { mask, lane, warp, registerMask } = step.layout;
+  const extra = singleBits(registerMask & union(step.from.warp)).slice(GATHERED_WARP_BITS);
+  if (extra.length === 0) return step;
+  return {
+    ...step,
+    layout: new Layout(
+      mask,
+      lane.map((base) => base || (extra.pop() ?? 0)),
+      warp,
+    ),
+  };
+}
+
+/**
+ * If their order is free, register bits go first, then lane bits, then warp bits. If the lanes divide the elements among
+ * them on the way, shuffles bring those back to `result`.
+ */
 export function foldsOfReduction(op: ReduceOp, input: Layout): { folds: Fold[]; result: Layout } {
   const folds: Fold[] = [];
+  const folded = axesMask(op.inputs[0].shape, op.axes);
+  const divides = op.commutative && bitCount(folded & union(input.lane)) >= DIVIDING_LANE_BITS;
   let layout = input;
-  let left = axesMask(op.inputs[0].shape, op.axes);
+  let left = folded;
   while (left !== 0) {
     const cheapest = op.commutative ? left & layout.registerMask || left & union(layout.lane) || left : left;
-    const next = fold(layout, cheapest & -cheapest, left);
+    const bit = cheapest & -cheapest;
+    const divided = divides && layout.lane.includes(bit) ? layout.register.at(-1) : undefined;
+    const gathered = fold(layout, bit, left);
+    const next = op.commutative ? { ...spreadOverLanes(gathered), divided } : gathered;
     folds.push(next);
-    left = extractBits(left, layout.mask & ~next.bit);
-    layout = next.layout.without(next.bit);
+    left = extractBits(left, layout.mask & ~bit);
+    layout = layoutAfter(next);
   }
-  return { folds, result: layout };
+  return { folds, result: input.without(folded) };
 }
 
 /** A step of a scan folds the totals so far, and then takes the earlier half's total back to the later half's threads. */

@@ -22,7 +22,8 @@ export function selectByThread(
   return emitter.b.map("select", emitter.holds(layout, bit, 0), clear, set);
 }
 
-function withinWarps(emitter: Emitter, tile: RegisterTile, to: Layout): RegisterTile {
+/** Each warp must hold the elements that it needs. */
+export function withinWarps(emitter: Emitter, tile: RegisterTile, to: Layout): RegisterTile {
   const { b } = emitter;
   const from = tile.layout;
   const selected = singleBits(selectedBits(from, to));

@@ -33,6 +33,8 @@ export class Emitter {
   readonly b: ThreadBuilder;
   readonly params: { readonly register: Register; readonly parameter: Parameter }[] = [];
   readonly buffers = new Map<GpuBuffer, BufferPlace>();
+  /** The factors of each element of a product that `isFused` marks. */
+  readonly fusedProducts = new Map<Register, readonly Register[]>();
   /** The address of the block's tensor memory, once it has some. */
   tensorMemory: Register | undefined;
   /** That of the operation being emitted. */

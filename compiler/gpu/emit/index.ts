@@ -23,7 +23,7 @@ import { emitScan } from "./scan.js";
 
 type Tile = RegisterTile | SharedTile;
 
-function emitMap(emitter: Emitter, { fn, args, results: [result] }: MapOp): RegisterTile {
+function emitMap(emitter: Emitter, { fn, args, isFused, results: [result] }: MapOp): RegisterTile {
   const tiles = args.map((arg) => emitter.tile(arg));
   if (fn === "div" && result.dtype === "f32" && emitter.target.sharesReciprocals && !emitter.program.options.fastMath) {
     return new RegisterTile(emitter.layoutOf(result), divideAll(emitter.b, tiles[0].elements, tiles[1].elements));
@@ -35,6 +35,13 @@ function emitMap(emitter: Emitter, { fn, args, results: [result] }: MapOp): Regi
       tiles.map((tile) => tile.elements[i]),
     ),
   );
+  if (isFused)
+    elements.forEach((element, i) =>
+      emitter.fusedProducts.set(
+        element,
+        tiles.map((tile) => tile.elements[i]),
+      ),
+    );
   return new RegisterTile(emitter.layoutOf(result), elements);
 }
 

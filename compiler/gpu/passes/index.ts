@@ -14,6 +14,7 @@ import { enterBlockIr } from "./enter.js";
 import { fenceTensorMemory } from "./fence-tensor-memory.js";
 import { lowerAsyncProducts } from "./lower-async-products.js";
 import { overlapLoads } from "./overlap-loads.js";
+import { pairReductions } from "./pair-reductions.js";
 import type { BlockPass, Economy, PassContext } from "./pass.js";
 import { expandSchedules } from "./pipelines/index.js";
 import { planAccesses } from "./plan-accesses.js";
@@ -52,6 +53,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   // Before the conversions, which stage operands only in the shared memory that the pipelines leave.
   expandSchedules,
   insertConversions,
+  pairReductions,
   storeThroughTma,
   lowerAsyncProducts,
   awaitProducts,
