@@ -1,7 +1,6 @@
 /** Emits loads and stores of whole tiles: each thread's addresses, and the checks that keep it inside the tensor. */
 import { bytesOf } from "../../../core/dtypes.js";
 import type { GatheredTile } from "../../ir/gpu.js";
-import type { GatheredTile } from "../../ir/gpu.js";
 import type { LoadOp, MemoryOp, StoreOp, TiledAccess } from "../../ir/tile.js";
 import { mayOverlapItself } from "../../ir/walk.js";
 import { bitCount, log2, union } from "../../layout/bits.js";
