@@ -20,6 +20,7 @@ import { BlockBuilder, copyOp, twinOf } from "../block/builder.js";
 import { replaceOps } from "../block/groups.js";
 import { layoutOf, scheduleOf, viewOf, type BlockOp, type BlockProgram, type Group } from "../block/ir.js";
 import type { PlacedValue } from "../block/ir.js";
+import { fixedRegistersOf, peakRegistersOf } from "../block/pressure.js";
 import { isLoop, type Loop } from "./lookahead.js";
 
 /** What a thread needs beside its tiles, for addresses and counters. */
@@ -70,7 +71,9 @@ function rotate(loop: Loop, group: Group): readonly Op[] {
   const nextSlots = slots.map((slot) => yields[yields.length - carried.length + carried.indexOf(slot)]);
   const advance = sourcesOf(ops, nextSlots);
   const isPlain = [...head, ...advance].every((op) => reads.includes(op) || isAddressing(op));
-  const fits = registersOf([...carried, ...fragments, ...fragments], group) + OTHER_REGISTERS <= group.registers;
+  const atMeeting = registersOf([...carried, ...fragments, ...fragments], group);
+  const atPeak = peakRegistersOf(loop.body) + fixedRegistersOf(loop.body);
+  const fits = Math.max(atMeeting, atPeak) + OTHER_REGISTERS <= group.registers;
   if (reads.length === 0 || !isPlain || !fits) return [loop];
 
   const b = new BlockBuilder(loop.span);

@@ -95,7 +95,7 @@ class Rewriter {
     const results = op.results.map((result, i): PlacedValue => {
       return isSingle(result) ? result : { ...twinOf(carried[i]), name: result.name };
     });
-    const staging = new Staging(tiles);
+    const staging = new Staging(tiles, op.body);
     tiles.scoped(() => {
       this.prepareInvariantOperands(op.body, staging);
       tiles.b.span = op.span;

@@ -1,7 +1,7 @@
 /** Brings the operands of a product to where its instructions read them: to registers, or to shared memory. */
 import { bytesOf } from "../../../../core/dtypes.js";
 import { internalError } from "../../../../core/errors.js";
-import type { MmaOp } from "../../../ir/tile.js";
+import type { Block, MmaOp } from "../../../ir/tile.js";
 import { runLength } from "../../../layout/blocked.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import { findOperandMatrix } from "../../../layout/operand-matrix.js";
@@ -14,10 +14,13 @@ import type { TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../../block/ir.j
 import { sizesOf } from "../../block/products.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
 import { sliceDepthOf } from "../slice-warp-products.js";
+import { peakRegistersOf, registersFor } from "../../block/pressure.js";
 import { isInRegisters, isView, type Tiles } from "./tiles.js";
 
 /** An operand that no trip of a loop changes stays in registers if it takes at most this many bytes of a thread's. */
 const RESIDENT_BYTES = 128;
+/** What a loop of products needs beside its tiles: addresses, counters, and the fragments on their way to an instruction. */
+const WORKING_REGISTERS = 24;
 
 type Side = "a" | "b";
 
@@ -25,7 +28,15 @@ type Side = "a" | "b";
 export class Staging {
   private readonly buffers: BlockBuffer[] = [];
 
-  constructor(private readonly tiles: Tiles) {}
+  /** What the loop leaves of a thread's registers, for the operands that wait through it. */
+  private spareRegisters: number;
+
+  constructor(
+    private readonly tiles: Tiles,
+    loop?: Block,
+  ) {
+    this.spareRegisters = tiles.group.registers - WORKING_REGISTERS - (loop ? peakRegistersOf(loop) : 0);
+  }
 
   private markLifetime(name: "allocate" | "free", buffer: BlockBuffer): void {
     const { b, memory } = this.tiles;
@@ -115,10 +126,13 @@ export class Staging {
       // A left operand in tensor memory is written in every trip, and takes no registers between them.
       return plan.unit === "wgmma" ? tiles.get(value, plan.a) : undefined;
     }
-    const isSmall = plan[side].count * bytesOf(value.dtype) <= RESIDENT_BYTES;
+    const registers = registersFor(value, plan[side]);
+    const isSmall = plan[side].count * bytesOf(value.dtype) <= RESIDENT_BYTES && registers <= this.spareRegisters;
     // The loop's other operands must still pass through shared memory.
     const leavesRoom = 2 * bytesIn(value) <= tiles.memory.room();
     const inRegisters = isSmall || (!leavesRoom && isInRegisters(tiles.heldAs(value)));
-    return inRegisters ? tiles.get(value, plan[side]) : this.viewForWarps(op, plan, side);
+    if (!inRegisters) return this.viewForWarps(op, plan, side);
+    this.spareRegisters -= registers;
+    return tiles.get(value, plan[side]);
   }
 }

@@ -1,0 +1,60 @@
+/** Estimates how many of a thread's registers the tiles of a loop take. */
+import { bytesOf } from "../../../core/dtypes.js";
+import type { Block, Op, Value } from "../../ir/tile.js";
+import { blocksOf, operandsOf, walk } from "../../ir/walk.js";
+import type { Layout } from "../../layout/layout.js";
+import type { Group, PlacedValue } from "./ir.js";
+
+const REGISTER_BYTES = 4;
+/** Beside tiles that take this share of a thread's registers, the fragments and addresses of products use up the rest. */
+const CROWDED_SHARE = 0.6;
+
+export const isCrowded = (registers: number, group: Group): boolean => registers >= group.registers * CROWDED_SHARE;
+
+export const registersFor = ({ dtype }: Value, layout?: Layout): number =>
+  layout ? Math.ceil((layout.count * bytesOf(dtype)) / REGISTER_BYTES) : 0;
+
+/** The values that the operation reads, with those that its blocks read. */
+export function readBy(op: Op): Value[] {
+  const read = [...operandsOf(op)];
+  for (const block of blocksOf(op)) {
+    read.push(...block.yields);
+    walk(block, (inner) => void read.push(...operandsOf(inner)));
+  }
+  return read;
+}
+
+/** The tiles that a trip keeps in registers. Constants, indices and broadcasts are computed where they are used. */
+function heldTilesOf({ params, ops }: Block): Set<Value> {
+  const held = new Set(params);
+  for (const op of ops) {
+    const makesData = op.kind === "mma" || op.kind === "load" || op.kind === "gather";
+    const followsData =
+      op.kind !== "broadcast" && readBy(op).some((value) => held.has(value) && value.shape.length > 0);
+    if (makesData || followsData) op.results.forEach((result) => held.add(result));
+  }
+  return held;
+}
+
+/** What the loop's own tiles take after each of its operations. */
+export function registersAfterEachOp(body: Block): number[] {
+  const held = heldTilesOf(body);
+  const live = new Set<PlacedValue>(body.yields.filter((value) => held.has(value)));
+  const counts: number[] = [];
+  for (const op of body.ops.toReversed()) {
+    counts.push([...live].reduce((sum, value) => sum + registersFor(value, value.layout), 0));
+    for (const result of op.results) live.delete(result);
+    for (const value of readBy(op)) if (held.has(value)) live.add(value);
+  }
+  return counts.reverse();
+}
+
+export const peakRegistersOf = (body: Block): number =>
+  registersAfterEachOp(body).reduce((most, count) => Math.max(most, count), 0);
+
+/** What the tiles take that come from before the loop, once every tile has its exact layout. */
+export function fixedRegistersOf({ params, ops }: Block): number {
+  const own = new Set([...params, ...ops.flatMap(({ results }) => results)]);
+  const fixed = new Set<PlacedValue>(ops.flatMap(operandsOf).filter((value) => !own.has(value)));
+  return [...fixed].reduce((sum, value) => sum + registersFor(value, value.layout), 0);
+}
