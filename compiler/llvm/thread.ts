@@ -26,8 +26,8 @@ export interface Dialect {
   print(printer: ThreadPrinter, instruction: Instruction): readonly string[] | undefined;
   /** Whether it reads the instruction's vectors only through `printer.lanes`. */
   takesLanes?(instruction: Instruction): boolean;
-  /** The global in address space 3 that shared addresses count from. */
-  readonly sharedSymbol: string;
+  /** The global in address space 3 that shared addresses count from. Without one, they are absolute. */
+  readonly sharedSymbol?: string;
 }
 
 export class ThreadPrinter {
@@ -101,10 +101,11 @@ export class ThreadPrinter {
   /** The typed pointer to an address. */
   pointer({ space, offset }: Place, address: Register): string {
     const type = `ptr addrspace(${space === "global" ? 1 : 3})`;
+    const { sharedSymbol } = this.dialect;
     const base =
-      space === "global"
+      space === "global" || sharedSymbol === undefined
         ? this.f.value(`inttoptr ${this.typed(address)} to ${type}`)
-        : this.f.value(`getelementptr inbounds i8, ${type} ${this.dialect.sharedSymbol}, ${this.typed(address)}`);
+        : this.f.value(`getelementptr inbounds i8, ${type} ${sharedSymbol}, ${this.typed(address)}`);
     return `${type} ${offset === 0 ? base : this.f.value(`getelementptr i8, ${type} ${base}, i32 ${offset}`)}`;
   }
 

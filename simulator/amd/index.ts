@@ -22,6 +22,8 @@ export const AMD_PROCESSORS: Readonly<Record<string, AmdProcessor>> = {
 const MAX_THREADS = 1024;
 const CONSTANT_GLOBAL = /^(@[\w.$]+) = private addrspace\(1\) constant (.*)/;
 const SHARED_GLOBAL = /^(@[\w.$]+) = .*addrspace\(3\) global /;
+const ABSOLUTE_SHARED = /= inttoptr (i32 \S+) to ptr addrspace\(3\)/;
+const SHARED_START = `inttoptr (i64 ${SHARED_BASE} to ptr)`;
 
 /** Loads the kernel's arguments, which lie at their natural alignment, and calls it. */
 function callKernel(entry: string, types: readonly string[]): { run: string[]; parameterBytes: number } {
@@ -72,12 +74,16 @@ export function loadAmdKernel(
       if (line.startsWith("define ")) {
         return line.replace(/amdgpu_kernel | inreg/g, "").replace(` @${entry}(`, ` @kernel.${entry}(`);
       }
+      // A module with no variable in shared memory counts its addresses from the first byte.
+      if (!shared && ABSOLUTE_SHARED.test(line)) {
+        return line.replace(ABSOLUTE_SHARED, `= getelementptr i8, ptr addrspace(3) ${SHARED_START}, $1`);
+      }
       if (!line.includes("@")) return line;
       const called = withoutResources(line).replace(
         /@llvm\.(amdgcn\.[\w.]+)\((\)?)/,
         (_, name: string, end: string) => `@${name}(i32 ${site}${end || ", "}`,
       );
-      return usesOfShared ? called.replace(usesOfShared, `inttoptr (i64 ${SHARED_BASE} to ptr)`) : called;
+      return usesOfShared ? called.replace(usesOfShared, SHARED_START) : called;
     },
   });
   const emulations = new Set(intrinsics.flatMap(({ definition, declaration }) => [definition, declaration]));

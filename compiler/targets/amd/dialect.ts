@@ -22,8 +22,6 @@ import type { PaddingPool } from "./padding.js";
 import type { Processor } from "./processors.js";
 import { printShuffle } from "./shuffle.js";
 
-export const SHARED_SYMBOL = "@shared";
-
 /** The transcendental unit's instructions on `f32`, which are within 1 ulp and flush subnormals. */
 const TRANSCENDENTALS: Partial<Record<ElementOpName, string>> = { exp2: "exp2", log2: "log", rcp: "rcp", rsqrt: "rsq" };
 
@@ -146,8 +144,8 @@ export function amdDialect(processor: Processor, program: ThreadProgram, padding
       : [printer.f.call("float", `llvm.amdgcn.${name}.f32`, [["float", printer.value(x)]])];
   }
 
+  // With no static LDS, the dynamic LDS starts at 0. LLVM would learn that too late to drop the addition of a symbol.
   return {
-    sharedSymbol: SHARED_SYMBOL,
     print(printer, instruction) {
       printer.f.checkSize(instruction.span);
       if (instruction.kind === "map") return printMap(printer, instruction);

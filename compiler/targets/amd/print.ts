@@ -8,9 +8,9 @@ import { LineTable } from "../../llvm/line-info.js";
 import { ThreadPrinter } from "../../llvm/thread.js";
 import type { ThreadProgram } from "../../thread/ir.js";
 import { linkCodeObject } from "./code-object.js";
-import { amdDialect, SHARED_SYMBOL } from "./dialect.js";
+import { amdDialect } from "./dialect.js";
 import { PaddingPool } from "./padding.js";
-import type { Processor } from "./processors.js";
+import { wavesPerSimd, type Processor } from "./processors.js";
 
 const TRIPLE = "amdgcn-amd-amdhsa";
 /** Version 5 loads on ROCm 6 and later. */
@@ -25,15 +25,12 @@ const PASSES = "function(adce),amdgpu-attributor";
  * minute for a thousand. So a kernel with more basic blocks than this gets the lowest level that still optimises.
  */
 const MOST_BLOCKS_AT_FULL_LEVEL = 1000;
-const SIMDS_PER_COMPUTE_UNIT = 4;
 
-function attributesOf({ threads, options }: ThreadProgram, { waveSize }: Processor): string {
+function attributesOf(program: ThreadProgram, processor: Processor): string {
+  const { threads, options } = program;
   const count = threads[0] * threads[1] * threads[2];
   const attributes = [`"amdgpu-flat-work-group-size"="${count},${count}"`, '"uniform-work-group-size"="true"'];
-  if (options.occupancy !== undefined) {
-    const waves = Math.ceil((options.occupancy * Math.ceil(count / waveSize)) / SIMDS_PER_COMPUTE_UNIT);
-    attributes.push(`"amdgpu-waves-per-eu"="${waves}"`);
-  }
+  if (options.occupancy !== undefined) attributes.push(`"amdgpu-waves-per-eu"="${wavesPerSimd(processor, program)}"`);
   return attributes.join(" ");
 }
 
@@ -55,7 +52,6 @@ function printModule(
   const blockShape = program.threads.map((extent) => `i32 ${extent}`).join(", ");
   const head = [
     ...paddings.definitions(),
-    `${SHARED_SYMBOL} = external addrspace(3) global [0 x i8], align 1024`,
     `define amdgpu_kernel void @${entry}(${params.join(", ")}) #0 !reqd_work_group_size !${metadata.length + 1}${lineTable?.attachment ?? ""} {`,
   ];
   const tail = [

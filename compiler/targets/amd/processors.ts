@@ -1,5 +1,6 @@
 /** What differs between AMD's GPUs. */
 import type { MatrixInstruction } from "../../gpu/instructions.js";
+import type { BlockDemands } from "../../gpu/target.js";
 import { CDNA2, CDNA3, CDNA4, RDNA3, RDNA4 } from "./matrix.js";
 
 export interface Processor {
@@ -16,6 +17,7 @@ export interface Processor {
 }
 
 const KIB = 1024;
+const SIMDS_PER_COMPUTE_UNIT = 4;
 
 export const PROCESSORS: readonly Processor[] = [
   { name: "gfx90a", waveSize: 64, maxSharedBytes: 64 * KIB, matrixInstructions: CDNA2, llvm: 19 },
@@ -43,3 +45,15 @@ export const PROCESSORS: readonly Processor[] = [
       }) as const,
   ),
 ];
+
+/** The waves that each SIMD must hold, for as many blocks as the kernel asks to have resident. */
+export function wavesPerSimd({ waveSize }: Processor, { threads, options }: BlockDemands): number {
+  const waves = Math.ceil((threads[0] * threads[1] * threads[2]) / waveSize);
+  return Math.ceil(((options.occupancy ?? 1) * waves) / SIMDS_PER_COMPUTE_UNIT);
+}
+
+/** The waves of a SIMD share its registers. On CDNA one wave can have all 512, of which half serve only products. */
+export function registersPerThread(processor: Processor, block: BlockDemands): number {
+  const [ofSimd, most] = processor.waveSize === 64 ? [512, 512] : [1024, 256];
+  return Math.min(most, Math.floor(ofSimd / wavesPerSimd(processor, block)));
+}
