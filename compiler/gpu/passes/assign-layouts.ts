@@ -333,7 +333,7 @@ export function assignLayouts(program: BlockProgram, { target }: PassContext): B
   const layouts = new Map<Value, Layout>();
   const analysis = new Analysis(program);
   const indices = broadcastIndices(program.body, analysis, recomputed);
-  const kernel = { analysis, target, recomputed, indices, sources: new Sources(program), layouts };
+  const kernel = { analysis, target, recomputed, indices, sources: new Sources(program, target), layouts };
   new Planner(kernel, program.group).plan(program.body);
   const placed = (value: Value): Value => {
     const layout = layouts.get(value);

@@ -113,9 +113,9 @@ function planOwnProduct(target: GpuTarget, op: AsyncMmaOp, group: Group): Planne
   return planned;
 }
 
-function sitesIn(program: BlockProgram): Site[] {
+function sitesIn(program: BlockProgram, target: GpuTarget): Site[] {
   const kernel = { analysis: new Analysis(program), recomputed: recomputedTiles(program.body) };
-  const sources = new Sources(program);
+  const sources = new Sources(program, target);
   const found: Pick<Site, "op" | "group" | "leftInRegisters">[] = [];
   walkGroups(program.body, program.group, (op, group) => {
     if (op.kind !== "mma") return;
@@ -156,7 +156,7 @@ export function chooseProducts(program: BlockProgram, { target, economy }: PassC
   }
 
   const plans = new Map<Op, ProductPlan>();
-  for (const site of sitesIn(program)) {
+  for (const site of sitesIn(program, target)) {
     const choice = byGroup(site);
     plans.set(site.op, typeof choice === "object" ? choice : byWarps(target, site, choice));
   }

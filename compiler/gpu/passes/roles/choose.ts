@@ -180,10 +180,10 @@ function registersFor(outline: Outline, program: BlockProgram, target: GpuTarget
  * Where a trip only loads, unpacks and multiplies, and the block has one such loop, a second block on the multiprocessor fills the
  * gaps as well as roles would.
  */
-function isPlain(outline: Outline, products: readonly MmaOp[]): boolean {
+function isPlain(outline: Outline, products: readonly MmaOp[], target: GpuTarget): boolean {
   const [loop, ...others] = new Set(products.map((op) => outline.loopOf(op)));
   if (loop?.kind !== "for" || others.length > 0 || outline.loopOf(loop)) return false;
-  const sources = new Sources(outline.analysis.program);
+  const sources = new Sources(outline.analysis.program, target);
   if (products.every((op) => sources.packedSourceOf(op.a))) return true;
   const isLight = (op: Op): boolean =>
     op.kind !== "if" &&
@@ -229,7 +229,7 @@ function specialize(program: BlockProgram, context: PassContext, products: reado
   const plainBytes = bytesWith(options.stages ?? DEFAULT_STAGES - 1);
   if (
     !options.specialize &&
-    isPlain(outline, products) &&
+    isPlain(outline, products, target) &&
     holdsTwoBlocks(program, target, plainBytes, registers.registers)
   )
     return "a second block fills the gaps in a loop this plain";

@@ -19,6 +19,7 @@ import { Analysis } from "../../block/analysis.js";
 import type { BlockBuilder } from "../../block/builder.js";
 import { planOf, productPlanOf, type BlockProgram, type ProductPlan } from "../../block/ir.js";
 import { depthAxis, sizesOf } from "../../block/products.js";
+import type { PassContext } from "../pass.js";
 import { restateProducts, type Restatement } from "./restate.js";
 import { Sources, type PackedSource } from "./sources.js";
 
@@ -82,9 +83,9 @@ function restatementOf(op: MmaOp, sources: Sources): Restatement | undefined {
   };
 }
 
-export function reorderUnpackedProducts(program: BlockProgram): BlockProgram {
+export function reorderUnpackedProducts(program: BlockProgram, { target }: PassContext): BlockProgram {
   if (!someOp(program.body, (op) => op.kind === "mma")) return program;
-  const sources = new Sources(program);
+  const sources = new Sources(program, target);
   const restatements = new Map<MmaOp, Restatement>();
   walk(program.body, (op) => {
     const restatement = op.kind === "mma" && restatementOf(op, sources);

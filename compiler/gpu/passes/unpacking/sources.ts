@@ -5,6 +5,7 @@ import { operandsOf, walk } from "../../../ir/walk.js";
 import { apply, extractBits, singleBits } from "../../../layout/bits.js";
 import { broadcastMask, inverseOrder, permutationMap, pieceMask, positionMask } from "../../../layout/position.js";
 import { bytesIn } from "../../block/ir.js";
+import type { GpuTarget } from "../../target.js";
 import { recomputedTiles } from "../origins.js";
 
 /** The largest of the tiles that a tile is made from, element by element. */
@@ -47,7 +48,10 @@ function inputsOf(op: Op): { tiles: readonly Value[]; bases: readonly number[] }
 export class Sources {
   private readonly sources = new Map<Value, Source>();
 
-  constructor({ body }: TileProgram) {
+  constructor(
+    { body }: TileProgram,
+    private readonly target: GpuTarget,
+  ) {
     const recomputed = recomputedTiles(body);
     walk(body, (op) => {
       const inputs = inputsOf(op);
@@ -76,7 +80,8 @@ export class Sources {
     const { dtype } = source.tile;
     const bytes = bytesIn(source.tile);
     const isPacked = bytes < bytesIn(tile) && 8 * bytes >= elementCount(tile.shape);
-    const isCoded = isInteger(dtype) || bytesOf(dtype) === 1;
+    // Every warp that shares an operand unpacks it, which does not pay for floats that are widened in software.
+    const isCoded = isInteger(dtype) || (bytesOf(dtype) === 1 && this.target.isNative("cast", dtype, "f32"));
     return isPacked && isCoded && this.isFromMemory(tile) ? (source as PackedSource) : undefined;
   }
 }

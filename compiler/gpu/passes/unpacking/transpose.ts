@@ -37,7 +37,7 @@ export function transposeUnpackedProducts(program: BlockProgram, { target }: Pas
   // Only there do the two operands differ in what they cost.
   if (!target.loadMatrices || !someOp(program.body, (op) => op.kind === "mma")) return program;
   const analysis = new Analysis(program);
-  const sources = new Sources(program);
+  const sources = new Sources(program, target);
 
   function gains(op: Op): op is MmaOp {
     if (op.kind !== "mma" || !sources.packedSourceOf(op.b)) return false;
