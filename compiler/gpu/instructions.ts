@@ -34,11 +34,11 @@ export interface MatrixInstruction {
   /** It keeps far fewer bits of its sum than `f32` has; see `passes/partial-sums.ts`. */
   readonly hasShortSums?: boolean;
   /**
-   * For an instruction whose operands come by plain vector loads: as many of it in a row as give each lane a whole
-   * vector along K, if their depth divides `depth`. Any numbering of K that both operands share gives the same sum. With
-   * `followsSum` it is the one in which a sum's columns lie, so that a sum can be the left operand where it is.
+   * For an instruction whose operands come by plain vector loads. Any numbering of K that both operands share gives the
+   * same sum, so this gives the form in which a lane's elements lie together: in memory, or with `followsSum`, as a sum's
+   * columns do. It may be several instructions in a row, if their depth divides `depth`.
    */
-  inSeries?(depth: number, followsSum: boolean): MatrixInstruction;
+  withDepthOrder?(depth: number, followsSum: boolean): MatrixInstruction;
   /** Takes and gives one scalar for each element, in the order of the fragments. See `builder.toWords`. */
   emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
 }

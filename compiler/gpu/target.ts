@@ -66,6 +66,8 @@ export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
   ballot?(builder: ThreadBuilder, condition: Register): Register;
   /** Waits for the warp, and orders its accesses to memory. */
   syncWarp?(builder: ThreadBuilder): void;
+  /** Keeps the loads before it ahead of the products after it, for a compiler that would sink them to their use. */
+  keepLoadsAhead?(builder: ThreadBuilder): void;
   /** Tells the assembler that a value is the same in every lane. */
   warpUniform?(builder: ThreadBuilder, value: Register): Register;
   /** Changes how many registers the threads of four warps have. Without it, register budgets are ignored. */

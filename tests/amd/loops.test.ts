@@ -58,9 +58,11 @@ describe("the size of MFMA", () => {
 
 describe("on gfx942, the loop of", () => {
   // The limits are Triton's lengths, which `npm run bench code` measures.
-  it("matmul is no longer than Triton's", () => {
+  it("matmul is no longer than Triton's, and starts its loads in the first half", () => {
     const { code } = compile(matmul, { target: "gfx942", args: [spec(f16, 2), spec(f16, 2), spec(f16, 2)] });
     expect(countAmd(code).loop).toBeLessThanOrEqual(139);
+    const products = code.slice(code.lastIndexOf("buffer_load")).match(/v_mfma/g);
+    expect(products?.length).toBeGreaterThanOrEqual(16);
   });
 
   it("attention is no longer than Triton's, and has two barriers", () => {
@@ -68,6 +70,10 @@ describe("on gfx942, the loop of", () => {
     expect(loop).toBeLessThanOrEqual(458);
     expect(barriers).toBe(2);
   });
+});
+
+it("attention spills nothing on gfx1100", () => {
+  expect(countAmd(compileAttention("gfx1100")).spillBytes).toBe(0);
 });
 
 describe.runIf(hasTools("clang"))("a buffer load", () => {

@@ -2,7 +2,8 @@
 import type { Block, ForOp, IfOp, Value, WhileOp } from "../../ir/tile.js";
 import type { Register } from "../../thread/ir.js";
 import { groupStarts, RegisterTile } from "../../thread/tiles.js";
-import type { PlacedValue } from "../block/ir.js";
+import type { BlockOp, PlacedValue } from "../block/ir.js";
+import { fixedRegistersOf, isCrowded, peakRegistersOf } from "../block/pressure.js";
 import type { EmitOps, Emitter } from "./emitter.js";
 
 /** The registers that hand `values` over to their counterparts in `receivers`. */
@@ -47,6 +48,20 @@ export function emitWhile(emitter: Emitter, { condition, inits, body, results }:
   unflatten(emitter, results, lasts);
 }
 
+const multiplies = ({ ops }: Block): boolean => ops.some(({ kind }) => kind === "mma");
+
+/** The loads for a later trip keep their place among the products, unless the registers for them may be short. */
+function emitTrip(emitter: Emitter, body: Block, emitOps: EmitOps): void {
+  const { b, target, group } = emitter;
+  const end = 1 + body.ops.findLastIndex(({ isAhead }: BlockOp) => isAhead);
+  if (!target.keepLoadsAhead || end === 0 || !multiplies(body) || isCrowded(peakRegistersOf(body), group)) {
+    return emitOps(emitter, body.ops);
+  }
+  emitOps(emitter, body.ops.slice(0, end));
+  target.keepLoadsAhead(b);
+  emitOps(emitter, body.ops.slice(end));
+}
+
 export function emitFor(emitter: Emitter, { trips, first, inits, body, results, span }: ForOp, emitOps: EmitOps): void {
   const { b } = emitter;
   const [counter, ...carried] = body.params;
@@ -54,9 +69,21 @@ export function emitFor(emitter: Emitter, { trips, first, inits, body, results, 
   const lasts = b.repeat(from, emitter.scalar(trips), flatten(emitter, inits, carried), (trip, registers) => {
     emitter.setScalar(counter, trip);
     unflatten(emitter, carried, registers);
-    emitOps(emitter, body.ops);
+    emitTrip(emitter, body, emitOps);
     b.span = span;
     return flatten(emitter, body.yields, carried);
   });
   unflatten(emitter, results, lasts);
+}
+
+/**
+ * The addresses after a loop have terms in common with those before it, which would wait in registers, or be spilled,
+ * while it runs. After a crowded loop they are computed again, from a copy of the thread's number that a shuffle with
+ * itself makes: neither LLVM nor an assembler sees through that.
+ */
+export function renewThreadAfter(emitter: Emitter, { body }: ForOp): void {
+  const { b, group } = emitter;
+  if (group.laneBits === 0 || !multiplies(body) || !isCrowded(peakRegistersOf(body) + fixedRegistersOf(body), group))
+    return;
+  emitter.group = { ...group, thread: b.shuffle("xor", [group.thread], b.int(0))[0] };
 }

@@ -10,7 +10,7 @@ import { scratchPurposeOf } from "../block/exchanges.js";
 import type { BlockOp, BlockProgram } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 import { emitTileAtomic } from "./atomic.js";
-import { emitFor, emitIf, emitWhile } from "./control.js";
+import { emitFor, emitIf, emitWhile, renewThreadAfter } from "./control.js";
 import { divideAll } from "./divide.js";
 import { Emitter } from "./emitter.js";
 import { emitGather, emitScatter } from "./gather.js";
@@ -108,6 +108,7 @@ function emitOp(emitter: Emitter, op: Op): Tile | readonly Tile[] | void {
 }
 
 function emitOps(emitter: Emitter, ops: readonly BlockOp[]): void {
+  const { group } = emitter;
   for (const op of ops) {
     const { scratch } = op;
     emitter.b.span = op.span;
@@ -119,7 +120,9 @@ function emitOps(emitter: Emitter, ops: readonly BlockOp[]): void {
     const emitted = emitOp(emitter, op);
     if (Array.isArray(emitted)) emitted.forEach((tile, i) => emitter.set(op.results[i], tile));
     else if (emitted) emitter.set(op.results[0], emitted as Tile);
+    if (op.kind === "for") renewThreadAfter(emitter, op);
   }
+  emitter.group = group;
 }
 
 function bindParameters(emitter: Emitter): void {

@@ -10,6 +10,7 @@ import { carryFragments } from "./carry-fragments.js";
 import { checkTarget } from "./check-target.js";
 import { chooseProducts } from "./choose-products.js";
 import { insertConversions } from "./conversions/index.js";
+import { delayPrefetches } from "./delay-prefetches.js";
 import { enterBlockIr } from "./enter.js";
 import { fenceTensorMemory } from "./fence-tensor-memory.js";
 import { lowerAsyncProducts } from "./lower-async-products.js";
@@ -61,6 +62,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   sliceWarpProducts,
   // The products are now in small enough steps for loads to go between them.
   overlapLoads,
+  delayPrefetches,
   carryFragments,
   // Late, so that both copies of a loop share one pipeline, one accumulator and one set of staged operands.
   splitInteriorTrips,

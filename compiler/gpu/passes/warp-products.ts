@@ -120,7 +120,7 @@ export function layOutWarpProduct(
   const native = (chain.every(largerFor) ? largerFor(op) : undefined) ?? findInstruction(target, op.a.dtype, sizes.k);
   const single = (geometry.laneBits > 0 ? native : undefined) ?? multiplyAdd(op.a.dtype, sizes, geometry);
   const depth = Math.ceil((op.extents?.[2] ?? sizes.k) / single.k) * single.k;
-  const instruction = single.inSeries?.(depth, leftInRegisters) ?? single;
+  const instruction = single.withDepthOrder?.(depth, leftInRegisters) ?? single;
   const warps = divideAmongWarps(sizes, instruction, geometry.warpBits, wholeRows);
   function layoutOf(shape: Shape, fragment: Fragment, keep: (row: number, column: number) => Step): Layout {
     const [rows, columns] = shape.slice(-2);

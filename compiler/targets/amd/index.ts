@@ -4,7 +4,10 @@ import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
 import { bufferLoadOf } from "./buffers.js";
 import { isNative, SYNC_WAVE } from "./dialect.js";
 import { printAmd } from "./print.js";
-import { PROCESSORS, type Processor } from "./processors.js";
+import { PROCESSORS, registersPerThread, type Processor } from "./processors.js";
+
+/** What LLVM's scheduler may move across a `sched.barrier`: vector, scalar, LDS and transcendental instructions. */
+const ALL_BUT_PRODUCTS_AND_GLOBAL = 0x2 | 0x4 | 0x380 | 0x400;
 
 function describe(processor: Processor): GpuTarget {
   const { name, waveSize, maxSharedBytes, matrixInstructions } = processor;
@@ -14,12 +17,14 @@ function describe(processor: Processor): GpuTarget {
     maxThreads: 1024,
     maxSharedBytes,
     matrixInstructions,
+    registersPerThread: (block) => registersPerThread(processor, block),
     isNative,
     pairedCasts: true,
     hasScalarBases: true,
     bufferLoad: bufferLoadOf(processor),
     hasAtomic: (atomic, dtype) => !isFloat(dtype) || (atomic === "add" && (dtype === "f32" || dtype === "f64")),
     syncWarp: (b) => void b.native(SYNC_WAVE, []),
+    keepLoadsAhead: (b) => void b.native(`sched.barrier(i32 ${ALL_BUT_PRODUCTS_AND_GLOBAL})`, []),
     print: (program, options) => printAmd(processor, program, options),
   };
 }

@@ -80,13 +80,13 @@ function mfma(name: string, input: DTypeName, size: 16 | 32, k: number, type: st
   const c = fragment(size, size, sharers, sumRun);
   const operands = (sums: string): string => `${type} $0, ${type} $1, ${sums}, i32 0, i32 0, i32 0`;
   const form = { name: `mfma.${name}`, input, size, k, a, c, operands };
-  function inSeries(depth: number, followsSum: boolean): MatrixInstruction {
+  function withDepthOrder(depth: number, followsSum: boolean): MatrixInstruction {
     let perLane = MAX_VECTOR_BYTES / bytesOf(input);
     while (perLane * sharers > k && depth % (perLane * sharers) !== 0) perLane /= 2;
     const run = followsSum ? Math.min(sumRun, perLane) : perLane;
     return instruction({ ...form, a: fragment(size, perLane * sharers, sharers, run) }, (perLane * sharers) / k);
   }
-  return { ...instruction(form), inSeries };
+  return { ...instruction(form), withDepthOrder };
 }
 
 const MFMA_FLOATS = [
@@ -124,24 +124,27 @@ export const CDNA4 = [
 
 function wmma(a: Fragment, c: Fragment): MatrixInstruction[] {
   const count = 2 ** a.register.length;
-  const float = (input: DTypeName, element: string, mangled: string): MatrixInstruction => {
-    const name = `wmma.f32.16x16x16.${input}.v8f32.v${count}${mangled}`;
+  // A lane's own columns of a sum come first, so that they travel together.
+  const others = a.register.filter(([, column]) => !c.register.some((step) => step[1] === column));
+  const afterSum = { ...a, register: [...c.register, ...others] };
+  function on(input: DTypeName, name: string, operands: Form["operands"]): MatrixInstruction {
+    const form = { name, input, size: WMMA_SIZE, k: WMMA_SIZE, a, c, operands };
+    const withDepthOrder = (_: number, followsSum: boolean): MatrixInstruction =>
+      instruction({ ...form, a: followsSum ? afterSum : a });
+    return { ...instruction(form), withDepthOrder };
+  }
+  function float(input: DTypeName, element: string, mangled: string): MatrixInstruction {
     const type = vectorOf(element, count);
-    return instruction({
-      name,
+    return on(
       input,
-      size: WMMA_SIZE,
-      k: WMMA_SIZE,
-      a,
-      c,
-      operands: (sums) => `${type} $0, ${type} $1, ${sums}`,
-    });
-  };
-  const name = `wmma.i32.16x16x16.iu8.v8i32.v${count / 4}i32`;
+      `wmma.f32.16x16x16.${input}.v8f32.v${count}${mangled}`,
+      (sums) => `${type} $0, ${type} $1, ${sums}`,
+    );
+  }
   const words = vectorOf("i32", count / 4);
   // The flags make both inputs signed, and the sum wrap.
   const operands = (sums: string): string => `i1 true, ${words} $0, i1 true, ${words} $1, ${sums}, i1 false`;
-  const integer = instruction({ name, input: "i8", size: WMMA_SIZE, k: WMMA_SIZE, a, c, operands });
+  const integer = on("i8", `wmma.i32.16x16x16.iu8.v8i32.v${count / 4}i32`, operands);
   return [float("f16", "half", "f16"), float("bf16", "i16", "i16"), integer];
 }
 
