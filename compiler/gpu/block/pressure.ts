@@ -52,9 +52,10 @@ export function registersAfterEachOp(body: Block): number[] {
 export const peakRegistersOf = (body: Block): number =>
   registersAfterEachOp(body).reduce((most, count) => Math.max(most, count), 0);
 
-/** What the tiles take that come from before the loop, once every tile has its exact layout. */
+/** What the operands of products take that wait in registers from before the loop, once the products are in slices. */
 export function fixedRegistersOf({ params, ops }: Block): number {
   const own = new Set([...params, ...ops.flatMap(({ results }) => results)]);
-  const fixed = new Set<PlacedValue>(ops.flatMap(operandsOf).filter((value) => !own.has(value)));
+  const operands = ops.flatMap((op) => (op.kind === "mma" ? [op.a, op.b] : op.kind === "slice" ? [op.source] : []));
+  const fixed = new Set<PlacedValue>(operands.filter((value) => !own.has(value)));
   return [...fixed].reduce((sum, value) => sum + registersFor(value, value.layout), 0);
 }
