@@ -129,6 +129,11 @@ describe("a loop with no product", () => {
     const program = lowered(total, target, [spec(f32, 1), spec(f32, 1)], { constants })("scheduleLoops");
     expect(fatesIn(program)).toEqual([expect.stringContaining(fate)]);
   });
+
+  it("has no barrier where each thread uses what it has copied", () => {
+    const program = lowered(total, "sm_80", [spec(f32, 1), spec(f32, 1)])("allocateSharedMemory");
+    expect(sequence(find(program, "for")[0], "cpAsyncWait", "syncThreads", "cpAsync")).toBe("cpAsyncWait cpAsync");
+  });
 });
 
 describe("carryFragments", () => {

@@ -4,13 +4,16 @@
  * end of a trip anyway, for TMA or for a product that runs on, the refill comes after that meeting.
  */
 import type { Value } from "../../../ir/tile.js";
+import { someOp } from "../../../ir/walk.js";
 import { blockedLayout } from "../../../layout/blocked.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import type { Layout } from "../../../layout/layout.js";
 import { exchangeLayout, type SharedLayout } from "../../../layout/swizzle.js";
 import { vectorBits, vectorIn } from "../../block/accesses.js";
 import type { Analysis } from "../../block/analysis.js";
+import { twinOf } from "../../block/builder.js";
 import { layoutOf, planOf, productPlanOf } from "../../block/ir.js";
+import { isProduct } from "../../block/products.js";
 import type { Read } from "../lookahead.js";
 import { Cursor, type CursorTrip } from "./cursor.js";
 import { releaseSlots, Ring, tileOf, tripsAhead, type Pipeline, type PipelineSite } from "./pipeline.js";
@@ -50,6 +53,12 @@ export function copyPipeline(site: PipelineSite): Pipeline {
     loads.map((load, i) => forTensorCores[i] ?? layoutForThreads(site, load, copiers[i])),
   );
 
+  // Where each thread uses just the elements that it has copied, it need not wait for the others.
+  const isPrivate =
+    !group.hasFollowers &&
+    !refillsLast &&
+    !someOp(loop.body, isProduct) &&
+    loads.every(({ results }, i) => copiers[i].copyMask === 0 && copiers[i].key === layoutOf(results[0], group).key);
   const cursor = new Cursor(site, loads, copiers);
 
   function fill(trip: CursorTrip, slot: Value): void {
@@ -75,7 +84,7 @@ export function copyPipeline(site: PipelineSite): Pipeline {
   function publish(): void {
     wait(ahead - 1);
     if (refillsLast) b.gpu({ name: "syncThreads", sharedOnly: true });
-    else releaseSlots(b, true);
+    else if (!isPrivate) releaseSlots(b, true);
   }
 
   // The meeting at a trip's end publishes the next trip's tiles too. Under a product that runs on, that would be a trip
@@ -94,7 +103,10 @@ export function copyPipeline(site: PipelineSite): Pipeline {
         );
       }
       return {
-        tileOf: (i) => ring.tileOf(i, slot),
+        tileOf: (i) =>
+          isPrivate
+            ? b.define(twinOf(loads[i].results[0]), { name: "load", piece: ring.piece(i, slot) })
+            : ring.tileOf(i, slot),
         startLaterLoads: refillsLast ? undefined : refill,
         beforeMeeting: publishesLast ? () => wait(ahead - 2) : undefined,
         end() {
