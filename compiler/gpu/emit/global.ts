@@ -65,6 +65,7 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
   const farthestThread = distance(layout.mask & ~layout.registerMask);
   const inVector = union(vectorBits(plan, vectorIn(layout, plan)));
   const comparisons = 2 ** bitCount(distance(layout.registerMask & ~inVector));
+  const isSpanned = distance(emitter.target.hasScalarBases ? layout.mask : layout.registerMask) !== 0;
   const inTile = (d: number): Register =>
     d >= extent ? b.false : d + farthestThread < extent ? b.true : b.map("lt", thread, extent - d);
   const inTensor = (d: number): Register => {
@@ -79,7 +80,8 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
     first: axis.start ? b.map("add", first, emitter.scalar(axis.start)) : first,
     terms: () => [axis.start ? b.map("add", origin, emitter.scalar(axis.start)) : origin, b.cast(thread, index.dtype)],
     stride: emitter.scalar(axis.stride),
-    mayStartOutside: min < 0 && distance(emitter.target.hasScalarBases ? layout.mask : layout.registerMask) !== 0,
+    // Beside products, where registers are scarce, `ptxas` spills less with the 64-bit offsets that this asks for.
+    mayStartOutside: min < 0 && (isSpanned || emitter.program.multipliesMatrices),
     distance,
     conditions: (d) => [inTile(d), inTensor(d)],
   };
