@@ -57,7 +57,8 @@ export class TensorMemoryMatrix {
 
   /**
    * The layout in which threads load and store it. Each has a row, or with 64 rows half of one, and warp `w` can reach
-   * only the lanes from `32 * (w % 4)`. Undefined if the warps do not suit.
+   * only the lanes from `32 * (w % 4)`. Where two warps share those, each takes 16 whole rows, so that a reduction along
+   * a row stays within a warp. Undefined if the warps do not suit.
    */
   layoutFor({ warpBits }: Geometry): Layout | undefined {
     const { rows, width, instructionRows } = this;
@@ -65,7 +66,9 @@ export class TensorMemoryMatrix {
     if (!steps) return undefined;
     const groups = steps.map(([row, column]) => row * width + column);
     const threads = singleBits(instructionRows - 1).map((row) => row * width);
+    const firstOfColumns = groups.findIndex((step) => step < width);
     if (instructionRows === HALF_ROWS) threads.splice(4, 0, (groups.at(-1) ?? width) / 2);
+    else if (firstOfColumns >= 0) [threads[4], groups[firstOfColumns]] = [groups[firstOfColumns], threads[4]];
     return new Layout(rows * width - 1, threads.slice(0, 5), [...threads.slice(5), ...groups]);
   }
 

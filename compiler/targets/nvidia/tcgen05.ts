@@ -5,7 +5,6 @@ import type { UsedPart } from "../../gpu/instructions.js";
 import { powerOfTwoIn, singleBits, span, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { instructionDepth } from "../../layout/operand-matrix.js";
-import { HALF_ROWS } from "../../layout/tensor-memory.js";
 import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { applyLinear } from "../../thread/linear.js";
@@ -83,7 +82,7 @@ function movesOf(b: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): 
   const covered = singleBits(layout.registerMask & (maxElements - 1));
   const words = (bytesOf(matrix.dtype) << covered.length) / 4;
   const warpOffsets = [...layout.lane.map(() => 0), ...layout.warp.map((base) => matrix.offsetOf(base))];
-  const isHalved = matrix.instructionRows === HALF_ROWS;
+  const isHalved = layout.lane[4] < matrix.width;
   // `16x32bx2` is also told how far to the right the second half of the warp starts.
   const secondHalf = isHalved ? `, ${matrix.offsetOf(layout.lane[4])}` : "";
   return {
