@@ -13,7 +13,7 @@
  */
 import { isPiece } from "../../ir/gpu.js";
 import type { Block, ForOp, Op, Value, WhileOp } from "../../ir/tile.js";
-import { blocksOf, isGpuOp, mapBlocks, someOp } from "../../ir/walk.js";
+import { blocksOf, isGpuOp, mapBlocks, operandsOf, someOp } from "../../ir/walk.js";
 import { buffersOf } from "../block/buffers.js";
 import { BlockBuilder, twinOf } from "../block/builder.js";
 import { groupWithin } from "../block/groups.js";
@@ -70,6 +70,9 @@ const readsRing = (start: Op): boolean => buffersOf(start).some(({ isPipelined }
 class Waits {
   private flights: Flight[];
   private agreement: Agreement;
+  /** The sums of the block's own products so far, and the tiles in which every element is computed from one of those. */
+  private readonly started = new Set<BlockBuffer>();
+  private readonly madeFromSums = new Set<Value>();
 
   constructor(
     private readonly b: BlockBuilder,
@@ -116,6 +119,20 @@ class Waits {
     return place >= 0 && op.results.includes(yields[place + yields.length - params.length]);
   }
 
+  /** Whether the next trip leaves the product's left operand alone until it has waited for a later product. */
+  keepsOperand({ start }: Flight): boolean {
+    const operand = heldOperandOf(start);
+    return operand === undefined || this.madeFromSums.has(operand);
+  }
+
+  private noteOrigin(op: Op): void {
+    const isSum = isGpuOp(op, "load") && this.started.has(op.piece.buffer);
+    const passesOn = op.kind === "map" || op.kind === "reshape" || op.kind === "permute" || isGpuOp(op, "convert");
+    if (isSum || (passesOn && operandsOf(op).some((each) => this.madeFromSums.has(each))))
+      this.madeFromSums.add(op.results[0]);
+    if (needsWait(op)) this.started.add(op.sum.buffer);
+  }
+
   private waitBefore(op: BlockOp): void {
     const isControl = blocksOf(op).length > 0;
     if (isControl && holds(op, (each) => needsWait(each) || !!(each.acquires ?? each.releases ?? each.freesSlots))) {
@@ -158,6 +175,7 @@ class Waits {
     const { b, group, loops } = this;
     b.span = op.span;
     this.waitBefore(op);
+    this.noteOrigin(op);
     if (needsWait(op)) {
       this.agreement = startProduct(b, op, this.agreement);
       this.flights.push({ start: op, isOfEarlierTrip: false, debts: [] });
@@ -216,7 +234,7 @@ function addWaitsToLoop(loop: Loop, group: Group, loops: Map<Op, LoopWithWaits>)
     const body = b.block([...params, ...slotsOwedBy(start.flights)], () => {
       for (const op of ops) waits.add(op);
       b.span = loop.span;
-      waits.waitFor((flight) => flight.isOfEarlierTrip || heldOperandOf(flight.start) !== undefined);
+      waits.waitFor((flight) => flight.isOfEarlierTrip || !waits.keepsOperand(flight));
       return [...yields, ...slotsOwedBy(waits.state.flights)];
     });
     const { flights, agreement } = waits.state;
