@@ -7,16 +7,18 @@
  *
  *     allocate staged; store staged, x; fenceProxyAsync; oneThread { tmaStore out, staged; tmaStoreWait }; free staged
  *
+ * In a loop, the buffer lasts from trip to trip if there is room, and a store is waited for only before the next one.
  * Only a store that nothing else must be ordered with goes this way, so it needs no fence in global memory.
  */
 import type { TensorTile } from "../../ir/gpu.js";
-import type { Block, Op, StoreOp } from "../../ir/tile.js";
-import { accessOf, blocksOf, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
+import type { Block, ForOp, Op, StoreOp, WhileOp } from "../../ir/tile.js";
+import { accessOf, blocksOf, gpuOpsIn, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
 import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import type { Layout } from "../../layout/layout.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import { removeDeadCode } from "../../passes/dead-code.js";
 import { Analysis } from "../block/analysis.js";
+import { isInSharedMemory } from "../block/buffers.js";
 import { BlockBuilder } from "../block/builder.js";
 import { isSingleThread } from "../block/groups.js";
 import { bytesIn, planOf, type BlockBuffer, type BlockProgram, type PlacedValue, type Planned } from "../block/ir.js";
@@ -51,38 +53,45 @@ function obstacleToStore(analysis: Analysis, store: StoreOp, from: Layout, room:
   return hasConflicts ? "not by TMA, since staging the tile for it would have bank conflicts" : undefined;
 }
 
-/** A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer. */
-function storeByTma(store: StoreOp, source: PlacedValue, runsOnce: boolean): Op[] {
-  const b = new BlockBuilder(store.span);
-  const plan = planOf(store);
-  const { dtype, shape } = source;
-  const buffer: BlockBuffer = {
+function stagingFor(store: StoreOp): BlockBuffer {
+  const { dtype, shape } = store.value;
+  const tileLayout = swizzledLayout(planOf(store));
+  return {
     space: "shared",
     dtype,
     shape,
     name: "staged",
     purpose: "a tile to store",
     align: SWIZZLE_ALIGNMENT,
-    tileLayout: swizzledLayout(plan),
+    tileLayout,
   };
-  const tile: Planned<TensorTile> = {
-    tensor: store.tensor,
-    axes: store.axes,
-    shape,
-    pieceAxes: [...shape.keys()],
-    plan,
-  };
-  b.gpu({ name: "allocate", buffer });
+}
+
+/** `afterwards` appends what the thread that started the store does next. */
+function startStore(
+  b: BlockBuilder,
+  store: StoreOp,
+  source: PlacedValue,
+  buffer: BlockBuffer,
+  afterwards?: () => void,
+): void {
+  const { tensor, axes } = store;
+  const { shape } = source;
+  const tile: Planned<TensorTile> = { tensor, axes, shape, pieceAxes: [...shape.keys()], plan: planOf(store) };
   const piece = b.whole(buffer);
   b.gpu({ name: "store", piece, value: source });
   b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
   b.oneThread(() => {
     b.gpu({ name: "tmaStore", tile, piece });
-    b.gpu({ name: "tmaStoreWait", pending: 0, untilRead: runsOnce });
+    afterwards?.();
   });
-  b.gpu({ name: "free", buffer });
-  return b.ops;
 }
+
+/** A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer. */
+const awaitStores = (b: BlockBuilder, runsOnce: boolean): void =>
+  void b.gpu({ name: "tmaStoreWait", pending: 0, untilRead: runsOnce });
+
+const sharedBytesOf = (buffer: BlockBuffer): number => (isInSharedMemory(buffer) ? bytesIn(buffer) : 0);
 
 function withReason(store: StoreOp, reason: string): Planned<StoreOp> {
   const plan = planOf(store);
@@ -97,19 +106,54 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   const outermost = [program.body, ...program.body.ops.filter((op) => isGpuOp(op, "roles")).flatMap(blocksOf)];
   let hasChanged = false;
 
+  const room = (): number => (economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT));
+  /** The stores whose buffers last through their loop, and how many such stores a trip has. */
+  const lasting = new Map<Op, { buffer: BlockBuffer; count: number }>();
+
+  /** Appends what `fill` makes, and follows its use of shared memory. */
+  function build({ span }: Op, fill: (b: BlockBuilder) => void): Op[] {
+    const b = new BlockBuilder(span);
+    fill(b);
+    return b.ops.map((each) => memory.followInto(each, rewrite));
+  }
+
+  function rewriteLoop(loop: ForOp | WhileOp, runsOnce: boolean): Op[] {
+    let left = room() - gpuOpsIn(loop.body, "allocate").reduce((sum, { buffer }) => sum + sharedBytesOf(buffer), 0);
+    const stores = loop.body.ops.filter((op): op is StoreOp => {
+      const layout = op.kind === "store" ? unconverted(analysis, op)?.layout : undefined;
+      if (op.kind !== "store" || !layout || obstacleToStore(analysis, op, layout, left)) return false;
+      left -= bytesIn(op.value);
+      return true;
+    });
+    const buffers = stores.map(stagingFor);
+    stores.forEach((store, i) => lasting.set(store, { buffer: buffers[i], count: stores.length }));
+    return build(loop, (b) => {
+      for (const buffer of buffers) b.gpu({ name: "allocate", buffer });
+      b.append(loop);
+      if (buffers.length > 0) b.oneThread(() => awaitStores(b, runsOnce));
+      for (const buffer of buffers) b.gpu({ name: "free", buffer });
+    });
+  }
+
   function rewriteOp(op: Op, block: Block): Op[] {
+    const runsOnce = outermost.includes(block);
+    if (op.kind === "for" || op.kind === "while") return rewriteLoop(op, runsOnce);
     const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
     if (op.kind !== "store" || !source?.layout) return [memory.followInto(op, rewrite)];
     hasChanged = true;
-    const obstacle = obstacleToStore(
-      analysis,
-      op,
-      source.layout,
-      economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT),
-    );
+    const kept = lasting.get(op);
+    const obstacle = kept ? undefined : obstacleToStore(analysis, op, source.layout, room());
     if (obstacle) return [withReason(op, obstacle)];
-    const ops = storeByTma(op, source, outermost.includes(block));
-    return ops.map((each) => memory.followInto(each, rewrite));
+    return build(op, (b) => {
+      if (kept) {
+        b.gpu({ name: "tmaStoreWait", pending: kept.count - 1 });
+        return startStore(b, op, source, kept.buffer);
+      }
+      const buffer = stagingFor(op);
+      b.gpu({ name: "allocate", buffer });
+      startStore(b, op, source, buffer, () => awaitStores(b, runsOnce));
+      b.gpu({ name: "free", buffer });
+    });
   }
   const rewrite = (block: Block): Block => ({ ...block, ops: block.ops.flatMap((op) => rewriteOp(op, block)) });
 
