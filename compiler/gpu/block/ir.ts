@@ -244,6 +244,8 @@ export interface PlannedRole {
 export interface Specialization {
   /** The slots of each ring that an innermost loop reads. */
   readonly stages: number;
+  /** How many blocks a multiprocessor should hold. */
+  readonly blocks: number;
   /** The kernel's own warps come last. */
   readonly roles: readonly PlannedRole[];
 }

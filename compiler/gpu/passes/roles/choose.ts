@@ -154,7 +154,7 @@ function findLoads(outline: Outline, products: readonly MmaOp[]): Candidates {
 }
 
 function ringBytes(outline: Outline, program: BlockProgram, stages: number): number {
-  const channels = new Set(planTraffic(outline, program.group, stages).channels.values());
+  const channels = new Set(planTraffic(outline, program.group, { stages, blocks: 1 }).channels.values());
   const buffers = [...channels].flatMap((channel) => channel.buffers).filter(({ space }) => space === "shared");
   return buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0);
 }
@@ -242,7 +242,7 @@ function specialize(program: BlockProgram, context: PassContext, products: reado
   const blocks = Math.min(2, Math.floor(target.maxSharedBytes / bytesWith(stages)));
   const division = divideRegisters(program, target, plainRoles, { ...registers, blocks });
   if (!division) return "the registers would not suffice for its products";
-  return { ...marked, specialization: { stages, roles: division.roles } };
+  return { ...marked, specialization: { stages, ...division } };
 }
 
 export function chooseRoles(program: BlockProgram, context: PassContext): BlockProgram {

@@ -259,7 +259,7 @@ export function splitRoles(program: BlockProgram, { target }: PassContext): Bloc
   const { specialization, group, span } = program;
   if (!specialization) return program;
   const analysis = new Analysis(program);
-  const traffic = planTraffic(new Outline(analysis), group, specialization.stages);
+  const traffic = planTraffic(new Outline(analysis), group, specialization);
   const channels = [...new Set(traffic.channels.values())];
   const b = new BlockBuilder(span);
   const kernel = { b, analysis, group, traffic, channels };

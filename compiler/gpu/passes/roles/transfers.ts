@@ -4,7 +4,7 @@ import { walk } from "../../../ir/walk.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
 import { bytesIn, planOf, productPlanOf } from "../../block/ir.js";
-import type { BlockBuffer, Channel, Group, RoleName } from "../../block/ir.js";
+import type { BlockBuffer, Channel, Group, RoleName, Specialization } from "../../block/ir.js";
 import { columnsTakenBy } from "../allocate-tensor-memory.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
 import type { Outline } from "./outline.js";
@@ -165,7 +165,9 @@ function ownColumns(outline: Outline, products: readonly MmaOp[]): number {
   const byLoop = new Map<Op | undefined, number>();
   for (const op of products) {
     const plan = productPlanOf(op);
-    const matrices = plan.unit !== "tcgen05" || plan.isByRole ? [] : [op.acc, ...(plan.a ? [op.a] : [])];
+    if (plan.unit !== "tcgen05" || plan.isByRole) continue;
+    const addsToProduct = outline.analysis.definitionOf(op.acc)?.kind === "mma";
+    const matrices = [...(addsToProduct ? [] : [op.acc]), ...(plan.a ? [op.a] : [])];
     const columns = matrices.reduce((sum, matrix) => sum + columnsTakenBy({ ...matrix, purpose: "a product" }), 0);
     byLoop.set(outline.loopOf(op), (byLoop.get(outline.loopOf(op)) ?? 0) + columns);
   }
@@ -173,7 +175,11 @@ function ownColumns(outline: Outline, products: readonly MmaOp[]): number {
 }
 
 /** For a program in which `chooseRoles` has marked the loads and the products of other roles. */
-export function planTraffic(outline: Outline, group: Group, stages: number): Traffic {
+export function planTraffic(
+  outline: Outline,
+  group: Group,
+  { stages, blocks }: Omit<Specialization, "roles">,
+): Traffic {
   const loads: LoadOp[] = [];
   const products: MmaOp[] = [];
   walk(outline.analysis.program.body, (op) => {
@@ -194,8 +200,10 @@ export function planTraffic(outline: Outline, group: Group, stages: number): Tra
   const sums = products.filter(isByIssuer).map((product) => sumTransferOf(outline, product));
   const shared = shareChannels(outline, sums, ({ sum }) => typeText(sum));
   const columnsOfOne = ({ members }: (typeof shared)[number]): number => columnsTakenBy(sumBuffer(members[0], 1));
-  let spare = shared.reduce((left, each) => left - columnsOfOne(each), TENSOR_MEMORY_COLUMNS);
-  spare -= ownColumns(outline, products);
+  const least = shared.reduce((sum, each) => sum + columnsOfOne(each), ownColumns(outline, products));
+  // That is not worth a second block on the multiprocessor.
+  const half = TENSOR_MEMORY_COLUMNS / 2;
+  let spare = (least <= half && blocks > 1 ? half : TENSOR_MEMORY_COLUMNS) - least;
   for (const each of shared) {
     const slots = each.members.some(({ loop }) => loop) && columnsOfOne(each) <= spare ? 2 : 1;
     spare -= (slots - 1) * columnsOfOne(each);
