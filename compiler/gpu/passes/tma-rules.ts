@@ -71,11 +71,17 @@ function obstacleToTensorMap(
   return obstacleToAlignment(analysis, access, plan, writes);
 }
 
-/** Why TMA cannot make an ordinary load or store, through a swizzled buffer; undefined if it can. */
-export function obstacleToTma(analysis: Analysis, op: LoadOp | StoreOp): string | undefined {
+/** Whether the tile is one row that one copy moves, to a place that is aligned for it. It needs no swizzle. */
+export function isShortRow({ shape, axis, elementBytes }: AccessPlan): boolean {
+  return elementCount(shape) === shape[axis] && shape[axis] <= MAX_BOX_EXTENT && shape[axis] * elementBytes >= 128;
+}
+
+/** Why TMA cannot make an ordinary load or store, through a swizzled buffer or, `orAsRow`, a plain one. */
+export function obstacleToTma(analysis: Analysis, op: LoadOp | StoreOp, orAsRow = false): string | undefined {
   const plan = planOf(op);
   if (op.hints.tma === false) return "the access asks for no TMA";
-  if (!plan.contiguous || !swizzledLayout(plan)) return "TMA needs at least 8 contiguous rows of 32 bytes";
+  const hasLayout = swizzledLayout(plan) !== undefined || (orAsRow && isShortRow(plan));
+  if (!plan.contiguous || !hasLayout) return "TMA needs at least 8 contiguous rows of 32 bytes";
   if (op.kind === "load" && analysis.isWritten(op.tensor)) return "TMA would not see what this kernel writes";
   const straddlesZero = op.axes.some(
     ({ step, extent }, i) => plan.bounds[i].minIndex < 0 && step < (extent ?? plan.shape[i]),

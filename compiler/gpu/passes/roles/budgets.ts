@@ -1,60 +1,65 @@
 /** Divides a block's registers among its roles. */
-import type { GpuTarget } from "../../target.js";
 import type { BlockProgram, PlannedRole } from "../../block/ir.js";
+import type { GpuTarget } from "../../target.js";
+import type { Demand } from "./demand.js";
 
 /** What a role needs that only counts trips and works out coordinates. */
-const HELPER_REGISTERS = 40;
-const LEAST_HELPER_REGISTERS = 24;
+const HELPER_REGISTERS = { ample: 40, least: 24 };
+/** What the kernel's own warps need beside their tiles. */
+const WORKING_REGISTERS = { ample: 56, least: 24 };
 const MOST_REGISTERS = 248;
 /** Of one lane of each of a scheduler's warps together. A budget is for four warps, one on each scheduler. */
 const REGISTER_FILE = 512;
-
-export interface Demand {
-  /** About how many registers each thread of the kernel's own warps needs. */
-  readonly registers: number;
-  /** How many one of their instructions needs. It cannot count on a budget, only on what all threads start with. */
-  readonly ofOneInstruction: number;
-  /** How many blocks shared memory would let a multiprocessor hold. */
-  readonly blocks: number;
-}
-
-const roundDown = (registers: number): number => registers - (registers % 8);
 
 export interface Division {
   readonly roles: readonly PlannedRole[];
   readonly blocks: number;
 }
 
+const roundDown = (registers: number): number => registers - (registers % 8);
+
+/** What each thread has where a multiprocessor holds this many blocks, and no role has a budget. */
+function evenShare({ options }: BlockProgram, target: GpuTarget, warps: number, occupancy: number): number {
+  const threads = [warps * target.waveSize, 1, 1] as const;
+  return target.registersPerThread?.({ threads, options: { ...options, occupancy } }) ?? Infinity;
+}
+
+/** Whether a multiprocessor has the registers for two blocks with no roles. */
+export function fitsTwice(program: BlockProgram, target: GpuTarget, { ofTiles }: Demand): boolean {
+  return ofTiles + WORKING_REGISTERS.least <= evenShare(program, target, 1 << program.group.warpBits, 2);
+}
+
 /**
- * The roles, with budgets if their own warps would otherwise be short of registers. It tries to leave room for as many
- * blocks as shared memory does. Undefined if one instruction does not fit.
+ * The roles, with budgets if the kernel's own warps would otherwise be short of registers. It leaves room for as many
+ * blocks as it can, up to `mostBlocks`. Undefined if one instruction does not fit.
  */
 export function divideRegisters(
-  { options }: BlockProgram,
+  program: BlockProgram,
   target: GpuTarget,
   roles: readonly PlannedRole[],
-  demand: Demand,
+  { ofTiles, ofOneInstruction }: Demand,
+  mostBlocks: number,
 ): Division | undefined {
-  const { occupancy = 1 } = options;
+  const { occupancy = 1 } = program.options;
   const helpers = roles.length - 1;
   const { warps } = roles[helpers];
-  const threads = [(warps + helpers) * target.waveSize, 1, 1] as const;
-  for (let blocks = Math.max(occupancy, demand.blocks); blocks >= occupancy; blocks--) {
-    const isLast = blocks === occupancy;
-    const plain = target.registersPerThread?.({ threads, options: { ...options, occupancy: blocks } }) ?? Infinity;
-    if (plain >= Math.min(demand.registers, MOST_REGISTERS)) return { roles, blocks };
+  const groups = warps / 4;
+  const ample = Math.min(MOST_REGISTERS, ofTiles + WORKING_REGISTERS.ample);
+  for (let blocks = Math.max(occupancy, mostBlocks); blocks >= occupancy; blocks--) {
+    const even = evenShare(program, target, warps + helpers, blocks);
+    if (even >= Math.max(ample, ofOneInstruction)) return { roles, blocks };
 
-    const groups = warps / 4;
     const start = roundDown(REGISTER_FILE / blocks / (groups + helpers));
     const ownWith = (each: number): number =>
       Math.min(MOST_REGISTERS, roundDown((start * (groups + helpers) - each * helpers) / groups));
-    const each = ownWith(HELPER_REGISTERS) >= demand.registers ? HELPER_REGISTERS : LEAST_HELPER_REGISTERS;
+    const each = ownWith(HELPER_REGISTERS.ample) >= ample ? HELPER_REGISTERS.ample : HELPER_REGISTERS.least;
     const own = ownWith(each);
-    const gains = groups >= 1 && own > plain && start >= demand.ofOneInstruction;
-    if (gains && (own >= demand.registers || isLast)) {
+    const suffices = (registers: number): boolean =>
+      blocks === occupancy || registers >= ofTiles + WORKING_REGISTERS.least;
+    if (groups >= 1 && own > even && start >= ofOneInstruction && suffices(own)) {
       return { roles: roles.map((role) => ({ ...role, registers: role.name === "own" ? own : each })), blocks };
     }
-    if (isLast && plain >= demand.ofOneInstruction) return { roles, blocks };
+    if (even >= ofOneInstruction && suffices(even)) return { roles, blocks };
   }
   return undefined;
 }

@@ -280,5 +280,7 @@ export function splitRoles(program: BlockProgram, { target }: PassContext): Bloc
     b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
     b.gpu({ name: "roles", roles });
   });
-  return removeDeadCode({ ...program, ...withRoles(program, roles, target), body });
+  // `ptxas` keeps to the registers of that many blocks only if it is told.
+  const sized = { ...program, options: { ...program.options, occupancy: specialization.blocks } };
+  return removeDeadCode({ ...sized, ...withRoles(sized, roles, target), body });
 }

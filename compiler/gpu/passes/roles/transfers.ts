@@ -7,6 +7,7 @@ import { bytesIn, planOf, productPlanOf } from "../../block/ir.js";
 import type { BlockBuffer, Channel, Group, RoleName, Specialization } from "../../block/ir.js";
 import { columnsTakenBy } from "../allocate-tensor-memory.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
+import { isShortRow } from "../tma-rules.js";
 import type { Outline } from "./outline.js";
 
 type Reader = Exclude<RoleName, "loader">;
@@ -70,10 +71,16 @@ const readersOf = ({ uses }: TileTransfer): string => `${!!uses.issuer} ${!!uses
 
 function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer[] {
   const groups = new Map<string, LoadOp[]>();
-  for (const load of loads) {
-    const alone = tileTransferOf(outline, [load]);
-    const key = `${outline.positionOf(alone.block.ops[alone.span.first]).first} ${readersOf(alone)}`;
-    groups.set(key, [...(groups.get(key) ?? []), load]);
+  const firstUseOf = ({ block, span }: TileTransfer): number => outline.positionOf(block.ops[span.first]).first;
+  const alone = loads.map((load) => tileTransferOf(outline, [load]));
+  const isRow = ({ loads: [load] }: TileTransfer): boolean => isShortRow(planOf(load));
+  for (const transfer of alone) {
+    // A short row is not worth mbarriers of its own. It comes with the last tile before it that the same warps read.
+    const isHost = (other: TileTransfer): boolean =>
+      !isRow(other) && other.block === transfer.block && !!other.uses.own && other.span.first <= transfer.span.first;
+    const [host = transfer] = isRow(transfer) ? alone.filter(isHost).sort((a, b) => b.span.first - a.span.first) : [];
+    const key = `${firstUseOf(host)} ${readersOf(host)}`;
+    groups.set(key, [...(groups.get(key) ?? []), ...transfer.loads]);
   }
   return [...groups.values()].map((group) => tileTransferOf(outline, group));
 }

@@ -1,0 +1,90 @@
+/** Estimates the registers that a thread of the kernel's own warps needs, before any tile has a layout. */
+import { elementCount, type Block, type Op, type Value } from "../../../ir/tile.js";
+import { blocksOf, operandsOf, walk } from "../../../ir/walk.js";
+import { threadsIn } from "../../block/groups.js";
+import { bytesIn, productPlanOf, type Group } from "../../block/ir.js";
+import type { GpuTarget } from "../../target.js";
+import { recomputedTiles } from "../origins.js";
+import { SumHomes } from "../sum-homes.js";
+import type { Outline } from "./outline.js";
+import { isByLoader } from "./transfers.js";
+
+export interface Demand {
+  /** The most that its tiles take at once. */
+  readonly ofTiles: number;
+  /** What the widest instruction needs. It cannot count on a budget, only on what all threads start with. */
+  readonly ofOneInstruction: number;
+}
+
+class Pressure {
+  peak = 0;
+  /** The tiles that are computed where they are used, or that wait in shared memory. */
+  private readonly free: Set<Value>;
+  private readonly homes: SumHomes;
+
+  constructor(
+    outline: Outline,
+    private readonly threads: number,
+  ) {
+    const { body } = outline.analysis.program;
+    this.free = recomputedTiles(body);
+    this.homes = new SumHomes(body);
+    walk(body, (op) => {
+      const views = isByLoader(op) ? [op, ...outline.usesOfTile(op.results[0]).views] : [];
+      for (const { results } of op.kind === "broadcast" ? [op] : views) this.free.add(results[0]);
+    });
+  }
+
+  private registersOf(value: Value): number {
+    return this.free.has(value) || elementCount(value.shape) === 1 ? 0 : Math.ceil(bytesIn(value) / 4 / this.threads);
+  }
+
+  private isInTensorMemory(value: Value): boolean {
+    return this.homes.of(value)?.sum.space === "tensorMemory";
+  }
+
+  private total(values: Iterable<Value>): number {
+    return [...values].reduce((sum, value) => sum + (this.isInTensorMemory(value) ? 0 : this.registersOf(value)), 0);
+  }
+
+  /** What the operation holds beside the tiles that outlive it. */
+  private passing(op: Op): number {
+    if (op.kind === "mma") return productPlanOf(op).hasPartialSums ? this.registersOf(op.results[0]) / 2 : 0;
+    const fetched = blocksOf(op).length > 0 ? [] : operandsOf(op).filter((value) => this.isInTensorMemory(value));
+    return Math.max(0, fetched.reduce((sum, value) => sum + this.registersOf(value), 0) - this.total(op.results));
+  }
+
+  /** Goes backwards through the block, and gives what is live before it. */
+  follow({ params, ops, yields }: Block, after: ReadonlySet<Value>): Set<Value> {
+    const live = new Set<Value>(after);
+    const add = (values: Iterable<Value>): void => {
+      for (const value of values) if (this.registersOf(value) > 0) live.add(value);
+    };
+    add(yields);
+    for (const op of ops.toReversed()) {
+      this.peak = Math.max(this.peak, this.total(live) + this.passing(op));
+      for (const result of op.results) live.delete(result);
+      const around = new Set(live);
+      for (const nested of "combine" in op ? [] : blocksOf(op)) add(this.follow(nested, around));
+      // What a trip takes from outside the loop must last until the next.
+      if ("body" in op && live.size > around.size) this.follow(op.body, live);
+      add(operandsOf(op));
+    }
+    for (const param of params) live.delete(param);
+    return live;
+  }
+}
+
+export function demandOf(outline: Outline, group: Group, { warpgroupMma }: GpuTarget): Demand {
+  const { body } = outline.analysis.program;
+  const pressure = new Pressure(outline, threadsIn(group));
+  pressure.follow(body, new Set());
+  let ofOneInstruction = 0;
+  walk(body, (op) => {
+    const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
+    if (plan?.unit !== "wgmma" || !warpgroupMma) return;
+    const named = plan.product.columns / 2 + (plan.a ? 4 : 0);
+    ofOneInstruction = Math.max(ofOneInstruction, named + warpgroupMma.spareRegisters.least);
+  });
+  return { ofTiles: pressure.peak, ofOneInstruction };
+}
