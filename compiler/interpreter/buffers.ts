@@ -6,7 +6,7 @@ import { bytesOf, type Scalar } from "../../core/dtypes.js";
 import { fromBits, toBits } from "../../core/scalars.js";
 import { kernelError } from "../diagnostics/index.js";
 import { ELEMENT_OPS } from "../ir/elementwise/index.js";
-import { isPiece, matrixTypeOf } from "../ir/gpu.js";
+import { columnAt, isPiece, matrixTypeOf } from "../ir/gpu.js";
 import type { AsyncMmaOp, CpAsyncOp, GetOp, MatrixOperand, Piece, TensorTile } from "../ir/gpu.js";
 import type { CpAsyncGatherOp, GatheredTile, TmaLoadOp, TmaStoreOp, UpdateOp } from "../ir/gpu.js";
 import { elementCount, rowMajorStrides, type GpuOp, type Value } from "../ir/tile.js";
@@ -129,8 +129,10 @@ export function tmaLoad(agent: Agent, op: TmaLoadOp): void {
 
 export function tmaStore(agent: Agent, op: TmaStoreOp): void {
   const elements = loadPiece(agent, op, op.piece);
-  const tile = Array<Scalar>(elements.length);
-  positionsInTile(op.tile, op.piece).forEach((position, i) => (tile[position] = elements[i]));
+  const { columns } = op;
+  const tile = Array<Scalar>(elementCount(op.tile.shape));
+  const places = columns ? elements.map((_, i) => columnAt(columns, i)) : positionsInTile(op.tile, op.piece);
+  places.forEach((position, i) => (tile[position] = elements[i]));
   writeTile(op.tile, memoryOf(agent, op.tile), agent.read, tile);
 }
 

@@ -82,9 +82,11 @@ export function readTile(tile: TensorTile | GatheredTile, view: DataView, read: 
   return offsets.map((offset) => (Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset)));
 }
 
+/** It leaves alone the places for which `elements` has a hole. */
 export function writeTile(tile: TensorTile, view: DataView, read: Read, elements: Elements): void {
   const cells = cellsOf(view, tile.tensor.dtype);
-  tiledOffsets(tile, tile.shape, read).forEach((offset, i) => Number.isNaN(offset) || cells.set(offset, elements[i]));
+  const offsets = tiledOffsets(tile, tile.shape, read);
+  elements.forEach((element, i) => Number.isNaN(offsets[i]) || cells.set(offsets[i], element));
 }
 
 /** Performs the access on the tensor whose first element `view` starts at, and gives the operation's results. */

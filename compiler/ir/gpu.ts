@@ -177,9 +177,21 @@ export interface TmaLoadOp extends GpuNode<"tmaLoad"> {
   readonly multicast?: Value;
 }
 
+/** Some of a tile's last axis: `run` elements from `first`, and again after each `stride`. */
+export interface Columns {
+  readonly first: number;
+  readonly run: number;
+  readonly stride: number;
+}
+
+export const columnAt = ({ first, run, stride }: Columns, index: number): number =>
+  first + Math.floor(index / run) * stride + (index % run);
+
 export interface TmaStoreOp extends GpuNode<"tmaStore"> {
   readonly tile: TensorTile;
   readonly piece: Piece;
+  /** The piece has only these. */
+  readonly columns?: Columns;
 }
 
 /** Waits until at most `pending` groups of that kind of work are in flight. */

@@ -164,7 +164,11 @@ class Printer {
           named("multicast", op.multicast),
         ];
       case "tmaStore":
-        return [this.place(op.tile), this.piece(op.piece)];
+        return [
+          this.place(op.tile),
+          this.piece(op.piece),
+          op.columns && `columns=${Object.values(op.columns).join(":")}`,
+        ];
       case "cpAsyncWait":
       case "tmaStoreWait":
       case "wgmmaWait":

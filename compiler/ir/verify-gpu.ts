@@ -173,7 +173,7 @@ function resultTypesOf(op: GpuOp, indexType: DTypeName): readonly TileType[] {
       return [];
     case "tmaLoad":
     case "tmaStore":
-      checkCopy(op.tile, op.piece, true, indexType);
+      checkCopy(op.tile, op.piece, op.name === "tmaLoad" || !op.columns, indexType);
       check(!op.tile.enabled, "TMA has no predicate");
       if (op.name === "tmaStore") return [];
       checkMbarrier(op.barrier);

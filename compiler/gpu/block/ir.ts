@@ -257,6 +257,8 @@ export interface Channel {
   readonly buffers: readonly BlockBuffer[];
   readonly full: BlockBuffer;
   readonly empty: BlockBuffer;
+  /** The kernel's own warps multiply its tiles on tensor memory, and the end of those products arrives at `empty` too. */
+  readonly awaitsProducts?: boolean;
 }
 
 // Any operation.

@@ -1,6 +1,6 @@
 /** The tensor maps and the coordinates of a TMA copy. `block/tensor-maps.ts` has decided which kind each axis needs. */
 import { WINDOW_LEAP, type ScalarSource, type TensorMapParameter, type TensorMapWindow } from "../../artifact.js";
-import type { TensorTile, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import { columnAt, type TensorTile, type TmaLoadOp, type TmaStoreOp } from "../../ir/gpu.js";
 import { apply, singleBits, span, union } from "../../layout/bits.js";
 import { boxOrder } from "../../layout/boxes.js";
 import { axisStep, coordinateMap, positionMask } from "../../layout/position.js";
@@ -122,6 +122,7 @@ export function boxesOf(emitter: Emitter, op: TmaLoadOp | TmaStoreOp): { boxes: 
   const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
   const boxes = span(singleBits(positionMask(shape) & ~inBox)).flatMap((position) => {
     const distances = inPiece.map((i) => (i < 0 ? 0 : apply(coordinateMap(shape, i), position)));
+    if (op.name === "tmaStore" && op.columns) distances[0] = columnAt(op.columns, distances[0]);
     const isPadding = axes.some((axis, i) => distances[i] >= (tile.axes[axis].extent ?? Infinity));
     if (isPadding && op.name === "tmaStore") return [];
     const coordinates = corner.map((start, i) => (isPadding ? b.int(OUTSIDE) : b.map("add", start, distances[i])));

@@ -152,7 +152,7 @@ class Waits {
   /** Makes a release a debt of the last product that reads the slot, if one is in flight. */
   private defers(op: BlockOp): boolean {
     const { releases: channel } = op;
-    if (!channel || !isGpuOp(op, "mbarrierArrive")) return false;
+    if (!channel || channel.awaitsProducts || !isGpuOp(op, "mbarrierArrive")) return false;
     const isOfChannel = (buffer: BlockBuffer): boolean => channel.buffers.includes(buffer);
     const i = this.flights.findLastIndex((each) => !each.isOfEarlierTrip && buffersOf(each.start).some(isOfChannel));
     if (i < 0) return false;

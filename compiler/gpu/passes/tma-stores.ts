@@ -10,12 +10,8 @@
  * In a loop, the buffer lasts from trip to trip if there is room, and a store is waited for only before the next one.
  * Only a store that nothing else must be ordered with goes this way, so it needs no fence in global memory.
  */
-import type { TensorTile } from "../../ir/gpu.js";
 import type { Block, ForOp, Op, StoreOp, WhileOp } from "../../ir/tile.js";
 import { accessOf, blocksOf, gpuOpsIn, isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
-import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
-import type { Layout } from "../../layout/layout.js";
-import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import { removeDeadCode } from "../../passes/dead-code.js";
 import { Analysis } from "../block/analysis.js";
 import { isInSharedMemory } from "../block/buffers.js";
@@ -24,10 +20,13 @@ import { isSingleThread } from "../block/groups.js";
 import { bytesIn, planOf, type BlockBuffer, type BlockProgram, type PlacedValue, type Planned } from "../block/ir.js";
 import type { PassContext } from "./pass.js";
 import { SharedMemory, SWIZZLE_ALIGNMENT } from "./shared-memory.js";
+import { planStaging, startStore, type StagedStore } from "./staged-stores.js";
 import { obstacleToTma } from "./tma-rules.js";
 
 /** A smaller tile is stored sooner by the threads themselves. */
 const MIN_STORE_BYTES = 2048;
+/** What a buffer that lasts leaves for the loop's reductions and changes of layout. */
+const SCRATCH_BYTES = 1024;
 
 function isOrderedWithOthers({ program, ordering }: Analysis, store: StoreOp): boolean {
   const sharesMemory = (op: Op): boolean =>
@@ -42,49 +41,16 @@ function unconverted(analysis: Analysis, { value }: StoreOp): PlacedValue | unde
   return source?.layout && bytesIn(value) >= MIN_STORE_BYTES ? source : undefined;
 }
 
-/** Why TMA should not store a tile that is in this layout; undefined if it should. */
-function obstacleToStore(analysis: Analysis, store: StoreOp, from: Layout, room: number): string | undefined {
-  const obstacle = obstacleToTma(analysis, store);
+/** How TMA would make this store, or why it should not; undefined if it is no store that needs shared memory. */
+function planStore(analysis: Analysis, op: Op, room: number): StagedStore | string | undefined {
+  const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
+  if (op.kind !== "store" || !source) return undefined;
+  const obstacle = obstacleToTma(analysis, op);
   if (obstacle) return obstacle;
-  if (isOrderedWithOthers(analysis, store)) return "not by TMA, since other accesses are ordered with it";
-  if (bytesIn(store.value) > room) return "not by TMA, since shared memory is short";
-  const layout = swizzledLayout(planOf(store)) as SwizzledLayout;
-  const hasConflicts = conflictWays(sharedAccess(from, layout, true), layout) > 1;
-  return hasConflicts ? "not by TMA, since staging the tile for it would have bank conflicts" : undefined;
-}
-
-function stagingFor(store: StoreOp): BlockBuffer {
-  const { dtype, shape } = store.value;
-  const tileLayout = swizzledLayout(planOf(store));
-  return {
-    space: "shared",
-    dtype,
-    shape,
-    name: "staged",
-    purpose: "a tile to store",
-    align: SWIZZLE_ALIGNMENT,
-    tileLayout,
-  };
-}
-
-/** `afterwards` appends what the thread that started the store does next. */
-function startStore(
-  b: BlockBuilder,
-  store: StoreOp,
-  source: PlacedValue,
-  buffer: BlockBuffer,
-  afterwards?: () => void,
-): void {
-  const { tensor, axes } = store;
-  const { shape } = source;
-  const tile: Planned<TensorTile> = { tensor, axes, shape, pieceAxes: [...shape.keys()], plan: planOf(store) };
-  const piece = b.whole(buffer);
-  b.gpu({ name: "store", piece, value: source });
-  b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
-  b.oneThread(() => {
-    b.gpu({ name: "tmaStore", tile, piece });
-    afterwards?.();
-  });
+  const staged = isOrderedWithOthers(analysis, op)
+    ? "other accesses are ordered with it"
+    : planStaging(op, source, room);
+  return typeof staged === "string" ? `not by TMA, since ${staged}` : staged;
 }
 
 /** A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer. */
@@ -107,8 +73,8 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   let hasChanged = false;
 
   const room = (): number => (economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT));
-  /** The stores whose buffers last through their loop, and how many such stores a trip has. */
-  const lasting = new Map<Op, { buffer: BlockBuffer; count: number }>();
+  /** The stores whose buffers last through their loop, and how many copies a trip starts between two uses of each. */
+  const lasting = new Map<Op, { staged: StagedStore; pending: number }>();
 
   /** Appends what `fill` makes, and follows its use of shared memory. */
   function build({ span }: Op, fill: (b: BlockBuilder) => void): Op[] {
@@ -118,41 +84,41 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   }
 
   function rewriteLoop(loop: ForOp | WhileOp, runsOnce: boolean): Op[] {
-    let left = room() - gpuOpsIn(loop.body, "allocate").reduce((sum, { buffer }) => sum + sharedBytesOf(buffer), 0);
-    const stores = loop.body.ops.filter((op): op is StoreOp => {
-      const layout = op.kind === "store" ? unconverted(analysis, op)?.layout : undefined;
-      if (op.kind !== "store" || !layout || obstacleToStore(analysis, op, layout, left)) return false;
-      left -= bytesIn(op.value);
-      return true;
+    const within = gpuOpsIn(loop.body, "allocate").reduce((sum, { buffer }) => sum + sharedBytesOf(buffer), 0);
+    let left = room() - within - SCRATCH_BYTES;
+    const stores = loop.body.ops.flatMap((op) => {
+      const staged = planStore(analysis, op, left);
+      // A whole tile in the memory of the loop's own rings is better than rounds beside them.
+      if (typeof staged !== "object" || (staged.rounds > 1 && within > 0)) return [];
+      left -= bytesIn(staged.buffer);
+      return [staged];
     });
-    const buffers = stores.map(stagingFor);
-    stores.forEach((store, i) => lasting.set(store, { buffer: buffers[i], count: stores.length }));
+    const copies = stores.reduce((sum, { rounds }) => sum + rounds, 0);
+    for (const staged of stores) lasting.set(staged.store, { staged, pending: copies - staged.rounds });
     return build(loop, (b) => {
-      for (const buffer of buffers) b.gpu({ name: "allocate", buffer });
+      for (const { buffer } of stores) b.gpu({ name: "allocate", buffer });
       b.append(loop);
-      if (buffers.length > 0) b.oneThread(() => awaitStores(b, runsOnce));
-      for (const buffer of buffers) b.gpu({ name: "free", buffer });
+      if (stores.length > 0) b.oneThread(() => awaitStores(b, runsOnce));
+      for (const { buffer } of stores) b.gpu({ name: "free", buffer });
     });
   }
 
   function rewriteOp(op: Op, block: Block): Op[] {
     const runsOnce = outermost.includes(block);
     if (op.kind === "for" || op.kind === "while") return rewriteLoop(op, runsOnce);
-    const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
-    if (op.kind !== "store" || !source?.layout) return [memory.followInto(op, rewrite)];
-    hasChanged = true;
     const kept = lasting.get(op);
-    const obstacle = kept ? undefined : obstacleToStore(analysis, op, source.layout, room());
-    if (obstacle) return [withReason(op, obstacle)];
+    const staged = kept?.staged ?? planStore(analysis, op, op.kind === "store" ? room() : 0);
+    if (op.kind !== "store" || !staged) return [memory.followInto(op, rewrite)];
+    hasChanged = true;
+    if (typeof staged === "string") return [withReason(op, staged)];
     return build(op, (b) => {
       if (kept) {
-        b.gpu({ name: "tmaStoreWait", pending: kept.count - 1 });
-        return startStore(b, op, source, kept.buffer);
+        b.gpu({ name: "tmaStoreWait", pending: kept.pending });
+        return startStore(b, staged);
       }
-      const buffer = stagingFor(op);
-      b.gpu({ name: "allocate", buffer });
-      startStore(b, op, source, buffer, () => awaitStores(b, runsOnce));
-      b.gpu({ name: "free", buffer });
+      b.gpu({ name: "allocate", buffer: staged.buffer });
+      startStore(b, staged, () => awaitStores(b, runsOnce));
+      b.gpu({ name: "free", buffer: staged.buffer });
     });
   }
   const rewrite = (block: Block): Block => ({ ...block, ops: block.ops.flatMap((op) => rewriteOp(op, block)) });

@@ -5,6 +5,7 @@ import type { UsedPart } from "../../gpu/instructions.js";
 import { powerOfTwoIn, singleBits, span, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { instructionDepth } from "../../layout/operand-matrix.js";
+import { HALF_ROWS } from "../../layout/tensor-memory.js";
 import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { applyLinear } from "../../thread/linear.js";

@@ -23,7 +23,7 @@ class Pressure {
   private readonly homes: SumHomes;
 
   constructor(
-    outline: Outline,
+    private readonly outline: Outline,
     private readonly threads: number,
   ) {
     const { body } = outline.analysis.program;
@@ -39,19 +39,24 @@ class Pressure {
     return this.free.has(value) || elementCount(value.shape) === 1 ? 0 : Math.ceil(bytesIn(value) / 4 / this.threads);
   }
 
-  private isInTensorMemory(value: Value): boolean {
-    return this.homes.of(value)?.sum.space === "tensorMemory";
+  /** A sum in tensor memory takes registers only from where something first reads it. */
+  private isHeld(value: Value, op: Op): boolean {
+    const { outline, homes } = this;
+    if (homes.of(value)?.sum.space !== "tensorMemory") return true;
+    const hasRead = (user: Op): boolean =>
+      user.kind !== "mma" &&
+      blocksOf(user).length === 0 &&
+      outline.positionOf(user).first <= outline.positionOf(op).first;
+    return outline.analysis.usersOf(value).some(hasRead);
   }
 
-  private total(values: Iterable<Value>): number {
-    return [...values].reduce((sum, value) => sum + (this.isInTensorMemory(value) ? 0 : this.registersOf(value)), 0);
-  }
-
-  /** What the operation holds beside the tiles that outlive it. */
-  private passing(op: Op): number {
-    if (op.kind === "mma") return productPlanOf(op).hasPartialSums ? this.registersOf(op.results[0]) / 2 : 0;
-    const fetched = blocksOf(op).length > 0 ? [] : operandsOf(op).filter((value) => this.isInTensorMemory(value));
-    return Math.max(0, fetched.reduce((sum, value) => sum + this.registersOf(value), 0) - this.total(op.results));
+  /** Takes note of what is live as this operation starts. */
+  private note(live: ReadonlySet<Value>, op: Op): void {
+    const held = [...live].reduce((sum, value) => sum + (this.isHeld(value, op) ? this.registersOf(value) : 0), 0);
+    const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
+    // A product that starts from zero has its sum beside its operands, and a partial sum is up to half of one.
+    const sums = plan && plan.unit !== "tcgen05" ? Number(plan.startsFromZero) + (plan.hasPartialSums ? 0.5 : 0) : 0;
+    this.peak = Math.max(this.peak, held + (sums && sums * this.registersOf(op.results[0])));
   }
 
   /** Goes backwards through the block, and gives what is live before it. */
@@ -62,13 +67,13 @@ class Pressure {
     };
     add(yields);
     for (const op of ops.toReversed()) {
-      this.peak = Math.max(this.peak, this.total(live) + this.passing(op));
       for (const result of op.results) live.delete(result);
       const around = new Set(live);
       for (const nested of "combine" in op ? [] : blocksOf(op)) add(this.follow(nested, around));
       // What a trip takes from outside the loop must last until the next.
       if ("body" in op && live.size > around.size) this.follow(op.body, live);
       add(operandsOf(op));
+      this.note(live, op);
     }
     for (const param of params) live.delete(param);
     return live;

@@ -13,7 +13,9 @@ function annotateLast(b: BlockBuilder, annotation: Pick<BlockOp, "acquires" | "r
 
 /** Each warp gives the slot back for itself, so none waits for another. */
 export function release(b: BlockBuilder, { warpBits }: Group, channel: Channel, slot: Value): void {
-  b.gpu({ name: "mbarrierArrive", barrier: b.at(channel.empty, slot), warps: 1 << warpBits });
+  const barrier = b.at(channel.empty, slot);
+  if (channel.awaitsProducts) b.oneThread(() => b.gpu({ name: "tcgen05Commit", barrier }));
+  b.gpu({ name: "mbarrierArrive", barrier, warps: 1 << warpBits });
   annotateLast(b, { releases: channel });
 }
 

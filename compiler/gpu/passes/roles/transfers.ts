@@ -31,6 +31,8 @@ export interface TileTransfer extends Transfer {
   readonly loads: readonly LoadOp[];
   /** The block's own operations that only view these tiles. They must follow the wait for them. */
   readonly views: readonly Op[];
+  /** Whether the kernel's own warps start products of them on tensor memory. */
+  readonly isMultiplied: boolean;
   readonly uses: Readonly<Partial<Record<Reader, Interval>>>;
 }
 
@@ -63,11 +65,12 @@ function tileTransferOf(outline: Outline, loads: readonly LoadOp[]): TileTransfe
     span: within(readers) as Interval,
     loads,
     views: block.ops.filter((op) => all.some(({ views }) => views.includes(op))),
+    isMultiplied: readers.some((op) => op.kind === "mma" && productPlanOf(op).unit === "tcgen05" && !isByIssuer(op)),
     uses: { issuer: within(readers.filter(isByIssuer)), own: within(readers.filter((op) => !isByIssuer(op))) },
   };
 }
 
-const readersOf = ({ uses }: TileTransfer): string => `${!!uses.issuer} ${!!uses.own}`;
+const readersOf = ({ uses, isMultiplied }: TileTransfer): string => `${!!uses.issuer} ${!!uses.own} ${isMultiplied}`;
 
 function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer[] {
   const groups = new Map<string, LoadOp[]>();
@@ -137,7 +140,7 @@ function newChannel(slots: number, buffers: readonly BlockBuffer[], releases: nu
 
 const typeText = ({ dtype, shape }: TileType): string => `${dtype}[${shape.join(", ")}]`;
 
-function tileChannel({ loads, uses }: TileTransfer, slots: number, { warpBits }: Group): Channel {
+function tileChannel({ loads, uses, isMultiplied }: TileTransfer, slots: number, { warpBits }: Group): Channel {
   const buffers = loads.map((load): BlockBuffer => {
     const [tile] = load.results;
     return {
@@ -151,7 +154,8 @@ function tileChannel({ loads, uses }: TileTransfer, slots: number, { warpBits }:
       isPipelined: true,
     };
   });
-  return newChannel(slots, buffers, (uses.issuer ? 1 : 0) + (uses.own ? 1 << warpBits : 0));
+  const releases = Number(!!uses.issuer) + Number(isMultiplied) + (uses.own ? 1 << warpBits : 0);
+  return { ...newChannel(slots, buffers, releases), awaitsProducts: isMultiplied };
 }
 
 function sumBuffer({ sum: { dtype, shape }, product }: SumTransfer, slots: number): BlockBuffer {
