@@ -1,9 +1,9 @@
 /** From a file and the flags that `compile` and `inspect` share, to kernels that are ready to be traced. */
 import { Console } from "node:console";
-import { constantNames, defaultConstants, trace, type Constants } from "../../compiler/frontend/index.js";
+import { constantNames, defaultConstants, isOptionOf, trace, type Constants } from "../../compiler/frontend/index.js";
 import type { TileProgram } from "../../compiler/ir/tile.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
-import { checkKernelOptions, isOptionName } from "../../compiler/api/options.js";
+import { checkKernelOptions } from "../../compiler/api/options.js";
 import type { KernelOptions, Signature } from "../../compiler/signature.js";
 import { openUserModule } from "../loader/index.js";
 import { readAnnotations } from "./annotations.js";
@@ -52,11 +52,12 @@ export async function loadJobs(file: string, flags: KernelFlags): Promise<Job[]>
 
   const defines = Object.entries(parseDefines(flags.define ?? [], exports));
   const { warps, stages, fastMath } = flags;
+  const isOption = ([name]: [string, unknown]) => kernels.every(({ kernel }) => isOptionOf(definitionOf(kernel), name));
   const overrides = {
     ...checkKernelOptions({ warps, stages, fastMath }),
-    ...checkKernelOptions(Object.fromEntries(defines.filter(([name]) => isOptionName(name)))),
+    ...checkKernelOptions(Object.fromEntries(defines.filter(isOption))),
   };
-  const given = defines.filter(([name]) => !isOptionName(name));
+  const given = defines.filter((define) => !isOption(define));
   const assumptions = effectiveAssumptions(flags);
 
   return kernels.map((kernel) => {

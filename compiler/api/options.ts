@@ -34,6 +34,12 @@ export const OPTION_NAMES = Object.keys(RULES) as readonly (keyof KernelOptions)
 
 export const isOptionName = (name: string): name is keyof KernelOptions => Object.hasOwn(RULES, name);
 
+/**
+ * Whether no constant may have this name. A released kernel may have a constant called `specialize`, and where constants
+ * and options stand side by side, the name then means the constant.
+ */
+export const isReservedName = (name: string): boolean => isOptionName(name) && name !== "specialize";
+
 /** A checked copy of a user's kernel options, without those that are `undefined`. */
 export function checkKernelOptions(given: unknown): KernelOptions {
   const hint = `the options are ${OPTION_NAMES.join(", ")}`;

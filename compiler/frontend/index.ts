@@ -7,6 +7,7 @@ import type { TileBuilder } from "../ir/builder.js";
 import type { TileProgram, Value } from "../ir/tile.js";
 import { PinnedScalar } from "../api/dtypes.js";
 import { kernelName, type KernelDefinition } from "../api/kernel.js";
+import { isOptionName, isReservedName } from "../api/options.js";
 import { removeDeadCode } from "../passes/dead-code.js";
 import type { KernelOptions, Signature } from "../signature.js";
 import { standardFunction } from "./builtins/standard.js";
@@ -186,6 +187,13 @@ export function constantNames(definition: KernelDefinition): string[] {
     const properties = parametersOf(enterKernel(t, fn).node).constants?.properties ?? [];
     return properties.flatMap(({ key }) => (key.kind === "literal" ? [String(key.value)] : []));
   });
+}
+
+/** Whether the name means an option, where this kernel's constants and options stand side by side. */
+export function isOptionOf(definition: KernelDefinition, name: string): boolean {
+  if (isReservedName(name) || !isOptionName(name)) return isReservedName(name);
+  const takesAny = withTracer(definition, {}, (t, fn) => parametersOf(enterKernel(t, fn).node).constants?.rest);
+  return !takesAny && !constantNames(definition).includes(name);
 }
 
 /** One for each function, so that what it captures is read once. */

@@ -4,7 +4,7 @@ import { unreachable } from "../../core/errors.js";
 import type { ScalarSource } from "../artifact.js";
 import { newValue, type Param, type Value } from "../ir/tile.js";
 import type { KernelDefinition } from "../api/kernel.js";
-import { isOptionName } from "../api/options.js";
+import { isOptionName, isReservedName } from "../api/options.js";
 import { ALIGNMENT, type ArgumentType, type Slot, type TensorType } from "../signature.js";
 import type { Constants } from "./captures.js";
 import { at } from "./evaluate/code.js";
@@ -229,12 +229,12 @@ function constantAt(t: Tracer, value: unknown, path: readonly string[]): Term {
 export function constantsObject(t: Tracer, scope: Scope, pattern: ObjectPattern | undefined, given: Constants): Term {
   const names = pattern ? constantNames(pattern) : [];
   if (pattern) at(t, scope, pattern);
-  const reserved = names.find(isOptionName);
+  const reserved = names.find(isReservedName);
   if (reserved)
     t.fail("reserved-constant", `a constant cannot be called \`${reserved}\`, which is a kernel option`, "rename it");
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
   for (const [name] of entries) {
-    if (names.includes(name) || (pattern?.rest && !isOptionName(name))) continue;
+    if (names.includes(name) || (pattern?.rest && !isReservedName(name))) continue;
     let hint =
       names.length > 0
         ? `its constants are ${names.join(", ")}`

@@ -1,18 +1,18 @@
 /** The configurations that a tuned kernel chooses among. */
 import type { Constants } from "../../compiler/frontend/index.js";
-import { checkKernelOptions, isOptionName } from "../../compiler/api/options.js";
+import { checkKernelOptions, isReservedName } from "../../compiler/api/options.js";
 import { TilecError } from "../../core/errors.js";
 import { encodeConstants } from "../cache/values.js";
 import { isArray, isRecord, show } from "../checks.js";
 import type { LaunchSettings } from "../launch/configuration.js";
 
-/** Constants and kernel options side by side, which is unambiguous because no constant has an option's name. */
+/** Constants and kernel options side by side, which `isOptionOf` tells apart. */
 export type FlatConfig = Constants;
 
-export function toSettings(config: FlatConfig): LaunchSettings {
+export function toSettings(config: FlatConfig, isOption = isReservedName): LaunchSettings {
   const entries = Object.entries(config);
-  const options = checkKernelOptions(Object.fromEntries(entries.filter(([name]) => isOptionName(name))));
-  return { ...options, constants: Object.fromEntries(entries.filter(([name]) => !isOptionName(name))) };
+  const options = checkKernelOptions(Object.fromEntries(entries.filter(([name]) => isOption(name))));
+  return { ...options, constants: Object.fromEntries(entries.filter(([name]) => !isOption(name))) };
 }
 
 /** Equal for equal configurations, in any process. */

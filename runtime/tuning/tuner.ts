@@ -1,6 +1,6 @@
 /** Finds the configuration for a launch: in memory, in a tuning file, in the cache, or by a sweep. */
 import { isDeepStrictEqual } from "node:util";
-import { defaultConstants } from "../../compiler/frontend/index.js";
+import { defaultConstants, isOptionOf } from "../../compiler/frontend/index.js";
 import { definitionOf } from "../../compiler/api/kernel.js";
 import { TilecError } from "../../core/errors.js";
 import { packageVersion } from "../../core/package.js";
@@ -131,7 +131,7 @@ export class Tuner implements Launcher {
     const distinct = new ConfigurationTable<{ choice?: Choice }>(() => ({}));
     return this.configs.flatMap((each) => {
       const config = { ...each, ...fixed };
-      const settings = { ...toSettings(config), device };
+      const settings = { ...toSettings(config, (name) => isOptionOf(definition, name)), device };
       // Finding the defaults takes the parser, so it waits until one is read.
       const defaults = once(() => defaultConstants(definition, settings.constants));
       const get = (known: FlatConfig, name: string): unknown => (name in known ? known : defaults())[name];
