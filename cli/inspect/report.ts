@@ -45,6 +45,7 @@ export interface Report extends ModelReport {
   readonly conversions: readonly Finding<"conversion">[];
   readonly sharedAccesses: readonly Finding<"sharedAccess">[];
   readonly matrixInstructions: readonly Finding<"mma">[];
+  readonly roles: readonly Finding<"role">[];
   readonly layouts: readonly Finding<"layout">[];
   /** For one block: a trip of each loop, and what is outside loops. */
   readonly intensity: readonly {
@@ -164,6 +165,7 @@ export function inspectJob(job: Job, target: string, modelRequest?: ModelRequest
     conversions: findings(remarks, "conversion"),
     sharedAccesses: findings(remarks, "sharedAccess"),
     matrixInstructions: findings(remarks, "mma"),
+    roles: findings(remarks, "role"),
     layouts: findings(remarks, "layout"),
     intensity: regionsOf(program).map(({ loop, ...counts }) => ({
       inLoop: Boolean(loop),

@@ -95,6 +95,13 @@ export function sectionsOf(report: Report): Section[] {
       })),
     },
     {
+      title: "Warps by role",
+      rows: report.roles.map(({ at, what, warps, registers, reason }) => ({
+        at,
+        cells: [what, plural(warps, "warp"), reason ?? (registers ? `${registers} registers each` : "")],
+      })),
+    },
+    {
       title: "Shared memory by buffer",
       rows: report.sharedBuffers.map(({ at, what, offset, bytes }) => ({
         at,
