@@ -192,6 +192,8 @@ export interface TmaStoreOp extends GpuNode<"tmaStore"> {
   readonly piece: Piece;
   /** The piece has only these. */
   readonly columns?: Columns;
+  /** Each warp stores its own rows. These are what each bit of a warp's number adds to its first row. */
+  readonly warpRows?: readonly number[];
 }
 
 /** Waits until at most `pending` groups of that kind of work are in flight. */
@@ -199,6 +201,8 @@ export interface WaitOp extends GpuNode<"cpAsyncWait" | "tmaStoreWait" | "wgmmaW
   readonly pending: number;
   /** A store counts as done once it has read its buffer. */
   readonly untilRead?: boolean;
+  /** Each warp waits for its own stores, and for no other warp. */
+  readonly byWarps?: boolean;
 }
 
 export interface ProxyFenceOp extends GpuNode<"fenceProxyAsync"> {

@@ -168,11 +168,16 @@ class Printer {
           this.place(op.tile),
           this.piece(op.piece),
           op.columns && `columns=${Object.values(op.columns).join(":")}`,
+          op.warpRows && "by each warp",
         ];
       case "cpAsyncWait":
       case "tmaStoreWait":
       case "wgmmaWait":
-        return [`pending=${op.pending}`, op.untilRead ? "until read" : undefined];
+        return [
+          `pending=${op.pending}`,
+          op.untilRead ? "until read" : undefined,
+          op.byWarps ? "by each warp" : undefined,
+        ];
       case "syncThreads":
       case "fenceProxyAsync":
         return [op.sharedOnly ? "shared" : undefined];

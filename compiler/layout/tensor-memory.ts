@@ -15,6 +15,11 @@ const LANE_STEP = 1 << 16;
 /** The rows of the smaller `tcgen05.mma`, which uses only the first half of each warp's lanes. */
 export const HALF_ROWS = TENSOR_MEMORY_LANES / 2;
 
+export interface TensorMemoryGeometry extends Geometry {
+  /** Where a warp has 16 rows, its two halves take turns along them. This is the most that either takes at a time. */
+  readonly longestRun?: number;
+}
+
 /**
  * A matrix in tensor memory. Row `r` is in lane `r % 128`, and each further block of 128 rows is to the right. One of
  * 64 rows has 16 of them in every 32 lanes.
@@ -60,15 +65,19 @@ export class TensorMemoryMatrix {
    * only the lanes from `32 * (w % 4)`. Where two warps share those, each takes 16 whole rows, so that a reduction along
    * a row stays within a warp. Undefined if the warps do not suit.
    */
-  layoutFor({ warpBits }: Geometry): Layout | undefined {
+  layoutFor({ warpBits, longestRun = Infinity }: TensorMemoryGeometry): Layout | undefined {
     const { rows, width, instructionRows } = this;
     const steps = divideAmongGroups(rows, width, warpBits, instructionRows);
     if (!steps) return undefined;
     const groups = steps.map(([row, column]) => row * width + column);
     const threads = singleBits(instructionRows - 1).map((row) => row * width);
     const firstOfColumns = groups.findIndex((step) => step < width);
-    if (instructionRows === HALF_ROWS) threads.splice(4, 0, (groups.at(-1) ?? width) / 2);
-    else if (firstOfColumns >= 0) [threads[4], groups[firstOfColumns]] = [groups[firstOfColumns], threads[4]];
+    if (instructionRows === HALF_ROWS) threads.splice(4, 0, Math.min(longestRun, (groups.at(-1) ?? width) / 2));
+    else if (firstOfColumns >= 0) {
+      // The later warps take over the steps along the columns, from the largest.
+      groups.splice(firstOfColumns, 0, threads[4]);
+      threads[4] = Math.min(longestRun, groups.pop() as number);
+    }
     return new Layout(rows * width - 1, threads.slice(0, 5), [...threads.slice(5), ...groups]);
   }
 

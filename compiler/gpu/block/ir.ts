@@ -17,12 +17,13 @@ import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import { Layout, type Geometry } from "../../layout/layout.js";
 import { positionMask } from "../../layout/position.js";
 import type { SharedLayout } from "../../layout/swizzle.js";
+import type { TensorMemoryGeometry } from "../../layout/tensor-memory.js";
 import type { WarpgroupProduct } from "../../layout/warpgroup.js";
 import type { Slot } from "../../signature.js";
 import type { MatrixInstruction } from "../instructions.js";
 
 /** The threads that run a block of operations together: the kernel's own warps, a role, or a single thread. */
-export interface Group extends Geometry {
+export interface Group extends TensorMemoryGeometry {
   /** The block has further warps, for its roles. Outside those they follow along as copies, to no effect. */
   readonly hasFollowers: boolean;
   /** The registers that one instruction of a thread can count on. */

@@ -1,9 +1,11 @@
 /** The part of a padded sum that the asynchronous tensor cores compute. See `extents` of an `mma`. */
 import type { GpuBuffer } from "../../ir/gpu.js";
-import { gpuOpsIn } from "../../ir/walk.js";
+import type { Block } from "../../ir/tile.js";
+import { gpuOpsIn, walk } from "../../ir/walk.js";
 import { WGMMA_ROWS } from "../../layout/warpgroup.js";
 import type { UsedPart } from "../instructions.js";
 import type { BlockProgram, PlannedAsyncMma } from "./ir.js";
+import { sizesOf } from "./products.js";
 
 /** `wgmma` and `tcgen05.mma` have each multiple of this as their N, whatever the dtype and the rows. */
 const COLUMN_STEP = 16;
@@ -21,6 +23,17 @@ export function usedPartOf({ sum, extents }: PlannedAsyncMma): UsedPart {
     rows: Math.min(whole.rows, roundUp(extents[0], WGMMA_ROWS)),
     columns: Math.min(whole.columns, roundUp(extents[1], COLUMN_STEP)),
   };
+}
+
+/** One load of tensor memory serves both halves of a warp, so padding must start after a turn of each. */
+export function longestRunIn(body: Block): number {
+  let longest = Infinity;
+  walk(body, (op) => {
+    if (op.kind !== "mma" || !op.extents) return;
+    const columns = roundUp(op.extents[1], COLUMN_STEP);
+    if (columns < sizesOf(op).n) longest = Math.min(longest, (columns & -columns) / 2);
+  });
+  return longest;
 }
 
 const productsByProgram = new WeakMap<BlockProgram, readonly PlannedAsyncMma[]>();

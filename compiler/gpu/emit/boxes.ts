@@ -12,6 +12,7 @@ import type { Box } from "../instructions.js";
 import { required, type Emitter } from "./emitter.js";
 import { isWithin, tileOrigin } from "./global.js";
 import { pieceAddress } from "./pieces.js";
+import { warpPart } from "./threads.js";
 
 /** A coordinate from which no tile reaches into a tensor. */
 const OUTSIDE = -(2 ** 24);
@@ -104,9 +105,24 @@ export function boxesOf(emitter: Emitter, op: TmaLoadOp | TmaStoreOp): { boxes: 
   const { b } = emitter;
   const { tile, piece } = op;
   const { shape } = piece;
-  const { box, swizzleBytes } = boxOf(piece);
+  const { box: largest, swizzleBytes } = boxOf(piece);
+  const warpRows = (op.name === "tmaStore" && op.warpRows) || [];
+  const rowAxis = shape.length - 2;
+  const box = largest.map((extent, i) => (i === rowAxis ? Math.min(extent, ...warpRows) : extent));
   const { bases } = pieceLayout(piece);
-  const address = pieceAddress(emitter, piece);
+  const warpPositions = warpRows.map((row) => row * axisStep(shape, rowAxis));
+  const start = pieceAddress(emitter, piece);
+  const address = {
+    ...start,
+    base: b.map(
+      "add",
+      start.base,
+      warpPart(
+        emitter,
+        warpPositions.map((each) => apply(bases, each)),
+      ),
+    ),
+  };
   const order = boxOrder(shape.length, tile.pieceAxes.indexOf(planOf(tile).axis));
   const axes = [...new Set([...order.map((i) => tile.pieceAxes[i]), ...tile.axes.keys()])];
   const inPiece = axes.map((axis) => tile.pieceAxes.indexOf(axis));
@@ -116,16 +132,18 @@ export function boxesOf(emitter: Emitter, op: TmaLoadOp | TmaStoreOp): { boxes: 
   const { tensorMap, exists } = chooseMap(emitter, tile, form);
   const isInside = b.all([exists, ...places.map((place) => place.isInside)]);
 
-  const corner = places.map(({ coordinate }) => coordinate);
+  const corner = places.map(({ coordinate }, i) =>
+    inPiece[i] === rowAxis ? b.map("add", coordinate, warpPart(emitter, warpRows)) : coordinate,
+  );
   if (op.name === "tmaLoad") corner[0] = b.map("select", isInside, corner[0], b.int(OUTSIDE));
   const moves = windowCoordinates(emitter, places);
   const inBox = union(box.map((extent, i) => (extent - 1) * axisStep(shape, i)));
-  const boxes = span(singleBits(positionMask(shape) & ~inBox)).flatMap((position) => {
+  const boxes = span(singleBits(positionMask(shape) & ~inBox & ~union(warpPositions))).flatMap((position) => {
     const distances = inPiece.map((i) => (i < 0 ? 0 : apply(coordinateMap(shape, i), position)));
     if (op.name === "tmaStore" && op.columns) distances[0] = columnAt(op.columns, distances[0]);
     const isPadding = axes.some((axis, i) => distances[i] >= (tile.axes[axis].extent ?? Infinity));
     if (isPadding && op.name === "tmaStore") return [];
-    const coordinates = corner.map((start, i) => (isPadding ? b.int(OUTSIDE) : b.map("add", start, distances[i])));
+    const coordinates = corner.map((first, i) => (isPadding ? b.int(OUTSIDE) : b.map("add", first, distances[i])));
     const shared = { ...address, offset: address.offset + apply(bases, position) };
     return { shared, tensorMap, coordinates: [...coordinates, ...moves] };
   });

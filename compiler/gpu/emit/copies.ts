@@ -1,5 +1,5 @@
 /** Emits the asynchronous copies between tensors and shared memory: by `cp.async`, and by TMA. */
-import type { CpAsyncGatherOp, CpAsyncOp, TmaLoadOp, TmaStoreOp } from "../../ir/gpu.js";
+import type { CpAsyncGatherOp, CpAsyncOp, TmaLoadOp, TmaStoreOp, WaitOp } from "../../ir/gpu.js";
 import { elementCount } from "../../ir/tile.js";
 import { conflictWays } from "../../layout/swizzle.js";
 import { ALIGNMENT } from "../../signature.js";
@@ -14,7 +14,7 @@ import { placeIndexed } from "./gather.js";
 import { placeTile, remarkOnAccess, touchTensor } from "./global.js";
 import { pieceAddress, pieceTile } from "./pieces.js";
 import { sharedAddresses } from "./shared.js";
-import { inOneThread } from "./threads.js";
+import { inEachWarp, inOneThread } from "./threads.js";
 
 /** A target with no asynchronous copies makes the copy at once. */
 function copyRow(emitter: Emitter, { tile, piece, at = [] }: CpAsyncOp): void {
@@ -67,14 +67,27 @@ export function emitTmaLoad(emitter: Emitter, op: TmaLoadOp): void {
   });
 }
 
+export function emitTmaStoreWait(emitter: Emitter, { pending, untilRead = false, byWarps }: WaitOp): void {
+  const { b, target } = emitter;
+  const wait = (): void => required(target.tensorCopies).wait(b, pending, untilRead);
+  if (byWarps) {
+    inEachWarp(emitter, wait);
+    required(target.syncWarp)(b);
+  } else {
+    inOneThread(emitter, wait);
+    emitter.barrier(true);
+  }
+}
+
 /** Also commits the group. A store must not start at a negative coordinate, where it would write nothing anyway. */
 export function emitTmaStore(emitter: Emitter, op: TmaStoreOp): void {
   const { b, target } = emitter;
   const copies = required(target.tensorCopies);
   const doubtful = op.tile.axes.filter((_, i) => planOf(op.tile).bounds[i].minIndex < 0);
   emitter.remark(() => ({ kind: "access", access: "store", path: "tma", vectorBytes: ALIGNMENT }));
-  inOneThread(emitter, () => {
-    const { boxes, isInside } = boxesOf(emitter, op);
+  // A value that the whole warp must compute together cannot wait until one thread is chosen.
+  const { boxes, isInside } = boxesOf(emitter, op);
+  (op.warpRows ? inEachWarp : inOneThread)(emitter, () => {
     const isStored = b.all([isInside, ...doubtful.map(({ index }) => b.map("le", 0, emitter.scalar(index)))]);
     b.when(isStored, () => boxes.forEach((box) => copies.store(b, box)));
     copies.commit(b);

@@ -6,7 +6,7 @@ import type { Register } from "../../thread/ir.js";
 import { RegisterTile, SharedTile } from "../../thread/tiles.js";
 import { emitElementAccess } from "./buffers.js";
 import { convert } from "./convert.js";
-import { copyTile, emitCpAsync, emitTmaLoad, emitTmaStore } from "./copies.js";
+import { copyTile, emitCpAsync, emitTmaLoad, emitTmaStore, emitTmaStoreWait } from "./copies.js";
 import { required, type EmitOps, type Emitter } from "./emitter.js";
 import { emitArrive, emitMbarrierInit, emitMbarrierInvalidate, emitMbarrierWait } from "./mbarriers.js";
 import { emitLifetime, pieceTile, touchBuffersOf } from "./pieces.js";
@@ -15,7 +15,7 @@ import { emitOneThread, emitRoles } from "./roles.js";
 import { readShared, writeShared } from "./shared.js";
 import { emitAccumulatorAccess, emitAsyncMma, emitTcgen05Alloc } from "./tensor-cores.js";
 import { emitTcgen05Commit, emitTcgen05Dealloc } from "./tensor-cores.js";
-import { ballot, electOne, inOneThread, laneIndex, shuffleLanes, syncBlock, warpIndex } from "./threads.js";
+import { ballot, electOne, laneIndex, shuffleLanes, syncBlock, warpIndex } from "./threads.js";
 
 type Result = Register | RegisterTile | SharedTile;
 
@@ -106,8 +106,7 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
     case "tmaStore":
       return emitTmaStore(emitter, op);
     case "tmaStoreWait":
-      inOneThread(emitter, () => required(target.tensorCopies).wait(b, op.pending, op.untilRead === true));
-      return emitter.barrier(true);
+      return emitTmaStoreWait(emitter, op);
     case "fenceProxyAsync":
       return required(target.tensorCopies).fence(b, op.sharedOnly);
     case "wgmma":

@@ -10,7 +10,7 @@ import { emitAtomic } from "./atomic.js";
 import { fromOwner } from "./buffers.js";
 import { required, type Emitter } from "./emitter.js";
 import { pieceAddress } from "./pieces.js";
-import { electOne, linearThread, syncBlock } from "./threads.js";
+import { inEachWarp, linearThread, syncBlock } from "./threads.js";
 
 /** The number of the current phase is the count over the arrivals of one. */
 function counted(emitter: Emitter, arrivals: number): Mbarriers {
@@ -73,9 +73,9 @@ export function emitMbarrierInvalidate(emitter: Emitter, { barrier }: MbarrierIn
 export function emitArrive(emitter: Emitter, { barrier, bytes, block, warps }: MbarrierArriveOp): void {
   const { b, target } = emitter;
   const address = pieceAddress(emitter, barrier);
-  if (warps) required(target.syncWarp)(b);
-  else emitter.barrier(true);
-  b.when(warps ? electOne(emitter) : emitter.isOwner(emitter.uniform), () => {
+  if (warps) return inEachWarp(emitter, () => mbarriersFor(emitter, barrier.buffer).arrive(b, address));
+  emitter.barrier(true);
+  b.when(emitter.isOwner(emitter.uniform), () => {
     if (bytes) required(target.tensorCopies).expectBytes(b, address, emitter.scalar(bytes));
     else if (block) required(target.clusters).arriveAt(b, address, emitter.scalar(block));
     else mbarriersFor(emitter, barrier.buffer).arrive(b, address);

@@ -1,6 +1,7 @@
 /** Emits what threads ask about themselves and their warp, and the choice of one thread to act for a group. */
 import { log2 } from "../../layout/bits.js";
 import type { Register } from "../../thread/ir.js";
+import { applyLinear } from "../../thread/linear.js";
 import type { Emitter } from "./emitter.js";
 
 /** This thread's number in the block, with x varying fastest. */
@@ -37,6 +38,21 @@ export function inOneThread(emitter: Emitter, fill: () => void, condition = emit
   const { b } = emitter;
   if (emitter.isSingleThread) b.when(condition, fill);
   else inFirstWarp(emitter, () => b.when(electOne(emitter), fill), condition);
+}
+
+/** Runs `fill` in one thread of each of the group's warps, once the warp's other threads have come. */
+export function inEachWarp(emitter: Emitter, fill: () => void): void {
+  const { b, target, group } = emitter;
+  target.syncWarp?.(b);
+  b.when(group.isMember, () => b.when(electOne(emitter), fill));
+}
+
+/** The sum of what each bit of the warp's number in its group adds. */
+export function warpPart(emitter: Emitter, steps: readonly number[]): Register {
+  const { b, target, group } = emitter;
+  if (steps.length === 0) return b.int(0);
+  const warp = b.map("shr", group.thread, group.laneBits);
+  return applyLinear(b, target.warpUniform?.(b, warp) ?? warp, steps);
 }
 
 export function shuffleLanes(

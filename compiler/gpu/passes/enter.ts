@@ -11,6 +11,7 @@ import { log2 } from "../../layout/bits.js";
 import { warpRangesOf } from "../block/groups.js";
 import type { BlockProgram } from "../block/ir.js";
 import { extent3 } from "../block/limits.js";
+import { longestRunIn } from "../block/used-parts.js";
 import type { GpuTarget } from "../target.js";
 import { alignmentOf } from "./shared-memory.js";
 
@@ -69,7 +70,7 @@ function allocateDeclared(body: Block): Op[] {
 type BlockSize = Pick<BlockProgram, "threads" | "group" | "registerLimit">;
 
 function sizeOfBlock(
-  { options }: TileProgram,
+  { options, body }: TileProgram,
   threads: BlockProgram["threads"],
   registerLimit: number | undefined,
   target: GpuTarget,
@@ -80,6 +81,7 @@ function sizeOfBlock(
     laneBits,
     warpBits,
     hasFollowers: !options.threads && elementCount(threads) > 1 << (laneBits + warpBits),
+    longestRun: target.tensorMemory && longestRunIn(body),
     registers: target.registersPerThread?.({ threads, options, registerLimit }) ?? Infinity,
   };
   return { threads, group, registerLimit };

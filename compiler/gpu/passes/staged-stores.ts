@@ -1,12 +1,20 @@
 /** How a tile goes from registers through shared memory to a tensor: whole, or some of its columns at a time. */
 import type { TensorTile } from "../../ir/gpu.js";
 import { elementCount, type StoreOp } from "../../ir/tile.js";
-import { powerOfTwoIn } from "../../layout/bits.js";
-import { swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
+import { powerOfTwoIn, union } from "../../layout/bits.js";
+import { PATTERN_ROWS, swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import type { Layout } from "../../layout/layout.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import type { BlockBuilder } from "../block/builder.js";
-import { bytesIn, planOf, type BlockBuffer, type PlacedValue, type Planned } from "../block/ir.js";
+import {
+  bytesIn,
+  planOf,
+  type AccessPlan,
+  type BlockBuffer,
+  type Group,
+  type PlacedValue,
+  type Planned,
+} from "../block/ir.js";
 import { SWIZZLE_ALIGNMENT } from "./shared-memory.js";
 
 /** With more rounds than this, the threads wait for TMA longer than they would take to store the tile. */
@@ -19,10 +27,22 @@ export interface StagedStore {
   readonly rounds: number;
   /** Threads that divide a row each have a band this wide, and a round takes the same columns of each band. */
   readonly band: number;
+  /** Present if each warp holds whole rows, and so stores them without meeting the others. */
+  readonly warpRows?: readonly number[];
+}
+
+function rowsOfWarps({ axes }: StoreOp, { shape, axis }: AccessPlan, layout: Layout): number[] | undefined {
+  const rows = layout.warp.map((base) => base / shape[axis]);
+  const isMatrix = axis === shape.length - 1 && axis > 0 && elementCount(shape) === shape[axis - 1] * shape[axis];
+  const isApart = (union(layout.warp) & union([...layout.lane, ...layout.register])) === 0;
+  const isWhole = isMatrix && axes[axis - 1].extent === undefined;
+  return isWhole && isApart && rows.length > 0 && rows.every((row) => row >= PATTERN_ROWS && row === powerOfTwoIn(row))
+    ? rows
+    : undefined;
 }
 
 /** The plan that takes at most `room` bytes, or why there is none. */
-export function planStaging(store: StoreOp, source: PlacedValue, room: number): StagedStore | string {
+export function planStaging(store: StoreOp, source: PlacedValue, room: number, group: Group): StagedStore | string {
   const plan = planOf(store);
   const { dtype, shape } = source;
   const layout = source.layout as Layout;
@@ -38,6 +58,7 @@ export function planStaging(store: StoreOp, source: PlacedValue, room: number): 
   if (conflictWays(sharedAccess(layout, whole, true), whole) > 1) {
     return "staging the tile for it would have bank conflicts";
   }
+  const warpRows = group.hasFollowers ? undefined : rowsOfWarps(store, plan, layout);
   const part = shape.with(plan.axis, width / rounds);
   const buffer: BlockBuffer = {
     space: "shared",
@@ -47,13 +68,25 @@ export function planStaging(store: StoreOp, source: PlacedValue, room: number): 
     purpose: rounds > 1 ? `a tile to store, in ${rounds} rounds` : "a tile to store",
     align: SWIZZLE_ALIGNMENT,
     tileLayout: swizzledLayout({ ...plan, shape: part }),
+    isPipelined: warpRows !== undefined,
   };
-  return { store, source, buffer, rounds, band };
+  return { store, source, buffer, rounds, band, warpRows };
 }
 
-/** The buffer must be free. `afterwards` appends what the thread that starts the last round does next. */
-export function startStore(b: BlockBuilder, staged: StagedStore, afterwards?: () => void): void {
-  const { store, source, buffer, rounds, band } = staged;
+/** Waits until at most `pending` copies are in flight, after which the buffer may be written. */
+export function awaitStore(b: BlockBuilder, { warpRows }: StagedStore, pending: number, untilRead = false): void {
+  b.gpu({ name: "tmaStoreWait", pending, untilRead, byWarps: warpRows !== undefined });
+}
+
+/** The wait before the buffer is freed. Whatever takes its memory next meets the other threads first. */
+export function finishStore(b: BlockBuilder, staged: StagedStore, untilRead: boolean): void {
+  if (staged.warpRows) awaitStore(b, staged, 0, untilRead);
+  else b.oneThread(() => awaitStore(b, staged, 0, untilRead));
+}
+
+/** The buffer must be free. */
+export function startStore(b: BlockBuilder, staged: StagedStore): void {
+  const { store, source, buffer, rounds, band, warpRows } = staged;
   const { shape } = source;
   const { tensor, axes } = store;
   const tile: Planned<TensorTile> = { tensor, axes, shape, pieceAxes: [...shape.keys()], plan: planOf(store) };
@@ -63,12 +96,11 @@ export function startStore(b: BlockBuilder, staged: StagedStore, afterwards?: ()
     const inBands = columns && b.reshape(source, [elementCount(shape) / band, band]);
     const value = inBands ? b.reshape(b.slice(inBands, 1, round * run, run), buffer.shape) : source;
     const piece = b.whole(buffer);
-    if (round > 0) b.gpu({ name: "tmaStoreWait", pending: 0, untilRead: true });
+    if (round > 0) awaitStore(b, staged, 0, true);
     b.gpu({ name: "store", piece, value });
     b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
-    b.oneThread(() => {
-      b.gpu({ name: "tmaStore", tile, piece, columns });
-      if (round === rounds - 1) afterwards?.();
-    });
+    const start = (): unknown => b.gpu({ name: "tmaStore", tile, piece, columns, warpRows });
+    if (warpRows) start();
+    else b.oneThread(start);
   }
 }

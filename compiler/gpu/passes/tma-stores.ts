@@ -16,11 +16,19 @@ import { removeDeadCode } from "../../passes/dead-code.js";
 import { Analysis } from "../block/analysis.js";
 import { isInSharedMemory } from "../block/buffers.js";
 import { BlockBuilder } from "../block/builder.js";
-import { isSingleThread } from "../block/groups.js";
-import { bytesIn, planOf, type BlockBuffer, type BlockProgram, type PlacedValue, type Planned } from "../block/ir.js";
+import { isSingleThread, walkGroups } from "../block/groups.js";
+import {
+  bytesIn,
+  planOf,
+  type BlockBuffer,
+  type BlockProgram,
+  type Group,
+  type PlacedValue,
+  type Planned,
+} from "../block/ir.js";
 import type { PassContext } from "./pass.js";
 import { SharedMemory, SWIZZLE_ALIGNMENT } from "./shared-memory.js";
-import { planStaging, startStore, type StagedStore } from "./staged-stores.js";
+import { awaitStore, finishStore, planStaging, startStore, type StagedStore } from "./staged-stores.js";
 import { obstacleToTma } from "./tma-rules.js";
 
 /** A smaller tile is stored sooner by the threads themselves. */
@@ -42,20 +50,16 @@ function unconverted(analysis: Analysis, { value }: StoreOp): PlacedValue | unde
 }
 
 /** How TMA would make this store, or why it should not; undefined if it is no store that needs shared memory. */
-function planStore(analysis: Analysis, op: Op, room: number): StagedStore | string | undefined {
+function planStore(analysis: Analysis, op: Op, room: number, group: Group): StagedStore | string | undefined {
   const source = op.kind === "store" ? unconverted(analysis, op) : undefined;
   if (op.kind !== "store" || !source) return undefined;
   const obstacle = obstacleToTma(analysis, op);
   if (obstacle) return obstacle;
   const staged = isOrderedWithOthers(analysis, op)
     ? "other accesses are ordered with it"
-    : planStaging(op, source, room);
+    : planStaging(op, source, room, group);
   return typeof staged === "string" ? `not by TMA, since ${staged}` : staged;
 }
-
-/** A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer. */
-const awaitStores = (b: BlockBuilder, runsOnce: boolean): void =>
-  void b.gpu({ name: "tmaStoreWait", pending: 0, untilRead: runsOnce });
 
 const sharedBytesOf = (buffer: BlockBuffer): number => (isInSharedMemory(buffer) ? bytesIn(buffer) : 0);
 
@@ -70,6 +74,8 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   const analysis = new Analysis(program);
   const memory = new SharedMemory(target);
   const outermost = [program.body, ...program.body.ops.filter((op) => isGpuOp(op, "roles")).flatMap(blocksOf)];
+  const groups = new Map<Op, Group>();
+  walkGroups(program.body, program.group, (op, group) => groups.set(op, group));
   let hasChanged = false;
 
   const room = (): number => (economy?.noTmaStores ? 0 : memory.room(SWIZZLE_ALIGNMENT));
@@ -87,37 +93,42 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
     const within = gpuOpsIn(loop.body, "allocate").reduce((sum, { buffer }) => sum + sharedBytesOf(buffer), 0);
     let left = room() - within - SCRATCH_BYTES;
     const stores = loop.body.ops.flatMap((op) => {
-      const staged = planStore(analysis, op, left);
+      const staged = planStore(analysis, op, left, groups.get(op) as Group);
       // A whole tile in the memory of the loop's own rings is better than rounds beside them.
       if (typeof staged !== "object" || (staged.rounds > 1 && within > 0)) return [];
       left -= bytesIn(staged.buffer);
       return [staged];
     });
-    const copies = stores.reduce((sum, { rounds }) => sum + rounds, 0);
-    for (const staged of stores) lasting.set(staged.store, { staged, pending: copies - staged.rounds });
+    for (const staged of stores) {
+      // Only the first warp starts copies of both kinds, so those of the other kind cannot be counted on.
+      const others = stores.filter((other) => other !== staged && !other.warpRows === !staged.warpRows);
+      lasting.set(staged.store, { staged, pending: others.reduce((sum, { rounds }) => sum + rounds, 0) });
+    }
     return build(loop, (b) => {
       for (const { buffer } of stores) b.gpu({ name: "allocate", buffer });
       b.append(loop);
-      if (stores.length > 0) b.oneThread(() => awaitStores(b, runsOnce));
+      for (const staged of stores) finishStore(b, staged, runsOnce);
       for (const { buffer } of stores) b.gpu({ name: "free", buffer });
     });
   }
 
   function rewriteOp(op: Op, block: Block): Op[] {
+    // A store that may run again, as in a loop, must then find this one written. Any other waits only to free its buffer.
     const runsOnce = outermost.includes(block);
     if (op.kind === "for" || op.kind === "while") return rewriteLoop(op, runsOnce);
     const kept = lasting.get(op);
-    const staged = kept?.staged ?? planStore(analysis, op, op.kind === "store" ? room() : 0);
+    const staged = kept?.staged ?? planStore(analysis, op, op.kind === "store" ? room() : 0, groups.get(op) as Group);
     if (op.kind !== "store" || !staged) return [memory.followInto(op, rewrite)];
     hasChanged = true;
     if (typeof staged === "string") return [withReason(op, staged)];
     return build(op, (b) => {
       if (kept) {
-        b.gpu({ name: "tmaStoreWait", pending: kept.pending });
+        awaitStore(b, staged, kept.pending);
         return startStore(b, staged);
       }
       b.gpu({ name: "allocate", buffer: staged.buffer });
-      startStore(b, staged, () => awaitStores(b, runsOnce));
+      startStore(b, staged);
+      finishStore(b, staged, runsOnce);
       b.gpu({ name: "free", buffer: staged.buffer });
     });
   }

@@ -5,7 +5,6 @@ import type { UsedPart } from "../../gpu/instructions.js";
 import { powerOfTwoIn, singleBits, span, union } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
 import { instructionDepth } from "../../layout/operand-matrix.js";
-import { HALF_ROWS } from "../../layout/tensor-memory.js";
 import { scalar, type ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { applyLinear } from "../../thread/linear.js";
@@ -50,9 +49,7 @@ function multiply(b: ThreadBuilder, work: TensorMemoryWork): void {
   const blocks = span(singleBits((m * n - 1) & ~((instructionRows - 1) * n) & -instructionColumns));
   for (let along = 0; along < depth; along += instructionDepth(input)) {
     for (const position of blocks.filter((each) => isUsed(used, n, each))) {
-      // With 64 rows, one load takes both halves of each row, so the padding must have been written once.
-      const writesAll = instructionRows === HALF_ROWS && along === 0 && accumulate !== b.true;
-      const descriptor = describe(Math.min(instructionColumns, (writesAll ? n : used.columns) - (position % n)));
+      const descriptor = describe(Math.min(instructionColumns, used.columns - (position % n)));
       const operands = [leftAt(Math.floor(position / n) * k + along), rightAt(along * n + (position % n))];
       const args = [addressIn(sum)(position), ...operands, descriptor, along > 0 ? b.true : accumulate];
       b.native(`${opcode(input)} [$0], ${"origin" in a ? "[$1]" : "$1"}, $2, $3, $4;`, args);
@@ -79,11 +76,12 @@ function movesOf(b: ThreadBuilder, access: TensorMemoryAccess, layout: Layout): 
   const { matrix, origin, thread, registers, used } = access;
   // Where one access takes most of a thread's registers, `ptxas` can fail to allocate them, so it gets at most half.
   const maxWords = Math.min(MAX_WORDS_PER_ACCESS, powerOfTwoIn((registers - TENSOR_MEMORY_OVERHEAD) / 2));
-  const maxElements = Math.min(used.columns & -used.columns, (maxWords * 4) / bytesOf(matrix.dtype));
+  const isHalved = layout.lane[4] < matrix.width;
+  const run = isHalved ? layout.lane[4] : used.columns & -used.columns;
+  const maxElements = Math.min(run, (maxWords * 4) / bytesOf(matrix.dtype));
   const covered = singleBits(layout.registerMask & (maxElements - 1));
   const words = (bytesOf(matrix.dtype) << covered.length) / 4;
   const warpOffsets = [...layout.lane.map(() => 0), ...layout.warp.map((base) => matrix.offsetOf(base))];
-  const isHalved = layout.lane[4] < matrix.width;
   // `16x32bx2` is also told how far to the right the second half of the warp starts.
   const secondHalf = isHalved ? `, ${matrix.offsetOf(layout.lane[4])}` : "";
   return {
@@ -104,9 +102,8 @@ function hasData(
   first: number,
 ): Register {
   const { width, instructionRows } = matrix;
-  if (instructionRows === HALF_ROWS) return b.true;
   const isBelow = (limit: number, part: (position: number) => number): Register => {
-    const bases = layout.thread.map(part);
+    const bases = [...layout.lane.map(() => 0), ...layout.warp.map(part)];
     if (union(bases) + part(first) < limit) return b.true;
     return b.map("lt", asWarpUniform(b, applyLinear(b, thread, bases)), limit - part(first));
   };
