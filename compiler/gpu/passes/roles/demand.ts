@@ -21,6 +21,8 @@ class Pressure {
   /** The tiles that are computed where they are used, or that wait in shared memory. */
   private readonly free: Set<Value>;
   private readonly homes: SumHomes;
+  /** By shape, the share of a sum of `wgmma` that is more than padding. What is made from it has the same. */
+  private readonly usedShares = new Map<string, number>();
 
   constructor(
     private readonly outline: Outline,
@@ -30,13 +32,18 @@ class Pressure {
     this.free = recomputedTiles(body);
     this.homes = new SumHomes(body);
     walk(body, (op) => {
+      const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
+      if (op.kind === "mma" && plan?.unit === "wgmma") {
+        this.usedShares.set(op.acc.shape.join(), plan.product.registersFor(op.extents?.[1]) / plan.accumulator.count);
+      }
       const views = isByLoader(op) ? [op, ...outline.usesOfTile(op.results[0]).views] : [];
       for (const { results } of op.kind === "broadcast" ? [op] : views) this.free.add(results[0]);
     });
   }
 
   private registersOf(value: Value): number {
-    return this.free.has(value) || elementCount(value.shape) === 1 ? 0 : Math.ceil(bytesIn(value) / 4 / this.threads);
+    if (this.free.has(value) || elementCount(value.shape) === 1) return 0;
+    return Math.ceil(((this.usedShares.get(value.shape.join()) ?? 1) * bytesIn(value)) / 4 / this.threads);
   }
 
   /** A sum in tensor memory takes registers only from where something first reads it. */
