@@ -57,6 +57,9 @@ function rotate(loop: Loop, group: Group): readonly Op[] {
   const [wait, meeting]: BlockOp[] = ops.filter((op) => !isAddressing(op));
   const products = ops.filter((op): op is MmaOp => op.kind === "mma");
   if (products.length < 2 || !isGpuOp(wait, "cpAsyncWait") || !meeting.freesSlots) return [loop];
+  // Tiles from a loading role, and asynchronous products, have waits of their own, which must stay where they are.
+  if (someOp(loop.body, (op: BlockOp) => op.acquires !== undefined || isGpuOp(op, "wgmma", "tcgen05Mma")))
+    return [loop];
   const last = ops.indexOf(products[products.length - 1]);
   // The meeting gives up this trip's slot, and its wait counts on this trip's copies having started.
   const isLate = (op: BlockOp): boolean => readsRing(op) || op.isAhead === true;

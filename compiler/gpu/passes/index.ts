@@ -23,6 +23,7 @@ import { placeProxyFences } from "./proxy-fences.js";
 import { reserveTensorMemory } from "./reserve-tensor-memory.js";
 import { chooseRoles } from "./roles/choose.js";
 import { splitRoles } from "./roles/split.js";
+import { staggerProducts } from "./roles/stagger.js";
 import { scheduleLoops } from "./schedule.js";
 import { separateOperands } from "./separate-operands.js";
 import { firstThatFits } from "./shared-memory.js";
@@ -45,6 +46,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   reorderUnpackedProducts,
   // The loads that no role takes are left to the pipelines.
   chooseRoles,
+  staggerProducts,
   scheduleLoops,
   // After scheduling, since a tile that arrives in shared memory can be read from there in any layout.
   assignLayouts,

@@ -29,6 +29,18 @@ export function fitsTwice(program: BlockProgram, target: GpuTarget, { ofTiles }:
   return ofTiles + WORKING_REGISTERS.least <= evenShare(program, target, 1 << program.group.warpBits, 2);
 }
 
+/** Whether the kernel's own warps have enough for this demand, with the registers divided so. */
+export function hasRoomFor(
+  program: BlockProgram,
+  target: GpuTarget,
+  { roles, blocks }: Division,
+  { ofTiles }: Demand,
+): boolean {
+  const warps = roles.reduce((sum, role) => sum + role.warps, 0);
+  const own = roles[roles.length - 1].registers ?? evenShare(program, target, warps, blocks);
+  return ofTiles + WORKING_REGISTERS.least <= own;
+}
+
 /**
  * The roles, with budgets if the kernel's own warps would otherwise be short of registers. It leaves room for as many
  * blocks as it can, up to `mostBlocks`. Undefined if one instruction does not fit.

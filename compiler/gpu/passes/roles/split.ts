@@ -230,15 +230,24 @@ class OwnWriter extends RoleWriter {
     }
   }
 
-  /** Past its last handover no role touches a ring, so what comes after may have their memory. */
+  /** Whether these warps learn of the end of every copy and product that uses the slot. */
+  private seesEnd({ block, uses }: TileTransfer): boolean {
+    const endsWithSum = ({ block: own, span }: SumTransfer): boolean =>
+      own === block && span.first === uses.issuer?.last;
+    const isAddedUp = ({ product }: SumTransfer): boolean => product === block.ops[uses.issuer?.last ?? -1];
+    return uses.own !== undefined || this.kernel.traffic.sums.some((sum) => endsWithSum(sum) || isAddedUp(sum));
+  }
+
+  /** Past the last handover no role touches a ring, so what comes after may have their memory. */
   override write(block: Block): readonly Value[] {
-    const { b, analysis, channels } = this.kernel;
+    const { b, analysis, channels, traffic } = this.kernel;
     const yields = super.write(block);
     if (block !== analysis.program.body) return yields;
     const handsOver = (op: BlockOp): boolean =>
       op.releases !== undefined || blocksOf(op).some((nested) => someOp(nested, handsOver));
     const rest = b.ops.splice(b.ops.findLastIndex(handsOver) + 1);
-    for (const buffer of channels.flatMap(({ buffers }) => buffers)) {
+    const inDoubt = traffic.tiles.filter((transfer) => !this.seesEnd(transfer)).map((each) => this.channelOf(each));
+    for (const buffer of channels.flatMap((channel) => (inDoubt.includes(channel) ? [] : channel.buffers))) {
       if (buffer.space === "shared") b.gpu({ name: "free", buffer });
     }
     for (const op of rest) b.append(op);
