@@ -104,7 +104,8 @@ function stagger(loop: ForOp, first: MmaOp, { ops: tail, place, inputs }: Tail):
 
 export function staggerProducts(program: BlockProgram, { target }: PassContext): BlockProgram {
   const { specialization, group } = program;
-  if (!specialization || specialization.stages < 2 || !target.warpgroupMma) return program;
+  // A second block fills the same gaps, and with no second copy of the loop's code.
+  if (specialization?.blocks !== 1 || specialization.stages < 2 || !target.warpgroupMma) return program;
   const analysis = new Analysis(program);
   let hasChanged = false;
   const staggered = replaceOps(program, (op, _, loop) => {
