@@ -2,7 +2,7 @@
  * The plain persistent matmul of the examples, beside the fastest of the Gluon kernels that the timing model was
  * calibrated on. Those have their schedules written by hand.
  */
-import { empty, f16, getDevice, launch, type KernelOptions } from "tilec";
+import { empty, f16, getDevice, launch } from "tilec";
 import { persistentMatmul } from "../../examples/persistent-matmul.js";
 import { RecordingDevice } from "../../runtime/devices/sim/recording-device.js";
 import { describeError, predict, type GpuName } from "../../simulator/timing/index.js";
@@ -18,9 +18,20 @@ const CARDS = [
 ] as const;
 const DEPTHS = [512, 16384];
 const SIDE = 8192;
-/** Those of the fastest Gluon kernels. */
-const constants = { BM: 128, BN: 256, BK: 64, GROUP: 8 };
-const TUNINGS: readonly KernelOptions[] = [3, 4].map((stages) => ({ warps: 8, stages }));
+/** The tile of the fastest Gluon kernels. Like them, it tries several depths. */
+const TILE = { BM: 128, BN: 256, GROUP: 8 };
+
+interface Tuning {
+  readonly constants: { readonly BK: number };
+  readonly warps: number;
+  readonly stages: number;
+}
+
+const TUNINGS: readonly Tuning[] = [
+  { constants: { ...TILE, BK: 64 }, warps: 8, stages: 3 },
+  { constants: { ...TILE, BK: 64 }, warps: 8, stages: 4 },
+  { constants: { ...TILE, BK: 32 }, warps: 8, stages: 8 },
+];
 
 interface Timed {
   readonly label: string;
@@ -30,22 +41,25 @@ interface Timed {
 const fastest = (all: readonly Timed[]): Timed => all.reduce((a, b) => (b.seconds < a.seconds ? b : a));
 
 /** Two blocks take several ragged tiles each. */
-function checkInSimulator(target: string, tuning: KernelOptions): void {
+function checkInSimulator(target: string, tuning: Tuning): void {
   const tensors = filledTensors(getDevice(`sim:${target}`));
-  const [a, b, c] = [tensors.input([376, 312], f16), tensors.input([312, 504], f16), tensors.output([376, 504], f16)];
-  launch(persistentMatmul, [2], [a, b, c] as never, { constants, ...tuning });
+  const a = tensors.input([376, 312], f16);
+  const b = tensors.input([312, 504], f16);
+  const c = tensors.output([376, 504], f16);
+  launch(persistentMatmul, [2], [a, b, c] as never, tuning);
   const expected = productOf(a, b);
   if (numbersOf(c).some((value, i) => value !== expected[i])) throw new Error(`wrong numbers on ${target}`);
 }
 
-function timeOurs(gpu: GpuName, target: string, { m, n, k }: MatmulSizes, tuning: KernelOptions): Timed {
+function timeOurs(gpu: GpuName, target: string, { m, n, k }: MatmulSizes, tuning: Tuning): Timed {
   const device = new RecordingDevice(target);
   const matrix = (rows: number, columns: number) => empty([rows, columns], { dtype: f16, device });
   const args = [matrix(m, k), matrix(k, n), matrix(m, n)] as const;
-  const [recorded] = device.record(() =>
-    launch(persistentMatmul, [MULTIPROCESSORS[gpu]], args, { constants, ...tuning }),
-  );
-  return { label: `${tuning.warps}w ${tuning.stages}s`, seconds: predict(recorded).seconds };
+  const [recorded] = device.record(() => launch(persistentMatmul, [MULTIPROCESSORS[gpu]], args, tuning));
+  return {
+    label: `${TILE.BM}x${TILE.BN}x${tuning.constants.BK}, ${tuning.warps}w ${tuning.stages}s`,
+    seconds: predict(recorded).seconds,
+  };
 }
 
 const triton = startTritonCompiler();

@@ -55,7 +55,7 @@ describe("allocateSharedMemory", () => {
   const scratchOf = (program) => find(program, "convert").flatMap(({ scratch }) => scratch ?? []);
 
   it("reuses a pipeline's memory once it is freed", () => {
-    const program = lowered(matmul, "sm_80", HALVES)("allocateSharedMemory");
+    const program = lowered(matmul, "sm_80", HALVES, { stages: 3 })("allocateSharedMemory");
     expect(find(program, "allocate").map(({ offset }) => offset)).toEqual([0, 49152]);
     expect(scratchOf(program)).toEqual([{ start: 0, end: 32768 }]);
     expect(program.sharedBytes).toBe(98304);

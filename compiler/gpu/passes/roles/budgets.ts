@@ -29,16 +29,26 @@ export function fitsTwice(program: BlockProgram, target: GpuTarget, { ofTiles }:
   return ofTiles + WORKING_REGISTERS.least <= evenShare(program, target, 1 << program.group.warpBits, 2);
 }
 
-/** Whether the kernel's own warps have enough for this demand, with the registers divided so. */
-export function hasRoomFor(
-  program: BlockProgram,
-  target: GpuTarget,
-  { roles, blocks }: Division,
-  { ofTiles }: Demand,
-): boolean {
+function ownRegisters(program: BlockProgram, target: GpuTarget, { roles, blocks }: Division): number {
   const warps = roles.reduce((sum, role) => sum + role.warps, 0);
-  const own = roles[roles.length - 1].registers ?? evenShare(program, target, warps, blocks);
-  return ofTiles + WORKING_REGISTERS.least <= own;
+  return roles[roles.length - 1].registers ?? evenShare(program, target, warps, blocks);
+}
+
+/** Whether the kernel's own warps have enough for this demand, with the registers divided so. */
+export function hasRoomFor(program: BlockProgram, target: GpuTarget, division: Division, { ofTiles }: Demand): boolean {
+  return ofTiles + WORKING_REGISTERS.least <= ownRegisters(program, target, division);
+}
+
+/**
+ * Tiles that spill are a reason against roles that take registers from them. Even a kernel that asks for roles gets none
+ * if `ptxas` might then fail to place a `wgmma`.
+ */
+export function isAffordable(program: BlockProgram, target: GpuTarget, division: Division, demand: Demand): boolean {
+  if (hasRoomFor(program, target, division, demand)) return true;
+  const own = ownRegisters(program, target, division);
+  const { least = 0, amongTiles = 0 } = target.warpgroupMma?.spareRegisters ?? {};
+  const isSafe = demand.ofOneInstruction === 0 || demand.ofOneInstruction - least + amongTiles <= own;
+  return isSafe && (program.options.specialize === true || own >= program.group.registers);
 }
 
 /**

@@ -51,21 +51,7 @@ function obstacleToLoading(outline: Outline, op: Op): string | undefined {
     : "which tile comes next depends on a tile, or on memory that may change";
 }
 
-/** Whether the sum starts from zero, either in the product or before a loop that does nothing else with it. */
-function isSelfContained(outline: Outline, op: MmaOp): boolean {
-  if (productPlanOf(op).startsFromZero) return true;
-  const { analysis } = outline;
-  const { parent: loop } = outline.positionOf(op);
-  const place = loop?.kind === "for" ? loop.body.yields.indexOf(op.results[0]) : -1;
-  return (
-    loop?.kind === "for" &&
-    place >= 0 &&
-    loop.body.params[1 + place] === op.acc &&
-    Object.is(analysis.constantOf(loop.inits[place]), 0) &&
-    [op.acc, op.results[0]].every((value) => analysis.usersOf(value).length === 1)
-  );
-}
-
+/** Whether the multiplying role could start it, if it had the sum. */
 export function suitsIssuer(outline: Outline, op: MmaOp, loads: ReadonlySet<Op>): boolean {
   const isReadInPlace = (side: "a" | "b"): boolean => {
     const found = inRing(outline.analysis, op[side]);
@@ -77,7 +63,6 @@ export function suitsIssuer(outline: Outline, op: MmaOp, loads: ReadonlySet<Op>)
     productPlanOf(op).unit === "tcgen05" &&
     isReadInPlace("a") &&
     isReadInPlace("b") &&
-    isSelfContained(outline, op) &&
     (parent === undefined || outline.isPredictable(parent))
   );
 }

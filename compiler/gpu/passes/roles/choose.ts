@@ -20,8 +20,9 @@ import type { GpuTarget } from "../../target.js";
 import type { PassContext } from "../pass.js";
 import { isAsync } from "../sum-homes.js";
 import { Sources } from "../unpacking/sources.js";
-import { divideRegisters, fitsTwice } from "./budgets.js";
+import { divideRegisters, fitsTwice, isAffordable } from "./budgets.js";
 import { findLoads, suitsIssuer } from "./candidates.js";
+import { findChains } from "./chains.js";
 import { demandOf } from "./demand.js";
 import { isLoop, Outline } from "./outline.js";
 import { planTraffic } from "./transfers.js";
@@ -95,7 +96,8 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
   const { loads, leftOut } = findLoads(outline, products);
   if (loads.size === 0 || (leftOut && !options.specialize)) return leftOut ?? "no loop loads a tile";
 
-  const issued = new Set<Op>(products.filter((op) => suitsIssuer(outline, op, loads)));
+  const chains = findChains(outline, (op) => suitsIssuer(outline, op, loads));
+  const issued = new Set<Op>(chains.flatMap((chain) => chain.products));
   const planned = marked(program, loads, issued);
   const plannedOutline = new Outline(new Analysis(planned));
   const blocksWith = (stages: number): number =>
@@ -112,7 +114,7 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
     { name: "own", warps: 1 << group.warpBits },
   ];
   const division = divideRegisters(program, target, roles, demand, blocksWith(options.stages ?? 2));
-  if (!division) return "the registers would not suffice for its products";
+  if (!division || !isAffordable(program, target, division, demand)) return "its threads need all their registers";
   let stages = options.stages ?? economy?.maxStages ?? MOST_DEFAULT_STAGES;
   while (options.stages === undefined && stages > 2 && blocksWith(stages) < division.blocks) stages--;
   return { ...planned, specialization: { stages, ...division } };

@@ -19,7 +19,10 @@ export function release(b: BlockBuilder, { warpBits }: Group, channel: Channel, 
   annotateLast(b, { releases: channel });
 }
 
-/** One role's place in each channel: the next slot, and the parity of the lap that it is on. */
+/**
+ * One role's place in each channel: the next slot, and the parity of the lap that it is on. It also knows, of the slot
+ * that it is at, whether any product has gone into it.
+ */
 export class Places {
   private values: Value[];
 
@@ -27,12 +30,24 @@ export class Places {
     private readonly b: BlockBuilder,
     private readonly channels: readonly Channel[],
   ) {
-    this.values = channels.flatMap(() => ["slot", "lap"].map((name) => Object.assign(b.int(0), { name })));
+    this.values = channels.flatMap(() => [
+      Object.assign(b.int(0), { name: "slot" }),
+      Object.assign(b.int(0), { name: "lap" }),
+      Object.assign(b.constant("bool", 0), { name: "hasSum" }),
+    ]);
+  }
+
+  hasSum(channel: Channel): Value {
+    return this.values[3 * this.channels.indexOf(channel) + 2];
+  }
+
+  setHasSum(channel: Channel, holds: boolean): void {
+    this.values = this.values.with(3 * this.channels.indexOf(channel) + 2, this.b.constant("bool", Number(holds)));
   }
 
   private advance(channel: Channel): [slot: Value, lap: Value] {
     const { b } = this;
-    const at = 2 * this.channels.indexOf(channel);
+    const at = 3 * this.channels.indexOf(channel);
     const [slot, lap] = this.values.slice(at);
     if (channel.slots === 1) {
       this.values = this.values.with(at + 1, b.apply("xor", lap, 1));

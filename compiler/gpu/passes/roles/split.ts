@@ -11,22 +11,13 @@
  *
  * A ring lives for the whole kernel, so the loader runs ahead from one loop into the next, and from tile to tile.
  */
-import type { Block, ForOp, LoadOp, MmaOp, Op, Role, Value } from "../../../ir/tile.js";
+import type { Block, ForOp, MmaOp, Op, Role, Value } from "../../../ir/tile.js";
 import { blocksOf, hasEffect, isGpuOp, mapBlocks, someOp } from "../../../ir/walk.js";
 import { removeDeadCode } from "../../../passes/dead-code.js";
 import { Analysis } from "../../block/analysis.js";
 import { BlockBuilder, copyBlock, twinOf } from "../../block/builder.js";
-import { bytesIn, planOf, productPlanOf } from "../../block/ir.js";
-import type {
-  BlockOp,
-  BlockProgram,
-  Channel,
-  Group,
-  PlacedValue,
-  Planned,
-  RoleName,
-  ScheduledLoop,
-} from "../../block/ir.js";
+import { bytesIn, planOf } from "../../block/ir.js";
+import type { BlockOp, BlockProgram, Channel, Group, PlacedValue, RoleName } from "../../block/ir.js";
 import { withRoles } from "../enter.js";
 import type { PassContext } from "../pass.js";
 import { Places, release } from "./handover.js";
@@ -36,7 +27,7 @@ import type { SumTransfer, TileTransfer, Traffic } from "./transfers.js";
 
 interface Kernel {
   readonly b: BlockBuilder;
-  readonly analysis: Analysis;
+  readonly outline: Outline;
   readonly group: Group;
   readonly traffic: Traffic;
   readonly channels: readonly Channel[];
@@ -66,6 +57,14 @@ abstract class RoleWriter {
     return this.kernel.traffic.channels.get(transfer) as Channel;
   }
 
+  /** Notes that a product of the issuer's runs here. Gives its transfer, and whether it adds to an earlier one. */
+  protected noteProduct(op: MmaOp): { transfer: SumTransfer; adds: Value } {
+    const transfer = this.kernel.traffic.sums.find(({ products }) => products.includes(op)) as SumTransfer;
+    const adds = this.places.hasSum(this.channelOf(transfer));
+    this.places.setHasSum(this.channelOf(transfer), true);
+    return { transfer, adds };
+  }
+
   protected addControl(op: Op): void {
     this.places.carryThrough(op, (i) => this.write(blocksOf(op)[i]));
   }
@@ -90,6 +89,7 @@ abstract class RoleWriter {
     block.ops.forEach((op, i) => {
       b.span = op.span;
       this.before(tiles, sums, i);
+      for (const each of sums) if (each.span.first === i) this.places.setHasSum(this.channelOf(each), false);
       b.span = op.span;
       if (!isByLoader(op) && !tiles.some(({ views }) => views.includes(op))) this.add(op);
       b.span = op.span;
@@ -100,15 +100,12 @@ abstract class RoleWriter {
   }
 }
 
-/** A role of one warp. It has no effect but its own, and no pipeline. What it does not need is then dead. */
+/** A role of one warp. It has no effect but its own, and what it does not need is then dead. */
 abstract class HelperWriter extends RoleWriter {
   protected add(op: Op): void {
     if (op.kind === "if" || op.kind === "for" || op.kind === "while") {
-      const plain = { ...op, schedule: undefined } as ScheduledLoop;
-      if (hasTraffic(op)) this.addControl(plain);
-      else this.b.append(mapBlocks(plain, (block) => this.b.block(block.params, () => this.write(block))));
-    } else if (op.kind === "load" || op.kind === "gather") {
-      this.b.append({ ...op, plan: { ...planOf(op), path: undefined, heldBack: undefined } } as Planned<LoadOp>);
+      if (hasTraffic(op)) this.addControl(op);
+      else this.b.append(mapBlocks(op, (block) => this.b.block(block.params, () => this.write(block))));
     } else if (isGpuOp(op, "waitForPrerequisites")) {
       this.b.append(op);
       this.b.gpu({ name: "fenceProxyAsync", sharedOnly: false });
@@ -155,10 +152,8 @@ class IssuerWriter extends HelperWriter {
   }
 
   private multiply(op: MmaOp): void {
-    const { b, traffic } = this.kernel;
-    const transfer = traffic.sums.find(({ product }) => product === op) as SumTransfer;
-    const maker = transfer.block.ops[transfer.span.first];
-    const accumulate = maker.kind === "for" ? b.apply("ne", maker.body.params[0], 0) : b.constant("bool", 0);
+    const { b } = this;
+    const { transfer, adds: accumulate } = this.noteProduct(op);
     const sum = b.at(this.channelOf(transfer).buffers[0], this.slots.get(transfer) as Value);
     b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
     const operands = { a: op.a, b: op.b, sum, accumulate, extents: op.extents };
@@ -178,30 +173,29 @@ class IssuerWriter extends HelperWriter {
   }
 
   protected after(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void {
-    for (const each of sums)
-      if (each.span.first === index) this.commit(this.channelOf(each), "full", this.slots.get(each));
     for (const each of tiles) {
       if (each.uses.issuer?.last === index) this.commit(this.channelOf(each), "empty", this.slots.get(each));
     }
+    // Last, since the block may end once the sum has been read.
+    for (const each of sums) if (each.made === index) this.commit(this.channelOf(each), "full", this.slots.get(each));
   }
 }
 
 /** The kernel's own warps. */
 class OwnWriter extends RoleWriter {
-  /** A loop that made no trip has left nothing in the slot, and its sum is what it started from. */
+  /** Where no product has run, as in a loop of no trips, nothing is in the slot and the sum is zero. */
   private receiveSum(transfer: SumTransfer): void {
-    const { b, analysis, group } = this.kernel;
-    const { block, span, sum } = transfer;
+    const { b, group } = this.kernel;
+    const { block, products, sum } = transfer;
     const channel = this.channelOf(transfer);
     const slot = this.places.takeFull(channel);
     const load = (result: Value): Value => b.define(result, { name: "load", piece: b.at(channel.buffers[0], slot) });
-    const maker = block.ops[span.first];
     b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
-    if (maker.kind !== "for" || analysis.rangeOf(maker.trips).min > 0) load(sum);
+    if (products.some((op) => block.ops.includes(op))) load(sum);
     else {
       const then = b.block([], () => [load(twinOf(sum))]);
-      const otherwise = b.block([], () => [maker.inits[maker.results.indexOf(sum)]]);
-      b.define(sum, { kind: "if", condition: b.apply("lt", 0, maker.trips), then, otherwise });
+      const otherwise = b.block([], () => [b.constant(sum.dtype, 0, sum.shape)]);
+      b.define(sum, { kind: "if", condition: this.places.hasSum(channel), then, otherwise });
     }
     b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
     release(b, group, channel, slot);
@@ -210,8 +204,9 @@ class OwnWriter extends RoleWriter {
   protected add(op: Op): void {
     const { b, traffic } = this.kernel;
     if (isByIssuer(op)) {
-      // The loop that carried this sum hands it on unchanged, to no one.
-      if (!productPlanOf(op).startsFromZero) b.define(op.results[0], { kind: "reshape", source: op.acc });
+      // The loops that carried this sum hand it on unchanged, to no one.
+      const { transfer } = this.noteProduct(op);
+      if (transfer.sum !== op.results[0]) b.define(op.results[0], { kind: "reshape", source: op.acc });
     } else if (hasTraffic(op)) {
       const isReceived = (result: Value): boolean => traffic.sums.some(({ sum }) => sum === result);
       this.addControl({ ...op, results: op.results.map((each) => (isReceived(each) ? twinOf(each) : each)) } as ForOp);
@@ -232,17 +227,16 @@ class OwnWriter extends RoleWriter {
 
   /** Whether these warps learn of the end of every copy and product that uses the slot. */
   private seesEnd({ block, uses }: TileTransfer): boolean {
-    const endsWithSum = ({ block: own, span }: SumTransfer): boolean =>
-      own === block && span.first === uses.issuer?.last;
-    const isAddedUp = ({ product }: SumTransfer): boolean => product === block.ops[uses.issuer?.last ?? -1];
-    return uses.own !== undefined || this.kernel.traffic.sums.some((sum) => endsWithSum(sum) || isAddedUp(sum));
+    const { outline, traffic } = this.kernel;
+    const use = block.ops[uses.issuer?.last ?? 0];
+    return uses.own !== undefined || traffic.sums.some((sum) => outline.indexIn(sum.block, use) <= sum.made);
   }
 
   /** Past the last handover no role touches a ring, so what comes after may have their memory. */
   override write(block: Block): readonly Value[] {
-    const { b, analysis, channels, traffic } = this.kernel;
+    const { b, outline, channels, traffic } = this.kernel;
     const yields = super.write(block);
-    if (block !== analysis.program.body) return yields;
+    if (block !== outline.analysis.program.body) return yields;
     const handsOver = (op: BlockOp): boolean =>
       op.releases !== undefined || blocksOf(op).some((nested) => someOp(nested, handsOver));
     const rest = b.ops.splice(b.ops.findLastIndex(handsOver) + 1);
@@ -267,11 +261,11 @@ const WRITERS: Readonly<Record<RoleName, new (kernel: Kernel) => RoleWriter>> = 
 export function splitRoles(program: BlockProgram, { target }: PassContext): BlockProgram {
   const { specialization, group, span } = program;
   if (!specialization) return program;
-  const analysis = new Analysis(program);
-  const traffic = planTraffic(new Outline(analysis), group, specialization);
+  const outline = new Outline(new Analysis(program));
+  const traffic = planTraffic(outline, group, specialization);
   const channels = [...new Set(traffic.channels.values())];
   const b = new BlockBuilder(span);
-  const kernel = { b, analysis, group, traffic, channels };
+  const kernel = { b, outline, group, traffic, channels };
 
   const roles = specialization.roles.map(({ name, warps, registers }): Role => {
     const body = b.block([], () => new WRITERS[name](kernel).write(program.body));

@@ -1,5 +1,5 @@
 /** What the roles of a kernel hand to each other, where in the program they do, and through which channels. */
-import type { Block, ForOp, LoadOp, MmaOp, Op, TileType, Value } from "../../../ir/tile.js";
+import type { Block, LoadOp, MmaOp, Op, TileType, Value } from "../../../ir/tile.js";
 import { walk } from "../../../ir/walk.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
@@ -8,6 +8,7 @@ import type { BlockBuffer, Channel, Group, RoleName, Specialization } from "../.
 import { columnsTakenBy } from "../allocate-tensor-memory.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
 import { isShortRow } from "../tma-rules.js";
+import { findChains, type Chain } from "./chains.js";
 import type { Outline } from "./outline.js";
 
 type Reader = Exclude<RoleName, "loader">;
@@ -36,10 +37,10 @@ export interface TileTransfer extends Transfer {
   readonly uses: Readonly<Partial<Record<Reader, Interval>>>;
 }
 
-/** A sum that the issuer makes in the operation `span.first`: in the product itself, or in a loop that adds to it. */
-export interface SumTransfer extends Transfer {
-  readonly product: MmaOp;
-  readonly sum: Value;
+/** A sum that the issuer starts in the operation `span.first`, and that is first read in `span.last`. */
+export interface SumTransfer extends Transfer, Pick<Chain, "products" | "sum"> {
+  /** The index of the operation that gives it. */
+  readonly made: number;
 }
 
 export interface Traffic {
@@ -88,13 +89,11 @@ function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer
   return [...groups.values()].map((group) => tileTransferOf(outline, group));
 }
 
-function sumTransferOf(outline: Outline, product: MmaOp): SumTransfer {
-  const maker = productPlanOf(product).startsFromZero ? product : (outline.positionOf(product).parent as ForOp);
-  const sum = maker.results[maker.kind === "for" ? maker.body.yields.indexOf(product.results[0]) : 0];
-  const { block, index } = outline.positionOf(maker);
+function sumTransferOf(outline: Outline, { products, sum, first, last }: Chain): SumTransfer {
+  const { block, index: made } = outline.positionOf(last);
   const uses = outline.analysis.usersOf(sum).map((user) => outline.indexIn(block, user));
-  const span = { first: index, last: Math.min(block.ops.length, ...uses) };
-  return { block, loop: outline.loopOf(maker), span, product, sum };
+  const span = { first: outline.positionOf(first).index, last: Math.min(block.ops.length, ...uses) };
+  return { block, loop: outline.loopOf(last), span, made, products, sum };
 }
 
 function overlap(outline: Outline, a: Transfer, b: Transfer): boolean {
@@ -158,7 +157,7 @@ function tileChannel({ loads, uses, isMultiplied }: TileTransfer, slots: number,
   return { ...newChannel(slots, buffers, releases), awaitsProducts: isMultiplied };
 }
 
-function sumBuffer({ sum: { dtype, shape }, product }: SumTransfer, slots: number): BlockBuffer {
+function sumBuffer({ sum: { dtype, shape }, products: [product] }: SumTransfer, slots: number): BlockBuffer {
   const plan = productPlanOf(product);
   return {
     space: "tensorMemory",
@@ -208,7 +207,7 @@ export function planTraffic(
   }
 
   // With a second slot, the issuer starts on the next sum before this one has been read.
-  const sums = products.filter(isByIssuer).map((product) => sumTransferOf(outline, product));
+  const sums = findChains(outline, isByIssuer).map((chain) => sumTransferOf(outline, chain));
   const shared = shareChannels(outline, sums, ({ sum }) => typeText(sum));
   const columnsOfOne = ({ members }: (typeof shared)[number]): number => columnsTakenBy(sumBuffer(members[0], 1));
   const least = shared.reduce((sum, each) => sum + columnsOfOne(each), ownColumns(outline, products));
