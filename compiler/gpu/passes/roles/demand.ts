@@ -16,6 +16,9 @@ export interface Demand {
   readonly ofOneInstruction: number;
 }
 
+/** What is read from tensor memory for one element-wise operation passes through about so many registers. */
+const STREAMED_REGISTERS = 8;
+
 class Pressure {
   peak = 0;
   /** The tiles that are computed where they are used, or that wait in shared memory. */
@@ -47,19 +50,22 @@ class Pressure {
   }
 
   /** A sum in tensor memory takes registers only from where something first reads it. */
-  private isHeld(value: Value, op: Op): boolean {
+  private heldAt(op: Op, value: Value): number {
     const { outline, homes } = this;
-    if (homes.of(value)?.sum.space !== "tensorMemory") return true;
+    const whole = this.registersOf(value);
+    if (homes.of(value)?.sum.space !== "tensorMemory") return whole;
     const hasRead = (user: Op): boolean =>
       user.kind !== "mma" &&
       blocksOf(user).length === 0 &&
       outline.positionOf(user).first <= outline.positionOf(op).first;
-    return outline.analysis.usersOf(value).some(hasRead);
+    const users = outline.analysis.usersOf(value);
+    if (!users.some(hasRead)) return 0;
+    return users.length === 1 && users[0].kind === "map" ? Math.min(whole, STREAMED_REGISTERS) : whole;
   }
 
   /** Takes note of what is live as this operation starts. */
   private note(live: ReadonlySet<Value>, op: Op): void {
-    const held = [...live].reduce((sum, value) => sum + (this.isHeld(value, op) ? this.registersOf(value) : 0), 0);
+    const held = [...live].reduce((sum, value) => sum + this.heldAt(op, value), 0);
     const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
     // A product that starts from zero has its sum beside its operands, and a partial sum is up to half of one.
     const sums = plan && plan.unit !== "tcgen05" ? Number(plan.startsFromZero) + (plan.hasPartialSums ? 0.5 : 0) : 0;
