@@ -35,8 +35,13 @@ const counts = new LaunchCache<Counts>(["cli/inspect/sass.ts", "simulator/timing
 async function chooseCounted(trials: Trials, pair: Pair, target: Target): Promise<Counted | undefined> {
   const countsOf = ({ launch }: Trial): Counts =>
     counts.get(launch!, () => countPtx(launch!.ptx, target, launch!.entry!));
+  const [{ warps, stages }] = pair.tunings;
   const comparable = trials.all.filter(
-    ({ launch, variant }) => launch && variant.tuning === pair.tunings[0] && !variant.form.includes("warp_specialize"),
+    ({ launch, variant: { tuning, form } }) =>
+      launch?.block[0] === 32 * warps &&
+      tuning.warps === warps &&
+      tuning.stages === stages &&
+      !form.includes("warp_specialize"),
   );
   const shortest = await trials.firstRight(comparable.sort((a, b) => countRatio(countsOf(a), countsOf(b)) - 1));
   return shortest && { ...shortest, counts: countsOf(shortest) };

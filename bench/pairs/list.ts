@@ -21,7 +21,7 @@ import { splitKPair } from "./kernels/split-k.js";
 import { topKPair } from "./kernels/top-k.js";
 import type { Pair } from "./pair.js";
 
-/** Those that the compiler was tuned on. */
+/** Those of the examples. */
 export const REFERENCE_PAIRS: readonly Pair[] = [
   addPair,
   softmaxPair,

@@ -16,6 +16,8 @@ export type Target = (typeof TARGETS)[number];
 export interface Tuning {
   readonly warps: number;
   readonly stages: number;
+  /** Only for tilec. */
+  readonly specialize?: boolean;
 }
 
 /** What a Triton programmer asks for by hand. */
@@ -159,8 +161,8 @@ export function tritonVariants({ forms = [], tunings }: Pair, target: string): V
     });
 }
 
-export function describeTuning({ warps, stages }: Tuning): string {
-  return `${warps}w ${stages}s`;
+export function describeTuning({ warps, stages, specialize }: Tuning): string {
+  return `${warps}w ${stages}s${specialize === false ? ", no roles" : ""}`;
 }
 
 export function describeForm(form: Form): string {

@@ -16,7 +16,11 @@ export interface Side {
 export const TILEC_SIDE: Side = {
   name: "tilec",
   mayHaveHazards: false,
-  variants: ({ tunings }) => tunings.map((tuning) => ({ form: [], tuning })),
+  variants({ tunings }, target) {
+    // Code with roles cannot be counted.
+    const withoutRoles = target === "sm_80" ? [] : [{ ...tunings[0], specialize: false }];
+    return [...tunings, ...withoutRoles].map((tuning) => ({ form: [], tuning }));
+  },
   describe: ({ tuning }) => describeTuning(tuning),
   prepare: (problem, { tuning }) => Promise.resolve(() => launchTilec(problem, tuning)),
 };
