@@ -12,7 +12,8 @@
  *     sum = mma a, b, sum  // by the multiplying role
  */
 import { elementCount, type MmaOp, type Op } from "../../../ir/tile.js";
-import { blocksOf, isGpuOp, someOp, walk } from "../../../ir/walk.js";
+import { blocksOf, isGpuOp, someOp, walk, writtenSlots } from "../../../ir/walk.js";
+import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
 import { Analysis } from "../../block/analysis.js";
 import { replaceOps } from "../../block/groups.js";
 import { bytesIn, planOf, productPlanOf, type BlockProgram, type PlannedRole, type RoleName } from "../../block/ir.js";
@@ -54,10 +55,21 @@ function obstacleInKernel(
   return economy?.noRoles && `${economy.noRoles} is short`;
 }
 
-function ringBytes(outline: Outline, program: BlockProgram, stages: number): number {
-  const channels = new Set(planTraffic(outline, program.group, { stages, blocks: 1 }).channels.values());
-  const buffers = [...channels].flatMap((channel) => channel.buffers).filter(({ space }) => space === "shared");
-  return buffers.reduce((sum, buffer) => sum + bytesIn(buffer), 0);
+/** How many blocks a multiprocessor has the shared and the tensor memory for, up to two. */
+function blocksThatFit(outline: Outline, { group }: BlockProgram, target: GpuTarget, stages: number): number {
+  const { channels, leastColumns } = planTraffic(outline, group, { stages, blocks: 1 });
+  const rings = [...new Set(channels.values())].flatMap(({ buffers }) => buffers);
+  const bytes = rings.reduce((sum, buffer) => sum + (buffer.space === "shared" ? bytesIn(buffer) : 0), RESERVED_BYTES);
+  return Math.min(2 * leastColumns > TENSOR_MEMORY_COLUMNS ? 1 : 2, Math.floor(target.maxSharedBytes / bytes));
+}
+
+/** Whether a block makes result after result. Such a kernel is launched with one block for each multiprocessor. */
+function isPersistent(outline: Outline, products: readonly MmaOp[]): boolean {
+  return products.some((op) => {
+    const inner = outline.loopOf(op);
+    const outer = inner && outline.loopOf(inner);
+    return outer !== undefined && blocksOf(outer).some((body) => writtenSlots(body).length > 0);
+  });
 }
 
 /**
@@ -100,8 +112,7 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
   const issued = new Set<Op>(chains.flatMap((chain) => chain.products));
   const planned = marked(program, loads, issued);
   const plannedOutline = new Outline(new Analysis(planned));
-  const blocksWith = (stages: number): number =>
-    Math.min(2, Math.floor(target.maxSharedBytes / (ringBytes(plannedOutline, planned, stages) + RESERVED_BYTES)));
+  const blocksWith = (stages: number): number => blocksThatFit(plannedOutline, planned, target, stages);
   const demand = demandOf(plannedOutline, group, target);
   const isDoubled = blocksWith(options.stages ?? PLAIN_STAGES) > 1 && fitsTwice(program, target, demand);
   if (isDoubled && !options.specialize && isPlain(outline, products, target)) {
@@ -113,7 +124,8 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
     ...(issued.size > 0 ? [{ name: "issuer", warps: 1 } as const] : []),
     { name: "own", warps: 1 << group.warpBits },
   ];
-  const division = divideRegisters(program, target, roles, demand, blocksWith(options.stages ?? 2));
+  const mostBlocks = isPersistent(outline, products) ? 1 : blocksWith(options.stages ?? 2);
+  const division = divideRegisters(program, target, roles, demand, mostBlocks);
   if (!division || !isAffordable(program, target, division, demand)) return "its threads need all their registers";
   let stages = options.stages ?? economy?.maxStages ?? MOST_DEFAULT_STAGES;
   while (options.stages === undefined && stages > 2 && blocksWith(stages) < division.blocks) stages--;

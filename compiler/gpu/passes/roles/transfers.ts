@@ -47,6 +47,8 @@ export interface Traffic {
   readonly tiles: readonly TileTransfer[];
   readonly sums: readonly SumTransfer[];
   readonly channels: ReadonlyMap<TileTransfer | SumTransfer, Channel>;
+  /** About the fewest columns of tensor memory that the block can do with. */
+  readonly leastColumns: number;
 }
 
 export const isByLoader = (op: Op): op is LoadOp => op.kind === "load" && planOf(op).isByRole === true;
@@ -220,5 +222,5 @@ export function planTraffic(
     const channel = newChannel(slots, [sumBuffer(each.members[0], slots)], 1 << group.warpBits);
     for (const member of each.members) channels.set(member, channel);
   }
-  return { tiles, sums, channels };
+  return { tiles, sums, channels, leastColumns: least };
 }
