@@ -183,6 +183,8 @@ export interface WarpgroupPlan extends ProductLayouts {
 /** How a group learns that its `tcgen05Mma` are done. They are numbered, and arrive at a few mbarriers in turn. */
 export interface Completions {
   readonly barriers: BlockBuffer;
+  /** If present, each warp arrives at the next of these when a product may start, and the group does not meet. */
+  readonly ready?: BlockBuffer;
   /** One register, with the number of products so far. */
   readonly count: BlockBuffer;
 }

@@ -3,6 +3,7 @@
  * starts a `tcgen05Mma` for all, so the others must first be done with what it reads and overwrites. Its end arrives at
  * the next of a few mbarriers.
  */
+import type { Piece } from "../../ir/gpu.js";
 import type { Op, Value } from "../../ir/tile.js";
 import { blocksOf, isGpuOp, someOp } from "../../ir/walk.js";
 import { log2 } from "../../layout/bits.js";
@@ -22,6 +23,14 @@ export function newCompletions(): Completions {
     barriers: { space: "mbarriers", dtype: "u64", shape: [BARRIERS], name: "done", purpose: "the barriers of tcgen05" },
     count: { space: "registers", dtype: "i32", shape: [], name: "issued", purpose: "a count of products" },
   };
+}
+
+/**
+ * With these, only the warp that starts a product waits for the others, which go on. That pays where two warps share a
+ * scheduler and no pipeline has them meet anyway: they drift apart, and one computes while the other waits.
+ */
+export function withoutMeetings(completions: Completions, { warpBits }: Group): Completions {
+  return { ...completions, ready: { ...completions.barriers, name: "ready", arrivals: 1 << warpBits } };
 }
 
 /** What the threads may have done since they last met. */
@@ -77,21 +86,36 @@ export function afterOp(b: BlockBuilder, { warpBits }: Group, op: BlockOp, befor
 const loadCount = (b: BlockBuilder, { count }: Completions): Value =>
   b.gpu({ name: "load", piece: b.whole(count) }, [count])[0];
 
+function placeOf(b: BlockBuilder, barriers: BlockBuffer, number: Value): { barrier: Piece; parity: Value } {
+  const barrier = b.at(barriers, b.apply("and", number, BARRIERS - 1));
+  return { barrier, parity: b.apply("and", b.apply("shr", number, log2(BARRIERS)), 1) };
+}
+
 export function startProduct(b: BlockBuilder, op: PlannedAsyncMma, before: Agreement): Agreement {
   const { completions } = op;
   if (!completions) {
     b.append(op);
     return before;
   }
-  const agreement = before.hasAccess || before.starts >= MAX_STARTS ? meet(b) : before;
+  const { ready, barriers, count } = completions;
+  const agreement = !ready && (before.hasAccess || before.starts >= MAX_STARTS) ? meet(b) : before;
   const number = loadCount(b, completions);
-  b.gpu({ name: "store", piece: b.whole(completions.count), value: b.apply("add", number, 1) });
-  const barrier = b.at(completions.barriers, b.apply("and", number, BARRIERS - 1));
+  b.gpu({ name: "store", piece: b.whole(count), value: b.apply("add", number, 1) });
+  const { barrier } = placeOf(b, barriers, number);
+  const allReady = ready && placeOf(b, ready, number);
+  if (allReady) {
+    b.gpu({ name: "tcgen05Fence", side: "beforeBarrier" });
+    b.gpu({ name: "mbarrierArrive", barrier: allReady.barrier, warps: ready.arrivals });
+  }
   b.oneThread(() => {
+    if (allReady) {
+      b.gpu({ name: "mbarrierWait", ...allReady });
+      b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
+    }
     b.append(op);
     b.gpu({ name: "tcgen05Commit", barrier });
   });
-  return { ...agreement, starts: agreement.starts + 1 };
+  return ready ? { ...agreement, hasAccess: false } : { ...agreement, starts: agreement.starts + 1 };
 }
 
 /**
@@ -108,9 +132,7 @@ export function waitForProducts(
   const issued = loadCount(b, completions);
   // Each phase of an mbarrier must have been waited for before its next ends.
   for (let age = pending + count; age > pending; age--) {
-    const number = b.apply("sub", issued, age);
-    const barrier = b.at(completions.barriers, b.apply("and", number, BARRIERS - 1));
-    b.gpu({ name: "mbarrierWait", barrier, parity: b.apply("and", b.apply("shr", number, log2(BARRIERS)), 1) });
+    b.gpu({ name: "mbarrierWait", ...placeOf(b, completions.barriers, b.apply("sub", issued, age)) });
   }
   b.gpu({ name: "tcgen05Fence", side: "afterBarrier" });
 }

@@ -34,11 +34,11 @@ function completionsIn({ body }: BlockProgram): Set<Completions> {
   return all;
 }
 
-function declare(b: BlockBuilder, { barriers, count }: Completions): void {
-  b.gpu({ name: "allocate", buffer: barriers });
-  b.gpu({ name: "allocate", buffer: count });
+function declare(b: BlockBuilder, { ready, barriers, count }: Completions): void {
+  const all = ready ? [barriers, ready] : [barriers];
+  for (const buffer of [...all, count]) b.gpu({ name: "allocate", buffer });
   b.gpu({ name: "store", piece: b.whole(count), value: b.int(0) });
-  b.oneThread(() => b.gpu({ name: "mbarrierInit", barrier: b.whole(barriers), meets: false }));
+  b.oneThread(() => all.forEach((each) => b.gpu({ name: "mbarrierInit", barrier: b.whole(each), meets: false })));
 }
 
 export function reserveTensorMemory(program: BlockProgram, { target }: PassContext): BlockProgram {

@@ -18,6 +18,7 @@ import { Analysis } from "../../block/analysis.js";
 import { replaceOps } from "../../block/groups.js";
 import { bytesIn, planOf, productPlanOf, type BlockProgram, type PlannedRole, type RoleName } from "../../block/ir.js";
 import type { GpuTarget } from "../../target.js";
+import { newCompletions, withoutMeetings } from "../completions.js";
 import type { PassContext } from "../pass.js";
 import { isAsync } from "../sum-homes.js";
 import { Sources } from "../unpacking/sources.js";
@@ -89,9 +90,12 @@ function isPlain(outline: Outline, products: readonly MmaOp[], target: GpuTarget
 }
 
 function marked(program: BlockProgram, loads: ReadonlySet<Op>, issued: ReadonlySet<Op>): BlockProgram {
+  const { group } = program;
+  const completions = group.warpBits > 2 ? withoutMeetings(newCompletions(), group) : newCompletions();
   return replaceOps(program, (op) => {
     if (op.kind === "load" && loads.has(op)) return { ...op, plan: { ...planOf(op), path: "tma", isByRole: true } };
-    return op.kind === "mma" && issued.has(op) ? { ...op, plan: { ...productPlanOf(op), isByRole: true } } : op;
+    const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
+    return plan?.unit === "tcgen05" ? { ...op, plan: { ...plan, completions, isByRole: issued.has(op) } } : op;
   });
 }
 
