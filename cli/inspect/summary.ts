@@ -22,6 +22,8 @@ export interface Section {
   readonly rows: readonly Row[];
 }
 
+const SMALL_BUFFER_BYTES = 128;
+
 const times = (count: number): string => (count > 1 ? `${count} times` : "");
 
 function resourceHeadlines({ resources, target }: Report): Headline[] {
@@ -76,6 +78,20 @@ function intensityRow({ inLoop, at, operations, bytes }: Report["intensity"][num
   };
 }
 
+/** Small buffers of one purpose and place that follow each other, such as a kernel's mbarriers, are shown as one. */
+function joinNeighbours(buffers: Report["sharedBuffers"]): Report["sharedBuffers"] {
+  const joined: Report["sharedBuffers"][number][] = [];
+  for (const buffer of buffers) {
+    const last = joined.at(-1);
+    const follows =
+      last?.what === buffer.what && last.at?.line === buffer.at?.line && last.at?.column === buffer.at?.column;
+    if (follows && buffer.offset >= last.offset + last.bytes && buffer.bytes < SMALL_BUFFER_BYTES) {
+      joined[joined.length - 1] = { ...last, bytes: buffer.offset + buffer.bytes - last.offset };
+    } else joined.push(buffer);
+  }
+  return joined;
+}
+
 /** Those with no rows are left out. */
 export function sectionsOf(report: Report): Section[] {
   const sections: Section[] = [
@@ -103,7 +119,7 @@ export function sectionsOf(report: Report): Section[] {
     },
     {
       title: "Shared memory by buffer",
-      rows: report.sharedBuffers.map(({ at, what, offset, bytes }) => ({
+      rows: joinNeighbours(report.sharedBuffers).map(({ at, what, offset, bytes }) => ({
         at,
         cells: [what, formatBytes(bytes), `at offset ${offset}`],
       })),

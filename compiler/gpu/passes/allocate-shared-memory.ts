@@ -29,7 +29,9 @@ const SCRATCH_LIMITS_FOR_ROLES = [Infinity, 16384, 4096, 0];
 
 /** Memory that the kernel has used before costs nothing more to use again. */
 function scratchBytesFor(exchanges: readonly SharedExchange[], memory: SharedMemory, limit: number): number {
-  const budget = powerOfTwoIn(Math.min(limit, memory.room(), Math.max(PREFERRED_SCRATCH_BYTES, memory.peak)));
+  const budget = powerOfTwoIn(
+    Math.min(limit, Math.max(1, memory.room()), Math.max(PREFERRED_SCRATCH_BYTES, memory.peak)),
+  );
   const bytesOfRound = ({ elements, elementBytes }: SharedExchange): number =>
     Math.min(elements * elementBytes, Math.max(MIN_ROUND_ELEMENTS * elementBytes, budget));
   return Math.max(...exchanges.map(bytesOfRound));
@@ -37,7 +39,7 @@ function scratchBytesFor(exchanges: readonly SharedExchange[], memory: SharedMem
 
 function allocate(program: BlockProgram, target: GpuTarget, limitInRoles: number): BlockProgram {
   const analysis = new Analysis(program);
-  const memory = new SharedMemory(target);
+  const memory = new SharedMemory(target, program.specialization?.blocks);
   const placed = new Map<Op, Pick<BlockOp, "offset" | "scratch">>();
 
   function placeAll({ ops }: Block, group: Group, limit: number): void {

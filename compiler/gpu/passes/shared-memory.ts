@@ -28,6 +28,13 @@ export function alignmentOf(buffer: BlockBuffer): number {
   return Math.max(align ?? 0, space === "mbarriers" ? 8 : swizzle ? SWIZZLE_ALIGNMENT : LINE_BYTES);
 }
 
+/** What the system keeps of a multiprocessor's shared memory for each block on it. */
+const SYSTEM_BYTES = 1024;
+
+/** What each of so many blocks on a multiprocessor can have. */
+export const shareOf = ({ maxSharedBytes }: GpuTarget, blocks: number): number =>
+  Math.floor((maxSharedBytes + SYSTEM_BYTES) / blocks) - SYSTEM_BYTES;
+
 interface Request {
   readonly purpose: string;
   readonly bytes: number;
@@ -56,7 +63,11 @@ export class SharedMemory {
   private ofOtherRoles: readonly Reservation[] = [];
   private history: Reservation[] = [];
 
-  constructor(private readonly target: GpuTarget) {}
+  /** `blocks` is how many should fit on a multiprocessor. `room` heeds that, and `place` only the hardware's limit. */
+  constructor(
+    private readonly target: GpuTarget,
+    private readonly blocks = 1,
+  ) {}
 
   /** In the order of their addresses. */
   private get inUse(): Reservation[] {
@@ -65,10 +76,11 @@ export class SharedMemory {
 
   /** The most that one buffer at this alignment can have now. */
   room(alignment = LINE_BYTES): number {
+    const limit = shareOf(this.target, this.blocks);
     let end = 0;
     let most = 0;
-    for (const next of [...this.inUse, { start: this.target.maxSharedBytes, end: 0 }]) {
-      most = Math.max(most, next.start - alignUp(end, alignment));
+    for (const next of [...this.inUse, { start: limit, end: 0 }]) {
+      most = Math.max(most, Math.min(limit, next.start) - alignUp(end, alignment));
       end = Math.max(end, next.end);
     }
     return most;

@@ -27,7 +27,7 @@ import {
   type Planned,
 } from "../block/ir.js";
 import type { PassContext } from "./pass.js";
-import { SharedMemory, SWIZZLE_ALIGNMENT } from "./shared-memory.js";
+import { SharedMemory, shareOf, SWIZZLE_ALIGNMENT } from "./shared-memory.js";
 import { awaitStore, finishStore, planStaging, startStore, type StagedStore } from "./staged-stores.js";
 import { obstacleToTma } from "./tma-rules.js";
 
@@ -72,7 +72,7 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
   if (!target.tensorCopies || isSingleThread(program.group)) return program;
   if (!someOp(program.body, (op) => isGpuOp(op, "convert"))) return program;
   const analysis = new Analysis(program);
-  const memory = new SharedMemory(target);
+  const memory = new SharedMemory(target, program.specialization?.blocks);
   const outermost = [program.body, ...program.body.ops.filter((op) => isGpuOp(op, "roles")).flatMap(blocksOf)];
   const groups = new Map<Op, Group>();
   walkGroups(program.body, program.group, (op, group) => groups.set(op, group));
@@ -94,8 +94,11 @@ export function storeThroughTma(program: BlockProgram, { target, economy }: Pass
     let left = room() - within - SCRATCH_BYTES;
     const stores = loop.body.ops.flatMap((op) => {
       const staged = planStore(analysis, op, left, groups.get(op) as Group);
-      // A whole tile in the memory of the loop's own rings is better than rounds beside them.
-      if (typeof staged !== "object" || (staged.rounds > 1 && within > 0)) return [];
+      if (typeof staged !== "object") return [];
+      // Beside the loop's own buffers, whose memory it could take in turn, it is worth no rounds and no second block.
+      const total = memory.peak + within + SCRATCH_BYTES;
+      const costsBlock = total <= shareOf(target, 2) && total + bytesIn(staged.buffer) > shareOf(target, 2);
+      if (within > 0 && (staged.rounds > 1 || costsBlock)) return [];
       left -= bytesIn(staged.buffer);
       return [staged];
     });

@@ -67,6 +67,16 @@ export function suitsIssuer(outline: Outline, op: MmaOp, loads: ReadonlySet<Op>)
   );
 }
 
+/** The operands that the threads must put in shared memory themselves, once the loader's loads are marked. */
+export function stagedOperandsOf({ analysis }: Outline, op: MmaOp): Value[] {
+  const plan = productPlanOf(op);
+  const isStaged = (side: "a" | "b"): boolean => {
+    const load = inRing(analysis, op[side])?.load;
+    return plan.unit !== "warp" && !plan[side] && !(load && planOf(load).isByRole);
+  };
+  return (["a", "b"] as const).filter(isStaged).map((side) => op[side]);
+}
+
 export interface Candidates {
   readonly loads: ReadonlySet<Op>;
   /** Why an operand of a product in a loop is not among them. */

@@ -11,7 +11,7 @@
  *     b = load ...  // by the loading role
  *     sum = mma a, b, sum  // by the multiplying role
  */
-import { elementCount, type MmaOp, type Op } from "../../../ir/tile.js";
+import { elementCount, type MmaOp, type Op, type TileType } from "../../../ir/tile.js";
 import { blocksOf, isGpuOp, someOp, walk, writtenSlots } from "../../../ir/walk.js";
 import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
 import { Analysis } from "../../block/analysis.js";
@@ -20,20 +20,23 @@ import { bytesIn, planOf, productPlanOf, type BlockProgram, type PlannedRole, ty
 import type { GpuTarget } from "../../target.js";
 import { newCompletions, withoutMeetings } from "../completions.js";
 import type { PassContext } from "../pass.js";
+import { shareOf } from "../shared-memory.js";
 import { isAsync } from "../sum-homes.js";
 import { Sources } from "../unpacking/sources.js";
 import { divideRegisters, fitsTwice, isAffordable } from "./budgets.js";
-import { findLoads, suitsIssuer } from "./candidates.js";
+import { findLoads, stagedOperandsOf, suitsIssuer } from "./candidates.js";
 import { findChains } from "./chains.js";
 import { demandOf } from "./demand.js";
 import { isLoop, Outline } from "./outline.js";
 import { planTraffic } from "./transfers.js";
 
-const MOST_DEFAULT_STAGES = 4;
+const MOST_DEFAULT_STAGES = 6;
 /** Those of a pipeline with no roles. */
 const PLAIN_STAGES = 3;
 /** What the rings leave free, for barriers, reductions and changes of layout. */
 const RESERVED_BYTES = 3072;
+/** What they leave beside that for a persistent kernel's results, where stages are to be had without it. */
+const STORE_BYTES = 32 * 1024;
 const MAX_OWN_WARPS = 8;
 
 const WORK: Readonly<Record<RoleName, string>> = { loader: "loads", issuer: "products", own: "the rest" };
@@ -56,15 +59,24 @@ function obstacleInKernel(
   return economy?.noRoles && `${economy.noRoles} is short`;
 }
 
-/** How many blocks a multiprocessor has the shared and the tensor memory for, up to two. */
-function blocksThatFit(outline: Outline, { group }: BlockProgram, target: GpuTarget, stages: number): number {
-  const { channels, leastColumns } = planTraffic(outline, group, { stages, blocks: 1 });
-  const rings = [...new Set(channels.values())].flatMap(({ buffers }) => buffers);
-  const bytes = rings.reduce((sum, buffer) => sum + (buffer.space === "shared" ? bytesIn(buffer) : 0), RESERVED_BYTES);
-  return Math.min(2 * leastColumns > TENSOR_MEMORY_COLUMNS ? 1 : 2, Math.floor(target.maxSharedBytes / bytes));
+/** What one block needs at the least. */
+interface Footprint {
+  readonly bytes: number;
+  readonly columns: number;
 }
 
-/** Whether a block makes result after result. Such a kernel is launched with one block for each multiprocessor. */
+function footprintOf(outline: Outline, { group, body }: BlockProgram, stages: number): Footprint {
+  const { channels, leastColumns } = planTraffic(outline, group, { stages, blocks: 1 });
+  const rings = [...new Set(channels.values())].flatMap(({ buffers }) => buffers);
+  const tiles: TileType[] = rings.filter(({ space }) => space === "shared");
+  walk(body, (op) => op.kind === "mma" && tiles.push(...stagedOperandsOf(outline, op)));
+  return { bytes: tiles.reduce((sum, tile) => sum + bytesIn(tile), RESERVED_BYTES), columns: leastColumns };
+}
+
+const fits = ({ bytes, columns }: Footprint, target: GpuTarget, blocks: number): boolean =>
+  bytes <= shareOf(target, blocks) && (blocks === 1 || blocks * columns <= TENSOR_MEMORY_COLUMNS);
+
+/** Whether a block makes result after result. Such a kernel is mostly launched with one block for each multiprocessor. */
 function isPersistent(outline: Outline, products: readonly MmaOp[]): boolean {
   return products.some((op) => {
     const inner = outline.loopOf(op);
@@ -116,9 +128,10 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
   const issued = new Set<Op>(chains.flatMap((chain) => chain.products));
   const planned = marked(program, loads, issued);
   const plannedOutline = new Outline(new Analysis(planned));
-  const blocksWith = (stages: number): number => blocksThatFit(plannedOutline, planned, target, stages);
+  const footprintWith = (stages: number): Footprint => footprintOf(plannedOutline, planned, stages);
+  const fitsTwoWith = (stages: number): boolean => fits(footprintWith(options.stages ?? stages), target, 2);
   const demand = demandOf(plannedOutline, group, target);
-  const isDoubled = blocksWith(options.stages ?? PLAIN_STAGES) > 1 && fitsTwice(program, target, demand);
+  const isDoubled = fitsTwoWith(PLAIN_STAGES) && fitsTwice(program, target, demand);
   if (isDoubled && !options.specialize && isPlain(outline, products, target)) {
     return "a second block fills the gaps in a loop this plain";
   }
@@ -128,11 +141,22 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
     ...(issued.size > 0 ? [{ name: "issuer", warps: 1 } as const] : []),
     { name: "own", warps: 1 << group.warpBits },
   ];
-  const mostBlocks = isPersistent(outline, products) ? 1 : blocksWith(options.stages ?? 2);
-  const division = divideRegisters(program, target, roles, demand, mostBlocks);
+  const persists = isPersistent(outline, products);
+  // One warpgroup that starts its own products has nothing to overlap its other work with, but a second block.
+  const standsAlone =
+    persists && options.stages === undefined && (group.warpBits > 2 || issued.size === products.length);
+  const division = divideRegisters(program, target, roles, demand, !standsAlone && fitsTwoWith(2) ? 2 : 1);
   if (!division || !isAffordable(program, target, division, demand)) return "its threads need all their registers";
+  if (isDoubled && division.blocks === 1 && !options.specialize && (options.stages ?? Infinity) <= PLAIN_STAGES) {
+    return "they would leave no room for a second block, and the ring is too short to do without one";
+  }
+  const hasRoom = (stages: number): boolean => {
+    const { bytes, columns } = footprintWith(stages);
+    const forResults = persists && stages > PLAIN_STAGES ? STORE_BYTES : 0;
+    return fits({ bytes: bytes + forResults, columns }, target, division.blocks);
+  };
   let stages = options.stages ?? economy?.maxStages ?? MOST_DEFAULT_STAGES;
-  while (options.stages === undefined && stages > 2 && blocksWith(stages) < division.blocks) stages--;
+  while (options.stages === undefined && stages > 2 && !hasRoom(stages)) stages--;
   return { ...planned, specialization: { stages, ...division } };
 }
 
