@@ -97,8 +97,8 @@ function operandLoads(outline: Outline, op: MmaOp): Op[] {
  * The operands of products, with the rows of scales or statistics that their loops load. In a kernel whose loops load no
  * operand, whatever they do load.
  */
-export function findLoads(outline: Outline, products: readonly MmaOp[]): Candidates {
-  const operands = new Set(products.flatMap((op) => operandLoads(outline, op)));
+export function findLoads(outline: Outline): Candidates {
+  const operands = new Set(outline.products.flatMap((op) => operandLoads(outline, op)));
   const inLoops: LoadOp[] = [];
   walk(outline.analysis.program.body, (op) => op.kind === "load" && outline.loopOf(op) && inLoops.push(op));
   const hasOperands = [...operands].some((op) => outline.loopOf(op));
@@ -107,7 +107,7 @@ export function findLoads(outline: Outline, products: readonly MmaOp[]): Candida
   const obstacles = new Map(wanted.map((op) => [op, obstacleToLoading(outline, op)]));
   const taken = wanted.filter((op) => !obstacles.get(op));
   const leftOut = wanted.map((op) => outline.loopOf(op) && obstacles.get(op)).find(Boolean);
-  const loops = new Set(taken.flatMap((op) => outline.loopOf(op) ?? []));
+  const loops = new Set<Op>(taken.flatMap((op) => outline.loopOf(op) ?? []));
   const rows = inLoops.filter(
     (op) => isShortRow(planOf(op)) && loops.has(outline.loopOf(op) as Op) && !obstacleToLoading(outline, op),
   );

@@ -1,10 +1,9 @@
 /** Where each operation of a program stands, and what a role with no tiles can work out for itself. */
-import { elementCount, type Block, type Op, type Value } from "../../../ir/tile.js";
+import { elementCount, type Block, type MmaOp, type Op, type Value } from "../../../ir/tile.js";
 import { blocksOf } from "../../../ir/walk.js";
 import { findLive } from "../../../passes/dead-code.js";
 import type { Analysis } from "../../block/analysis.js";
-
-export const isLoop = (op: Op | undefined): boolean => op?.kind === "for" || op?.kind === "while";
+import { isLoop, type Loop } from "../lookahead.js";
 
 /** These read nothing of a tile in shared memory until their own results are used. */
 const VIEWING: readonly Op["kind"][] = ["reshape", "permute", "slice", "assume", "broadcast"];
@@ -20,6 +19,8 @@ export interface Position {
 }
 
 export class Outline {
+  /** In program order. */
+  readonly products: MmaOp[] = [];
   private readonly positions = new Map<Op, Position>();
   private count = 0;
 
@@ -30,6 +31,7 @@ export class Outline {
   private survey(block: Block, parent?: Op): void {
     block.ops.forEach((op, index) => {
       const first = this.count++;
+      if (op.kind === "mma") this.products.push(op);
       for (const nested of blocksOf(op)) this.survey(nested, op);
       this.positions.set(op, { block, index, parent, first, last: this.count - 1 });
     });
@@ -40,7 +42,7 @@ export class Outline {
   }
 
   /** The innermost loop around the operation. */
-  loopOf(op: Op): Op | undefined {
+  loopOf(op: Op): Loop | undefined {
     const { parent } = this.positionOf(op);
     return parent === undefined || isLoop(parent) ? parent : this.loopOf(parent);
   }

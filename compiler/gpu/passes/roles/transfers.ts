@@ -1,5 +1,5 @@
 /** What the roles of a kernel hand to each other, where in the program they do, and through which channels. */
-import type { Block, LoadOp, MmaOp, Op, TileType, Value } from "../../../ir/tile.js";
+import type { Block, LoadOp, MmaOp, Op, TileType } from "../../../ir/tile.js";
 import { walk } from "../../../ir/walk.js";
 import { swizzledLayout } from "../../../layout/boxes.js";
 import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
@@ -173,9 +173,9 @@ function sumBuffer({ sum: { dtype, shape }, products: [product] }: SumTransfer, 
 }
 
 /** About the most columns that the kernel's own warps need at once: those of all their products in one loop. */
-function ownColumns(outline: Outline, products: readonly MmaOp[]): number {
+function ownColumns(outline: Outline): number {
   const byLoop = new Map<Op | undefined, number>();
-  for (const op of products) {
+  for (const op of outline.products) {
     const plan = productPlanOf(op);
     if (plan.unit !== "tcgen05" || plan.isByRole) continue;
     const addsToProduct = outline.analysis.definitionOf(op.acc)?.kind === "mma";
@@ -193,11 +193,7 @@ export function planTraffic(
   { stages, blocks }: Omit<Specialization, "roles">,
 ): Traffic {
   const loads: LoadOp[] = [];
-  const products: MmaOp[] = [];
-  walk(outline.analysis.program.body, (op) => {
-    if (isByLoader(op)) loads.push(op);
-    if (op.kind === "mma") products.push(op);
-  });
+  walk(outline.analysis.program.body, (op) => isByLoader(op) && loads.push(op));
   const channels = new Map<TileTransfer | SumTransfer, Channel>();
 
   const tiles = tileTransfers(outline, loads);
@@ -212,7 +208,7 @@ export function planTraffic(
   const sums = findChains(outline, isByIssuer).map((chain) => sumTransferOf(outline, chain));
   const shared = shareChannels(outline, sums, ({ sum }) => typeText(sum));
   const columnsOfOne = ({ members }: (typeof shared)[number]): number => columnsTakenBy(sumBuffer(members[0], 1));
-  const least = shared.reduce((sum, each) => sum + columnsOfOne(each), ownColumns(outline, products));
+  const least = shared.reduce((sum, each) => sum + columnsOfOne(each), ownColumns(outline));
   // That is not worth a second block on the multiprocessor.
   const half = TENSOR_MEMORY_COLUMNS / 2;
   let spare = (least <= half && blocks > 1 ? half : TENSOR_MEMORY_COLUMNS) - least;
