@@ -75,8 +75,9 @@ function sliceProduct(op: MmaOp, whole: WarpPlan): Op[] {
       const sum = first + depth < end ? twinOf(result) : result;
       const product: PlannedMma = {
         ...op,
-        a: inRegisters("a"),
+        // In this order, LLVM's code for AMD waits less often for shared memory.
         b: inRegisters("b"),
+        a: inRegisters("a"),
         acc,
         extents,
         plan,
