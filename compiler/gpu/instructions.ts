@@ -43,16 +43,19 @@ export interface MatrixInstruction {
   emit(builder: ThreadBuilder, a: readonly Register[], b: readonly Register[], c: readonly Register[]): Register[];
 }
 
-/**
- * Loads 1 to 16 bytes of global memory as unsigned integers, or gives zeros if `offset` is not below `limit`. Both count
- * bytes from `base`, and are read as unsigned. The lanes of a warp agree on `base` and `limit`.
- */
-export type BufferLoad = (
-  builder: ThreadBuilder,
-  buffer: { readonly base: Register; readonly limit: Register },
-  offset: Register,
-  bytes: number,
-) => Register;
+/** The `limit` bytes of global memory from `base` on. The lanes of a warp agree on both. */
+export interface BufferRange {
+  readonly base: Register;
+  readonly limit: Register;
+}
+
+/** Accesses of 1 to 16 bytes, at an offset in bytes into a range. The offset and the limit are read as unsigned. */
+export interface BufferAccesses {
+  /** Gives unsigned integers, which are zero if the offset is not below the limit. */
+  load(builder: ThreadBuilder, range: BufferRange, offset: Register, bytes: number): Register;
+  /** Does nothing if the offset is not below the limit. */
+  store(builder: ThreadBuilder, range: BufferRange, offset: Register, value: Register): void;
+}
 
 /** Copies from global to shared memory that pass no register. */
 export interface AsyncCopies {

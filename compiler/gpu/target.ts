@@ -10,7 +10,7 @@ import type { Register, ThreadProgram } from "../thread/ir.js";
 import type { Address } from "../thread/tiles.js";
 import type { AsyncCopies, Clusters, DependentLaunch, InlineAssembly, MatrixInstruction } from "./instructions.js";
 import type {
-  BufferLoad,
+  BufferAccesses,
   Mbarriers,
   RegisterArrays,
   TensorCopies,
@@ -36,8 +36,8 @@ export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
   readonly sharesReciprocals?: boolean;
   /** An address is cheapest as a base that the whole warp shares, plus each lane's small offset. */
   readonly hasScalarBases?: boolean;
-  /** For a target on which a masked load is otherwise a branch. */
-  readonly bufferLoad?: BufferLoad;
+  /** For a target on which a masked access is otherwise a branch. */
+  readonly bufferAccesses?: BufferAccesses;
   /** The dtypes that the target cannot hold at all. Using one is a located error. */
   readonly lacks?: readonly DTypeName[];
   /**

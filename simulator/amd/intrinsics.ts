@@ -55,6 +55,7 @@ const EMULATIONS: readonly (readonly [RegExp, (name: string, header: FunctionHea
   [/^perm$/, () => ["perm"]],
   [/^make\.buffer\.rsrc\b/, () => ["make_buffer"]],
   [/^raw\.(ptr\.)?buffer\.load\.(v\d+)?[if]\d+$/, (_, { result }) => ["buffer_load", sizeOf(result)]],
+  [/^raw\.(ptr\.)?buffer\.store\.(v\d+)?[if]\d+$/, (_, { parameters }) => ["buffer_store", sizeOf(parameters[0])]],
   [/^ds\.(bpermute|swizzle)$/, (name) => [name.slice(3)]],
   [/^ds\.read\.tr16\.b64\b/, () => ["read_transposed"]],
   [/^(readlane|readfirstlane|permlanex16)(\.[if]32)?$/, (name) => [name.split(".")[0]]],

@@ -13,6 +13,8 @@ import { hasTools } from "../support/tools.js";
 
 /** Of Triton 3.6 on gfx942; `npm run bench code` measures them. */
 const TRITON_VGPRS = { add: 9, softmax: 20, rmsnorm: 20, transpose: 31, matmul: 208, attention: 240 };
+/** A wave of gfx942 gets its registers in multiples of this. */
+const VGPR_GRANULE = 8;
 
 const small = (target: string, options = {}) =>
   compile(matmul, {
@@ -29,7 +31,8 @@ describe.runIf(hasTools("llvm-mc", "ld.lld", "llvm-objdump", "llvm-readelf"))("A
       const { args } = argumentsOn("ref", WORKLOADS[name]);
       const { code } = compile(WORKLOADS[name].kernel, { target: "gfx942", args: args as never });
       expect(amdResources(code).spillBytes).toBe(0);
-      expect(amdResources(code).registers).toBeLessThanOrEqual((theirs * 115) / 100);
+      const allocated = Math.ceil(theirs / VGPR_GRANULE) * VGPR_GRANULE;
+      expect(amdResources(code).registers).toBeLessThanOrEqual(Math.max(allocated, (theirs * 115) / 100));
       expect(code.includes("v_mfma_f32")).toBe(name === "matmul" || name === "attention");
     },
   );

@@ -1,10 +1,12 @@
-/** The loops of products on AMD: their instructions, their barriers and their registers. */
+/** The loops on AMD: their instructions, their barriers and their registers. */
 import { describe, expect, it } from "vitest";
 import { bf16, compile, f16, f32, i32, i8, kernel, launch, spec, tensor, zeros } from "tilec";
 import * as t from "tilec/lang";
 import { countAmd } from "../../bench/code/counts.js";
+import { PAIRS } from "../../bench/pairs/list.js";
 import { matmul } from "../../examples/matmul.js";
 import { attention } from "../../examples/attention.js";
+import { RecordingDevice } from "../../runtime/devices/sim/recording-device.js";
 import { hasTools } from "../support/tools.js";
 
 const product = kernel((a: any, b: any, c: any, { M = 32, N = 32 }) =>
@@ -69,6 +71,17 @@ describe("on gfx942, the loop of", () => {
     const { loop, barriers } = countAmd(compileAttention("gfx942"));
     expect(loop).toBeLessThanOrEqual(458);
     expect(barriers).toBe(2);
+  });
+
+  it.each([
+    { name: "cumsum", limit: 163 },
+    { name: "split-k", limit: 109 },
+    { name: "moe-gather", limit: 69 },
+  ])("$name is no longer than Triton's", ({ name, limit }) => {
+    const { kernel, create, constants, tunings } = PAIRS.find((pair) => pair.name === name)!;
+    const { args } = create("small", new RecordingDevice("sm_80"));
+    const { code } = compile(kernel, { target: "gfx942", args, constants, warps: tunings[0].warps, stages: 2 });
+    expect(countAmd(code).loop).toBeLessThanOrEqual(limit);
   });
 });
 

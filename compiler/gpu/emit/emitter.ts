@@ -13,6 +13,7 @@ import { RegisterTile, SharedTile, type Address } from "../../thread/tiles.js";
 import { isSingleThread } from "../block/groups.js";
 import type { BlockProgram, ByteRange, Group, PlacedValue } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
+import { Uniformity } from "./uniformity.js";
 
 /** A group, as one of its threads sees it. */
 export interface Membership extends Group {
@@ -31,6 +32,7 @@ type RemarkDraft = Remark extends infer Each ? (Each extends Remark ? Omit<Each,
 
 export class Emitter {
   readonly b: ThreadBuilder;
+  readonly uniformity: Uniformity;
   readonly params: { readonly register: Register; readonly parameter: Parameter }[] = [];
   readonly buffers = new Map<GpuBuffer, BufferPlace>();
   /** The factors of each element of a product that `isFused` marks. */
@@ -52,6 +54,7 @@ export class Emitter {
   ) {
     const { group, span } = program;
     const b = (this.b = new ThreadBuilder(span, target));
+    this.uniformity = new Uniformity(b);
     const thread = b.index("thread", 0);
     const members = target.waveSize << group.warpBits;
     this.group = group.hasFollowers
@@ -77,6 +80,9 @@ export class Emitter {
   set(value: Value, tile: RegisterTile | SharedTile): void {
     if (value.name !== undefined && tile instanceof RegisterTile) {
       for (const element of tile.elements) if (element.constant === undefined) element.name ??= value.name;
+    }
+    if (tile instanceof RegisterTile && tile.layout.mask === 0 && this.group.laneBits > 0) {
+      this.uniformity.addScalar(tile.elements[0]);
     }
     this.tiles.set(value, tile);
   }
@@ -140,6 +146,7 @@ export class Emitter {
   coordinates(layout: Layout, shape: Shape, axis: number): { thread: Register; of: (position: number) => number } {
     const map = coordinateMap(shape, axis);
     const thread = this.threadPart(layout.thread.map((base) => apply(map, base)));
+    this.uniformity.addCoordinate(thread);
     return { thread, of: (position) => apply(map, position) };
   }
 

@@ -3,10 +3,9 @@ import type { GatheredTile } from "../../ir/gpu.js";
 import type { GatherOp, ScatterOp } from "../../ir/tile.js";
 import { span } from "../../layout/bits.js";
 import type { Layout } from "../../layout/layout.js";
-import type { Register } from "../../thread/ir.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf } from "../block/ir.js";
-import { gatherFromBuffer } from "./buffer-loads.js";
+import { loadFromBuffer, placeGatherInBuffer } from "./buffer-accesses.js";
 import { noteCollisions } from "./checker-notes.js";
 import type { Emitter } from "./emitter.js";
 import { elementAddress, isWithin, remarkOnAccess, touchTensor, type Placement } from "./global.js";
@@ -15,8 +14,6 @@ import { groupStarts, RegisterTile } from "../../thread/tiles.js";
 interface IndexedPlacement extends Placement {
   /** A power of two that divides the offset in elements. */
   readonly divisor: number;
-  /** In elements, from the start of the tensor. */
-  readonly offset: Register;
 }
 
 export function placeIndexed(
@@ -40,7 +37,6 @@ export function placeIndexed(
       address: elementAddress(emitter, op, offset),
       inside: b.all([enabled, mask.at(position), ...bounds]),
       divisor: 2 ** b.trailingZeros(offset),
-      offset,
     };
   };
 }
@@ -80,12 +76,13 @@ export function emitGather(emitter: Emitter, op: GatherOp): RegisterTile {
   const padding = emitter.tile(op.padding);
   const place = placeIndexed(emitter, op);
   const covered = coveredBits(emitter, op, layout, place);
+  const inBuffer = placeGatherInBuffer(emitter, op);
   const invariant = !planOf(op).mayChange;
   touchTensor(emitter, op, false);
   return RegisterTile.buildInGroups(layout, covered, (first) => {
-    const { address, inside, offset } = place(first);
+    const { address, inside } = place(first);
     const fallback = padding.group(first, covered);
-    const buffered = gatherFromBuffer(emitter, op, offset, inside, fallback);
+    const buffered = loadFromBuffer(emitter, inBuffer(first), inside, fallback);
     if (buffered) return buffered;
     return emitter.b.load({ space: "global", offset: address.offset }, address.base, inside, fallback, invariant);
   });

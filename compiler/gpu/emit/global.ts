@@ -12,7 +12,7 @@ import { groupStarts, RegisterTile, type Address } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { planOf, type AccessPlan } from "../block/ir.js";
 import { joinNotes } from "../block/products.js";
-import { loadTileFromBuffer } from "./buffer-loads.js";
+import { loadFromBuffer, placeTileInBuffer, storeToBuffer } from "./buffer-accesses.js";
 import type { Emitter } from "./emitter.js";
 
 export interface Placement {
@@ -20,13 +20,32 @@ export interface Placement {
   readonly inside: Register;
 }
 
+/** From this index on, a tile lies past the end of any tensor. */
+const farthestIndex = ({ index, step }: TiledAccess["axes"][number]): number =>
+  Math.ceil((index.dtype === "i32" ? MAX_I32_EXTENT : 2 ** 52) / step);
+
+/**
+ * Where tiles do not overlap, one with a negative index lies wholly outside, and may as well lie past the end. If the
+ * index needs bringing nearer anyway, an unsigned minimum then does that for both signs.
+ */
+function movesPastEnd(access: TiledAccess, i: number): boolean {
+  const { shape, bounds } = planOf(access);
+  const axis = access.axes[i];
+  return axis.step > 1 && axis.step >= (axis.extent ?? shape[i]) && bounds[i].minIndex < -farthestIndex(axis);
+}
+
+const unsignedOf = ({ dtype }: Register): "u32" | "u64" => (dtype === "i64" ? "u64" : "u32");
+
 /** The coordinate of a tile's first element. An index so far out that the product would wrap is brought nearer. */
 export function tileOrigin(emitter: Emitter, access: TiledAccess, axis: number): Register {
   const { b } = emitter;
   const { index, step } = access.axes[axis];
   const { minIndex: min, maxIndex: max } = planOf(access).bounds[axis];
-  const farthest = Math.ceil((index.dtype === "i32" ? MAX_I32_EXTENT : 2 ** 52) / step);
+  const farthest = farthestIndex(access.axes[axis]);
   let near = emitter.scalar(index);
+  if (movesPastEnd(access, axis)) {
+    return b.map("mul", b.cast(b.map("min", b.cast(near, unsignedOf(near)), farthest), near.dtype), step);
+  }
   if (step > 1 && max > farthest) near = b.map("min", near, farthest);
   if (step > 1 && min < -farthest) near = b.map("max", near, -farthest);
   return b.map("mul", near, step);
@@ -34,7 +53,7 @@ export function tileOrigin(emitter: Emitter, access: TiledAccess, axis: number):
 
 /** Whether `0 <= coordinate < size`, in one comparison. */
 export function isWithin({ b }: Emitter, coordinate: Register, size: Register): Register {
-  const unsigned = coordinate.dtype === "i64" ? "u64" : "u32";
+  const unsigned = unsignedOf(coordinate);
   return b.map("lt", b.cast(coordinate, unsigned), b.cast(size, unsigned));
 }
 
@@ -70,10 +89,10 @@ function placeAxis(emitter: Emitter, access: TiledAccess, layout: Layout, i: num
     d >= extent ? b.false : d + farthestThread < extent ? b.true : b.map("lt", thread, extent - d);
   const inTensor = (d: number): Register => {
     if (min >= 0 && max * step + extent <= minSize) return b.true;
-    const cannotWrap = min >= 0 && (step > 1 || max <= MAX_I32_EXTENT);
+    const cannotWrap = movesPastEnd(access, i) || (min >= 0 && (step > 1 || max <= MAX_I32_EXTENT));
     if (!cannotWrap || distance(layout.registerMask) === 0) return isWithin(emitter, b.map("add", first, d), size);
     // With few comparisons, it pays more to share their left sides with other tensors than to share a subtraction.
-    if (comparisons <= 2 && !emitter.target.hasScalarBases) return b.map("lt", b.map("add", first, d), size);
+    if (comparisons <= (emitter.target.hasScalarBases ? 1 : 2)) return b.map("lt", b.map("add", first, d), size);
     return b.map("lt", d, b.map("sub", size, first));
   };
   return {
@@ -113,8 +132,9 @@ function firstAddress(emitter: Emitter, op: TiledAccess, axes: readonly AxisPlac
     return { base: b.map("add", address, b.map("shl", offset, log2(bytes))), offset: 0 };
   }
   // The first element is inside if any is, so its offset fits the index type.
+  // The last axis mostly has a stride of 1. A sum that starts with it takes one multiply-add for each of the others.
   const offsetOf = (coordinate: (axis: AxisPlacement) => Register): Register =>
-    b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride)));
+    b.sum(axes.map((axis) => b.map("mul", coordinate(axis), axis.stride)).reverse());
   const coordinateOf = (axis: AxisPlacement): Register => axis.first;
   if (!emitter.target.hasScalarBases) return elementAddress(emitter, op, offsetOf(coordinateOf));
   const [ofTile, ofThread] = [0, 1].map((term) => offsetOf((axis) => axis.terms()[term]));
@@ -190,10 +210,10 @@ export function emitLoad(emitter: Emitter, op: LoadOp): RegisterTile {
   const place = placeTile(emitter, op, layout);
   const padding = Array<Register>(vector).fill(emitter.scalar(op.padding));
   const axes = op.axes.map((_, i) => placeAxis(emitter, op, layout, i));
-  const fromBuffer = loadTileFromBuffer(emitter, op, axes, padding);
+  const inBuffer = placeTileInBuffer(emitter, op, axes);
   return RegisterTile.buildInGroups(layout, vectorBits(plan, vector), (first) => {
     const { address, inside } = place(first);
-    const buffered = fromBuffer(first, inside);
+    const buffered = loadFromBuffer(emitter, inBuffer(first), inside, padding);
     if (buffered) return buffered;
     return emitter.b.load({ space: "global", offset: address.offset }, address.base, inside, padding, !plan.mayChange);
   });
@@ -208,8 +228,13 @@ export function emitStore(emitter: Emitter, op: StoreOp): void {
   remarkOnAccess(emitter, "store", plan, vector);
   touchTensor(emitter, op, true, ownerOf(emitter, op, layout));
   const place = placeTile(emitter, op, layout, emitter.isOwner(layout));
+  const axes = op.axes.map((_, i) => placeAxis(emitter, op, layout, i));
+  const inBuffer = placeTileInBuffer(emitter, op, axes);
   for (const first of groupStarts(layout, covered)) {
     const { address, inside } = place(first);
-    emitter.b.store({ space: "global", offset: address.offset }, address.base, inside, tile.group(first, covered));
+    const elements = tile.group(first, covered);
+    const buffered = inside.constant === undefined ? inBuffer(first) : undefined;
+    if (buffered) storeToBuffer(emitter, buffered, inside, elements);
+    else emitter.b.store({ space: "global", offset: address.offset }, address.base, inside, elements);
   }
 }

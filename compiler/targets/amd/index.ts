@@ -1,8 +1,9 @@
 /** AMD's GPUs. */
 import { isFloat } from "../../../core/dtypes.js";
 import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
-import { bufferLoadOf } from "./buffers.js";
+import { bufferAccessesOf } from "./buffers.js";
 import { isNative, SYNC_WAVE } from "./dialect.js";
+import { amdIdioms } from "./idioms.js";
 import { printAmd } from "./print.js";
 import { PROCESSORS, registersPerThread, type Processor } from "./processors.js";
 
@@ -20,8 +21,9 @@ function describe(processor: Processor): GpuTarget {
     registersPerThread: (block) => registersPerThread(processor, block),
     isNative,
     pairedCasts: true,
+    idioms: amdIdioms,
     hasScalarBases: true,
-    bufferLoad: bufferLoadOf(processor),
+    bufferAccesses: bufferAccessesOf(processor),
     hasAtomic: (atomic, dtype) => !isFloat(dtype) || (atomic === "add" && (dtype === "f32" || dtype === "f64")),
     syncWarp: (b) => void b.native(SYNC_WAVE, []),
     keepLoadsAhead: (b) => void b.native(`sched.barrier(i32 ${ALL_BUT_PRODUCTS_AND_GLOBAL})`, []),

@@ -65,19 +65,32 @@ INTRINSIC(make_buffer) {
   memcpy(&call->result, &resource, sizeof resource);
 }
 
-// `variant` is the size of the result. What lies beyond the resource's size reads as zero.
-INTRINSIC(buffer_load) {
+// The address that a resource, a lane's offset and a scalar offset give, in the operands from `first` on. False if it
+// lies beyond the resource's size. `variant` is the size of the access.
+static bool buffer_address(const Call *call, uint32_t first, uint64_t *address, Site site) {
   Resource resource;
-  memcpy(&resource, &call->operands[0], sizeof resource);
-  uint32_t size = call->variant;
-  uint64_t offset = OPERAND(1);
-  bool isOutside = offset >= resource.records;
-  if (resource.stride || (!isOutside && offset + size > resource.records)) {
-    fault(site, "unsupported-instruction", "a buffer with a stride, or a load across a buffer's end, is not emulated");
+  memcpy(&resource, &call->operands[first], sizeof resource);
+  uint64_t offset = OPERAND(first + 1);
+  bool isInside = offset < resource.records;
+  if (resource.stride || (isInside && offset + call->variant > resource.records)) {
+    fault(site, "unsupported-instruction", "a buffer with a stride, or an access across its end, is not emulated");
   }
-  uint64_t address = complete_address(resource.base + offset + OPERAND(2), ADDRESS_BITS);
-  if (isOutside) memset(&call->result, 0, size);
+  *address = complete_address(resource.base + offset + OPERAND(first + 2), ADDRESS_BITS);
+  return isInside;
+}
+
+INTRINSIC(buffer_load) {
+  uint32_t size = call->variant;
+  uint64_t address;
+  if (!buffer_address(call, 0, &address, site)) memset(&call->result, 0, size);
   else memcpy(&call->result, tilec_load(address, GLOBAL_SPACE, size, size, site), size);
+}
+
+INTRINSIC(buffer_store) {
+  uint32_t size = call->variant;
+  uint64_t address;
+  if (!buffer_address(call, 1, &address, site)) return;
+  tilec_store(address, GLOBAL_SPACE, size, size, site, call->operands[0].u8, 0);
 }
 
 // Operand `n` of another lane. An inactive one gives zero.

@@ -101,6 +101,8 @@ void release_shared(Block *block);
 void forget_regions(void);
 uint64_t complete_address(uint64_t address, uint32_t bits);
 void *tilec_load(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site);
+void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site, const uint8_t *value,
+                 uint32_t floatBytes);
 
 // fibres.c
 
