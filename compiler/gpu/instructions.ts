@@ -202,6 +202,8 @@ export interface TensorMemory {
   multiply(builder: ThreadBuilder, work: TensorMemoryWork): void;
   /** Arrives at the mbarrier once this thread's products so far are done. */
   commit(builder: ThreadBuilder, barrier: Address): void;
+  /** Two `f32` results in one instruction, each rounded as it would be alone. Each operand is two elements. */
+  mapPairs(b: ThreadBuilder, fn: "add" | "sub" | "mul" | "fma", operands: readonly (readonly Register[])[]): Register[];
 }
 
 export interface InlineAssembly {

@@ -117,6 +117,19 @@ describe("splitRoles", () => {
   });
 });
 
+describe("the kernel's own warps on tensor memory", () => {
+  const codeOf = (target) => compiled(kernel(chained), target, HALVES, { warps: 8 }).code;
+
+  it("compute two elements of a sum at a time, and do not meet before a product", () => {
+    const code = codeOf("sm_100a");
+    const loop = code.slice(code.indexOf("tcgen05.ld"), code.lastIndexOf("tcgen05.mma"));
+    expect(loop).toContain("sub.rn.f32x2");
+    expect(loop).toContain("16x32bx2");
+    expect(loop).not.toMatch(/bar\.sync/);
+    expect(codeOf("sm_90a")).not.toContain(".rn.f32x2");
+  });
+});
+
 describe("the waits of a role", () => {
   const stepsOf = (loop) =>
     find(loop, "wgmma", "wgmmaWait", "reduce", "mbarrierArrive")

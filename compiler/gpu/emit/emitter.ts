@@ -39,6 +39,8 @@ export class Emitter {
   readonly fusedProducts = new Map<Register, readonly Register[]>();
   /** The address of the block's tensor memory, once it has some. */
   tensorMemory: Register | undefined;
+  /** The tiles that come from tensor memory, element by element; see `paired.ts`. */
+  readonly pairedTiles = new Set<Value>();
   /** That of the operation being emitted. */
   scratch: ByteRange | undefined;
   group: Membership;

@@ -17,17 +17,22 @@ import { emitGather, emitScatter } from "./gather.js";
 import { emitLoad, emitStore } from "./global.js";
 import { emitGpuOp } from "./gpu.js";
 import { emitMma } from "./mma.js";
+import { mapInPairs } from "./paired.js";
 import { emitConcat, emitIota, emitSlice, emitTake } from "./rearrange.js";
 import { emitReduce } from "./reduce.js";
 import { emitScan } from "./scan.js";
 
 type Tile = RegisterTile | SharedTile;
 
-function emitMap(emitter: Emitter, { fn, args, isFused, results: [result] }: MapOp): RegisterTile {
+function emitMap(emitter: Emitter, op: MapOp): RegisterTile {
+  const { fn, args, isFused } = op;
+  const [result] = op.results;
   const tiles = args.map((arg) => emitter.tile(arg));
   if (fn === "div" && result.dtype === "f32" && emitter.target.sharesReciprocals && !emitter.program.options.fastMath) {
     return new RegisterTile(emitter.layoutOf(result), divideAll(emitter.b, tiles[0].elements, tiles[1].elements));
   }
+  const paired = mapInPairs(emitter, op, tiles);
+  if (paired) return new RegisterTile(emitter.layoutOf(result), paired);
   const elements = tiles[0].elements.map((_, i) =>
     emitter.b.mapTo(
       result.dtype,

@@ -49,6 +49,7 @@ function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, 
   const memory = required(target.tensorMemory);
   const used = usedPartOfBuffer(emitter.program, op.piece.buffer);
   const access = { ...placedMatrix(emitter, op.piece), thread: group.thread, registers: group.registers, used };
+  if (op.name === "load") emitter.pairedTiles.add(op.results[0]);
   if (op.name === "load") return memory.read(b, access, layout);
   b.when(group.isMember, () => memory.write(b, access, emitter.tile(op.value)));
 }

@@ -161,6 +161,11 @@ export function tcgen05Of({ sm }: Architecture): TensorMemory {
     read,
     write,
     multiply,
+    mapPairs(b, fn, operands) {
+      const words = operands.map((pair) => b.reinterpret(b.pack(pair), "u64"));
+      const ptx = `${fn}.rn.f32x2 $0, ${words.map((_, i) => `$${i + 1}`).join(", ")};`;
+      return b.unpack(b.reinterpret(b.native(ptx, words, [scalar("u64")], "pure")[0], "f32"));
+    },
     commit(b, barrier) {
       const commit = "tcgen05.commit.cta_group::1.mbarrier::arrive::one.shared::cluster.b64";
       b.native(`${commit} ${addressText(0, barrier)};`, [barrier.base]);

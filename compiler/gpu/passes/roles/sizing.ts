@@ -31,7 +31,7 @@ interface Footprint {
 function footprintOf(outline: Outline, group: Group, stages: number): Footprint {
   const { channels, leastColumns } = planTraffic(outline, group, { stages, blocks: 1 });
   const rings = [...new Set(channels.values())].flatMap(({ buffers }) => buffers);
-  const staged = outline.products.flatMap((op) => stagedOperandsOf(outline, op));
+  const staged = new Set(outline.products.flatMap((op) => stagedOperandsOf(outline, op)));
   const tiles = [...rings.filter(({ space }) => space === "shared"), ...staged];
   return { bytes: tiles.reduce((sum, tile) => sum + bytesIn(tile), RESERVED_BYTES), columns: leastColumns };
 }
