@@ -1,5 +1,5 @@
 /** Automatic warp specialisation, and the waits for products that go with it. */
-import { autotune, f16, f32, i32, kernel, launch, spec, zeros } from "tilec";
+import { autotune, f16, f32, i32, i8, kernel, launch, spec, zeros } from "tilec";
 import * as t from "tilec/lang";
 import { describe, expect, it } from "vitest";
 import { assemblePtx } from "../../cli/inspect/sass.js";
@@ -150,6 +150,24 @@ describe("the waits of a role", () => {
   it("are not between one trip's last product and the next one's first, where two blocks share a processor", () => {
     const narrow = { constants: { D: 32 }, warps: 4 };
     expect(stepsOf(ownLoop(chained, narrow))).toMatch(/^wgmma wgmmaWait0 (mbarrierArrive )+reduce wgmma$/);
+  });
+});
+
+describe.runIf(present("sim:sm_100a").length > 0)("a product that is transposed for its packed weights", () => {
+  const quantised = kernel((a, weights, c) => {
+    for (let k = 0; k < t.cdiv(a.shape[1], 64); k++) {
+      t.store(c, [k, 0], t.mma(t.load(a, [0, k], [48, 64]), f16(t.load(weights, [k, 0], [64, 128]))));
+    }
+  });
+
+  it.each([true, false])("has its odd extent along the rows of tensor memory, with specialize %s", (specialize) => {
+    const [expected, actual] = ["ref", "sim:sm_100a"].map((device) => {
+      const c = zeros([96, 128], { dtype: f16, device });
+      const args = [filled(device, f16, [48, 128], scrambled(1)), filled(device, i8, [128, 128], scrambled(2)), c];
+      launch(quantised, [1], args, { warps: 8, specialize });
+      return c.toArray();
+    });
+    expect(actual).toEqual(expected);
   });
 });
 

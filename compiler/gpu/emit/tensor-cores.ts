@@ -1,4 +1,5 @@
 /** Emits the products of the asynchronous tensor cores, and the accesses to the registers and the memory of their sums. */
+import { internalError } from "../../../core/errors.js";
 import { isPiece, matrixTypeOf, type AsyncMmaOp, type BufferLoadOp, type BufferStoreOp } from "../../ir/gpu.js";
 import type { Piece, Tcgen05AllocOp, Tcgen05CommitOp, Tcgen05DeallocOp } from "../../ir/gpu.js";
 import { span } from "../../layout/bits.js";
@@ -58,6 +59,8 @@ function accessTensorMemory(emitter: Emitter, op: BufferLoadOp | BufferStoreOp, 
 export function emitAccumulatorAccess(emitter: Emitter, op: BufferLoadOp | BufferStoreOp): RegisterTile | void {
   const { piece } = op;
   const layout = isAccumulator(piece) ? required(accumulatorLayout(piece.buffer, emitter.group)) : emitter.uniform;
+  const held = emitter.layoutOf(op.name === "load" ? op.results[0] : op.value);
+  if (held.key !== layout.key) throw internalError("a sum is not in the layout of its buffer");
   return (piece.buffer.space === "registers" ? accessRegisters : accessTensorMemory)(emitter, op, layout);
 }
 

@@ -20,6 +20,7 @@ import { endsInPartOfWarpgroup, replaceOps, walkGroups } from "../block/groups.j
 import type { BlockProgram, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
 import type { ProductPlan, TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../block/ir.js";
 import { isProduct, sizesOf } from "../block/products.js";
+import { longestRunIn } from "../block/used-parts.js";
 import type { TensorMemory, WarpgroupMma } from "../instructions.js";
 import type { GpuTarget } from "../target.js";
 import { newCompletions } from "./completions.js";
@@ -138,8 +139,10 @@ function sitesIn(program: BlockProgram, target: GpuTarget): Site[] {
   });
 }
 
-export function chooseProducts(program: BlockProgram, { target, economy }: PassContext): BlockProgram {
-  if (!someOp(program.body, isProduct)) return program;
+export function chooseProducts(given: BlockProgram, { target, economy }: PassContext): BlockProgram {
+  if (!someOp(given.body, isProduct)) return given;
+  // The shapes of the products are final now, and their padding decides how all of tensor memory is read.
+  const program = { ...given, group: { ...given.group, longestRun: longestRunIn(given.body) } };
   const { warpgroupMma, tensorMemory } = target;
   const completions = new Map<Group, Completions>();
 

@@ -11,7 +11,6 @@ import { log2 } from "../../layout/bits.js";
 import { warpRangesOf } from "../block/groups.js";
 import type { BlockProgram } from "../block/ir.js";
 import { extent3 } from "../block/limits.js";
-import { longestRunIn } from "../block/used-parts.js";
 import type { GpuTarget } from "../target.js";
 import { alignmentOf } from "./shared-memory.js";
 
@@ -70,7 +69,7 @@ function allocateDeclared(body: Block): Op[] {
 type BlockSize = Pick<BlockProgram, "threads" | "group" | "registerLimit">;
 
 function sizeOfBlock(
-  { options, body }: TileProgram,
+  { options }: TileProgram,
   threads: BlockProgram["threads"],
   registerLimit: number | undefined,
   target: GpuTarget,
@@ -81,16 +80,16 @@ function sizeOfBlock(
     laneBits,
     warpBits,
     hasFollowers: !options.threads && elementCount(threads) > 1 << (laneBits + warpBits),
-    longestRun: target.tensorMemory && longestRunIn(body),
     registers: target.registersPerThread?.({ threads, options, registerLimit }) ?? Infinity,
   };
   return { threads, group, registerLimit };
 }
 
 /** The block of a kernel whose whole body becomes these roles. */
-export function withRoles(program: TileProgram, roles: readonly Role[], target: GpuTarget): BlockSize {
+export function withRoles(program: BlockProgram, roles: readonly Role[], target: GpuTarget): BlockSize {
   const threads = extent3([target.waveSize * warpsOf(roles)]);
-  return sizeOfBlock(program, threads, roles[0].registers && averageBudget(roles), target);
+  const size = sizeOfBlock(program, threads, roles[0].registers && averageBudget(roles), target);
+  return { ...size, group: { ...program.group, ...size.group } };
 }
 
 export function enterBlockIr(program: TileProgram, target: GpuTarget): BlockProgram {

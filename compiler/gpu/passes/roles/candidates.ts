@@ -48,7 +48,7 @@ function obstacleToLoading(outline: Outline, op: Op): string | undefined {
   }
   return outline.isPredictable(op)
     ? undefined
-    : "which tile comes next depends on a tile, or on memory that may change";
+    : "which load comes next, or whether it does, depends on a tile or on memory that may change";
 }
 
 /** Whether the multiplying role could start it, if it had the sum. */

@@ -64,7 +64,8 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
   if (obstacle) return obstacle;
   const outline = new Outline(analysis);
   const { loads, leftOut } = findLoads(outline);
-  if (loads.size === 0 || (leftOut && !program.options.specialize)) return leftOut ?? "no loop loads a tile";
+  if (loads.size === 0) return leftOut ?? "no loop loads a tile";
+  if (leftOut && !program.options.specialize) return `${leftOut}; specialize: true gives the other loads a role`;
 
   const chains = findChains(outline, (op) => suitsIssuer(outline, op, loads));
   const issued = new Set<Op>(chains.flatMap((chain) => chain.products));
