@@ -102,8 +102,13 @@ class Waits {
   waitFor(test: (flight: Flight, i: number) => boolean): void {
     const ended = this.flights.splice(0, this.flights.findLastIndex(test) + 1);
     if (ended.length === 0) return;
-    waitForProducts(this.b, ended[0].start, ended.length, this.flights.length);
+    const { b } = this;
+    const { span } = b;
+    const { start } = ended[ended.length - 1];
+    b.span = start.span;
+    waitForProducts(b, start, ended.length, this.flights.length);
     for (const debt of debtsOf(ended)) this.pay(debt);
+    b.span = span;
   }
 
   /** The role that fills a channel cannot go on while all its slots are held back. */
