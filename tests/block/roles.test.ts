@@ -58,6 +58,17 @@ describe("chooseRoles", () => {
     expect(remarksOn(matmul, "sm_80", { specialize: true })[0].reason).toContain("sm_80 lacks TMA");
   });
 
+  it("gives none on sm_90a where small blocks fill each other's gaps", () => {
+    const small = { constants: { D: 16 }, warps: 4, stages: 2 };
+    const narrow = (a, b, c, { D }) => {
+      let sum = t.zeros([64, D], f32);
+      for (let k = 0; k < a.shape[1]; k++) sum = t.mma(t.load(a, [0, k], [64, 64]), t.load(b, [k, 0], [64, D]), -sum);
+      t.store(c, [0, 0], sum);
+    };
+    expect(remarksOn(narrow, "sm_90a", small)[0].reason).toContain("three or more blocks");
+    expect(remarksOn(narrow, "sm_100a", small)).toHaveLength(2);
+  });
+
   it("gives none where a product decides which tile comes next", () => {
     const steered = (a, b, c) => {
       let sum = t.zeros([128, 128], f32);

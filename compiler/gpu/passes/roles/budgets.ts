@@ -29,6 +29,11 @@ export function fitsTwice(program: BlockProgram, target: GpuTarget, { ofTiles }:
   return ofTiles + WORKING_REGISTERS.least <= evenShare(program, target, 1 << program.group.warpBits, 2);
 }
 
+/** Whether it has them for three, with no thread short. */
+export function fitsThrice(program: BlockProgram, target: GpuTarget, { ofTiles }: Demand): boolean {
+  return ofTiles + WORKING_REGISTERS.ample <= evenShare(program, target, 1 << program.group.warpBits, 3);
+}
+
 function ownRegisters(program: BlockProgram, target: GpuTarget, { roles, blocks }: Division): number {
   const warps = roles.reduce((sum, role) => sum + role.warps, 0);
   return roles[roles.length - 1].registers ?? evenShare(program, target, warps, blocks);

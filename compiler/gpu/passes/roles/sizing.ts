@@ -8,7 +8,7 @@ import type { GpuTarget } from "../../target.js";
 import type { PassContext } from "../pass.js";
 import { shareOf } from "../shared-memory.js";
 import { Sources } from "../unpacking/sources.js";
-import { divideRegisters, fitsTwice, isAffordable } from "./budgets.js";
+import { divideRegisters, fitsThrice, fitsTwice, isAffordable } from "./budgets.js";
 import { stagedOperandsOf } from "./candidates.js";
 import { demandOf } from "./demand.js";
 import { Outline } from "./outline.js";
@@ -89,6 +89,18 @@ export function sizeRoles(program: BlockProgram, context: PassContext): Speciali
     fits(footprintOf(outline, group, options.stages ?? stages), target, 2);
   const mayDoWithout = !options.specialize && fitsTwoWith(PLAIN_STAGES) && fitsTwice(program, target, demand);
   if (mayDoWithout && isPlain(outline, target)) return "a second block fills the gaps in a loop this plain";
+
+  // On tensor memory the multiplying role pays even then.
+  const isSmall = fits(footprintOf(outline, group, options.stages ?? PLAIN_STAGES), target, 3);
+  if (
+    mayDoWithout &&
+    !target.tensorMemory &&
+    isSmall &&
+    fitsThrice(program, target, demand) &&
+    !isPersistent(outline)
+  ) {
+    return "three or more blocks fit on a multiprocessor, and fill each other's gaps";
+  }
 
   // One warpgroup that starts its own products has nothing to overlap its other work with, but a second block.
   const overlapsItself = group.warpBits > 2 || outline.products.every(isByIssuer);
