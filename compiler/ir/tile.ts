@@ -207,6 +207,8 @@ export interface IfOp extends Node<"if"> {
  */
 export interface ForOp extends Node<"for"> {
   readonly trips: Value;
+  /** Its test is other than a plain `k < n`. Released kernels may ask such a loop for more stages than fit. */
+  readonly hasDerivedCount?: boolean;
   /** The trips before this one are left out. It is never negative, and only the block IR has it. */
   readonly first?: Value;
   readonly inits: readonly Value[];

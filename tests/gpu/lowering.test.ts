@@ -105,6 +105,19 @@ describe.runIf(hasLlvm)("paths", () => {
     expect(remarks.filter(({ kind }) => kind === "access").map(({ vectorBytes }) => vectorBytes)).toEqual([16, 16]);
   });
 
+  it("takes the stages as a limit in a loop whose test is not a plain one", () => {
+    const divided = kernel((a, b, c) => {
+      let sum = t.zeros([128, 128], f32);
+      for (let k = 0; k < a.shape[1] / 64; k++) {
+        sum = t.mma(t.load(a, [0, k], [128, 64]), t.load(b, [k, 0], [64, 128]), sum);
+      }
+      t.store(c, [0, 0], sum);
+    });
+    const { remarks } = compiled(divided, "sm_86", Array(3).fill(spec(f16, 2)), { stages: 4 });
+    const reason = expect.stringContaining("too little shared memory");
+    expect(remarks).toContainEqual(expect.objectContaining({ path: "cp.async", reason }));
+  });
+
   it("refuses stages that do not fit, with the bytes of each buffer", () => {
     const error = errorOf(() => compileWorkload("matmul", "sm_86", { stages: 4 }));
     expect(error.code).toBe("shared-memory");

@@ -49,7 +49,7 @@ export interface Candidate {
    * in a loop that has a product or an inner pipeline, and else "stream".
    */
   readonly use: "operand" | "index" | "beside" | "stream";
-  /** It is a tiled load that every trip of an innermost `for` makes, at a place that follows from the counter. */
+  /** It is a tiled load that every trip of a plain innermost `for` makes, at a place that follows from the counter. */
   readonly isPlain: boolean;
 }
 

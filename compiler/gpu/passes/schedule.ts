@@ -61,7 +61,9 @@ function findCandidates(
     }
     origin?.reads.forEach((read) => indices.add(read));
     const followsCounter = loop.kind === "for" && origin?.params.every((param) => param === lookahead.trip) === true;
-    const isPlain = followsCounter && !holdsPipeline && load.kind === "load" && loop.body.ops.includes(load);
+    const isPlainLoop = loop.kind === "for" && !loop.hasDerivedCount;
+    const isPlain =
+      isPlainLoop && followsCounter && !holdsPipeline && load.kind === "load" && loop.body.ops.includes(load);
     candidates.push({ load, use: isOperand ? "operand" : isBusy ? "beside" : "stream", isPlain });
   }
   return candidates.map((each) => (indices.has(each.load) ? { ...each, use: "index" } : each));

@@ -38,6 +38,16 @@ function findCounters(trip: TripAnalysis, loop: ForOp | WhileOp, known: Known): 
 const valueAfter = (b: Rewriter, { start, step }: Progression, count: Value): Value =>
   b.map("add", start, b.map("mul", b.broadcast(b.cast(count, step.dtype), step.shape), step));
 
+/** Whether all that ends the loop is a comparison of a counter itself with a bound. */
+function hasPlainTest(loop: ForOp | WhileOp, counters: Counters): boolean {
+  if (loop.kind === "for") return !loop.hasDerivedCount;
+  const { params, ops, yields } = loop.body;
+  const test = ops.find(({ results }) => results[0] === yields[0]);
+  const isCompared = (param: Value, i: number): boolean =>
+    counters.has(param) && test?.kind === "map" && ["lt", "le"].includes(test.fn) && test.args.includes(yields[1 + i]);
+  return params.some(isCompared);
+}
+
 /**
  * Emits the new loop. It gives the carried values, after the last outcome of the test if the old loop is a `while`.
  * The counters are still carried, for the trip that leaves before their step. Mostly that is dead code.
@@ -65,7 +75,8 @@ function emitLoop(b: Rewriter, loop: ForOp | WhileOp, counters: Counters, { trip
     return [trips ? b.map("and", yields[0], b.map("lt", next, trips)) : yields[0], next, ...yields];
   });
   const { span } = loop;
-  if (trips && isCounted) b.add({ kind: "for", trips, inits, body, results, span });
+  if (trips && isCounted)
+    b.add({ kind: "for", trips, inits, body, results, span, hasDerivedCount: !hasPlainTest(loop, counters) });
   else {
     const condition = trips ? b.map("lt", zero, trips) : outcome[0];
     b.add({ kind: "while", condition, inits: [zero, ...inits], body, results: [newValue(zero), ...results], span });
