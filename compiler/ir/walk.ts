@@ -206,6 +206,15 @@ export function someOp(block: Block, test: (op: Op) => boolean): boolean {
   return block.ops.some((op) => test(op) || blocksOf(op).some((nested) => someOp(nested, test)));
 }
 
+/** Whether the operation, or any that is nested in it, passes the test. */
+export const isOrHolds = (op: Op, test: (op: Op) => boolean): boolean =>
+  test(op) || blocksOf(op).some((nested) => someOp(nested, test));
+
+/** Each use that the operation, or anything in it, makes of a value. */
+export function usesIn(op: Op): Value[] {
+  return [...operandsOf(op), ...blocksOf(op).flatMap(({ ops, yields }) => [...ops.flatMap(usesIn), ...yields])];
+}
+
 /** The operation that makes each value. Parameters of the program and of blocks have none. */
 export function definitionsOf(block: Block): Map<Value, Op> {
   const definitions = new Map<Value, Op>();

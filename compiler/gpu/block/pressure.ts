@@ -1,7 +1,7 @@
 /** Estimates how many of a thread's registers the tiles of a loop take. */
 import { bytesOf } from "../../../core/dtypes.js";
-import type { Block, Op, Value } from "../../ir/tile.js";
-import { blocksOf, operandsOf, walk } from "../../ir/walk.js";
+import type { Block, Value } from "../../ir/tile.js";
+import { usesIn } from "../../ir/walk.js";
 import type { Layout } from "../../layout/layout.js";
 import type { Group, PlacedValue } from "./ir.js";
 
@@ -14,23 +14,13 @@ export const isCrowded = (registers: number, group: Group): boolean => registers
 export const registersFor = ({ dtype }: Value, layout?: Layout): number =>
   layout ? Math.ceil((layout.count * bytesOf(dtype)) / REGISTER_BYTES) : 0;
 
-/** The values that the operation reads, with those that its blocks read. */
-export function readBy(op: Op): Value[] {
-  const read = [...operandsOf(op)];
-  for (const block of blocksOf(op)) {
-    read.push(...block.yields);
-    walk(block, (inner) => void read.push(...operandsOf(inner)));
-  }
-  return read;
-}
-
 /** The tiles that a trip keeps in registers. Constants, indices and broadcasts are computed where they are used. */
 function heldTilesOf({ params, ops }: Block): Set<Value> {
   const held = new Set(params);
   for (const op of ops) {
     const makesData = op.kind === "mma" || op.kind === "load" || op.kind === "gather";
     const followsData =
-      op.kind !== "broadcast" && readBy(op).some((value) => held.has(value) && value.shape.length > 0);
+      op.kind !== "broadcast" && usesIn(op).some((value) => held.has(value) && value.shape.length > 0);
     if (makesData || followsData) op.results.forEach((result) => held.add(result));
   }
   return held;
@@ -44,7 +34,7 @@ export function registersAfterEachOp(body: Block): number[] {
   for (const op of body.ops.toReversed()) {
     counts.push([...live].reduce((sum, value) => sum + registersFor(value, value.layout), 0));
     for (const result of op.results) live.delete(result);
-    for (const value of readBy(op)) if (held.has(value)) live.add(value);
+    for (const value of usesIn(op)) if (held.has(value)) live.add(value);
   }
   return counts.reverse();
 }

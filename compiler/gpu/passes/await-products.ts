@@ -12,8 +12,8 @@
  * inner loop that has products of its own.
  */
 import { isPiece } from "../../ir/gpu.js";
-import type { Block, ForOp, Op, Value, WhileOp } from "../../ir/tile.js";
-import { blocksOf, isGpuOp, mapBlocks, operandsOf, someOp } from "../../ir/walk.js";
+import type { Block, Op, Value } from "../../ir/tile.js";
+import { blocksOf, isGpuOp, isOrHolds, mapBlocks, operandsOf, someOp } from "../../ir/walk.js";
 import { buffersOf } from "../block/buffers.js";
 import { BlockBuilder, twinOf } from "../block/builder.js";
 import { groupWithin } from "../block/groups.js";
@@ -21,9 +21,8 @@ import { scheduleOf, viewOf, type BlockBuffer, type BlockOp, type BlockProgram, 
 import type { Group, PlannedAsyncMma } from "../block/ir.js";
 import { CLEAN, isWorse, MAX_IN_FLIGHT, meet, startProduct, UNKNOWN } from "./completions.js";
 import { afterOp, waitForProducts, worseOf, type Agreement } from "./completions.js";
+import type { Loop } from "./lookahead.js";
 import { release } from "./roles/handover.js";
-
-type Loop = ForOp | WhileOp;
 
 /** A slot of a channel that is given back once a product has ended. */
 interface Debt {
@@ -46,9 +45,6 @@ interface State {
 }
 
 const needsWait = (op: Op): op is PlannedAsyncMma => (op as PlannedAsyncMma).needsWait === true;
-
-const holds = (op: Op, test: (op: BlockOp) => boolean): boolean =>
-  test(op) || blocksOf(op).some((block) => someOp(block, test));
 
 const debtsOf = (flights: readonly Flight[]): Debt[] => flights.flatMap(({ debts }) => debts);
 
@@ -140,13 +136,16 @@ class Waits {
 
   private waitBefore(op: BlockOp): void {
     const isControl = blocksOf(op).length > 0;
-    if (isControl && holds(op, (each) => needsWait(each) || !!(each.acquires ?? each.releases ?? each.freesSlots))) {
+    if (
+      isControl &&
+      isOrHolds(op, (each: BlockOp) => needsWait(each) || !!(each.acquires ?? each.releases ?? each.freesSlots))
+    ) {
       return this.waitFor(() => true);
     }
     const spansTrips = this.loop && scheduleOf(this.loop)?.productSpansTrips;
     this.waitFor(
       (flight, i) =>
-        holds(op, (each) => interferes(flight.start, each)) ||
+        isOrHolds(op, (each) => interferes(flight.start, each)) ||
         this.replacesOperand(flight, op) ||
         (op.acquires !== undefined && this.holdsLastSlot(flight, i)) ||
         (op.freesSlots === true && readsRing(flight.start) && (flight.isOfEarlierTrip || !spansTrips)) ||
@@ -184,7 +183,7 @@ class Waits {
     if (needsWait(op)) {
       this.agreement = startProduct(b, op, this.agreement);
       this.flights.push({ start: op, isOfEarlierTrip: false, debts: [] });
-    } else if (!holds(op, needsWait)) {
+    } else if (!isOrHolds(op, needsWait)) {
       if (!this.defers(op)) this.agreement = afterOp(b, group, op, this.agreement);
     } else if (op.kind === "for" || op.kind === "while") {
       this.enter(op);

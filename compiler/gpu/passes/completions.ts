@@ -5,7 +5,7 @@
  */
 import type { Piece } from "../../ir/gpu.js";
 import type { Op, Value } from "../../ir/tile.js";
-import { blocksOf, isGpuOp, someOp } from "../../ir/walk.js";
+import { isGpuOp, isOrHolds } from "../../ir/walk.js";
 import { log2 } from "../../layout/bits.js";
 import type { BlockBuilder } from "../block/builder.js";
 import type { BlockBuffer, BlockOp, Completions, Group, PlannedAsyncMma } from "../block/ir.js";
@@ -69,7 +69,6 @@ const isOfProduct = ({ space, isPipelined }: BlockBuffer): boolean => space !== 
 
 /** Appends an operation that starts no product. */
 export function afterOp(b: BlockBuilder, { warpBits }: Group, op: BlockOp, before: Agreement): Agreement {
-  const has = (test: (each: Op) => boolean): boolean => test(op) || blocksOf(op).some((block) => someOp(block, test));
   const isColumns = (each: Op, name: "allocate" | "free"): boolean =>
     isGpuOp(each, name) && each.buffer.space === "tensorMemory";
   // Up to four warps each have lanes to themselves. More divide the columns, and each buffer in its own way.
@@ -77,7 +76,7 @@ export function afterOp(b: BlockBuilder, { warpBits }: Group, op: BlockOp, befor
     isColumns(op, "allocate") && before.hasFreed && warpBits > 2 ? meet(b) : before;
   b.append(op);
   return {
-    hasAccess: hasAccess || has((each) => isGpuOp(each, "load", "store") && isOfProduct(each.piece.buffer)),
+    hasAccess: hasAccess || isOrHolds(op, (each) => isGpuOp(each, "load", "store") && isOfProduct(each.piece.buffer)),
     hasFreed: hasFreed || isColumns(op, "free"),
     starts: op.freesSlots ? 0 : starts,
   };

@@ -11,10 +11,10 @@
  * The products are in slices by now, so the loads follow the first slice and still overlap the others.
  */
 import type { ForOp, Op } from "../../ir/tile.js";
-import { someOp } from "../../ir/walk.js";
+import { someOp, usesIn } from "../../ir/walk.js";
 import { replaceOps } from "../block/groups.js";
 import type { BlockOp, BlockProgram, Group, PlacedValue } from "../block/ir.js";
-import { isCrowded, readBy, registersAfterEachOp, registersFor } from "../block/pressure.js";
+import { isCrowded, registersAfterEachOp, registersFor } from "../block/pressure.js";
 
 const isAhead = (op: BlockOp): boolean => op.isAhead === true;
 
@@ -25,7 +25,7 @@ function delay(loop: ForOp, group: Group): ForOp {
   const results = new Set<PlacedValue>(ahead.flatMap((op) => op.results));
   // A copy to shared memory has waits and barriers that count on its place.
   const isTied = (op: Op): boolean =>
-    isAhead(op) ? op.kind === "gpu" : readBy(op).some((value) => results.has(value));
+    isAhead(op) ? op.kind === "gpu" : usesIn(op).some((value) => results.has(value));
   if (ahead.length === 0 || body.ops.some(isTied)) return loop;
 
   const waiting = [...results].filter((value) => body.yields.includes(value));

@@ -11,17 +11,12 @@
  * `awaitProducts` adds the waits.
  */
 import type { Block, MmaOp, Op, Value } from "../../ir/tile.js";
-import { blocksOf, mapBlocks, operandsOf, someOp, walk } from "../../ir/walk.js";
+import { blocksOf, mapBlocks, someOp, usesIn, walk } from "../../ir/walk.js";
 import { BlockBuilder } from "../block/builder.js";
 import { productPlanOf, type BlockBuffer, type BlockProgram, type PlannedAsyncMma } from "../block/ir.js";
 import type { TensorMemoryPlan, WarpgroupPlan } from "../block/ir.js";
 import { hasHome, isAsync, placeOf, SumHomes, type Home } from "./sum-homes.js";
 import { addInParts } from "./wgmma-in-parts.js";
-
-/** Each use that the operation, or anything in it, makes of a value. */
-function usesIn(op: Op): Value[] {
-  return [...operandsOf(op), ...blocksOf(op).flatMap(({ ops, yields }) => [...ops.flatMap(usesIn), ...yields])];
-}
 
 /** Where each product on tensor memory puts a left operand that is in registers. Those of one home take turns. */
 function leftBuffersOf(body: Block, homes: SumHomes): Map<Home, BlockBuffer[]> {

@@ -1,20 +1,12 @@
 /** How a tile goes from registers through shared memory to a tensor: whole, or some of its columns at a time. */
-import type { TensorTile } from "../../ir/gpu.js";
 import { elementCount, type StoreOp } from "../../ir/tile.js";
 import { powerOfTwoIn, union } from "../../layout/bits.js";
 import { PATTERN_ROWS, swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
 import type { Layout } from "../../layout/layout.js";
 import { conflictWays, sharedAccess } from "../../layout/swizzle.js";
 import type { BlockBuilder } from "../block/builder.js";
-import {
-  bytesIn,
-  planOf,
-  type AccessPlan,
-  type BlockBuffer,
-  type Group,
-  type PlacedValue,
-  type Planned,
-} from "../block/ir.js";
+import { bytesIn, planOf, type AccessPlan, type BlockBuffer, type Group, type PlacedValue } from "../block/ir.js";
+import { tileOf } from "./pipelines/pipeline.js";
 import { SWIZZLE_ALIGNMENT } from "./shared-memory.js";
 
 /** With more rounds than this, the threads wait for TMA longer than they would take to store the tile. */
@@ -88,8 +80,7 @@ export function finishStore(b: BlockBuilder, staged: StagedStore, untilRead: boo
 export function startStore(b: BlockBuilder, staged: StagedStore): void {
   const { store, source, buffer, rounds, band, warpRows } = staged;
   const { shape } = source;
-  const { tensor, axes } = store;
-  const tile: Planned<TensorTile> = { tensor, axes, shape, pieceAxes: [...shape.keys()], plan: planOf(store) };
+  const tile = tileOf(store);
   const run = band / rounds;
   for (let round = 0; round < rounds; round++) {
     const columns = rounds > 1 ? { first: round * run, run, stride: band } : undefined;

@@ -1,6 +1,6 @@
 /** What the three kinds of pipeline share. */
 import type { Piece, TensorTile } from "../../../ir/gpu.js";
-import type { LoadOp, Op, Value } from "../../../ir/tile.js";
+import type { LoadOp, Op, StoreOp, Value } from "../../../ir/tile.js";
 import { someOp } from "../../../ir/walk.js";
 import type { SharedLayout } from "../../../layout/swizzle.js";
 import type { Analysis } from "../../block/analysis.js";
@@ -61,9 +61,9 @@ export function tripsAhead({ schedule, refillsLast }: PipelineSite): number {
   return refillsLast && !schedule.productSpansTrips ? schedule.stages : schedule.stages - 1;
 }
 
-/** The tile that a load reads, for a copy. */
-export function tileOf(load: LoadOp, plan: AccessPlan = planOf(load), enabled?: Value): Planned<TensorTile> {
-  return { tensor: load.tensor, axes: load.axes, enabled, shape: plan.shape, pieceAxes: [...plan.shape.keys()], plan };
+/** The tile that a load reads or a store writes, for a copy. */
+export function tileOf(op: LoadOp | StoreOp, plan: AccessPlan = planOf(op), enabled?: Value): Planned<TensorTile> {
+  return { tensor: op.tensor, axes: op.axes, enabled, shape: plan.shape, pieceAxes: [...plan.shape.keys()], plan };
 }
 
 /** A buffer of `stages` tiles for each load. A trip uses the same slot of each. */

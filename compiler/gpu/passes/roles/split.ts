@@ -12,14 +12,15 @@
  * A ring lives for the whole kernel, so the loader runs ahead from one loop into the next, and from tile to tile.
  */
 import type { Block, ForOp, MmaOp, Op, Role, Value } from "../../../ir/tile.js";
-import { blocksOf, hasEffect, isGpuOp, mapBlocks, someOp } from "../../../ir/walk.js";
+import { blocksOf, hasEffect, isGpuOp, isOrHolds, mapBlocks, someOp } from "../../../ir/walk.js";
 import { removeDeadCode } from "../../../passes/dead-code.js";
 import { Analysis } from "../../block/analysis.js";
 import { BlockBuilder, copyBlock, twinOf } from "../../block/builder.js";
-import { bytesIn, planOf } from "../../block/ir.js";
+import { bytesIn } from "../../block/ir.js";
 import type { BlockOp, BlockProgram, Channel, Group, PlacedValue, RoleName } from "../../block/ir.js";
 import { withRoles } from "../enter.js";
 import type { PassContext } from "../pass.js";
+import { tileOf } from "../pipelines/pipeline.js";
 import { Places, release } from "./handover.js";
 import { Outline } from "./outline.js";
 import { isByIssuer, isByLoader, planTraffic } from "./transfers.js";
@@ -123,16 +124,8 @@ class LoaderWriter extends HelperWriter {
     b.oneThread(() => {
       b.gpu({ name: "mbarrierArrive", barrier, bytes: b.int(bytes) });
       transfer.loads.forEach((load, i) => {
-        const plan = planOf(load);
-        const tile = {
-          tensor: load.tensor,
-          axes: load.axes,
-          shape: plan.shape,
-          pieceAxes: [...plan.shape.keys()],
-          plan,
-        };
         b.span = load.span;
-        b.gpu({ name: "tmaLoad", tile, piece: b.at(channel.buffers[i], slot), barrier });
+        b.gpu({ name: "tmaLoad", tile: tileOf(load), piece: b.at(channel.buffers[i], slot), barrier });
       });
     });
   }
@@ -237,8 +230,7 @@ class OwnWriter extends RoleWriter {
     const { b, outline, channels, traffic } = this.kernel;
     const yields = super.write(block);
     if (block !== outline.analysis.program.body) return yields;
-    const handsOver = (op: BlockOp): boolean =>
-      op.releases !== undefined || blocksOf(op).some((nested) => someOp(nested, handsOver));
+    const handsOver = (op: Op): boolean => isOrHolds(op, (each: BlockOp) => each.releases !== undefined);
     const rest = b.ops.splice(b.ops.findLastIndex(handsOver) + 1);
     const inDoubt = traffic.tiles.filter((transfer) => !this.seesEnd(transfer)).map((each) => this.channelOf(each));
     for (const buffer of channels.flatMap((channel) => (inDoubt.includes(channel) ? [] : channel.buffers))) {
