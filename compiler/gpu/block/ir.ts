@@ -287,3 +287,5 @@ export type BlockOp = Op & {
   /** The shared memory through which the threads exchange elements while it runs. */
   readonly scratch?: ByteRange;
 };
+
+export const isAhead = (op: BlockOp): boolean => op.isAhead === true;

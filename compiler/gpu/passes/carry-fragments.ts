@@ -18,7 +18,7 @@ import { log2 } from "../../layout/bits.js";
 import { removeDeadCode } from "../../passes/dead-code.js";
 import { BlockBuilder, copyOp, twinOf } from "../block/builder.js";
 import { replaceOps } from "../block/groups.js";
-import { layoutOf, scheduleOf, viewOf, type BlockOp, type BlockProgram, type Group } from "../block/ir.js";
+import { isAhead, layoutOf, scheduleOf, viewOf, type BlockOp, type BlockProgram, type Group } from "../block/ir.js";
 import type { PlacedValue } from "../block/ir.js";
 import { fixedRegistersOf, peakRegistersOf } from "../block/pressure.js";
 import { isLoop, type Loop } from "./lookahead.js";
@@ -62,7 +62,7 @@ function rotate(loop: Loop, group: Group): readonly Op[] {
     return [loop];
   const last = ops.indexOf(products[products.length - 1]);
   // The meeting gives up this trip's slot, and its wait counts on this trip's copies having started.
-  const isLate = (op: BlockOp): boolean => readsRing(op) || op.isAhead === true;
+  const isLate = (op: BlockOp): boolean => readsRing(op) || isAhead(op);
   if (someOp({ ...loop.body, ops: ops.slice(last) }, isLate)) return [loop];
 
   const { a, b: right } = products[0];

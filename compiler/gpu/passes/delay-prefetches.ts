@@ -13,10 +13,8 @@
 import type { ForOp, Op } from "../../ir/tile.js";
 import { someOp, usesIn } from "../../ir/walk.js";
 import { replaceOps } from "../block/groups.js";
-import type { BlockOp, BlockProgram, Group, PlacedValue } from "../block/ir.js";
+import { isAhead, type BlockProgram, type Group, type PlacedValue } from "../block/ir.js";
 import { isCrowded, registersAfterEachOp, registersFor } from "../block/pressure.js";
-
-const isAhead = (op: BlockOp): boolean => op.isAhead === true;
 
 function delay(loop: ForOp, group: Group): ForOp {
   const { body } = loop;

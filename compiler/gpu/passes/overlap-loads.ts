@@ -9,11 +9,9 @@
 import type { Op } from "../../ir/tile.js";
 import { isGpuOp, someOp } from "../../ir/walk.js";
 import { replaceOps } from "../block/groups.js";
-import { scheduleOf, type BlockOp, type BlockProgram } from "../block/ir.js";
+import { isAhead, scheduleOf, type BlockProgram } from "../block/ir.js";
 import { isProduct } from "../block/products.js";
 import { isLoop, type Loop } from "./lookahead.js";
-
-const isAhead = (op: BlockOp): boolean => op.isAhead === true;
 
 /** Where the loads go if this is the trip's first product; undefined if it is no product. */
 function placeBeside(op: Op): "before" | "after" | undefined {
