@@ -18,6 +18,12 @@ export interface Demand {
 
 /** What is read from tensor memory for one element-wise operation passes through about so many registers. */
 const STREAMED_REGISTERS = 8;
+/** An assembler takes a run of element-wise operations a part at a time, so its tiles take this many times the largest. */
+const TILES_IN_A_RUN = 1.5;
+
+const ELEMENT_WISE: readonly Op["kind"][] = ["map", "constant", "broadcast"];
+
+const total = (counts: readonly number[]): number => counts.reduce((sum, count) => sum + count, 0);
 
 class Pressure {
   peak = 0;
@@ -65,7 +71,13 @@ class Pressure {
 
   /** Takes note of what is live as this operation starts. */
   private note(live: ReadonlySet<Value>, op: Op): void {
-    const held = [...live].reduce((sum, value) => sum + this.heldAt(op, value), 0);
+    const { analysis } = this.outline;
+    const isOfRun = (value: Value): boolean =>
+      ELEMENT_WISE.includes(op.kind) && analysis.definitionOf(value)?.kind === "map";
+    const sizesOf = (values: readonly Value[]): number[] => values.map((value) => this.heldAt(op, value));
+    const inRun = sizesOf([...live].filter(isOfRun));
+    const others = sizesOf([...live].filter((value) => !isOfRun(value)));
+    const held = total(others) + Math.min(total(inRun), TILES_IN_A_RUN * Math.max(0, ...inRun));
     const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
     // A product that starts from zero has its sum beside its operands, and a partial sum is up to half of one.
     const sums = plan && plan.unit !== "tcgen05" ? Number(plan.startsFromZero) + (plan.hasPartialSums ? 0.5 : 0) : 0;
