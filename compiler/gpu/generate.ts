@@ -8,6 +8,7 @@ import { placeBarriers } from "../thread/barriers.js";
 import { removeDeadCode } from "../thread/dead-code.js";
 import type { ThreadProgram } from "../thread/ir.js";
 import { listThreadProgram } from "../thread/print.js";
+import { orderInStrips } from "../thread/strips.js";
 import { verifyThreadProgram } from "../thread/verify.js";
 import type { BlockProgram } from "./block/ir.js";
 import { listBlockProgram } from "./block/print.js";
@@ -49,7 +50,8 @@ function toThreadIr(program: BlockProgram, target: GpuTarget, options: BackendOp
   const ordered = after("placeBarriers", { ...emitted, ...placeBarriers(emitted.body, program) });
   const { body, used } = removeDeadCode(ordered.body);
   const params = ordered.params.filter(({ register }) => used.has(register.id));
-  return after("removeDeadInstructions", { ...ordered, params, body });
+  const pruned = after("removeDeadInstructions", { ...ordered, params, body });
+  return after("orderInStrips", { ...pruned, body: orderInStrips(body) });
 }
 
 function generate(program: TileProgram, target: GpuTarget, given: BackendOptions): GeneratedCode {

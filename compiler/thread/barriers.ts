@@ -5,7 +5,7 @@
 import type { TileProgram } from "../ir/tile.js";
 import { mayAlias } from "../ir/walk.js";
 import type { Slot } from "../signature.js";
-import type { Body, HazardInstruction, Instruction, LoopInstruction } from "./ir.js";
+import { mapBodies, type Body, type HazardInstruction, type Instruction, type LoopInstruction } from "./ir.js";
 
 type Touch = HazardInstruction["touches"][number];
 type Group = HazardInstruction["group"];
@@ -139,12 +139,7 @@ class Placement {
         continue;
       }
       if (barrier) instructions.push({ kind: "barrier", args: [], results: [], span: instruction.span, ...barrier });
-      if (instruction.kind === "loop") instructions.push({ ...instruction, body: this.rewrite(instruction.body) });
-      else if (instruction.kind === "if") {
-        const then = this.rewrite(instruction.then);
-        const otherwise = this.rewrite(instruction.otherwise);
-        instructions.push({ ...instruction, then, otherwise });
-      } else if (instruction.kind !== "hazard") instructions.push(instruction);
+      if (instruction.kind !== "hazard") instructions.push(mapBodies(instruction, (nested) => this.rewrite(nested)));
     }
     return { instructions, yields: body.yields };
   }

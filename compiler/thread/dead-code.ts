@@ -1,6 +1,6 @@
 /** Removes the instructions whose results nothing needs. */
 import { unreachable } from "../../core/errors.js";
-import type { Body, Instruction } from "./ir.js";
+import { mapBodies, type Body, type Instruction } from "./ir.js";
 
 /** A branch or a loop counts as having an effect, whatever its bodies hold. */
 function hasEffect(instruction: Instruction): boolean {
@@ -40,13 +40,7 @@ export function removeDeadCode(whole: Body): { body: Body; used: ReadonlySet<num
       const instruction = instructions[i];
       if (!hasEffect(instruction) && !instruction.results.some((result) => used.has(result.id))) continue;
       for (const arg of instruction.args) used.add(arg.id);
-      if (instruction.kind === "loop") {
-        kept.push({ ...instruction, body: sweep(instruction.body) });
-      } else if (instruction.kind === "if") {
-        kept.push({ ...instruction, then: sweep(instruction.then), otherwise: sweep(instruction.otherwise) });
-      } else {
-        kept.push(instruction);
-      }
+      kept.push(mapBodies(instruction, sweep));
     }
     return { instructions: kept.reverse(), yields };
   }

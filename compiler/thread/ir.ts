@@ -199,6 +199,13 @@ export function bodiesOf(instruction: Instruction): readonly Body[] {
   return instruction.kind === "loop" ? [instruction.body] : [];
 }
 
+/** The instruction, with what `f` gives for each of its bodies. */
+export function mapBodies(instruction: Instruction, f: (body: Body) => Body): Instruction {
+  if (instruction.kind === "loop") return { ...instruction, body: f(instruction.body) };
+  if (instruction.kind !== "if") return instruction;
+  return { ...instruction, then: f(instruction.then), otherwise: f(instruction.otherwise) };
+}
+
 /** Visits every instruction in order, each before those nested in it. */
 export function walkBody(body: Body, visit: (instruction: Instruction) => void): void {
   for (const instruction of body.instructions) {
