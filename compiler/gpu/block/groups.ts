@@ -57,6 +57,13 @@ function mapGroups(op: Op, group: Group, f: (block: Block, group: Group) => Bloc
   return mapBlocks(op, (block) => f(block, groupWithin(group, op, i++)));
 }
 
+/** Replaces each block with what `rule` gives, innermost first. */
+export function replaceBlocks(program: BlockProgram, rule: (block: Block, group: Group) => Block): BlockProgram {
+  const visit = (block: Block, group: Group): Block =>
+    rule({ ...block, ops: block.ops.map((op) => mapGroups(op, group, visit)) }, group);
+  return { ...program, body: visit(program.body, program.group) };
+}
+
 /**
  * Replaces each operation with what `rule` gives, innermost first. `op` is `original` with its blocks replaced. The
  * replacement must define the same values.

@@ -9,6 +9,9 @@ const REGISTER_BYTES = 4;
 /** Beside tiles that take this share of a thread's registers, the fragments and addresses of products use up the rest. */
 const CROWDED_SHARE = 0.6;
 
+/** What a thread needs beside its tiles. */
+export const LEAST_WORKING_REGISTERS = 24;
+
 export const isCrowded = (registers: number, group: Group): boolean => registers >= group.registers * CROWDED_SHARE;
 
 export const registersFor = ({ dtype }: Value, layout?: Layout): number =>

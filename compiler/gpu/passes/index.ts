@@ -10,6 +10,7 @@ import { carryFragments } from "./carry-fragments.js";
 import { checkTarget } from "./check-target.js";
 import { chooseProducts } from "./choose-products.js";
 import { insertConversions } from "./conversions/index.js";
+import { delayAddends } from "./delay-addends.js";
 import { delayPrefetches } from "./delay-prefetches.js";
 import { enterBlockIr } from "./enter.js";
 import { fenceTensorMemory } from "./fence-tensor-memory.js";
@@ -60,6 +61,7 @@ const PASSES: Readonly<Record<string, BlockPass>> = {
   storeThroughTma,
   lowerAsyncProducts,
   awaitProducts,
+  delayAddends,
   separateOperands,
   sliceWarpProducts,
   // The products are now in small enough steps for loads to go between them.

@@ -1,12 +1,13 @@
 /** Divides a block's registers among its roles. */
 import type { BlockProgram, PlannedRole } from "../../block/ir.js";
+import { LEAST_WORKING_REGISTERS } from "../../block/pressure.js";
 import type { GpuTarget } from "../../target.js";
 import type { Demand } from "./demand.js";
 
 /** What a role needs that only counts trips and works out coordinates. */
 const HELPER_REGISTERS = { ample: 40, least: 24 };
 /** What the kernel's own warps need beside their tiles. */
-const WORKING_REGISTERS = { ample: 56, least: 24 };
+const WORKING_REGISTERS = { ample: 56, least: LEAST_WORKING_REGISTERS };
 const MOST_REGISTERS = 248;
 /** Of one lane of each of a scheduler's warps together. A budget is for four warps, one on each scheduler. */
 const REGISTER_FILE = 512;
