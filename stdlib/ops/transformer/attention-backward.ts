@@ -10,7 +10,7 @@ import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { ALONG_ROWS, rowBlocks } from "../shared/rows.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 import { checkAttention, featureExtent, groupOf, keyHeadOf, plainScores, plainShares } from "./attention.js";
-import { rowCost, withoutStaleKeys } from "./attention.js";
+import { guardedKeysOf, rowCost, withoutStaleKeys } from "./attention.js";
 import type { AttentionInputs, AttentionRule } from "./attention.js";
 import { HeadBlock, withHeads } from "./heads.js";
 import { Sweep } from "./sweep.js";
@@ -36,7 +36,7 @@ const queryKernel = kernel(
     dq: Tensor,
     scale: number,
     window: number | undefined,
-    { OWN = 64, STEP = 32, D = 64, DV = 64, CAUSAL = false },
+    { OWN = 64, STEP = 32, GUARDED_STEP = 16, D = 64, DV = 64, CAUSAL = false },
   ) => {
     const block = new HeadBlock(q, OWN);
     const i = block.tiles - 1 - block.tile;
@@ -72,7 +72,7 @@ const queryKernel = kernel(
       return sum.result();
     };
     const sum = sumOverKeys(firstSweep);
-    const sound = firstSweep.mustRepeat(sum, isShort) ? sumOverKeys(firstSweep.guarded()) : sum;
+    const sound = firstSweep.mustRepeat(sum, isShort) ? sumOverKeys(firstSweep.guarded(GUARDED_STEP)) : sum;
     t.store(block.of(dq), [i, 0], sound * (scale * 2 ** -bias));
   },
   { name: "attention_backward_queries" },
@@ -112,6 +112,8 @@ const keyKernel = kernel(
     const firstSweep = new Sweep(band, j, OWN, STEP);
     const sweep = GUARDED ? firstSweep.guarded() : firstSweep;
     const { width } = sweep;
+    // Rows too short for the operands' ring would wait in registers from the trip before.
+    const hints = width < 32 ? { latency: 1 } : {};
     const isShort = hasShortRange(q.dtype);
     const bias = isShort ? SHARE_BIAS : 0;
     const keySum = new WeightedSum(OWN, D, q.dtype, isShort && GUARDED);
@@ -120,7 +122,7 @@ const keyKernel = kernel(
       sweep.forEachTile((i, isCut) => {
         const query = t.load(block.of(q, head), [i, 0], [width, D]);
         const gradient = t.load(block.of(dy, head), [i, 0], [width, DV]);
-        const [normaliser, baseline] = [logSumExp, expected].map((x) => t.load(block.of(x, head), [i], [width]));
+        const [normaliser, baseline] = [logSumExp, expected].map((x) => t.load(block.of(x, head), [i], [width], hints));
         const exponent = t.mma(key, t.transpose(query)) * (scale * Math.LOG2E) - (normaliser * Math.LOG2E - bias);
         const isSeen = !isCut || sweep.sees(i);
         const shares = isSeen ? t.exp2(exponent) : 0;
@@ -191,7 +193,7 @@ function launchBackward(call: BackwardCall, context: Context): void {
     queryKernel,
     queries.grid,
     [dy, q, seenKeys, seenValues, result, logSumExp, expected, out.dq, scale, window],
-    queries,
+    { ...queries, constants: { ...queries.constants, GUARDED_STEP: guardedKeysOf(context, q) } },
   );
   const keyArgs = [dy, q, k, v, logSumExp, expected, out.dk, out.dv, scale, window] as const;
   context.launch(keyKernel, keys.grid, keyArgs, keys);

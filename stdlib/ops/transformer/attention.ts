@@ -157,6 +157,10 @@ export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
   return Math.max(lastSize(q), lastSize(v), 32) * bytes * (bytes > 2 || machine.deviceType === "metal" ? 2 : 1);
 }
 
+/** The keys in a tile of the guarded pass. Matrix instructions need 16. Without them, fewer leave the guard its registers. */
+export const guardedKeysOf = (machine: Machine, q: Tensor): number =>
+  machine.deviceType === "cpu" || isMultipliedNarrow(machine, q.dtype.name) ? 16 : 4;
+
 /** With `mma.sync` the operands take registers too, and 128 by 64 would spill. */
 function largestTiles({ target }: Machine): [queries: number, keys: number] {
   const nvidia = ARCHITECTURES.find(({ name }) => name === target);
@@ -168,8 +172,7 @@ function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
   if (machine.deviceType === "cpu") return cpuAttentionTiles(lastSize(q, 2));
   const cost = rowCost(machine, q, v);
   const [BM, BN] = cost <= 128 ? largestTiles(machine) : cost <= 256 ? [64, 32] : [32, 16];
-  // Matrix instructions need 16 keys. Without them, fewer leave the guard its registers.
-  const GUARDED_BN = isMultipliedNarrow(machine, q.dtype.name) ? 16 : 4;
+  const GUARDED_BN = guardedKeysOf(machine, q);
   return { BM: powerOfTwoWithin(lastSize(q, 2), 16, BM), BN, GUARDED_BN, warps: 4, stages: 2 };
 }
 
