@@ -136,6 +136,38 @@ describe("a loop with no product", () => {
   });
 });
 
+describe("a pipeline within another", () => {
+  /** Where the inner loop starts, or what it reads there, is known only once the last outer trip has ended. */
+  function nested(a, b, table, c, out, { FORM }) {
+    let first = 0;
+    for (let i = 0; i < table.shape[0]; i++) {
+      let sum = t.zeros([64, 32], f32) + f32(t.load(table, [i], []));
+      for (let k = first; k < 4; k++) {
+        const scale = t.load(c, [k, 0], [1, 32], { padding: 1 });
+        sum = t.mma(t.load(a, [0, k], [64, 32]), t.load(b, [k, 0], [32, 32]), sum) + scale;
+      }
+      if (FORM === "a written tensor") t.store(c, [0, 0], sum);
+      else t.store(out, [i], i32(t.max(sum)));
+      if (FORM === "a start from the sum") first = i32(t.max(sum)) & 3;
+    }
+  }
+
+  it.each(["a written tensor", "a start from the sum"])("starts in its own outer trip, with %s", (FORM) => {
+    const [got, expected] = [0, 1].map(() => [
+      filled("ref", f16, [64, 128], scrambled(1)),
+      filled("ref", f16, [128, 32], scrambled(2)),
+      tensor([3, 5, 4, 2], { dtype: i32, device: "ref" }),
+      filled("ref", f32, [64, 32], scrambled(3)),
+      zeros([4], { dtype: i32, device: "ref" }),
+    ]);
+    const after = lowered(nested, "sm_80", got, { constants: { FORM } });
+    expect(find(after("scheduleLoops"), "for").map(({ schedule }) => schedule !== undefined)).toEqual([true, true]);
+    interpretOn(after("allocateSharedMemory"), [1], got);
+    launch(kernel(nested), [1], expected, { constants: { FORM } });
+    expect(got.map((x) => x.toArray())).toEqual(expected.map((x) => x.toArray()));
+  });
+});
+
 describe("carryFragments", () => {
   it("reads the next trip's first fragments before this trip's last product", () => {
     const loop = mainLoop(lowered(matmul, "sm_80", HALVES, { constants: { K: 32 } })("carryFragments"));

@@ -22,6 +22,8 @@ const FORMS = [
   "a product under a condition",
   "a persistent loop",
   "a nest with one sum",
+  "an inner loop placed by the sum",
+  "a row that the outer loop writes",
   "trips that vary",
   "two loops with one sum",
   "a gather",

@@ -69,19 +69,40 @@ function productLoop(d: Draft, { sum, m, n, k }: Problem, body: Body, shift?: st
   });
 }
 
+/** The inner loop's place, or a row that its trips add, may be what the last outer trip has left. */
+function nest(d: Draft, problem: Problem, body: Body): void {
+  const { random } = d;
+  const { sum, n } = problem;
+  const [[acc]] = body.carried;
+  const rows = random.chance(0.4) ? d.tensor(sum, [d.tiles * 2, n]) : undefined;
+  const write: Body["write"] = (place, pause) => {
+    if (rows) d.emit(`${acc} += t.load(${rows}, [2 * i + (${place.index} & 1), 0], [1, ${n}]);`);
+    body.write(place, pause);
+  };
+  const trip = () => {
+    // This gives the outer loop a pipeline of its own.
+    if (random.chance(0.6)) d.emit(`${acc} += t.load(${d.tensor(sum, [4])}, [j], []);`);
+    const shift = d.choose([
+      [2, undefined, () => "j"],
+      [1, "an inner loop placed by the sum", () => d.define("shift", `i32(t.max(${acc})) & 1`)],
+    ]);
+    productLoop(d, problem, { ...body, write }, shift);
+    if (!rows) return;
+    d.forms.add("a row that the outer loop writes");
+    d.emit(`t.store(${rows}, [i, 0], t.full([2, ${n}], j + 1, ${sum}));`);
+  };
+  d.emit({ text: `for (let j = 0; j < ${random.pick(["2", "s1"])}; j++)`, blocks: [d.block(trip)] });
+}
+
 /** All the work for the tile `i` of the result. */
 function resultTile(d: Draft, problem: Problem): void {
   const { random } = d;
   const body = startBody(d, problem);
   const once = () => productLoop(d, problem, body);
-  const nest = () => {
-    const text = `for (let j = 0; j < ${random.pick(["2", "s1"])}; j++)`;
-    d.emit({ text, blocks: [d.block(() => productLoop(d, problem, body, "j"))] });
-  };
   d.choose<unknown>([
     [7, undefined, once],
     [1.5, "two loops with one sum", () => [once(), once()]],
-    [1, "a nest with one sum", nest],
+    [2, "a nest with one sum", () => nest(d, problem, body)],
   ]);
   for (const [name, shape] of body.carried) {
     const bias = () => `t.load(${d.tensor(problem.sum, [1, shape[1]])}, [0, 0], [1, ${shape[1]}])`;

@@ -16,7 +16,7 @@ import { Analysis } from "../../block/analysis.js";
 import { BlockBuilder, twinOf } from "../../block/builder.js";
 import { replaceOps } from "../../block/groups.js";
 import { layoutOf, planOf, scheduleOf, type BlockOp, type BlockProgram } from "../../block/ir.js";
-import { isLoop, Lookahead, type Read } from "../lookahead.js";
+import { isLoop, Lookahead, type Loop, type Read } from "../lookahead.js";
 import type { PassContext } from "../pass.js";
 import { copyPipeline } from "./cp-async.js";
 import { releaseSlots, type Pipeline, type PipelineSite } from "./pipeline.js";
@@ -30,10 +30,10 @@ type LoopSite = Omit<PipelineSite, "loads">;
 /** A pipeline, with the loads that it makes. */
 type Started = Pipeline & { readonly loads: readonly Read[] };
 
-/** One for each way that the loop's loads travel. */
-function startPipelines(site: LoopSite): Started[] {
+/** One for each way that these loads travel. */
+function startPipelines(site: LoopSite, reads: readonly Read[]): Started[] {
   return Object.entries(PIPELINES).flatMap(([path, start]) => {
-    const loads = site.lookahead.reads.filter((load) => planOf(load).path === path);
+    const loads = reads.filter((load) => planOf(load).path === path);
     site.b.span = site.loop.span;
     return loads.length > 0 ? [{ ...start({ ...site, loads }), loads }] : [];
   });
@@ -95,9 +95,9 @@ function appendTrip(site: LoopSite, pipelines: readonly Started[], states: reado
 
 const usesTma = ({ reads }: Lookahead): boolean => reads.some((read) => planOf(read).path === "tma");
 
-function expandLoop(site: LoopSite): Op[] {
+function expandLoop(site: LoopSite, reads: readonly Read[]): Op[] {
   const { b, loop } = site;
-  const pipelines = startPipelines(site);
+  const pipelines = startPipelines(site, reads);
   b.span = loop.span;
   for (const pipeline of pipelines) pipeline.beforeLoop?.();
   const states = pipelines.map(({ inits }) => inits.map(twinOf));
@@ -113,23 +113,18 @@ function expandLoop(site: LoopSite): Op[] {
 export function expandSchedules(program: BlockProgram, { target }: PassContext): BlockProgram {
   if (!someOp(program.body, (op) => scheduleOf(op) !== undefined)) return program;
   const analysis = new Analysis(program);
-  const expanded = replaceOps(program, (loop, group) => {
+  const expanded = replaceOps(program, (loop, group, original) => {
     const schedule = scheduleOf(loop);
     if (!isLoop(loop) || !schedule) return loop;
     const isWritten = (read: Read): boolean => mayAlias(program, read.tensor.slots, schedule.written ?? []);
     const lookahead = new Lookahead(loop, (read) => (isWritten(read) ? "the tensor may be written" : undefined));
     const hasRing = lookahead.reads.some((read) => planOf(read).path === "cp.async");
     const refillsLast = usesTma(lookahead) || (hasRing && schedule.productSpansTrips);
-    return expandLoop({
-      b: new BlockBuilder(loop.span),
-      analysis,
-      target,
-      group,
-      loop,
-      lookahead,
-      schedule,
-      refillsLast,
-    });
+    // An inner pipeline has left its first loads in this loop's body. Their plans are not for this loop to carry out.
+    const own = new Set(new Lookahead(original as Loop, () => undefined).reads.map(({ results }) => results[0]));
+    const reads = lookahead.reads.filter(({ results }) => own.has(results[0]));
+    const b = new BlockBuilder(loop.span);
+    return expandLoop({ b, analysis, target, group, loop, lookahead, schedule, refillsLast }, reads);
   });
   // Each trip computed the addresses of its own loads, which nothing needs now.
   return removeDeadCode(expanded);
