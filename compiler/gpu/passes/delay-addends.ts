@@ -1,7 +1,7 @@
 /**
- * A thread holds whole rows of a sum from tensor memory, and so all of a bias as well. A tile that is loaded before the sum
- * is ready hides its latency there, but must then fit beside the sum. Where the two crowd the registers, the tile waits in
- * its narrow dtype:
+ * A tile that is loaded before an asynchronous product has ended hides its latency there, but must then fit beside the sum.
+ * Even a bias may not, since a thread holds whole rows of a sum from tensor memory. Where the two crowd the registers, the
+ * tile waits in its narrow dtype:
  *
  *     bias = load ...; wide = cast bias; sum = load @sum; add sum, wide
  *
@@ -18,14 +18,14 @@ import { replaceBlocks } from "../block/groups.js";
 import { planOf, type BlockProgram, type Group, type PlacedValue } from "../block/ir.js";
 import { isCrowded, LEAST_WORKING_REGISTERS, registersFor } from "../block/pressure.js";
 
-const readsSum = (op: Op): boolean => isGpuOp(op, "load") && op.piece.buffer.space === "tensorMemory";
+const readsSum = (op: Op): boolean => isGpuOp(op, "load") && op.piece.buffer.space !== "shared";
 
 const registersOf = (values: readonly PlacedValue[]): number =>
   values.reduce((sum, value) => sum + registersFor(value, value.layout), 0);
 
 function onlyWidens(op: Op): boolean {
   if (op.kind !== "map") return op.kind === "reshape" || op.kind === "broadcast";
-  return op.fn === "cast" && bytesOf(op.results[0].dtype) > bytesOf(op.args[0].dtype);
+  return op.fn === "cast" && bytesOf(op.results[0].dtype) >= bytesOf(op.args[0].dtype);
 }
 
 const mayFollow = (op: Op): boolean => onlyWidens(op) || (op.kind === "load" && !planOf(op).mayChange);
