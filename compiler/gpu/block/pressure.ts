@@ -9,13 +9,17 @@ const REGISTER_BYTES = 4;
 /** Beside tiles that take this share of a thread's registers, the fragments and addresses of products use up the rest. */
 const CROWDED_SHARE = 0.6;
 
-/** What a thread needs beside its tiles. */
+/** What a thread needs beside its tiles: addresses, counters, and the fragments on their way to an instruction. */
 export const LEAST_WORKING_REGISTERS = 24;
 
 export const isCrowded = (registers: number, group: Group): boolean => registers >= group.registers * CROWDED_SHARE;
 
 export const registersFor = ({ dtype }: Value, layout?: Layout): number =>
   layout ? Math.ceil((layout.count * bytesOf(dtype)) / REGISTER_BYTES) : 0;
+
+/** What these tiles take together, each in its own layout. */
+export const registersOf = (values: Iterable<PlacedValue>): number =>
+  [...values].reduce((sum, value) => sum + registersFor(value, value.layout), 0);
 
 /** The tiles that a trip keeps in registers. Constants, indices and broadcasts are computed where they are used. */
 function heldTilesOf({ params, ops }: Block): Set<Value> {
@@ -35,7 +39,7 @@ export function registersAfterEachOp(body: Block): number[] {
   const live = new Set<PlacedValue>(body.yields.filter((value) => held.has(value)));
   const counts: number[] = [];
   for (const op of body.ops.toReversed()) {
-    counts.push([...live].reduce((sum, value) => sum + registersFor(value, value.layout), 0));
+    counts.push(registersOf(live));
     for (const result of op.results) live.delete(result);
     for (const value of usesIn(op)) if (held.has(value)) live.add(value);
   }
@@ -50,5 +54,5 @@ export function fixedRegistersOf({ params, ops }: Block): number {
   const own = new Set([...params, ...ops.flatMap(({ results }) => results)]);
   const operands = ops.flatMap((op) => (op.kind === "mma" ? [op.a, op.b] : op.kind === "slice" ? [op.source] : []));
   const fixed = new Set<PlacedValue>(operands.filter((value) => !own.has(value)));
-  return [...fixed].reduce((sum, value) => sum + registersFor(value, value.layout), 0);
+  return registersOf(fixed);
 }

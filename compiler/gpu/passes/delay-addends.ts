@@ -15,13 +15,10 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { elementCount, type Block, type Op, type Value } from "../../ir/tile.js";
 import { isGpuOp, isOrHolds, someOp, usesIn } from "../../ir/walk.js";
 import { replaceBlocks } from "../block/groups.js";
-import { planOf, type BlockProgram, type Group, type PlacedValue } from "../block/ir.js";
-import { isCrowded, LEAST_WORKING_REGISTERS, registersFor } from "../block/pressure.js";
+import { planOf, type BlockProgram, type Group } from "../block/ir.js";
+import { isCrowded, LEAST_WORKING_REGISTERS, registersOf } from "../block/pressure.js";
 
 const readsSum = (op: Op): boolean => isGpuOp(op, "load") && op.piece.buffer.space !== "shared";
-
-const registersOf = (values: readonly PlacedValue[]): number =>
-  values.reduce((sum, value) => sum + registersFor(value, value.layout), 0);
 
 function onlyWidens(op: Op): boolean {
   if (op.kind !== "map") return op.kind === "reshape" || op.kind === "broadcast";

@@ -14,7 +14,7 @@ import type { ForOp, Op } from "../../ir/tile.js";
 import { someOp, usesIn } from "../../ir/walk.js";
 import { replaceOps } from "../block/groups.js";
 import { isAhead, type BlockProgram, type Group, type PlacedValue } from "../block/ir.js";
-import { isCrowded, registersAfterEachOp, registersFor } from "../block/pressure.js";
+import { isCrowded, registersAfterEachOp, registersOf } from "../block/pressure.js";
 
 function delay(loop: ForOp, group: Group): ForOp {
   const { body } = loop;
@@ -27,7 +27,7 @@ function delay(loop: ForOp, group: Group): ForOp {
   if (ahead.length === 0 || body.ops.some(isTied)) return loop;
 
   const waiting = [...results].filter((value) => body.yields.includes(value));
-  const added = waiting.reduce((sum, value) => sum + registersFor(value, value.layout), 0);
+  const added = registersOf(waiting);
   const lastCrowded = registersAfterEachOp({ ...body, ops: rest }).findLastIndex((own) =>
     isCrowded(own + added, group),
   );

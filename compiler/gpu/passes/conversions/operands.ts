@@ -14,13 +14,11 @@ import type { TensorMemoryPlan, WarpgroupPlan, WarpPlan } from "../../block/ir.j
 import { sizesOf } from "../../block/products.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
 import { sliceDepthOf } from "../slice-warp-products.js";
-import { peakRegistersOf, registersFor } from "../../block/pressure.js";
+import { LEAST_WORKING_REGISTERS, peakRegistersOf, registersFor } from "../../block/pressure.js";
 import { isInRegisters, isView, type Tiles } from "./tiles.js";
 
 /** An operand that no trip of a loop changes stays in registers if it takes at most this many bytes of a thread's. */
 const RESIDENT_BYTES = 128;
-/** What a loop of products needs beside its tiles: addresses, counters, and the fragments on their way to an instruction. */
-const WORKING_REGISTERS = 24;
 
 type Side = "a" | "b";
 
@@ -35,7 +33,7 @@ export class Staging {
     private readonly tiles: Tiles,
     loop?: Block,
   ) {
-    this.spareRegisters = tiles.group.registers - WORKING_REGISTERS - (loop ? peakRegistersOf(loop) : 0);
+    this.spareRegisters = tiles.group.registers - LEAST_WORKING_REGISTERS - (loop ? peakRegistersOf(loop) : 0);
   }
 
   private markLifetime(name: "allocate" | "free", buffer: BlockBuffer): void {
