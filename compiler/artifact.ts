@@ -1,5 +1,6 @@
 /** What the compiler hands to the runtime. Apart from `binary` and `spans` it is plain JSON, so that it can be stored. */
 import type { DTypeName } from "../core/dtypes.js";
+import type { RankCheck } from "../core/ranks/checks.js";
 import type { Span } from "./diagnostics/span.js";
 import type { Slot } from "./signature.js";
 
@@ -78,6 +79,16 @@ export interface LogSite {
   readonly location?: string;
 }
 
+/** What a launch must know of a kernel that uses `tilec/dist`. */
+export interface RankUse {
+  /** The tensors that must be symmetric. */
+  readonly symmetric: readonly Slot[];
+  /** Whether it may wait for another rank. All its blocks must then run at once. */
+  readonly waits: boolean;
+  /** A failure names its check by position. */
+  readonly checks: readonly RankCheck[];
+}
+
 /** A decision of the compiler that affects speed, for `tilec inspect`. */
 export type Remark = { readonly span: Span } & (
   | {
@@ -137,6 +148,8 @@ export interface CompiledKernel {
   readonly cluster?: readonly [number, number, number];
   /** Whether it may start before the kernel ahead of it in the stream has ended. */
   readonly dependentLaunch?: boolean;
+  /** Present if it uses `tilec/dist`. */
+  readonly ranks?: RankUse;
   /** Each `console.log` and `assert` in it. A record in the device log names its site by position. */
   readonly logSites: readonly LogSite[];
   /**

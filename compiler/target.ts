@@ -1,5 +1,6 @@
 import type { BackendOptions, CompiledKernel } from "./artifact.js";
 import type { Span } from "./diagnostics/span.js";
+import type { RankLibrary } from "./ir/rank-library.js";
 import type { MmaOp, TileProgram } from "./ir/tile.js";
 import type { NativeTest } from "./ir/elementwise/index.js";
 
@@ -60,6 +61,8 @@ export interface Target {
   canCancelBlocks?(program: TileProgram): boolean;
   /** Says why it cannot run this inline PTX, if it cannot. Absent on a target that has no PTX. */
   readonly checkPtx?: (text: string) => { code: string; message: string; hint: string } | undefined;
+  /** Absent on a target that cannot reach other ranks. */
+  readonly rankLibrary?: RankLibrary;
   /** Rewrites the traced program, before the shared passes run. */
   adapt?(program: TileProgram, refusals: Refusals): TileProgram;
   /** Refuses a simplified and padded program if `generate` would be sure to find it too large. */

@@ -191,6 +191,8 @@ function lowerOp(frame: Frame, op: Op): void {
       });
     case "repack":
     case "inlinePtx":
+    case "call":
+    case "dist":
     case "address":
     case "print":
     case "assert":

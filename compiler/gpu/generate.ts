@@ -84,6 +84,7 @@ export function gpuTarget(target: GpuTarget): Target {
     isNative: target.isNative,
     canCancelBlocks: (program) => canCancelBlocks(target, program),
     checkPtx: target.inlineAssembly?.check,
+    rankLibrary: target.rankLibrary,
     adapt: (program, refusals) =>
       shareWarpgroups(widenMmaInputs(adaptScaledProducts(program, target, refusals), target)),
     checkSize: (program) => checkSize(program, target),

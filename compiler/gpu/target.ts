@@ -3,6 +3,7 @@ import type { DTypeName } from "../../core/dtypes.js";
 import type { BackendOptions } from "../artifact.js";
 import type { NativeTest } from "../ir/elementwise/index.js";
 import type { FenceOp } from "../ir/gpu.js";
+import type { RankLibrary } from "../ir/rank-library.js";
 import type { AtomicKind } from "../ir/tile.js";
 import type { GeneratedCode } from "../target.js";
 import type { ThreadBuilder } from "../thread/builder.js";
@@ -57,6 +58,7 @@ export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
   /** "ignored" is for a GPU that never starts a kernel early, and so has nothing to wait for. */
   readonly dependentLaunch?: DependentLaunch | "ignored";
   readonly inlineAssembly?: InlineAssembly;
+  readonly rankLibrary?: RankLibrary;
   /** Its simulator understands the comments of `emit/checker-notes.ts`. */
   readonly readsCheckerNotes?: boolean;
   /** Without these, an mbarrier is a count that atomics keep. */

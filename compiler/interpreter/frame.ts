@@ -138,6 +138,9 @@ export class Frame implements Agent {
       case "scatter":
       case "atomic":
         return access(op, this.environment.memoryAt(read(op.tensor.address)[0]), read);
+      case "call":
+      case "dist":
+        throw kernelError("unsupported-on-target", "ref cannot run this operation", op.span);
       case "address":
         return [[(BigInt(read(op.of.address)[0]) + 1n) * TENSOR_SPACING]];
       case "assume":

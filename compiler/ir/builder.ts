@@ -3,6 +3,7 @@ import { storedBitsOf, type DTypeName, type Scalar } from "../../core/dtypes.js"
 import { castScalar } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
 import { resultTypeOf, type ElementOpName } from "./elementwise/index.js";
+import type { RankDraft } from "./ranks.js";
 import { newValue, sameShape, type Block, type GpuOp, type Op, type Shape, type TileType, type Value } from "./tile.js";
 
 /** An operation before it is given its results and its span. */
@@ -39,6 +40,10 @@ export class TileBuilder {
 
   gpu(draft: GpuDraft, types: readonly TileType[] = []): Value[] {
     return this.emit({ kind: "gpu", ...draft }, types);
+  }
+
+  dist(draft: RankDraft, types: readonly TileType[] = []): Value[] {
+    return this.emit({ kind: "dist", ...draft }, types);
   }
 
   /** Builds a nested block from what `fill` emits and returns. */

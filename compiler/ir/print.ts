@@ -8,7 +8,7 @@ import { piecesOf, type GatheredTile, type RemoteWrite, type TensorTile } from "
 import { isPiece, rootOf, type GpuBuffer, type MatrixOperand, type Piece, type Strided } from "./pieces.js";
 import type { AccessAxis, Block, GpuOp, MemoryOp, Op, TileProgram, TileType } from "./tile.js";
 import type { TiledAccess, TiledAxis, Value } from "./tile.js";
-import { blocksOf, isGpuOp, walk } from "./walk.js";
+import { blocksOf, isGpuOp, operandsOf, walk } from "./walk.js";
 import { isScaled } from "./products.js";
 
 export const typeText = ({ dtype, shape }: TileType): string => (shape.length ? `${dtype}[${shape.join(",")}]` : dtype);
@@ -313,6 +313,12 @@ class Printer {
       }
       case "inlinePtx":
         return `inlinePtx ${[JSON.stringify(op.text), ...op.args.map(name)].join(", ")} mask=${name(op.mask)} pack=${op.pack} ${op.effect}`;
+      case "call": {
+        const effect = [op.effect, op.together && `by the ${op.together}`].filter(Boolean).join(" ");
+        return `call ${op.callee.name}(${this.list(...op.args)}) mask=${name(op.mask)} ${effect}`;
+      }
+      case "dist":
+        return `dist.${op.name} ${this.list(...operandsOf(op))}`.trimEnd();
       case "address":
         return `address ${name(op.of.address)}`;
       case "assume":

@@ -9,6 +9,8 @@ import type { LogSite, ScalarSource } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import type { ElementOpName } from "./elementwise/index.js";
 import type { KernelOptions, Signature } from "../signature.js";
+import type { CallOp } from "./calls.js";
+import type { RankOp } from "./ranks.js";
 import type { ClusterOp } from "./clusters.js";
 import type { GpuNode, SimpleGpuOp } from "./gpu.js";
 import type { AddressOp, ElementwisePtx } from "./inline-ptx.js";
@@ -316,6 +318,8 @@ export type Op =
   | MmaOp
   | MemoryOp
   | ElementwisePtxOp
+  | CallOp
+  | RankOp
   | AddressOp
   | AssumeOp
   | PrintOp

@@ -34,6 +34,8 @@ export interface TensorRef {
   readonly address: Value;
   /** For a packed dtype: how many elements lie between the address and the first one. It has the index type. */
   readonly skipped?: Value;
+  /** The `i32` rank whose copy of a symmetric tensor is meant; see `ranks.ts`. */
+  readonly peer?: Value;
   /** Set where an access to a packed tensor has become a slow one to its bytes: why, for the remark. */
   readonly reason?: string;
   /** Set where TMA makes a load of packed elements as it is; see `gpu/passes/scaled/padded-loads.ts`. */

@@ -189,6 +189,22 @@ function checkOp(op: Op, indexType: DTypeName): void {
       );
       return op.fallback && gives(...op.fallback.yields);
     }
+    case "call": {
+      const { dtype, shape } = op.mask;
+      const taken = op.callee.parameters.filter((parameter) => typeof parameter === "string");
+      check(dtype === "bool" && op.results.length <= 1, "it needs a mask of bool, and one result at most");
+      check(taken.length === op.args.length, "each parameter should have an argument");
+      check(!op.together || shape.length + op.results.length === 0, "a call by many threads is on scalars");
+      return check(
+        [...op.args, ...op.results].every((tile) => sameShape(tile.shape, shape)),
+        "the shapes should match",
+      );
+    }
+    case "dist":
+      return check(
+        [...operandsOf(op), ...op.results].every(({ shape }) => shape.length === 0),
+        "it works on scalars",
+      );
     case "address":
       return gives(scalar("u64"));
     case "assume":

@@ -6,6 +6,7 @@ import { isPiece, mapPiece, type MatrixOperand, type Piece } from "./pieces.js";
 import type { AccessAxis, Block, GpuOp, GpuOpName, GpuOpNamed, MemoryOp, Op } from "./tile.js";
 import type { TiledAccess, TileProgram, Value } from "./tile.js";
 import { inputOf, mapInputs } from "./products.js";
+import { isRankQuery, mapRankOperands, placesOf } from "./ranks.js";
 
 type Substitute = (value: Value) => Value;
 
@@ -17,8 +18,9 @@ function mapAccess<Access extends MemoryOp | TiledAccess | GatheredTile>(op: Acc
     stride: f(axis.stride),
     start: axis.start && f(axis.start),
   }));
-  const { address, skipped } = op.tensor;
-  const mapped = { ...op, tensor: { ...op.tensor, address: f(address), skipped: skipped && f(skipped) }, axes };
+  const { address, skipped, peer } = op.tensor;
+  const tensor = { ...op.tensor, address: f(address), skipped: skipped && f(skipped), peer: peer && f(peer) };
+  const mapped = { ...op, tensor, axes };
   return "enabled" in op && op.enabled ? { ...mapped, enabled: f(op.enabled) } : mapped;
 }
 
@@ -169,7 +171,10 @@ export function mapOperands(op: Op, substitute: Substitute): Op {
     case "atomic":
       return { ...mapAccess(op, f), mask: f(op.mask), operands: op.operands.map(f) };
     case "inlinePtx":
+    case "call":
       return { ...op, args: op.args.map(f), mask: f(op.mask) };
+    case "dist":
+      return mapRankOperands(op, f);
     case "address":
       return { ...op, of: { ...op.of, address: f(op.of.address) } };
     case "print":
@@ -288,15 +293,17 @@ export function accessOf(op: Op): MemoryOp | TiledAccess | GatheredTile | undefi
 const EFFECTS: ReadonlySet<Op["kind"]> = new Set(["store", "scatter", "atomic", "print", "assert", "gpu"] as const);
 
 /** Whether the operation itself, leaving out its blocks, must run even if its results are unused. */
-export const hasEffect = (op: Op): boolean =>
-  op.kind === "inlinePtx"
-    ? op.effect !== "pure"
-    : EFFECTS.has(op.kind) && !isGpuOp(op, "convert", "view", "subview", "clusterIdx", "clusterRank");
+export function hasEffect(op: Op): boolean {
+  if (op.kind === "inlinePtx" || op.kind === "call") return op.effect !== "pure";
+  if (op.kind === "dist") return !isRankQuery(op);
+  return EFFECTS.has(op.kind) && !isGpuOp(op, "convert", "view", "subview", "clusterIdx", "clusterRank");
+}
 
 /** The tensors that the operation itself may write, leaving out its blocks. */
 export function slotsWrittenBy(op: Op): readonly Slot[] {
   if (op.kind === "address") return op.of.slots;
-  if (op.kind === "inlinePtx" || isGpuOp(op, "ptx")) return op.slots ?? [];
+  if (op.kind === "inlinePtx" || op.kind === "call" || isGpuOp(op, "ptx")) return op.slots ?? [];
+  if (op.kind === "dist") return placesOf(op).flatMap(({ tensor }) => tensor.slots);
   if (op.kind === "gpu") return op.name === "tmaStore" ? op.tile.tensor.slots : [];
   const writes = op.kind === "store" || op.kind === "scatter" || (op.kind === "atomic" && op.atomic !== "load");
   return writes ? op.tensor.slots : [];

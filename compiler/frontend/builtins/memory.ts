@@ -68,11 +68,11 @@ export interface AtomicOptions {
 }
 
 /** One index for each axis of a tensor. For `gather`, `scatter` and the atomics, each may be a tile. */
-type Indices = readonly number[];
+export type Indices = readonly number[];
 /** Indices for the tensor `X`. Their number is checked where both it and the rank are known. */
-type IndicesOf<X, I extends Indices> = OnePerAxis<I, RankOf<X>>;
+export type IndicesOf<X, I extends Indices> = OnePerAxis<I, RankOf<X>>;
 
-function perAxis(t: Tracer, tensor: TensorView, term: Term): Term[] {
+export function perAxis(t: Tracer, tensor: TensorView, term: Term): Term[] {
   const items = listArgument(t, term, "the index");
   if (items.length === tensor.rank) return items;
   t.fail(
@@ -111,7 +111,7 @@ function byElements(t: Tracer, { tensor, axes }: TiledAccess, shape: Shape, edge
   return { tensor, axes: elementAxes(t, axes, shape, edges), mask: t.constant("bool", 1, shape) };
 }
 
-const loading =
+export const loading =
   (countsTiles: boolean): Implementation =>
   (t, [x, index, shapeTerm, optionsTerm]) => {
     const tensor = tensorArgument(t, x);
@@ -146,7 +146,7 @@ const loading =
     );
   };
 
-const storing =
+export const storing =
   (countsTiles: boolean): Implementation =>
   (t, [x, index, tile, optionsTerm]) => {
     const tensor = tensorArgument(t, x);
@@ -287,7 +287,7 @@ function checkAtomicType(t: Tracer, atomic: AtomicKind, dtype: DTypeName): void 
   t.fail("bad-dtype", `${t.callee}() cannot work on a tensor of ${dtype}`, `it takes ${dtypes}; ${advice}`);
 }
 
-const atomically =
+export const atomically =
   (atomic: AtomicKind, operandCount = 1): Implementation =>
   (t, [x, indices, ...rest]) => {
     const tensor = tensorArgument(t, x);

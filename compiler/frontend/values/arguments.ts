@@ -96,7 +96,7 @@ export function optionsArgument<Name extends string>(
   return knownOptions(t, object, names);
 }
 
-const isRecord = (term: Term): term is LocalObject | Captured =>
+export const isRecord = (term: Term): term is LocalObject | Captured =>
   (term instanceof LocalObject || term instanceof Captured) && !isArray(term) && !isCallable(term);
 
 function knownOptions<Name extends string>(

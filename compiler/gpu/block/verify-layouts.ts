@@ -158,6 +158,9 @@ export function checkOperandLayouts(op: Op, group: Group): void {
       return check(false, "it should have become shifts");
     case "address":
       return check(false, "it should have become a plain number");
+    case "call":
+    case "dist":
+      return check(false, "it should have become a call");
     case "print":
     case "assert":
       return check(false, "it should have become a write to the device log");

@@ -108,6 +108,8 @@ function emitOp(emitter: Emitter, op: Op): Tile | readonly Tile[] | void {
     case "gpu":
       return emitGpuOp(emitter, op, emitOps);
     case "repack":
+    case "call":
+    case "dist":
     case "address":
     case "print":
     case "assert":

@@ -18,6 +18,7 @@ import { nativeMbarriers } from "./mbarrier.js";
 import { hasScaledMmaSync, loadPaddedMatrices, kindInstructions } from "./mma-kinds.js";
 import { sparseInstructions } from "./mma-sparse.js";
 import { mmaSyncInstructions } from "./mma-sync.js";
+import { NVSHMEM } from "./nvshmem.js";
 import { printPtx } from "./print.js";
 import { registersPerThread } from "./registers.js";
 import { tcgen05Of } from "./tcgen05.js";
@@ -102,6 +103,7 @@ function describe(architecture: Architecture): GpuTarget {
     bytesInFlight: has(90) ? undefined : 7000,
     asyncCopies: has(80) ? cpAsyncOf(sm) : undefined,
     inlineAssembly: inlinePtxOf(architecture),
+    rankLibrary: NVSHMEM,
     dependentLaunch: has(90) ? DEPENDENT_LAUNCH : "ignored",
     registerArrays: REGISTER_ARRAYS,
     namedBarrier: (b, id, threads, waits) =>

@@ -210,6 +210,8 @@ export function placeOp(tiles: Tiles, op: StraightOp): readonly Held[] {
     case "gpu":
       return placeGpuOp(tiles, op);
     case "repack":
+    case "call":
+    case "dist":
     case "address":
     case "print":
     case "assert":

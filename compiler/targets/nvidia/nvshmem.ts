@@ -1,0 +1,103 @@
+/** The functions of NVSHMEM's device library by which a kernel reaches other ranks. */
+import { bitsOf, bytesOf, isSigned, type DTypeName } from "../../../core/dtypes.js";
+import { WORLD, type Comparison, type RemoteAtomic, type Scope } from "../../../core/ranks/model.js";
+import type { TileBuilder } from "../../ir/builder.js";
+import { callLibrary, type ExchangeCall, type LibraryCall, type RankLibrary } from "../../ir/rank-library.js";
+import type { Value } from "../../ir/tile.js";
+
+/** `nvshmemx_cmp_type_t`, of nvshmem_constants.h. */
+const COMPARISON_CODES: Readonly<Record<Comparison, number>> = { "==": 0, "!=": 1, ">": 2, "<=": 3, "<": 4, ">=": 5 };
+/** `nvshmemx_signal_op_t`, of nvshmem_common_transport.h. */
+const UPDATE_CODES = { set: 9, add: 10 } as const;
+
+const FLOAT_NAMES: Partial<Record<DTypeName, string>> = { f16: "half", bf16: "bfloat16", f32: "float", f64: "double" };
+
+/** NVSHMEM's word for a dtype in the names of its functions. A `bool` is a byte. */
+const typeName = (dtype: DTypeName): string => FLOAT_NAMES[dtype] ?? `${isSigned(dtype) ? "" : "u"}int${bitsOf(dtype)}`;
+
+const ATOMIC_NAMES: Readonly<Record<RemoteAtomic, { readonly fetching?: string; readonly plain?: string }>> = {
+  add: { fetching: "fetch_add", plain: "add" },
+  and: { fetching: "fetch_and", plain: "and" },
+  or: { fetching: "fetch_or", plain: "or" },
+  xor: { fetching: "fetch_xor", plain: "xor" },
+  exchange: { fetching: "swap", plain: "set" },
+  cas: { fetching: "compare_swap" },
+  load: { fetching: "fetch" },
+  store: { plain: "set" },
+};
+
+const call = (b: TileBuilder, details: LibraryCall): Value => callLibrary(b, { kind: "nvshmem" }, details);
+
+/** The forms for a warp and a block are NVSHMEM's extensions of OpenSHMEM. */
+const inScope = (operation: string, scope: Scope): Pick<LibraryCall, "name" | "together"> =>
+  scope === "thread" ? { name: `nvshmem_${operation}` } : { name: `nvshmemx_${operation}_${scope}`, together: scope };
+
+function exchange(b: TileBuilder, { name, team, scope, dtype, to, from, count, reduction, root }: ExchangeCall): void {
+  const operation = {
+    allReduce: `${typeName(dtype)}_${reduction}_reduce`,
+    reduceScatter: `${typeName(dtype)}_${reduction}_reducescatter`,
+    allGather: "fcollectmem",
+    broadcast: "broadcastmem",
+    allToAll: "alltoallmem",
+  }[name];
+  const length = reduction ? count : b.map("mul", count, b.constant("i64", bytesOf(dtype)));
+  const args = [team, { pointer: to }, { pointer: from }, length, ...(root ? [root] : [])];
+  call(b, { ...inScope(operation, scope), args, result: "i32" });
+}
+
+export const NVSHMEM: RankLibrary = {
+  query: (b, name, team) =>
+    call(b, {
+      name: name === "rank" ? "nvshmem_team_my_pe" : "nvshmem_team_n_pes",
+      args: [team],
+      result: "i32",
+      isPure: true,
+    }),
+  worldRank: (b, team, rank) =>
+    call(b, {
+      name: "nvshmem_team_translate_pe",
+      args: [team, rank, b.constant("i32", WORLD)],
+      result: "i32",
+      isPure: true,
+    }),
+  meet: (b, name, team, scope) =>
+    void call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32" }),
+  exchange,
+  copy(b, { name, scope, to, from, bytes, peer }) {
+    const args = [{ pointer: to }, { pointer: from }, bytes, peer];
+    call(b, { ...inScope(name === "putTensor" ? "putmem" : "getmem", scope), args });
+  },
+  peerAddress: (b, address, peer) =>
+    call(b, { name: "nvshmem_ptr", args: [{ pointer: address }, peer], result: "pointer", isPure: true }),
+  putElements: (b, { dtype, addresses, peers, mask }, bits) =>
+    void call(b, { name: `nvshmem_${typeName(dtype)}_p`, args: [{ pointer: addresses }, bits, peers], mask }),
+  getElements: (b, { dtype, addresses, peers, mask }) =>
+    call(b, { name: `nvshmem_${typeName(dtype)}_g`, args: [{ pointer: addresses }, peers], result: dtype, mask }),
+  atomic(b, atomic, { dtype, addresses, peers, mask }, operands, fetches) {
+    const { fetching, plain } = ATOMIC_NAMES[atomic];
+    const operation = fetches ? fetching : (plain ?? fetching);
+    const name = `nvshmem_${typeName(dtype)}_atomic_${operation}`;
+    const result = operation === fetching ? dtype : undefined;
+    return call(b, { name, args: [{ pointer: addresses }, ...operands, peers], result, mask });
+  },
+  signal(b, address, update, value, peer) {
+    const args = [{ pointer: address }, value, b.constant("i32", UPDATE_CODES[update]), peer];
+    call(b, { name: "nvshmemx_signal_op", args });
+  },
+  waitSignal(b, address, comparison, value) {
+    const args = [{ pointer: address }, b.constant("i32", COMPARISON_CODES[comparison]), value];
+    return call(b, { name: "nvshmem_signal_wait_until", args, result: "u64" });
+  },
+  order(b, name) {
+    if (name === "acquire") b.gpu({ name: "fence", order: "acquire", scope: "system" });
+    else call(b, { name: `nvshmem_${name}`, args: [] });
+  },
+  // The driver supplies this function. It prints its file, line and function, which here say which check has failed.
+  fail(b, { index, check, kernelName }) {
+    const where = [{ text: kernelName }, b.constant("u32", index), { text: check.code }];
+    callLibrary(b, undefined, {
+      name: "__assertfail",
+      args: [{ text: check.message }, ...where, b.constant("u64", 1)],
+    });
+  },
+};
