@@ -1,12 +1,16 @@
+import { describeSlots } from "../../compiler/argument-paths.js";
+import type { RankUse } from "../../compiler/artifact.js";
 import type { Constants, TracedProgram } from "../../compiler/frontend/index.js";
 import { watchedWraps, type WrapKind } from "../../compiler/frontend/wraps.js";
 import { interpret } from "../../compiler/interpreter/index.js";
+import { rankUseOf } from "../../compiler/ir/rank-use.js";
 import type { Param, Value } from "../../compiler/ir/tile.js";
 import { writtenSlots } from "../../compiler/ir/walk.js";
 import type { Slot } from "../../compiler/signature.js";
 import type { Scalar } from "../../core/dtypes.js";
 import { internalError } from "../../core/errors.js";
 import type { Device } from "../devices/device.js";
+import { checkRankLaunch } from "../ranks/launch.js";
 import { TensorView } from "../tensor/view.js";
 import { scalarArgument } from "./arguments.js";
 import type { Executable } from "./executable.js";
@@ -31,6 +35,7 @@ export class InterpretedExecutable implements Executable {
   readonly written: readonly Slot[];
   readonly logs = false;
   private readonly watchedWraps: ReadonlyMap<Value, WrapKind>;
+  private readonly ranks: RankUse | undefined;
 
   constructor(
     readonly device: Device,
@@ -39,11 +44,17 @@ export class InterpretedExecutable implements Executable {
   ) {
     this.layout = new ArgumentLayout(program.signature);
     this.written = writtenSlots(program.body);
+    this.ranks = rankUseOf(program);
     this.watchedWraps = watchedWraps(program.body, program.wraps);
   }
 
   run(slots: readonly unknown[], x: number, y: number, z: number): void {
     const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value) : undefined));
+    if (this.ranks) {
+      const memories = slots.map((value) => (value instanceof TensorView ? value.storage.live() : undefined));
+      const slotNames = describeSlots(this.program.signature);
+      checkRankLaunch(this.device, this.ranks, { memories, slotNames }, () => this.program);
+    }
     const scalar = (param: Param): Scalar => scalarOf(param, slots);
     interpret(this.program, { grid: [x, y, z], tensors, scalar, watchedWraps: this.watchedWraps });
   }

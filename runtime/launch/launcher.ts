@@ -33,7 +33,8 @@ function build(
   }
   const { kernel, signature: completed, captures, defaults } = compileCached(definition, request, device);
   const forGrid = once(() => gridConstants(definition, request, defaults));
-  return { executable: new NativeExecutable(device, kernel, completed, forGrid), captures };
+  const source = once(() => trace(definition, request));
+  return { executable: new NativeExecutable(device, kernel, completed, forGrid, source), captures };
 }
 
 /**

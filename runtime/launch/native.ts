@@ -3,6 +3,7 @@ import type { CompiledKernel } from "../../compiler/artifact.js";
 import type { Constants } from "../../compiler/frontend/index.js";
 import type { Signature, Slot } from "../../compiler/signature.js";
 import type { Device, Dispatch, LoadedKernel, Memory, Stream } from "../devices/device.js";
+import { RankKernel, type Source } from "../ranks/launch.js";
 import { TensorView } from "../tensor/view.js";
 import type { Executable } from "./executable.js";
 import { ArgumentLayout } from "./layout.js";
@@ -35,6 +36,7 @@ export class NativeExecutable implements Executable {
     private readonly kernel: CompiledKernel,
     signature: Signature,
     readonly constants: () => Constants,
+    source?: Source,
   ) {
     this.layout = new ArgumentLayout(signature);
     this.dispatch.slotNames = describeSlots(signature);
@@ -46,7 +48,10 @@ export class NativeExecutable implements Executable {
     this.tensorMaps = kernel.parameters.flatMap((parameter, position) =>
       parameter.kind === "tensorMap" ? { cache: new TensorMapCache(device, parameter), offset: offsets[position] } : [],
     );
-    this.loaded = device.load(kernel, this.writer.block);
+    const { block } = this.writer;
+    this.loaded = kernel.ranks
+      ? new RankKernel(device, kernel, kernel.ranks, block, source)
+      : device.load(kernel, block);
   }
 
   run(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): void {
