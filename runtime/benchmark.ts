@@ -8,6 +8,7 @@ import { requireClock } from "./devices/host.js";
 import { getDevice } from "./devices/registry.js";
 import { capture } from "./launch/graph.js";
 import { launches, refuseWhileCapturing } from "./launch/recording.js";
+import { current } from "./ranks/job.js";
 import type { Storage } from "./tensor/storage.js";
 import { TensorView } from "./tensor/view.js";
 
@@ -22,7 +23,7 @@ export interface BenchmarkOptions<Workspace = undefined> {
    * the cache is emptied before each sample.
    */
   readonly workspaces?: number;
-  /** Calls before the timing starts. By default as many as 25 ms allow. */
+  /** Calls before the timing starts. By default as many as 25 ms allow, or 10 if the body uses ranks. */
   readonly warmup?: number;
   /** How many timings to take. By default 30. */
   readonly samples?: number;
@@ -60,6 +61,8 @@ const WARMUP_MS = 25;
 /** Long enough that the resolution of the events does not count. */
 const SAMPLE_MS = 1;
 const MOST_CALLS_PER_SAMPLE = 1000;
+/** Ranks must all make the same number of calls, so for a body that uses them no count depends on a clock. */
+const WITH_RANKS = { warmup: 10, callsPerSample: 10 };
 const MOST_WORKSPACES = 1024;
 const WORKSPACES_WITH_EVICTION = 64;
 const ASSUMED_CACHE_BYTES = 64 * 2 ** 20;
@@ -151,16 +154,19 @@ export function benchmark<Workspace = undefined>(
 ): BenchmarkResult {
   checkOptions(body, options);
   refuseWhileCapturing("run a benchmark");
-  const { workspace = () => undefined as Workspace, warmup, samples = 30, bytes, flops } = options;
+  const { workspace = () => undefined as Workspace, samples = 30, bytes, flops } = options;
   const workspaces = [workspace()];
 
   // The first call compiles, and shows which device the work is on.
   launches.lastDevice = undefined;
+  const { uses } = current;
   if ((body(workspaces[0]) as unknown) instanceof Promise) {
     throw new TilecError("bad-argument", "the body of benchmark() cannot be asynchronous", {
       hint: "use launch, not launchAsync",
     });
   }
+  const fixed = current.uses === uses ? undefined : WITH_RANKS;
+  const { warmup = fixed?.warmup } = options;
   const device = getDevice(options.device ?? launches.lastDevice);
   requireClock(launches.lastDevice ?? device);
   requireClock(device);
@@ -179,7 +185,8 @@ export function benchmark<Workspace = undefined>(
 
   // After an eviction, each workspace is cold only once.
   const mostCalls = evictionBytes === undefined ? MOST_CALLS_PER_SAMPLE : count;
-  const wanted = Math.min(Math.max(Math.ceil(SAMPLE_MS / percentile(warmupTimes, 0.5)), 1), mostCalls);
+  const fillingSample = Math.max(Math.ceil(SAMPLE_MS / percentile(warmupTimes, 0.5)), 1);
+  const wanted = Math.min(fixed?.callsPerSample ?? fillingSample, mostCalls);
   // A graph repeats the same calls, so it must hold whole rounds of the workspaces.
   const callsPerSample = options.graph ? Math.ceil(wanted / count) * count : wanted;
   const callAll = (): void => {

@@ -1,3 +1,4 @@
+import type { RankUse } from "../../compiler/artifact.js";
 import type { Constants } from "../../compiler/frontend/index.js";
 import type { Slot } from "../../compiler/signature.js";
 import type { Device, LoadedKernel, Stream } from "../devices/device.js";
@@ -13,6 +14,8 @@ export interface Executable {
   readonly logs: boolean;
   /** The blocks of a cluster along each axis, where the device launches whole clusters only. */
   readonly cluster?: readonly number[];
+  /** Present if it uses `tilec/dist`. */
+  readonly ranks?: RankUse;
   /** Absent on `ref`. */
   readonly loaded?: LoadedKernel;
   /** All the kernel's constants, defaults included. */

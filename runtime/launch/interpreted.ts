@@ -35,7 +35,7 @@ export class InterpretedExecutable implements Executable {
   readonly written: readonly Slot[];
   readonly logs = false;
   private readonly watchedWraps: ReadonlyMap<Value, WrapKind>;
-  private readonly ranks: RankUse | undefined;
+  readonly ranks: RankUse | undefined;
 
   constructor(
     readonly device: Device,

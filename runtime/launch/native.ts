@@ -1,5 +1,5 @@
 import { describeSlots } from "../../compiler/argument-paths.js";
-import type { CompiledKernel } from "../../compiler/artifact.js";
+import type { CompiledKernel, RankUse } from "../../compiler/artifact.js";
 import type { Constants } from "../../compiler/frontend/index.js";
 import type { Signature, Slot } from "../../compiler/signature.js";
 import type { Device, Dispatch, LoadedKernel, Memory, Stream } from "../devices/device.js";
@@ -26,6 +26,7 @@ export class NativeExecutable implements Executable {
   readonly written: readonly Slot[];
   readonly logs: boolean;
   readonly cluster?: readonly number[];
+  readonly ranks?: RankUse;
   readonly loaded: LoadedKernel;
   private readonly writer: ParameterWriter;
   private readonly tensorMaps: readonly { readonly cache: TensorMapCache; readonly offset: number }[];
@@ -42,6 +43,7 @@ export class NativeExecutable implements Executable {
     this.dispatch.slotNames = describeSlots(signature);
     this.written = kernel.written;
     this.cluster = kernel.cluster;
+    this.ranks = kernel.ranks;
     this.logs = kernel.logSites.length > 0;
     this.writer = new ParameterWriter(kernel.parameters);
     const { offsets } = this.writer.block;

@@ -14,7 +14,11 @@ export interface Job {
   readonly heap: Map<Memory, Storage>;
 }
 
-export const current: { job: Job | undefined } = { job: undefined };
+export const current: {
+  job: Job | undefined;
+  /** How many launches and collectives have used ranks, so that a benchmark can tell whether its body does. */
+  uses: number;
+} = { job: undefined, uses: 0 };
 
 export function currentJob(what: string): Job {
   if (current.job) return current.job;
@@ -26,6 +30,7 @@ export function currentJob(what: string): Job {
 /** The job, for a launch of a kernel that uses ranks. */
 export function jobOn(device: Device): Job {
   const job = currentJob("a kernel that uses tilec/dist");
+  current.uses++;
   if (job.engine.device === device) return job;
   const message = `the ranks are on ${job.engine.device.name}, but a kernel that uses tilec/dist was launched on ${device.name}`;
   throw new TilecError("device-mismatch", message, { hint: "dist.init({ device }) chooses the device" });

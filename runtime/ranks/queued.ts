@@ -12,7 +12,7 @@ import { checkStream } from "../devices/registry.js";
 import { launches } from "../launch/recording.js";
 import { TensorView } from "../tensor/view.js";
 import { checkFailure } from "./failures.js";
-import { currentJob, NOT_SYMMETRIC_HINT, type Job } from "./job.js";
+import { current, currentJob, NOT_SYMMETRIC_HINT, type Job } from "./job.js";
 import { ownTeam } from "./teams.js";
 
 /** The options of a collective. */
@@ -27,6 +27,7 @@ function queue(job: Job, call: Collective, tensors: readonly TensorView[], given
   const { engine } = job;
   const stream = checkStream(given, engine.device);
   launches.lastDevice = engine.device;
+  current.uses++;
   if (!launches.recording) return engine.collective(call, stream);
   const replay = (inStream: Stream | undefined): void => {
     // The graph may outlive the job, a team or a tensor.

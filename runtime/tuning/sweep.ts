@@ -104,6 +104,7 @@ class Sweeper {
     const compiled = this.each("compiling", candidates, ({ settings }) =>
       withWholeClusters(grid, launcher.select(args, settings, grid)),
     );
+    if ([...compiled.values()].some(({ ranks }) => ranks)) throw this.usesRanks();
     const written = new Set([...compiled.values()].flatMap((executable) => executable.written));
     const trial = new TrialArguments(args, [...written]);
     try {
@@ -208,6 +209,13 @@ class Sweeper {
       "a race, or a grid that does not follow the tile size, is the usual cause; if rounding is, raise `tolerance`";
     if (onDisagreement === "throw") throw new TilecError("tuning-disagreement", message, { hint });
     warn("tuning-disagreement", message, { hint });
+  }
+
+  private usesRanks(): TilecError {
+    const message = `${this.request.name} uses tilec/dist, so one rank cannot try its configurations by itself`;
+    return new TilecError("not-tunable", message, {
+      hint: "time each configuration with benchmark() on every rank, and launch the plain kernel with the best",
+    });
   }
 
   private nothingFits(): TilecError {
