@@ -1,6 +1,7 @@
 /** `tilec doctor`: what this machine has, what it lacks, and how to get it. */
 import { release } from "node:os";
 import { llvmVersion } from "../../compiler/llvm/index.js";
+import { findNvshmem, missingNvshmem, type NvshmemPart } from "../../core/nvshmem.js";
 import { packageVersion } from "../../core/package.js";
 import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
@@ -60,6 +61,12 @@ function toolRows([name, purpose]: [string, string]): Rows {
   return path ? found(name, path) : missing(name, `needed only for ${purpose}\nhint: ${toolHint(name)}`);
 }
 
+function nvshmemRows(part: NvshmemPart, purpose: string): Rows {
+  const name = `NVSHMEM ${part}`;
+  const path = findNvshmem(part);
+  return path ? found(name, path) : missing(name, `needed only for ${purpose}\nhint: ${missingNvshmem(part).hint}`);
+}
+
 function printSection(title: string, rows: Rows): void {
   console.log(["", chalk.bold(title), ...alignColumns(rows)].join("\n"));
 }
@@ -72,6 +79,10 @@ export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
   printSection("Compiler", [...probe("LLVM", describeLlvm), ...found("cache", cacheDirectory())]);
   printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", () => getDevice().name)]);
   printSection("Optional tools", Object.entries(OPTIONAL_TOOLS).flatMap(toolRows));
+  printSection("Libraries for tilec/dist", [
+    ...nvshmemRows("device", "compiling kernels that reach other ranks for NVIDIA's GPUs"),
+    ...nvshmemRows("host", "ranks on cuda"),
+  ]);
   if (!selftest) return;
   const { runSelftest } = await import("../selftest/index.js");
   if (!runSelftest(getDevice(device))) process.exitCode = 1;

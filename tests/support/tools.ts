@@ -5,6 +5,7 @@
  */
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { findNvshmem } from "../../core/nvshmem.js";
 import { findTool, requireTool, toolFolders } from "../../core/tools.js";
 
 /** Whether to run a test that needs `what`. In CI nothing may be missing, so it throws instead of saying no. */
@@ -15,6 +16,10 @@ export function available(what: string, found: boolean): boolean {
 
 export function hasTools(...names: string[]): boolean {
   return names.every((name) => available(name, findTool(name) !== undefined));
+}
+
+export function hasNvshmem(): boolean {
+  return available("NVSHMEM", findNvshmem("device") !== undefined && findNvshmem("host") !== undefined);
 }
 
 export const toolPath = requireTool;
