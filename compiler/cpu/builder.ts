@@ -52,7 +52,7 @@ export class LoopBuilder extends LlvmFunction {
   }
 
   /** A value that is computed here and nowhere else: it has an effect, or is safe only under the branches around it. */
-  pinned(instruction: string): string {
+  override pinned(instruction: string): string {
     const name = this.local();
     this.statement(`${name} = ${instruction}`);
     return name;

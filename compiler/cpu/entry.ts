@@ -22,7 +22,7 @@ export const workSymbol = (entry: string): string => `${entry}_work`;
 function workOf(frame: Frame, { ops }: Block): number {
   const works = ops.map((op) => {
     const nested = controlBlocksOf(op).reduce((sum, block) => sum + workOf(frame, block), 0);
-    if (op.kind === "while" || op.kind === "atomic") return Infinity;
+    if (op.kind === "while" || op.kind === "atomic" || op.kind === "call") return Infinity;
     if (op.kind === "for") return Math.max(1, frame.outline.constantOf(op.trips) ?? Infinity) * (1 + nested);
     if (op.kind === "mma") return elementCount(op.a.shape) * op.b.shape[op.b.shape.length - 1];
     return (
@@ -79,7 +79,8 @@ export function emitModule(frame: Frame): { readonly entry: string; readonly ir:
   f.statement("ret void");
 
   const body = f.lines.join("\n");
-  const hash = createHash("sha256").update(JSON.stringify(processor.machine)).update(body).digest("hex");
+  const named = [body, ...f.texts].join("\0");
+  const hash = createHash("sha256").update(JSON.stringify(processor.machine)).update(named).digest("hex");
   const entry = `${program.name.replace(/^(?=\d)|\W/g, "_")}_${hash.slice(0, 16)}`;
   const parameters = `ptr noalias %parameters, ptr align ${CACHE_LINE} %scratch, ptr noalias %grid, i64 %first, i64 %end`;
   const bits = 8 * processor.vectorBytes;

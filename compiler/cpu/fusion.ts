@@ -6,7 +6,7 @@
  */
 import { unreachable } from "../../core/errors.js";
 import { type Block, type MapOp, type Op, type TileProgram, type Value } from "../ir/tile.js";
-import { mayAlias, operandsOf, slotsWrittenBy } from "../ir/walk.js";
+import { isOpaqueAccess, mayAlias, operandsOf, slotsWrittenBy } from "../ir/walk.js";
 import { isPrimitive } from "../ir/elementwise/index.js";
 import { controlBlocksOf, isTile, type Outline } from "./outline.js";
 import { innerAxis, matchingAxes } from "./points.js";
@@ -211,7 +211,7 @@ export class Fusion {
     }
   }
 
-  /** After an atomic operation, such as the release of a lock, another block may write anything. */
+  /** After an atomic operation or a call, such as the release of a lock, another block may write anything. */
   private mayChangeWhileRead(load: Extract<Op, { kind: "load" }>): boolean {
     const { start } = this.outline.placeOf(load);
     const last = this.lastRead(load.results[0]);
@@ -220,7 +220,10 @@ export class Fusion {
     while (end < last) end = this.outline.placeOf(this.outline.ops[end + 1]).end;
     return this.outline.ops
       .slice(start, end + 1)
-      .some((op) => op.kind === "atomic" || mayAlias(this.program, load.tensor.slots, slotsWrittenBy(op)));
+      .some(
+        (op) =>
+          op.kind === "atomic" || isOpaqueAccess(op) || mayAlias(this.program, load.tensor.slots, slotsWrittenBy(op)),
+      );
   }
 }
 

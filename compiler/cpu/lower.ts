@@ -3,6 +3,7 @@ import { internalError, unreachable } from "../../core/errors.js";
 import { kernelError } from "../diagnostics/index.js";
 import type { Block, ConcatOp, ForOp, GridOp, IfOp, Op, ReduceOp, Value, WhileOp } from "../ir/tile.js";
 import { llvmType, type TypedValue } from "../llvm/function.js";
+import { lowerCall } from "./calls.js";
 import { Evaluator, sourceOf, sourceOfOp } from "./evaluate.js";
 import { identityOf, lowerReduce, lowerScan } from "./folds.js";
 import type { Frame } from "./frame.js";
@@ -180,6 +181,8 @@ function lowerOp(frame: Frame, op: Op): void {
       return lowerScatter(frame, op);
     case "atomic":
       return lowerAtomic(frame, op);
+    case "call":
+      return lowerCall(frame, op);
     case "if":
       return lowerIf(frame, op);
     case "for":
@@ -191,7 +194,6 @@ function lowerOp(frame: Frame, op: Op): void {
       });
     case "repack":
     case "inlinePtx":
-    case "call":
     case "dist":
     case "address":
     case "print":

@@ -7,7 +7,7 @@
 import { bytesOf } from "../../core/dtypes.js";
 import type { LoadOp, Shape, StoreOp } from "../ir/tile.js";
 import { isNonTemporal } from "../llvm/thread.js";
-import { isMemoryOp, mayAlias } from "../ir/walk.js";
+import { isMemoryOp, isOpaqueAccess, mayAlias } from "../ir/walk.js";
 import type { Index } from "./builder.js";
 import { sourceOf, type Source } from "./evaluate.js";
 import type { Frame } from "./frame.js";
@@ -156,12 +156,15 @@ function streamingCondition(frame: Frame, op: StoreOp, window: Window): string {
   const { f, outline, program } = frame;
   const { shape, dtype } = op.value;
   const rowBytes = (shape[innerAxis(shape)] ?? 1) * bytesOf(dtype);
-  // Such stores are not ordered with atomic operations, and leave nothing in the cache to read back.
-  const interferes = outline.ops
-    .filter(isMemoryOp)
-    .some(
-      ({ kind, tensor }) => kind === "atomic" || (kind !== "store" && mayAlias(program, tensor.slots, op.tensor.slots)),
-    );
+  // Such stores are not ordered with atomic operations or what a call does, and leave nothing in the cache to read back.
+  const interferes =
+    outline.ops.some(isOpaqueAccess) ||
+    outline.ops
+      .filter(isMemoryOp)
+      .some(
+        ({ kind, tensor }) =>
+          kind === "atomic" || (kind !== "store" && mayAlias(program, tensor.slots, op.tensor.slots)),
+      );
   const isAsked = isNonTemporal(op.hints);
   const asksToKeep = !isAsked && (op.hints.cache !== undefined || op.hints.evict !== undefined);
   if (asksToKeep || !frame.processor.isX86 || !window.isContiguous || rowBytes % CACHE_LINE !== 0 || interferes)

@@ -20,6 +20,8 @@ export interface Callee {
   readonly parameters: readonly CallParameter[];
   /** What it returns, which a call may drop. The kernel sees a pointer as a `u64`. */
   readonly result?: DTypeName | "pointer";
+  /** It ends the kernel, and so never returns. */
+  readonly isFatal?: boolean;
 }
 
 /** Calls a function on each element. `mask`, `args` and the result, if there is one, have one shape. */
@@ -35,6 +37,6 @@ export interface CallOp extends Node<"call"> {
    * In a tile kernel that warp is the group's first. Where each thread runs the code for itself, it is the caller's.
    */
   readonly together?: "block" | "warp";
-  /** The tensors that it may write: those whose addresses the kernel has taken. */
+  /** The tensors that it may write: those whose addresses the kernel has taken. Set by `resolveInlinePtx`. */
   readonly slots?: readonly Slot[];
 }

@@ -74,7 +74,7 @@ export interface RankLibrary {
 }
 
 /** A call of a library's function on scalars, or with `mask` on each element of tiles. */
-export interface LibraryCall extends Pick<CallOp, "together"> {
+export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isFatal"> {
   readonly name: string;
   readonly args: readonly (Value | { readonly pointer: Value } | { readonly text: string })[];
   readonly result?: Callee["result"];
@@ -84,10 +84,12 @@ export interface LibraryCall extends Pick<CallOp, "together"> {
 
 /** Gives the result, unless there is none or many threads make the call. */
 export function callLibrary(b: TileBuilder, library: Library | undefined, call: LibraryCall): Value {
-  const { name, result, together, mask = b.constant("bool", 1) } = call;
+  const { name, result, together, isFatal, mask = b.constant("bool", 1) } = call;
   const parameters = call.args.map((arg) => ("text" in arg ? arg : "pointer" in arg ? "pointer" : "value"));
   const args = call.args.flatMap((arg) => ("text" in arg ? [] : "pointer" in arg ? arg.pointer : arg));
-  const callee: Callee = { name, library, parameters, result };
+  const callee: Callee = { name, library, parameters, result, isFatal };
+  // Nothing comes after a fatal call, so it orders nothing.
+  const effect = call.isPure ? "pure" : isFatal ? "ordered" : "memory";
   const types = result && !together ? [{ dtype: result === "pointer" ? "u64" : result, shape: mask.shape }] : [];
-  return b.emit({ kind: "call", callee, args, mask, effect: call.isPure ? "pure" : "memory", together }, types)[0];
+  return b.emit({ kind: "call", callee, args, mask, effect, together }, types)[0];
 }

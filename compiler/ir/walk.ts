@@ -299,6 +299,10 @@ export function hasEffect(op: Op): boolean {
   return EFFECTS.has(op.kind) && !isGpuOp(op, "convert", "view", "subview", "clusterIdx", "clusterRank");
 }
 
+/** Whether it is code that tilec cannot see into, and that may touch any memory and order any accesses. */
+export const isOpaqueAccess = (op: Op): boolean =>
+  (op.kind === "inlinePtx" || op.kind === "call") && op.effect === "memory";
+
 /** The tensors that the operation itself may write, leaving out its blocks. */
 export function slotsWrittenBy(op: Op): readonly Slot[] {
   if (op.kind === "address") return op.of.slots;

@@ -2,6 +2,7 @@
 import { bitsOf, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { toBits } from "../../core/scalars.js";
 import type { Span } from "../diagnostics/span.js";
+import type { Callee } from "../ir/calls.js";
 import { refuseAsTooLarge, SIZE_LIMITS } from "../size-limits.js";
 
 /** The type in a register: `bool` is `i1`, `tf32` is `float`, and the other narrow floats are integers of their size. */
@@ -44,6 +45,14 @@ export function llvmString(text: string): string {
 
 export type TypedValue = readonly [type: string, value: string];
 
+/** A call of a function that the module only declares, with the LLVM types that the call has, such as `i32` and `ptr`. */
+export interface ExternalCall {
+  readonly callee: Callee;
+  readonly resultType: string;
+  readonly parameterTypes: readonly string[];
+  readonly span: Span;
+}
+
 export class LlvmFunction {
   /** The body so far, without the braces. */
   readonly lines: string[] = ["entry:"];
@@ -53,6 +62,10 @@ export class LlvmFunction {
   suffix = "";
   /** How many basic blocks follow the entry. */
   blocks = 0;
+  /** What must be linked in, or supplied by whatever loads the code. A function is here once for each call of it. */
+  readonly externalCalls: ExternalCall[] = [];
+  /** The constant strings that those calls take. */
+  readonly texts: string[] = [];
   private count = 0;
 
   /** `declarations` holds the `declare` line of each callee by name. The functions of one module share it. */
@@ -77,6 +90,11 @@ export class LlvmFunction {
   }
 
   value(instruction: string): string {
+    return this.pinned(instruction);
+  }
+
+  /** A value that is computed here, even by a builder that moves others. */
+  pinned(instruction: string): string {
     const name = this.freshValue();
     this.statement(`${name} = ${instruction}`);
     return name;

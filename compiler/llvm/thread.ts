@@ -16,6 +16,7 @@ import type {
   StoreInstruction,
 } from "../thread/ir.js";
 import { bodiesOf } from "../thread/ir.js";
+import { printCall } from "./calls.js";
 import { emitPrimitive } from "./elementwise.js";
 import { LlvmFunction, llvmConstant, llvmType } from "./function.js";
 
@@ -178,6 +179,10 @@ export class ThreadPrinter {
       case "load":
       case "store":
         return this.access(instruction);
+      case "call": {
+        const scalars = args.map((arg) => ({ dtype: arg.dtype, text: this.value(arg) }));
+        return [printCall(f, { ...instruction, args: scalars }, true)];
+      }
       case "if":
         return this.branch(instruction);
       case "loop":

@@ -4,13 +4,14 @@
  */
 import { threadLevelIn } from "../ir/levels.js";
 import { elementCount, type Block, type ForOp, type Op, type TileProgram, type WhileOp } from "../ir/tile.js";
-import { blocksOf, hasEffect, isMemoryOp, mapBlocks, mayAlias, operandsOf, slotsWrittenBy, walk } from "../ir/walk.js";
+import { blocksOf, hasEffect, isMemoryOp, isOpaqueAccess, mapBlocks, mayAlias, operandsOf } from "../ir/walk.js";
+import { slotsWrittenBy, walk } from "../ir/walk.js";
 
 /** Whether a load gives the same on every trip, given that its operands do. */
 function readsFixedMemory(program: TileProgram, body: Block, slots: readonly number[]): boolean {
   let fixed = true;
   walk(body, (op) => {
-    const mayAcquire = op.kind === "atomic" || op.kind === "gpu" || (op.kind === "inlinePtx" && op.effect === "memory");
+    const mayAcquire = op.kind === "atomic" || op.kind === "gpu" || isOpaqueAccess(op);
     fixed &&= !mayAcquire && !mayAlias(program, slots, slotsWrittenBy(op));
   });
   return fixed;

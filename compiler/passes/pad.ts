@@ -150,6 +150,7 @@ class Padder {
       case "gather":
       case "scatter":
       case "inlinePtx":
+      case "call":
       case "atomic": {
         const { shape } = (original as typeof op).mask;
         return b.keep({ ...op, mask: b.map("and", op.mask, this.realElements(shape, [...shape.keys()])) });

@@ -3,7 +3,8 @@
  *
  *     y = inlinePtx "brev.b32 $0, $1;" x { yield f(x) }    becomes    y = f(x)
  *
- * An address becomes a plain number, and the PTX that touches memory is told of every tensor whose address was taken.
+ * An address becomes a plain number, and the PTX and the calls that touch memory are told of every tensor whose address
+ * was taken.
  */
 import { kernelError } from "../diagnostics/index.js";
 import type { Op, TileProgram } from "../ir/tile.js";
@@ -25,6 +26,7 @@ export function resolveInlinePtx(program: TileProgram, checkPtx: Target["checkPt
   return rewrite(program, (op, b) => {
     if (op.kind === "address") return op.of.address;
     if (isGpuOp(op, "ptx")) return b.keep({ ...op, slots });
+    if (op.kind === "call") return b.keep({ ...op, slots: op.effect === "memory" ? slots : [] });
     if (op.kind !== "inlinePtx") return undefined;
     const fault = checkPtx(op.text);
     if (!fault) return b.keep({ ...op, fallback: undefined, slots: op.effect === "memory" ? slots : [] });

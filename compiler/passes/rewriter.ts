@@ -195,6 +195,9 @@ export class Rewriter extends TileBuilder {
         return `${numberOf(op.source)} ${numberOf(op.indices)} ${op.axis}`;
       case "mma":
         return `${operandsOf(op).map(numberOf).join()} ${op.extents?.join()}`;
+      case "call":
+        if (op.effect !== "pure" || op.results.length === 0) return undefined;
+        return `${JSON.stringify(op.callee)} ${operandsOf(op).map(numberOf).join()}`;
       case "reduce": {
         const fn = combiningFunction(op.combine);
         return fn && `${numberOf(op.inputs[0])} ${fn} ${op.axes.join()}`;

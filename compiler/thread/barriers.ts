@@ -41,6 +41,7 @@ class Placement {
     if (a.space === "shared" || b.space === "shared") {
       return a.space === "shared" && b.space === "shared" && a.start < b.end && b.start < a.end;
     }
+    if (a.space === "fence" && b.space === "fence") return !a.isByFirstWarp || !b.isByFirstWarp;
     if (a.space === "fence" || b.space === "fence") return true;
     if (a.owner !== undefined && a.owner === b.owner) {
       this.distinct.add(a.slots[0]);

@@ -125,7 +125,7 @@ export class ThreadBuilder {
    * Gives the results of an equal instruction that is in scope, or else places this one as far out as it may go.
    * `identity` distinguishes it from other instructions with the same operands.
    */
-  private pure(identity: string, draft: Draft, types: readonly RegisterType[]): Register[] {
+  pure(identity: string, draft: Draft, types: readonly RegisterType[]): Register[] {
     let key = identity;
     let operandDepth = 0;
     for (const arg of draft.args) {

@@ -16,6 +16,8 @@ function hasEffect(instruction: Instruction): boolean {
       return false;
     case "native":
       return instruction.effect === "ordered";
+    case "call":
+      return !instruction.isPure;
     case "store":
     case "atomic":
     case "barrier":

@@ -6,6 +6,7 @@
 import type { DTypeName, Scalar } from "../../core/dtypes.js";
 import type { Parameter } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
+import type { Callee } from "../ir/calls.js";
 import type { AtomicKind, CacheHints, MemoryOrder, MemoryScope } from "../ir/tile.js";
 import type { ElementOpName } from "../ir/elementwise/index.js";
 import type { KernelOptions, Slot } from "../signature.js";
@@ -127,6 +128,13 @@ export interface NativeInstruction extends Node<"native"> {
   readonly effect: "pure" | "removable" | "ordered";
 }
 
+/** `args`: a scalar for each of the callee's parameters but its texts. Gives its result, or drops it. */
+export interface CallInstruction extends Node<"call"> {
+  readonly callee: Callee;
+  /** It may be shared and hoisted, and is removed if its result is unused. */
+  readonly isPure: boolean;
+}
+
 /** `args`: the condition. The results are what the body that ran yields. */
 export interface IfInstruction extends Node<"if"> {
   readonly then: Body;
@@ -150,8 +158,8 @@ export type Region =
       /** Two accesses with the same owner touch each address from the same thread, so they need no barrier. */
       readonly owner?: string;
     }
-  /** All of global memory, for an atomic that orders other accesses. */
-  | { readonly space: "fence" };
+  /** All of global memory, for what orders other accesses. Two that the first warp alone makes need no barrier. */
+  | { readonly space: "fence"; readonly isByFirstWarp?: boolean };
 
 /** Says that the threads are about to touch a region together. Barrier placement removes these: no printer sees one. */
 export interface HazardInstruction extends Node<"hazard"> {
@@ -174,6 +182,7 @@ export type Instruction =
   | ShuffleInstruction
   | BarrierInstruction
   | NativeInstruction
+  | CallInstruction
   | IfInstruction
   | LoopInstruction
   | HazardInstruction;

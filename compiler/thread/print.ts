@@ -119,6 +119,8 @@ function mnemonic(instruction: Instruction): string {
       return `barrier${instruction.global ? ".global" : ""}${groupText(instruction.group)}`;
     case "native":
       return instruction.effect === "ordered" ? "native" : `native.${instruction.effect}`;
+    case "call":
+      return `call${instruction.isPure ? ".pure" : ""} ${instruction.callee.name}`;
     case "hazard":
       return `hazard${instruction.synchronised ? ".synchronised" : ""}${groupText(instruction.group)}`;
     case "pack":
@@ -139,7 +141,7 @@ function regionText(region: Region): string {
     case "global":
       return `global[${region.slots.join(", ")}]${region.owner === undefined ? "" : ` owned by ${region.owner}`}`;
     case "fence":
-      return "all global memory";
+      return `all global memory${region.isByFirstWarp ? " from the first warp" : ""}`;
     default:
       return unreachable(region);
   }

@@ -195,6 +195,13 @@ function checkInstruction(instruction: Instruction, program: ThreadProgram): voi
       return checkSignature(instruction, [], []);
     case "native":
       return checkNative(instruction);
+    case "call":
+      checkCount(args, instruction.callee.parameters.filter((each) => typeof each === "string").length, "operand");
+      check(results.length <= (instruction.callee.result ? 1 : 0), "it has more results than the function gives");
+      return check(
+        [...args, ...results].every(({ lanes }) => lanes === 1),
+        "a call takes and gives scalars",
+      );
     case "if":
       checkTypes(args, [BOOL], "operand");
       checkTypes(instruction.then.yields, results, "then-yield");

@@ -180,7 +180,8 @@ export function sharedExchangesOf(op: Op, group: Group, isUsed: (value: Value) =
     case "atomic":
       // Of the threads that hold copies of an element, one makes the access and tells the others.
       return planOf(op).isRead && (group.hasFollowers || layoutOf(result, group).copyMask !== 0) ? whole(result) : [];
-    case "inlinePtx": {
+    case "inlinePtx":
+    case "call": {
       const hasCopies = group.hasFollowers || layoutOf(op.mask, group).copyMask !== 0;
       return op.effect !== "pure" && hasCopies && op.results.some(isUsed) ? op.results.flatMap(whole) : [];
     }

@@ -4,7 +4,7 @@
  * after a release.
  */
 import type { AtomicOp, GpuOpName, Op, TileProgram, Value } from "../../ir/tile.js";
-import { isGpuOp, mayAlias, someOp } from "../../ir/walk.js";
+import { isGpuOp, isOpaqueAccess, mayAlias, someOp } from "../../ir/walk.js";
 
 /** The opcodes of inline PTX that can order memory. */
 const ORDERING_PTX = /\b(ld|atom|fence|membar|bar|barrier|mbarrier|griddepcontrol|call)\b/;
@@ -28,7 +28,7 @@ export const mayWait = (op: Op): boolean => isGpuOp(op, ...WAITS);
 export class Ordering {
   /** Whether any operation may acquire what was written outside the kernel. */
   readonly hasAcquire: boolean;
-  /** Whether the kernel may acquire or release. Inline PTX may do anything. */
+  /** Whether the kernel may acquire or release. Inline PTX and a called function may do anything. */
   readonly isOrdered: boolean;
 
   constructor(
@@ -37,9 +37,7 @@ export class Ordering {
   ) {
     this.hasAcquire = someOp(program.body, (op) => this.acquires(op));
     const mayRelease = (op: Op): boolean =>
-      (op.kind === "atomic" && op.order !== "relaxed") ||
-      isGpuOp(op, "fence", "ptx") ||
-      (op.kind === "inlinePtx" && op.effect === "memory");
+      (op.kind === "atomic" && op.order !== "relaxed") || isGpuOp(op, "fence", "ptx") || isOpaqueAccess(op);
     this.isOrdered = this.hasAcquire || someOp(program.body, mayRelease);
   }
 
@@ -50,6 +48,7 @@ export class Ordering {
 
   acquires(op: Op): boolean {
     if (op.kind === "atomic") return op.order === "acquire" || (op.order === "acq_rel" && this.isObserved(op));
+    if (op.kind === "call") return op.effect === "memory";
     if (op.kind === "inlinePtx" || isGpuOp(op, "ptx")) return ORDERING_PTX.test(op.text);
     if (isGpuOp(op, "fence")) return op.order !== "release";
     return isGpuOp(op, "waitForPrerequisites");

@@ -107,6 +107,7 @@ export function checkOperandLayouts(op: Op, group: Group): void {
       check((packMask(op) & ~layoutIn(op.mask).registerMask) === 0, "each pack should be in one thread");
       return checkIn([...op.args, ...op.results], layoutIn(op.mask), "the operands and the results");
     case "atomic":
+    case "call":
       return checkIn([...operandsOf(op), ...op.results], layoutIn(op.mask), "the operands and the result");
     case "broadcast":
       return checkIn([op.source], layoutIn(result).without(broadcastMask(op.source.shape, result.shape)), "the source");
@@ -158,7 +159,6 @@ export function checkOperandLayouts(op: Op, group: Group): void {
       return check(false, "it should have become shifts");
     case "address":
       return check(false, "it should have become a plain number");
-    case "call":
     case "dist":
       return check(false, "it should have become a call");
     case "print":

@@ -10,6 +10,7 @@ import { scratchPurposeOf } from "../block/exchanges.js";
 import type { BlockOp, BlockProgram } from "../block/ir.js";
 import type { GpuTarget } from "../target.js";
 import { emitTileAtomic } from "./atomic.js";
+import { emitCall } from "./calls.js";
 import { emitFor, emitIf, emitWhile, renewThreadAfter } from "./control.js";
 import { divideAll } from "./divide.js";
 import { Emitter } from "./emitter.js";
@@ -99,6 +100,8 @@ function emitOp(emitter: Emitter, op: Op): Tile | readonly Tile[] | void {
       return emitTileAtomic(emitter, op);
     case "inlinePtx":
       return emitInlinePtx(emitter, op);
+    case "call":
+      return emitCall(emitter, op);
     case "if":
       return emitIf(emitter, op, emitOps);
     case "for":
@@ -108,7 +111,6 @@ function emitOp(emitter: Emitter, op: Op): Tile | readonly Tile[] | void {
     case "gpu":
       return emitGpuOp(emitter, op, emitOps);
     case "repack":
-    case "call":
     case "dist":
     case "address":
     case "print":

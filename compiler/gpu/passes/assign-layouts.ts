@@ -218,6 +218,8 @@ class Planner {
       case "inlinePtx":
         if (op.pack > 1) this.noteUse(result ?? op.args.at(0) ?? op.mask, "slice", packMask(op));
         return this.unite([...op.results, ...operandsOf(op)]);
+      case "call":
+        return this.unite([...op.results, ...operandsOf(op)]);
       case "reshape":
       case "assume":
         return this.unite([result, op.source]);

@@ -60,15 +60,14 @@ export interface LoadPaths {
   readonly plans: Map<Op, AccessPlan>;
 }
 
+const PASSING = ["map", "inlinePtx", "call", "reshape", "permute", "broadcast", "slice", "concat", "if"];
+
 export function feedsProduct(analysis: Analysis, value: Value, seen = new Set<Value>()): boolean {
   if (seen.has(value)) return false;
   seen.add(value);
   return analysis.usersOf(value).some((user) => {
     if (user.kind === "mma") return isInputOf(user, value);
-    const passesOn = ["map", "inlinePtx", "reshape", "permute", "broadcast", "slice", "concat", "if"].includes(
-      user.kind,
-    );
-    return passesOn && user.results.some((result) => feedsProduct(analysis, result, seen));
+    return PASSING.includes(user.kind) && user.results.some((result) => feedsProduct(analysis, result, seen));
   });
 }
 

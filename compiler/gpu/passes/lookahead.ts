@@ -28,6 +28,7 @@ const NAMES: Partial<Record<Op["kind"], string>> = {
   while: "an inner loop",
   atomic: "an atomic",
   inlinePtx: "inline PTX",
+  call: "a call",
   gpu: "an operation of tilec/arch",
 };
 
@@ -172,6 +173,7 @@ export class Lookahead {
   private unknownSource(op: Op): string | undefined {
     if (isRead(op)) return this.obstacleToReading(op) && "a load that cannot start early";
     if (ELEMENTWISE.includes(op.kind) || op.kind === "assume" || op.kind === "if") return undefined;
+    if (op.kind === "call" && op.effect === "pure") return undefined;
     return `the result of ${NAMES[op.kind] ?? `\`${op.kind}\``} in the loop`;
   }
 

@@ -82,6 +82,7 @@ class FencePlacement {
       return "block" in op && op.block ? EVERYTHING : SHARED;
     }
     if (this.copiedSlots.length === 0) return NOTHING;
+    if (op.kind === "call" && op.effect === "memory") return EVERYTHING;
     const acquires = (op.kind === "atomic" || op.kind === "gpu") && op.order !== "relaxed" && op.order !== "release";
     return acquires || mayAlias(this.program, slotsWrittenBy(op), this.copiedSlots) ? EVERYTHING : NOTHING;
   }

@@ -55,6 +55,7 @@ export function checkSize(program: TileProgram, target: GpuTarget): void {
       case "scan":
         return (distinctIn(op.inputs[0]) / 2) * op.combine.ops.reduce((sum, each) => sum + lengthOf(each), 0);
       case "atomic":
+      case "call":
         return elementCount(op.mask.shape);
       case "load":
       case "gather":

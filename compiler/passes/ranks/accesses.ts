@@ -79,7 +79,9 @@ export function lowerRemoteAccess(
   const address = library.peerAddress(b, byteAddress(b, op.tensor, b.constant("i64", 0)), peer);
   // A tensor map describes this rank's own copy, and nothing may start the load before the kernel has reached it.
   const hints = op.kind === "load" ? { tma: false, latency: 1 } : { tma: false };
-  const direct = { ...op, tensor: { ...op.tensor, address, peer: undefined }, hints };
+  const { divisor } = b.facts.of(op.tensor.address);
+  const aligned = b.value({ kind: "assume", source: address, divisor }, address);
+  const direct = { ...op, tensor: { ...op.tensor, address: aligned, peer: undefined }, hints };
   const then = b.block([], () => b.emit(direct, op.results));
   const otherwise = b.block([], () => byElements(b, library, op, peer));
   return b.emit({ kind: "if", condition: b.apply("ne", address, 0), then, otherwise }, op.results);

@@ -195,6 +195,8 @@ export class BodyPrinter {
         return this.branch(instruction);
       case "loop":
         return this.loop(instruction);
+      case "call":
+        throw internalError("a call reached Metal, which links no bitcode");
       case "hazard":
         throw internalError("a hazard outlived barrier placement");
       default:

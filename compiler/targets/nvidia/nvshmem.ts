@@ -98,6 +98,7 @@ export const NVSHMEM: RankLibrary = {
     callLibrary(b, undefined, {
       name: "__assertfail",
       args: [{ text: check.message }, ...where, b.constant("u64", 1)],
+      isFatal: true,
     });
   },
 };

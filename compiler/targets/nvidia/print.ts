@@ -70,7 +70,9 @@ function completeHeader(ptx: string, entry: string, program: ThreadProgram, arch
     .slice(0, bodyStart)
     .replace(/^\.version .*\n\.target .*/m, `.version ${version}\n.target ${architecture.name}`)
     .replace(/\.param \.\w+ (\w+_param_(\d+))(?=,?$)/gm, (line, name: string, i: string) =>
-      program.params[Number(i)].parameter.kind === "tensorMap" ? `.param .align 64 .b8 ${name}[128]` : line,
+      name === `${entry}_param_${i}` && program.params[Number(i)].parameter.kind === "tensorMap"
+        ? `.param .align 64 .b8 ${name}[128]`
+        : line,
     );
   return [header, ...directives(program, architecture), body].join("\n");
 }

@@ -15,7 +15,10 @@ export const isClustered = ({ options }: TileProgram): boolean => elementCount(o
 export function mayWaitForBlock({ program, isUsed }: Analysis): boolean {
   const polls = (op: Op): boolean =>
     (op.kind === "atomic" && op.results.some(isUsed)) || (op.kind === "inlinePtx" && op.effect !== "pure");
-  return someOp(program.body, (op) => op.kind === "while" && someOp(op.body, polls));
+  // A called function may have such a loop of its own.
+  const mayWait = (op: Op): boolean =>
+    op.kind === "call" ? op.effect === "memory" : op.kind === "while" && someOp(op.body, polls);
+  return someOp(program.body, mayWait);
 }
 
 export class Cluster {

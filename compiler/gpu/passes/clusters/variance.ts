@@ -86,6 +86,7 @@ export class Variance {
     // Ranks count along x first.
     if (isGpuOp(op, "clusterRank")) return this.axis === 0 && bitCount(this.extent) === 1 ? NEAR : VARYING;
     if (op.kind === "gpu") return op.name === "clusterIdx" ? SAME : VARYING;
+    if ((op.kind === "call" || op.kind === "inlinePtx") && op.effect !== "pure") return VARYING;
     if (isMemoryOp(op) && (op.kind === "atomic" || this.analysis.mayChange(op.tensor))) return VARYING;
     if (operandsOf(op).every(this.isSame) && blocksOf(op).every(({ yields }) => yields.every(this.isSame))) return SAME;
     if (op.kind === "assume" || op.kind === "reshape") return this.levelOf(op.source);

@@ -207,10 +207,11 @@ export function placeOp(tiles: Tiles, op: StraightOp): readonly Held[] {
       return placeIndexed(tiles, op);
     case "inlinePtx":
       return appendIn(tiles, op, tiles.assignedTo(result ?? op.args.at(0) ?? op.mask).gathering(packMask(op)));
+    case "call":
+      return appendIn(tiles, op, tiles.assignedTo(result ?? op.args.at(0) ?? op.mask));
     case "gpu":
       return placeGpuOp(tiles, op);
     case "repack":
-    case "call":
     case "dist":
     case "address":
     case "print":

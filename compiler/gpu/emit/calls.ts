@@ -1,0 +1,75 @@
+/** Emits calls of functions that tilec did not compile: one for each element that a thread holds, or one by many threads. */
+import type { CallOp } from "../../ir/calls.js";
+import { elementCount } from "../../ir/tile.js";
+import { scalar } from "../../thread/builder.js";
+import type { Region, Register } from "../../thread/ir.js";
+import { RegisterTile } from "../../thread/tiles.js";
+import { throughShared } from "./convert.js";
+import type { Emitter } from "./emitter.js";
+import { inFirstWarp, syncDiverged } from "./threads.js";
+
+/** Gives the result, if the operation keeps it. */
+function callOnce({ b }: Emitter, { callee, effect, results }: CallOp, args: readonly Register[]): Register[] {
+  const draft = { kind: "call", callee, args, isPure: effect === "pure" } as const;
+  const types = results.map(({ dtype }) => scalar(dtype));
+  return draft.isPure ? b.pure(`call ${JSON.stringify(callee)}`, draft, types) : b.emit(draft, types);
+}
+
+/** The function may touch any address, so barriers part it from the other threads' accesses before and after. */
+function asFence<Result>(emitter: Emitter, op: CallOp, emit: () => Result): Result {
+  if (op.effect !== "memory") return emit();
+  const isByFirstWarp = op.together !== "block" && elementCount(op.mask.shape) === 1;
+  const everything: Region = { space: "fence", isByFirstWarp };
+  emitter.touch([everything], true);
+  const result = emit();
+  emitter.touch([everything], true, true);
+  return result;
+}
+
+function emitTogether(emitter: Emitter, op: CallOp): void {
+  const { b, target, isSingleThread } = emitter;
+  const runs = emitter.scalar(op.mask);
+  const args = op.args.map((arg) => emitter.scalar(arg));
+  function meet(): void {
+    if (op.together === "warp") target.syncWarp?.(b);
+    // In a tile kernel, barrier placement decides whether the block must meet.
+    else if (isSingleThread) syncDiverged(emitter);
+  }
+  function call(): void {
+    meet();
+    callOnce(emitter, op, args);
+    meet();
+  }
+  if (op.together === "warp" && !isSingleThread) inFirstWarp(emitter, call, runs);
+  else b.when(runs, call);
+}
+
+export function emitCall(emitter: Emitter, op: CallOp): RegisterTile[] {
+  if (op.together) {
+    asFence(emitter, op, () => emitTogether(emitter, op));
+    return [];
+  }
+  const { b } = emitter;
+  const layout = emitter.layoutOf(op.mask);
+  const args = op.args.map((arg) => emitter.tile(arg));
+  const callers = op.effect === "pure" ? b.true : emitter.isOwner(layout);
+  const callOn = (mask: Register, i: number): readonly Register[] =>
+    b.if(
+      b.all([callers, mask]),
+      () =>
+        callOnce(
+          emitter,
+          op,
+          args.map(({ elements }) => elements[i]),
+        ),
+      () => op.results.map(({ dtype }) => b.constant(dtype, 0)),
+    );
+  const given = asFence(emitter, op, () => emitter.tile(op.mask).elements.map(callOn));
+  // The other threads wait here for the end of the kernel, and so never do what the failed check was to prevent.
+  if (op.callee.isFatal) emitter.barrier();
+  return op.results.map(() => {
+    const tile = new RegisterTile(layout, given.flat());
+    // Where several threads hold an element, the one that made the call tells the others.
+    return emitter.scratch ? throughShared(emitter, tile, layout, callers) : tile;
+  });
+}

@@ -1,0 +1,75 @@
+/** Prints calls of functions that tilec did not compile, as C would make them. */
+import { bitsOf, isFloat, isSigned, type DTypeName } from "../../core/dtypes.js";
+import type { Span } from "../diagnostics/span.js";
+import type { Callee } from "../ir/calls.js";
+import { llvmString, llvmType, type LlvmFunction } from "./function.js";
+
+/** A scalar in a register. */
+export interface Argument {
+  readonly dtype: DTypeName;
+  readonly text: string;
+}
+
+export interface CallSite {
+  readonly callee: Callee;
+  readonly args: readonly Argument[];
+  readonly span: Span;
+}
+
+const NARROW_FLOATS: Partial<Record<DTypeName, string>> = { f16: "half", bf16: "bfloat" };
+
+/** The type that a C compiler gives it. A processor passes a narrow float in another register than an integer. */
+const passedType = (dtype: DTypeName | "pointer"): string =>
+  dtype === "pointer" ? "ptr" : (NARROW_FLOATS[dtype] ?? llvmType(dtype));
+
+/** A callee may rely on its caller to have widened a small integer. It is a list of one attribute, or of none. */
+function extensionOf(dtype: DTypeName | "pointer"): string[] {
+  if (dtype === "pointer" || dtype in NARROW_FLOATS || bitsOf(dtype) >= 32) return [];
+  return [isSigned(dtype) && !isFloat(dtype) ? "signext" : "zeroext"];
+}
+
+/** The generic pointer to a constant C string, which equal texts share. */
+function textPointer({ declarations, texts }: LlvmFunction, text: string, isOnGpu: boolean): string {
+  if (!texts.includes(text)) texts.push(text);
+  const name = `_text${texts.indexOf(text)}`;
+  const space = isOnGpu ? "addrspace(1) " : "";
+  const bytes = `[${Buffer.byteLength(text) + 1} x i8] c${llvmString(`${text}\0`)}`;
+  declarations.set(name, `@${name} = private unnamed_addr ${space}constant ${bytes}`);
+  return isOnGpu ? `addrspacecast (ptr addrspace(1) @${name} to ptr)` : `@${name}`;
+}
+
+function passed(f: LlvmFunction, { dtype, text }: Argument, asPointer: boolean): string {
+  if (asPointer) return f.value(`inttoptr i64 ${text} to ptr`);
+  return dtype in NARROW_FLOATS ? f.value(`bitcast i16 ${text} to ${passedType(dtype)}`) : text;
+}
+
+/**
+ * Declares the callee, calls it, and notes the call in `f.externalCalls`. Gives the result as a register holds it, or
+ * the empty string. On a GPU any function may hold a barrier, so none may be moved into or out of a branch.
+ */
+export function printCall(f: LlvmFunction, { callee, args, span }: CallSite, isOnGpu: boolean): string {
+  const rest = [...args];
+  const operands = callee.parameters.map((parameter): { dtype: DTypeName | "pointer"; text: string } => {
+    if (typeof parameter !== "string") return { dtype: "pointer", text: textPointer(f, parameter.text, isOnGpu) };
+    const arg = rest.shift() as Argument;
+    const isPointer = parameter === "pointer";
+    return { dtype: isPointer ? "pointer" : arg.dtype, text: passed(f, arg, isPointer) };
+  });
+  const { name, result } = callee;
+  const resultType = result ? passedType(result) : "void";
+  const parameterTypes = operands.map(({ dtype }) => passedType(dtype));
+  f.externalCalls.push({ callee, resultType, parameterTypes, span });
+
+  const head = `${[...(result ? extensionOf(result) : []), resultType].join(" ")} @${llvmString(name)}`;
+  const types = operands.map(({ dtype }, i) => [parameterTypes[i], ...extensionOf(dtype)].join(" "));
+  const attributes = isOnGpu ? "convergent nounwind" : "nounwind";
+  if (!f.declarations.has(name)) f.declarations.set(name, `declare ${head}(${types.join(", ")}) ${attributes}`);
+  const call = `call ${head}(${operands.map(({ text }, i) => `${types[i]} ${text}`).join(", ")}) ${attributes}`;
+  if (!result) {
+    f.statement(call);
+    return "";
+  }
+  const value = f.pinned(call);
+  if (result === "pointer") return f.value(`ptrtoint ptr ${value} to i64`);
+  return result in NARROW_FLOATS ? f.value(`bitcast ${resultType} ${value} to i16`) : value;
+}
