@@ -3,6 +3,7 @@ import { parseTarget } from "../../core/ptx/requirements.js";
 import { canRun, findArchitecture, type Architecture, type PtxTarget } from "./architectures.js";
 import type { Entry, LaunchCounts, LaunchOptions } from "./interface.js";
 import { checkGeometry } from "./machine/geometry.js";
+import { interleave } from "./machine/interleave.js";
 import { Launch } from "./machine/launch.js";
 import type { Allocation, GlobalMemory } from "./memory/global.js";
 import { literalBits } from "./numerics/formats.js";
@@ -23,8 +24,15 @@ export interface PtxModule {
   entry(name?: string): Entry;
   /** A `.global` or `.const` variable, as `cuModuleGetGlobal` gives it. */
   variable(name: string): Allocation | undefined;
+  /** All of those. */
+  readonly variables: readonly Allocation[];
   /** Runs an entry to its end, or throws the first fault. `parameters` is laid out as `Entry.parameters` says. */
   launch(entry: string, options: LaunchOptions, parameters: Uint8Array): LaunchCounts;
+  /**
+   * Runs an entry on several devices at once, which may wait for each other through bytes that their memories share. Each
+   * memory must have a copy of `variables`, at the same addresses. The checker sees each device's accesses apart.
+   */
+  launchOnEach(memories: readonly GlobalMemory[], entry: string, options: LaunchOptions, parameters: Uint8Array): void;
   /** Frees the module's variables. */
   unload(): void;
 }
@@ -86,7 +94,25 @@ class LoadedModule implements PtxModule {
     return this.globals.get(name);
   }
 
+  get variables(): readonly Allocation[] {
+    return [...this.globals.values()];
+  }
+
   launch(entry: string, options: LaunchOptions, parameters: Uint8Array): LaunchCounts {
+    return this.prepare(this.memory, entry, options, parameters).run();
+  }
+
+  launchOnEach(memories: readonly GlobalMemory[], entry: string, options: LaunchOptions, parameters: Uint8Array): void {
+    const seed = (options.seed ?? 0) * memories.length;
+    interleave(memories.map((memory, i) => this.prepare(memory, entry, { ...options, seed: seed + i }, parameters)));
+  }
+
+  unload(): void {
+    for (const allocation of this.globals.values()) this.memory.free(allocation);
+    this.globals.clear();
+  }
+
+  private prepare(memory: GlobalMemory, entry: string, options: LaunchOptions, parameters: Uint8Array): Launch {
     const program = this.program(entry);
     const { parameterBytes } = program.entry;
     if (parameters.byteLength < parameterBytes) {
@@ -95,12 +121,7 @@ class LoadedModule implements PtxModule {
     }
     const geometry = checkGeometry(program, this.architecture, options);
     const view = new DataView(parameters.buffer, parameters.byteOffset, parameterBytes);
-    return new Launch(program, geometry, this.memory, view, options).run();
-  }
-
-  unload(): void {
-    for (const allocation of this.globals.values()) this.memory.free(allocation);
-    this.globals.clear();
+    return new Launch(program, geometry, memory, view, options);
   }
 
   private program(name: string | undefined): Program {

@@ -16,6 +16,7 @@ import { MATRIX_MOVE } from "./matrix-move.js";
 import { MBARRIER } from "./mbarrier.js";
 import { MMA } from "./mma.js";
 import { MOVE } from "./move.js";
+import { MULTIMEM } from "./multimem.js";
 import { NOTES } from "./notes.js";
 import { TCGEN05 } from "./tcgen05/index.js";
 import { TENSOR_MAP } from "./tensor-map.js";
@@ -24,7 +25,7 @@ import { WMMA } from "./wmma.js";
 
 const GROUPS: readonly Decoders[] = [
   ...[INTEGER, FLOAT, BITS, COMPARE, CONVERT, MOVE],
-  ...[CONTROL, COLLECTIVE, LOAD_STORE, ATOMIC, ASYNC_COPY, MBARRIER, TENSOR_MAP, LAUNCH_CONTROL, NOTES],
+  ...[CONTROL, COLLECTIVE, LOAD_STORE, ATOMIC, MULTIMEM, ASYNC_COPY, MBARRIER, TENSOR_MAP, LAUNCH_CONTROL, NOTES],
   ...[MATRIX_MOVE, MMA, WMMA, WGMMA, TCGEN05],
 ];
 

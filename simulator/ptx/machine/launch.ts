@@ -41,6 +41,8 @@ const REPEATS = 2 * MAX_RESIDENT_WARPS;
 export class Launch {
   /** Warp-wide instructions so far. */
   steps = 0;
+  /** How often it has stored to global memory or otherwise got further, which may end another device's wait. */
+  progress = 0;
   readonly counters: Counters;
   readonly tracer: Tracer | undefined;
   /** Undefined if races in global memory are ignored. */
@@ -76,6 +78,13 @@ export class Launch {
   }
 
   run(): LaunchCounts {
+    const turns = this.turns();
+    while (!turns.next().done);
+    return this.counters.summary();
+  }
+
+  /** Runs the kernel, and pauses after each turn of a warp. */
+  *turns(): Generator<void, void> {
     this.memory.synchronize();
     try {
       for (let turn = 1; ; turn++) {
@@ -84,13 +93,13 @@ export class Launch {
         if (this.ready.length === 0 || turn % TURNS_BETWEEN_NUDGES === 0) this.nudge();
         if (this.ready.length > 0) this.takeTurn();
         this.suspicion.raiseIfStale(this.steps);
+        yield;
       }
       this.suspicion.raiseIfStale(Infinity);
     } catch (error) {
       throw this.suspicion.firstCause(error);
     }
     this.memory.unfinished = this.globalShadow?.prerequisites.unfinished() ?? [];
-    return this.counters.summary();
   }
 
   /** A whole number below `limit`, from the seed. This is Mulberry32. */
@@ -117,12 +126,20 @@ export class Launch {
 
   noteProgress(): void {
     this.failedPolls = this.pollsSinceGlobalStore = this.idleRounds = 0;
+    this.progress++;
   }
 
   /** A loop that stores is doing work, but may still be waiting for a block that has not started. */
   noteStore(isShared: boolean): void {
     this.failedPolls = 0;
-    if (!isShared) this.pollsSinceGlobalStore = 0;
+    if (isShared) return;
+    this.pollsSinceGlobalStore = 0;
+    this.progress++;
+  }
+
+  /** While another device gets further, polls that fail here are no sign of a deadlock. */
+  noteProgressElsewhere(): void {
+    this.failedPolls = this.pollsSinceGlobalStore = 0;
   }
 
   /** Keeps a cluster from starting, and gives its first block. It may fail even while some have not started. */

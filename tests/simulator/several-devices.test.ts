@@ -1,0 +1,46 @@
+import { describe, expect, it } from "vitest";
+import { GlobalMemory, loadPtx } from "../../simulator/ptx/index.js";
+import { faultOf, kernel, runKernel } from "./harness.js";
+
+const ADDRESS = 2n ** 32n;
+
+/** Word 0 of the argument is the device's number, and the devices share the word after it. */
+function runOnThree(body: string, seed = 0): number {
+  const shared = new Int32Array(1);
+  const memories = [0, 1, 2].map((device) => {
+    const memory = new GlobalMemory();
+    memory.map(new Uint8Array(Int32Array.of(device).buffer), { address: ADDRESS });
+    memory.map(new Uint8Array(shared.buffer), { address: ADDRESS + 4n });
+    return memory;
+  });
+  const parameters = new Uint8Array(BigUint64Array.of(ADDRESS).buffer);
+  const module = loadPtx(kernel(body), "sm_90a", new GlobalMemory());
+  module.launchOnEach(memories, "test", { grid: [1], block: [1], seed }, parameters);
+  return shared[0];
+}
+
+const WAIT_FOR_R0 = "wait: ld.volatile.global.u32 %r1, [%out+4]; setp.ne.u32 %p0, %r1, %r0; @%p0 bra wait;";
+
+describe("a launch on several devices", () => {
+  it.each([0, 1, 2])("lets them take turns through a word that they share, with seed %i", (seed) => {
+    const body = `ld.global.u32 %r0, [%out];
+      ${WAIT_FOR_R0}
+      add.u32 %r1, %r1, 1; st.volatile.global.u32 [%out+4], %r1;
+      add.u32 %r0, %r0, 3; setp.lt.u32 %p0, %r0, 30; @%p0 bra wait;`;
+    expect(runOnThree(body, seed)).toBe(30);
+  });
+
+  it("reports a wait that no device ends", () => {
+    expect(faultOf(() => runOnThree(`ld.global.u32 %r0, [%out]; ${WAIT_FOR_R0}`)).code).toBe("deadlock");
+  });
+});
+
+describe("multimem", () => {
+  const guarded = (threads: number) =>
+    `setp.lt.u32 %p0, %t, ${threads}; @%p0 multimem.st.global.u32 [%out], %t; st.global.u32 [%mine], %t;`;
+
+  it("does no harm until it executes", () => {
+    expect(runKernel(guarded(0)).out[5]).toBe(5);
+    expect(faultOf(() => runKernel(guarded(1))).message).toMatch(/needs a multimem address/);
+  });
+});
