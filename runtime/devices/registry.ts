@@ -92,6 +92,10 @@ export function getDevice(device?: string | Device): Device {
   });
 }
 
+/** What the user has made the default device, without opening it. */
+export const requestedDefault = (): Device | string | undefined =>
+  chosenDefault ?? (process.env.TILEC_DEVICE || undefined);
+
 /** Overrides the default device; `undefined` restores it. */
 export function setDefaultDevice(device: string | Device | undefined): void {
   chosenDefault = device === undefined ? undefined : getDevice(device);

@@ -4,6 +4,7 @@ import type { ConstantsOf, KernelFunction, LaunchArguments } from "../../compile
 import { checkOptionNames, isRecord } from "../checks.js";
 import type { Stream } from "../devices/device.js";
 import { checkStream } from "../devices/registry.js";
+import { RankKernel } from "../ranks/launch.js";
 import { checkArgumentList } from "./arguments.js";
 import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
@@ -29,6 +30,8 @@ export function select(kernel: object, grid: Grid, args: unknown, settings: Laun
 /** Kept out of `submit`, which would otherwise allocate a closure's context on every launch. */
 function record(executable: Executable, slots: readonly unknown[], x: number, y: number, z: number): void {
   if (executable.logs) refuseWhileCapturing("launch a kernel that prints or asserts");
+  // Loading it may wait for the device, which is forbidden once the device itself is capturing.
+  if (executable.loaded instanceof RankKernel) executable.loaded.load();
   launches.recording?.add(executable.device, (stream) => executable.run(slots, x, y, z, stream), slots);
 }
 

@@ -60,6 +60,11 @@ export class RankKernel implements LoadedKernel {
     return (dispatch.stream ?? this.device.defaultStream).finished();
   }
 
+  /** Loads it ahead of its first launch. */
+  load(): void {
+    this.loadedBy(jobOn(this.device).engine);
+  }
+
   resources(): KernelResources {
     return this.loadedBy(jobOn(this.device).engine).resources?.() ?? { sharedBytes: this.kernel.sharedBytes };
   }

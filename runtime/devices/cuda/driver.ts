@@ -42,7 +42,7 @@ export class CudaDriver implements Driver {
   readonly target: string;
   readonly properties: DeviceProperties;
   private readonly card: Card;
-  private readonly context: Context;
+  readonly context: Context;
 
   constructor(
     private readonly library: CudaLibrary,
@@ -211,11 +211,17 @@ export class CudaDriver implements Driver {
     this.context.call("cuModuleUnload", module);
   }
 
-  findKernel(module: Handle, entry: string, shape: BlockShape, parameters: ParameterBlock): DriverKernel {
+  findKernel(
+    module: Handle,
+    entry: string,
+    shape: BlockShape,
+    parameters: ParameterBlock,
+    isCooperative = false,
+  ): DriverKernel {
     const handle = new BigUint64Array(1);
     const status = this.context.statusOf("cuModuleGetFunction", handle, module, entry);
     if (status !== SUCCESS) throw this.library.error(status, `finding the entry "${entry}"`);
-    return new CudaKernel(this.context, this.card, entry, handle[0], shape, parameters);
+    return new CudaKernel(this.context, this.card, entry, handle[0], shape, parameters, isCooperative);
   }
 
   encodeTensorMap(description: TensorMapDescription): Uint8Array {

@@ -24,6 +24,7 @@ const PORTABLE_CLUSTER = 8;
 const HOPPER = 90;
 
 /** `CUlaunchAttributeID`, and the layouts of `CUlaunchConfig` and `CUlaunchAttribute` in bytes. */
+const COOPERATIVE = 2;
 const CLUSTER_DIMENSION = 4;
 const PROGRAMMATIC_STREAM_SERIALIZATION = 6;
 const CONFIG = { grid: 0, block: 12, sharedBytes: 24, stream: 32, attributes: 40, attributeCount: 48, size: 56 };
@@ -56,6 +57,7 @@ export class CudaKernel implements DriverKernel {
   /** `kernelParams`: the address of each parameter in the block. */
   private readonly pointers: BigUint64Array;
   private readonly submit: (x: number, y: number, z: number, stream: Handle) => number;
+  private readonly mostBlocks: number;
 
   constructor(
     private readonly context: Context,
@@ -64,6 +66,7 @@ export class CudaKernel implements DriverKernel {
     private readonly handle: Handle,
     private readonly shape: BlockShape,
     private readonly parameters: ParameterBlock,
+    private readonly isCooperative: boolean,
   ) {
     this.checkParameters();
     this.reserveResources();
@@ -73,9 +76,11 @@ export class CudaKernel implements DriverKernel {
     const attributes = this.launchAttributes();
     const pointers = offsets.length === 0 ? 0n : loadKoffi().address(this.pointers);
     this.submit = attributes.length === 0 ? this.plainLaunch(pointers) : this.extendedLaunch(pointers, attributes);
+    this.mostBlocks = isCooperative ? this.residentBlocks() : Infinity;
   }
 
   launch(x: number, y: number, z: number, stream: Handle): void {
+    if (x * y * z > this.mostBlocks) throw this.tooManyBlocks(x * y * z);
     this.context.enter();
     const status = this.submit(x, y, z, stream);
     if (status !== SUCCESS) throw this.context.library.error(status, `launching ${this.entry}`);
@@ -98,6 +103,21 @@ export class CudaKernel implements DriverKernel {
       ),
       ...(cluster && this.card.capability >= HOPPER && { activeClusters: this.activeClusters(cluster) }),
     };
+  }
+
+  /** How many blocks the whole device can run at once. */
+  private residentBlocks(): number {
+    const { activeClusters, blocksPerProcessor = 0 } = this.resources();
+    if (activeClusters === undefined) return blocksPerProcessor * this.card.properties.processors;
+    return activeClusters * product(this.shape.cluster ?? []);
+  }
+
+  private tooManyBlocks(blocks: number): TilecError {
+    const limit = `the ${this.card.properties.model} can run ${this.mostBlocks} of them at once`;
+    const message = `${this.entry} waits for other ranks, so its ${blocks} blocks must all run together, but ${limit}`;
+    return new TilecError("grid-too-large", message, {
+      hint: "launch no more than maxActiveClusters(kernel, args) gives, and let each block loop over its share of the work",
+    });
   }
 
   /** A cluster must fit in one group of multiprocessors, so this is not simply the blocks over the cluster's size. */
@@ -132,15 +152,19 @@ export class CudaKernel implements DriverKernel {
 
   private launchAttributes(): LaunchAttribute[] {
     const { cluster, dependentLaunch } = this.shape;
+    const cooperative = this.isCooperative ? [{ id: COOPERATIVE, words: [1] }] : [];
     if (this.card.capability >= HOPPER) {
       if (cluster && product(cluster) > PORTABLE_CLUSTER) this.setAttribute("allowsLargeClusters", 1);
+      // The driver does not say whether all blocks are sure of a place while the kernel before them still runs.
+      const startsEarly = dependentLaunch && !this.isCooperative;
       return [
+        ...cooperative,
         ...(cluster ? [{ id: CLUSTER_DIMENSION, words: cluster }] : []),
-        ...(dependentLaunch ? [{ id: PROGRAMMATIC_STREAM_SERIALIZATION, words: [1] }] : []),
+        ...(startsEarly ? [{ id: PROGRAMMATIC_STREAM_SERIALIZATION, words: [1] }] : []),
       ];
     }
     // Before Hopper a dependent launch simply waits for the kernel before it, which is always correct.
-    if (!cluster || product(cluster) === 1) return [];
+    if (!cluster || product(cluster) === 1) return cooperative;
     throw new TilecError("unsupported-on-device", `the ${this.card.properties.model} has no clusters`, {
       hint: "they need compute capability 9.0 or later",
     });

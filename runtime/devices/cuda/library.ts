@@ -134,7 +134,17 @@ const ERRORS: readonly (readonly [names: RegExp, code: string, hint?: string])[]
     "each size of the grid must be a multiple of the cluster's, and the cluster must fit on the device",
   ],
   [
-    /^(ILLEGAL_(ADDRESS|INSTRUCTION)|MISALIGNED_ADDRESS|INVALID_(PC|ADDRESS_SPACE)|HARDWARE_STACK_ERROR|ASSERT|LAUNCH_(FAILED|TIMEOUT))$/,
+    /^ASSERT$/,
+    "launch-failed",
+    "a kernel that was launched earlier has failed a check, which the driver has printed with the kernel's name; the driver refuses all further work in this process; for a check of tilec/dist, `tilec run --ranks N` finds the line",
+  ],
+  [
+    /^COOPERATIVE_LAUNCH_TOO_LARGE$/,
+    "grid-too-large",
+    "all blocks of a kernel that waits for other ranks must run at once; launch fewer",
+  ],
+  [
+    /^(ILLEGAL_(ADDRESS|INSTRUCTION)|MISALIGNED_ADDRESS|INVALID_(PC|ADDRESS_SPACE)|HARDWARE_STACK_ERROR|LAUNCH_(FAILED|TIMEOUT))$/,
     "launch-failed",
     FAULTED,
   ],

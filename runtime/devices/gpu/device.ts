@@ -22,10 +22,10 @@ import { DriverMemory, Staging, type MemoryHost } from "./memory.js";
 import { Resource } from "./resource.js";
 import { DriverEvent, DriverStream } from "./streams.js";
 
-class DriverModule implements DeviceModule {
+export class DriverModule implements DeviceModule {
   readonly resource: Resource;
   readonly unload: () => void;
-  private readonly handle: Handle;
+  readonly handle: Handle;
 
   constructor(
     private readonly device: DriverDevice,
@@ -44,8 +44,9 @@ class DriverModule implements DeviceModule {
     this.unload = releaseOnce(this, () => resource.release());
   }
 
-  kernel(entry: string, shape: BlockShape, parameters: ParameterBlock): LoadedKernel {
-    return new ModuleKernel(this.device, this, this.device.driver.findKernel(this.handle, entry, shape, parameters));
+  kernel(entry: string, shape: BlockShape, parameters: ParameterBlock, isCooperative = false): LoadedKernel {
+    const found = this.device.driver.findKernel(this.handle, entry, shape, parameters, isCooperative);
+    return new ModuleKernel(this.device, this, found);
   }
 }
 
@@ -86,7 +87,10 @@ class DriverGraph implements Graph {
 
   replay(stream?: Stream): void {
     let queue = DEFAULT_STREAM;
-    for (const resource of this.resources) queue = this.device.route(stream, resource);
+    for (const resource of this.resources) {
+      if (resource.revoked) throw resource.revoked();
+      queue = this.device.route(stream, resource);
+    }
     this.device.driver.launchGraph(this.handle, queue);
   }
 }
@@ -149,7 +153,7 @@ export class DriverDevice implements Device, MemoryHost {
     }
   }
 
-  loadModule(code: string | Uint8Array): DeviceModule {
+  loadModule(code: string | Uint8Array): DriverModule {
     return new DriverModule(this, code);
   }
 

@@ -71,7 +71,16 @@ export interface Driver {
 
   loadModule(code: string | Uint8Array): Handle;
   unloadModule(module: Handle): void;
-  /** A block that the device cannot hold is an error with the code `out-of-resources`. */
-  findKernel(module: Handle, entry: string, shape: BlockShape, parameters: ParameterBlock): DriverKernel;
+  /**
+   * A block that the device cannot hold is an error with the code `out-of-resources`. All blocks of a cooperative
+   * kernel run at once, which only CUDA is asked for.
+   */
+  findKernel(
+    module: Handle,
+    entry: string,
+    shape: BlockShape,
+    parameters: ParameterBlock,
+    isCooperative?: boolean,
+  ): DriverKernel;
   encodeTensorMap?(description: TensorMapDescription): Uint8Array;
 }

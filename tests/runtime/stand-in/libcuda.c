@@ -46,7 +46,7 @@ CUresult cuGetErrorName(CUresult error, const char **text) {
     NAMED(CUDA_ERROR_INVALID_CONTEXT); NAMED(CUDA_ERROR_INVALID_PTX); NAMED(CUDA_ERROR_UNSUPPORTED_PTX_VERSION);
     NAMED(CUDA_ERROR_INVALID_HANDLE); NAMED(CUDA_ERROR_NOT_FOUND); NAMED(CUDA_ERROR_ILLEGAL_ADDRESS);
     NAMED(CUDA_ERROR_LAUNCH_OUT_OF_RESOURCES); NAMED(CUDA_ERROR_LAUNCH_FAILED); NAMED(CUDA_ERROR_NOT_SUPPORTED);
-    NAMED(CUDA_ERROR_SYSTEM_DRIVER_MISMATCH); NAMED(CUDA_ERROR_INVALID_CLUSTER_SIZE);
+    NAMED(CUDA_ERROR_SYSTEM_DRIVER_MISMATCH); NAMED(CUDA_ERROR_INVALID_CLUSTER_SIZE); NAMED(CUDA_ERROR_ASSERT);
     default: *text = NULL; return CUDA_ERROR_INVALID_VALUE;
   }
 }
@@ -130,6 +130,19 @@ CUresult cuCtxSetCurrent(CUcontext context) {
   REQUIRE(!context || (device >= 0 && device < config.devices && contexts[device] > 0), CUDA_ERROR_INVALID_CONTEXT);
   current = device;
   return CUDA_SUCCESS;
+}
+
+CUresult cuCtxGetDevice(CUdevice *device) {
+  IN_CONTEXT();
+  *device = current;
+  return CUDA_SUCCESS;
+}
+
+/* A bit for each device whose context has been opened. */
+int standInOpenContexts(void) {
+  int open = 0;
+  for (int device = 0; device < MAX_DEVICES; device++) open |= (contexts[device] > 0) << device;
+  return open;
 }
 
 CUresult cuCtxSynchronize(void) {
@@ -298,6 +311,12 @@ CUresult cuEventDestroy(CUevent event) {
   return CUDA_SUCCESS;
 }
 
+CUresult cuLaunchHostFunc(CUstream stream, CUhostFn function, void *data) {
+  HEALTHY(); OWN_STREAM(stream); VALID(function);
+  enqueue((Work){.what = HOST, .host = function, .to = data}, OBJECT(stream), current);
+  return CUDA_SUCCESS;
+}
+
 /* Graphs. */
 
 /* Capturing a blocking stream would forbid the use of the default stream meanwhile, so that is refused too. */
@@ -358,7 +377,13 @@ CUresult cuModuleLoadDataEx(CUmodule *module, const void *image, unsigned count,
   if (id < 0) return -id;
   *module = (CUmodule)create(MODULE, current);
   OBJECT(*module)->id = id;
+  OBJECT(*module)->image = strcpy(malloc(strlen(image) + 1), image);
   return CUDA_SUCCESS;
+}
+
+/* Null if it is not loaded in the current context. */
+const char *standInModuleText(CUmodule module) {
+  return isLive(module, MODULE) && OBJECT(module)->device == current ? OBJECT(module)->image : NULL;
 }
 
 CUresult cuModuleUnload(CUmodule module) {
@@ -444,6 +469,13 @@ static CUresult launchKernel(Object *function, Launch launch, CUstream stream, v
   VALID(launch.sharedBytes <= (unsigned)function->maxDynamicShared);
   if (cluster[0] && (grid[0] % cluster[0] || grid[1] % cluster[1] || grid[2] % cluster[2])) return CUDA_ERROR_INVALID_CLUSTER_SIZE;
   if (cluster[0] * cluster[1] * cluster[2] > (function->allowsLargeClusters ? 16 : 8)) return CUDA_ERROR_INVALID_CLUSTER_SIZE;
+  if (launch.isCooperative) {
+    int resident, processors, blocks = cluster[0] ? cluster[0] * cluster[1] * cluster[2] : 0;
+    cuOccupancyMaxActiveBlocksPerMultiprocessor(&resident, (CUfunction)function, block[0] * block[1] * block[2], launch.sharedBytes);
+    cuDeviceGetAttribute(&processors, CU_DEVICE_ATTRIBUTE_MULTIPROCESSOR_COUNT, 0);
+    uint64_t most = blocks ? processors / 3 * (3 * resident / blocks) * blocks : processors * resident;
+    REQUIRE((uint64_t)grid[0] * grid[1] * grid[2] <= most, CUDA_ERROR_COOPERATIVE_LAUNCH_TOO_LARGE);
+  }
   if (!executor.run) return CUDA_SUCCESS;
 
   const uint32_t *layout = function->parameters;
@@ -469,6 +501,10 @@ CUresult cuLaunchKernelEx(const CUlaunchConfig *given, CUfunction function, void
                    .sharedBytes = given->sharedMemBytes};
   for (unsigned i = 0; i < given->numAttrs; i++) {
     const CUlaunchAttribute *attribute = &given->attrs[i];
+    if (attribute->id == CU_LAUNCH_ATTRIBUTE_COOPERATIVE) {
+      launch.isCooperative = attribute->value.cooperative;
+      continue;
+    }
     REQUIRE(config.capability >= 90, CUDA_ERROR_NOT_SUPPORTED);
     if (attribute->id == CU_LAUNCH_ATTRIBUTE_CLUSTER_DIMENSION) {
       launch.cluster[0] = attribute->value.clusterDim.x;

@@ -23,11 +23,11 @@ typedef enum { MEMORY, PINNED, STREAM, EVENT, MODULE, FUNCTION, GRAPH, GRAPH_EXE
 typedef struct Object Object;
 
 typedef struct Launch {
-  uint32_t grid[3], block[3], cluster[3], sharedBytes, isDependent;
+  uint32_t grid[3], block[3], cluster[3], sharedBytes, isDependent, isCooperative;
 } Launch;
 
 typedef struct Work {
-  enum { COPY, FILL, KERNEL, MARK, WAIT } what;
+  enum { COPY, FILL, KERNEL, MARK, WAIT, HOST } what;
   int device;
   Object *stream; /* NULL for the default stream. */
   uint8_t *to;
@@ -37,6 +37,7 @@ typedef struct Work {
   uint8_t value;
   Object *function;
   Launch launch;
+  void (*host)(void *); /* A function of the host, which gets `to`. */
   struct Work *awaited;
   bool isDone;
   int polls;
@@ -55,6 +56,7 @@ struct Object {
   bool isCapturing, isNonBlocking;
   Work *work; /* An event's mark, or the work of a capture or a graph. */
   Object *module;
+  char *image; /* A module's text. */
   int id;
   int parameterCount, maxDynamicShared, allowsLargeClusters;
   uint32_t *parameters; /* The offset and size of each. */
@@ -179,6 +181,7 @@ static void finish(Work *work) {
     copiedBytes += work->bytes;
   }
   if (!*status && work->what == FILL) memset(work->to, work->value, work->bytes), filledBytes += work->bytes;
+  if (!*status && work->what == HOST) work->host(work->to);
   if (!*status && work->what == KERNEL) {
     if (!work->function->module->isLive) violate(__func__, "a kernel's module is loaded when it runs", 0);
     *status = executor.run(work->function->id, &work->launch, work->from, work->bytes, &milliseconds);

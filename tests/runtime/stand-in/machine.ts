@@ -16,6 +16,7 @@ export interface Launch {
   cluster: number[] | undefined;
   sharedBytes: number;
   isDependent: boolean;
+  isCooperative?: true;
 }
 
 /** A method that throws fails its call with the status that `statusOf` gives. */
@@ -79,7 +80,7 @@ export class StandIn {
     const run = this.callback(
       ["int", "void *", "void *", "int", "void *"],
       (kernel, given, parameters, bytes, time) => {
-        const words = [...new Uint32Array(bytesAt(given, 44).buffer)];
+        const words = [...new Uint32Array(bytesAt(given, 48).buffer)];
         const [grid, block, cluster] = [0, 3, 6].map((at) => words.slice(at, at + 3));
         const launch = {
           grid,
@@ -87,6 +88,7 @@ export class StandIn {
           cluster: cluster[0] ? cluster : undefined,
           sharedBytes: words[9],
           isDependent: words[10] === 1,
+          ...(words[11] === 1 && { isCooperative: true as const }),
         };
         this.launches.push(launch);
         try {
