@@ -90,6 +90,16 @@ program
   .addOption(deviceOption())
   .addOption(warningsOption())
   .option("--sync-trace [path]", "write each simulated warp's barrier and copy events, in Chrome's trace format")
+  .addOption(
+    new Option("--ranks <count>", "run it on this many simulated ranks of tilec/dist, on ref or a sim:sm_* device")
+      .argParser(wholeNumber)
+      .conflicts("syncTrace"),
+  )
+  .option(
+    "--ranks-per-machine <count>",
+    "how many of them can address each other's memory (default: half)",
+    wholeNumber,
+  )
   .action(async (file: string | undefined, args: string[], flags: RunFlags) =>
     (await import("./commands/run.js")).run(file, args, flags),
   );

@@ -2,7 +2,7 @@ import { mkdirSync } from "node:fs";
 import { dirname } from "node:path";
 import { TilecError } from "../core/errors.js";
 import { replaceFile } from "../core/replace-files.js";
-import { isScriptName } from "./loader/index.js";
+import { isScriptName } from "../core/scripts.js";
 
 /** Runs something that writes at `path`, and turns the system's refusal into a clear error. */
 export function writing<Result>(path: string, write: () => Result): Result {

@@ -40,7 +40,11 @@ const lazyTimingModel = {
 };
 
 async function bundleLibrary() {
-  const entries = [...LIBRARY_ENTRIES, { source: "cli/main.ts", output: "cli" }];
+  const entries = [
+    ...LIBRARY_ENTRIES,
+    { source: "cli/main.ts", output: "cli" },
+    { source: "cli/rank.ts", output: "rank" },
+  ];
   const contents = entries.map(({ source, output }) => `exports.${output} = () => require("./${source}");`).join("\n");
   await build({
     ...COMMON,
@@ -63,6 +67,7 @@ function writeEntryPoints() {
   }
   const use = `["compile", "inspect"].includes(process.argv[2]) ? "cli-compile" : "cli"`;
   writeFileSync("dist/cli.js", `#!/usr/bin/env node\n${preamble}loadEntry("cli", ${use});\n`, { mode: 0o755 });
+  writeFileSync("dist/rank.js", `${preamble}loadEntry("rank");\n`);
 }
 
 async function declareTypes() {

@@ -1,14 +1,18 @@
 /** `tilec run`: runs a script in this process, with a default device. */
 import { basename, extname } from "node:path";
 import { TilecError } from "../../core/errors.js";
+import { checkScriptPath } from "../../core/scripts.js";
 import { getDevice } from "../../runtime/devices/registry.js";
-import { checkScriptPath, openUserModule, takeBackScript } from "../loader/index.js";
+import type { SimulateOptions } from "../../runtime/ranks/simulated/simulate.js";
+import { openUserModule, takeBackScript } from "../loader/index.js";
 import { writeOutput } from "../output.js";
 
 export interface RunFlags {
   readonly device?: string;
   /** `true` where no path follows the flag. */
   readonly syncTrace?: string | true;
+  readonly ranks?: number;
+  readonly ranksPerMachine?: number;
 }
 
 /** The oldest architecture that has TMA and warp roles, which are what a trace is mostly wanted for. */
@@ -20,6 +24,11 @@ export async function runScript(file: string, args: readonly string[], device?: 
   if (device !== undefined) process.env.TILEC_DEVICE = getDevice(device).name;
   process.argv = [process.execPath, module.path, ...args];
   await module.load();
+}
+
+async function runRanks(file: string, options: SimulateOptions): Promise<void> {
+  const { runOnRanks } = await import("../../runtime/ranks/simulated/simulate.js");
+  await runOnRanks(file, options, false);
 }
 
 function startTrace(path: string, device: string): void {
@@ -34,8 +43,11 @@ function startTrace(path: string, device: string): void {
   process.once("exit", () => console.error(`The trace is in ${path}. Perfetto and chrome://tracing open it.`));
 }
 
-export async function run(first: string | undefined, rest: string[], { device, syncTrace }: RunFlags): Promise<void> {
+export async function run(first: string | undefined, rest: string[], flags: RunFlags): Promise<void> {
+  const { device, syncTrace, ranks, ranksPerMachine } = flags;
   const { file, args, path } = takeBackScript(syncTrace, [first, ...rest]);
+  if (ranks !== undefined) return runRanks(file, { ranks, ranksPerMachine, device, args });
+  if (ranksPerMachine !== undefined) throw new TilecError("bad-option", "--ranks-per-machine needs --ranks");
   if (path === undefined) return runScript(file, args, device);
 
   const traced = device ?? (process.env.TILEC_DEVICE || TRACING_DEVICE);

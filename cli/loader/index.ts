@@ -1,34 +1,16 @@
 /** Imports a user's TypeScript or JavaScript file into this process. */
-import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { register } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { TilecError } from "../../core/errors.js";
 import { packageRoot, requireDependency } from "../../core/package.js";
-
-export const isScriptName = (path: string): boolean => /\.(m?ts|tsx|[cm]?js)$/.test(path);
+import { checkScriptPath, isScriptName } from "../../core/scripts.js";
 
 export interface UserModule {
   /** Absolute, with links resolved. */
   readonly path: string;
   /** Runs the file, and gives its exports. */
   load(): Promise<Record<string, unknown>>;
-}
-
-export function checkScriptPath(file: string): string {
-  try {
-    accessSync(file, constants.R_OK);
-  } catch (error) {
-    const problem = (error as NodeJS.ErrnoException).code === "EACCES" ? "cannot be read" : "does not exist";
-    throw new TilecError("file-not-found", `${file} ${problem}`);
-  }
-  const isFolder = statSync(file).isDirectory();
-  if (isFolder || !isScriptName(file)) {
-    throw new TilecError("not-a-script", `${file} is ${isFolder ? "a folder" : "not TypeScript or JavaScript"}`, {
-      hint: "name a file that ends in .ts, .mts, .js or .mjs",
-    });
-  }
-  return realpathSync(file);
 }
 
 type Import = (url: string) => Promise<Record<string, unknown>>;

@@ -27,7 +27,14 @@ export interface SymmetricRegion {
 /** What a rank has done by itself, which only the checker needs to know. Ranks here count within the world. */
 export type Note =
   /** A plain access to a rank's heap. A write to another rank is a put, which is in flight until a `quiet`. */
-  | { readonly kind: "read" | "write"; readonly rank: number; readonly address: number; readonly bytes: number }
+  | {
+      readonly kind: "read" | "write";
+      readonly rank: number;
+      readonly address: number;
+      readonly bytes: number;
+      /** A put or a get, even one to the caller's own rank. */
+      readonly isTransfer?: boolean;
+    }
   /** An atomic of the device itself, on any memory. `isSymmetric` if `address` is in the heap of `rank`. */
   | {
       readonly kind: "ownAtomic";
@@ -41,6 +48,8 @@ export type Note =
     }
   /** Later atomics release what the block has done so far; its puts, only to the rank that the atomic goes to. */
   | { readonly kind: "fence" }
+  /** A fence of the device itself. It is as `fence`, but orders no puts. */
+  | { readonly kind: "release" }
   /** As `fence`, and the puts that the block knows of are complete. */
   | { readonly kind: "quiet" }
   /** The block acquires what was released through the atomics whose results it has seen. */
@@ -57,9 +66,18 @@ export type Request =
       readonly address: number;
       readonly bytes: 4 | 8;
       readonly operands: readonly bigint[];
+      /** By default true for `load`, `cas` and `exchange`. */
+      readonly isValueUsed?: boolean;
     }
   /** Ends once the caller's own `u64` compares so with `value`, and acquires. The ticket's value is what it saw. */
-  | { readonly kind: "wait"; readonly address: number; readonly comparison: Comparison; readonly value: bigint };
+  | {
+      readonly kind: "wait";
+      readonly address: number;
+      readonly comparison: Comparison;
+      readonly value: bigint;
+      /** By default true. */
+      readonly isValueUsed?: boolean;
+    };
 
 /** It changes only within `takeTurns`. */
 export interface Ticket {

@@ -20,7 +20,9 @@ function encode(call: string): Uint8Array {
 
 /** Every member throws if any two differ. `call` is as a user would write it. */
 export function agree(engine: Engine, team: number, call: string): void {
-  const texts = engine.gather(team, encode(call)).map((bytes) => Buffer.from(bytes).toString().replace(/\0+$/, ""));
+  const texts = engine
+    .gather(team, encode(call), call)
+    .map((bytes) => Buffer.from(bytes).toString().replace(/\0+$/, ""));
   const other = texts.findIndex((text) => !text.startsWith(texts[0].slice(0, DIGEST_LENGTH)));
   if (other < 0) return;
   const lines = [0, other].map((rank) => `  rank ${rank} calls ${texts[rank].slice(DIGEST_LENGTH)}`);

@@ -32,8 +32,11 @@ export interface Engine {
   /** Gives the handle of the new team, or undefined on a rank of the parent that is no member. */
   split(parent: number, members: Members): number | undefined;
   destroyTeam(team: number): void;
-  /** Gives what each member has passed, in the team's order, and blocks until then. It orders no access to the heap. */
-  gather(team: number, own: Uint8Array): Uint8Array[];
+  /**
+   * Gives what each member has passed, in the team's order, and blocks until then. It orders no access to the heap.
+   * `purpose` is the user's call, for the reports of simulated ranks.
+   */
+  gather(team: number, own: Uint8Array, purpose?: string): Uint8Array[];
   /** Queues it. One that moves data first waits for the members, so that it needs no barrier before it. */
   collective(call: Collective, stream: Stream | undefined): void;
   /** In place of `device.load`, for a kernel that uses `tilec/dist`. */

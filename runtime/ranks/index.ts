@@ -5,6 +5,7 @@
  */
 import { hostOnly } from "../../compiler/frontend/builtins/define.js";
 import { finalize, init } from "./lifecycle.js";
+import { simulate } from "./simulated/simulate.js";
 import { symmetric } from "./symmetric.js";
 import { destroyTeam, split, splitGrid } from "./teams.js";
 
@@ -34,12 +35,14 @@ export type { Reduction, Scope } from "../../core/ranks/model.js";
 export { allGather, allReduce, allToAll, barrier, broadcast, rank, reduceScatter, size, sync } from "./collectives.js";
 export type { InitOptions } from "./open.js";
 export type { CollectiveOptions } from "./queued.js";
-export { destroyTeam, finalize, init, split, splitGrid, symmetric };
+export type { SimulateOptions } from "./simulated/simulate.js";
+export { destroyTeam, finalize, init, simulate, split, splitGrid, symmetric };
 
 hostOnly("call it before or after the launch, and pass the kernel its tensors and teams", {
   destroyTeam,
   finalize,
   init,
+  simulate,
   split,
   splitGrid,
   symmetric,

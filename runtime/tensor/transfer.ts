@@ -123,13 +123,13 @@ const unpack = (view: StoredView, packed: Uint8Array, { strides }: Packing): Uin
 /** The elements' bytes in row-major order, in a new buffer. */
 export function readView(view: StoredView): Uint8Array {
   if (isPacked(view.dtypeName)) return readCodes(view);
-  const memory = view.storage.live();
+  const memory: StridedMemory = view.storage.live();
   if (isRowMajor(view)) {
     const elements = allocateBytes(elementCount(view.shape) * bytesOf(view.dtypeName));
     memory.read(view.byteOffset, elements);
     return elements;
   }
-  if (memory.host) {
+  if (memory.host && !memory.readRows) {
     view.storage.device.synchronize();
     return gather(view, memory.host.subarray(view.byteOffset), view.strides);
   }
@@ -180,7 +180,7 @@ export function writeView(view: StoredView, elements: Uint8Array, stream: Stream
   if (isRowMajor(view)) return memory.write(byteOffset, elements, stream);
   const elementBytes = bytesOf(view.dtypeName);
   const strides = rowMajorStrides(shape);
-  if (memory.host) {
+  if (memory.host && !memory.writeRows) {
     storage.device.synchronize();
     // The data may be the very array that the tensor shares.
     const bytes = elements.buffer === memory.host.buffer ? elements.slice() : elements;

@@ -1,0 +1,152 @@
+/** Runs a simulated job: starts a thread for each rank, and takes their turns to the coordinator. */
+import { join } from "node:path";
+import type { MessagePort, Worker } from "node:worker_threads";
+import { TilecError } from "../../../core/errors.js";
+import { packageRoot } from "../../../core/package.js";
+import { Coordinator } from "../../../simulator/ranks/coordinator.js";
+import type { Turn } from "../../../simulator/ranks/protocol.js";
+import { messageOf } from "../../checks.js";
+import { received, sendable, type Answer, type RankMessage, type RankStart } from "./link.js";
+import { Output } from "./output.js";
+
+export interface JobPlan extends Pick<RankStart, "script" | "args" | "size" | "ranksPerMachine" | "wantsResult"> {
+  readonly device: string;
+  readonly seed: number;
+}
+
+/**
+ * After a rank fails, the others get this long to reach their turn. They seldom need it all, and then the output and
+ * the rank whose error is shown do not depend on which thread was quicker.
+ */
+const GRACE_MS = 2000;
+
+interface Thread {
+  readonly worker: Worker;
+  readonly port: MessagePort;
+  readonly bell: Int32Array;
+  /** Set while the rank waits for its answer. */
+  turn?: Turn;
+  hasEnded: boolean;
+  result?: unknown;
+  failure?: Error;
+}
+
+const threadsModule = () => process.getBuiltinModule("node:worker_threads");
+
+class Job {
+  private readonly coordinator: Coordinator;
+  private readonly output = new Output();
+  private readonly threads: Thread[] = [];
+  /** What the checker has found. */
+  private fault: unknown;
+  private deadline: NodeJS.Timeout | undefined;
+  /** The ranks have been told to exit, which is no failure of theirs. */
+  private isStopping = false;
+  private onEnd: (() => void) | undefined;
+
+  constructor(private readonly plan: JobPlan) {
+    this.coordinator = new Coordinator(plan.size, plan.seed);
+  }
+
+  async run(): Promise<unknown[]> {
+    const { threads } = this;
+    try {
+      while (threads.length < this.plan.size) threads.push(this.start(threads.length));
+      await new Promise<void>((resolve) => (this.onEnd = resolve));
+    } finally {
+      clearTimeout(this.deadline);
+      this.cutOff();
+      await this.output.close();
+    }
+    const failure = this.fault ?? threads.find((thread) => thread.failure)?.failure;
+    if (failure) throw failure;
+    return threads.map((thread) => thread.result);
+  }
+
+  private start(rank: number): Thread {
+    const { MessageChannel, Worker, receiveMessageOnPort } = threadsModule();
+    const { device, seed, ...shared } = this.plan;
+    const { port1: port, port2 } = new MessageChannel();
+    const bell = new Int32Array(new SharedArrayBuffer(4));
+    const workerData: RankStart = { ...shared, rank, port: port2, bell };
+    const env = { ...process.env, TILEC_DEVICE: device, TILEC_SIM_SEED: String(seed) };
+    const worker = new Worker(join(packageRoot(), "dist", "rank.js"), { workerData, transferList: [port2], env });
+    const thread: Thread = { worker, port, bell, hasEnded: false };
+    port.on("message", (message: RankMessage) => this.receive(rank, message));
+    worker.on("error", (cause) => this.died(rank, `its thread died: ${messageOf(cause)}`));
+    worker.on("exit", (status) => {
+      for (let last = receiveMessageOnPort(port); last; last = receiveMessageOnPort(port)) {
+        this.receive(rank, last.message as RankMessage);
+      }
+      port.close();
+      thread.hasEnded = true;
+      if (status !== 0) this.died(rank, `the script exited with status ${status}`);
+      this.advance();
+    });
+    return thread;
+  }
+
+  private receive(rank: number, message: RankMessage): void {
+    const thread = this.threads[rank];
+    switch (message.kind) {
+      case "output":
+        return this.output.add(rank, message.stream, message.bytes);
+      case "result":
+        thread.result = message.value;
+        return;
+      case "failure":
+        return this.fail(thread, received(rank, message.error));
+      case "turn":
+        thread.turn = message.turn;
+        return this.advance();
+    }
+  }
+
+  private died(rank: number, message: string): void {
+    const error = { ...sendable(new TilecError("rank-failed", message)), stack: undefined };
+    this.fail(this.threads[rank], received(rank, error));
+  }
+
+  private fail(thread: Thread, error: Error): void {
+    if (this.isStopping) return;
+    thread.failure ??= error;
+    this.deadline ??= setTimeout(() => this.cutOff(), GRACE_MS);
+  }
+
+  private cutOff(): void {
+    this.isStopping = true;
+    for (const { worker, hasEnded } of this.threads) if (!hasEnded) void worker.terminate();
+  }
+
+  /** Once no rank runs any more, it is time for a turn, or for the end. */
+  private advance(): void {
+    const { threads } = this;
+    if (threads.some(({ turn, hasEnded }) => !turn && !hasEnded)) return;
+    this.output.flush();
+    if (threads.every(({ hasEnded }) => hasEnded)) return this.onEnd?.();
+    const answers = this.answers();
+    if (!answers) this.isStopping = true;
+    threads.forEach((thread, rank) => {
+      if (thread.hasEnded) return;
+      thread.turn = undefined;
+      thread.port.postMessage(answers?.[rank] ?? "stop");
+      Atomics.store(thread.bell, 0, 1);
+      Atomics.notify(thread.bell, 0);
+    });
+  }
+
+  /** Undefined if the job has failed. */
+  private answers(): Answer[] | undefined {
+    if (this.deadline) return undefined;
+    try {
+      return this.coordinator.takeTurns(this.threads.map(({ turn }) => turn));
+    } catch (error) {
+      this.fault = error;
+      this.deadline = setTimeout(() => this.cutOff(), GRACE_MS);
+      return undefined;
+    }
+  }
+}
+
+/** Gives each rank's result, or rejects with the checker's report or the error of the lowest rank that has failed. */
+export const runJob = (plan: JobPlan): Promise<unknown[]> => new Job(plan).run();

@@ -1,0 +1,56 @@
+/** What passes between a rank's thread and the thread that runs the job. */
+import type { MessagePort } from "node:worker_threads";
+import { TilecError, type SourceLocation } from "../../../core/errors.js";
+import type { Reply, Turn } from "../../../simulator/ranks/protocol.js";
+import type { RankPlace } from "../../../simulator/ranks/rank.js";
+import { show } from "../../checks.js";
+
+/** A rank's `workerData`. */
+export interface RankStart extends RankPlace {
+  readonly script: string;
+  readonly args: readonly string[];
+  /** Whether to send the script's default export. */
+  readonly wantsResult: boolean;
+  readonly port: MessagePort;
+  /** Its one word becomes 1 when an answer waits in the port. */
+  readonly bell: Int32Array;
+}
+
+/** Whatever was thrown. Sending an error itself would drop its fields. */
+export interface SentError {
+  readonly name: string;
+  readonly message: string;
+  readonly stack?: string;
+  readonly code?: string;
+  readonly hint?: string;
+  readonly location?: SourceLocation;
+}
+
+export type OutputName = "stdout" | "stderr";
+
+export type RankMessage =
+  | { readonly kind: "turn"; readonly turn: Turn }
+  | { readonly kind: "output"; readonly stream: OutputName; readonly bytes: Uint8Array }
+  | { readonly kind: "result"; readonly value: unknown }
+  | { readonly kind: "failure"; readonly error: SentError };
+
+/** With "stop", the job has failed and the rank exits. */
+export type Answer = Reply | "stop";
+
+export function sendable(error: unknown): SentError {
+  if (!(error instanceof Error)) return { name: "Error", message: `${show(error)} was thrown` };
+  const { name, message, stack, code, hint, location } = error as TilecError;
+  const own = name === "TilecError" ? { hint, location } : {};
+  return { name, message, stack, code: typeof code === "string" ? code : undefined, ...own };
+}
+
+/** The error as its rank threw it, with the rank's number before the message. */
+export function received(rank: number, { name, message, stack, code, hint, location }: SentError): Error {
+  const text = `rank ${rank}: ${message}`;
+  const isOwn = name === "TilecError" && code !== undefined;
+  const error = isOwn
+    ? new TilecError(code, hint === undefined ? text : text.replace(`\nhint: ${hint}`, ""), { hint, location })
+    : Object.assign(new Error(text), { name }, code === undefined ? {} : { code });
+  const frames = stack?.match(/^ +at .*$/gm) ?? [];
+  return Object.assign(error, { stack: [`${name}: ${error.message}`, ...frames].join("\n"), rank });
+}

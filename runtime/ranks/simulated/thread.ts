@@ -1,0 +1,70 @@
+/** A rank's own thread: its way to the coordinator, its output, and its end. */
+import { TilecError } from "../../../core/errors.js";
+import { callerLocation } from "../../../core/warnings.js";
+import type { Reply, Turn } from "../../../simulator/ranks/protocol.js";
+import { Rank } from "../../../simulator/ranks/rank.js";
+import { messageOf } from "../../checks.js";
+import { sendable, type Answer, type OutputName, type RankMessage, type RankStart } from "./link.js";
+
+export class RankThread {
+  readonly rank: Rank;
+
+  constructor(private readonly start: RankStart) {
+    this.rank = new Rank(start, (turn) => this.exchange(turn));
+    this.forward("stdout");
+    this.forward("stderr");
+  }
+
+  sendResult(value: unknown): void {
+    try {
+      this.send({ kind: "result", value });
+    } catch (cause) {
+      throw new TilecError("bad-argument", `the script's default export cannot leave its thread: ${messageOf(cause)}`, {
+        hint: "export numbers, strings, arrays and plain objects, such as a tensor's toArray()",
+      });
+    }
+  }
+
+  /** Ends the job. */
+  fail(error: unknown): never {
+    this.send({ kind: "failure", error: sendable(error) });
+    return process.exit(1);
+  }
+
+  /** The script is exiting, and has not finalised. Only a rank's first failure counts. */
+  abort(): void {
+    const hint = "call dist.finalize() on every rank before process.exit(), or let the script reach its end";
+    const message = `the script exited with status ${process.exitCode ?? 0} before dist.finalize()`;
+    const error = new TilecError("rank-failed", message, { hint, location: callerLocation() });
+    this.send({ kind: "failure", error: sendable(error) });
+  }
+
+  private send(message: RankMessage): void {
+    this.start.port.postMessage(message);
+  }
+
+  private exchange(turn: Turn): Reply {
+    const { port, bell } = this.start;
+    this.send({ kind: "turn", turn });
+    Atomics.wait(bell, 0, 0);
+    Atomics.store(bell, 0, 0);
+    const answer = process.getBuiltinModule("node:worker_threads").receiveMessageOnPort(port)?.message as Answer;
+    return answer === "stop" ? process.exit(1) : answer;
+  }
+
+  /** Node's own streams hold output back until the thread's event loop turns, which in a failed job it never does. */
+  private forward(stream: OutputName): void {
+    const write = (chunk: string | Uint8Array, encoding: BufferEncoding): void => {
+      // A copy, since a small buffer is a part of a large one, all of which would be sent.
+      const bytes = new Uint8Array(typeof chunk === "string" ? Buffer.from(chunk, encoding) : chunk);
+      this.send({ kind: "output", stream, bytes });
+    };
+    process[stream]._writev = (chunks, done) => {
+      for (const { chunk, encoding } of chunks) write(chunk as string | Uint8Array, encoding);
+      done();
+    };
+  }
+}
+
+/** Set on the thread of a simulated rank, before its script starts. */
+export const simulation: { thread: RankThread | undefined } = { thread: undefined };

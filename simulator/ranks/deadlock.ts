@@ -1,0 +1,87 @@
+/** The report of a deadlock: what every rank waits for, and where. */
+import type { TilecError } from "../../core/errors.js";
+import { HOST, type Request } from "../../core/ranks/simulated.js";
+import type { Heap } from "./heap.js";
+import type { Origin, RunningKernel } from "./protocol.js";
+import type { Pending, Teams } from "./teams.js";
+import { addressText, blockText, callText, listOf, placeText, report, teamText, type Finding } from "./wording.js";
+
+export type Wait = Pending<Extract<Request, { kind: "wait" }>>;
+
+/** Something that waits in a loop of its own. */
+export interface Poller {
+  readonly origin: Origin;
+  readonly kernel: RunningKernel | undefined;
+}
+
+export interface Standstill {
+  readonly heap: Heap;
+  readonly teams: Teams;
+  readonly waits: readonly Wait[];
+  readonly pollers: readonly Poller[];
+  readonly hasEnded: (rank: number) => boolean;
+}
+
+/** `what` completes "rank 0, in block 1 of step, ...". */
+type Waiter = Poller & { readonly what: string };
+
+const BLOCKS_SHOWN = 6;
+const FINDINGS_FOR_A_RANK = 4;
+
+function waitersOf({ heap, teams, waits, pollers }: Standstill): Waiter[] {
+  const inTeams = [...teams.all].flatMap((team) =>
+    [...team.arrivals.values()].map((arrival) => {
+      const absent = team.members.filter((rank) => !team.arrivals.has(rank));
+      return {
+        ...arrival,
+        what: `waits for ${listOf("rank", absent)} in ${callText(arrival)}, on ${teamText(teams, team)}`,
+      };
+    }),
+  );
+  const onFlags = waits.map((wait) => {
+    const { address, comparison, value } = wait.request;
+    const present = heap.wordAt(wait.origin.rank, address, 8);
+    const flag = `its flag at ${addressText(heap, address)}`;
+    return { ...wait, what: `waits for a signal: ${flag} is ${present}, and must be ${comparison} ${value}` };
+  });
+  const inLoops = pollers.map((poller) => ({ ...poller, what: "loops on memory that nothing changes" }));
+  return [...onFlags, ...inLoops, ...inTeams];
+}
+
+/** The blocks of a rank that wait for the same thing on the same line get one sentence. */
+function findingsOf(rank: number, waiters: readonly Waiter[]): Finding[] {
+  const groups = new Map<string, Waiter[]>();
+  for (const waiter of waiters.toSorted((a, b) => a.origin.block - b.origin.block)) {
+    const key = `${waiter.what} ${waiter.origin.location && placeText(waiter.origin.location)}`;
+    groups.set(key, groups.get(key) ?? []);
+    groups.get(key)?.push(waiter);
+  }
+  const findings = [...groups.values()].map((group): Finding => {
+    const [{ origin, kernel, what }] = group;
+    if (origin.block === HOST || !kernel)
+      return { text: `rank ${rank}, on the host, ${what}`, location: origin.location };
+    const blocks = [...new Set(group.map((waiter) => blockText(waiter.origin.block, kernel)))];
+    const shown =
+      blocks.length > BLOCKS_SHOWN
+        ? [...blocks.slice(0, BLOCKS_SHOWN), `${blocks.length - BLOCKS_SHOWN} more`]
+        : blocks;
+    return { text: `rank ${rank}, in ${listOf("block", shown)} of ${kernel.name}, ${what}`, location: origin.location };
+  });
+  const left = findings.length - FINDINGS_FOR_A_RANK;
+  if (left <= 1) return findings;
+  return [...findings.slice(0, FINDINGS_FOR_A_RANK), { text: `rank ${rank} has ${left} more such waits` }];
+}
+
+export function deadlock(standstill: Standstill): TilecError {
+  const waiters = waitersOf(standstill);
+  const findings = standstill.teams.world.members.flatMap((rank): Finding[] => {
+    if (standstill.hasEnded(rank)) return [{ text: `rank ${rank} has reached the end of the script` }];
+    const own = waiters.filter(({ origin }) => origin.rank === rank);
+    return own.length > 0 ? findingsOf(rank, own) : [{ text: `rank ${rank} waits within its kernel` }];
+  });
+  const hint =
+    standstill.waits.length + standstill.pollers.length > 0
+      ? "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything"
+      : "ranks must call the collectives of the teams that they share in the same order";
+  return report("deadlock", "every rank waits, and none can go on", findings, hint);
+}
