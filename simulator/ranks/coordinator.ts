@@ -19,6 +19,7 @@ import type {
   Event,
   HostCall,
   HostResult,
+  Locate,
   Origin,
   Outcome,
   Reply,
@@ -34,7 +35,6 @@ import { holds, wordAfter } from "./words.js";
 type Atomic = Pending<Extract<Request, { kind: "atomic" }>>;
 
 interface RankState {
-  readonly sites: (SourceLocation | undefined)[];
   readonly watch: Watch;
   kernel: RunningKernel | undefined;
   /** Those that have been read in this turn, and are yet to be carried out. */
@@ -46,18 +46,34 @@ interface RankState {
 
 const isWait = (pending: Atomic | Wait): pending is Wait => pending.request.kind === "wait";
 
+class LazyOrigin implements Origin {
+  constructor(
+    readonly rank: number,
+    readonly block: number,
+    readonly site: number,
+    private readonly locate: Locate,
+  ) {}
+
+  get location(): SourceLocation | undefined {
+    return this.locate(this.rank, this.site);
+  }
+}
+
 export class Coordinator {
   private readonly heap: Heap;
   private readonly teams: Teams;
   private readonly ranks: readonly RankState[];
   private random: number;
 
-  constructor(size: number, seed: number) {
+  constructor(
+    size: number,
+    seed: number,
+    private readonly locate: Locate,
+  ) {
     this.heap = new Heap(size);
     this.teams = new Teams(size);
     this.random = seed;
     this.ranks = Array.from({ length: size }, () => ({
-      sites: [],
       watch: new Watch(this.heap),
       kernel: undefined,
       requests: [],
@@ -69,7 +85,6 @@ export class Coordinator {
 
   /** Takes each rank's turn, or undefined for one that has ended, and gives each its reply. It throws what it finds. */
   takeTurns(turns: readonly (Turn | undefined)[]): Reply[] {
-    turns.forEach((turn, rank) => this.ranks[rank].sites.push(...(turn?.log.sites ?? [])));
     try {
       return this.advance(turns);
     } catch (error) {
@@ -122,7 +137,7 @@ export class Coordinator {
   }
 
   private originOf(rank: number, { block, site }: SentCaller): Origin {
-    return { rank, block, location: this.ranks[rank].sites[site] };
+    return new LazyOrigin(rank, block, site, this.locate);
   }
 
   private read(rank: number, event: Event): void {

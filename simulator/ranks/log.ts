@@ -22,13 +22,17 @@ const OPEN_RUNS = 16;
 
 export class LogWriter {
   private readonly siteNumbers = new Map<Site, number>();
-  private sites: (SourceLocation | undefined)[] = [];
+  private readonly sites: Site[] = [];
   private accesses: number[] = [];
   private events: Event[] = [];
   private positions: number[] = [];
 
   callerOf({ block, site }: Caller): SentCaller {
     return { block, site: this.numberOf(site) };
+  }
+
+  locate(site: number): SourceLocation | undefined {
+    return this.sites[site]();
   }
 
   add(event: Event): void {
@@ -57,19 +61,18 @@ export class LogWriter {
 
   /** Gives what has been added since the last call. */
   take(): Log {
-    const { sites, events, positions } = this;
+    const { events, positions } = this;
     const accesses = Float64Array.from(this.accesses);
-    this.sites = [];
     this.accesses = [];
     this.events = [];
     this.positions = [];
-    return { sites, accesses, events, positions };
+    return { accesses, events, positions };
   }
 
   private numberOf(site: Site): number {
     const known = this.siteNumbers.get(site);
     if (known !== undefined) return known;
-    this.sites.push(site());
+    this.sites.push(site);
     this.siteNumbers.set(site, this.siteNumbers.size);
     return this.siteNumbers.size - 1;
   }

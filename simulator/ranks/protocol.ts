@@ -8,8 +8,12 @@ export interface Origin {
   readonly rank: number;
   /** The block's number in the grid of the rank's running kernel, or `HOST`. */
   readonly block: number;
+  /** Finding it may make the rank compile its kernel again, so read it only for a report. */
   readonly location: SourceLocation | undefined;
 }
+
+/** Asks a rank that waits for its reply where one of its sites is. */
+export type Locate = (rank: number, site: number) => SourceLocation | undefined;
 
 export interface RunningKernel {
   readonly name: string;
@@ -44,7 +48,7 @@ export interface HostResult {
   readonly team?: { readonly handle: number; readonly members: readonly number[] };
 }
 
-/** A `Caller` whose site is its position among those that the rank has sent. */
+/** A `Caller` with the number that the rank has given its site. */
 export interface SentCaller {
   readonly block: number;
   readonly site: number;
@@ -58,8 +62,6 @@ export type Event =
 
 /** What a rank has done since its last turn. Plain reads and writes are many, so they are packed apart from the rest. */
 export interface Log {
-  /** The sites that are new in this log. */
-  readonly sites: readonly (SourceLocation | undefined)[];
   readonly accesses: Float64Array;
   readonly events: readonly Event[];
   /** For each event, how much of `accesses` comes before it. */

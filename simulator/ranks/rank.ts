@@ -1,7 +1,7 @@
 /** A rank's own side of the simulation. It knows nothing of threads: `exchange` takes a turn to the coordinator. */
 import { WORLD } from "../../core/ranks/model.js";
 import type { Caller, Note, Request, SimulatedRank, SymmetricRegion, Ticket } from "../../core/ranks/simulated.js";
-import { internalError } from "../../core/errors.js";
+import { internalError, type SourceLocation } from "../../core/errors.js";
 import { LogWriter } from "./log.js";
 import type { Allocation, HostCall, HostRequest, HostResult, Reply, Turn } from "./protocol.js";
 
@@ -92,6 +92,10 @@ export class Rank implements SimulatedRank {
       this.tickets.delete(ticket);
     }
     return hasChanged;
+  }
+
+  locate(site: number): SourceLocation | undefined {
+    return this.log.locate(site);
   }
 
   /** Posts a request of the host's, and blocks until it is done. */

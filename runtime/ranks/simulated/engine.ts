@@ -32,8 +32,9 @@ function loneRank(device: Device): Rank {
       hint: `run them on "cpu" or "cuda", or simulate them in one process with \`tilec run --ranks ${count}\``,
     });
   }
-  const coordinator = new Coordinator(1, 0);
-  return new Rank({ rank: 0, size: 1, ranksPerMachine: 1 }, (turn) => coordinator.takeTurns([turn])[0]);
+  const coordinator = new Coordinator(1, 0, (_, site) => rank.locate(site));
+  const rank: Rank = new Rank({ rank: 0, size: 1, ranksPerMachine: 1 }, (turn) => coordinator.takeTurns([turn])[0]);
+  return rank;
 }
 
 export class SimulatedEngine implements Engine {

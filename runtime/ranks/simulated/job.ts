@@ -1,12 +1,13 @@
 /** Runs a simulated job: starts a thread for each rank, and takes their turns to the coordinator. */
 import { join } from "node:path";
-import type { MessagePort, Worker } from "node:worker_threads";
-import { TilecError } from "../../../core/errors.js";
+import type { Worker } from "node:worker_threads";
+import { TilecError, type SourceLocation } from "../../../core/errors.js";
 import { packageRoot } from "../../../core/package.js";
 import { Coordinator } from "../../../simulator/ranks/coordinator.js";
 import type { Turn } from "../../../simulator/ranks/protocol.js";
 import { messageOf } from "../../checks.js";
-import { received, sendable, type Answer, type RankMessage, type RankStart } from "./link.js";
+import { openLine, received, receiveOn, sendable, sendOn, threadsModule } from "./link.js";
+import type { Answer, LineEnd, RankMessage, RankStart } from "./link.js";
 import { Output } from "./output.js";
 
 export interface JobPlan extends Pick<RankStart, "script" | "args" | "size" | "ranksPerMachine" | "wantsResult"> {
@@ -20,18 +21,19 @@ export interface JobPlan extends Pick<RankStart, "script" | "args" | "size" | "r
  */
 const GRACE_MS = 2000;
 
+/** A rank may compile a kernel again to find a line. Only one that has died meanwhile takes this long. */
+const LONGEST_LOOKUP_MS = 120_000;
+
 interface Thread {
   readonly worker: Worker;
-  readonly port: MessagePort;
-  readonly bell: Int32Array;
+  readonly line: LineEnd;
+  readonly locations: Map<number, SourceLocation | undefined>;
   /** Set while the rank waits for its answer. */
   turn?: Turn;
   hasEnded: boolean;
   result?: unknown;
   failure?: Error;
 }
-
-const threadsModule = () => process.getBuiltinModule("node:worker_threads");
 
 class Job {
   private readonly coordinator: Coordinator;
@@ -45,7 +47,7 @@ class Job {
   private onEnd: (() => void) | undefined;
 
   constructor(private readonly plan: JobPlan) {
-    this.coordinator = new Coordinator(plan.size, plan.seed);
+    this.coordinator = new Coordinator(plan.size, plan.seed, (rank, site) => this.locate(rank, site));
   }
 
   async run(): Promise<unknown[]> {
@@ -67,11 +69,15 @@ class Job {
     const { MessageChannel, Worker, receiveMessageOnPort } = threadsModule();
     const { device, seed, ...shared } = this.plan;
     const { port1: port, port2 } = new MessageChannel();
-    const bell = new Int32Array(new SharedArrayBuffer(4));
-    const workerData: RankStart = { ...shared, rank, port: port2, bell };
+    const [line, farEnd] = openLine();
+    const workerData: RankStart = { ...shared, rank, port: port2, line: farEnd };
     const env = { ...process.env, TILEC_DEVICE: device, TILEC_SIM_SEED: String(seed) };
-    const worker = new Worker(join(packageRoot(), "dist", "rank.js"), { workerData, transferList: [port2], env });
-    const thread: Thread = { worker, port, bell, hasEnded: false };
+    const worker = new Worker(join(packageRoot(), "dist", "rank.js"), {
+      workerData,
+      transferList: [port2, farEnd.port],
+      env,
+    });
+    const thread: Thread = { worker, line, locations: new Map(), hasEnded: false };
     port.on("message", (message: RankMessage) => this.receive(rank, message));
     worker.on("error", (cause) => this.died(rank, `its thread died: ${messageOf(cause)}`));
     worker.on("exit", (status) => {
@@ -79,6 +85,7 @@ class Job {
         this.receive(rank, last.message as RankMessage);
       }
       port.close();
+      line.port.close();
       thread.hasEnded = true;
       if (status !== 0) this.died(rank, `the script exited with status ${status}`);
       this.advance();
@@ -100,6 +107,15 @@ class Job {
         thread.turn = message.turn;
         return this.advance();
     }
+  }
+
+  private locate(rank: number, site: number): SourceLocation | undefined {
+    const { line, locations, hasEnded } = this.threads[rank];
+    if (!locations.has(site) && !hasEnded) {
+      sendOn(line, { site } satisfies Answer);
+      locations.set(site, receiveOn(line, LONGEST_LOOKUP_MS) as SourceLocation | undefined);
+    }
+    return locations.get(site);
   }
 
   private died(rank: number, message: string): void {
@@ -129,9 +145,7 @@ class Job {
     threads.forEach((thread, rank) => {
       if (thread.hasEnded) return;
       thread.turn = undefined;
-      thread.port.postMessage(answers?.[rank] ?? "stop");
-      Atomics.store(thread.bell, 0, 1);
-      Atomics.notify(thread.bell, 0);
+      sendOn(thread.line, answers?.[rank] ?? "stop");
     });
   }
 

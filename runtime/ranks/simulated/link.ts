@@ -11,9 +11,10 @@ export interface RankStart extends RankPlace {
   readonly args: readonly string[];
   /** Whether to send the script's default export. */
   readonly wantsResult: boolean;
+  /** For `RankMessage`s, which the job's event loop receives. */
   readonly port: MessagePort;
-  /** Its one word becomes 1 when an answer waits in the port. */
-  readonly bell: Int32Array;
+  /** For `Answer`s, and the places that they ask for. */
+  readonly line: LineEnd;
 }
 
 /** Whatever was thrown. Sending an error itself would drop its fields. */
@@ -34,8 +35,43 @@ export type RankMessage =
   | { readonly kind: "result"; readonly value: unknown }
   | { readonly kind: "failure"; readonly error: SentError };
 
-/** With "stop", the job has failed and the rank exits. */
-export type Answer = Reply | "stop";
+/** With "stop", the job has failed and the rank exits. Asked for a site, it sends the place, and waits on. */
+export type Answer = Reply | "stop" | { readonly site: number };
+
+/** One end of a channel on which a thread can block. Each counter counts the messages that have been sent one way. */
+export interface LineEnd {
+  readonly port: MessagePort;
+  readonly sent: Int32Array;
+  readonly arrived: Int32Array;
+}
+
+export const threadsModule = () => process.getBuiltinModule("node:worker_threads");
+
+export function openLine(): [LineEnd, LineEnd] {
+  const { port1, port2 } = new (threadsModule().MessageChannel)();
+  const there = new Int32Array(new SharedArrayBuffer(4));
+  const back = new Int32Array(new SharedArrayBuffer(4));
+  return [
+    { port: port1, sent: there, arrived: back },
+    { port: port2, sent: back, arrived: there },
+  ];
+}
+
+export function sendOn({ port, sent }: LineEnd, message: unknown): void {
+  port.postMessage(message);
+  Atomics.add(sent, 0, 1);
+  Atomics.notify(sent, 0);
+}
+
+/** Blocks until a message comes. Gives undefined if none has within the time. */
+export function receiveOn({ port, arrived }: LineEnd, milliseconds = Infinity): unknown {
+  for (;;) {
+    const count = Atomics.load(arrived, 0);
+    const next = threadsModule().receiveMessageOnPort(port);
+    if (next) return next.message;
+    if (Atomics.wait(arrived, 0, count, milliseconds) === "timed-out") return undefined;
+  }
+}
 
 export function sendable(error: unknown): SentError {
   if (!(error instanceof Error)) return { name: "Error", message: `${show(error)} was thrown` };

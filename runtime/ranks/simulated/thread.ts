@@ -1,10 +1,10 @@
 /** A rank's own thread: its way to the coordinator, its output, and its end. */
-import { TilecError } from "../../../core/errors.js";
+import { TilecError, type SourceLocation } from "../../../core/errors.js";
 import { callerLocation } from "../../../core/warnings.js";
 import type { Reply, Turn } from "../../../simulator/ranks/protocol.js";
 import { Rank } from "../../../simulator/ranks/rank.js";
 import { messageOf } from "../../checks.js";
-import { sendable, type Answer, type OutputName, type RankMessage, type RankStart } from "./link.js";
+import { receiveOn, sendable, sendOn, type Answer, type OutputName, type RankMessage, type RankStart } from "./link.js";
 
 export class RankThread {
   readonly rank: Rank;
@@ -44,12 +44,23 @@ export class RankThread {
   }
 
   private exchange(turn: Turn): Reply {
-    const { port, bell } = this.start;
+    const { line } = this.start;
     this.send({ kind: "turn", turn });
-    Atomics.wait(bell, 0, 0);
-    Atomics.store(bell, 0, 0);
-    const answer = process.getBuiltinModule("node:worker_threads").receiveMessageOnPort(port)?.message as Answer;
-    return answer === "stop" ? process.exit(1) : answer;
+    for (;;) {
+      const answer = receiveOn(line) as Answer;
+      if (answer === "stop") process.exit(1);
+      if (!("site" in answer)) return answer;
+      sendOn(line, this.locate(answer.site));
+    }
+  }
+
+  /** The job's thread is blocked until it hears, and a report with no line is better than none. */
+  private locate(site: number): SourceLocation | undefined {
+    try {
+      return this.rank.locate(site);
+    } catch {
+      return undefined;
+    }
   }
 
   /** Node's own streams hold output back until the thread's event loop turns, which in a failed job it never does. */
