@@ -10,10 +10,16 @@ import type { TileBuilder } from "./builder.js";
 import type { Callee, CallOp, Library } from "./calls.js";
 import type { Value } from "./tile.js";
 
-export interface ExchangeCall {
+/** Who makes a call that several threads may share. */
+export interface Callers {
+  readonly scope: Scope;
+  /** The threads of the block or the role, if each runs the code for itself. */
+  readonly threads?: number;
+}
+
+export interface ExchangeCall extends Callers {
   readonly name: Exchange;
   readonly team: Value;
-  readonly scope: Scope;
   readonly dtype: DTypeName;
   readonly to: Value;
   readonly from: Value;
@@ -22,9 +28,8 @@ export interface ExchangeCall {
   readonly root?: Value;
 }
 
-export interface CopyCall {
+export interface CopyCall extends Callers {
   readonly name: "putTensor" | "getTensor";
-  readonly scope: Scope;
   readonly to: Value;
   readonly from: Value;
   /** An `i64`. */
@@ -49,6 +54,8 @@ export interface FailedCheck {
 }
 
 export interface RankLibrary {
+  /** The largest `from` of a `reduceScatter` that `exchange` takes, if it has a limit. */
+  readonly mostScatteredBytes?: number;
   query(b: TileBuilder, name: "rank" | "size", team: Value): Value;
   worldRank(b: TileBuilder, team: Value, rank: Value): Value;
   meet(b: TileBuilder, name: Meeting, team: Value, scope: Scope): void;

@@ -26,7 +26,7 @@ const toBits = (b: Rewriter, value: Value): Value =>
   value.dtype === "bool" ? b.cast(value, "u8") : b.bitcast(value, bitsDtype(value.dtype));
 
 const fromBits = (b: Rewriter, bits: Value, dtype: DTypeName): Value =>
-  dtype === "bool" ? b.apply("ne", bits, 0) : b.bitcast(bits, dtype);
+  dtype === "bool" ? b.cast(bits, "bool") : b.bitcast(bits, dtype);
 
 function elementsOf(b: Rewriter, op: LoadOp | StoreOp | AtomicOp, shape: Shape, peer: Value): RemoteElements {
   const wide = (value: Value): Value => b.broadcast(b.cast(value, "i64"), shape);

@@ -10,16 +10,19 @@ import { kernelError } from "../../diagnostics/index.js";
 import type { RankLibrary } from "../../ir/rank-library.js";
 import { checksIn, usesRanks } from "../../ir/rank-use.js";
 import type { CheckOp, RankOp, SymmetricPlace } from "../../ir/ranks.js";
-import type { Op, TileProgram, Value } from "../../ir/tile.js";
+import { elementCount, type Op, type Shape, type TileProgram, type Value } from "../../ir/tile.js";
 import { isMemoryOp, walk } from "../../ir/walk.js";
 import type { Target } from "../../target.js";
 import { findLive } from "../dead-code.js";
 import { rewrite, type Rewriter } from "../rewriter.js";
 import { byteAddress, lowerRemoteAccess } from "./accesses.js";
+import { lowerReduceScatter, WARP_THREADS, type Setting } from "./reduce-scatter.js";
 
 const addressOf = (b: Rewriter, { tensor, offset }: SymmetricPlace): Value => byteAddress(b, tensor, offset);
 
-function lowerOp(b: Rewriter, library: RankLibrary, op: Exclude<RankOp, CheckOp>): Value | void {
+function lowerOp(b: Rewriter, op: Exclude<RankOp, CheckOp>, setting: Setting): Value | void {
+  const { library } = setting;
+  const threads = setting.threads && elementCount(setting.threads);
   switch (op.name) {
     case "rank":
     case "size":
@@ -33,17 +36,15 @@ function lowerOp(b: Rewriter, library: RankLibrary, op: Exclude<RankOp, CheckOp>
     case "reduceScatter":
     case "allGather":
     case "broadcast":
-    case "allToAll":
-      return library.exchange(b, {
-        ...op,
-        dtype: op.to.tensor.dtype,
-        to: addressOf(b, op.to),
-        from: addressOf(b, op.from),
-      });
+    case "allToAll": {
+      const places = { dtype: op.to.tensor.dtype, to: addressOf(b, op.to), from: addressOf(b, op.from) };
+      const exchange = (): void => library.exchange(b, { ...op, ...places, threads });
+      return op.name === "reduceScatter" ? lowerReduceScatter(b, op, setting, exchange) : exchange();
+    }
     case "putTensor":
     case "getTensor": {
       const bytes = b.apply("mul", op.count, bytesOf(op.to.tensor.dtype));
-      return library.copy(b, { ...op, to: addressOf(b, op.to), from: addressOf(b, op.from), bytes });
+      return library.copy(b, { ...op, to: addressOf(b, op.to), from: addressOf(b, op.from), bytes, threads });
     }
     case "signal":
       return library.signal(b, addressOf(b, op.flag), op.update, op.value, op.peer);
@@ -66,18 +67,31 @@ function refuse({ body }: TileProgram, target: string): never {
   });
 }
 
+/** The shape of the group that runs each operation within `asThreads`. */
+function findThreadGroups({ body }: TileProgram): Map<Op, Shape> {
+  const groups = new Map<Op, Shape>();
+  walk(body, (op) => {
+    if (op.kind !== "gpu" || op.name !== "asThreads") return;
+    walk(op.body, (inner) => groups.set(inner, [op.warps * WARP_THREADS]));
+  });
+  return groups;
+}
+
 /** Takes a traced program that uses ranks. */
 export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" | "rankLibrary">): TileProgram {
   const library = target.rankLibrary ?? refuse(program, target.name);
   const checks: readonly Op[] = checksIn(program);
   const live = findLive(program.body);
+  const groups = findThreadGroups(program);
+  const { indexType } = program.signature;
   return rewrite(program, (op, b, original) => {
     if (isMemoryOp(op) && op.tensor.peer) {
       const isUsed = original.results.some((result) => live.has(result));
       return lowerRemoteAccess(b, library, op, op.tensor.peer, isUsed);
     }
     if (op.kind !== "dist") return undefined;
-    if (op.name !== "check") return lowerOp(b, library, op) ?? [];
+    const threads = groups.get(original) ?? program.options.threads;
+    if (op.name !== "check") return lowerOp(b, op, { library, indexType, threads }) ?? [];
     if (b.constantOf(op.condition)) return [];
     const failure = { index: checks.indexOf(original), check: op.check, facts: op.facts, kernelName: program.name };
     const otherwise = b.block([], () => (library.fail(b, failure), []));

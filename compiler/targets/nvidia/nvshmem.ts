@@ -4,6 +4,7 @@ import { WORLD, type Comparison, type RemoteAtomic, type Scope } from "../../../
 import type { TileBuilder } from "../../ir/builder.js";
 import { callLibrary, type ExchangeCall, type LibraryCall, type RankLibrary } from "../../ir/rank-library.js";
 import type { Value } from "../../ir/tile.js";
+import { MOST_SCATTERED_BYTES, reduceInPieces, refusePartialWarp } from "./nvshmem-limits.js";
 
 /** `nvshmemx_cmp_type_t`, of nvshmem_constants.h. */
 const COMPARISON_CODES: Readonly<Record<Comparison, number>> = { "==": 0, "!=": 1, ">": 2, "<=": 3, "<": 4, ">=": 5 };
@@ -32,7 +33,37 @@ const call = (b: TileBuilder, details: LibraryCall): Value => callLibrary(b, { k
 const inScope = (operation: string, scope: Scope): Pick<LibraryCall, "name" | "together"> =>
   scope === "thread" ? { name: `nvshmem_${operation}` } : { name: `nvshmemx_${operation}_${scope}`, together: scope };
 
-function exchange(b: TileBuilder, { name, team, scope, dtype, to, from, count, reduction, root }: ExchangeCall): void {
+const query: RankLibrary["query"] = (b, name, team) =>
+  call(b, {
+    name: name === "rank" ? "nvshmem_team_my_pe" : "nvshmem_team_n_pes",
+    args: [team],
+    result: "i32",
+    isPure: true,
+  });
+
+/** The library's waits are volatile loads, and its `sync` has no fence at all. */
+const fence = (b: TileBuilder, order: "acquire" | "release"): void =>
+  void b.gpu({ name: "fence", order, scope: "system" });
+
+/** The driver supplies this function. It prints the message with a file, a line and a function. */
+function failAssertion(b: TileBuilder, message: string, file: string, line: number, name: string): void {
+  const args = [{ text: message }, { text: file }, b.constant("u32", line), { text: name }, b.constant("u64", 1)];
+  callLibrary(b, undefined, { name: "__assertfail", args, isFatal: true });
+}
+
+/** Beyond that, the library would write to the wrong addresses. */
+function requireSmallOffsets(b: TileBuilder, { name, team, dtype, count }: ExchangeCall): void {
+  const elements = b.map("mul", count, b.cast(query(b, "size", team), "i64"));
+  const condition = b.map("le", elements, b.constant("i64", 2 ** 31 / bytesOf(dtype)));
+  const message = `NVSHMEM's ${name} in a kernel takes at most 2 GiB in \`to\``;
+  const otherwise = b.block([], () => (failAssertion(b, message, "tilec/dist", 0, name), []));
+  b.emit({ kind: "if", condition, then: b.block([], () => []), otherwise }, []);
+}
+
+function callCollective(
+  b: TileBuilder,
+  { name, team, scope, dtype, to, from, count, reduction, root }: ExchangeCall,
+): void {
   const operation = {
     allReduce: `${typeName(dtype)}_${reduction}_reduce`,
     reduceScatter: `${typeName(dtype)}_${reduction}_reducescatter`,
@@ -45,14 +76,17 @@ function exchange(b: TileBuilder, { name, team, scope, dtype, to, from, count, r
   call(b, { ...inScope(operation, scope), args, result: "i32" });
 }
 
+function exchange(b: TileBuilder, whole: ExchangeCall): void {
+  refusePartialWarp(b, whole);
+  if (whole.name === "allGather" || whole.name === "allToAll") requireSmallOffsets(b, whole);
+  if (whole.name !== "allReduce") return callCollective(b, whole);
+  const sizeOf = (team: Value): Value => query(b, "size", team);
+  reduceInPieces(b, whole, sizeOf, (piece) => callCollective(b, piece));
+}
+
 export const NVSHMEM: RankLibrary = {
-  query: (b, name, team) =>
-    call(b, {
-      name: name === "rank" ? "nvshmem_team_my_pe" : "nvshmem_team_n_pes",
-      args: [team],
-      result: "i32",
-      isPure: true,
-    }),
+  mostScatteredBytes: MOST_SCATTERED_BYTES,
+  query,
   worldRank: (b, team, rank) =>
     call(b, {
       name: "nvshmem_team_translate_pe",
@@ -60,10 +94,14 @@ export const NVSHMEM: RankLibrary = {
       result: "i32",
       isPure: true,
     }),
-  meet: (b, name, team, scope) =>
-    void call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32" }),
+  meet(b, name, team, scope) {
+    if (name === "sync") fence(b, "release");
+    call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32" });
+    if (name === "sync") fence(b, "acquire");
+  },
   exchange,
-  copy(b, { name, scope, to, from, bytes, peer }) {
+  copy(b, { name, scope, to, from, bytes, peer, threads }) {
+    refusePartialWarp(b, { scope, threads });
     const args = [{ pointer: to }, { pointer: from }, bytes, peer];
     call(b, { ...inScope(name === "putTensor" ? "putmem" : "getmem", scope), args });
   },
@@ -86,19 +124,14 @@ export const NVSHMEM: RankLibrary = {
   },
   waitSignal(b, address, comparison, value) {
     const args = [{ pointer: address }, b.constant("i32", COMPARISON_CODES[comparison]), value];
-    return call(b, { name: "nvshmem_signal_wait_until", args, result: "u64" });
+    const seen = call(b, { name: "nvshmem_signal_wait_until", args, result: "u64" });
+    fence(b, "acquire");
+    return seen;
   },
   order(b, name) {
-    if (name === "acquire") b.gpu({ name: "fence", order: "acquire", scope: "system" });
+    if (name === "acquire") fence(b, "acquire");
     else call(b, { name: `nvshmem_${name}`, args: [] });
   },
-  // The driver supplies this function. It prints its file, line and function, which here say which check has failed.
-  fail(b, { index, check, kernelName }) {
-    const where = [{ text: kernelName }, b.constant("u32", index), { text: check.code }];
-    callLibrary(b, undefined, {
-      name: "__assertfail",
-      args: [{ text: check.message }, ...where, b.constant("u64", 1)],
-      isFatal: true,
-    });
-  },
+  // The assertion's line and function say which check has failed.
+  fail: (b, { index, check, kernelName }) => failAssertion(b, check.message, kernelName, index, check.code),
 };
