@@ -176,6 +176,8 @@ export interface BackendOptions {
   /** Called after each pass over any IR, before the result is verified, with a function that prints the result. */
   readonly onPass?: (pass: string, print: () => ProgramText) => void;
   readonly onRemark?: (remark: Remark) => void;
+  /** With `false`, NVSHMEM's functions stay `.extern`, for a simulated device to supply. It then need not be installed. */
+  readonly linksNvshmem?: boolean;
   /** Verifies the IR after each pass. By default `TILEC_VERIFY` decides. */
   readonly verifies?: boolean;
 }

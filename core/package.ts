@@ -53,12 +53,11 @@ export function requireDependency<Module>(name: string): Module {
   return ownRequire()(name) as Module;
 }
 
+export const dependencyPath = (name: string): string => ownRequire().resolve(name);
+
 let typescript: typeof TypeScript | undefined;
 
 /** The TypeScript compiler's API. `use` only says which of its bytecode to have ready. */
 export function loadTypeScript(use: "parser" | "checker" = "parser"): typeof TypeScript {
-  return (typescript ??= requireWithCodeCache<typeof TypeScript>(
-    ownRequire().resolve("typescript"),
-    `typescript-${use}`,
-  ));
+  return (typescript ??= requireWithCodeCache<typeof TypeScript>(dependencyPath("typescript"), `typescript-${use}`));
 }

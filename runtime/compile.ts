@@ -93,7 +93,7 @@ export function compileSignature(
   return { ...compileProgram(program, target, backend), signature: program.signature, options, constants };
 }
 
-const OWN_OPTIONS = ["target", "args", "indexType", "mayOverlap", "lineInfo", "onStage", "onRemark"];
+const OWN_OPTIONS = ["target", "args", "indexType", "mayOverlap", "lineInfo", "onStage", "onRemark", "linksNvshmem"];
 
 /** Compiles a kernel for a target. It needs no device, and neither reads nor writes the cache. */
 export function compile<F extends KernelFunction>(kernel: F, options: CompileOptions<F>): Compilation;
@@ -101,6 +101,6 @@ export function compile(kernel: unknown, given: CompileOptions & BackendOptions)
   const definition = definitionOf(kernel);
   const configuration = readConfiguration("compile", given, OWN_OPTIONS);
   const request = { ...configuration, signature: signatureFor(given, () => parameterNames(definition)) };
-  const { lineInfo, onStage, onRemark } = given;
-  return compileSignature(kernel, targetFor(given), request, { lineInfo, onStage, onRemark });
+  const { lineInfo, onStage, onRemark, linksNvshmem } = given;
+  return compileSignature(kernel, targetFor(given), request, { lineInfo, onStage, onRemark, linksNvshmem });
 }

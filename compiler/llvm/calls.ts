@@ -2,7 +2,7 @@
 import { bitsOf, isFloat, isSigned, type DTypeName } from "../../core/dtypes.js";
 import type { Span } from "../diagnostics/span.js";
 import type { Callee } from "../ir/calls.js";
-import { llvmString, llvmType, type LlvmFunction } from "./function.js";
+import { llvmString, llvmType, type ExternalCall, type LlvmFunction } from "./function.js";
 
 /** A scalar in a register. */
 export interface Argument {
@@ -43,6 +43,18 @@ function passed(f: LlvmFunction, { dtype, text }: Argument, asPointer: boolean):
   return dtype in NARROW_FLOATS ? f.value(`bitcast i16 ${text} to ${passedType(dtype)}`) : text;
 }
 
+type Use = Pick<ExternalCall, "callee" | "resultType" | "parameterTypes">;
+
+/** A function of an author's file may share its name with the kernel, or with one of another file, so it gets a number. */
+function symbolFor({ externalCalls }: LlvmFunction, use: Use): string {
+  if (use.callee.library?.kind !== "files") return use.callee.name;
+  const keyOf = ({ callee, resultType, parameterTypes }: Use): string =>
+    JSON.stringify([callee.name, callee.library, resultType, parameterTypes]);
+  const key = keyOf(use);
+  const earlier = externalCalls.find((each) => each.callee.name === use.callee.name && keyOf(each) === key);
+  return earlier?.symbol ?? `${use.callee.name.replace(/^(?=\d)|\W/g, "_")}$${externalCalls.length}`;
+}
+
 /**
  * Declares the callee, calls it, and notes the call in `f.externalCalls`. Gives the result as a register holds it, or
  * the empty string. On a GPU any function may hold a barrier, so none may be moved into or out of a branch.
@@ -55,15 +67,16 @@ export function printCall(f: LlvmFunction, { callee, args, span }: CallSite, isO
     const isPointer = parameter === "pointer";
     return { dtype: isPointer ? "pointer" : arg.dtype, text: passed(f, arg, isPointer) };
   });
-  const { name, result } = callee;
+  const { result } = callee;
   const resultType = result ? passedType(result) : "void";
   const parameterTypes = operands.map(({ dtype }) => passedType(dtype));
-  f.externalCalls.push({ callee, resultType, parameterTypes, span });
+  const symbol = symbolFor(f, { callee, resultType, parameterTypes });
+  f.externalCalls.push({ callee, symbol, resultType, parameterTypes, span });
 
-  const head = `${[...(result ? extensionOf(result) : []), resultType].join(" ")} @${llvmString(name)}`;
+  const head = `${[...(result ? extensionOf(result) : []), resultType].join(" ")} @${llvmString(symbol)}`;
   const types = operands.map(({ dtype }, i) => [parameterTypes[i], ...extensionOf(dtype)].join(" "));
   const attributes = isOnGpu ? "convergent nounwind" : "nounwind";
-  if (!f.declarations.has(name)) f.declarations.set(name, `declare ${head}(${types.join(", ")}) ${attributes}`);
+  if (!f.declarations.has(symbol)) f.declarations.set(symbol, `declare ${head}(${types.join(", ")}) ${attributes}`);
   const call = `call ${head}(${operands.map(({ text }, i) => `${types[i]} ${text}`).join(", ")}) ${attributes}`;
   if (!result) {
     f.statement(call);

@@ -48,6 +48,8 @@ export type TypedValue = readonly [type: string, value: string];
 /** A call of a function that the module only declares, with the LLVM types that the call has, such as `i32` and `ptr`. */
 export interface ExternalCall {
   readonly callee: Callee;
+  /** The name under which the module declares it. */
+  readonly symbol: string;
   readonly resultType: string;
   readonly parameterTypes: readonly string[];
   readonly span: Span;

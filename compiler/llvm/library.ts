@@ -19,7 +19,7 @@ export type Ref = bigint;
 export type Out<T> = [T | null];
 
 /** Settings that the C API offers only as command-line options, which hold for the whole process. */
-const GLOBAL_OPTIONS = [
+export const GLOBAL_OPTIONS = [
   // Or the parser itself verifies a module that has line information, and aborts if it is broken.
   "-disable-auto-upgrade-debug-info",
   // Pointers to shared, constant and local memory take 32 bits.

@@ -51,9 +51,11 @@ const BACK_ENDS: Readonly<Record<string, string | undefined>> = {
   powerpc64le: "PowerPC",
 };
 
+export const backEndOf = (triple: string): string | undefined => BACK_ENDS[triple.split("-")[0]];
+
 /** Registers the back end for a triple with LLVM. Doing so again is harmless. */
 export function initializeBackEnd(triple: string): void {
-  const backEnd = BACK_ENDS[triple.split("-")[0]];
+  const backEnd = backEndOf(triple);
   const initialize = (part: string) => callIfPresent(`LLVMInitialize${backEnd}${part}`);
   if (!backEnd || !["TargetInfo", "Target", "TargetMC", "AsmPrinter"].every(initialize)) {
     throw new TilecError("llvm-target-missing", `${llvmVersion().path} cannot generate code for ${triple}`, {

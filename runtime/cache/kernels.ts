@@ -18,12 +18,13 @@ import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";
 import { compilerIdentity } from "./compiler-identity.js";
 import { defaultsIfKnown, restoreDefaults, storeDefaults, type StoredDefaults } from "./defaults.js";
+import { areUnchanged, stampLibraries, type StampedLibrary } from "./libraries.js";
 import { digest, findEntry, writeEntry, type EntryLabel } from "./store.js";
 import { encodeConstants } from "./values.js";
 import { restoreWarnings, storeWarnings, type StoredWarning } from "./warnings.js";
 
 /** Part of the key, so that an entry of another form is never read. */
-const ENTRY_FORMAT = 3;
+const ENTRY_FORMAT = 4;
 
 interface KernelEntry extends EntryLabel {
   readonly fingerprint: Fingerprint;
@@ -32,6 +33,7 @@ interface KernelEntry extends EntryLabel {
   readonly binary?: string;
   readonly defaults?: StoredDefaults;
   readonly warnings: readonly StoredWarning[];
+  readonly libraries: readonly StampedLibrary[];
 }
 
 export interface CachedKernel {
@@ -47,8 +49,14 @@ type Request = Required<TraceRequest>;
 
 export const sourceOf = ({ fn }: KernelDefinition): string => Function.prototype.toString.call(fn);
 
+/** A simulator supplies NVSHMEM's functions itself. */
+const linksNvshmem = ({ properties }: Device): boolean => properties.isHardware;
+
 const compileFor = (program: TracedProgram, device: Device): CompiledKernel =>
-  compileProgram(program, device.target, device.wantsSpans ? { lineInfo: "spans" } : {});
+  compileProgram(program, device.target, {
+    lineInfo: device.wantsSpans && "spans",
+    linksNvshmem: linksNvshmem(device),
+  });
 
 /** Spans point into the running program and cannot be stored, so a fault that needs them compiles again. */
 function restoreKernel(
@@ -63,7 +71,8 @@ function restoreKernel(
   return Object.defineProperty(kernel, "spans", { get: spans });
 }
 
-function rootKey(definition: KernelDefinition, request: Request, { target, codeVariant, wantsSpans }: Device): string {
+function rootKey(definition: KernelDefinition, request: Request, device: Device): string {
+  const { target, codeVariant, wantsSpans } = device;
   const { signature, options, constants } = request;
   const what = [
     kernelName(definition),
@@ -72,12 +81,16 @@ function rootKey(definition: KernelDefinition, request: Request, { target, codeV
     signature,
     encodeConstants({ options, constants }),
   ];
-  return digest(JSON.stringify([ENTRY_FORMAT, compilerIdentity(), target, codeVariant, wantsSpans, what]));
+  return digest(
+    JSON.stringify([ENTRY_FORMAT, compilerIdentity(), target, codeVariant, wantsSpans, linksNvshmem(device), what]),
+  );
 }
 
 function compileAndStore(definition: KernelDefinition, request: Request, device: Device, key: string): CachedKernel {
   const program = trace(definition, request);
   const { fingerprint, signature, captures } = program;
+  // They are stamped first, so that a file which changes during the compilation makes the entry stale.
+  const libraries = stampLibraries(program, device.target, linksNvshmem(device));
   const kernel = compileFor(program, device);
   const defaults = defaultsIfKnown(definition, request);
   // An assertion's message holds its line, which an edit elsewhere in the file moves unseen.
@@ -91,6 +104,7 @@ function compileAndStore(definition: KernelDefinition, request: Request, device:
       binary: kernel.binary && Buffer.from(kernel.binary).toString("base64"),
       defaults: defaults && storeDefaults(defaults, captures),
       warnings: storeWarnings(program.warnings, captures),
+      libraries,
     };
     writeEntry("kernels", key, digest(""), entry);
   }
@@ -107,6 +121,7 @@ export function compileCached(definition: KernelDefinition, request: Request, de
       key = digest(JSON.stringify([key, mismatch]));
       continue;
     }
+    if (!areUnchanged(entry.libraries, device.target)) return compileAndStore(definition, request, device, key);
     reportWarnings(restoreWarnings(entry.warnings, captures));
     captures.fix();
     const recompile = device.wantsSpans ? () => compileFor(trace(definition, request), device) : undefined;

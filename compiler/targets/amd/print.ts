@@ -2,13 +2,15 @@
 import type { BackendOptions } from "../../artifact.js";
 import type { Span } from "../../diagnostics/span.js";
 import type { GpuTarget } from "../../gpu/target.js";
-import { llvmString } from "../../llvm/function.js";
+import { llvmString, type ExternalCall } from "../../llvm/function.js";
 import { emitAssembly, emitObject, requireLlvm } from "../../llvm/index.js";
 import { LineTable } from "../../llvm/line-info.js";
+import { extractFiles } from "../../llvm/link/index.js";
 import { ThreadPrinter } from "../../llvm/thread.js";
 import type { ThreadProgram } from "../../thread/ir.js";
 import { linkCodeObject } from "./code-object.js";
 import { amdDialect } from "./dialect.js";
+import { emulatedModule, linkRules } from "./link.js";
 import { PaddingPool } from "./padding.js";
 import { wavesPerSimd, type Processor } from "./processors.js";
 
@@ -39,7 +41,7 @@ function printModule(
   entry: string,
   processor: Processor,
   lineTable?: LineTable,
-): { text: string; spans: Span[]; blocks: number } {
+): { text: string; spans: Span[]; blocks: number; calls: readonly ExternalCall[] } {
   const paddings = new PaddingPool(program);
   const printer = new ThreadPrinter(amdDialect(processor, program, paddings), lineTable?.suffixFor);
   const params = program.params.map(({ register }, i) => {
@@ -63,7 +65,12 @@ function printModule(
     `!${metadata.length + 1} = !{${blockShape}}`,
   ];
   const spans = [...head.map(() => undefined), ...printer.spans].map((span) => span ?? program.span);
-  return { text: `${[...head, ...printer.f.lines, ...tail].join("\n")}\n`, spans, blocks: printer.f.blocks };
+  return {
+    text: `${[...head, ...printer.f.lines, ...tail].join("\n")}\n`,
+    spans,
+    blocks: printer.f.blocks,
+    calls: printer.f.externalCalls,
+  };
 }
 
 export function printAmd(
@@ -83,11 +90,14 @@ export function printAmd(
   options.onStage?.("llvm", () => module);
   const machine = { triple: TRIPLE, cpu: processor.name };
   const optLevel = module.blocks > MOST_BLOCKS_AT_FULL_LEVEL ? 1 : 3;
-  const code = emitAssembly(module.text, { ...machine, optLevel, passes: PASSES });
+  const extracts = extractFiles(module.calls, linkRules(processor, machine));
+  const code = emitAssembly(module.text, { ...machine, optLevel, extracts, passes: PASSES });
   // LLVM's C API has no assembler, but a module of nothing but inline assembly is one, ten times as quick as
   // generating the code a second time.
   const binary = linkCodeObject(emitObject([`module asm ${llvmString(code)}`, ...moduleFlags(0)].join("\n"), machine));
-  return options.lineInfo === "spans"
-    ? { entry, code: module.text, binary, spans: module.spans }
-    : { entry, code, binary };
+  if (options.lineInfo !== "spans") return { entry, code, binary };
+  if (extracts.length === 0) return { entry, code: module.text, binary, spans: module.spans };
+  const lineTable = new LineTable("spans", entry, program.span);
+  const { text } = printModule(program, entry, processor, lineTable);
+  return { entry, binary, ...emulatedModule(text, { ...machine, extracts }, lineTable.spans, program.span) };
 }

@@ -1,4 +1,5 @@
 /** The `cpu` target: each block of the grid becomes vector loops over tiles in one thread's cache. */
+import { createHash } from "node:crypto";
 import type { BackendOptions } from "../../artifact.js";
 import { emitModule } from "../../cpu/entry.js";
 import { Frame } from "../../cpu/frame.js";
@@ -10,12 +11,20 @@ import { kernelError } from "../../diagnostics/index.js";
 import type { TileProgram } from "../../ir/tile.js";
 import { llvmString } from "../../llvm/function.js";
 import { emitAssembly, emitObject } from "../../llvm/index.js";
+import { extractFiles, isInProcess, type Extract } from "../../llvm/link/index.js";
 import { expandScales } from "../../passes/scales/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
 import { hostProcessor } from "./processor.js";
 
 /** The lowering vectorises, unrolls and hoists by itself, so LLVM has only to tidy up. */
 const PASSES = "function(early-cse,instcombine<no-verify-fixpoint>,simplifycfg)";
+
+/** A process loads each entry once, so its name must tell apart kernels that differ only in what is linked into them. */
+function suffixFor(extracts: readonly Extract[]): string {
+  if (extracts.length === 0) return "";
+  const hash = extracts.reduce((sum, { bitcode }) => sum.update(bitcode), createHash("sha256"));
+  return `_${hash.digest("hex").slice(0, 16)}`;
+}
 
 function generate(program: TileProgram, processor: Processor, options: BackendOptions): GeneratedCode {
   if (program.options.threads) {
@@ -24,14 +33,18 @@ function generate(program: TileProgram, processor: Processor, options: BackendOp
     throw kernelError("unsupported-on-target", message, program.span, { hint });
   }
   const frame = new Frame(normalize(program), processor, options);
-  const { entry, ir } = emitModule(frame);
+  const module = emitModule(frame);
+  const { machine } = processor;
+  const extracts = extractFiles(frame.f.externalCalls, { target: "cpu", machine, supplies: isInProcess });
+  const entry = module.entry + suffixFor(extracts);
+  const ir = module.ir.replaceAll(module.entry, entry);
   options.onStage?.("llvm", () => ({ text: ir }));
-  const code = emitAssembly(ir, { ...processor.machine, passes: PASSES });
+  const code = emitAssembly(ir, { ...machine, extracts, passes: PASSES });
   return {
     entry,
     code,
     // Assembling the text takes a fraction of the time of generating the code again.
-    binary: emitObject(`module asm ${llvmString(code)}`, processor.machine),
+    binary: emitObject(`module asm ${llvmString(code)}`, machine),
     parameters: program.params.map(({ value, source }) => ({ kind: "scalar", dtype: value.dtype, source })),
     threads: [1, 1, 1],
     sharedBytes: frame.scratch.bytes,

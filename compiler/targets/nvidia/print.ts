@@ -18,6 +18,7 @@ import type { Architecture } from "./architectures.js";
 import { SHARED_SYMBOL } from "./assembly.js";
 import { inlinePtx, nvptxDialect } from "./dialect.js";
 import { checkInlinePtx } from "./inline-ptx.js";
+import { linkLibraries, withoutMissingInstructions } from "./link.js";
 import { checkRegisters, residentBlocks } from "./registers.js";
 import { withStorageDeclared } from "./tensor-maps.js";
 
@@ -29,13 +30,6 @@ const SMALL_PARAMETER_BYTES = 4096;
 
 const INLINE_PTX_MARK = /^\t\/\/ (?:begin|end) inline asm\n/gm;
 const JUMP_TO_NEXT_LINE = /^\tbra\.uni\s+(\S+);\n(?=\1:)/gm;
-
-/**
- * LLVM only picks scalar instructions, which have not changed since sm_80, so it is asked for that at the most. Every
- * LLVM that we accept can then serve every architecture.
- */
-const llvmMachine = ({ sm }: Architecture): { cpu: string; features: string } =>
-  sm < 80 ? { cpu: "sm_75", features: "+ptx63" } : { cpu: "sm_80", features: "+ptx70" };
 
 /** The lowest version in which this code is legal, so that the oldest possible driver loads it. */
 function versionFor({ name }: Architecture, program: ThreadProgram, code: string): number {
@@ -60,21 +54,20 @@ function directives(program: ThreadProgram, architecture: Architecture): string[
 
 /** Writes what LLVM's versions are each told in another way: the version, the target, tensor maps and launch bounds. */
 function completeHeader(ptx: string, entry: string, program: ThreadProgram, architecture: Architecture): string {
-  const bodyStart = ptx.indexOf("\n{", ptx.indexOf(`.entry ${entry}(`));
-  const body = ptx
-    .slice(bodyStart + 1)
-    .replace(INLINE_PTX_MARK, "")
-    .replace(JUMP_TO_NEXT_LINE, "");
-  const version = versionText(versionFor(architecture, program, body));
-  const header = ptx
-    .slice(0, bodyStart)
-    .replace(/^\.version .*\n\.target .*/m, `.version ${version}\n.target ${architecture.name}`)
+  const tidied = ptx.replace(INLINE_PTX_MARK, "").replace(JUMP_TO_NEXT_LINE, "");
+  const entryStart = tidied.indexOf(`.entry ${entry}(`);
+  const bodyStart = tidied.indexOf("\n{", entryStart);
+  const body = tidied.slice(bodyStart + 1);
+  const version = versionText(versionFor(architecture, program, tidied));
+  const preamble = tidied
+    .slice(0, entryStart)
+    .replace(/^\.version .*\n\.target .*/m, `.version ${version}\n.target ${architecture.name}`);
+  const header = tidied
+    .slice(entryStart, bodyStart)
     .replace(/\.param \.\w+ (\w+_param_(\d+))(?=,?$)/gm, (line, name: string, i: string) =>
-      name === `${entry}_param_${i}` && program.params[Number(i)].parameter.kind === "tensorMap"
-        ? `.param .align 64 .b8 ${name}[128]`
-        : line,
+      program.params[Number(i)].parameter.kind === "tensorMap" ? `.param .align 64 .b8 ${name}[128]` : line,
     );
-  return [header, ...directives(program, architecture), body].join("\n");
+  return [preamble + header, ...directives(program, architecture), body].join("\n");
 }
 
 export function printPtx(
@@ -104,13 +97,11 @@ export function printPtx(
   const tail = ["}", ...printer.f.declarations.values(), ...(lineTable?.metadata() ?? []), ""];
   const text = [...head, ...printer.f.lines, ...tail].join("\n");
   options.onStage?.("llvm", () => ({ text, spans: [...head.map(() => undefined), ...printer.spans] }));
-  // The IR is already folded, shared and hoisted, and `ptxas` optimises again, so LLVM's own passes would only cost time.
-  const ptx = emitAssembly(text, {
-    triple: "nvptx64-nvidia-cuda",
-    ...llvmMachine(architecture),
-    optLevel: 0,
-  });
-  const code = completeHeader(withStorageDeclared(ptx), entry, program, architecture);
+  const calls = printer.f.externalCalls;
+  const { extracts, machine } = linkLibraries(architecture, calls, options);
+  const emitted = withStorageDeclared(emitAssembly(text, { ...machine, extracts }));
+  const ptx = extracts.length > 0 ? withoutMissingInstructions(architecture, calls, emitted) : emitted;
+  const code = completeHeader(ptx, entry, program, architecture);
   checkInlinePtx(architecture, program, code);
   return { entry, code, ...(options.lineInfo === "spans" && { spans: lineTable?.spans }) };
 }

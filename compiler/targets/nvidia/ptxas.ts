@@ -21,7 +21,9 @@ export function complaintsOfPtxas(code: string, target: string): Complaint[] {
   try {
     folder = mkdtempSync(join(tmpdir(), "tilec-"));
     writeFileSync(join(folder, "kernel.ptx"), code);
-    runTool("ptxas", [`-arch=${target}`, join(folder, "kernel.ptx"), "-o", join(folder, "kernel.cubin")]);
+    // On a simulated device, NVSHMEM's functions are left for the simulator to supply.
+    const partial = /^\.extern \.func.* nvshmem/m.test(code) ? ["--compile-only"] : [];
+    runTool("ptxas", [`-arch=${target}`, ...partial, join(folder, "kernel.ptx"), "-o", join(folder, "kernel.cubin")]);
     return [];
   } catch (error) {
     if (!(error instanceof TilecError) || TOO_OLD.test(error.message)) return [];

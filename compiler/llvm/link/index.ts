@@ -1,0 +1,52 @@
+/** Linking the files of bitcode that a kernel's author names. */
+import { kernelError } from "../../diagnostics/index.js";
+import type { ExternalCall } from "../function.js";
+import { declareLlvm, type Ref } from "../library.js";
+import type { MachineOptions } from "../machine.js";
+import { extractLibrary, type Extract, type LinkRequest, type LinkRules } from "./extract.js";
+import { complaintOfBackEnd } from "./trial.js";
+
+export { extractLibrary, type Extract, type LinkRequest, type LinkRules };
+
+/** One request for each list of files that the calls name. */
+function requestsOf(calls: readonly ExternalCall[]): LinkRequest[] {
+  const requests = new Map<string, { files: readonly string[]; calls: ExternalCall[] }>();
+  for (const call of calls) {
+    const { library } = call.callee;
+    if (library?.kind !== "files") continue;
+    const key = library.files.join("\0");
+    const request = requests.get(key) ?? { files: library.files, calls: [] };
+    request.calls.push(call);
+    requests.set(key, request);
+  }
+  return [...requests.values()];
+}
+
+/** `machineFor` gives the machine that will compile an extract, where that depends on the extract. */
+export function extractFiles(
+  calls: readonly ExternalCall[],
+  rules: LinkRules,
+  machineFor: (extract: Extract) => MachineOptions = () => rules.machine,
+): Extract[] {
+  return requestsOf(calls).map((request) => {
+    const extract = extractLibrary(request, rules);
+    const complaint = complaintOfBackEnd(extract, machineFor(extract));
+    if (complaint === undefined) return extract;
+    const names = [...new Set(request.calls.map(({ callee }) => callee.name))].join(" or ");
+    const message = `LLVM cannot compile ${names} for ${rules.target}: ${complaint}`;
+    throw kernelError("unsupported-on-target", message, request.calls[0].span, {
+      hint: `build ${request.files.join(", ")} for this processor, without what it lacks`,
+    });
+  });
+}
+
+const c = declareLlvm<{ open(path: null): number; search(name: string): Ref | null }>({
+  open: "int LLVMLoadLibraryPermanently(const char *)",
+  search: "void *LLVMSearchForAddressOfSymbol(const char *)",
+});
+
+/** Whether code that is loaded into this process sees the symbol, as it does those of the C library. */
+export function isInProcess(name: string): boolean {
+  c.open(null);
+  return c.search(name) !== null;
+}
