@@ -6,6 +6,7 @@
 import { hostOnly } from "../../compiler/frontend/builtins/define.js";
 import { finalize, init } from "./lifecycle.js";
 import { simulate } from "./simulated/simulate.js";
+import { uniqueId } from "./nvshmem/bootstrap.js";
 import { symmetric } from "./symmetric.js";
 import { destroyTeam, split, splitGrid } from "./teams.js";
 
@@ -36,7 +37,7 @@ export { allGather, allReduce, allToAll, barrier, broadcast, rank, reduceScatter
 export type { InitOptions } from "./open.js";
 export type { CollectiveOptions } from "./queued.js";
 export type { SimulateOptions } from "./simulated/simulate.js";
-export { destroyTeam, finalize, init, simulate, split, splitGrid, symmetric };
+export { destroyTeam, finalize, init, simulate, split, splitGrid, symmetric, uniqueId };
 
 hostOnly("call it before or after the launch, and pass the kernel its tensors and teams", {
   destroyTeam,
@@ -46,4 +47,5 @@ hostOnly("call it before or after the launch, and pass the kernel its tensors an
   split,
   splitGrid,
   symmetric,
+  uniqueId,
 });

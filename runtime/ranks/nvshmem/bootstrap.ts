@@ -105,11 +105,16 @@ function startFailure(library: NvshmemLibrary, status: number, plugin: string): 
     });
   }
   const state = library.call("nvshmemx_init_status");
-  if (state === CONSTANTS.NVSHMEM_STATUS_IS_INITIALIZED || state === CONSTANTS.NVSHMEM_STATUS_FULL_MPG) return undefined;
+  if (state === CONSTANTS.NVSHMEM_STATUS_IS_INITIALIZED || state === CONSTANTS.NVSHMEM_STATUS_FULL_MPG)
+    return undefined;
   if (state === CONSTANTS.NVSHMEM_STATUS_LIMITED_MPG) {
-    return new TilecError("unsupported-on-device", "several ranks share a GPU, on which they cannot wait for each other", {
-      hint: "start one rank for each GPU, or run CUDA's MPS with thread percentages that add up to at most 100",
-    });
+    return new TilecError(
+      "unsupported-on-device",
+      "several ranks share a GPU, on which they cannot wait for each other",
+      {
+        hint: "start one rank for each GPU, or run CUDA's MPS with thread percentages that add up to at most 100",
+      },
+    );
   }
   return new TilecError("driver-error", "NVSHMEM reached the other ranks, but could not set up the GPU", {
     hint: DEBUG_HINT,

@@ -59,9 +59,13 @@ export class NvshmemEngine implements Engine {
     // A size of 0 gives a null pointer.
     const address = this.library.call("nvshmem_align", ALIGNMENT, Math.max(byteLength, 1));
     if (address === 0) {
-      throw new TilecError("out-of-memory", `the symmetric heap on ${this.device.name} has no room for ${byteLength} bytes`, {
-        hint: "dispose() of symmetric tensors on every rank; if the card has room, raise NVSHMEM_SYMMETRIC_SIZE, as in NVSHMEM_SYMMETRIC_SIZE=8G",
-      });
+      throw new TilecError(
+        "out-of-memory",
+        `the symmetric heap on ${this.device.name} has no room for ${byteLength} bytes`,
+        {
+          hint: "dispose() of symmetric tensors on every rank; if the card has room, raise NVSHMEM_SYMMETRIC_SIZE, as in NVSHMEM_SYMMETRIC_SIZE=8G",
+        },
+      );
     }
     const memory = new DriverMemory(this.device, address, byteLength, new Resource(() => undefined));
     memory.clear();

@@ -96,7 +96,8 @@ export class NvshmemLibrary {
   /** For a function whose result is a status. */
   check<Name extends FunctionName>(name: Name, ...args: ArgumentsOf<Name>): void {
     const status = this.call(name, ...args);
-    if (status !== 0) throw new TilecError("driver-error", `${name} failed with status ${status}`, { hint: DEBUG_HINT });
+    if (status !== 0)
+      throw new TilecError("driver-error", `${name} failed with status ${status}`, { hint: DEBUG_HINT });
   }
 
   private bind(name: string): (...args: unknown[]) => unknown {

@@ -71,7 +71,8 @@ export function watchNeighbours(engine: Engine): Supervisor {
     },
     abort(status) {
       stop();
-      if (!process.exitCode) writeSync(2, `error: rank ${engine.rank} exited before dist.finalize(), which ends the job\n`);
+      if (!process.exitCode)
+        writeSync(2, `error: rank ${engine.rank} exited before dist.finalize(), which ends the job\n`);
       process.exitCode = status;
     },
   };
