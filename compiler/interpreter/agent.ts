@@ -4,6 +4,8 @@ import { fromBits } from "../../core/scalars.js";
 import type { Block, Op, Value } from "../ir/tile.js";
 import type { BlockState, Task } from "./block.js";
 import type { Elements } from "./elements.js";
+import type { Poll } from "./polling.js";
+import type { RankLink } from "./ranks/link.js";
 import type { WrapWatcher } from "./wraps.js";
 
 export const WARP_SIZE = 32;
@@ -18,6 +20,8 @@ export interface Environment {
   /** Keeps the next cluster from starting, if there is one, and gives the indices of its first block. */
   cancelCluster(): readonly number[] | undefined;
   readonly wraps?: WrapWatcher;
+  /** On a simulated rank. */
+  readonly link?: RankLink;
 }
 
 /** Puts the elements of an asynchronous copy into their buffer. */
@@ -41,10 +45,13 @@ export interface Team {
 
 export interface Agent {
   readonly environment: Environment;
+  readonly blockIndex: readonly number[];
   readonly block: BlockState;
   readonly team: Team;
   readonly thread: number;
   readonly copies: CopyQueue;
+  /** The innermost `while` loop that it is in. */
+  readonly loop?: Poll;
   readonly read: (value: Value) => Elements;
   run(block: Block): Task<readonly Elements[]>;
   /** An agent that goes on from here by itself. */

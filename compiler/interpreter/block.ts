@@ -2,14 +2,24 @@
 import type { Scalar } from "../../core/dtypes.js";
 import type { GpuBuffer } from "../ir/pieces.js";
 import { kernelError } from "../diagnostics/index.js";
+import type { RankOp } from "../ir/ranks.js";
 import { elementCount, type GpuOp } from "../ir/tile.js";
 import { Mbarrier } from "./mbarrier.js";
-import type { Poll } from "./polling.js";
+import type { Pause } from "./polling.js";
 
-/** Where a task pauses: at an operation that waits for others of its block, or in loops that poll. */
-export type Wait = GpuOp | readonly Poll[];
+/** Where a task pauses: at an operation that waits for others of its block, or for what comes from outside it. */
+export type Wait = GpuOp | RankOp | readonly Pause[];
 
-const isPolling = (wait: Wait): wait is readonly Poll[] => Array.isArray(wait);
+const isPolling = (wait: Wait): wait is readonly Pause[] => Array.isArray(wait);
+
+const isRankCall = (wait: Wait): wait is RankOp => !isPolling(wait) && wait.kind === "dist";
+
+function divergentCall(op: RankOp): Error {
+  const scope = "scope" in op ? op.scope : "block";
+  return kernelError("divergent-barrier", `only some of the threads of a ${scope} call this ${op.name}()`, op.span, {
+    hint: `call it where all the threads of the ${scope} come; for one thread, pass scope: "thread"`,
+  });
+}
 
 /** Code that is running. */
 export type Task<Result> = Generator<Wait, Result, undefined>;
@@ -92,7 +102,7 @@ export class ClusterState {
       if (waits.length < tasks.length) this.progress++;
       tasks = tasks.filter((_, i) => !steps[i].done);
       const polls = waits.filter(isPolling).flat();
-      yield polls.length > 0 ? polls : waits[0];
+      yield polls.length > 0 ? polls : (waits.find(isRankCall) ?? waits[0]);
     }
   }
 
@@ -100,13 +110,14 @@ export class ClusterState {
    * Runs all the threads of the cluster. If a whole round changes nothing, they will never end, unless one of them
    * polls: another cluster may end that wait, so this one as a whole pauses.
    */
-  *run(threads: readonly Task<unknown>[]): Generator<readonly Poll[], void, undefined> {
+  *run(threads: readonly Task<unknown>[]): Generator<readonly Pause[], void, undefined> {
     let before = this.progress;
     for (const wait of this.inTurns(threads)) {
       if (isPolling(wait)) {
         // While others pass barriers they may be at work, so only one poll counts towards a deadlock.
         yield this.progress === before ? wait : [wait.reduce((a, b) => (b.repeats < a.repeats ? b : a))];
       } else if (this.progress === before) {
+        if (isRankCall(wait)) throw divergentCall(wait);
         const message = `deadlock: the ${this.blocks.length > 1 ? "cluster" : "block"}'s threads or roles wait, and nothing can end their waits`;
         throw kernelError("deadlock", message, wait.span, {
           hint: "a sim:sm_* device names each barrier and its waiters",

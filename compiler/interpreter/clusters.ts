@@ -19,9 +19,10 @@ function inRank(agent: Agent, op: GpuOp, rank: number): Agent {
   const { blocks } = agent.block.cluster;
   if (rank < 0 || rank >= blocks.length)
     throw kernelError("out-of-bounds", `a cluster of ${blocks.length} has no block of rank ${rank}`, op.span);
-  const { environment, team, thread, copies, read } = agent;
+  const { environment, blockIndex, team, thread, copies, read } = agent;
   return {
     environment,
+    blockIndex,
     team,
     thread,
     copies,

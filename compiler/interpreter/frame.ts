@@ -1,26 +1,39 @@
 /** One block of the grid (in a thread kernel, one thread) on its way through the program. */
-import { unreachable } from "../../core/errors.js";
+import { internalError, unreachable } from "../../core/errors.js";
 import { castScalar, fromBits, toBits } from "../../core/scalars.js";
 import { kernelError } from "../diagnostics/index.js";
 import { assertionMessage, formatTile } from "../ir/log.js";
 import { isScaled } from "../ir/products.js";
+import type { RankOp } from "../ir/ranks.js";
 import { isSparse } from "../ir/sparsity.js";
 import { rowMajorStrides } from "../ir/tile.js";
 import type { AssumeOp, Block, ElementwisePtxOp, ForOp, GpuOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
+import type { AtomicOp } from "../ir/tile.js";
 import type { BlockState, Task } from "./block.js";
-import type { Agent, CopyQueue, Environment, Team } from "./agent.js";
+import { numberIn, type Agent, type CopyQueue, type Environment, type Team } from "./agent.js";
 import { mapElements, multiplyMatrices, valuesOf, zeroBits, type Elements } from "./elements.js";
 import { runGpuOp } from "./gpu.js";
 import { access } from "./memory.js";
 import { Poll } from "./polling.js";
+import { accessOnRank, atomicOnPeer, runGpuOpOnRank } from "./ranks/accesses.js";
+import type { RankLink } from "./ranks/link.js";
+import { runRankOp } from "./ranks/operations.js";
 import { broadcast, concat, permute, pick, positions, reduce, repack, scan, type Combine } from "./shapes.js";
 import { multiplyScaled } from "./scaled-products.js";
 import { multiplySparse } from "./sparse-products.js";
 
-type ControlOp = IfOp | ForOp | WhileOp | GpuOp | ElementwisePtxOp;
+type ControlOp = IfOp | ForOp | WhileOp | GpuOp | ElementwisePtxOp | RankOp | RemoteAtomicOp;
 
-const isControl = (op: Op): op is ControlOp =>
-  op.kind === "if" || op.kind === "for" || op.kind === "while" || op.kind === "gpu" || op.kind === "inlinePtx";
+type RemoteAtomicOp = AtomicOp & { readonly tensor: { readonly peer: Value } };
+
+/** Whether the operation may pause. */
+function isControl(op: Op): op is ControlOp {
+  const { kind } = op;
+  if (kind === "atomic") return op.tensor.peer !== undefined;
+  return (
+    kind === "if" || kind === "for" || kind === "while" || kind === "gpu" || kind === "inlinePtx" || kind === "dist"
+  );
+}
 
 /** Tensors have no real addresses here. Those that a kernel sees are this far apart, and none is 0. */
 const TENSOR_SPACING = 2n ** 40n;
@@ -35,10 +48,17 @@ export class Frame implements Agent {
     readonly team: Team,
     readonly thread: number,
     private readonly tiles: Map<Value, Elements>,
+    public loop: Poll | undefined = undefined,
   ) {}
 
   fork(team: Team, thread = 0): Frame {
-    return new Frame(this.environment, this.blockIndex, this.block, team, thread, new Map(this.tiles));
+    return new Frame(this.environment, this.blockIndex, this.block, team, thread, new Map(this.tiles), this.loop);
+  }
+
+  private get link(): RankLink {
+    const { link } = this.environment;
+    if (!link) throw internalError("a kernel that uses tilec/dist is interpreted on no rank");
+    return link;
   }
 
   readonly read = (value: Value): Elements => this.tiles.get(value) as Elements;
@@ -69,11 +89,13 @@ export class Frame implements Agent {
       }
       case "while": {
         let [again, ...carried] = [op.condition, ...op.inits].map(this.read);
-        const poll = new Poll(op);
+        const poll = new Poll(op, this.loop);
+        this.loop = poll;
         while (again[0]) {
           [again, ...carried] = yield* this.run(op.body, carried);
           if (again[0] && poll.shouldPause(this.read)) yield [poll];
         }
+        this.loop = poll.outer;
         return carried;
       }
       case "inlinePtx":
@@ -82,7 +104,11 @@ export class Frame implements Agent {
           hint: 'give inlinePtx() a `fallback`, or launch the kernel on a simulated GPU such as "sim:sm_80"',
         });
       case "gpu":
-        return yield* runGpuOp(this, op);
+        return yield* this.environment.link ? runGpuOpOnRank(this.link, this, op) : runGpuOp(this, op);
+      case "dist":
+        return yield* runRankOp(this.link, this, op);
+      case "atomic":
+        return yield* atomicOnPeer(this.link, this, op, numberIn(this, op.tensor.peer));
       default:
         return unreachable(op);
     }
@@ -137,12 +163,16 @@ export class Frame implements Agent {
       case "gather":
       case "scatter":
       case "atomic":
+        if (this.environment.link) return accessOnRank(this.link, this, op);
         return access(op, this.environment.memoryAt(read(op.tensor.address)[0]), read);
       case "call":
-      case "dist":
         throw kernelError("unsupported-on-target", "ref cannot run this operation", op.span);
-      case "address":
-        return [[(BigInt(read(op.of.address)[0]) + 1n) * TENSOR_SPACING]];
+      case "address": {
+        const [handle] = read(op.of.address);
+        // The checks of a collective compare the addresses of two arguments, which may share an allocation.
+        const place = this.environment.link?.placeOf(handle);
+        return [[place?.region ? BigInt(place.address) : (BigInt(handle) + 1n) * TENSOR_SPACING]];
+      }
       case "assume":
         return [this.assume(op)];
       case "print":

@@ -10,7 +10,9 @@ import { elementCount, type Op, type Param, type TileProgram, type Value } from 
 import { ClusterState } from "./block.js";
 import { WARP_SIZE, type Environment } from "./agent.js";
 import { Frame } from "./frame.js";
-import { runBlocks, type RunningBlock } from "./scheduler.js";
+import { RankLink, type RankInvocation } from "./ranks/link.js";
+import { runBlocksOnRank } from "./ranks/scheduler.js";
+import { runBlocks, type RunningCluster } from "./scheduler.js";
 import { WrapWatcher } from "./wraps.js";
 
 export interface Invocation {
@@ -25,6 +27,8 @@ export interface Invocation {
   readonly log?: Uint8Array;
   /** The operations, by their results, whose wrapping gives a warning. */
   readonly watchedWraps?: ReadonlyMap<Value, WrapKind>;
+  /** For a kernel on a simulated rank, if it uses `tilec/dist` or a symmetric tensor. */
+  readonly onRank?: RankInvocation;
 }
 
 const coordinatesOf = (index: number, [x, y]: readonly number[]): number[] => [
@@ -56,7 +60,9 @@ export function interpret(program: TileProgram, invocation: Invocation): void {
     taken < elementCount(counts) ? coordinatesOf(taken++, counts) : undefined;
   const firstBlockOf = (index: readonly number[]): number[] => index.map((cluster, axis) => cluster * size[axis]);
   let definitions: ReadonlyMap<Value, Op> | undefined;
+  const link = invocation.onRank && new RankLink(program, grid, invocation.onRank);
   const environment: Environment = {
+    link,
     definitionOf: (value) => (definitions ??= definitionsOf(program.body)).get(value),
     cancelCluster() {
       const index = takeCluster();
@@ -77,7 +83,7 @@ export function interpret(program: TileProgram, invocation: Invocation): void {
   const threads = program.options.threads ?? [];
   const isThreads = program.options.threads !== undefined;
   const team = { number: 0, threads: isThreads ? threads : [WARP_SIZE * ownWarpsOf(program.options)], isThreads };
-  function* clusters(): Generator<RunningBlock, void, undefined> {
+  function* clusters(): Generator<RunningCluster, void, undefined> {
     for (let index = takeCluster(); index !== undefined; index = takeCluster()) {
       const cluster = new ClusterState(index, elementCount(size), threads);
       const first = firstBlockOf(index);
@@ -87,8 +93,11 @@ export function interpret(program: TileProgram, invocation: Invocation): void {
           new Frame(environment, blockIndex, block, team, thread, new Map(params));
         return Array.from({ length: elementCount(threads) }, (_, thread) => start(thread).run(program.body));
       });
-      yield cluster.run(tasks);
+      yield { state: cluster, firstBlock: first, steps: cluster.run(tasks) };
     }
   }
-  runBlocks(clusters());
+  if (!link) return runBlocks(clusters());
+  link.rank.beginKernel(program.name, grid);
+  runBlocksOnRank(link, clusters());
+  link.rank.endKernel();
 }

@@ -11,7 +11,7 @@ import { valuesOf, zeroBits, type Elements } from "./elements.js";
 type Read = (value: Value) => Elements;
 
 /** For each element of a tile, its distance in elements from the tensor's address; NaN if outside or masked. */
-type Offsets = readonly number[];
+export type Offsets = readonly number[];
 
 interface Cells {
   get(offset: number): Scalar;
@@ -84,12 +84,19 @@ function updated({ atomic, tensor: { dtype } }: AtomicOp, old: Scalar, [first, s
   return toBits(dtype, castScalar(result, wide, dtype));
 }
 
+export const offsetsOfTile = (tile: TensorTile | GatheredTile, read: Read): Offsets =>
+  "mask" in tile ? indexedOffsets(tile, read) : tiledOffsets(tile, tile.shape, read);
+
+export const offsetsOf = (op: MemoryOp, read: Read): Offsets =>
+  "mask" in op
+    ? indexedOffsets(op, read)
+    : tiledOffsets(op, (op.kind === "load" ? op.results[0] : op.value).shape, read);
+
 /** The elements of a tile that a copy moves, with zeros outside the tensor. */
 export function readTile(tile: TensorTile | GatheredTile, view: DataView, read: Read): Elements {
   const { dtype } = tile.tensor;
   const cells = cellsOf(view, dtype);
-  const offsets = "mask" in tile ? indexedOffsets(tile, read) : tiledOffsets(tile, tile.shape, read);
-  return offsets.map((offset) => (Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset)));
+  return offsetsOfTile(tile, read).map((offset) => (Number.isNaN(offset) ? zeroBits(dtype) : cells.get(offset)));
 }
 
 /** It leaves alone the places for which `elements` has a hole. */
@@ -102,10 +109,7 @@ export function writeTile(tile: TensorTile, view: DataView, read: Read, elements
 /** Performs the access on the tensor whose first element `view` starts at, and gives the operation's results. */
 export function access(op: MemoryOp, view: DataView, read: Read): Elements[] {
   const cells = cellsOf(view, op.tensor.dtype);
-  const offsets =
-    "mask" in op
-      ? indexedOffsets(op, read)
-      : tiledOffsets(op, (op.kind === "load" ? op.results[0] : op.value).shape, read);
+  const offsets = offsetsOf(op, read);
   switch (op.kind) {
     case "load":
     case "gather": {

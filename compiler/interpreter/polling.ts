@@ -1,6 +1,7 @@
 /** Tells when a loop is waiting for another block or thread, and so must let that one run. */
+import type { Span } from "../diagnostics/index.js";
 import type { Op, Value, WhileOp } from "../ir/tile.js";
-import { isMemoryOp, slotsWrittenBy, walk } from "../ir/walk.js";
+import { isMemoryOp, slotsWrittenBy, someOp, walk } from "../ir/walk.js";
 import { findLive } from "../passes/dead-code.js";
 import type { Elements } from "./elements.js";
 
@@ -13,9 +14,27 @@ interface Deciders {
   readonly pollsAtomically: boolean;
   /** It writes a tensor that it polls, depending on more than the above, as when it sets a flag once it has converged. */
   readonly mayEndItself: boolean;
+  /** It writes nothing but by the atomics that it polls, so a trip that repeats the last one changes nothing for anyone. */
+  readonly isInert: boolean;
+}
+
+/** A wait for what comes from outside the cluster: a loop that polls, or a call that needs other ranks. */
+export interface Pause {
+  readonly span: Span;
+  /** How many times in a row it has looked, and found nothing new. */
+  readonly repeats: number;
+  /** Those of a loop. */
+  readonly deciders?: Deciders;
 }
 
 const READS: ReadonlySet<Op["kind"]> = new Set(["load", "gather", "atomic", "gpu"] as const);
+
+const waitsForSignal = (op: Op): boolean => op.kind === "dist" && op.name === "waitSignal";
+
+const isRead = (op: Op): boolean => READS.has(op.kind) || waitsForSignal(op);
+
+/** Whether another block or rank can tell that the operation has run. */
+const isSeenOutside = (op: Op): boolean => slotsWrittenBy(op).length > 0 || (op.kind === "dist" && "scope" in op);
 
 /** What the loop's condition, its assertions and the operations that are `also` wanted depend on. */
 function dependencies(loop: WhileOp, also: (op: Op) => boolean): { carried: Value[]; reads: Op[] } {
@@ -24,7 +43,7 @@ function dependencies(loop: WhileOp, also: (op: Op) => boolean): { carried: Valu
     (op) => op === loop || op.kind === "assert" || also(op),
   );
   const reads: Op[] = [];
-  walk(loop.body, (op) => READS.has(op.kind) && op.results.some((result) => live.has(result)) && reads.push(op));
+  walk(loop.body, (op) => isRead(op) && op.results.some((result) => live.has(result)) && reads.push(op));
   return { carried: loop.body.params.filter((param) => live.has(param)), reads };
 }
 
@@ -35,8 +54,9 @@ function findDeciders(loop: WhileOp): Deciders {
   return {
     carried,
     polled: reads.flatMap(({ results }) => results),
-    pollsAtomically: reads.some(({ kind }) => kind === "atomic"),
+    pollsAtomically: reads.some((op) => op.kind === "atomic" || waitsForSignal(op)),
     mayEndItself: wider.carried.length + wider.reads.length > carried.length + reads.length,
+    isInert: !someOp(loop.body, (op) => isSeenOutside(op) && !reads.includes(op)),
   };
 }
 
@@ -55,7 +75,8 @@ const sameState = (a: State, b: State | undefined): boolean =>
   b !== undefined && a.every((tile, i) => tile === b[i] || tile?.every((bits, j) => bits === b[i]?.[j]));
 
 /** One run of a loop. */
-export class Poll {
+export class Poll implements Pause {
+  readonly span: Span;
   readonly deciders: Deciders;
   /** How many trips in a row have seen and carried what the trip before them did. */
   repeats = 0;
@@ -63,7 +84,12 @@ export class Poll {
   private polled: State | undefined;
   private trips = 0;
 
-  constructor(readonly loop: WhileOp) {
+  constructor(
+    loop: WhileOp,
+    /** The run of the loop around it. */
+    readonly outer: Poll | undefined,
+  ) {
+    this.span = loop.span;
     this.deciders = known.get(loop) ?? findDeciders(loop);
     known.set(loop, this.deciders);
   }

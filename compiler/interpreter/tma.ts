@@ -12,7 +12,7 @@ import { numberIn, type Agent } from "./agent.js";
 import type { BlockState } from "./block.js";
 import { fillLater, loadPiece, mbarrierAt, memoryOf, positionsInTile } from "./buffers.js";
 import type { Elements } from "./elements.js";
-import { readTile, writeTile } from "./memory.js";
+import { offsetsOfTile, readTile, writeTile, type Offsets } from "./memory.js";
 import { pick } from "./shapes.js";
 
 /** A map is a serial number here. Each block has, for each operation, the numbers of the maps in its slots. */
@@ -69,6 +69,15 @@ function rowsOf(agent: Agent, { tile, piece }: TmaOp, rows: Value): Part[] {
     .read(rows)
     .slice(0, piece.shape[0])
     .map((row) => ({ tile: moved, read: (value) => (value === index ? [row] : agent.read(value)) }));
+}
+
+/** The elements of the tensor that the copy reads or writes. */
+export function offsetsCopied(agent: Agent, op: TmaLoadOp | TmaStoreOp): Offsets {
+  const { tile, piece } = op;
+  if (tile.rows) return rowsOf(agent, op, tile.rows).flatMap((row) => offsetsOfTile(row.tile, row.read));
+  const offsets = offsetsOfTile(tile, agent.read);
+  const columns = op.name === "tmaStore" ? op.columns : undefined;
+  return columns ? Array.from({ length: elementCount(piece.shape) }, (_, i) => offsets[columnAt(columns, i)]) : offsets;
 }
 
 /** `signalled` has the mbarrier. */

@@ -3,14 +3,18 @@ import type { RankUse } from "../../compiler/artifact.js";
 import type { Constants, TracedProgram } from "../../compiler/frontend/index.js";
 import { watchedWraps, type WrapKind } from "../../compiler/frontend/wraps.js";
 import { interpret } from "../../compiler/interpreter/index.js";
+import type { RankInvocation, TensorPlace } from "../../compiler/interpreter/ranks/link.js";
 import { rankUseOf } from "../../compiler/ir/rank-use.js";
 import type { Param, Value } from "../../compiler/ir/tile.js";
 import { writtenSlots } from "../../compiler/ir/walk.js";
 import type { Slot } from "../../compiler/signature.js";
 import type { Scalar } from "../../core/dtypes.js";
 import { internalError } from "../../core/errors.js";
+import type { SimulatedRank } from "../../core/ranks/simulated.js";
 import type { Device } from "../devices/device.js";
+import { simulatedRanks } from "../devices/sim/rank.js";
 import { checkRankLaunch } from "../ranks/launch.js";
+import { hostCaller } from "../ranks/simulated/memory.js";
 import { TensorView } from "../tensor/view.js";
 import { scalarArgument } from "./arguments.js";
 import type { Executable } from "./executable.js";
@@ -23,8 +27,15 @@ function scalarOf({ source, value }: Param, slots: readonly unknown[]): Scalar {
   return scalarArgument((source.kind === "size" ? sizes : steps)[source.axis], value.dtype);
 }
 
-function bytesOfTensor({ storage, byteOffset, start, end }: TensorView): Uint8Array {
-  const { host } = storage.live();
+function placeOf({ regions }: SimulatedRank, { storage, byteOffset }: TensorView): TensorPlace {
+  const { address } = storage.live();
+  return { address: address + byteOffset, region: regions.find((region) => region.address === address) };
+}
+
+function bytesOfTensor(tensor: TensorView, rank: SimulatedRank | undefined): Uint8Array {
+  const { storage, byteOffset, start, end } = tensor;
+  const region = rank && placeOf(rank, tensor).region;
+  const host = region ? rank.bytesOf(region, rank.rank) : storage.live().host;
   if (!host) throw internalError(`${storage.device.name} has the target "ref", but its memory is not the host's`);
   return host.subarray(byteOffset, byteOffset + end - start);
 }
@@ -49,14 +60,23 @@ export class InterpretedExecutable implements Executable {
   }
 
   run(slots: readonly unknown[], x: number, y: number, z: number): void {
-    const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value) : undefined));
+    const rank = simulatedRanks.get(this.device);
+    const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value, rank) : undefined));
     if (this.ranks) {
       const memories = slots.map((value) => (value instanceof TensorView ? value.storage.live() : undefined));
       const slotNames = describeSlots(this.program.signature);
       checkRankLaunch(this.device, this.ranks, { memories, slotNames }, () => this.program);
     }
     const scalar = (param: Param): Scalar => scalarOf(param, slots);
-    interpret(this.program, { grid: [x, y, z], tensors, scalar, watchedWraps: this.watchedWraps });
+    const onRank = rank && this.invocationOn(rank, slots);
+    interpret(this.program, { grid: [x, y, z], tensors, scalar, watchedWraps: this.watchedWraps, onRank });
+  }
+
+  /** It is undefined for a launch that the other ranks can neither see nor affect. */
+  private invocationOn(rank: SimulatedRank, slots: readonly unknown[]): RankInvocation | undefined {
+    const places = slots.map((value) => (value instanceof TensorView ? placeOf(rank, value) : undefined));
+    const concernsOthers = this.ranks !== undefined || places.some((place) => place?.region);
+    return concernsOthers ? { rank, places, launchSite: hostCaller().site } : undefined;
   }
 
   runAsync(slots: readonly unknown[], x: number, y: number, z: number): Promise<void> {
