@@ -137,7 +137,10 @@ class LoadedModule implements PtxModule {
 
   private allocate(variable: Variable): void {
     if (this.addresses.has(variable.name)) throw invalid(`${variable.name} is defined twice`);
-    const allocation = this.memory.allocate(measure(variable).bytes, variable.name);
+    const allocation = this.memory[variable.space === "const" ? "allocateConstant" : "allocate"](
+      measure(variable).bytes,
+      variable.name,
+    );
     this.globals.set(variable.name, allocation);
     this.addresses.set(variable.name, Number(allocation.address));
   }

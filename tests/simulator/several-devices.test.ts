@@ -1,6 +1,6 @@
 import { describe, expect, it } from "vitest";
 import { GlobalMemory, loadPtx } from "../../simulator/ptx/index.js";
-import { faultOf, kernel, runKernel } from "./harness.js";
+import { faultOf, kernel, run, runKernel } from "./harness.js";
 
 const ADDRESS = 2n ** 32n;
 
@@ -32,6 +32,17 @@ describe("a launch on several devices", () => {
 
   it("reports a wait that no device ends", () => {
     expect(faultOf(() => runOnThree(`ld.global.u32 %r0, [%out]; ${WAIT_FOR_R0}`)).code).toBe("deadlock");
+  });
+});
+
+describe("constant memory", () => {
+  it("is reached by short and by generic addresses", () => {
+    const body = `mov.b32 %r0, table; ld.const.u32 %r1, [%r0+4];
+      cvt.u64.u32 %d0, %r0; cvta.const.u64 %d0, %d0; ld.u32 %r2, [%d0];
+      st.global.v2.u32 [%out], {%r1, %r2};`;
+    const out = new Int32Array(2);
+    run(kernel(body).replace(".extern", ".const .align 4 .u32 table[2] = {7, 9};\n.extern"), [out], { block: [1] });
+    expect([...out]).toEqual([9, 7]);
   });
 });
 

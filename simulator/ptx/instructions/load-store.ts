@@ -39,14 +39,15 @@ function load(opcode: Opcode): Form {
   const semantics = opcode.optional("weak", "volatile", "relaxed", "acquire") ?? "weak";
   opcode.flag("mmio");
   const scope = takeScope(opcode);
-  const space = takeSpace(opcode);
+  const isConstant = opcode.flag("const");
+  const space = isConstant ? "global" : takeSpace(opcode);
   const readOnly = opcode.flag("nc");
   const skipPolicy = takeCacheHints(opcode);
   const { type, length, bytes } = accessShape(opcode);
   const how = manner({ strong: semantics !== "weak", scope, readOnly });
   return (operands) => {
     const deliver = fromStage(operands.destinations(type, length, "wider"), type);
-    const address = operands.address(space);
+    const address = operands.address(space, operands.next(), isConstant);
     skipPolicy(operands);
     operands.touches(space, bytes);
     return (warp, mask) => {

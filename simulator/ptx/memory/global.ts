@@ -24,6 +24,11 @@ export interface Region {
 const LOWEST_GLOBAL_ADDRESS = 2 ** 16;
 
 const FIRST_ADDRESS = 2 ** 48;
+/** Constant memory lies between these, so that 32 bits can address it. */
+const FIRST_CONSTANT_ADDRESS = 2 ** 31;
+const CONSTANT_END = 2 ** 32;
+/** A module has at most this much constant memory, so an index that runs as far past a variable finds no other. */
+const CONSTANT_GUARD_BYTES = 2 ** 16;
 const ALIGNMENT = 256;
 /** So wide that an index which is wrong by many rows still lands in no other allocation. */
 const GUARD_BYTES = 2 ** 26;
@@ -41,6 +46,16 @@ export class GlobalMemory {
   /** New zeroed memory, aligned to 256 bytes as `cuMemAlloc`'s is. */
   allocate(byteLength: number, name?: string): Allocation {
     return this.map(new Uint8Array(byteLength), { name });
+  }
+
+  /** The same for a `.const` variable. */
+  allocateConstant(byteLength: number, name: string): Allocation {
+    const last: Region | undefined = this.regions[this.indexAfter(CONSTANT_END - 1) - 1];
+    const free = Math.max(FIRST_CONSTANT_ADDRESS, (last?.end ?? 0) + CONSTANT_GUARD_BYTES);
+    const start = Math.ceil(free / ALIGNMENT) * ALIGNMENT;
+    if (start + byteLength > CONSTANT_END)
+      throw new TilecError("out-of-memory", `constant memory has no room for ${name}`);
+    return this.map(new Uint8Array(byteLength), { address: BigInt(start), name });
   }
 
   /**
@@ -63,7 +78,7 @@ export class GlobalMemory {
     return allocation;
   }
 
-  /** Addresses are never handed out twice, so a later use of this one faults. */
+  /** Global addresses are never handed out twice, so a later use of this one faults. */
   free(allocation: Allocation): void {
     const index = this.regions.findIndex((region) => region.allocation === allocation);
     if (index < 0) throw new TilecError("invalid-address", `${hex(allocation.address)} is not allocated`);

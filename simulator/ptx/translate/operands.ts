@@ -119,11 +119,12 @@ export class Operands {
     return value;
   }
 
-  address(space: Space, operand = this.next()): Address {
+  /** `isConstant` is for `.const`, which is simulated as global memory but has short addresses. */
+  address(space: Space, operand = this.next(), isConstant = false): Address {
     if (operand.kind !== "address") throw invalid(`operand ${this.position} must be an address in brackets`);
     const { base, offset } = operand;
     const bits = this.registerBits(base) ?? 64;
-    const isWindow = space !== "global" && space !== "generic";
+    const isWindow = isConstant || (space !== "global" && space !== "generic");
     if (bits !== 64 && !(isWindow && bits === 32)) throw invalid(`a ${space} address cannot have ${bits} bits`);
     const row = this.source(bits === 64 ? "u64" : "u32", base);
     this.addresses.push({ space, row });
