@@ -54,6 +54,8 @@ export interface FailedCheck {
 }
 
 export interface RankLibrary {
+  /** Set where the calls for a tile are unrolled: `putElements` and `getElements` then get about so many at once. */
+  readonly mostElements?: number;
   /** The largest `from` of a `reduceScatter` that `exchange` takes, if it has a limit. */
   readonly mostScatteredBytes?: number;
   query(b: TileBuilder, name: "rank" | "size", team: Value): Value;
@@ -81,7 +83,7 @@ export interface RankLibrary {
 }
 
 /** A call of a library's function on scalars, or with `mask` on each element of tiles. */
-export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isFatal"> {
+export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isFatal" | "needsFence"> {
   readonly name: string;
   readonly args: readonly (Value | { readonly pointer: Value } | { readonly text: string })[];
   readonly result?: Callee["result"];
@@ -91,10 +93,10 @@ export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isF
 
 /** Gives the result, unless there is none or many threads make the call. */
 export function callLibrary(b: TileBuilder, library: Library | undefined, call: LibraryCall): Value {
-  const { name, result, together, isFatal, mask = b.constant("bool", 1) } = call;
+  const { name, result, together, isFatal, needsFence, mask = b.constant("bool", 1) } = call;
   const parameters = call.args.map((arg) => ("text" in arg ? arg : "pointer" in arg ? "pointer" : "value"));
   const args = call.args.flatMap((arg) => ("text" in arg ? [] : "pointer" in arg ? arg.pointer : arg));
-  const callee: Callee = { name, library, parameters, result, isFatal };
+  const callee: Callee = { name, library, parameters, result, isFatal, needsFence };
   // Nothing comes after a fatal call, so it orders nothing.
   const effect = call.isPure ? "pure" : isFatal ? "ordered" : "memory";
   const types = result && !together ? [{ dtype: result === "pointer" ? "u64" : result, shape: mask.shape }] : [];

@@ -26,7 +26,7 @@ export function resolveInlinePtx(program: TileProgram, checkPtx: Target["checkPt
   return rewrite(program, (op, b) => {
     if (op.kind === "address") return op.of.address;
     if (isGpuOp(op, "ptx")) return b.keep({ ...op, slots });
-    if (op.kind === "call") return b.keep({ ...op, slots: op.effect === "memory" ? slots : [] });
+    if (op.kind === "call") return b.keep({ ...op, slots: op.effect === "memory" ? (op.known?.writes ?? slots) : [] });
     if (op.kind !== "inlinePtx") return undefined;
     const fault = checkPtx(op.text);
     if (!fault) return b.keep({ ...op, fallback: undefined, slots: op.effect === "memory" ? slots : [] });

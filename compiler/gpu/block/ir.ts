@@ -304,6 +304,8 @@ export type BlockOp = Op & {
   /** For an `mbarrierWait` that takes a full slot of this channel, and for an `mbarrierArrive` that gives one back. */
   readonly acquires?: Channel;
   readonly releases?: Channel;
+  /** For a call that waits for a flag: the loading role makes it; see `passes/roles/calls.ts`. */
+  readonly isByLoader?: boolean;
   /** For an `allocate`: where the buffer starts, in bytes of shared memory or columns of tensor memory. */
   readonly offset?: number;
   /** For an `allocate` in shared memory: an alias of the buffer has a swizzle, and needs the alignment of one. */

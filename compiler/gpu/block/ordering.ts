@@ -3,6 +3,7 @@
  * tensor that it only reads may change while it runs: another kernel may fill it before an acquire, or overwrite it
  * after a release.
  */
+import { callAcquires, callReleases } from "../../ir/calls.js";
 import type { AtomicOp, GpuOpName, Op, TileProgram, Value } from "../../ir/tile.js";
 import { isGpuOp, isOpaqueAccess, mayAlias, someOp } from "../../ir/walk.js";
 
@@ -28,6 +29,8 @@ export const mayWait = (op: Op): boolean => isGpuOp(op, ...WAITS);
 export class Ordering {
   /** Whether any operation may acquire what was written outside the kernel. */
   readonly hasAcquire: boolean;
+  /** Whether a call may, as one that waits for another rank does. */
+  readonly hasAcquiringCall: boolean;
   /** Whether the kernel may acquire or release. Inline PTX and a called function may do anything. */
   readonly isOrdered: boolean;
 
@@ -36,8 +39,11 @@ export class Ordering {
     private readonly isUsed: (value: Value) => boolean,
   ) {
     this.hasAcquire = someOp(program.body, (op) => this.acquires(op));
+    this.hasAcquiringCall = someOp(program.body, (op) => op.kind === "call" && callAcquires(op));
     const mayRelease = (op: Op): boolean =>
-      (op.kind === "atomic" && op.order !== "relaxed") || isGpuOp(op, "fence", "ptx") || isOpaqueAccess(op);
+      (op.kind === "atomic" && op.order !== "relaxed") ||
+      isGpuOp(op, "fence", "ptx") ||
+      (op.kind === "call" ? callReleases(op) : isOpaqueAccess(op));
     this.isOrdered = this.hasAcquire || someOp(program.body, mayRelease);
   }
 
@@ -48,7 +54,7 @@ export class Ordering {
 
   acquires(op: Op): boolean {
     if (op.kind === "atomic") return op.order === "acquire" || (op.order === "acq_rel" && this.isObserved(op));
-    if (op.kind === "call") return op.effect === "memory";
+    if (op.kind === "call") return callAcquires(op);
     if (op.kind === "inlinePtx" || isGpuOp(op, "ptx")) return ORDERING_PTX.test(op.text);
     if (isGpuOp(op, "fence")) return op.order !== "release";
     return isGpuOp(op, "waitForPrerequisites");

@@ -1,5 +1,6 @@
 /** Emits calls of functions that tilec did not compile: one for each element that a thread holds, or one by many threads. */
-import type { CallOp } from "../../ir/calls.js";
+import { bytesOf } from "../../../core/dtypes.js";
+import type { CallOp, KnownEffects } from "../../ir/calls.js";
 import { elementCount } from "../../ir/tile.js";
 import { scalar } from "../../thread/builder.js";
 import type { Region, Register } from "../../thread/ir.js";
@@ -9,15 +10,28 @@ import type { Emitter } from "./emitter.js";
 import { inFirstWarp, syncDiverged } from "./threads.js";
 
 /** Gives the result, if the operation keeps it. */
-function callOnce({ b }: Emitter, { callee, effect, results }: CallOp, args: readonly Register[]): Register[] {
+function callOnce({ b, target }: Emitter, { callee, effect, results }: CallOp, args: readonly Register[]): Register[] {
   const draft = { kind: "call", callee, args, isPure: effect === "pure" } as const;
   const types = results.map(({ dtype }) => scalar(dtype));
-  return draft.isPure ? b.pure(`call ${JSON.stringify(callee)}`, draft, types) : b.emit(draft, types);
+  if (draft.isPure) return b.pure(`call ${JSON.stringify(callee)}`, draft, types);
+  if (callee.needsFence === "acq_rel") target.fenceInScope(b, { order: "release", scope: "system" });
+  const given = b.emit(draft, types);
+  if (callee.needsFence) target.fenceInScope(b, { order: "acquire", scope: "system" });
+  return given;
+}
+
+/** The barrier at the end leaves nothing pending, so a faster way round these calls needs none on their account. */
+function asAccess<Result>(emitter: Emitter, { reads, writes }: KnownEffects, emit: () => Result): Result {
+  emitter.touch([{ space: "global", slots: reads }], writes.length > 0);
+  const result = emit();
+  emitter.barrier(true);
+  return result;
 }
 
 /** The function may touch any address, so barriers part it from the other threads' accesses before and after. */
 function asFence<Result>(emitter: Emitter, op: CallOp, emit: () => Result): Result {
   if (op.effect !== "memory") return emit();
+  if (op.known?.order === "relaxed" && elementCount(op.mask.shape) > 1) return asAccess(emitter, op.known, emit);
   const isByFirstWarp = op.together !== "block" && elementCount(op.mask.shape) === 1;
   const everything: Region = { space: "fence", isByFirstWarp };
   emitter.touch([everything], true);
@@ -52,6 +66,10 @@ export function emitCall(emitter: Emitter, op: CallOp): RegisterTile[] {
   const { b } = emitter;
   const layout = emitter.layoutOf(op.mask);
   const args = op.args.map((arg) => emitter.tile(arg));
+  if (op.known?.access) {
+    const { kind: access, reason, dtype } = op.known.access;
+    emitter.remark(() => ({ kind: "access", access, path: "direct", vectorBytes: bytesOf(dtype), reason }));
+  }
   const callers = op.effect === "pure" ? b.true : emitter.isOwner(layout);
   const callOn = (mask: Register, i: number): readonly Register[] =>
     b.if(

@@ -54,6 +54,8 @@ const heldOperandsOf = ({ a, metadata }: PlannedAsyncMma): Value[] =>
 
 /** Whether the operation itself must not run while this product may. */
 function interferes(start: Op, op: Op): boolean {
+  // `ptxas` runs all products one at a time if one is in flight across a call.
+  if (op.kind === "call") return !op.callee.isFatal;
   if (op.kind !== "gpu") return false;
   if (op.name === "free") return buffersOf(start).includes(op.buffer);
   if (op.name === "store" && (op.piece.buffer as BlockBuffer).alternates) return false;

@@ -9,6 +9,7 @@ import type { BlockProgram, Group } from "../block/ir.js";
 import { freeBarriersIn } from "../block/named-barriers.js";
 import type { GpuTarget } from "../target.js";
 import { checkPieces } from "./check-pieces.js";
+import { checkCalls } from "./check-calls.js";
 import { checkClusterOp, missingForClusters } from "./check-clusters.js";
 import { averageBudget, totalBudget, warpsOf } from "./enter.js";
 import { recomputedTiles } from "./origins.js";
@@ -142,6 +143,7 @@ export function checkTarget(program: BlockProgram, { target }: PassContext): Blo
   const lacked = program.params.find(({ value }) => target.lacks?.includes(value.dtype) && analysis.isUsed(value));
   if (lacked) throw kernelError("unsupported-on-target", `${target.name} has no ${lacked.value.dtype}`, program.span);
 
+  checkCalls(program, target.waveSize);
   const holders = new Map<GpuBuffer, Group>();
   walkGroups(program.body, program.group, (op, group) => {
     for (const result of op.results) checkResult(target, group, op, result);

@@ -7,6 +7,7 @@
  *
  * The same goes for a tensor that TMA reads after the kernel has written it, or has acquired another kernel's writes.
  */
+import { callAcquires } from "../../ir/calls.js";
 import { rootOf, type GpuBuffer } from "../../ir/pieces.js";
 import { threadLevelIn } from "../../ir/levels.js";
 import type { Block, GpuOpName, Op } from "../../ir/tile.js";
@@ -82,7 +83,7 @@ class FencePlacement {
       return "block" in op && op.block ? EVERYTHING : SHARED;
     }
     if (this.copiedSlots.length === 0) return NOTHING;
-    if (op.kind === "call" && op.effect === "memory") return EVERYTHING;
+    if (op.kind === "call" && callAcquires(op)) return EVERYTHING;
     const acquires = (op.kind === "atomic" || op.kind === "gpu") && op.order !== "relaxed" && op.order !== "release";
     return acquires || mayAlias(this.program, slotsWrittenBy(op), this.copiedSlots) ? EVERYTHING : NOTHING;
   }

@@ -119,7 +119,10 @@ export function obstacleToTma(analysis: Analysis, op: LoadOp | StoreOp, orAsRow 
   if (op.hints.tma === false) return "the access asks for no TMA";
   const hasLayout = tmaLayoutOf(plan) !== undefined || (orAsRow && isShortRow(plan));
   if (!plan.contiguous || !hasLayout) return "TMA needs at least 8 contiguous rows of 32 bytes";
-  if (op.kind === "load" && analysis.isWritten(op.tensor)) return "TMA would not see what this kernel writes";
+  // Ranks fill each other's tensors while they multiply. In such a kernel all memory is fenced before a pipeline starts,
+  // and a loading role waits for the writes that come before its loads.
+  const isUnfenced = analysis.isWritten(op.tensor) && !analysis.ordering.hasAcquiringCall;
+  if (op.kind === "load" && isUnfenced) return "TMA would not see what this kernel writes";
   const straddlesZero = op.axes.some(
     ({ step, extent }, i) => plan.bounds[i].minIndex < 0 && step < (extent ?? plan.shape[i]),
   );

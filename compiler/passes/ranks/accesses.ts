@@ -10,8 +10,9 @@ import { bytesOf, unsignedOfSize, type DTypeName } from "../../../core/dtypes.js
 import { internalError } from "../../../core/errors.js";
 import type { RemoteAtomic } from "../../../core/ranks/model.js";
 import type { RankLibrary, RemoteElements } from "../../ir/rank-library.js";
-import type { AtomicOp, LoadOp, MemoryOp, Shape, StoreOp, TensorRef, Value } from "../../ir/tile.js";
+import type { AtomicOp, LoadOp, MemoryOp, StoreOp, TensorRef, Value } from "../../ir/tile.js";
 import type { Rewriter } from "../rewriter.js";
+import { forEachPart, fromParts, type Part } from "./parts.js";
 
 /** `offset` holds `i64`, in elements. */
 export function byteAddress(b: Rewriter, tensor: TensorRef, offset: Value): Value {
@@ -28,14 +29,16 @@ const toBits = (b: Rewriter, value: Value): Value =>
 const fromBits = (b: Rewriter, bits: Value, dtype: DTypeName): Value =>
   dtype === "bool" ? b.cast(bits, "bool") : b.bitcast(bits, dtype);
 
-function elementsOf(b: Rewriter, op: LoadOp | StoreOp | AtomicOp, shape: Shape, peer: Value): RemoteElements {
+function elementsOf(b: Rewriter, op: LoadOp | StoreOp | AtomicOp, part: Part, peer: Value): RemoteElements {
+  const { shape } = part;
   const wide = (value: Value): Value => b.broadcast(b.cast(value, "i64"), shape);
+  const zero = b.constant("i64", 0);
   let mask = op.kind === "atomic" ? op.mask : b.constant("bool", 1, shape);
   let offset = b.constant("i64", 0, shape);
   for (const [i, axis] of op.axes.entries()) {
     const index = wide(axis.index);
-    const coordinate =
-      "step" in axis ? b.map("add", b.apply("mul", index, axis.step as number), b.iota("i64", shape, i)) : index;
+    const inTile = (): Value => b.map("add", b.iota("i64", shape, i), wide((part.axis === i && part.first) || zero));
+    const coordinate = "step" in axis ? b.map("add", b.apply("mul", index, axis.step as number), inTile()) : index;
     mask = b.map("and", mask, b.map("lt", b.cast(coordinate, "u64"), b.cast(wide(axis.size), "u64")));
     const inTensor = axis.start ? b.map("add", coordinate, wide(axis.start)) : coordinate;
     offset = b.map("add", offset, b.map("mul", inTensor, wide(axis.stride)));
@@ -50,18 +53,27 @@ function elementsOf(b: Rewriter, op: LoadOp | StoreOp | AtomicOp, shape: Shape, 
 }
 
 function byElements(b: Rewriter, library: RankLibrary, op: LoadOp | StoreOp, peer: Value): Value[] {
+  const { mostElements = Infinity } = library;
   if (op.kind === "store") {
-    library.putElements(b, elementsOf(b, op, op.value.shape, peer), toBits(b, op.value));
+    forEachPart(b, toBits(b, op.value), mostElements, (part, bits) =>
+      library.putElements(b, elementsOf(b, op, part, peer), bits),
+    );
     return [];
   }
-  const [{ dtype, shape }] = op.results;
-  const elements = elementsOf(b, op, shape, peer);
-  const got = fromBits(b, library.getElements(b, elements), dtype);
-  return [b.map("select", elements.mask, got, b.broadcast(op.padding, shape))];
+  const {
+    results: [result],
+    padding,
+  } = op;
+  function get(part: Part): Value {
+    const elements = elementsOf(b, op, part, peer);
+    const got = fromBits(b, library.getElements(b, elements), result.dtype);
+    return b.map("select", elements.mask, got, b.broadcast(padding, part.shape));
+  }
+  return [fromParts(b, result, mostElements, get)];
 }
 
 function lowerAtomic(b: Rewriter, library: RankLibrary, op: AtomicOp, peer: Value, isUsed: boolean): Value[] {
-  const elements = elementsOf(b, op, op.mask.shape, peer);
+  const elements = elementsOf(b, op, { shape: op.mask.shape }, peer);
   const operands = op.operands.map((operand) => toBits(b, operand));
   const old = library.atomic(b, op.atomic as RemoteAtomic, elements, operands, isUsed);
   return op.results.map((result) => (old ? fromBits(b, old, result.dtype) : b.like(result, 0)));

@@ -16,6 +16,7 @@ import type { Target } from "../../target.js";
 import { findLive } from "../dead-code.js";
 import { rewrite, type Rewriter } from "../rewriter.js";
 import { byteAddress, lowerRemoteAccess } from "./accesses.js";
+import { withEffectsOf } from "./effects.js";
 import { lowerReduceScatter, WARP_THREADS, type Setting } from "./reduce-scatter.js";
 
 const addressOf = (b: Rewriter, { tensor, offset }: SymmetricPlace): Value => byteAddress(b, tensor, offset);
@@ -87,11 +88,12 @@ export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" |
   return rewrite(program, (op, b, original) => {
     if (isMemoryOp(op) && op.tensor.peer) {
       const isUsed = original.results.some((result) => live.has(result));
-      return lowerRemoteAccess(b, library, op, op.tensor.peer, isUsed);
+      const { peer } = op.tensor;
+      return withEffectsOf(b, op, () => lowerRemoteAccess(b, library, op, peer, isUsed));
     }
     if (op.kind !== "dist") return undefined;
     const threads = groups.get(original) ?? program.options.threads;
-    if (op.name !== "check") return lowerOp(b, op, { library, indexType, threads }) ?? [];
+    if (op.name !== "check") return withEffectsOf(b, op, () => lowerOp(b, op, { library, indexType, threads })) ?? [];
     if (b.constantOf(op.condition)) return [];
     const failure = { index: checks.indexOf(original), check: op.check, facts: op.facts, kernelName: program.name };
     const otherwise = b.block([], () => (library.fail(b, failure), []));

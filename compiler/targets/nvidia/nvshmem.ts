@@ -41,10 +41,6 @@ const query: RankLibrary["query"] = (b, name, team) =>
     isPure: true,
   });
 
-/** The library's waits are volatile loads, and its `sync` has no fence at all. */
-const fence = (b: TileBuilder, order: "acquire" | "release"): void =>
-  void b.gpu({ name: "fence", order, scope: "system" });
-
 /** The driver supplies this function. It prints the message with a file, a line and a function. */
 function failAssertion(b: TileBuilder, message: string, file: string, line: number, name: string): void {
   const args = [{ text: message }, { text: file }, b.constant("u32", line), { text: name }, b.constant("u64", 1)];
@@ -85,6 +81,7 @@ function exchange(b: TileBuilder, whole: ExchangeCall): void {
 }
 
 export const NVSHMEM: RankLibrary = {
+  mostElements: 1024,
   mostScatteredBytes: MOST_SCATTERED_BYTES,
   query,
   worldRank: (b, team, rank) =>
@@ -95,9 +92,9 @@ export const NVSHMEM: RankLibrary = {
       isPure: true,
     }),
   meet(b, name, team, scope) {
-    if (name === "sync") fence(b, "release");
-    call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32" });
-    if (name === "sync") fence(b, "acquire");
+    // The library's `sync` has no fence at all.
+    const needsFence = name === "sync" ? "acq_rel" : undefined;
+    call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32", needsFence });
   },
   exchange,
   copy(b, { name, scope, to, from, bytes, peer, threads }) {
@@ -124,12 +121,11 @@ export const NVSHMEM: RankLibrary = {
   },
   waitSignal(b, address, comparison, value) {
     const args = [{ pointer: address }, b.constant("i32", COMPARISON_CODES[comparison]), value];
-    const seen = call(b, { name: "nvshmem_signal_wait_until", args, result: "u64" });
-    fence(b, "acquire");
-    return seen;
+    // It is a bare loop of volatile loads.
+    return call(b, { name: "nvshmem_signal_wait_until", args, result: "u64", needsFence: "acquire" });
   },
   order(b, name) {
-    if (name === "acquire") fence(b, "acquire");
+    if (name === "acquire") b.gpu({ name: "fence", order: "acquire", scope: "system" });
     else call(b, { name: `nvshmem_${name}`, args: [] });
   },
   // The assertion's line and function say which check has failed.

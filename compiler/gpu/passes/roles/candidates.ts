@@ -11,6 +11,7 @@ import { operandShape } from "../../block/buffers.js";
 import { planOf, productPlanOf, tmaLayoutOf } from "../../block/ir.js";
 import { isShortRow, obstacleToTma } from "../tma-rules.js";
 import { stagesAskedBy } from "../lookahead.js";
+import { obstacleInCalls } from "./calls.js";
 import type { Outline } from "./outline.js";
 
 /** What is broadcast into an operand, such as a scale for each row, is too small to count. */
@@ -48,6 +49,8 @@ function obstacleToLoading(outline: Outline, op: Op): string | undefined {
   if (readers.length === 0 || readers.some((reader) => outline.indexIn(block, reader) === block.ops.length)) {
     return "a loaded tile outlives its trip or its branch";
   }
+  const ofCalls = obstacleInCalls(outline, op, readers);
+  if (ofCalls) return ofCalls;
   return outline.isPredictable(op)
     ? undefined
     : "which load comes next, or whether it does, depends on a tile or on memory that may change";

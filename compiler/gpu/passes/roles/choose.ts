@@ -22,6 +22,7 @@ import { newCompletions, withoutMeetings } from "../completions.js";
 import { isLoop } from "../lookahead.js";
 import type { PassContext } from "../pass.js";
 import { isAsync } from "../sum-homes.js";
+import { findLoadersWaits, isInterrupted } from "./calls.js";
 import { findLoads, suitsIssuer } from "./candidates.js";
 import { findChains } from "./chains.js";
 import { isPlaceInCluster, Outline } from "./outline.js";
@@ -44,16 +45,25 @@ function obstacleInKernel(
   const isExplicit = (op: Op): boolean => op.kind === "gpu" && !isLaunchOrder(op) && !isPlaceInCluster(op);
   if (program.options.threads || someOp(program.body, isExplicit)) return "the kernel uses tilec/arch";
   if (1 << program.group.warpBits > MAX_OWN_WARPS) return `the kernel has more than ${MAX_OWN_WARPS} warps`;
-  if (someOp(program.body, (op) => analysis.ordering.acquires(op) && !isLaunchOrder(op)))
+  if (someOp(program.body, (op) => analysis.ordering.acquires(op) && !isLaunchOrder(op) && op.kind !== "call"))
     return "the kernel acquires, and no load may start before that";
+  if (someOp(program.body, (op) => op.kind === "call" && op.together === "block")) {
+    return 'the whole block makes a call together; with scope "warp" one warp would';
+  }
   return economy?.noRoles && `${economy.noRoles} is short`;
 }
 
-function marked(program: BlockProgram, loads: ReadonlySet<Op>, issued: ReadonlySet<Op>): BlockProgram {
+function marked(
+  program: BlockProgram,
+  loads: ReadonlySet<Op>,
+  issued: ReadonlySet<Op>,
+  waits: ReadonlySet<Op>,
+): BlockProgram {
   const { group } = program;
   const completions = group.warpBits > 2 ? withoutMeetings(newCompletions(), group) : newCompletions();
   return replaceOps(program, (op) => {
     if (op.kind === "load" && loads.has(op)) return { ...op, plan: { ...planOf(op), path: "tma", isByRole: true } };
+    if (waits.has(op)) return { ...op, isByLoader: true };
     const plan = op.kind === "mma" ? productPlanOf(op) : undefined;
     return plan?.unit === "tcgen05" ? { ...op, plan: { ...plan, completions, isByRole: issued.has(op) } } : op;
   });
@@ -70,8 +80,9 @@ function specialize(program: BlockProgram, context: PassContext): BlockProgram |
   if (leftOut && !program.options.specialize) return `${leftOut}; specialize: true gives the other loads a role`;
 
   const chains = findChains(outline, (op) => suitsIssuer(outline, op, loads));
-  const issued = new Set<Op>(chains.flatMap((chain) => chain.products));
-  const planned = marked(program, loads, issued);
+  const whole = chains.filter((chain) => !isInterrupted(outline, chain, [...loads]));
+  const issued = new Set<Op>(whole.flatMap((chain) => chain.products));
+  const planned = marked(program, loads, issued, findLoadersWaits(outline, [...loads]));
   const mayPair = isClustered(program) && context.target.tensorMemory !== undefined && !mayWaitForBlock(analysis);
   const unpaired = mayPair ? obstacleToPairs(planned) : undefined;
   const isPaired = mayPair && !unpaired;

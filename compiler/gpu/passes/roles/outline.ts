@@ -72,7 +72,8 @@ export class Outline {
   private isRepeatable(op: Op): boolean {
     if (isLoop(op) || op.kind === "if" || isPlaceInCluster(op)) return true;
     const readsConstant = (op.kind === "load" || op.kind === "gather") && !this.analysis.mayChange(op.tensor);
-    return (readsConstant || REPEATABLE.includes(op.kind)) && elementCount(op.results[0].shape) === 1;
+    const isPure = REPEATABLE.includes(op.kind) || (op.kind === "call" && op.effect === "pure");
+    return (readsConstant || isPure) && elementCount(op.results[0].shape) === 1;
   }
 
   /** Whether another role can tell by itself when this operation runs, and with what operands. */

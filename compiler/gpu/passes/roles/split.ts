@@ -12,7 +12,7 @@
  * A ring lives for the whole kernel, so the loader runs ahead from one loop into the next, and from tile to tile.
  */
 import type { Block, ForOp, MmaOp, Op, Role, Value } from "../../../ir/tile.js";
-import { blocksOf, hasEffect, isGpuOp, isOrHolds, mapBlocks, someOp } from "../../../ir/walk.js";
+import { blocksOf, hasEffect, isGpuOp, isOrHolds, mapBlocks, someOp, walk } from "../../../ir/walk.js";
 import { removeDeadCode } from "../../../passes/dead-code.js";
 import { Analysis } from "../../block/analysis.js";
 import { BlockBuilder, copyBlock, twinOf } from "../../block/builder.js";
@@ -23,9 +23,10 @@ import { withHalvedOperands } from "../clusters/pairs.js";
 import { withRoles } from "../enter.js";
 import type { PassContext } from "../pass.js";
 import { tileOf } from "../pipelines/pipeline.js";
+import { findGates, isLoadersWait } from "./calls.js";
 import { Places, release } from "./handover.js";
 import { Outline } from "./outline.js";
-import { isByIssuer, isByLoader, planTraffic } from "./transfers.js";
+import { isByIssuer, isByLoader, newChannel, planTraffic } from "./transfers.js";
 import type { SumTransfer, TileTransfer, Traffic } from "./transfers.js";
 
 interface Kernel {
@@ -34,10 +35,17 @@ interface Kernel {
   readonly group: Group;
   readonly traffic: Traffic;
   readonly channels: readonly Channel[];
+  readonly gates: ReadonlySet<Op>;
+  /** These carry no tile: the own warps open a gate through one, and the loader tells of a wait through the other. */
+  readonly gateChannel: Channel;
+  readonly waitChannel: Channel;
 }
 
+/** So many waits can the loader be ahead, as it is by two sums on tensor memory. */
+const WAITS_AHEAD = 2;
+
 const hasTraffic = (op: Op): boolean =>
-  blocksOf(op).some((block) => someOp(block, (each) => isByLoader(each) || isByIssuer(each)));
+  blocksOf(op).some((block) => someOp(block, (each) => isByLoader(each) || isByIssuer(each) || isLoadersWait(each)));
 
 /** Copies the kernel for one role. The hooks append what the role does before and after the operation at an index. */
 abstract class RoleWriter {
@@ -55,6 +63,15 @@ abstract class RoleWriter {
   protected abstract after(tiles: readonly TileTransfer[], sums: readonly SumTransfer[], index: number): void;
   /** Appends the role's own form of an operation, if it has one. */
   protected abstract add(op: Op): void;
+
+  /** Appends the role's part at a gate; see `calls.ts`. */
+  protected passGate(): void {}
+
+  /** Tells the other role that this one has come so far, once every warp of this one has. */
+  protected tell(channel: Channel, warps: number): void {
+    const { b } = this;
+    b.gpu({ name: "mbarrierArrive", barrier: b.at(channel.full, this.places.takeEmpty(channel)), warps });
+  }
 
   protected channelOf(transfer: TileTransfer | SumTransfer): Channel {
     return this.kernel.traffic.channels.get(transfer) as Channel;
@@ -86,11 +103,12 @@ abstract class RoleWriter {
   }
 
   write(block: Block): readonly Value[] {
-    const { b, traffic } = this.kernel;
+    const { b, traffic, gates } = this.kernel;
     const tiles = traffic.tiles.filter((transfer) => transfer.block === block);
     const sums = traffic.sums.filter((transfer) => transfer.block === block);
     block.ops.forEach((op, i) => {
       b.span = op.span;
+      if (gates.has(op)) this.passGate();
       this.before(tiles, sums, i);
       for (const each of sums) if (each.span.first === i) this.places.setHasSum(this.channelOf(each), false);
       b.span = op.span;
@@ -130,6 +148,19 @@ class LoaderWriter extends HelperWriter {
         b.gpu({ name: "tmaLoad", tile: tileOf(load), piece: b.at(channel.buffers[i], slot), barrier });
       });
     });
+  }
+
+  protected override passGate(): void {
+    const { b, group, gateChannel } = this.kernel;
+    release(b, { ...group, warpBits: 0 }, gateChannel, this.places.takeFull(gateChannel));
+    b.gpu({ name: "fenceProxyAsync", sharedOnly: false });
+  }
+
+  protected override add(op: Op): void {
+    if (!isLoadersWait(op)) return super.add(op);
+    this.b.append({ ...op, results: [] });
+    this.tell(this.kernel.waitChannel, 1);
+    this.b.gpu({ name: "fenceProxyAsync", sharedOnly: false });
   }
 
   /** In the order in which the tiles are needed, so that it never waits for a slot that only a later tile can free. */
@@ -204,9 +235,16 @@ class OwnWriter extends RoleWriter {
     release(b, group, channel, slot);
   }
 
+  protected override passGate(): void {
+    const { b, group, gateChannel } = this.kernel;
+    b.gpu({ name: "fenceProxyAsync", sharedOnly: false });
+    this.tell(gateChannel, 1 << group.warpBits);
+  }
+
   protected add(op: Op): void {
-    const { b, traffic } = this.kernel;
-    if (isByIssuer(op)) {
+    const { b, traffic, group, waitChannel } = this.kernel;
+    if (isLoadersWait(op)) release(b, group, waitChannel, this.places.takeFull(waitChannel));
+    else if (isByIssuer(op)) {
       // The loops that carried this sum hand it on unchanged, to no one.
       const { transfer } = this.noteProduct(op);
       if (transfer.sum !== op.results[0]) b.define(op.results[0], { kind: "reshape", source: op.acc });
@@ -267,9 +305,17 @@ export function splitRoles(whole: BlockProgram, { target }: PassContext): BlockP
   const program = isPaired ? withHalvedOperands(whole) : whole;
   const outline = new Outline(new Analysis(program));
   const traffic = planTraffic(outline, group, specialization);
+  const waits: Op[] = [];
+  walk(program.body, (op) => isLoadersWait(op) && waits.push(op));
+  const starts = new Set(traffic.tiles.map(({ block, span: { first } }) => block.ops[first]));
+  const gates = findGates(outline, [...traffic.tiles.flatMap(({ loads }) => loads), ...waits], starts);
+  const gateChannel = newChannel(1, [], 1, 1 << group.warpBits);
+  const waitChannel = newChannel(WAITS_AHEAD, [], 1 << group.warpBits);
   const channels = [...new Set(traffic.channels.values())];
+  if (gates.size > 0) channels.push(gateChannel);
+  if (waits.length > 0) channels.push(waitChannel);
   const b = new BlockBuilder(span);
-  const kernel = { b, outline, group, traffic, channels };
+  const kernel = { b, outline, group, traffic, channels, gates, gateChannel, waitChannel };
 
   const ofIssuer = [...traffic.tiles.filter(({ uses }) => uses.issuer), ...traffic.sums];
   const issuersChannels = ofIssuer.map((transfer) => traffic.channels.get(transfer) as Channel);

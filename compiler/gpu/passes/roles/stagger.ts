@@ -13,7 +13,7 @@
  * It needs a loading role, whose ring lasts beyond the loop. On tensor memory the multiplying role has the same effect.
  */
 import { elementCount, type ForOp, type MmaOp, type Op, type Value } from "../../../ir/tile.js";
-import { blocksOf, operandsOf } from "../../../ir/walk.js";
+import { blocksOf, isOpaqueAccess, mayAlias, operandsOf, slotsWrittenBy } from "../../../ir/walk.js";
 import { Analysis } from "../../block/analysis.js";
 import { BlockBuilder, twinOf } from "../../block/builder.js";
 import { replaceOps } from "../../block/groups.js";
@@ -113,6 +113,11 @@ export function staggerProducts(program: BlockProgram, { target }: PassContext):
     const products = loop.body.ops.filter((each) => each.kind === "mma");
     const isStraight = loop.body.ops.every((each) => "combine" in each || blocksOf(each).length === 0);
     if (products.length !== 2 || !isStraight || !products.every(hasHome) || !productPlanOf(products[1]).a) return op;
+    // The load of the second product's operand is put off too, and must not pass a call or a write to its tensor.
+    const loads = loop.body.ops.filter(isByLoader);
+    const isInWay = (each: Op): boolean =>
+      isOpaqueAccess(each) || loads.some(({ tensor }) => mayAlias(program, slotsWrittenBy(each), tensor.slots));
+    if (loop.body.ops.some(isInWay)) return op;
     const tail = tailOf(analysis, loop, products[1]);
     hasChanged ||= tail !== undefined;
     return tail ? stagger(loop, products[0], tail) : op;

@@ -11,6 +11,7 @@ import { stagesAskedBy } from "../lookahead.js";
 import { scaleColumnsOf } from "../scaled/place.js";
 import { SWIZZLE_ALIGNMENT } from "../shared-memory.js";
 import { isShortRow } from "../tma-rules.js";
+import { followsLoads } from "./calls.js";
 import { findChains, type Chain } from "./chains.js";
 import type { Outline } from "./outline.js";
 
@@ -94,10 +95,12 @@ function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer
   return [...groups.values()].map((group) => tileTransferOf(outline, group));
 }
 
-function sumTransferOf(outline: Outline, { products, sum, first, last }: Chain): SumTransfer {
+function sumTransferOf(outline: Outline, { products, sum, first, last }: Chain, loads: readonly LoadOp[]): SumTransfer {
   const { block, index: made } = outline.positionOf(last);
   const uses = outline.analysis.usersOf(sum).map((user) => outline.indexIn(block, user));
-  const span = { first: outline.positionOf(first).index, last: Math.min(block.ops.length, ...uses) };
+  // Only the sum tells the own warps that the loads of its operands have ended.
+  const releases = [...block.ops.keys()].filter((i) => i > made && followsLoads(outline, block.ops[i], loads));
+  const span = { first: outline.positionOf(first).index, last: Math.min(block.ops.length, ...uses, ...releases) };
   return { block, loop: outline.loopOf(last), span, made, products, sum };
 }
 
@@ -134,12 +137,13 @@ function shareChannels<Each extends Transfer>(
   return channels.map((members) => ({ members, isInnermost: isInnermost(members[0]) }));
 }
 
-function newChannel(slots: number, buffers: readonly BlockBuffer[], releases: number): Channel {
+/** `releases` and `fills` are the arrivals that make a slot empty and full. */
+export function newChannel(slots: number, buffers: readonly BlockBuffer[], releases: number, fills = 1): Channel {
   const barriers = (name: string, arrivals: number): BlockBuffer => {
     const purpose = "the barriers between roles";
     return { space: "mbarriers", dtype: "u64", shape: [slots], name, purpose, arrivals, isPipelined: true };
   };
-  return { slots, buffers, full: barriers("full", 1), empty: barriers("empty", releases) };
+  return { slots, buffers, full: barriers("full", fills), empty: barriers("empty", releases) };
 }
 
 const typeText = ({ dtype, shape }: TileType): string => `${dtype}[${shape.join(", ")}]`;
@@ -215,7 +219,7 @@ export function planTraffic(
   }
 
   // With a second slot, the issuer starts on the next sum before this one has been read.
-  const sums = findChains(outline, isByIssuer).map((chain) => sumTransferOf(outline, chain));
+  const sums = findChains(outline, isByIssuer).map((chain) => sumTransferOf(outline, chain, loads));
   const shared = shareChannels(outline, sums, ({ sum }) => typeText(sum));
   const columnsOfOne = ({ members }: (typeof shared)[number]): number => columnsTakenBy(sumBuffer(members[0], 1));
   const ofScales = Math.max(0, ...outline.products.filter(isScaled).map(scaleColumnsOf));
