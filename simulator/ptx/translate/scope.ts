@@ -37,7 +37,7 @@ export class Scope {
     if (known !== undefined) return known;
     const variable = this.declared.get(name) ?? this.rangeOf(name);
     if (variable === undefined) return this.parent?.find(name);
-    const binding = this.place(variable);
+    const binding = this.place(variable, name);
     this.bindings.set(name, binding);
     return binding;
   }
@@ -49,13 +49,13 @@ export class Scope {
     return Number(name.slice(digits)) < (variable?.range ?? 0) ? variable : undefined;
   }
 
-  private place(variable: Variable): Binding {
+  private place(variable: Variable, name: string): Binding {
     const { storage } = this;
     switch (variable.space) {
       case "reg": {
         if (variable.length !== 1) throw new TilecError("unsupported-ptx", "vector registers are not simulated");
         const bits = bitsOf(declaredType(variable.type));
-        return { kind: "register", bits, row: bits === 1 ? storage.predicate() : storage.rows(Math.ceil(bits / 32)) };
+        return { kind: "register", bits, row: storage.register(variable, name, bits) };
       }
       case "shared":
         return variable.length === undefined

@@ -32,6 +32,7 @@ export class Storage {
   private sharedEnd = FIRST_SHARED_ADDRESS;
   private dynamicAlignment = 16;
   private readonly constants = new Map<number | bigint, number>();
+  private readonly registers = new Map<Variable, Map<string, number>>();
   /** The rows that hold addresses in dynamic shared memory, by offset. Its start is known only at the end. */
   private readonly dynamicRows = new Map<number, number>();
   /** By row, the addresses of static shared variables. */
@@ -50,6 +51,15 @@ export class Storage {
   predicate(): number {
     if (this.nextPredicate % 32 === 0) this.nextPredicate = this.rows(1);
     return this.nextPredicate++;
+  }
+
+  /** The inlined copies of a function share their registers, since a lane is in only one of them at a time. */
+  register(declaration: Variable, name: string, bits: number): number {
+    let rows = this.registers.get(declaration);
+    if (rows === undefined) this.registers.set(declaration, (rows = new Map<string, number>()));
+    let row = rows.get(name);
+    if (row === undefined) rows.set(name, (row = bits === 1 ? this.predicate() : this.rows(Math.ceil(bits / 32))));
+    return row;
   }
 
   /** One row for a number, two for a bigint. */
