@@ -5,12 +5,24 @@
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { HostMemory } from "../../../runtime/devices/host.js";
 import type { Device, LoadedKernel, Memory, ParameterBlock } from "../../../runtime/devices/device.js";
-import { getDevice } from "../../../runtime/devices/registry.js";
-import { checkParameters } from "../../../runtime/devices/sim/ptx.js";
+import { checkParameters, PtxDevice } from "../../../runtime/devices/sim/ptx.js";
 import type { Engine, Members } from "../../../runtime/ranks/engine.js";
 import { current } from "../../../runtime/ranks/job.js";
 import { GlobalMemory, loadPtx, type PtxModule } from "../../../simulator/ptx/index.js";
+import { hasNvshmem, hasTools } from "../../support/tools.js";
 import { Node, type NodeOptions } from "./node.js";
+
+export const TARGETS = ["sm_80", "sm_90a", "sm_100a"];
+
+/** It passes for hardware, so the runtime compiles for it exactly what it would for a GPU. */
+function likeHardware(target: string): Device {
+  const device = new PtxDevice(target);
+  return Object.assign(device, { wantsSpans: false, properties: { ...device.properties, isHardware: true } });
+}
+
+const DEVICES = new Map(TARGETS.map((target) => [target, likeHardware(target)]));
+
+export const canLink = () => hasNvshmem() && hasTools("clang");
 
 /** Translating the library takes longer than most runs, so jobs share the modules. */
 const modules = new WeakMap<CompiledKernel, PtxModule>();
@@ -33,7 +45,7 @@ export class LinkedJob implements Engine {
     readonly size: number,
     options: NodeOptions,
   ) {
-    this.device = getDevice(`sim:${target}`);
+    this.device = DEVICES.get(target)!;
     this.node = new Node(size, options);
     this.launching = this.node.ranks;
   }

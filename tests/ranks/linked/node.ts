@@ -62,7 +62,9 @@ export class Node {
     const counters = this.allocate(2 * MOST_TEAMS * 8, "sync_counter");
     for (const { buffer } of counters.copies) new BigInt64Array(buffer).fill(1n);
 
-    const tuned = Object.entries(this.tuning).map(([name, value]) => [`gpu_coll_env_params_var.${name}`, value] as const);
+    const tuned = Object.entries(this.tuning).map(
+      ([name, value]) => [`gpu_coll_env_params_var.${name}`, value] as const,
+    );
     this.states = this.ranks.map((rank) =>
       filledIn(layout.state, {
         mype: rank,
@@ -119,8 +121,10 @@ export class Node {
   /** Of one team, as `get_psync_len_per_team` of nvshmemi_team_defines.cuh counts them. */
   private get syncBytes(): number {
     const { layout, tuning } = this;
-    const flags = 4 * layout.NVSHMEMI_SYNC_SIZE + layout.NVSHMEMI_BCAST_SYNC_SIZE + 2 * layout.NVSHMEMI_ALLTOALL_SYNC_SIZE;
-    const forEachRank = 4 * tuning.fcollect_ll_threshold + 2 * 128 * Math.ceil(tuning.fcollect_ll128_threshold / 120) + 8;
+    const flags =
+      4 * layout.NVSHMEMI_SYNC_SIZE + layout.NVSHMEMI_BCAST_SYNC_SIZE + 2 * layout.NVSHMEMI_ALLTOALL_SYNC_SIZE;
+    const forEachRank =
+      4 * tuning.fcollect_ll_threshold + 2 * 128 * Math.ceil(tuning.fcollect_ll128_threshold / 120) + 8;
     return 8 * flags + tuning.reduce_scratch_size + this.ranks.length * forEachRank;
   }
 
