@@ -23,7 +23,8 @@ function readChecked(path: string, seed: number): Buffer | undefined {
 }
 
 function writeChecked(path: string, seed: number, script: Script): void {
-  const partial = `${path}.${process.pid}`;
+  // The threads of one process may write at once.
+  const partial = `${path}.${process.pid}.${Math.random().toString(36).slice(2)}`;
   try {
     mkdirSync(dirname(path), { recursive: true });
     accessSync(dirname(path), constants.W_OK);

@@ -1,5 +1,6 @@
 /** Loads LLVM's shared library, once, and declares functions of its C API. */
 import type { LibraryHandle } from "koffi";
+import { withCompileLock } from "../../core/compile-lock.js";
 import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
 import { OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
@@ -57,7 +58,7 @@ function openFirst(): Loaded | TilecError {
   const problems = named && candidates.length === 0 ? [`TILEC_LLVM is ${named}, where there is no such library`] : [];
   for (const path of candidates) {
     try {
-      return open(path);
+      return withCompileLock(() => open(path));
     } catch (error) {
       if (error instanceof TilecError) return error;
       problems.push(`${path}: ${(error as Error).message}`);

@@ -1,4 +1,5 @@
 /** LLVM's target machines. Each is made once and kept, since it caches what it derives about its processor. */
+import { withCompileLock } from "../../core/compile-lock.js";
 import { TilecError } from "../../core/errors.js";
 import { callIfPresent, declareLlvm, llvmFailure, llvmVersion, takeMessage, type Out, type Ref } from "./library.js";
 
@@ -56,7 +57,7 @@ export const backEndOf = (triple: string): string | undefined => BACK_ENDS[tripl
 /** Registers the back end for a triple with LLVM. Doing so again is harmless. */
 export function initializeBackEnd(triple: string): void {
   const backEnd = backEndOf(triple);
-  const initialize = (part: string) => callIfPresent(`LLVMInitialize${backEnd}${part}`);
+  const initialize = (part: string) => withCompileLock(() => callIfPresent(`LLVMInitialize${backEnd}${part}`));
   if (!backEnd || !["TargetInfo", "Target", "TargetMC", "AsmPrinter"].every(initialize)) {
     throw new TilecError("llvm-target-missing", `${llvmVersion().path} cannot generate code for ${triple}`, {
       hint: "run `tilec setup` to install an LLVM with all back ends, or set TILEC_LLVM to one",

@@ -1,5 +1,6 @@
 /** LLVM's contexts and modules: parse, verify, link and run passes, with what LLVM reports turned into errors. */
 import { writeSync } from "node:fs";
+import { withCompileLock } from "../../core/compile-lock.js";
 import { loadKoffi } from "../../core/ffi.js";
 import { checkError, declareLlvm, llvmFailure, takeMessage, type Out, type Ref } from "./library.js";
 import { targetMachine, type MachineOptions } from "./machine.js";
@@ -88,6 +89,10 @@ function registerHandlers(): NonNullable<typeof handlers> {
 
 /** A context owns its modules, so nothing outlives the call. Calls may not nest. */
 export function withContext<Result>(use: (context: Context) => Result): Result {
+  return withCompileLock(() => inNewContext(use));
+}
+
+function inNewContext<Result>(use: (context: Context) => Result): Result {
   handlers ??= registerHandlers();
   const ref = c.createContext();
   reported = { errors: [], warnings: [] };

@@ -14,6 +14,7 @@ import type { Constants, Fingerprint, TraceRequest, TracedProgram } from "../../
 import { kernelName, type KernelDefinition } from "../../compiler/api/kernel.js";
 import { compileProgram } from "../../compiler/compile.js";
 import type { Signature } from "../../compiler/signature.js";
+import { withCompileLock } from "../../core/compile-lock.js";
 import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";
 import { compilerIdentity } from "./compiler-identity.js";
@@ -113,8 +114,10 @@ function compileAndStore(definition: KernelDefinition, request: Request, device:
 
 export function compileCached(definition: KernelDefinition, request: Request, device: Device): CachedKernel {
   for (let key = rootKey(definition, request, device); ;) {
-    const entry = findEntry<KernelEntry>("kernels", key, () => true);
-    if (!entry) return compileAndStore(definition, request, device, key);
+    const find = () => findEntry<KernelEntry>("kernels", key, () => true);
+    // Another simulated rank may have compiled it while this one waited for the lock.
+    const entry = find() ?? withCompileLock(() => find() ?? compileAndStore(definition, request, device, key));
+    if (!("compiled" in entry)) return entry;
     const captures = new Captures(definition, request.constants);
     const mismatch = captures.repeat(entry.fingerprint);
     if (mismatch) {

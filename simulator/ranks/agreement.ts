@@ -5,7 +5,17 @@ import { bytesMoved } from "../../core/ranks/model.js";
 import { HOST } from "../../core/ranks/simulated.js";
 import type { Heap } from "./heap.js";
 import type { Arrival, Team, Teams } from "./teams.js";
-import { addressText, callText, listOf, report, sideText, teamText, type Finding } from "./wording.js";
+import {
+  addressText,
+  callText,
+  isAtScriptEnd,
+  isFinalizing,
+  listOf,
+  report,
+  sideText,
+  teamText,
+  type Finding,
+} from "./wording.js";
 
 const SAME_CALLS = "every rank of a team must make the same calls in the same order";
 
@@ -14,6 +24,7 @@ const disagreement = (headline: string, findings: readonly Finding[], hint: stri
 
 function findingOf(arrival: Arrival, detail = ""): Finding {
   const { origin, kernel } = arrival;
+  if (isAtScriptEnd(arrival)) return { text: `rank ${origin.rank} has reached the end of the script` };
   const text = `rank ${origin.rank}, ${sideText(origin, kernel)}, calls ${callText(arrival)}${detail}`;
   return { text, location: origin.location };
 }
@@ -111,11 +122,9 @@ export function checkAbsentees(teams: Teams, team: Team, hasEnded: (rank: number
   const ended = absent.filter(hasEnded);
   const headline = `the ranks of ${teamText(teams, team)} do not all call ${callText(waiting[0])}`;
   if (ended.length > 0) {
-    const text = `${listOf("rank", ended)} reached the end of the script`;
+    const text = `${listOf("rank", ended)} ${ended.length === 1 ? "has" : "have"} reached the end of the script`;
     throw disagreement(headline, [findingOf(waiting[0]), { text }], `${SAME_CALLS}, from dist.init() on`);
   }
   const finalizing = absent.flatMap((rank) => teams.world.arrivals.get(rank) ?? []).find(isFinalizing);
   if (finalizing) throw disagreement(headline, [findingOf(waiting[0]), findingOf(finalizing)], SAME_CALLS);
 }
-
-const isFinalizing = (arrival: Arrival): boolean => callText(arrival) === "finalize()";

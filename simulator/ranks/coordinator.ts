@@ -201,7 +201,9 @@ export class Coordinator {
     const { atomic, rank, address, bytes, operands } = pending.request;
     const old = this.heap.wordAt(rank, address, bytes);
     const word = wordAfter(atomic, bytes, old, operands);
-    this.ranks[pending.origin.rank].watch.add(rank, address, bytes, old);
+    const caller = this.ranks[pending.origin.rank];
+    // Once its kernel has ended, nothing polls, and the host may free the word.
+    if (caller.kernel) caller.watch.add(rank, address, bytes, old);
     this.finish(pending, old);
     if (word === undefined || word === old) return;
     this.heap.setWordAt(rank, address, bytes, word);

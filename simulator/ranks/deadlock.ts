@@ -4,7 +4,17 @@ import { HOST, type Request } from "../../core/ranks/simulated.js";
 import type { Heap } from "./heap.js";
 import type { Origin, RunningKernel } from "./protocol.js";
 import type { Pending, Teams } from "./teams.js";
-import { addressText, blockText, callText, listOf, placeText, report, teamText, type Finding } from "./wording.js";
+import {
+  addressText,
+  blockText,
+  callText,
+  isAtScriptEnd,
+  listOf,
+  placeText,
+  report,
+  teamText,
+  type Finding,
+} from "./wording.js";
 
 export type Wait = Pending<Extract<Request, { kind: "wait" }>>;
 
@@ -75,7 +85,9 @@ function findingsOf(rank: number, waiters: readonly Waiter[]): Finding[] {
 export function deadlock(standstill: Standstill): TilecError {
   const waiters = waitersOf(standstill);
   const findings = standstill.teams.world.members.flatMap((rank): Finding[] => {
-    if (standstill.hasEnded(rank)) return [{ text: `rank ${rank} has reached the end of the script` }];
+    const arrival = standstill.teams.world.arrivals.get(rank);
+    if (standstill.hasEnded(rank) || (arrival && isAtScriptEnd(arrival)))
+      return [{ text: `rank ${rank} has reached the end of the script` }];
     const own = waiters.filter(({ origin }) => origin.rank === rank);
     return own.length > 0 ? findingsOf(rank, own) : [{ text: `rank ${rank} waits within its kernel` }];
   });

@@ -62,7 +62,7 @@ export class LogWriter {
   /** Gives what has been added since the last call. */
   take(): Log {
     const { events, positions } = this;
-    const accesses = Float64Array.from(this.accesses);
+    const accesses = new Float64Array(this.accesses);
     this.accesses = [];
     this.events = [];
     this.positions = [];

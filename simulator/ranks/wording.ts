@@ -48,6 +48,12 @@ export function callText({ request: { call } }: Arrival): string {
   return `${call.name}(${operand}) of ${call.count} ${call.dtype}${isForEach ? " for each rank" : ""}`;
 }
 
+export const isFinalizing = ({ request: { call } }: Arrival): boolean =>
+  call.name === "gather" && call.purpose === "finalize()";
+
+/** Whether it is the call that a script makes by ending, which is on no line. */
+export const isAtScriptEnd = (arrival: Arrival): boolean => isFinalizing(arrival) && !arrival.origin.location;
+
 function sourceLine({ file, line }: SourceLocation): string | undefined {
   try {
     return readText(file).split(/\r\n|[\n\r\u2028\u2029]/)[line - 1];

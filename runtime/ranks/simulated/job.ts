@@ -1,6 +1,8 @@
 /** Runs a simulated job: starts a thread for each rank, and takes their turns to the coordinator. */
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import type { Worker } from "node:worker_threads";
+import { releaseCompileLock, shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
 import { packageRoot } from "../../../core/package.js";
 import { Coordinator } from "../../../simulator/ranks/coordinator.js";
@@ -13,6 +15,7 @@ import { Output } from "./output.js";
 export interface JobPlan extends Pick<RankStart, "script" | "args" | "size" | "ranksPerMachine" | "wantsResult"> {
   readonly device: string;
   readonly seed: number;
+  readonly signal: AbortSignal | undefined;
 }
 
 /**
@@ -39,7 +42,7 @@ class Job {
   private readonly coordinator: Coordinator;
   private readonly output = new Output();
   private readonly threads: Thread[] = [];
-  /** What the checker has found. */
+  /** What the checker has found, or why the caller has aborted the job. */
   private fault: unknown;
   private deadline: NodeJS.Timeout | undefined;
   /** The ranks have been told to exit, which is no failure of theirs. */
@@ -52,10 +55,18 @@ class Job {
 
   async run(): Promise<unknown[]> {
     const { threads } = this;
+    const { signal } = this.plan;
+    signal?.throwIfAborted();
+    const abort = (): void => {
+      this.fault ??= signal?.reason;
+      this.cutOff();
+    };
+    signal?.addEventListener("abort", abort);
     try {
       while (threads.length < this.plan.size) threads.push(this.start(threads.length));
       await new Promise<void>((resolve) => (this.onEnd = resolve));
     } finally {
+      signal?.removeEventListener("abort", abort);
       clearTimeout(this.deadline);
       this.cutOff();
       await this.output.close();
@@ -67,20 +78,20 @@ class Job {
 
   private start(rank: number): Thread {
     const { MessageChannel, Worker, receiveMessageOnPort } = threadsModule();
-    const { device, seed, ...shared } = this.plan;
+    const { device, seed, signal: _, ...shared } = this.plan;
     const { port1: port, port2 } = new MessageChannel();
     const [line, farEnd] = openLine();
-    const workerData: RankStart = { ...shared, rank, port: port2, line: farEnd };
+    const workerData: RankStart = { ...shared, rank, port: port2, line: farEnd, compileLock: shareCompileLock() };
     const env = { ...process.env, TILEC_DEVICE: device, TILEC_SIM_SEED: String(seed) };
-    const worker = new Worker(join(packageRoot(), "dist", "rank.js"), {
-      workerData,
-      transferList: [port2, farEnd.port],
-      env,
-    });
+    // A worker inherits Node's flags, and with `--input-type` among them it could not start from a file.
+    const entry = `import(${JSON.stringify(pathToFileURL(join(packageRoot(), "dist", "rank.js")))})`;
+    const worker = new Worker(entry, { eval: true, workerData, transferList: [port2, farEnd.port], env });
     const thread: Thread = { worker, line, locations: new Map(), hasEnded: false };
     port.on("message", (message: RankMessage) => this.receive(rank, message));
     worker.on("error", (cause) => this.died(rank, `its thread died: ${messageOf(cause)}`));
+    const { threadId } = worker;
     worker.on("exit", (status) => {
+      releaseCompileLock(threadId);
       for (let last = receiveMessageOnPort(port); last; last = receiveMessageOnPort(port)) {
         this.receive(rank, last.message as RankMessage);
       }
@@ -151,7 +162,7 @@ class Job {
 
   /** Undefined if the job has failed. */
   private answers(): Answer[] | undefined {
-    if (this.deadline) return undefined;
+    if (this.deadline || this.isStopping) return undefined;
     try {
       return this.coordinator.takeTurns(this.threads.map(({ turn }) => turn));
     } catch (error) {

@@ -15,6 +15,7 @@ export interface RankStart extends RankPlace {
   readonly port: MessagePort;
   /** For `Answer`s, and the places that they ask for. */
   readonly line: LineEnd;
+  readonly compileLock: Int32Array;
 }
 
 /** Whatever was thrown. Sending an error itself would drop its fields. */

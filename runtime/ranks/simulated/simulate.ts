@@ -21,6 +21,8 @@ export interface SimulateOptions {
   readonly seed?: number;
   /** How many consecutive ranks share a machine, and so can address each other's memory. By default half of them. */
   readonly ranksPerMachine?: number;
+  /** Stops the ranks, and rejects with its reason. `AbortSignal.timeout` so limits a script that may never end. */
+  readonly signal?: AbortSignal;
 }
 
 /** Each is a thread with a compiler of its own. */
@@ -56,8 +58,8 @@ export function runOnRanks(script: string | URL, options: SimulateOptions, wants
       hint: "call dist.simulate() from another file than the one that the ranks run",
     });
   }
-  checkOptionNames("simulate", options, ["ranks", "device", "args", "seed", "ranksPerMachine"]);
-  const { ranks, args = [], seed = Math.trunc(Number(process.env.TILEC_SIM_SEED)) || 0 } = options;
+  checkOptionNames("simulate", options, ["ranks", "device", "args", "seed", "ranksPerMachine", "signal"]);
+  const { ranks, signal, args = [], seed = Math.trunc(Number(process.env.TILEC_SIM_SEED)) || 0 } = options;
   if (!isCount(ranks) || ranks < 1 || ranks > MOST_RANKS) {
     throw badOption("the number of ranks", `from 1 to ${MOST_RANKS}`, ranks);
   }
@@ -68,9 +70,10 @@ export function runOnRanks(script: string | URL, options: SimulateOptions, wants
   if (!isArray(args) || args.some((arg) => typeof arg !== "string"))
     throw badOption("`args`", "a list of strings", args);
   if (!Number.isSafeInteger(seed)) throw badOption("`seed`", "a whole number", seed);
+  if (signal !== undefined && !(signal instanceof AbortSignal)) throw badOption("`signal`", "an AbortSignal", signal);
   const device = deviceName(options.device);
   const path = checkScriptPath(pathOf(script));
-  return runJob({ script: path, size: ranks, device, args, seed, ranksPerMachine, wantsResult });
+  return runJob({ script: path, size: ranks, device, args, seed, ranksPerMachine, signal, wantsResult });
 }
 
 /**

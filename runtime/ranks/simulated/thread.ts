@@ -1,4 +1,5 @@
 /** A rank's own thread: its way to the coordinator, its output, and its end. */
+import { shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
 import { callerLocation } from "../../../core/warnings.js";
 import type { Reply, Turn } from "../../../simulator/ranks/protocol.js";
@@ -11,6 +12,7 @@ export class RankThread {
 
   constructor(private readonly start: RankStart) {
     this.rank = new Rank(start, (turn) => this.exchange(turn));
+    shareCompileLock(start.compileLock);
     this.forward("stdout");
     this.forward("stderr");
   }
