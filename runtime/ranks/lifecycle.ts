@@ -10,7 +10,10 @@ import { INIT_OPTIONS, openEngine, type InitOptions } from "./open.js";
 
 /** A script that has run to its end has nothing more to say to the others. */
 function finalizeIfWell(): void {
-  if (!process.exitCode) finalize();
+  // On a stack of its own, so that a package that wraps `process.emit` is not reported as the caller.
+  process.nextTick(() => {
+    if (current.job && !process.exitCode) finalize();
+  });
 }
 
 /** The others may be waiting for this rank, and would do so for ever. */

@@ -1,11 +1,10 @@
 /** The report of a deadlock: what every rank waits for, and where. */
 import type { TilecError } from "../../core/errors.js";
 import { HOST, type Request } from "../../core/ranks/simulated.js";
-import type { Heap } from "./heap.js";
+import type { Heap, HeapEntry } from "./heap.js";
 import type { Origin, RunningKernel } from "./protocol.js";
 import type { Pending, Teams } from "./teams.js";
 import {
-  addressText,
   blockText,
   callText,
   isAtScriptEnd,
@@ -13,6 +12,7 @@ import {
   placeText,
   report,
   teamText,
+  tensorText,
   type Finding,
 } from "./wording.js";
 
@@ -51,7 +51,8 @@ function waitersOf({ heap, teams, waits, pollers }: Standstill): Waiter[] {
   const onFlags = waits.map((wait) => {
     const { address, comparison, value } = wait.request;
     const present = heap.wordAt(wait.origin.rank, address, 8);
-    const flag = `its flag at ${addressText(heap, address)}`;
+    const entry = heap.find(address, 8) as HeapEntry;
+    const flag = `flag ${(address - entry.address) / 8} of ${tensorText(entry)}`;
     return { ...wait, what: `waits for a signal: ${flag} is ${present}, and must be ${comparison} ${value}` };
   });
   const inLoops = pollers.map((poller) => ({ ...poller, what: "loops on memory that nothing changes" }));

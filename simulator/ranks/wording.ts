@@ -2,7 +2,7 @@
 import { TilecError, type SourceLocation } from "../../core/errors.js";
 import { HOST } from "../../core/ranks/simulated.js";
 import { readText } from "../../core/text.js";
-import type { Heap } from "./heap.js";
+import type { Heap, HeapEntry } from "./heap.js";
 import type { Origin, RunningKernel } from "./protocol.js";
 import type { Arrival, Team, Teams } from "./teams.js";
 
@@ -31,11 +31,15 @@ export function teamText(teams: Teams, team: Team): string {
   return team === teams.world ? "the world" : `the team of ${listOf("rank", team.members)}`;
 }
 
+/** Such as "symmetric tensor 2 (made on line 7)". */
+export const tensorText = ({ label, location }: HeapEntry): string =>
+  location ? `${label} (made on line ${location.line})` : label;
+
 /** Such as "byte 64 of symmetric tensor 2 (made on line 7)". */
 export function addressText(heap: Heap, address: number): string {
   const entry = heap.find(address, 0);
   if (!entry) return "memory outside the symmetric heap";
-  const tensor = entry.location ? `${entry.label} (made on line ${entry.location.line})` : entry.label;
+  const tensor = tensorText(entry);
   return address === entry.address ? tensor : `byte ${address - entry.address} of ${tensor}`;
 }
 

@@ -1,7 +1,6 @@
 /** A rank's own thread: its way to the coordinator, its output, and its end. */
 import { shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
-import { callerLocation } from "../../../core/warnings.js";
 import type { Reply, Turn } from "../../../simulator/ranks/protocol.js";
 import { Rank } from "../../../simulator/ranks/rank.js";
 import { messageOf } from "../../checks.js";
@@ -37,7 +36,7 @@ export class RankThread {
   abort(): void {
     const hint = "call dist.finalize() on every rank before process.exit(), or let the script reach its end";
     const message = `the script exited with status ${process.exitCode ?? 0} before dist.finalize()`;
-    const error = new TilecError("rank-failed", message, { hint, location: callerLocation() });
+    const error = new TilecError("rank-failed", message, { hint });
     this.send({ kind: "failure", error: sendable(error) });
   }
 

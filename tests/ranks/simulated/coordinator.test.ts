@@ -254,7 +254,7 @@ describe("deadlock", () => {
     expect(code).toBe("deadlock");
     expect(message.split("\n").slice(0, -1)).toEqual([
       "every rank waits, and none can go on",
-      "rank 0, in blocks 0, 1, 2, 3, 4, 5 and 2 more of step, waits for a signal: its flag at byte 8 of symmetric tensor 1 (made on line 1) is 1, and must be >= 2",
+      "rank 0, in blocks 0, 1, 2, 3, 4, 5 and 2 more of step, waits for a signal: flag 1 of symmetric tensor 1 (made on line 1) is 1, and must be >= 2",
       "  --> step.ts:10:1",
       "rank 1, in block 3 of step, waits for rank 0 in barrier(), on the team of ranks 0 and 1",
       "  --> step.ts:20:1",
