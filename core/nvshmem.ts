@@ -103,3 +103,28 @@ export function requireNvshmem(part: NvshmemPart): string {
   const { message, hint } = missingNvshmem(part);
   throw new TilecError("library-missing", message, { hint });
 }
+
+/** A setting of NVSHMEM that is 0 by default, and where the host library puts it in `nvshmemi_device_state_d`. */
+export interface NvshmemSetting {
+  readonly variable: string;
+  /** Its name in `nvshmemi_device_host_state_v1`, of nvshmem_types.h. */
+  readonly field: string;
+  readonly offset: number;
+  readonly bytes: number;
+}
+
+/** Those behind which much device code lies. */
+export const NVSHMEM_SETTINGS: readonly NvshmemSetting[] = [
+  { variable: "NVSHMEM_IB_ENABLE_IBGDA", field: "ibgda_is_initialized", offset: 768, bytes: 1 },
+  { variable: "NVSHMEM_BCAST_ALGO", field: "gpu_coll_env_params_var.bcast_algo", offset: 140, bytes: 4 },
+  { variable: "NVSHMEM_FCOLLECT_ALGO", field: "gpu_coll_env_params_var.fcollect_algo", offset: 176, bytes: 4 },
+  {
+    variable: "NVSHMEM_FCOLLECT_LL128_THRESHOLD",
+    field: "gpu_coll_env_params_var.fcollect_ll128_threshold",
+    offset: 200,
+    bytes: 8,
+  },
+];
+
+export const settingsLeftOff = (): NvshmemSetting[] =>
+  NVSHMEM_SETTINGS.filter(({ variable }) => (process.env[variable] ?? "0") === "0");

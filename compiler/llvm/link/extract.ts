@@ -4,13 +4,13 @@
  */
 import { kernelError } from "../../diagnostics/index.js";
 import type { ExternalCall } from "../function.js";
-import { llvmFailure, takeMessage, type Ref } from "../library.js";
+import { llvmFailure, type Ref } from "../library.js";
 import { targetMachine, type MachineOptions } from "../machine.js";
 import { bitcodeOf, faultOf, parse, parseBytes, runPasses, tryToLink, withContext, type Context } from "../module.js";
 import { adapterName, adapterText, checkSignature, declarationText, signatureOf } from "./adapter.js";
 import { BitcodeFile } from "./file.js";
 import { addAttribute, functionsOf, globalsOf, hasAttribute, instructionsOf, isDefined, LINKAGE } from "./values.js";
-import { llvm, reaches, removeAttribute, takeTextAttribute, usersOf, variablesOf } from "./values.js";
+import { llvm, reaches, removeAttribute, takeTextAttribute, variablesOf } from "./values.js";
 
 export interface Variable {
   readonly name: string;
@@ -27,8 +27,8 @@ export interface LinkRules {
   supplies(name: string): boolean;
   /** Says why linked code cannot have this variable, if it cannot. */
   refuses?(variable: Variable): string | undefined;
-  /** What `__nvvm_reflect` answers. To any other question it answers 0. */
-  readonly reflection?: Readonly<Record<string, number>>;
+  /** Changes the linked module before it is simplified. */
+  specialize?(module: Ref): void;
   /** The target's code has one function and one section of constants. */
   readonly isFlat?: boolean;
 }
@@ -39,8 +39,8 @@ export interface LinkRequest {
   readonly calls: readonly ExternalCall[];
   /** Keeps and exports the variables that a host library sets. */
   readonly exportsVariables?: boolean;
-  /** Changes the linked module before it is simplified. */
-  readonly specialize?: (module: Ref) => void;
+  /** Its makers have optimised it, so it is only tidied. Optimising it again would take seconds. */
+  readonly isOptimized?: boolean;
 }
 
 export interface Extract {
@@ -49,13 +49,17 @@ export interface Extract {
   readonly builtFor: readonly string[];
 }
 
-/** An extract with more instructions is only tidied, since optimising it again would take seconds. */
-const MOST_OPTIMISED = 5000;
-const TIDYING = "always-inline,function(instsimplify,simplifycfg)";
+const TIDYING =
+  "always-inline,function(instsimplify,simplifycfg),globaldce,ipsccp," +
+  "function(jump-threading,early-cse,instcombine<no-verify-fixpoint>,simplifycfg,adce)";
 
-/** A function is inlined if it is hardly longer than a call, or if all its copies together are short. */
-const INLINED_ANYWHERE = 32;
-const INLINED_IN_ALL = 1000;
+/**
+ * How many instructions all the copies of an inlined function may have. One that makes calls of its own has less to
+ * gain, since its caller must save registers around those anyway.
+ */
+const INLINING_BUDGET = { leaf: 8000, caller: 200 } as const;
+/** One that is no longer than a call is always inlined. */
+const CALL_INSTRUCTIONS = 12;
 
 const TARGET_ATTRIBUTES = ["target-cpu", "target-features"];
 
@@ -95,9 +99,11 @@ function adaptersText(calls: readonly ExternalCall[], files: readonly BitcodeFil
   return [...new Set(texts)].join("\n");
 }
 
+const isIntrinsic = (global: Ref): boolean => llvm.name(global).startsWith("llvm.");
+
 /** The functions and variables that the module uses and does not define, apart from LLVM's intrinsics. */
 const undefinedIn = (module: Ref): Ref[] =>
-  globalsOf(module).filter((each) => !isDefined(each) && llvm.firstUse(each) && !llvm.name(each).startsWith("llvm."));
+  globalsOf(module).filter((each) => !isDefined(each) && llvm.firstUse(each) && !isIntrinsic(each));
 
 /** One file may call into another, in any order. */
 function linkFiles(module: Ref, files: readonly BitcodeFile[], request: LinkRequest, { machine }: LinkRules): void {
@@ -110,28 +116,6 @@ function linkFiles(module: Ref, files: readonly BitcodeFile[], request: LinkRequ
     sought.add(name);
     files.find((file) => file.defines(name))?.linkInto(module, machine, request.exportsVariables ?? false);
   }
-}
-
-/** NVIDIA's libdevice asks with `__nvvm_reflect("__CUDA_ARCH")` and the like which of its variants to be. */
-function answerReflection(module: Ref, answers: Readonly<Record<string, number>>): void {
-  for (const name of ["__nvvm_reflect", "__nvvm_reflect_ocl", "llvm.nvvm.reflect"]) {
-    const fn = llvm.namedFunction(module, name);
-    for (const call of fn ? usersOf(fn).filter((user) => llvm.asInstruction(user)) : []) {
-      const question = /c"(\w+)\\00"/.exec(textPointedTo(llvm.operand(call, 0)))?.[1] ?? "";
-      llvm.replaceUses(
-        call,
-        llvm.integer(llvm.typeOf(call), Object.hasOwn(answers, question) ? answers[question] : 0, 0),
-      );
-      llvm.erase(call);
-    }
-  }
-}
-
-/** The definition of the variable behind a pointer and its casts. */
-function textPointedTo(pointer: Ref): string {
-  let value = pointer;
-  while (!llvm.asVariable(value) && llvm.asUser(value) && llvm.operandCount(value) > 0) value = llvm.operand(value, 0);
-  return takeMessage(llvm.printValue(value));
 }
 
 /** Makes all but the adapters private to the module, and compiles it for the kernel's processor. Gives `builtFor`. */
@@ -156,11 +140,6 @@ function adopt({ ref }: Context, module: Ref, adapters: readonly Ref[], rules: L
     if (rules.isFlat) addAttribute(ref, fn, "alwaysinline");
   }
   return [...builtFor];
-}
-
-function simplify(module: Ref, { machine }: LinkRules): void {
-  const size = functionsOf(module).reduce((sum, fn) => sum + instructionsOf(fn).length, 0);
-  runPasses(module, `${size > MOST_OPTIMISED ? TIDYING : "default<O2>"},globaldce`, targetMachine(machine).ref);
 }
 
 /** Refuses an extract that the target could not load, at a call that leads to the fault. */
@@ -212,7 +191,9 @@ function exportAdapters({ ref }: Context, module: Ref, calls: readonly ExternalC
     llvm.setName(adapter, symbol);
     const size = instructionsOf(adapter).length;
     const copies = calls.filter((call) => call.symbol === symbol).length;
-    const isInlined = isFlat || size <= INLINED_ANYWHERE || size * copies <= INLINED_IN_ALL;
+    const isLeaf = functionsOf(module).every((fn) => fn === adapter || isIntrinsic(fn) || !reaches(adapter, fn));
+    const isInlined =
+      isFlat || size <= CALL_INSTRUCTIONS || size * copies <= INLINING_BUDGET[isLeaf ? "leaf" : "caller"];
     addAttribute(ref, adapter, isInlined ? "alwaysinline" : "noinline");
   }
 }
@@ -230,27 +211,27 @@ export function extractLibrary(request: LinkRequest, rules: LinkRules): Extract 
       const message = `the code in ${files.map(({ path }) => path).join(" and ")} is not valid for ${rules.target}`;
       throw kernelError("bad-library", message, request.calls[0].span, { notes: fault.split("\n", 2) });
     }
-    if (rules.reflection) answerReflection(module, rules.reflection);
-    request.specialize?.(module);
-    simplify(module, rules);
+    rules.specialize?.(module);
+    runPasses(module, `${request.isOptimized ? TIDYING : "default<O2>"},globaldce`, targetMachine(rules.machine).ref);
     checkComplete(module, request, rules, hasConstructors);
     exportAdapters(context, module, request.calls, rules);
     return { bitcode: bitcodeOf(module), builtFor };
   });
 }
 
+/** Definitions of our own, for functions that the kernel or an earlier extract only declares. */
+export const extractOfText = (ir: string, machine: MachineOptions): Extract =>
+  withContext((context) => ({ bitcode: bitcodeOf(parse(context, ir, machine)), builtFor: [] }));
+
 /** Links extracts into a kernel's module, inlines the adapters that are marked for it, and drops those. */
 export function addExtracts(context: Context, module: Ref, extracts: readonly Extract[], machine: Ref): void {
-  const imported = undefinedIn(module)
-    .filter((each) => llvm.asFunction(each))
-    .map((fn) => llvm.name(fn));
+  const own = functionsOf(module).filter(isDefined);
   for (const { bitcode } of extracts) {
     const complaint = tryToLink(context, module, parseBytes(context, bitcode));
     if (complaint !== undefined) throw llvmFailure("link a library", complaint);
   }
-  for (const name of imported) {
-    const fn = llvm.namedFunction(module, name);
-    if (fn && isDefined(fn)) llvm.setLinkage(fn, LINKAGE.internal);
+  for (const fn of functionsOf(module)) {
+    if (isDefined(fn) && !own.includes(fn)) llvm.setLinkage(fn, LINKAGE.internal);
   }
   runPasses(module, "always-inline,globaldce", machine);
 }

@@ -3,10 +3,10 @@ import { kernelError } from "../../diagnostics/index.js";
 import type { ExternalCall } from "../function.js";
 import { declareLlvm, type Ref } from "../library.js";
 import type { MachineOptions } from "../machine.js";
-import { extractLibrary, type Extract, type LinkRequest, type LinkRules } from "./extract.js";
+import { extractLibrary, extractOfText, type Extract, type LinkRequest, type LinkRules } from "./extract.js";
 import { complaintOfBackEnd } from "./trial.js";
 
-export { extractLibrary, type Extract, type LinkRequest, type LinkRules };
+export { extractLibrary, extractOfText, type Extract, type LinkRequest, type LinkRules };
 
 /** One request for each list of files that the calls name. */
 function requestsOf(calls: readonly ExternalCall[]): LinkRequest[] {

@@ -1,5 +1,5 @@
 /** Links bitcode into a kernel for NVIDIA: its author's files, and NVSHMEM's device library. */
-import { findNvshmem, missingNvshmem } from "../../../core/nvshmem.js";
+import { findNvshmem, missingNvshmem, type NvshmemSetting } from "../../../core/nvshmem.js";
 import {
   firstVersionOf,
   isAmong,
@@ -11,9 +11,12 @@ import {
 import type { BackendOptions } from "../../artifact.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { ExternalCall } from "../../llvm/function.js";
-import type { MachineOptions } from "../../llvm/index.js";
-import { extractFiles, extractLibrary, type Extract, type LinkRules } from "../../llvm/link/index.js";
+import { emitAssembly, type MachineOptions, type Ref } from "../../llvm/index.js";
+import { answerCalls, answerReflection } from "../../llvm/link/constants.js";
+import { extractFiles, extractLibrary, extractOfText, type Extract, type LinkRules } from "../../llvm/link/index.js";
+import type { ThreadProgram } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
+import { assumeSettingsOff, CHECK_SETTINGS, settingsCheck } from "./nvshmem-settings.js";
 
 /** The system calls of the PTX Writer's Guide to Interoperability, which the driver supplies. */
 const SYSTEM_CALLS = ["vprintf", "malloc", "free", "__assertfail"];
@@ -24,7 +27,7 @@ const SHARED_SPACE = 3;
  * most. Every LLVM that we accept can then serve every architecture. Linked code may hold the intrinsics of whatever it
  * was built for, so it raises both the processor and the version.
  */
-export function llvmMachine({ sm }: Architecture, builtFor: readonly string[] = []): MachineOptions {
+function llvmMachine({ sm }: Architecture, builtFor: readonly string[] = []): MachineOptions {
   const highest = (pattern: RegExp, least: number): number =>
     Math.max(least, ...builtFor.map((each) => Number(pattern.exec(each)?.[1] ?? 0)));
   const capability = highest(/^sm_(\d+)/, Math.min(sm, 80));
@@ -34,7 +37,17 @@ export function llvmMachine({ sm }: Architecture, builtFor: readonly string[] = 
   return { triple: "nvptx64-nvidia-cuda", cpu, features: `+ptx${version}`, optLevel: 0 };
 }
 
-function rulesFor(architecture: Architecture): LinkRules {
+/** The intrinsics whose results follow from the size of the block. */
+function knownIndices({ threads }: ThreadProgram): Record<string, number> {
+  const known: Record<string, number> = {};
+  threads.forEach((extent, axis) => {
+    known[`llvm.nvvm.read.ptx.sreg.ntid.${"xyz"[axis]}`] = extent;
+    if (extent === 1) known[`llvm.nvvm.read.ptx.sreg.tid.${"xyz"[axis]}`] = 0;
+  });
+  return known;
+}
+
+function rulesFor(architecture: Architecture, program: ThreadProgram): LinkRules {
   const machine = llvmMachine(architecture);
   return {
     target: architecture.name,
@@ -42,38 +55,86 @@ function rulesFor(architecture: Architecture): LinkRules {
     supplies: (name) => SYSTEM_CALLS.includes(name),
     refuses: ({ addressSpace }) =>
       addressSpace === SHARED_SPACE ? "it is in shared memory, all of which the kernel lays out" : undefined,
-    // Subnormals are kept and roots and quotients are exact, as in the rest of a kernel.
-    reflection: { __CUDA_ARCH: 10 * Math.min(architecture.sm, 80), __CUDA_PREC_SQRT: 1, __CUDA_PREC_DIV: 1 },
+    specialize(module) {
+      // Subnormals are kept and roots and quotients are exact, as in the rest of a kernel.
+      answerReflection(module, {
+        __CUDA_ARCH: 10 * Math.min(architecture.sm, 80),
+        __CUDA_PREC_SQRT: 1,
+        __CUDA_PREC_DIV: 1,
+      });
+      answerCalls(module, knownIndices(program));
+    },
   };
 }
 
-function extractNvshmem(architecture: Architecture, calls: readonly ExternalCall[]): Extract {
-  const path = findNvshmem("device", architecture.sm);
+function extractNvshmem(
+  { sm }: Architecture,
+  calls: readonly ExternalCall[],
+  rules: LinkRules,
+): [Extract, NvshmemSetting[]] {
+  const path = findNvshmem("device", sm);
   if (path === undefined) {
     const { message, hint } = missingNvshmem("device");
     throw kernelError("library-missing", message, calls[0].span, { hint });
   }
-  return extractLibrary({ files: [path], calls, exportsVariables: true }, rulesFor(architecture));
+  let assumed: NvshmemSetting[] = [];
+  const specialize = (module: Ref): void => {
+    rules.specialize?.(module);
+    assumed = assumeSettingsOff(module);
+  };
+  const extract = extractLibrary(
+    { files: [path], calls, exportsVariables: true, isOptimized: true },
+    { ...rules, specialize },
+  );
+  return [extract, assumed];
 }
 
-export interface Linked {
-  readonly extracts: readonly Extract[];
-  readonly machine: MachineOptions;
+const ASSERT_FAIL = "void @__assertfail(ptr, ptr, i32, ptr, i64)";
+
+/**
+ * If a kernel can reach a function that the driver supplies, `ptxas` makes each `wgmma` wait for the one before. Such a
+ * kernel therefore gets its own: a failed check still stops it, but prints nothing.
+ */
+const SILENT_SYSTEM_CALLS = [
+  `define ${ASSERT_FAIL} alwaysinline { call void @llvm.trap() unreachable }`,
+  "define i32 @vprintf(ptr, ptr) alwaysinline { ret i32 0 }",
+  "declare void @llvm.trap()",
+];
+
+/** A kernel's module, in parts, so that a statement can go before its first. */
+export interface KernelText {
+  /** Up to and with the label of the entry block. */
+  readonly start: string;
+  readonly rest: string;
+  readonly calls: readonly ExternalCall[];
 }
 
-export function linkLibraries(
+/** Has LLVM compile the kernel, with all that it calls. */
+export function emitLinked(
   architecture: Architecture,
-  calls: readonly ExternalCall[],
+  program: ThreadProgram,
+  { start, rest, calls }: KernelText,
   options: BackendOptions,
-): Linked {
-  const files = extractFiles(calls, rulesFor(architecture), ({ builtFor }) => llvmMachine(architecture, builtFor));
+): string {
+  const rules = rulesFor(architecture, program);
+  const extracts = extractFiles(calls, rules, ({ builtFor }) => llvmMachine(architecture, builtFor));
   const machine = llvmMachine(
     architecture,
-    files.flatMap(({ builtFor }) => builtFor),
+    extracts.flatMap(({ builtFor }) => builtFor),
   );
   const ofRanks = calls.filter(({ callee }) => callee.library?.kind === "nvshmem");
-  if (ofRanks.length === 0 || options.linksNvshmem === false) return { extracts: files, machine };
-  return { extracts: [...files, extractNvshmem(architecture, ofRanks)], machine };
+  let lines = [start, rest];
+  if (ofRanks.length > 0 && options.linksNvshmem !== false) {
+    const [extract, assumed] = extractNvshmem(architecture, ofRanks, rules);
+    extracts.push(extract);
+    if (assumed.length > 0) {
+      const declaration = calls.some(({ symbol }) => symbol === "__assertfail") ? [] : [`declare ${ASSERT_FAIL}`];
+      lines = [start, `  call void @${CHECK_SETTINGS}()`, rest, ...settingsCheck(assumed), ...declaration];
+    }
+    if (rest.includes("wgmma.mma_async")) extracts.push(extractOfText(SILENT_SYSTEM_CALLS.join("\n"), machine));
+  }
+  const ptx = emitAssembly(lines.join("\n"), { ...machine, extracts });
+  return extracts.length > 0 ? withoutMissingInstructions(architecture, calls, ptx) : ptx;
 }
 
 /**
@@ -81,11 +142,7 @@ export function linkLibraries(
  * host sets that address only on a GPU that has multicast, so on an earlier one they cannot be reached, and become traps.
  * In an author's file, an instruction that the target lacks is an error.
  */
-export function withoutMissingInstructions(
-  { name }: Architecture,
-  calls: readonly ExternalCall[],
-  ptx: string,
-): string {
+function withoutMissingInstructions({ name }: Architecture, calls: readonly ExternalCall[], ptx: string): string {
   const target = parseTarget(name) as PtxTarget;
   const hasNvshmem = calls.some(({ callee }) => callee.library?.kind === "nvshmem");
   let result = "";

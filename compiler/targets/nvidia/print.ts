@@ -9,7 +9,6 @@ import {
 } from "../../../core/ptx/requirements.js";
 import type { BackendOptions } from "../../artifact.js";
 import type { GpuTarget } from "../../gpu/target.js";
-import { emitAssembly } from "../../llvm/index.js";
 import { LineTable } from "../../llvm/line-info.js";
 import { ThreadPrinter } from "../../llvm/thread.js";
 import type { ThreadProgram } from "../../thread/ir.js";
@@ -18,7 +17,7 @@ import type { Architecture } from "./architectures.js";
 import { SHARED_SYMBOL } from "./assembly.js";
 import { inlinePtx, nvptxDialect } from "./dialect.js";
 import { checkInlinePtx } from "./inline-ptx.js";
-import { linkLibraries, withoutMissingInstructions } from "./link.js";
+import { emitLinked } from "./link.js";
 import { checkRegisters, residentBlocks } from "./registers.js";
 import { withStorageDeclared } from "./tensor-maps.js";
 
@@ -95,13 +94,15 @@ export function printPtx(
     `define ptx_kernel void @${entry}(${params.join(", ")})${lineTable?.attachment ?? ""} {`,
   ];
   const tail = ["}", ...printer.f.declarations.values(), ...(lineTable?.metadata() ?? []), ""];
-  const text = [...head, ...printer.f.lines, ...tail].join("\n");
-  options.onStage?.("llvm", () => ({ text, spans: [...head.map(() => undefined), ...printer.spans] }));
-  const calls = printer.f.externalCalls;
-  const { extracts, machine } = linkLibraries(architecture, calls, options);
-  const emitted = withStorageDeclared(emitAssembly(text, { ...machine, extracts }));
-  const ptx = extracts.length > 0 ? withoutMissingInstructions(architecture, calls, emitted) : emitted;
-  const code = completeHeader(ptx, entry, program, architecture);
+  const [label, ...statements] = printer.f.lines;
+  const start = [...head, label].join("\n");
+  const rest = [...statements, ...tail].join("\n");
+  options.onStage?.("llvm", () => ({
+    text: `${start}\n${rest}`,
+    spans: [...head.map(() => undefined), ...printer.spans],
+  }));
+  const ptx = emitLinked(architecture, program, { start, rest, calls: printer.f.externalCalls }, options);
+  const code = completeHeader(withStorageDeclared(ptx), entry, program, architecture);
   checkInlinePtx(architecture, program, code);
   return { entry, code, ...(options.lineInfo === "spans" && { spans: lineTable?.spans }) };
 }
