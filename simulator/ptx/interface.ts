@@ -1,5 +1,6 @@
 /** The types that callers of the simulator see. */
 import type { SourceLocation, TilecError } from "../../core/errors.js";
+import type { SimulatedRank, Site } from "../../core/ranks/simulated.js";
 
 /** One to three sizes, x first. Missing ones are 1. */
 export type Extent = readonly number[];
@@ -28,6 +29,23 @@ export interface Entry {
 
 /** What a race in global memory is. With `ignore`, accesses to global memory are not tracked at all. */
 export type RacePolicy = "error" | "warn" | "ignore";
+
+/** How a launch takes part in a job of simulated ranks. */
+export interface RankOptions {
+  readonly rank: SimulatedRank;
+  /** Whether all its blocks may run at once, however many there are, as in a cooperative launch. */
+  readonly isCooperative: boolean;
+  /** What stands for a place in the kernel's source. `key` is the same for the same place, and `find` is slow. */
+  readonly siteOf: (key: string, find: Site) => Site;
+}
+
+/** A call of `__assertfail`. */
+export interface FailedAssertion {
+  readonly line: number;
+  readonly functionName: string;
+  /** The numbers of the thread's last `check.facts` note. */
+  readonly facts: readonly bigint[];
+}
 
 export interface LaunchOptions {
   /** In blocks, as `cuLaunchKernel` takes it, with or without clusters. */
@@ -61,6 +79,10 @@ export interface LaunchOptions {
   readonly trace?: (event: TraceEvent) => void;
   /** Receives what the kernel prints through `vprintf`. By default it goes to standard output. */
   readonly print?: (text: string) => void;
+  /** Gives the error for a failed assertion, if it is not to be the usual one. */
+  readonly explainAssertion?: (assertion: FailedAssertion) => Error | undefined;
+  /** Present if the device is a simulated rank. */
+  readonly ranks?: RankOptions;
   /** Maps a `.loc` to the user's source. Called only when a fault or a trace needs it. */
   readonly describeLocation?: (file: string, line: number, column: number) => SourceLocation | undefined;
 }

@@ -3,7 +3,7 @@ import { internalError, TilecError, type SourceLocation } from "../../core/error
 import type { Allocation } from "./protocol.js";
 
 /** Apart from the addresses of every other simulated memory. */
-const FIRST_ADDRESS = 2 ** 48;
+const FIRST_ADDRESS = 2 ** 49;
 /** So wide that an index which is wrong by many rows still lands in no other allocation. */
 const GUARD_BYTES = 2 ** 24;
 

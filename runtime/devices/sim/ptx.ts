@@ -14,6 +14,7 @@ import type {
   RacePolicy,
   TraceEvent,
 } from "../../../simulator/ptx/index.js";
+import type { FailureOf } from "../../ranks/engine.js";
 import { tiledArguments } from "../cuda/tensor-map.js";
 import type {
   BlockShape,
@@ -30,6 +31,7 @@ import type {
   TensorMapDescription,
 } from "../device.js";
 import { allocateSimulated, HostDevice } from "../host.js";
+import { explainingChecks, RankLaunches } from "./ptx-ranks.js";
 import { fileTracer } from "./sync-trace.js";
 
 /** The controls and the findings of a `sim:sm_*` device. */
@@ -106,14 +108,19 @@ export class PtxDevice extends HostDevice implements Simulator {
     return super.finished();
   }
 
-  load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
+  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf?: FailureOf): LoadedKernel {
     const module = loadPtx(kernel.code, this.target, this.memory);
     const describeLocation: LaunchOptions["describeLocation"] = (_file, line) => {
       const span = kernel.spans?.[line - 1];
       return span && locate(span);
     };
+    const explainAssertion = failureOf && explainingChecks(kernel, failureOf);
     // Our own code is held to the letter of the ISA, which other compilers do not keep.
-    return this.kernel(module, kernel.entry, kernel, parameters, { describeLocation, requiresTensorFences: true });
+    return this.kernel(module, kernel.entry, kernel, parameters, {
+      describeLocation,
+      explainAssertion,
+      requiresTensorFences: true,
+    });
   }
 
   loadModule(code: string | Uint8Array): DeviceModule {
@@ -131,15 +138,17 @@ export class PtxDevice extends HostDevice implements Simulator {
   private kernel(
     module: PtxModule,
     name: string,
-    shape: BlockShape & Partial<Pick<CompiledKernel, "written" | "logSites">>,
+    shape: BlockShape & Partial<Pick<CompiledKernel, "written" | "logSites" | "ranks">>,
     block: ParameterBlock,
     own: Partial<LaunchOptions> = {},
   ): LoadedKernel {
     const entry = module.entry(name);
     checkParameters(entry, block);
     const { threads, cluster, sharedBytes, dependentLaunch = false } = shape;
-    // The device log is written too, and has no slot among the arguments.
-    const written = shape.logSites?.length === 0 ? shape.written : undefined;
+    // The device log is written too, and has no slot among the arguments. NVSHMEM may write any symmetric tensor.
+    const written = shape.logSites?.length === 0 && !shape.ranks ? shape.written : undefined;
+    // Nothing says whether PTX from elsewhere waits for other ranks.
+    const rankLaunches = new RankLaunches(this, shape.written === undefined || shape.ranks?.waits === true);
     let cost = 0;
     const launch = ({ x, y, z, memories, slotNames, stream = this.defaultStream }: Dispatch): void => {
       // The entry's own declarations say how each parameter is aligned.
@@ -150,7 +159,8 @@ export class PtxDevice extends HostDevice implements Simulator {
       const seed = this.seed;
       const trace = this.onTrace ?? fileTracer();
       const { onHazard } = this;
-      const options = { grid: [x, y, z], block: threads, cluster, sharedBytes, seed, trace, onHazard, ...own };
+      const ranks = rankLaunches.next();
+      const options = { grid: [x, y, z], block: threads, cluster, sharedBytes, seed, trace, onHazard, ranks, ...own };
       const globalRaces = checkRacePolicy(this.globalRaces, "globalRaces", "bad-option");
       const isDependent = dependentLaunch && stream === this.lastStream;
       const isConcurrent = stream !== this.lastStream && ![stream, this.lastStream].includes(this.defaultStream);

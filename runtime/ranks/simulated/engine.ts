@@ -6,8 +6,9 @@ import { Coordinator } from "../../../simulator/ranks/coordinator.js";
 import type { Allocation, HostCall, HostResult } from "../../../simulator/ranks/protocol.js";
 import { Rank } from "../../../simulator/ranks/rank.js";
 import type { Device, LoadedKernel, Memory, ParameterBlock } from "../../devices/device.js";
+import { PtxDevice } from "../../devices/sim/ptx.js";
 import { simulatedRanks } from "../../devices/sim/rank.js";
-import type { Engine, Members } from "../engine.js";
+import type { Engine, FailureOf, Members } from "../engine.js";
 import { hostCaller, SymmetricMemory } from "./memory.js";
 import { simulation } from "./thread.js";
 
@@ -76,8 +77,9 @@ export class SimulatedEngine implements Engine {
     this.own.waitFor(hostCaller(), { kind: "collective", call });
   }
 
-  load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
-    return this.device.load(kernel, parameters);
+  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf): LoadedKernel {
+    const { device } = this;
+    return device instanceof PtxDevice ? device.load(kernel, parameters, failureOf) : device.load(kernel, parameters);
   }
 
   finalize(): void {

@@ -41,7 +41,9 @@ export function observe(warp: Warp, mask: number, ordering: Ordering): void {
   else if (warp.observedScope === undefined || ordering.scope !== "block") warp.observedScope = ordering.scope;
   const { globalShadow } = warp.launch;
   if (globalShadow === undefined || !reachesOtherClusters(ordering)) return;
-  const release = globalShadow.order.lastRelease(mask);
+  // Another rank may pass on any release of this one, through flags that are not seen here.
+  const { order } = globalShadow;
+  const release = warp.launch.ranks?.hasSymmetricFlag(mask) ? order.releases : order.lastRelease(mask);
   if (acquires) warp.clock.advance(KNOWN_RELEASES, release);
   else warp.observedRelease = Math.max(warp.observedRelease, release);
   globalShadow.prerequisites.noteAcquire(warp, mask);

@@ -48,6 +48,7 @@ function stagePart(read: Access, lane: number, size: number, bytes: number): voi
   const region = checkGlobal(read, lane, ADDRESSES[lane], size, bytes);
   const { allocation, start } = region;
   read.warp.launch.globalShadow?.read(read, lane, region, ADDRESSES[lane], size);
+  read.warp.launch.ranks?.noteAccess(read, lane, region, ADDRESSES[lane], size);
   STAGE_BYTES.set(allocation.bytes.subarray(ADDRESSES[lane] - start, ADDRESSES[lane] - start + size), slot);
 }
 

@@ -144,6 +144,7 @@ function atomic(opcode: Opcode): Form {
         transferUncounted(write, 1 << lane, space, bytes);
       }
       count(warp, mask, space, bytes);
+      warp.launch.ranks?.noteAtomic(warp, mask, returns ? "atom" : "red", ordering, bytes);
       if (returns) observe(warp, mask, ordering);
       publish(warp, mask, ordering);
       if (deliver === undefined) return warp.noteStore(mask, space === "shared");

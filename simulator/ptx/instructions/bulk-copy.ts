@@ -182,6 +182,7 @@ function store(opcode: Opcode, form: TensorForm | undefined): Form {
       warp.bulkWrites.add(1 << lane, () => {
         box.rows.forEach(({ offset, bytes }, i) => merge(targets[i], image.subarray(offset, offset + bytes)));
         noteCompletion?.();
+        complete(write);
       });
       warp.launch.tracer?.instant(warp, "copy", "bulk store", { bytes: box.bytes, from: shared.describe(address) });
     });

@@ -55,6 +55,7 @@ function load(opcode: Opcode): Form {
       transfer(accessBy(warp, "read", how), mask, space, bytes);
       deliver(warp, mask);
       if (!how.strong) return;
+      warp.launch.ranks?.noteAtomic(warp, mask, "load", { semantics, scope, space }, bytes);
       observe(warp, mask, { semantics, scope, space });
       notePoll(warp, mask);
     };
@@ -81,7 +82,10 @@ function store(opcode: Opcode): Form {
       resolve(warp, address);
       gather(warp);
       transfer(accessBy(warp, "write", how), mask, space, bytes);
-      if (how.strong) publish(warp, mask, { semantics, scope, space });
+      if (how.strong) {
+        warp.launch.ranks?.noteAtomic(warp, mask, "store", { semantics, scope, space }, bytes);
+        publish(warp, mask, { semantics, scope, space });
+      }
       if (isVisible) warp.noteStore(mask, space === "shared");
     };
   };
@@ -97,7 +101,10 @@ function proxyFence(opcode: Opcode): Form {
   if (!proxy.startsWith("async")) return hint;
   return () => (warp) => {
     if (space !== "global") warp.clock.fenceProxy();
-    if (space === "global" || space === "generic") fenceGlobalProxy(warp);
+    if (space === "global" || space === "generic") {
+      fenceGlobalProxy(warp);
+      warp.launch.ranks?.journalOf(warp).noteProxyFence(warp);
+    }
     warp.tick();
   };
 }
@@ -108,7 +115,8 @@ function fence(opcode: Opcode): Form {
   const order = opcode.optional("sc", "acq_rel", "acquire", "release");
   opcode.ignore(/^(gl|sync_restrict::shared::\w+)$/);
   const scope = takeScope(opcode);
-  return () => (warp) => {
+  return () => (warp, mask) => {
+    warp.launch.ranks?.noteFence(warp, mask, scope, order !== "release", order !== "acquire");
     if (order !== "release") acquireByFence(warp, scope);
     if (order !== "acquire") releaseByFence(warp, scope);
   };

@@ -3,6 +3,7 @@
  * `//!check.index %r4, 3;`. See docs/debugging.md.
  */
 import { fault } from "../checker/faults.js";
+import type { Warp } from "../machine/warp.js";
 import type { Decoders, Form } from "../translate/program.js";
 import { eachLane } from "./steps.js";
 
@@ -39,8 +40,23 @@ const offset: Form = (operands) => {
 /** The stores of this source position may collide, and any one may win. Only the report of a race looks for it. */
 const collisions: Form = () => () => {};
 
-const FORMS = { index, offset, collisions };
+const lastFacts = new WeakMap<Warp, (readonly bigint[])[]>();
+
+/** The registers hold the numbers that explain an assertion which is about to fail. */
+const facts: Form = (operands) => {
+  const rows = Array.from({ length: operands.remaining }, () => operands.source("s64"));
+  return eachLane((warp, lane) => {
+    const { words } = warp;
+    const byLane = lastFacts.get(warp) ?? [];
+    byLane[lane] = rows.map((row) => (BigInt(words[row + 32 + lane]) << 32n) | BigInt(words[row + lane] >>> 0));
+    lastFacts.set(warp, byLane);
+  });
+};
+
+export const factsOf = (warp: Warp, lane: number): readonly bigint[] => lastFacts.get(warp)?.[lane] ?? [];
+
+const FORMS = { index, offset, collisions, facts };
 
 export const NOTES: Decoders = {
-  check: (opcode) => FORMS[opcode.oneOf("index", "offset", "collisions")],
+  check: (opcode) => FORMS[opcode.oneOf("index", "offset", "collisions", "facts")],
 };

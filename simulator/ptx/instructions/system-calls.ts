@@ -1,4 +1,4 @@
-/** The functions that a module may declare and the driver supplies: `vprintf` and `__assertfail`. */
+/** The functions that a module may declare and the simulator supplies: `vprintf`, `__assertfail` and NVSHMEM's. */
 import { TilecError } from "../../../core/errors.js";
 import { accessBy, PLAIN } from "../checker/access.js";
 import { fault } from "../checker/faults.js";
@@ -7,9 +7,12 @@ import type { Warp } from "../machine/warp.js";
 import { addressIn, readGeneric, resolve, STAGE, transferUncounted } from "../memory/transfer.js";
 import { windowOf } from "../memory/windows.js";
 import { formatLikeC, type ArgumentReader } from "../numerics/printf.js";
+import { nvshmemCall } from "../ranks/nvshmem/index.js";
+import type { Routine } from "../syntax/tree.js";
 import type { Address } from "../translate/operands.js";
 import type { Form } from "../translate/program.js";
 import { alignUp } from "../translate/storage.js";
+import { factsOf } from "./notes.js";
 
 /** One thread's view of memory during a call. */
 class Caller {
@@ -62,18 +65,26 @@ const print: Form = (operands) => {
 };
 
 const assertionFailure: Form = (operands) => {
-  const [message, file, line] = Array.from({ length: 5 }, () => operands.address("param"));
+  const [message, file, line, name] = Array.from({ length: 5 }, () => operands.address("param"));
   return (warp, mask) => {
     const lane = firstLane(mask);
     const caller = new Caller(warp, lane);
-    const [text, path] = [message, file].map((address) => caller.string(caller.parameter(address, 8)));
-    throw fault(warp, "assertion-failed", `fails "${text}" (${path}:${caller.parameter(line, 4)})`, { lane });
+    const stringAt = (address: Address): string => caller.string(caller.parameter(address, 8));
+    const number = caller.parameter(line, 4);
+    const { explainAssertion } = warp.launch.options;
+    throw (
+      explainAssertion?.({ line: number, functionName: stringAt(name), facts: factsOf(warp, lane) }) ??
+      fault(warp, "assertion-failed", `fails "${stringAt(message)}" (${stringAt(file)}:${number})`, { lane })
+    );
   };
 };
 
-/** Its operands are the addresses of the call's parameters, and then of its result. */
-export function systemCall(name: string): Form {
-  if (name === "vprintf") return print;
-  if (name === "__assertfail") return assertionFailure;
+/** The operations of a call. The operands of each are the addresses of the call's parameters, and then of its result. */
+export function systemCall(routine: Routine): readonly Form[] {
+  const { name } = routine;
+  if (name === "vprintf") return [print];
+  if (name === "__assertfail") return [assertionFailure];
+  const forms = nvshmemCall(routine);
+  if (forms !== undefined) return forms;
   throw new TilecError("unsupported-ptx", `${name} is declared but not defined, and the simulator does not supply it`);
 }

@@ -5,6 +5,7 @@ import { Tracer } from "../checker/trace.js";
 import type { LaunchCounts, LaunchOptions } from "../interface.js";
 import { Counters } from "../memory/counters.js";
 import type { GlobalMemory } from "../memory/global.js";
+import { RankedLaunch } from "../ranks/ranked-launch.js";
 import type { Program } from "../translate/program.js";
 import { Cluster } from "./cluster.js";
 import { coordinatesOf, tripleOf, volume, type Geometry, type Triple } from "./geometry.js";
@@ -47,6 +48,8 @@ export class Launch {
   readonly tracer: Tracer | undefined;
   /** Undefined if races in global memory are ignored. */
   readonly globalShadow: GlobalShadow | undefined;
+  /** Undefined unless the device is a simulated rank. */
+  readonly ranks: RankedLaunch | undefined;
   readonly suspicion: Suspicion;
   readonly resident = new Set<Cluster>();
   /** What completes by itself: the mbarriers that have copies in flight, and the pools that can grant registers. */
@@ -74,6 +77,7 @@ export class Launch {
     this.counters = new Counters(program);
     this.tracer = options.trace && new Tracer(this, options.trace);
     this.globalShadow = options.globalRaces === "ignore" ? undefined : new GlobalShadow(this);
+    this.ranks = options.ranks && new RankedLaunch(this, options.ranks);
     this.randomState = options.seed ?? 0;
   }
 
@@ -86,6 +90,7 @@ export class Launch {
   /** Runs the kernel, and pauses after each turn of a warp. */
   *turns(): Generator<void, void> {
     this.memory.synchronize();
+    this.ranks?.rank.beginKernel(this.program.entry.name, this.geometry.grid);
     try {
       for (let turn = 1; ; turn++) {
         while (this.resident.size < USUAL_RESIDENT_CLUSTERS && this.startCluster());
@@ -98,7 +103,10 @@ export class Launch {
       this.suspicion.raiseIfStale(Infinity);
     } catch (error) {
       throw this.suspicion.firstCause(error);
+    } finally {
+      this.ranks?.heap.closeWindows();
     }
+    this.ranks?.rank.endKernel();
     this.memory.unfinished = this.globalShadow?.prerequisites.unfinished() ?? [];
   }
 
@@ -126,6 +134,7 @@ export class Launch {
 
   noteProgress(): void {
     this.failedPolls = this.pollsSinceGlobalStore = this.idleRounds = 0;
+    this.ranks?.turns.noteProgress();
     this.progress++;
   }
 
@@ -150,6 +159,7 @@ export class Launch {
 
   retire(cluster: Cluster): void {
     this.resident.delete(cluster);
+    this.ranks?.retire(cluster);
   }
 
   takeRegisters(): Int32Array {
@@ -193,21 +203,29 @@ export class Launch {
     return true;
   }
 
-  /** Does what happens by itself in time: a copy completes, a poll times out, another block starts. */
+  /** Does what happens by itself in time: a copy completes, a poll times out, another block starts, other ranks act. */
   private nudge(): void {
     const isIdle = this.ready.length === 0;
     if (this.deliveries.size > 0) {
       [...this.deliveries][this.random(this.deliveries.size)].land();
       if (isIdle) return;
     }
+    const turns = this.ranks?.turns;
+    if (turns?.hasSleepers && this.hasRoom() && this.startCluster() && isIdle) return;
     if (this.memoryChange.warps.size > 0 && ++this.idleRounds > 2 && this.hasRoom()) this.startCluster();
     const isHopeless = this.failedPolls > PATIENCE || this.pollsSinceGlobalStore > 2 * REPEATS;
-    if (this.ready.length === 0 && (this.polled.size === 0 || isHopeless)) throw deadlock(this);
+    const isStuck = this.ready.length === 0 && (this.polled.size === 0 || isHopeless);
+    if (isStuck && !(turns?.hasSleepers || (turns?.hasPollers && this.memoryChange.warps.size > 0)))
+      throw deadlock(this);
+    turns?.offer(
+      this.ready.length > 0 ? "running" : !isStuck ? "polling" : this.polled.size > 0 ? "hopeless" : "asleep",
+    );
     for (const queue of this.polled) queue.wakeAll();
     this.polled.clear();
   }
 
   private hasRoom(): boolean {
+    if (this.options.ranks?.isCooperative) return true;
     const { block, cluster } = this.geometry;
     return (this.resident.size + 1) * volume(cluster) * Math.ceil(volume(block) / 32) <= MAX_RESIDENT_WARPS;
   }

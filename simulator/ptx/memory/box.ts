@@ -119,13 +119,14 @@ export function boxOfRows(access: Access, lane: number, map: TensorMap, [column,
 
 /** The bytes of global memory under each row, checked and counted. A store that replaces them gives its `image`. */
 export function globalRows(access: Access, lane: number, { rows }: Box, image?: DataView): Uint8Array[] {
-  const { counters, globalShadow } = access.warp.launch;
+  const { counters, globalShadow, ranks } = access.warp.launch;
   counters.countRows(access.operation, rows);
   return rows.map(({ address, bytes, offset }) => {
     const region = checkGlobal(access, lane, address, bytes, CHUNK);
     const { allocation, start } = region;
     if (access.kind === "write") globalShadow?.write(access, lane, region, address, bytes, image, offset);
     else globalShadow?.read(access, lane, region, address, bytes);
+    ranks?.noteAccess(access, lane, region, address, bytes);
     return allocation.bytes.subarray(address - start, address - start + bytes);
   });
 }

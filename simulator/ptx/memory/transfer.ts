@@ -76,7 +76,7 @@ export function checkGlobal(access: Access, lane: number, address: number, bytes
 
 function transferGlobal(access: Access, mask: number, bytes: number): void {
   const writes = access.kind === "write";
-  const { globalShadow } = access.warp.launch;
+  const { globalShadow, ranks } = access.warp.launch;
   let region: Region | undefined;
   for (let lane = 0; lane < 32; lane++) {
     if (((mask >>> lane) & 1) === 0) continue;
@@ -91,6 +91,7 @@ function transferGlobal(access: Access, mask: number, bytes: number): void {
     }
     if (writes) globalShadow?.write(access, lane, region, address, bytes, STAGE_VIEW, 4 * STAGE_WORDS * lane);
     else globalShadow?.read(access, lane, region, address, bytes);
+    ranks?.noteAccess(access, lane, region, address, bytes);
     move(region.view, address - region.start, lane, bytes, writes);
   }
 }

@@ -154,7 +154,7 @@ class CallSite {
     const { emitter, actuals, results, caller } = this;
     if (routine.body === undefined) {
       const inBrackets = [...actuals, ...results].map((base): Operand => ({ kind: "address", base, offset: 0 }));
-      return this.emit(inBrackets, systemCall(routine.name));
+      return systemCall(routine).forEach((form) => this.emit(inBrackets, form));
     }
     const inner = emitter.newScope();
     const end = { pc: -1 };
