@@ -61,6 +61,8 @@ export interface Target {
   canCancelBlocks?(program: TileProgram): boolean;
   /** Says why it cannot run this inline PTX, if it cannot. Absent on a target that has no PTX. */
   readonly checkPtx?: (text: string) => { code: string; message: string; hint: string } | undefined;
+  /** Whether one of these files of bitcode was built for it. Absent on a target that links none. */
+  readonly hasFileAmong?: (files: readonly string[], span: Span) => boolean;
   /** Absent on a target that cannot reach other ranks. */
   readonly rankLibrary?: RankLibrary;
   /** Rewrites the traced program, before the shared passes run. */

@@ -6,6 +6,8 @@
 export { assert, assumeDivisibleBy, staticAssert } from "../compiler/frontend/builtins/debug.js";
 export type { CacheOptions } from "../compiler/frontend/builtins/caching.js";
 export type { Edge } from "../compiler/frontend/builtins/edges.js";
+export { externalFunction } from "../compiler/frontend/builtins/external.js";
+export type { ExternalCallOptions, ExternalDeclaration, ExternalType } from "../compiler/frontend/builtins/external.js";
 export { arange, bid, full, numBlocks, zeros } from "../compiler/frontend/builtins/grid.js";
 export { addressOf, inlinePtx, type InlinePtxOptions } from "../compiler/frontend/builtins/inline-ptx.js";
 export { loopStages } from "../compiler/frontend/builtins/loops.js";

@@ -3,6 +3,7 @@ import type { BackendOptions, Remark } from "../artifact.js";
 import type { Span } from "../diagnostics/span.js";
 import type { TileProgram } from "../ir/tile.js";
 import { isGpuOp, someOp } from "../ir/walk.js";
+import { testOfFiles } from "../llvm/link/choose.js";
 import type { GeneratedCode, Target } from "../target.js";
 import { placeBarriers } from "../thread/barriers.js";
 import { removeDeadCode } from "../thread/dead-code.js";
@@ -84,6 +85,7 @@ export function gpuTarget(target: GpuTarget): Target {
     isNative: target.isNative,
     canCancelBlocks: (program) => canCancelBlocks(target, program),
     checkPtx: target.inlineAssembly?.check,
+    hasFileAmong: target.triple ? testOfFiles(target.triple) : undefined,
     rankLibrary: target.rankLibrary,
     adapt: (program, refusals) =>
       shareWarpgroups(widenMmaInputs(adaptScaledProducts(program, target, refusals), target)),

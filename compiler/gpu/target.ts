@@ -59,6 +59,8 @@ export interface GpuTarget extends BuilderTarget<ThreadBuilder> {
   readonly dependentLaunch?: DependentLaunch | "ignored";
   readonly inlineAssembly?: InlineAssembly;
   readonly rankLibrary?: RankLibrary;
+  /** What its bitcode is built for. Absent on a target that links none. */
+  readonly triple?: string;
   /** Its simulator understands the comments of `emit/checker-notes.ts`. */
   readonly readsCheckerNotes?: boolean;
   /** Without these, an mbarrier is a count that atomics keep. */

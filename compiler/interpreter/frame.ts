@@ -7,7 +7,8 @@ import { isScaled } from "../ir/products.js";
 import type { RankOp } from "../ir/ranks.js";
 import { isSparse } from "../ir/sparsity.js";
 import { rowMajorStrides } from "../ir/tile.js";
-import type { AssumeOp, Block, ElementwisePtxOp, ForOp, GpuOp, IfOp, Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
+import type { AssumeOp, Block, ElementwisePtxOp, ExternalCallOp, ForOp, GpuOp, IfOp } from "../ir/tile.js";
+import type { Op, TakeOp, Value, WhileOp } from "../ir/tile.js";
 import type { AtomicOp } from "../ir/tile.js";
 import type { BlockState, Task } from "./block.js";
 import { numberIn, type Agent, type CopyQueue, type Environment, type Team } from "./agent.js";
@@ -22,7 +23,7 @@ import { broadcast, concat, permute, pick, positions, reduce, repack, scan, type
 import { multiplyScaled } from "./scaled-products.js";
 import { multiplySparse } from "./sparse-products.js";
 
-type ControlOp = IfOp | ForOp | WhileOp | GpuOp | ElementwisePtxOp | RankOp | RemoteAtomicOp;
+type ControlOp = IfOp | ForOp | WhileOp | GpuOp | ElementwisePtxOp | ExternalCallOp | RankOp | RemoteAtomicOp;
 
 type RemoteAtomicOp = AtomicOp & { readonly tensor: { readonly peer: Value } };
 
@@ -31,7 +32,13 @@ function isControl(op: Op): op is ControlOp {
   const { kind } = op;
   if (kind === "atomic") return op.tensor.peer !== undefined;
   return (
-    kind === "if" || kind === "for" || kind === "while" || kind === "gpu" || kind === "inlinePtx" || kind === "dist"
+    kind === "if" ||
+    kind === "for" ||
+    kind === "while" ||
+    kind === "gpu" ||
+    kind === "inlinePtx" ||
+    kind === "call" ||
+    kind === "dist"
   );
 }
 
@@ -103,6 +110,16 @@ export class Frame implements Agent {
         throw kernelError("unsupported-on-target", "ref cannot run PTX", op.span, {
           hint: 'give inlinePtx() a `fallback`, or launch the kernel on a simulated GPU such as "sim:sm_80"',
         });
+      case "call":
+        if (op.fallback) return yield* this.run(op.fallback);
+        throw kernelError(
+          "unsupported-on-target",
+          `ref links no bitcode, and so cannot call ${op.callee.name}`,
+          op.span,
+          {
+            hint: 'give the function a `fallback`, or launch the kernel on "cpu" or a simulated GPU such as "sim:sm_80"',
+          },
+        );
       case "gpu":
         return yield* this.environment.link ? runGpuOpOnRank(this.link, this, op) : runGpuOp(this, op);
       case "dist":
@@ -165,8 +182,6 @@ export class Frame implements Agent {
       case "atomic":
         if (this.environment.link) return accessOnRank(this.link, this, op);
         return access(op, this.environment.memoryAt(read(op.tensor.address)[0]), read);
-      case "call":
-        throw kernelError("unsupported-on-target", "ref cannot run this operation", op.span);
       case "address": {
         const [handle] = read(op.of.address);
         // The checks of a collective compare the addresses of two arguments, which may share an allocation.

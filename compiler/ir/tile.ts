@@ -211,6 +211,11 @@ export interface ElementwisePtxOp extends ElementwisePtx {
   readonly fallback?: Block;
 }
 
+export interface ExternalCallOp extends CallOp {
+  /** Yields the result where the function cannot be linked. `resolveInlinePtx` removes it. */
+  readonly fallback?: Block;
+}
+
 /** The result is `source`, which the user promises to be a multiple of `divisor`. `ref` checks the promise. */
 export interface AssumeOp extends Node<"assume"> {
   readonly source: Value;
@@ -318,7 +323,7 @@ export type Op =
   | MmaOp
   | MemoryOp
   | ElementwisePtxOp
-  | CallOp
+  | ExternalCallOp
   | RankOp
   | AddressOp
   | AssumeOp

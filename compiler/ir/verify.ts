@@ -195,10 +195,11 @@ function checkOp(op: Op, indexType: DTypeName): void {
       check(dtype === "bool" && op.results.length <= 1, "it needs a mask of bool, and one result at most");
       check(taken.length === op.args.length, "each parameter should have an argument");
       check(!op.together || shape.length + op.results.length === 0, "a call by many threads is on scalars");
-      return check(
+      check(
         [...op.args, ...op.results].every((tile) => sameShape(tile.shape, shape)),
         "the shapes should match",
       );
+      return op.fallback && gives(...op.fallback.yields);
     }
     case "dist":
       return check(

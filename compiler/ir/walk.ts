@@ -207,6 +207,7 @@ export function mapBlocks(op: Op, f: (block: Block) => Block): Op {
     case "scan":
       return { ...op, combine: f(op.combine) };
     case "inlinePtx":
+    case "call":
       return op.fallback ? { ...op, fallback: f(op.fallback) } : op;
     case "if":
       return { ...op, then: f(op.then), otherwise: f(op.otherwise) };
@@ -227,6 +228,7 @@ export function blocksOf(op: Op): readonly Block[] {
     case "scan":
       return [op.combine];
     case "inlinePtx":
+    case "call":
       return op.fallback ? [op.fallback] : [];
     case "if":
       return [op.then, op.otherwise];

@@ -14,12 +14,13 @@ import { padShapes } from "./pad.js";
 import { resolveInlinePtx } from "./resolve-inline-ptx.js";
 import { simplify } from "./simplify.js";
 
-type Requirements = Pick<Target, "needsPadding" | "isNative" | "checkSize" | "checkPtx" | "canCancelBlocks">;
+type Requirements = Pick<Target, "needsPadding" | "isNative" | "checkSize" | "checkPtx" | "canCancelBlocks"> &
+  Partial<Pick<Target, "name" | "hasFileAmong">>;
 type Pass = (program: TileProgram, target: Requirements) => TileProgram;
 
 const PASSES: Readonly<Record<string, Pass>> = {
   // First, since no other pass looks into a fallback.
-  resolveInlinePtx: (program, { checkPtx }) => resolveInlinePtx(program, checkPtx),
+  resolveInlinePtx,
   simplify(program, target) {
     return simplify(resolveLaunchControl(program, target.canCancelBlocks?.(program) ?? false));
   },

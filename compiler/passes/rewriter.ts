@@ -196,7 +196,7 @@ export class Rewriter extends TileBuilder {
       case "mma":
         return `${operandsOf(op).map(numberOf).join()} ${op.extents?.join()}`;
       case "call":
-        if (op.effect !== "pure" || op.results.length === 0) return undefined;
+        if (op.effect !== "pure" || op.results.length === 0 || op.fallback) return undefined;
         return `${JSON.stringify(op.callee)} ${operandsOf(op).map(numberOf).join()}`;
       case "reduce": {
         const fn = combiningFunction(op.combine);

@@ -4,18 +4,18 @@ import { scanInstructions } from "../../../core/ptx/scan.js";
 import type { DType, Element, Tile as TileType } from "../../api/dtypes.js";
 import type { Tensor } from "../../api/tensor.js";
 import { registersOfPack } from "../../ir/inline-ptx.js";
-import type { Block, Shape, TileType as ValueType, Value } from "../../ir/tile.js";
+import type { Shape, Value } from "../../ir/tile.js";
 import { truth } from "../evaluate/branch.js";
-import { call } from "../evaluate/calls.js";
 import type { Tracer } from "../tracer.js";
 import { badArgument, constantArgument, dtypeArgument, flagArgument, integerArgument } from "../values/arguments.js";
 import { listArgument, numberArgument, optionsArgument } from "../values/arguments.js";
-import { checkBroadcast, commonShape, definite, storedAs, valueAs, valueOf } from "../values/convert.js";
-import { itemsOf, newArray } from "../values/objects.js";
-import { isArray, isCallable, shapeText, Tile, type Term } from "../values/terms.js";
+import { commonShape, valueAs, valueOf } from "../values/convert.js";
+import { newArray } from "../values/objects.js";
+import { shapeText, Tile, type Term } from "../values/terms.js";
 import { tensorArgument } from "../values/view.js";
 import { isInside } from "./caching.js";
 import { defineBuiltin } from "./define.js";
+import { traceFallback } from "./fallback.js";
 import { scattered } from "./memory.js";
 
 /** The options of `inlinePtx`. */
@@ -72,35 +72,6 @@ function packArgument(t: Tracer, term: Term, shape: Shape, isMasked: boolean): n
   return pack;
 }
 
-function traceFallback(t: Tracer, fn: Term, args: readonly Value[], mask: Value, types: readonly ValueType[]): Block {
-  if (!isCallable(definite(t, fn))) badArgument(t, "`fallback`", "a function", fn);
-  const { span } = t;
-  const { ops, writes, result } = t.isolated(() => {
-    const given = call(
-      t,
-      fn,
-      args.map((arg) => new Tile(arg)),
-    );
-    t.span = span;
-    const items = types.length === 0 ? [] : isArray(definite(t, given)) ? itemsOf(t, given, "the results") : [given];
-    if (items.length !== types.length) {
-      t.fail(
-        "type-mismatch",
-        `\`fallback\` gives ${items.length} values for ${types.length} results`,
-        "return one for each",
-      );
-    }
-    return types.map(({ dtype, shape }, i) => {
-      const item = numberArgument(t, items[i], "each result of `fallback`");
-      checkBroadcast(t, item, shape, "a result of `fallback`");
-      const value = t.broadcast(storedAs(t, item, dtype, "a result of `fallback`"), shape);
-      return t.map("select", mask, value, t.constant(dtype, 0, shape));
-    });
-  });
-  if (writes.size > 0) t.fail("side-effect", "an assignment is not allowed in `fallback`", "return what it computes");
-  return { params: [], ops, yields: result };
-}
-
 /** One tile for each of these dtypes. */
 type TilesOf<DTypes> = { -readonly [I in keyof DTypes]: DTypes[I] extends DType<boolean> ? boolean : TileType };
 
@@ -142,7 +113,8 @@ export const inlinePtx = defineBuiltin<
   const touchesMemory = [...scanInstructions(text)].some(({ opcode }) => MEMORY_OPCODE.test(opcode));
   const effect = touchesMemory ? "memory" : isPure ? "pure" : "ordered";
   const mask = valueAs(t, condition, "bool", shape);
-  const fallback = options.fallback === undefined ? undefined : traceFallback(t, options.fallback, args, mask, types);
+  const tiles = args.map((arg) => new Tile(arg));
+  const fallback = options.fallback === undefined ? undefined : traceFallback(t, options.fallback, tiles, mask, types);
   const results = t.emit({ kind: "inlinePtx", text, args, mask, pack, effect, fallback }, types);
   return newArray(
     t,
@@ -151,7 +123,7 @@ export const inlinePtx = defineBuiltin<
 });
 
 /**
- * The `u64` address of each indexed element, for `inlinePtx`, and 0 outside the tensor. The kernel then counts as
+ * The `u64` address of each indexed element, for `inlinePtx` or an external function, and 0 outside the tensor. The kernel then counts as
  * writing the tensor.
  */
 export const addressOf = defineBuiltin<(x: Tensor<Element>, indices: readonly number[]) => TileType>(

@@ -4,7 +4,7 @@ import type { GpuTarget, GpuVendor } from "../../gpu/target.js";
 import { bufferAccessesOf } from "./buffers.js";
 import { fenceText, isNative, SYNC_WAVE } from "./dialect.js";
 import { amdIdioms } from "./idioms.js";
-import { printAmd } from "./print.js";
+import { printAmd, TRIPLE } from "./print.js";
 import { PROCESSORS, registersPerThread, type Processor } from "./processors.js";
 
 /** What LLVM's scheduler may move across a `sched.barrier`: vector, scalar, LDS and transcendental instructions. */
@@ -28,6 +28,7 @@ function describe(processor: Processor): GpuTarget {
     // Where a processor has no packed sum, LLVM makes one loop of compare-and-swap for the pair.
     atomicVectorBytes: (atomic, dtype) => (atomic === "add" && (dtype === "f16" || dtype === "bf16") ? 4 : undefined),
     fenceInScope: (b, ordering) => void b.native(fenceText(ordering), []),
+    triple: TRIPLE,
     syncWarp: (b) => void b.native(SYNC_WAVE, []),
     keepLoadsAhead: (b) => void b.native(`sched.barrier(i32 ${ALL_BUT_PRODUCTS_AND_GLOBAL})`, []),
     print: (program, options) => printAmd(processor, program, options),

@@ -14,7 +14,7 @@ import { emulatedModule, linkRules } from "./link.js";
 import { PaddingPool } from "./padding.js";
 import { wavesPerSimd, type Processor } from "./processors.js";
 
-const TRIPLE = "amdgcn-amd-amdhsa";
+export const TRIPLE = "amdgcn-amd-amdhsa";
 /** Version 5 loads on ROCm 6 and later. */
 const moduleFlags = (id: number): string[] => [
   `!llvm.module.flags = !{!${id}}`,

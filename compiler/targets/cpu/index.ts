@@ -12,6 +12,7 @@ import type { TileProgram } from "../../ir/tile.js";
 import { llvmString } from "../../llvm/function.js";
 import { emitAssembly, emitObject } from "../../llvm/index.js";
 import { extractFiles, isInProcess, type Extract } from "../../llvm/link/index.js";
+import { testOfFiles } from "../../llvm/link/choose.js";
 import { expandScales } from "../../passes/scales/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
 import { hostProcessor } from "./processor.js";
@@ -54,6 +55,7 @@ function generate(program: TileProgram, processor: Processor, options: BackendOp
 export const cpuTarget = (processor: Processor): Target => ({
   name: "cpu",
   needsPadding: false,
+  hasFileAmong: testOfFiles(processor.machine.triple),
   isNative: nativeTestFor(processor),
   adapt: (program) => adaptProducts(expandScales(program, () => ({ holder: "f32" }))),
   generate: (program, options) => generate(program, processor, options),

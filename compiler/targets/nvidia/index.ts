@@ -14,6 +14,7 @@ import { hasCast, roundedPtx } from "./conversions.js";
 import { hasFunction, scopeOn } from "./dialect.js";
 import { NvidiaIdioms } from "./idioms.js";
 import { inlinePtxOf } from "./inline-ptx.js";
+import { TRIPLE } from "./link.js";
 import { nativeMbarriers } from "./mbarrier.js";
 import { hasScaledMmaSync, loadPaddedMatrices, kindInstructions } from "./mma-kinds.js";
 import { sparseInstructions } from "./mma-sparse.js";
@@ -102,6 +103,7 @@ function describe(architecture: Architecture): GpuTarget {
     // An A100 reads 1.8 TB/s with a latency of 400 ns, over 108 multiprocessors. The others before sm_90 read less.
     bytesInFlight: has(90) ? undefined : 7000,
     asyncCopies: has(80) ? cpAsyncOf(sm) : undefined,
+    triple: TRIPLE,
     inlineAssembly: inlinePtxOf(architecture),
     rankLibrary: NVSHMEM,
     dependentLaunch: has(90) ? DEPENDENT_LAUNCH : "ignored",

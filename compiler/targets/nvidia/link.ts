@@ -18,6 +18,8 @@ import type { ThreadProgram } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { assumeSettingsOff, CHECK_SETTINGS, settingsCheck } from "./nvshmem-settings.js";
 
+export const TRIPLE = "nvptx64-nvidia-cuda";
+
 /** The system calls of the PTX Writer's Guide to Interoperability, which the driver supplies. */
 const SYSTEM_CALLS = ["vprintf", "malloc", "free", "__assertfail"];
 const SHARED_SPACE = 3;
@@ -34,7 +36,7 @@ function llvmMachine({ sm }: Architecture, builtFor: readonly string[] = []): Ma
   const cpu = builtFor.find((each) => each === `sm_${capability}a`) ?? `sm_${capability}`;
   const version = highest(/^\+ptx(\d+)/, firstVersionOf(parseTarget(cpu) as PtxTarget));
   // The IR is already folded, shared and hoisted, and `ptxas` optimises again, so LLVM's own passes would only cost time.
-  return { triple: "nvptx64-nvidia-cuda", cpu, features: `+ptx${version}`, optLevel: 0 };
+  return { triple: TRIPLE, cpu, features: `+ptx${version}`, optLevel: 0 };
 }
 
 /** The intrinsics whose results follow from the size of the block. */
