@@ -5,47 +5,6 @@
  *
  * FOLDER holds `config.json`, and `model.safetensors` or its shards with their index. Without one, a small random model is made.
  */
-import { existsSync, mkdtempSync, readFileSync, rmSync } from "node:fs";
-import { tmpdir } from "node:os";
-import { join } from "node:path";
-import { reduce } from "tilec/ops";
-import { Llama, type Config } from "./model.js";
-import { writeRandomModel } from "./random-model.js";
+import { continuation } from "./continuation.js";
 
-const NEW_TOKENS = 16;
-
-function randomModel(): Llama {
-  const sizes = {
-    vocab_size: 256,
-    hidden_size: 64,
-    intermediate_size: 160,
-    num_hidden_layers: 2,
-    num_attention_heads: 4,
-    num_key_value_heads: 2,
-    max_position_embeddings: 64,
-    rms_norm_eps: 1e-5,
-    rope_theta: 10000,
-  };
-  const folder = mkdtempSync(join(tmpdir(), "llama-"));
-  try {
-    writeRandomModel(join(folder, "model.safetensors"), sizes, 1);
-    return new Llama(join(folder, "model.safetensors"), sizes);
-  } finally {
-    rmSync(folder, { recursive: true });
-  }
-}
-
-function storedModel(folder: string): Llama {
-  const config = JSON.parse(new TextDecoder().decode(readFileSync(join(folder, "config.json")))) as Config;
-  const index = join(folder, "model.safetensors.index.json");
-  return new Llama(existsSync(index) ? index : join(folder, "model.safetensors"), config);
-}
-
-const [folder, ...ids] = process.argv.slice(2);
-const model = folder === undefined ? randomModel() : storedModel(folder);
-const tokens = ids.length > 0 ? ids.map(Number) : [1, 2, 3, 4, 5];
-for (let step = 0; step < NEW_TOKENS; step++) {
-  const logits = model.forward(tokens.slice(model.length));
-  tokens.push(Number(reduce(logits, "argmax").toArray()[0]));
-}
-console.log(tokens.join(" "));
+console.log(continuation(process.argv.slice(2)).join(" "));

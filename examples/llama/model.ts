@@ -36,7 +36,24 @@ interface Block {
   readonly values: Tensor;
 }
 
-/** Linear layers that take the same input, as one. */
+/** One of several equal parts of a model. It has its share of each layer's heads and of its hidden features. */
+export interface Shard {
+  readonly index: number;
+  readonly count: number;
+  /** Adds `a @ b` of every shard to `x`. */
+  addProducts(x: Tensor, a: Tensor, b: Tensor): void;
+}
+
+const WHOLE: Shard = { index: 0, count: 1, addProducts: (x, a, b) => void matmul(a, b, { c: x, out: x }) };
+
+function share(weight: Tensor, axis: number, { index, count }: Shard): Tensor {
+  const size = weight.shape[axis] / count;
+  if (!Number.isInteger(size))
+    throw new RangeError(`${weight.shape[axis]} features do not divide among ${count} shards`);
+  return weight.slice(axis, index * size, (index + 1) * size);
+}
+
+/** Linear layers that take the same input, as one. It frees them, and the tensors that they are parts of. */
 function joined(weights: readonly Tensor[]): Tensor {
   const [{ shape, dtype, device }] = weights;
   const all = empty([weights.reduce((rows, weight) => rows + weight.shape[0], 0), shape[1]], { dtype, device });
@@ -61,7 +78,11 @@ export class Llama {
     path: string,
     private readonly config: Config,
     device?: string,
+    private readonly shard = WHOLE,
   ) {
+    if (config.num_key_value_heads % shard.count !== 0) {
+      throw new RangeError(`${config.num_key_value_heads} heads of keys do not divide among ${shard.count} shards`);
+    }
     const { tensors } = readSafetensors(path, { device });
     const weight = (name: string): Tensor => {
       const found = tensors.get(`${name}.weight`);
@@ -73,17 +94,21 @@ export class Llama {
     this.head = transposed(tensors.get("lm_head.weight") ?? this.table);
 
     const features = weight("model.layers.0.self_attn.q_proj").shape[0] / config.num_attention_heads;
-    const cacheShape = [1, config.num_key_value_heads, config.max_position_embeddings, features];
+    const cacheShape = [1, config.num_key_value_heads / shard.count, config.max_position_embeddings, features];
     this.angles = rotaryTables(config.max_position_embeddings, features, { base: config.rope_theta, device });
     this.blocks = Array.from({ length: config.num_hidden_layers }, (_, layer) => {
       const own = (name: string): Tensor => weight(`model.layers.${layer}.${name}`);
+      const byOutputs = (...names: string[]): Tensor =>
+        transposed(joined(names.map((name) => share(own(name), 0, shard))));
+      const byInputs = (name: string): Tensor =>
+        transposed(shard.count > 1 ? joined([share(own(name), 1, shard)]) : own(name));
       return {
         attentionNorm: own("input_layernorm"),
-        queryKeyValue: transposed(joined(["q", "k", "v"].map((name) => own(`self_attn.${name}_proj`)))),
-        attentionOutput: transposed(own("self_attn.o_proj")),
+        queryKeyValue: byOutputs("self_attn.q_proj", "self_attn.k_proj", "self_attn.v_proj"),
+        attentionOutput: byInputs("self_attn.o_proj"),
         feedForwardNorm: own("post_attention_layernorm"),
-        gateUp: transposed(joined([own("mlp.gate_proj"), own("mlp.up_proj")])),
-        down: transposed(own("mlp.down_proj")),
+        gateUp: byOutputs("mlp.gate_proj", "mlp.up_proj"),
+        down: byInputs("mlp.down_proj"),
         keys: empty(cacheShape, { dtype: this.table.dtype, device }),
         values: empty(cacheShape, { dtype: this.table.dtype, device }),
       };
@@ -92,7 +117,9 @@ export class Llama {
 
   /** Takes the next tokens, a whole prompt or one, and gives the logits of the token after them. */
   forward(tokens: readonly number[]): Tensor {
-    const { num_attention_heads: heads, num_key_value_heads: keyHeads, rms_norm_eps: epsilon } = this.config;
+    const heads = this.config.num_attention_heads / this.shard.count;
+    const keyHeads = this.config.num_key_value_heads / this.shard.count;
+    const epsilon = this.config.rms_norm_eps;
     const offset = this.length;
     const end = this.length + tokens.length;
     if (tokens.length === 0 || end > this.config.max_position_embeddings) {
@@ -120,12 +147,12 @@ export class Llama {
       copy(k, { out: block.keys.slice(2, offset, end) });
       copy(v, { out: block.values.slice(2, offset, end) });
       attention(q, block.keys.slice(2, 0, end), block.values.slice(2, 0, end), { causal: true, out: mixedHeads });
-      matmul(mixed, block.attentionOutput, { c: x, out: x });
+      this.shard.addProducts(x, mixed, block.attentionOutput);
 
       rmsNorm(x, { weight: block.feedForwardNorm, epsilon, out: normal });
       matmul(normal, block.gateUp, { out: gated });
       siluAndMultiply(gated, { out: hidden });
-      matmul(hidden, block.down, { c: x, out: x });
+      this.shard.addProducts(x, hidden, block.down);
     }
     this.length = end;
     const last = rmsNorm(x.slice(0, tokens.length - 1), { weight: this.finalNorm, epsilon });
