@@ -9,6 +9,10 @@ import { succeeds, tilec } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
 import { canRun, linesOfJob } from "./jobs.js";
 
+it.runIf(canRun("cpu"))("the first example sums the ranks", async () => {
+  expect(await linesOfJob("cpu", 3, "examples/ranks/sum.ts")).toEqual([0, 1, 2].map((r) => `rank ${r} of 3 has 3`));
+});
+
 const matmulJobs: [string, number][] = [
   ["cpu", 3],
   ["sim:sm_90a", 2],
