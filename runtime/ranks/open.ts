@@ -7,7 +7,7 @@ import { invitationIn } from "./nvshmem/bootstrap.js";
 import { chooseCard } from "./nvshmem/card.js";
 import { openNvshmem } from "./nvshmem/index.js";
 import { hasSimulatedRanks, SimulatedEngine } from "./simulated/engine.js";
-import { simulation } from "./simulated/thread.js";
+import { refuseOtherCopy, simulation } from "./simulated/thread.js";
 
 /** The options of `init`. */
 export interface InitOptions {
@@ -27,6 +27,7 @@ export interface InitOptions {
 export const INIT_OPTIONS = ["device", "uniqueId", "rank", "size"];
 
 export function openEngine(options: InitOptions): Engine {
+  refuseOtherCopy();
   const invitation = invitationIn(options);
   const card = simulation.thread ? undefined : chooseCard(options.device, invitation?.rank ?? 0);
   if (card) return openNvshmem(card, invitation);

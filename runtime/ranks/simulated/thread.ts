@@ -6,11 +6,15 @@ import { Rank } from "../../../simulator/ranks/rank.js";
 import { messageOf } from "../../checks.js";
 import { receiveOn, sendable, sendOn, type Answer, type OutputName, type RankMessage, type RankStart } from "./link.js";
 
+/** Every copy of tilec on a rank's thread can see this. */
+const RANK_MARK = Symbol.for("tilec.simulatedRank");
+
 export class RankThread {
   readonly rank: Rank;
 
   constructor(private readonly start: RankStart) {
     this.rank = new Rank(start, (turn) => this.exchange(turn));
+    Object.defineProperty(globalThis, RANK_MARK, { value: true });
     shareCompileLock(start.compileLock);
     this.forward("stdout");
     this.forward("stderr");
@@ -80,3 +84,15 @@ export class RankThread {
 
 /** Set on the thread of a simulated rank, before its script starts. */
 export const simulation: { thread: RankThread | undefined } = { thread: undefined };
+
+/** Another copy of tilec than the one that started the rank would take each rank for a world of its own. */
+export function refuseOtherCopy(): void {
+  if (simulation.thread || !(RANK_MARK in globalThis)) return;
+  throw new TilecError(
+    "no-ranks",
+    "the script has loaded another copy of tilec than the one that simulates its ranks",
+    {
+      hint: "start it with the project's own tilec, as in `npx tilec run`, and leave tilec out of the script's bundle",
+    },
+  );
+}

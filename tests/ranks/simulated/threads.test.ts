@@ -3,6 +3,7 @@ import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, it, vi } from "vitest";
 import { TilecError } from "../../../core/errors.js";
+import { packageRoot } from "../../../core/package.js";
 import * as dist from "../../../runtime/ranks/index.js";
 import { fails, runProgram, succeeds, tilec } from "../../support/cli.js";
 import { scratchFolder } from "../../support/scratch.js";
@@ -98,6 +99,12 @@ export default [x.toArray()[31], Object.keys(createRequire(import.meta.url).cach
     ["a.ts", { ranks: 2, device: "sim:gfx942" }, "unsupported-on-device"],
   ])("refuses %s with %j", async (path, options, code) => {
     await expect(dist.simulate(path as string, options as dist.SimulateOptions)).rejects.toMatchObject({ code });
+  });
+
+  it("refuses a script that has a copy of tilec of its own", async () => {
+    const library = JSON.stringify(join(packageRoot(), "dist", "library.cjs"));
+    const folder = scratchFolder({ "copy.cjs": `require(${library}).dist().init();` });
+    await expect(dist.simulate(join(folder, "copy.cjs"), { ranks: 1 })).rejects.toThrow("another copy of tilec");
   });
 
   it("works in a program that Node reads from its command line", async () => {
