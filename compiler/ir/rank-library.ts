@@ -10,16 +10,12 @@ import type { TileBuilder } from "./builder.js";
 import type { Callee, CallOp, Library } from "./calls.js";
 import type { Value } from "./tile.js";
 
-/** Who makes a call that several threads may share. */
-export interface Callers {
+export interface ExchangeCall {
+  readonly name: Exchange;
+  readonly team: Value;
   readonly scope: Scope;
   /** The threads of the block or the role, if each runs the code for itself. */
   readonly threads?: number;
-}
-
-export interface ExchangeCall extends Callers {
-  readonly name: Exchange;
-  readonly team: Value;
   readonly dtype: DTypeName;
   readonly to: Value;
   readonly from: Value;
@@ -28,8 +24,9 @@ export interface ExchangeCall extends Callers {
   readonly root?: Value;
 }
 
-export interface CopyCall extends Callers {
+export interface CopyCall {
   readonly name: "putTensor" | "getTensor";
+  readonly scope: Scope;
   readonly to: Value;
   readonly from: Value;
   /** An `i64`. */

@@ -45,7 +45,7 @@ function lowerOp(b: Rewriter, op: Exclude<RankOp, CheckOp>, setting: Setting): V
     case "putTensor":
     case "getTensor": {
       const bytes = b.apply("mul", op.count, bytesOf(op.to.tensor.dtype));
-      return library.copy(b, { ...op, to: addressOf(b, op.to), from: addressOf(b, op.from), bytes, threads });
+      return library.copy(b, { ...op, to: addressOf(b, op.to), from: addressOf(b, op.from), bytes });
     }
     case "signal":
       return library.signal(b, addressOf(b, op.flag), op.update, op.value, op.peer);

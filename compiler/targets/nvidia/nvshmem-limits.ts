@@ -4,9 +4,8 @@
  */
 import { bytesOf } from "../../../core/dtypes.js";
 import { WORLD } from "../../../core/ranks/model.js";
-import { kernelError } from "../../diagnostics/index.js";
 import type { TileBuilder } from "../../ir/builder.js";
-import type { Callers, ExchangeCall } from "../../ir/rank-library.js";
+import type { ExchangeCall } from "../../ir/rank-library.js";
 import { newValue, type Value } from "../../ir/tile.js";
 
 /** The default of `NVSHMEM_REDUCE_SCRATCH_SIZE`. */
@@ -19,15 +18,6 @@ const ROUND_BYTES = SCRATCH_BYTES / 16;
 const MOST_OFFSET = 2 ** 31 - 2 ** 11;
 
 const WARP_THREADS = 32;
-
-/** The library divides a warp's work by 32 whenever the block has that many threads, so a shorter warp would leave gaps. */
-export function refusePartialWarp(b: TileBuilder, { scope, threads = WARP_THREADS }: Callers): void {
-  if (scope !== "warp" || threads < WARP_THREADS || threads % WARP_THREADS === 0) return;
-  const message = `NVSHMEM cannot move data by the warp in a block of ${threads} threads, whose last warp is not full`;
-  throw kernelError("unsupported-on-target", message, b.span, {
-    hint: `give the block a multiple of ${WARP_THREADS} threads, or pass the scope "block" or "thread"`,
-  });
-}
 
 /** How many of the elements that are `left` the next call of `reduce` may take. */
 function pieceOf(b: TileBuilder, call: ExchangeCall, left: Value, sizeOf: (team: Value) => Value): Value {

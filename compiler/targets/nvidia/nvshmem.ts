@@ -4,7 +4,7 @@ import { WORLD, type Comparison, type RemoteAtomic, type Scope } from "../../../
 import type { TileBuilder } from "../../ir/builder.js";
 import { callLibrary, type ExchangeCall, type LibraryCall, type RankLibrary } from "../../ir/rank-library.js";
 import type { Value } from "../../ir/tile.js";
-import { MOST_SCATTERED_BYTES, reduceInPieces, refusePartialWarp } from "./nvshmem-limits.js";
+import { MOST_SCATTERED_BYTES, reduceInPieces } from "./nvshmem-limits.js";
 
 /** `nvshmemx_cmp_type_t`, of nvshmem_constants.h. */
 const COMPARISON_CODES: Readonly<Record<Comparison, number>> = { "==": 0, "!=": 1, ">": 2, "<=": 3, "<": 4, ">=": 5 };
@@ -73,7 +73,6 @@ function callCollective(
 }
 
 function exchange(b: TileBuilder, whole: ExchangeCall): void {
-  refusePartialWarp(b, whole);
   if (whole.name === "allGather" || whole.name === "allToAll") requireSmallOffsets(b, whole);
   if (whole.name !== "allReduce") return callCollective(b, whole);
   const sizeOf = (team: Value): Value => query(b, "size", team);
@@ -97,8 +96,7 @@ export const NVSHMEM: RankLibrary = {
     call(b, { ...inScope(name === "sync" ? "team_sync" : "barrier", scope), args: [team], result: "i32", needsFence });
   },
   exchange,
-  copy(b, { name, scope, to, from, bytes, peer, threads }) {
-    refusePartialWarp(b, { scope, threads });
+  copy(b, { name, scope, to, from, bytes, peer }) {
     const args = [{ pointer: to }, { pointer: from }, bytes, peer];
     call(b, { ...inScope(name === "putTensor" ? "putmem" : "getmem", scope), args });
   },

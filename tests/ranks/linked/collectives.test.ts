@@ -40,7 +40,7 @@ function checkSmallCases(target: string, form: Form, sizes: number[]): void {
 }
 
 const titleOf = ({ name, reduction, dtype, scope, threads }: Form) =>
-  `${name} ${reduction ?? "copy"} of ${dtype} by a ${scope}${threads ? ` of ${threads.join("x")} threads` : ""}`;
+  `${name}${reduction ? ` (${reduction})` : ""} of ${dtype} by a ${scope}${threads ? ` of ${threads.join("x")} threads` : ""}`;
 
 describe.runIf(canLink())("collectives in NVSHMEM's own device code", () => {
   const sum: Form = { name: "allReduce", reduction: "sum", dtype: "f32", scope: "block" };
@@ -89,7 +89,7 @@ describe.runIf(canLink())("collectives in NVSHMEM's own device code", () => {
   it("refuses to move data by a warp that is not full", () => {
     onLinkedRanks("sm_80", 2, (job) => {
       const form: Form = { name: "allGather", dtype: "u8", scope: "warp", threads: [40] };
-      expect(() => checkCollective(job, form, { count: 99 })).toThrow(/last warp is not full/);
+      expect(() => checkCollective(job, form, { count: 99 })).toThrow(/a whole warp must make this call/);
     });
   });
 
@@ -107,7 +107,7 @@ describe.runIf(canLink())("collectives in NVSHMEM's own device code", () => {
     const oddBlocks = EXCHANGES.flatMap((name): Form[] => [
       { name, scope: "block", dtype: "f32", threads: [7] },
       { name, scope: "block", dtype: "f64", threads: [50] },
-      { name, scope: "warp", dtype: "i16", threads: [7] },
+      { name, scope: "thread", dtype: "i16", threads: [7] },
     ]);
     const everyReduction = DTYPES.flatMap((dtype) =>
       REDUCTIONS.filter((reduction) => !dtypesWanted(reduction, dtype)).map((reduction) => ({ dtype, reduction })),

@@ -98,10 +98,15 @@ function encode(dtype: DTypeName, values: readonly Value[]): Buffer {
 }
 
 /** What a member's `to` must hold, given each member's `from`. */
-function expectedOf({ name, reduction }: Form, { count, root = 0 }: Case, inputs: Value[][], member: number): Value[] {
+function expectedOf(
+  { name, reduction = "sum" }: Form,
+  { count, root = 0 }: Case,
+  inputs: Value[][],
+  member: number,
+): Value[] {
   const parts = inputs.map((input) => input.slice(member * count, (member + 1) * count));
   const reduced = (rows: Value[][]) =>
-    rows.reduce((soFar, row) => soFar.map((value, i) => COMBINE[reduction!](value as never, row[i] as never)));
+    rows.reduce((soFar, row) => soFar.map((value, i) => COMBINE[reduction](value as never, row[i] as never)));
   if (name === "allReduce") return reduced(inputs);
   if (name === "reduceScatter") return reduced(parts);
   return name === "broadcast" ? inputs[root] : (name === "allGather" ? inputs : parts).flat();
