@@ -1,6 +1,6 @@
 /** The tensor memory accelerator (`cp.async.bulk` and `cp.reduce.async.bulk`), and `st.async`. */
 import { warn } from "../../../core/warnings.js";
-import { accessBy, complete, manner } from "../checker/access.js";
+import { accessBy, type Access, complete, manner } from "../checker/access.js";
 import { fault } from "../checker/faults.js";
 import { MBarrier } from "../machine/mbarrier.js";
 import type { Warp } from "../machine/warp.js";
@@ -61,8 +61,10 @@ function deliver(
   barrierAddress: number,
   box: MappedBox,
   image: Uint8Array,
+  globalRead?: Access,
 ): MBarrier {
   const write = accessBy(warp, "write", BULK_WRITE);
+  if (globalRead) warp.launch.globalShadow?.noteDelivery(globalRead, write);
   const barrier = MBarrier.at(warp, lane, barrierAddress);
   const { shared, address } = locateShared(write, lane, destination);
   writeImage(write, lane, shared, address, box, image);
@@ -108,11 +110,11 @@ function load(opcode: Opcode, form: TensorForm | undefined, toCluster: boolean):
       const signal = addressIn(warp, barrier, lane);
       if (receivers === undefined) {
         requireBarrierBeside(warp, lane, to, signal, peerBit);
-        return void deliver(warp, lane, to, signal, box, image);
+        return void deliver(warp, lane, to, signal, box, image, read);
       }
       for (const rank of ranksIn(warp, lane, receivers)) {
         const signalled = (rank & ~peerBit) | (rankOfAddress(signal) & peerBit);
-        deliver(warp, lane, clusterAddress(to, rank), clusterAddress(signal, signalled), box, image);
+        deliver(warp, lane, clusterAddress(to, rank), clusterAddress(signal, signalled), box, image, read);
       }
     });
   };

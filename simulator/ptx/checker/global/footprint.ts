@@ -26,6 +26,8 @@ export interface Visit {
   time: number;
   /** The number of the first release that covers it for other clusters. */
   release: number;
+  /** For the read of a bulk copy: its write to shared memory. Whoever has waited for that knows that the read is over. */
+  delivery?: Access;
 }
 
 /** In place of a release that has not come. */

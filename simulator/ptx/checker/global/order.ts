@@ -9,7 +9,7 @@ import { ADDRESSES } from "../../memory/transfer.js";
 import type { Operation } from "../../translate/program.js";
 import { IN_FLIGHT, type Access } from "../access.js";
 import { FENCED_RELEASES, KNOWN_RELEASES, type VectorClock } from "../clock.js";
-import type { Actor, Footprint, Visit } from "./footprint.js";
+import { NEVER, type Actor, type Footprint, type Visit } from "./footprint.js";
 
 /** A warp's visits that are still of use. */
 export interface Trail {
@@ -31,6 +31,9 @@ export function flagsOf(mask: number): number[] {
   }
   return flags;
 }
+
+const isDelivered = ({ delivery }: Visit, clock: VectorClock): boolean =>
+  delivery !== undefined && delivery.time <= clock.timeOf(delivery.agent);
 
 export class GlobalOrder {
   /** How many there have been. */
@@ -63,8 +66,13 @@ export class GlobalOrder {
         if (trail === undefined) continue;
         const time = clock.timeOf(agent);
         let count = 0;
-        while (trail.unreleased[count]?.time <= time) trail.unreleased[count++].release = release;
+        while (trail.unreleased[count]?.time <= time) {
+          const visit = trail.unreleased[count++];
+          visit.release = Math.min(visit.release, release);
+        }
         if (count > 0) trail.unreleased.splice(0, count);
+        for (const visit of trail.unreleased)
+          if (visit.release === NEVER && isDelivered(visit, clock)) visit.release = release;
       }
     }
     for (const flag of flagsOf(mask)) this.footprint.flags.set(flag, release);
@@ -97,7 +105,7 @@ export function isOrdered(earlier: Visit, earlierLane: number, later: Visit, lan
   if (actor === later.actor && time === clock.timeOf(actor.agent)) {
     return earlierLane === lane || earlier.manner.collective || later.manner.collective;
   }
-  if (actor.cluster === later.actor.cluster) return time <= clock.timeOf(actor.agent);
+  if (actor.cluster === later.actor.cluster) return time <= clock.timeOf(actor.agent) || isDelivered(earlier, clock);
   return earlier.release <= clock.timeOf(KNOWN_RELEASES);
 }
 

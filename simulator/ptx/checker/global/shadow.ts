@@ -127,6 +127,11 @@ export class GlobalShadow {
     return () => this.order.complete(access.warp, visit);
   }
 
+  /** After the read of a bulk copy, with the write to shared memory that it feeds. */
+  noteDelivery(read: Access, write: Access): void {
+    if (read === this.access) this.visit.delivery = write;
+  }
+
   private get warp(): Warp {
     return this.access.warp;
   }
