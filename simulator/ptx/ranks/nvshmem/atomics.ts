@@ -1,7 +1,7 @@
 /** Remote atomics, signals, and waits for signals (nvshmem_defines.h). */
 import { bytesOf } from "../../../../core/dtypes.js";
 import type { Comparison, RemoteAtomic } from "../../../../core/ranks/model.js";
-import type { Request, Ticket } from "../../../../core/ranks/simulated.js";
+import type { Ticket } from "../../../../core/ranks/simulated.js";
 import { lanesOf } from "../../machine/lanes.js";
 import { INT, perLane, POINTER, UINT64, type Call, type Catalogue, type LibraryFunction, type Stage } from "./call.js";
 import { acquireOutside, observeOutside, publishOutside } from "./ordering.js";
@@ -36,9 +36,6 @@ const ATOMICS: Readonly<Record<string, AtomicForm>> = {
   fetch_xor: { atomic: "xor", types: MASKED_TYPES, operandCount: 1, fetches: true },
 };
 
-const post = ({ ranks, journal, warp }: Call, request: Request): Ticket =>
-  ranks.turns.post(journal.callerAt(warp.operation), request);
-
 /** Gives each lane the old value. The call may be one round of a loop that polls. */
 const fetchResults: Stage = {
   run(call, mask) {
@@ -68,7 +65,7 @@ function atomicFunction({ atomic, operandCount, fetches }: AtomicForm, bytes: 4 
         const address = call.symmetric(lane, 0, bytes, bytes);
         const given = Array.from({ length: operandCount }, (_, i) => call.bits(lane, 1 + i));
         const operands = atomic === "add" && operandCount === 0 ? [1n] : given;
-        tickets[lane] = post(call, { kind: "atomic", atomic, rank, address, bytes, operands, isValueUsed: fetches });
+        tickets[lane] = call.post({ kind: "atomic", atomic, rank, address, bytes, operands, isValueUsed: fetches });
         if (!fetches) journal.lastAtomic = journal.lastUpdate = tickets[lane];
       }
       if (atomic !== "load") publishOutside(warp, mask);
@@ -88,7 +85,7 @@ export function sendSignal(call: Call, lane: number, first: number): void {
   if (update !== NVSHMEM_SIGNAL_SET && update !== NVSHMEM_SIGNAL_ADD) {
     throw call.refuse(lane, `with the operation ${update}, which is neither NVSHMEM_SIGNAL_SET nor NVSHMEM_SIGNAL_ADD`);
   }
-  call.journal.lastAtomic = post(call, {
+  call.journal.lastAtomic = call.post({
     kind: "atomic",
     atomic: update === NVSHMEM_SIGNAL_SET ? "store" : "add",
     rank: call.peer(lane, first + 3),
@@ -110,7 +107,7 @@ const beginWait: Stage = {
       if (comparison === undefined)
         throw call.refuse(lane, `with ${call.int(lane, 1)}, which is no NVSHMEM_CMP constant`);
       const address = call.symmetric(lane, 0, UINT64, UINT64);
-      const ticket = posted.get(key) ?? post(call, { kind: "wait", address, comparison, value: call.bits(lane, 2) });
+      const ticket = posted.get(key) ?? call.post({ kind: "wait", address, comparison, value: call.bits(lane, 2) });
       posted.set(key, (call.tickets[lane] = ticket));
     }
   },

@@ -1,6 +1,6 @@
 /** One call of a function of NVSHMEM: its parameters, the rules on them, and the stages that it runs in. */
 import { WORLD, type Scope } from "../../../../core/ranks/model.js";
-import type { Ticket } from "../../../../core/ranks/simulated.js";
+import type { Request, Ticket } from "../../../../core/ranks/simulated.js";
 import { fault } from "../../checker/faults.js";
 import { lanesOf } from "../../machine/lanes.js";
 import type { Warp } from "../../machine/warp.js";
@@ -78,6 +78,10 @@ export class Call {
   get tickets(): (Ticket | undefined)[] {
     if (!awaited.has(this.warp)) awaited.set(this.warp, []);
     return awaited.get(this.warp) as (Ticket | undefined)[];
+  }
+
+  post(request: Request): Ticket {
+    return this.ranks.turns.post(this.journal.callerAt(this.warp.operation), request);
   }
 
   /** Puts the lanes whose tickets are not done to sleep, to run this stage again. It gives the others. */

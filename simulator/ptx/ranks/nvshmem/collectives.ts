@@ -5,14 +5,10 @@
 import { bytesOf, type DTypeName } from "../../../../core/dtypes.js";
 import { bytesMoved, SCOPES, WORLD } from "../../../../core/ranks/model.js";
 import type { Collective, Exchange, Meeting, Reduction, Scope } from "../../../../core/ranks/model.js";
-import type { Ticket } from "../../../../core/ranks/simulated.js";
 import { accessBy, PLAIN, type Access } from "../../checker/access.js";
-import { fault } from "../../checker/faults.js";
 import { releaseByFence } from "../../checker/flags.js";
 import { firstLane, lanesOf, populationCount } from "../../machine/lanes.js";
 import { checkGlobal } from "../../memory/transfer.js";
-import type { Operation } from "../../translate/program.js";
-import type { Journal } from "../journal.js";
 import { INT, nameIn, POINTER, RETURNS_INT, SIZE } from "./call.js";
 import type { Call, Catalogue, LibraryFunction, Stage } from "./call.js";
 import { groupOf, shareOf, together, type Group } from "./groups.js";
@@ -32,32 +28,10 @@ const REDUCED_TYPES: Readonly<Record<Reduction, readonly TypeName[]>> = {
   xor: BITWISE_TYPES,
 };
 
-/** Each cluster's last collective on each team. The checker of ranks sees only those of different clusters apart. */
-const lastCalls = new WeakMap<Journal, Map<number, { readonly ticket: Ticket; readonly operation: Operation }>>();
-
 function membersOf(call: Call, lane: number, team: number): readonly number[] {
   const members = call.membersOf(team);
   if (members !== undefined) return members;
   throw call.refuse(lane, `with team ${team}, which this rank is not in`);
-}
-
-function post(call: Call, lane: number, collective: Collective, scope: Scope): Ticket {
-  const { warp, ranks, journal } = call;
-  const calls = lastCalls.get(journal) ?? new Map<number, { ticket: Ticket; operation: Operation }>();
-  const last = calls.get(collective.team);
-  if (last?.ticket.isDone === false) {
-    throw fault(warp, "invalid-operation", `calls ${call.site.name} while its team is in another collective`, {
-      lane,
-      sites: [
-        ["", warp.operation],
-        ["other collective", last.operation],
-      ],
-      hint: "a team runs one collective at a time, so only one thread, warp or block of a rank may call it",
-    });
-  }
-  const ticket = ranks.turns.post(journal.callerAt(warp.operation), { kind: "collective", call: collective, scope });
-  lastCalls.set(journal, calls.set(collective.team, { ticket, operation: warp.operation }));
-  return ticket;
 }
 
 function touchShare(group: Group | undefined, access: Access, lane: number, address: number, total: number): void {
@@ -88,12 +62,13 @@ function stagesOf(scope: Scope, syncsFirst: boolean, describe: Describe): readon
       for (const lanes of group ? [mask] : lanesOf(mask).map((lane) => 1 << lane)) {
         const lane = firstLane(lanes);
         const collective = describe(call, lane);
+        const request = { kind: "collective", call: collective, scope } as const;
         touchShares(call, lanes, group, collective);
         call.journal.noteKnownTo(warp, lanes);
         const gathering = group?.gatheringOf(warp);
-        if (gathering === undefined) call.tickets[lane] = post(call, lane, collective, scope);
+        if (gathering === undefined) call.tickets[lane] = call.post(request);
         else if ((gathering.served += populationCount(lanes)) === gathering.size) {
-          gathering.ticket = post(call, lane, collective, scope);
+          gathering.ticket = call.post(request);
           gathering.latecomers.wakeAll();
         }
       }
