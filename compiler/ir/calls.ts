@@ -10,8 +10,11 @@ export type Library =
   /** NVSHMEM's device library, wherever it is installed. */
   | { readonly kind: "nvshmem" };
 
-/** A `value` or a `pointer` takes the next of the call's `args`, a pointer as a `u64`. A text is a constant C string. */
-export type CallParameter = "value" | "pointer" | { readonly text: string };
+/**
+ * A `value` or a `pointer` takes the next of the call's `args`, a pointer as a `u64`. A text is a constant C string. A `fact`
+ * takes an `i64` that the function does not get: on a simulated GPU, it explains the failure that the call stands for.
+ */
+export type CallParameter = "value" | "pointer" | "fact" | { readonly text: string };
 
 export interface Callee {
   readonly name: string;

@@ -82,7 +82,9 @@ export interface RankLibrary {
 /** A call of a library's function on scalars, or with `mask` on each element of tiles. */
 export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isFatal" | "needsFence"> {
   readonly name: string;
-  readonly args: readonly (Value | { readonly pointer: Value } | { readonly text: string })[];
+  readonly args: readonly (
+    Value | { readonly pointer: Value } | { readonly fact: Value } | { readonly text: string }
+  )[];
   readonly result?: Callee["result"];
   readonly mask?: Value;
   readonly isPure?: boolean;
@@ -91,8 +93,12 @@ export interface LibraryCall extends Pick<CallOp, "together">, Pick<Callee, "isF
 /** Gives the result, unless there is none or many threads make the call. */
 export function callLibrary(b: TileBuilder, library: Library | undefined, call: LibraryCall): Value {
   const { name, result, together, isFatal, needsFence, mask = b.constant("bool", 1) } = call;
-  const parameters = call.args.map((arg) => ("text" in arg ? arg : "pointer" in arg ? "pointer" : "value"));
-  const args = call.args.flatMap((arg) => ("text" in arg ? [] : "pointer" in arg ? arg.pointer : arg));
+  const parameters = call.args.map((arg) =>
+    "text" in arg ? arg : "pointer" in arg ? "pointer" : "fact" in arg ? "fact" : "value",
+  );
+  const args = call.args.flatMap((arg) =>
+    "text" in arg ? [] : "pointer" in arg ? arg.pointer : "fact" in arg ? arg.fact : arg,
+  );
   const callee: Callee = { name, library, parameters, result, isFatal, needsFence };
   // Nothing comes after a fatal call, so it orders nothing.
   const effect = call.isPure ? "pure" : isFatal ? "ordered" : "memory";

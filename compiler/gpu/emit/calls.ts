@@ -5,12 +5,22 @@ import { elementCount } from "../../ir/tile.js";
 import { scalar } from "../../thread/builder.js";
 import type { Region, Register } from "../../thread/ir.js";
 import { RegisterTile } from "../../thread/tiles.js";
+import { noteFacts } from "./checker-notes.js";
 import { throughShared } from "./convert.js";
 import type { Emitter } from "./emitter.js";
 import { inFirstWarp, syncDiverged } from "./threads.js";
 
 /** Gives the result, if the operation keeps it. */
-function callOnce({ b, target }: Emitter, { callee, effect, results }: CallOp, args: readonly Register[]): Register[] {
+function callOnce(emitter: Emitter, op: CallOp, operands: readonly Register[]): Register[] {
+  const { b, target } = emitter;
+  const { effect, results } = op;
+  const taking = op.callee.parameters.filter((parameter) => typeof parameter === "string");
+  const args = operands.filter((_, i) => taking[i] !== "fact");
+  const callee = { ...op.callee, parameters: op.callee.parameters.filter((parameter) => parameter !== "fact") };
+  noteFacts(
+    emitter,
+    operands.filter((_, i) => taking[i] === "fact"),
+  );
   const draft = { kind: "call", callee, args, isPure: effect === "pure" } as const;
   const types = results.map(({ dtype }) => scalar(dtype));
   if (draft.isPure) return b.pure(`call ${JSON.stringify(callee)}`, draft, types);

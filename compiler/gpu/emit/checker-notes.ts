@@ -20,5 +20,10 @@ export function noteOffset(emitter: Emitter, offset: Register, extent: number): 
   note(emitter, `offset $0, ${extent}`, [offset]);
 }
 
+/** These numbers explain the assertion that is about to fail. */
+export function noteFacts(emitter: Emitter, facts: readonly Register[]): void {
+  if (facts.length > 0) note(emitter, `facts ${facts.map((_, i) => `$${i}`).join(", ")}`, facts);
+}
+
 /** The stores of the operation that is being emitted may have the same address, and then any one may win. */
 export const noteCollisions = (emitter: Emitter): void => note(emitter, "collisions", []);

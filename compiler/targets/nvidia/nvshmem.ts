@@ -42,9 +42,20 @@ const query: RankLibrary["query"] = (b, name, team) =>
   });
 
 /** The driver supplies this function. It prints the message with a file, a line and a function. */
-function failAssertion(b: TileBuilder, message: string, file: string, line: number, name: string): void {
+function failAssertion(
+  b: TileBuilder,
+  message: string,
+  file: string,
+  line: number,
+  name: string,
+  facts: readonly Value[] = [],
+): void {
   const args = [{ text: message }, { text: file }, b.constant("u32", line), { text: name }, b.constant("u64", 1)];
-  callLibrary(b, undefined, { name: "__assertfail", args, isFatal: true });
+  callLibrary(b, undefined, {
+    name: "__assertfail",
+    args: [...args, ...facts.map((fact) => ({ fact }))],
+    isFatal: true,
+  });
 }
 
 /** Beyond that, the library would write to the wrong addresses. */
@@ -127,5 +138,6 @@ export const NVSHMEM: RankLibrary = {
     else call(b, { name: `nvshmem_${name}`, args: [] });
   },
   // The assertion's line and function say which check has failed.
-  fail: (b, { index, check, kernelName }) => failAssertion(b, check.message, kernelName, index, check.code),
+  fail: (b, { index, check, facts, kernelName }) =>
+    failAssertion(b, check.message, kernelName, index, check.code, facts),
 };

@@ -9,7 +9,7 @@
  * In turn, all that is held is noted before the cluster acquires, so a thread that runs ahead of a wait gains nothing by it.
  */
 import type { Caller, Note, Ticket } from "../../../core/ranks/simulated.js";
-import { IN_FLIGHT, type Access } from "../checker/access.js";
+import { IN_FLIGHT, manner, type Access } from "../checker/access.js";
 import { fault } from "../checker/faults.js";
 import type { Cluster } from "../machine/cluster.js";
 import { linearIndex } from "../machine/geometry.js";
@@ -20,6 +20,9 @@ import type { RankedLaunch } from "./ranked-launch.js";
 
 /** With more, all are noted, which can only hide a missing barrier. */
 const MAX_HELD_RUNS = 2 ** 16;
+
+/** Of the side of a put or a get that is on its peer, which may be the caller's own rank. */
+export const TRANSFER = manner({});
 
 /** Consecutive bytes of one rank's heap. Each of the lanes has touched `laneBytes` of them, in the lanes' order. */
 interface Run {
@@ -167,13 +170,13 @@ export class Journal {
 }
 
 const wayOf = ({ access: { kind, manner } }: Run): number =>
-  (kind === "write" ? 1 : 0) + (manner.strong ? 2 : 0) + (manner.readOnly ? 4 : 0);
+  (kind === "write" ? 1 : 0) + (manner.strong ? 2 : 0) + (manner.readOnly ? 4 : 0) + (manner === TRANSFER ? 8 : 0);
 
 const joins = (first: Run, end: number, run: Run): boolean =>
   run.address <= end && run.rank === first.rank && wayOf(run) === wayOf(first);
 
 /** The only strong access that is held is a reduction by TMA. */
 function noteOf({ access: { kind, manner }, rank, address }: Run, bytes: number): Note {
-  if (!manner.strong) return { kind, rank, address, bytes };
+  if (!manner.strong) return { kind, rank, address, bytes, isTransfer: manner === TRANSFER };
   return { kind: "ownAtomic", rank, address, bytes, isSymmetric: true, writes: true, acquires: false, releases: false };
 }

@@ -34,8 +34,10 @@ export function acquireOutside({ warp, journal }: Call, mask: number): void {
   warp.launch.noteProgress();
 }
 
+/** Both contain a `__threadfence_system`. */
 export function fenceBy({ warp, journal }: Call, mask: number, kind: "fence" | "quiet"): void {
   journal.fence(warp, mask, kind);
+  acquireByFence(warp, "device");
   releaseByFence(warp, "device");
 }
 

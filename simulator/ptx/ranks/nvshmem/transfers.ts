@@ -4,6 +4,7 @@ import { SCOPES, type Scope } from "../../../../core/ranks/model.js";
 import { accessBy, PLAIN, type Access } from "../../checker/access.js";
 import { lanesOf } from "../../machine/lanes.js";
 import { ADDRESSES, checkGlobal, STAGE, STAGE_WORDS, transferUncounted } from "../../memory/transfer.js";
+import { TRANSFER } from "../journal.js";
 import { sendSignal, SIGNAL_PARAMETERS } from "./atomics.js";
 import { INT, nameIn, perLane, POINTER, SIZE, type Catalogue, type LibraryFunction, type Stage } from "./call.js";
 import { groupOf, shareOf, together } from "./groups.js";
@@ -20,7 +21,7 @@ function putElement(bytes: number): LibraryFunction {
       ADDRESSES[lane] = call.symmetric(lane, 0, bytes, bytes, call.peer(lane, 2));
       STAGE_VIEW.setBigUint64(slotOf(lane), call.bits(lane, 1), true);
     }
-    transferUncounted(accessBy(call.warp, "write", PLAIN), mask, "global", bytes);
+    transferUncounted(accessBy(call.warp, "write", TRANSFER), mask, "global", bytes);
     call.warp.noteStore(mask, false);
   };
   return { parameters: [POINTER, bytes, INT], granule: bytes, stages: [{ run }] };
@@ -30,7 +31,7 @@ function putElement(bytes: number): LibraryFunction {
 function getElement(bytes: number, isSigned: boolean): LibraryFunction {
   const run: Stage["run"] = (call, mask) => {
     for (const lane of lanesOf(mask)) ADDRESSES[lane] = call.symmetric(lane, 0, bytes, bytes, call.peer(lane, 1));
-    transferUncounted(accessBy(call.warp, "read", PLAIN), mask, "global", bytes);
+    transferUncounted(accessBy(call.warp, "read", TRANSFER), mask, "global", bytes);
     for (const lane of lanesOf(mask)) call.give(lane, STAGE_VIEW.getBigUint64(slotOf(lane), true));
   };
   return { parameters: [POINTER, INT], result: { bytes, isSigned }, stages: [{ run }] };
@@ -51,8 +52,8 @@ function copy(direction: "put" | "get", scope: Scope, elementBytes: number, sign
   const parameters = [POINTER, POINTER, SIZE, ...(signals ? SIGNAL_PARAMETERS : [INT])];
   const move: Stage = {
     run(call, mask) {
-      const read = accessBy(call.warp, "read", PLAIN);
-      const write = accessBy(call.warp, "write", PLAIN);
+      const read = accessBy(call.warp, "read", direction === "get" ? TRANSFER : PLAIN);
+      const write = accessBy(call.warp, "write", direction === "put" ? TRANSFER : PLAIN);
       for (const lane of lanesOf(mask)) {
         const peer = call.peer(lane, parameters.length - 1);
         const total = call.wide(lane, 2) * elementBytes;
