@@ -91,7 +91,7 @@ export class NvshmemEngine implements Engine {
     const [id] = made;
     if (id === CONSTANTS.NVSHMEM_TEAM_INVALID) return undefined;
     const rank = (this.team(parent).rank - start) / stride;
-    this.teams.set(id, new NvshmemTeam(this.library, this.device, id, rank, size));
+    this.teams.set(id, new NvshmemTeam(this.library, this.device, id, rank, size, size === this.size));
     return id;
   }
 

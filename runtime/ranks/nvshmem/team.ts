@@ -14,6 +14,8 @@ type Transfer = Extract<Collective, { name: Exchange }>;
 
 /** NVSHMEM's kernels keep offsets into a collective's tensors in an `int`. */
 const MOST_BYTES = 2 ** 31 - 1;
+/** The default of `NVSHMEM_FCOLLECT_LL_THRESHOLD`. */
+const SMALL_BYTES = 2048;
 /** Its widest accesses. */
 const VECTOR_BYTES = 16;
 
@@ -34,6 +36,8 @@ export class NvshmemTeam {
     readonly id: number,
     readonly rank: number,
     readonly size: number,
+    /** Whether it has all ranks, but is not the world. */
+    private readonly mirrorsWorld = false,
   ) {}
 
   queue(call: Collective, stream: Stream | undefined): void {
@@ -52,10 +56,9 @@ export class NvshmemTeam {
     if (call.name === "reduceScatter" && bytes * this.size > MOST_SCATTERED_BYTES) {
       return this.scatterByParts(call, stream, queue);
     }
+    if (call.name === "allReduce") return this.reduce(call, to, from, bytes, queue);
     this.sync(queue);
     switch (call.name) {
-      case "allReduce":
-        return library.check(reductionName(call, "reduce"), id, to, from, count, queue);
       case "reduceScatter":
         return library.check(reductionName(call, "reducescatter"), id, to, from, count, queue);
       case "allGather":
@@ -86,8 +89,17 @@ export class NvshmemTeam {
   }
 
   private reduce(call: Transfer, to: number, from: number, bytes: number, queue: Handle): void {
+    const elementBytes = bytesOf(call.dtype);
+    const count = bytes / elementBytes;
+    // A small even count in any team of all ranks goes through NVSHMEM's own team of the machine, where it would clash
+    // with a reduction of the world on another stream. Two odd counts stay within this team.
+    if (this.mirrorsWorld && count % 2 === 0 && elementBytes >= 4 && bytes <= SMALL_BYTES) {
+      const last = bytes - elementBytes;
+      this.reduce(call, to, from, last, queue);
+      return this.reduce(call, to + last, from + last, elementBytes, queue);
+    }
     this.sync(queue);
-    this.library.check(reductionName(call, "reduce"), this.id, to, from, bytes / bytesOf(call.dtype), queue);
+    this.library.check(reductionName(call, "reduce"), this.id, to, from, count, queue);
   }
 
   /** The address of room for `bytes`. A team runs one collective at a time, so they all share it. */

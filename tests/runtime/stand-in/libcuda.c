@@ -328,6 +328,12 @@ CUresult cuStreamBeginCapture(CUstream stream, CUstreamCaptureMode mode) {
   return CUDA_SUCCESS;
 }
 
+CUresult cuStreamIsCapturing(CUstream stream, CUstreamCaptureStatus *status) {
+  IN_CONTEXT(); OWN_STREAM(stream);
+  *status = stream && OBJECT(stream)->isCapturing ? CU_STREAM_CAPTURE_STATUS_ACTIVE : CU_STREAM_CAPTURE_STATUS_NONE;
+  return CUDA_SUCCESS;
+}
+
 CUresult cuStreamEndCapture(CUstream stream, CUgraph *graph) {
   IN_CONTEXT(); OWN(stream, STREAM); REQUIRE(OBJECT(stream)->isCapturing, CUDA_ERROR_ILLEGAL_STATE);
   OBJECT(stream)->isCapturing = false;
