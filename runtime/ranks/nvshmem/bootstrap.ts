@@ -97,16 +97,16 @@ let failedStart: TilecError | undefined;
 /** The attributes hold only the address of an id or a communicator, so this keeps it from the collector. */
 const pointedTo: ArrayBufferView[] = [];
 
-/** The call's own status tells only of the bootstrap: it hides a failure to set up the GPU, and tries again later. */
+/** A `status` of 0 is not enough: some releases hide a failure to set up the GPU, and try again at a later call. */
 function startFailure(library: NvshmemLibrary, status: number, plugin: string): TilecError | undefined {
-  if (status !== 0) {
+  const state = library.call("nvshmemx_init_status");
+  if (state === CONSTANTS.NVSHMEM_STATUS_NOT_INITIALIZED) {
     return new TilecError("driver-error", `NVSHMEM could not reach the other ranks (status ${status})`, {
       hint: `it needs ${plugin} beside its library, and as many ranks on each machine; ${DEBUG_HINT}`,
     });
   }
-  const state = library.call("nvshmemx_init_status");
-  if (state === CONSTANTS.NVSHMEM_STATUS_IS_INITIALIZED || state === CONSTANTS.NVSHMEM_STATUS_FULL_MPG)
-    return undefined;
+  const isReady = state === CONSTANTS.NVSHMEM_STATUS_IS_INITIALIZED || state === CONSTANTS.NVSHMEM_STATUS_FULL_MPG;
+  if (isReady && status === 0) return undefined;
   if (state === CONSTANTS.NVSHMEM_STATUS_LIMITED_MPG) {
     return new TilecError(
       "unsupported-on-device",

@@ -2,6 +2,7 @@
 import { join } from "node:path";
 import { afterEach, beforeAll, describe, expect, it, vi } from "vitest";
 import { capture, f32, getDevice, i32, kernel, launch, maxActiveClusters, u8, zeros, type Tensor } from "tilec";
+import * as arch from "tilec/arch";
 import * as dist from "tilec/dist";
 import * as t from "tilec/lang";
 import { DTYPE_NAMES } from "../../../core/dtypes.js";
@@ -109,7 +110,8 @@ describe.runIf(hasNvshmemStandIn())("NVSHMEM's host library", () => {
         });
       return Promise.all(Array.from({ length: size }, (_, rank) => start(rank)));
     };
-    const byMpi = (scene: string, size: number) => mpirunCommand(size, [process.execPath, ...RANK, scene], { env });
+    const byMpi = (scene: string, size: number, more: NodeJS.ProcessEnv = {}) =>
+      mpirunCommand(size, [process.execPath, ...RANK, scene], { env: { ...env, ...more } });
 
     it("agrees with JavaScript on three ranks that a unique id has joined", async () => {
       const stdouts = [0, 1, 2].map((rank) => `rank ${rank} opened ${rank} for cuda:${rank}\n`);
@@ -143,12 +145,21 @@ describe.runIf(hasNvshmemStandIn())("NVSHMEM's host library", () => {
       expect(status).toBe(1);
     });
 
-    it.skipIf(hasRealDriver())("starts the real library's bootstrap, and says that it has no GPU", async () => {
+    describe.skipIf(hasRealDriver())("with the real library and its plug-ins", () => {
       const real = { TILEC_NVSHMEM: join(realLibrary, ".."), NVSHMEM_BOOTSTRAP_UID_SOCK_IFNAME: "lo" };
-      for (const { status, stderr } of await byId("collectives", 2, real)) {
+
+      function expectNoGpu({ status, stderr }: Finished): void {
         expect(stderr).toContain("NVSHMEM reached the other ranks, but could not set up the GPU");
         expect(status).toBe(1);
       }
+
+      it("joins two ranks by a unique id, and then says that it has no GPU", async () => {
+        (await byId("collectives", 2, real)).forEach(expectNoGpu);
+      });
+
+      it.runIf(hasMpi())("joins two ranks by MPI, and then says that it has no GPU", async () => {
+        expectNoGpu(await byMpi("collectives", 2, real));
+      });
     });
   });
 
@@ -242,22 +253,28 @@ describe.runIf(hasNvshmemStandIn())("NVSHMEM's host library", () => {
       expect(driver.launches.map(({ isCooperative }) => isCooperative)).toEqual([true, undefined, true, undefined]);
     });
 
-    it.each([{}, { cluster: [2] }, { dependentLaunch: true }])(
-      "says how many waiting blocks fit, with %j",
-      (options) => {
-        start();
-        const args = [zeros([1], { dtype: i32 })] as const;
-        const most = maxActiveClusters(meeting, args, options) * (options.cluster?.[0] ?? 1);
-        launch(meeting, [most], args, options);
-        const tooMany = () => launch(meeting, [most + 2], args, options);
-        expect(tooMany).toThrow(error("grid-too-large", new RegExp(`can run ${most} of them at once`)));
-        getDevice().synchronize();
-        const cluster = options.cluster && [2, 1, 1];
-        expect(driver.launches).toMatchObject([
-          { grid: [most, 1, 1], cluster, isCooperative: true, isDependent: false },
-        ]);
-      },
-    );
+    it.each([{}, { cluster: [2] }])("says how many waiting blocks fit, with %j", (options) => {
+      start();
+      const args = [zeros([1], { dtype: i32 })] as const;
+      const most = maxActiveClusters(meeting, args, options) * (options.cluster?.[0] ?? 1);
+      launch(meeting, [most], args, options);
+      const tooMany = () => launch(meeting, [most + 2], args, options);
+      expect(tooMany).toThrow(error("grid-too-large", new RegExp(`can run ${most} of them at once`)));
+      getDevice().synchronize();
+      const cluster = options.cluster && [2, 1, 1];
+      expect(driver.launches).toMatchObject([{ grid: [most, 1, 1], cluster, isCooperative: true, isDependent: false }]);
+    });
+
+    it("does not let a kernel that waits start early", () => {
+      const early = kernel(function early() {
+        arch.waitForPrerequisites();
+        dist.barrier();
+      });
+      start();
+      launch(early, [1], []);
+      getDevice().synchronize();
+      expect(driver.launches).toMatchObject([{ isCooperative: true, isDependent: false }]);
+    });
 
     it("captures a kernel that has not run yet, and refuses a graph that outlives its team or its job", () => {
       const team = dist.split(start(), {});

@@ -7,7 +7,7 @@ import { existsSync, readFileSync, renameSync, writeFileSync } from "node:fs";
 import { setTimeout } from "node:timers/promises";
 import koffi from "koffi";
 import * as tilec from "tilec";
-import { capture, f32, getDevice, i32, u8, type Tensor } from "tilec";
+import { capture, f32, getDevice, i32, type Tensor } from "tilec";
 import * as dist from "tilec/dist";
 
 const CARDS = 4;
@@ -50,16 +50,16 @@ const FLOATS = ["f16", "bf16", "f32", "f64"] as const;
 function everyCollective(team: dist.Team): void {
   const { rank, size } = team;
   const count = 6;
-  const toBytes = dist.symmetric([8 * count * world.size], { dtype: u8 });
-  const fromBytes = dist.symmetric([8 * count * world.size], { dtype: u8 });
-  for (const name of rank < 0 ? [] : [...INTEGERS, ...FLOATS, "bool" as const]) {
+  for (const name of [...INTEGERS, ...FLOATS, "bool" as const]) {
+    const dtype = tilec[name] as typeof f32;
+    const toRoom = dist.symmetric([count * world.size], { dtype });
+    const fromRoom = dist.symmetric([count * world.size], { dtype });
+    if (rank < 0) continue;
     const values = name === "bool" ? [0, 1, 1] : name.startsWith("u") ? [1, 2, 3] : [-3, 1, 2];
     const element = (member: number, i: number): number => values[(member * (i + 1) + (i >> 1)) % 3];
-    const view = (bytes: Tensor, length: number): Tensor =>
-      bytes.bitcast(tilec[name] as typeof f32).slice(0, 0, length);
     const expectOf = (what: string, given: number, expected: number[], call: (to: Tensor, from: Tensor) => void) => {
-      const to = view(toBytes, expected.length);
-      const from = view(fromBytes, given);
+      const to = toRoom.slice(0, 0, expected.length);
+      const from = fromRoom.slice(0, 0, given);
       from.copyFrom(range(given, (i) => (name === "bool" ? element(rank, i) === 1 : element(rank, i))));
       call(to, from);
       assert.deepEqual(numbers(to), expected, `${what} of ${name}`);
@@ -81,8 +81,6 @@ function everyCollective(team: dist.Team): void {
       expectOf(`reduceScatter ${op}`, all, own, (to, from) => dist.reduceScatter(to, from, op, { team }));
     }
   }
-  toBytes.dispose();
-  fromBytes.dispose();
 }
 
 /** Sizes that NVSHMEM's own reductions get wrong, at once and from a graph, on a stream. */
@@ -107,6 +105,7 @@ function largeReductions(): void {
     assert.deepEqual(from.toArray(), sums);
     assert.deepEqual(to.toArray(), sums.slice(rank * count, (rank + 1) * count));
   }
+  from.dispose();
 }
 
 const SCENES: Record<string, () => void> = {

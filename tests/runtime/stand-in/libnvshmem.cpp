@@ -219,7 +219,7 @@ int nvshmemx_set_attr_mpi_comm_args(void *communicator, nvshmemx_init_attr_t *at
   return 0;
 }
 
-/* Like the real one, it gives 0 once the ranks have met, whatever `STAND_IN_STATUS` says has become of the GPU. */
+/* Like that of 3.5.1, it gives 0 once the ranks have met, whatever `STAND_IN_STATUS` says has become of the GPU. */
 int nvshmemx_hostlib_init_attr(unsigned flags, nvshmemx_init_attr_t *attributes) {
   RULE(status == NVSHMEM_STATUS_NOT_INITIALIZED);
   const nvshmemx_init_args_t &args = attributes->args;
@@ -421,6 +421,7 @@ extern "C" const char *standInDeclaration(const char *name) {
       FUNCTION(nvshmemx_half_sum_reducescatter_on_stream), CONSTANT(NVSHMEMX_INIT_WITH_MPI_COMM),
       CONSTANT(NVSHMEMX_INIT_WITH_UNIQUEID), CONSTANT(NVSHMEM_STATUS_IS_INITIALIZED), CONSTANT(NVSHMEM_STATUS_LIMITED_MPG),
       CONSTANT(NVSHMEM_STATUS_FULL_MPG), CONSTANT(NVSHMEM_TEAM_INVALID), CONSTANT(NVSHMEM_TEAM_WORLD),
+      CONSTANT(NVSHMEM_STATUS_NOT_INITIALIZED),
   };
   return known[name].c_str();
 }
