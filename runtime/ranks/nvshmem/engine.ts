@@ -69,13 +69,12 @@ export class NvshmemEngine implements Engine {
     }
     const memory = new DriverMemory(this.device, address, byteLength, new Resource(() => undefined));
     memory.clear();
-    this.collective({ name: "barrier", team: WORLD }, undefined);
-    this.drain();
+    this.barrier(WORLD);
     return memory;
   }
 
   release(memory: Memory): void {
-    this.drain();
+    this.barrier(WORLD);
     this.library.call("nvshmem_free", memory.address);
   }
 
@@ -97,8 +96,7 @@ export class NvshmemEngine implements Engine {
 
   destroyTeam(team: number): void {
     // NVSHMEM resets the team's flags at once, so no member's last signal may still be on its way to them.
-    this.collective({ name: "barrier", team }, undefined);
-    this.drain();
+    this.barrier(team);
     this.team(team).close(teamDestroyed);
     this.teams.delete(team);
     this.library.call("nvshmem_team_destroy", team);
@@ -135,7 +133,7 @@ export class NvshmemEngine implements Engine {
   }
 
   finalize(): void {
-    this.drain();
+    this.barrier(WORLD);
     for (const team of this.teams.values()) team.close(jobEnded);
     for (const { module, isInitialized } of this.modules.splice(0)) {
       if (isInitialized) this.library.check("nvshmemx_cumodule_finalize", module.handle);
@@ -164,6 +162,12 @@ export class NvshmemEngine implements Engine {
    */
   private drain(): void {
     this.device.synchronize();
+  }
+
+  /** Blocks until the members' work is done. NVSHMEM's barriers on the host do not complete the puts of kernels. */
+  private barrier(team: number): void {
+    this.collective({ name: "barrier", team }, undefined);
+    this.drain();
   }
 
   private team(id: number): NvshmemTeam {

@@ -51,6 +51,8 @@ int me, card, status = NVSHMEM_STATUS_NOT_INITIALIZED, allocationCount;
 std::map<int, Team> teams;
 std::map<const char *, Allocation> heap;
 std::set<CUmodule> modules;
+/* Whether the last collective to be queued is a barrier of the world, which alone completes every kernel's puts. */
+bool arePutsComplete;
 
 long setting(const char *name, long otherwise) { return getenv(name) ? atol(getenv(name)) : otherwise; }
 char *onHost(const void *address) { return (char *)address - DEVICE_BIAS; }
@@ -108,6 +110,7 @@ int enqueue(nvshmem_team_t id, cudaStream_t stream, const std::function<void(con
   RULE(cuStreamIsCapturing(stream, &capture) == CUDA_SUCCESS);
   int count = capture == CU_STREAM_CAPTURE_STATUS_NONE;
   teamOf(id).queued += count;
+  arePutsComplete = false;
   auto *work = new std::function<void()>([=] {
     RULE(teams.count(id) && "the team outlives its collectives");
     body(teams[id]);
@@ -252,7 +255,7 @@ int nvshmem_my_pe() { return teamOf(NVSHMEM_TEAM_WORLD).rank; }
 int nvshmem_n_pes() { return teamOf(NVSHMEM_TEAM_WORLD).members.size(); }
 
 void nvshmemx_hostlib_finalize() {
-  RULE(modules.empty());
+  RULE(modules.empty() && arePutsComplete);
   share(idleTeam(NVSHMEM_TEAM_WORLD), __func__);
   for (auto [address, allocation] : heap) RULE(cuMemFree((CUdeviceptr)address) == CUDA_SUCCESS);
   heap.clear(), teams.clear();
@@ -276,7 +279,7 @@ void *nvshmem_align(size_t alignment, size_t bytes) {
 }
 
 void nvshmem_free(void *address) {
-  RULE(heap.count((const char *)address));
+  RULE(heap.count((const char *)address) && arePutsComplete);
   share(idleTeam(NVSHMEM_TEAM_WORLD), "free" + placeOf(address, 0));
   touchModules();
   heap.erase((const char *)address);
@@ -343,7 +346,12 @@ int nvshmemx_cumodule_finalize(CUmodule module) {
 /* Collectives. */
 
 int nvshmemx_team_sync_on_stream(nvshmem_team_t team, cudaStream_t stream) { return meeting(__func__, team, stream); }
-int nvshmemx_barrier_on_stream(nvshmem_team_t team, cudaStream_t stream) { return meeting(__func__, team, stream); }
+
+int nvshmemx_barrier_on_stream(nvshmem_team_t team, cudaStream_t stream) {
+  meeting(__func__, team, stream);
+  arePutsComplete = team == NVSHMEM_TEAM_WORLD;
+  return 0;
+}
 
 int nvshmemx_fcollectmem_on_stream(nvshmem_team_t team, void *dest, const void *source, size_t bytes, cudaStream_t stream) {
   return exchange(__func__, team, dest, bytes * teamOf(team).members.size(), source, bytes, false, stream,
