@@ -71,6 +71,7 @@ async function expectToWork({ cwd, env }: Surroundings): Promise<void> {
   expect(await run("npx --no tilec compile kernels/matmul.ts", surroundings)).toMatch(/\.entry matmul[^]*mma\.sync/);
   expect(await run("npx --no tilec run kernels/start.ts", surroundings)).toContain("agrees with plain JavaScript");
   expect(await run("npx --no tilec run kernels/launch.ts", surroundings)).toMatch(/\[ 1, 1, 1, 1 \]/);
+  expect(await run("npx --no tilec run --ranks 2 kernels/ranks/sum.ts", surroundings)).toMatch(/^rank 1\b/m);
   for (const name of Object.keys(SCRIPTS)) {
     expect(await run(`node ${name}`, surroundings), name).toBe(`${"3,6,9\n".repeat(3)}function true\n`);
   }

@@ -114,6 +114,34 @@ console.log((await simulate(${JSON.stringify(script("export default world.rank;"
   });
 });
 
+describe.each(["ref", "sim:sm_80"])("a kernel on %s", (device) => {
+  /** The body starts on line 7. */
+  const launching = (body: string): string =>
+    script(`import { u64 } from "tilec";
+const step = kernel((flags) => {
+${body}
+});
+launch(step, [1], [dist.symmetric([2], { dtype: u64 })]);`);
+
+  it("is told the lines of collectives that differ", async () => {
+    const path = launching("if (dist.rank() === 0) dist.sync();\nelse dist.barrier();");
+    const { code, message } = await failureOf(dist.simulate(path, { ranks: 2, device }));
+    expect(code).toBe("ranks-disagree");
+    expect(message).toMatch(/rank 0, in block 0 of \w+, calls sync\(\)\n.*step.ts:7:/);
+    expect(message).toMatch(/rank 1, in block 0 of \w+, calls barrier\(\)\n.*step.ts:8:/);
+  });
+
+  it("is told the line of a wait that never ends, and what its flag holds", async () => {
+    const path = launching(
+      'dist.signal(flags, [1], 1, 0, { update: "add" });\nif (dist.rank() === 0) dist.waitSignal(flags, [1], 3);',
+    );
+    const { code, message } = await failureOf(dist.simulate(path, { ranks: 2, device }));
+    expect(code).toBe("deadlock");
+    expect(message).toMatch(/rank 0, .* flag 1 of .* is 2, and must be >= 3\n.*step.ts:8:/);
+    expect(message).toContain("rank 1 has reached the end of the script");
+  });
+});
+
 describe("tilec run --ranks", () => {
   it("prints whole lines, and loses none when the job fails", async () => {
     const path =
