@@ -7,6 +7,7 @@ import { TilecError } from "./errors.js";
 export const WARNING_CODES = [
   "broken-plugin",
   "cache-unwritable",
+  "unshared-heap",
   "chained-comparison",
   "cluster-copy",
   "constant-identity",

@@ -75,6 +75,8 @@ export interface RankLibrary {
   signal(b: TileBuilder, address: Value, update: SignalUpdate, value: Value, peer: Value): void;
   waitSignal(b: TileBuilder, address: Value, comparison: Comparison, value: Value): Value;
   order(b: TileBuilder, name: "fence" | "quiet" | "acquire"): void;
+  /** Comes before each atomic in a `while` loop, where a block that waits must give way to others. */
+  poll?(b: TileBuilder): void;
   /** The block does not go on after it. */
   fail(b: TileBuilder, failure: FailedCheck): void;
 }

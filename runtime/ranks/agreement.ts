@@ -18,16 +18,23 @@ function encode(call: string): Uint8Array {
   return bytes;
 }
 
-/** Every member throws if any two differ. `call` is as a user would write it. */
-export function agree(engine: Engine, team: number, call: string): void {
-  const texts = engine
-    .gather(team, encode(call), call)
-    .map((bytes) => Buffer.from(bytes).toString().replace(/\0+$/, ""));
-  const other = texts.findIndex((text) => !text.startsWith(texts[0].slice(0, DIGEST_LENGTH)));
-  if (other < 0) return;
-  const lines = [0, other].map((rank) => `  rank ${rank} calls ${texts[rank].slice(DIGEST_LENGTH)}`);
-  throw new TilecError("ranks-disagree", ["the ranks make different calls:", ...lines].join("\n"), {
+const textOf = (gathered: Uint8Array): string => Buffer.from(gathered).toString().replace(/\0+$/, "");
+
+/** The call for which a rank has given these bytes to `Engine.gather`, and its line. */
+export const describeGathered = (gathered: Uint8Array): string => textOf(gathered).slice(DIGEST_LENGTH);
+
+export function disagreement(calls: readonly (readonly [rank: number, call: string])[]): TilecError {
+  const lines = calls.map(([rank, call]) => `  rank ${rank} calls ${call}`);
+  return new TilecError("ranks-disagree", ["the ranks make different calls:", ...lines].join("\n"), {
     hint: "every rank must make the same calls of tilec/dist in the same order, with the same sizes and dtypes",
     location: callerLocation(),
   });
+}
+
+/** Every member throws if any two differ. `call` is as a user would write it. */
+export function agree(engine: Engine, team: number, call: string): void {
+  const gathered = engine.gather(team, encode(call), call);
+  const digests = gathered.map((bytes) => textOf(bytes).slice(0, DIGEST_LENGTH));
+  const other = digests.findIndex((each) => each !== digests[0]);
+  if (other >= 0) throw disagreement([0, other].map((rank) => [rank, describeGathered(gathered[rank])]));
 }

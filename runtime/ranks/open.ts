@@ -1,8 +1,10 @@
 /** Picks the engine for a device. */
 import { TilecError } from "../../core/errors.js";
+import { CpuDevice } from "../devices/cpu/device.js";
 import type { Device } from "../devices/device.js";
 import { getDevice } from "../devices/registry.js";
 import type { Engine } from "./engine.js";
+import { MpiEngine } from "./mpi/engine.js";
 import { invitationIn } from "./nvshmem/bootstrap.js";
 import { chooseCard } from "./nvshmem/card.js";
 import { openNvshmem } from "./nvshmem/index.js";
@@ -38,6 +40,7 @@ export function openEngine(options: InitOptions): Engine {
     });
   }
   if (simulation.thread || hasSimulatedRanks(device.name)) return new SimulatedEngine(device);
+  if (device instanceof CpuDevice) return new MpiEngine(device);
   throw new TilecError("unsupported-on-device", `${device.name} cannot reach other ranks`, {
     hint: 'tilec/dist runs on "cuda" with NVSHMEM, on "cpu" with Open MPI, and on simulated ranks',
   });

@@ -78,14 +78,23 @@ function findThreadGroups({ body }: TileProgram): Map<Op, Shape> {
   return groups;
 }
 
+/** The atomics of `while` loops, by which a block may be waiting for another. */
+function findPolls({ body }: TileProgram): Set<Op> {
+  const polls = new Set<Op>();
+  walk(body, (op) => op.kind === "while" && walk(op.body, (inner) => inner.kind === "atomic" && polls.add(inner)));
+  return polls;
+}
+
 /** Takes a traced program that uses ranks. */
 export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" | "rankLibrary">): TileProgram {
   const library = target.rankLibrary ?? refuse(program, target.name);
   const checks: readonly Op[] = checksIn(program);
   const live = findLive(program.body);
   const groups = findThreadGroups(program);
+  const polls = findPolls(program);
   const { indexType } = program.signature;
   return rewrite(program, (op, b, original) => {
+    if (polls.has(original)) library.poll?.(b);
     if (isMemoryOp(op) && op.tensor.peer) {
       const isUsed = original.results.some((result) => live.has(result));
       const { peer } = op.tensor;

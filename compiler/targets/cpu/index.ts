@@ -15,6 +15,7 @@ import { extractFiles, isInProcess, type Extract } from "../../llvm/link/index.j
 import { testOfFiles } from "../../llvm/link/choose.js";
 import { expandScales } from "../../passes/scales/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
+import { MPI_LIBRARY } from "./mpi.js";
 import { hostProcessor } from "./processor.js";
 
 /** The lowering vectorises, unrolls and hoists by itself, so LLVM has only to tidy up. */
@@ -55,6 +56,7 @@ function generate(program: TileProgram, processor: Processor, options: BackendOp
 export const cpuTarget = (processor: Processor): Target => ({
   name: "cpu",
   needsPadding: false,
+  rankLibrary: MPI_LIBRARY,
   hasFileAmong: testOfFiles(processor.machine.triple),
   isNative: nativeTestFor(processor),
   adapt: (program) => adaptProducts(expandScales(program, () => ({ holder: "f32" }))),

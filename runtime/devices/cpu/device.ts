@@ -62,14 +62,19 @@ export class CpuDevice extends HostDevice {
     return new HostMemory(this, bytes, address);
   }
 
-  load({ entry, binary, sharedBytes }: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
+  /** `makeJob` may put code of its own between the pool and the kernel, as ranks do. */
+  load(
+    { entry, binary, sharedBytes }: CompiledKernel,
+    parameters: ParameterBlock,
+    makeJob = (...args: ConstructorParameters<typeof Job>): Job => new Job(...args),
+  ): LoadedKernel {
     if (!binary) throw internalError(`${entry} has no object code`);
     const { pool, background } = this;
     const [code, workAt] = linkObject(entry, binary, [entry, workSymbol(entry)]);
     const work = loadKoffi().decode(workAt, "float") as number;
     const threadsFor = ({ x, y, z }: Dispatch): number =>
       x * y * z * work < INLINE_WORK ? 1 : Math.min(x * y * z, this.properties.processors);
-    const job = new Job(code, parameters.bytes, sharedBytes);
+    const job = makeJob(code, parameters.bytes, sharedBytes);
     return {
       launch(dispatch) {
         background.drain();
@@ -77,7 +82,7 @@ export class CpuDevice extends HostDevice {
         if (failure) throw failure;
       },
       launchAsync(dispatch) {
-        const own = new Job(code, parameters.bytes.slice(), sharedBytes);
+        const own = makeJob(code, parameters.bytes.slice(), sharedBytes);
         return background.add(own.prepare(dispatch, threadsFor(dispatch)), dispatch.memories);
       },
       resources: () => ({ sharedBytes }),

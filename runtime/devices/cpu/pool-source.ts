@@ -55,7 +55,20 @@ const poolFields = FIELDS.map((name, i) => `%${name} = getelementptr i8, ptr %po
 );
 const jobField = (name: keyof typeof JOB): string => `getelementptr i8, ptr %current, i64 ${JOB[name]}`;
 
-const PAUSE: Readonly<Record<string, string | undefined>> = { x64: "pause", arm64: "yield" };
+export const PAUSE: Readonly<Record<string, string | undefined>> = { x64: "pause", arm64: "yield" };
+
+/** It needs a declaration of `clock_gettime`. */
+export const CLOCK_SOURCE = `
+define internal i64 @nanoseconds() {
+  %time = alloca [2 x i64]
+  call i32 @clock_gettime(i32 0, ptr %time)
+  %both = load [2 x i64], ptr %time
+  %seconds = extractvalue [2 x i64] %both, 0
+  %fraction = extractvalue [2 x i64] %both, 1
+  %whole = mul i64 %seconds, 1000000000
+  %now = add i64 %whole, %fraction
+  ret i64 %now
+}`;
 
 export const poolSource = ({ platform, arch }: Pick<NodeJS.Process, "platform" | "arch">): string => `
 declare ptr @calloc(i64, i64)
@@ -90,16 +103,7 @@ define void @tilec_prefer_huge_pages(ptr %start, i64 %bytes) {
   ret void
 }
 
-define internal i64 @nanoseconds() {
-  %time = alloca [2 x i64]
-  call i32 @clock_gettime(i32 0, ptr %time)
-  %both = load [2 x i64], ptr %time
-  %seconds = extractvalue [2 x i64] %both, 0
-  %fraction = extractvalue [2 x i64] %both, 1
-  %whole = mul i64 %seconds, 1000000000
-  %now = add i64 %whole, %fraction
-  ret i64 %now
-}
+${CLOCK_SOURCE}
 
 ; One step of a wait that began at %since. False once the wait has lasted too long to go on spinning.
 define internal i1 @spin(i64 %since) {

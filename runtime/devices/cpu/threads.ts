@@ -1,12 +1,12 @@
 /** How many threads run a launch. */
 import { readFileSync } from "node:fs";
-import { availableParallelism } from "node:os";
+import { availableParallelism, cpus } from "node:os";
 import { posix } from "node:path";
 import { TilecError } from "../../../core/errors.js";
 
 const MAX_THREADS = 1024;
 
-function readIfPresent(path: string): string | undefined {
+export function readIfPresent(path: string): string | undefined {
   try {
     return readFileSync(path, "utf8");
   } catch {
@@ -33,8 +33,19 @@ export function coreQuota(read: (path: string) => string | undefined = readIfPre
   return cores;
 }
 
+/**
+ * This process's share of the cores, which is below 1 if `mpirun` has started more ranks here than there are cores. A rank
+ * that it has bound to some cores sees only those, and the others have their own.
+ */
+export function coresPerRank(env = process.env, usable = availableParallelism(), quota = coreQuota()): number {
+  const ranks = Number(env.OMPI_COMM_WORLD_LOCAL_SIZE);
+  if (!(ranks > 1)) return Math.min(usable, quota);
+  const isBound = Boolean(env.OMPI_MCA_orte_bound_at_launch);
+  return Math.min(usable, Math.min(isBound ? cpus().length : usable, quota) / ranks);
+}
+
 export function threadCount(requested = process.env.TILEC_THREADS): number {
-  if (!requested) return Math.max(1, Math.min(availableParallelism(), Math.floor(coreQuota())));
+  if (!requested) return Math.max(1, Math.floor(coresPerRank()));
   const count = Number(requested);
   if (Number.isInteger(count) && count >= 1 && count <= MAX_THREADS) return count;
   throw new TilecError("bad-environment", `TILEC_THREADS cannot be "${requested}"`, {

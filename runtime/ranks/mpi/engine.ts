@@ -1,0 +1,179 @@
+/** Ranks on `cpu`: processes of an Open MPI job. docs/mpi.md says how each operation maps to MPI. */
+import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { encodeKind } from "../../../compiler/targets/cpu/mpi.js";
+import type { TilecError } from "../../../core/errors.js";
+import { WORLD, type Collective } from "../../../core/ranks/model.js";
+import type { CpuDevice } from "../../devices/cpu/device.js";
+import { addressOfBytes, Job } from "../../devices/cpu/pool.js";
+import type { Dispatch, LoadedKernel, Memory, ParameterBlock } from "../../devices/device.js";
+import type { Engine, FailureOf, Members } from "../engine.js";
+import { Cluster } from "./cluster.js";
+import { launchFailure, outOfStep, payloadOf } from "./failures.js";
+import { Heap } from "./heap.js";
+import { MPI } from "./library.js";
+import { linkNative, type Native } from "./native/index.js";
+import { FAILURE, HOST_CALL, LAUNCH, NOTICE } from "./native/layout.js";
+import { Structures, type StructuresOf } from "./native/structure.js";
+import { defaultParameters, messageBytes, ranksPerMachine } from "./parameters.js";
+import { Reducers } from "./reducers.js";
+import { startMpi, type MpiSession } from "./session.js";
+import { Teams } from "./teams.js";
+
+/** What the native functions run, and how it ended. */
+class Launch {
+  readonly fields = new Structures(LAUNCH);
+
+  constructor(
+    private readonly engine: MpiEngine,
+    code: { readonly entry: bigint; readonly scratchBytes: number; readonly waits: boolean },
+    /** Held here, so that it lives as long as the launch. */
+    readonly parameters: Uint8Array,
+    private readonly failureOf?: FailureOf,
+  ) {
+    this.fields.set({ ...code, waits: Number(code.waits), parameters: addressOfBytes(parameters) });
+  }
+
+  reset(): void {
+    if (this.engine.native.state.get("isBroken")) throw outOfStep();
+    this.fields.bytes.fill(0, LAUNCH.offsets.nextBlock);
+  }
+
+  failure(): TilecError | undefined {
+    if (this.fields.get("failure") === FAILURE.none) return undefined;
+    return launchFailure(this.engine, this.fields, this.failureOf);
+  }
+}
+
+/** A job of the thread pool, which runs the kernel's blocks through `native/blocks.ts`. */
+class RankJob extends Job {
+  constructor(
+    run: bigint,
+    private readonly launch: Launch,
+    scratchBytes: number,
+  ) {
+    super(run, launch.fields.bytes, scratchBytes);
+  }
+
+  override prepare(dispatch: Dispatch, threads: number): this {
+    this.launch.reset();
+    return super.prepare(dispatch, threads);
+  }
+
+  override failure(status: number): TilecError | undefined {
+    return super.failure(status) ?? this.launch.failure();
+  }
+}
+
+export class MpiEngine implements Engine {
+  readonly rank: number;
+  readonly size: number;
+  readonly native: Native;
+  readonly heap: Heap;
+  readonly teams: Teams;
+  readonly notices: StructuresOf<typeof NOTICE>;
+  private readonly session: MpiSession;
+  private readonly cluster: Cluster;
+  private readonly reducers: Reducers;
+  private readonly hostCall = new Structures(HOST_CALL);
+  private readonly hostLaunch: Launch;
+  /** A thread of ours may call MPI while JavaScript runs only if the program's own calls cannot collide with it. */
+  private readonly mayProgress: boolean;
+
+  constructor(readonly device: CpuDevice) {
+    // A bad setting must fail before MPI starts, since it can start only once.
+    const limit = messageBytes();
+    ranksPerMachine();
+    this.session = startMpi(defaultParameters());
+    const { mpi, rank, size, isOwned } = this.session;
+    this.rank = rank;
+    this.size = size;
+    this.mayProgress = isOwned || mpi.get("MPI_Query_thread") === MPI.MPI_THREAD_MULTIPLE;
+    this.native = linkNative();
+    this.cluster = new Cluster(this.session, this.native);
+    this.notices = new Structures(NOTICE, size);
+    const noticeComm = mpi.get("MPI_Comm_dup", this.cluster.world);
+    this.native.state.set({ worldRank: rank, worldSize: size, messageBytes: limit, isBroken: 0 });
+    this.native.state.set({ noticeComm, notices: this.notices.address });
+    this.heap = new Heap(this.cluster, device);
+    this.teams = new Teams(this.cluster);
+    this.reducers = new Reducers(this.cluster);
+    const code = { entry: this.native.addressOf("tilec_mpi_host_entry"), scratchBytes: 0, waits: true };
+    this.hostLaunch = new Launch(this, code, this.hostCall.bytes);
+  }
+
+  allocate(byteLength: number): Memory {
+    const memory = this.change(() => this.heap.allocate(byteLength));
+    if (this.mayProgress && this.heap.hasWindows) this.native.setProgressing(1);
+    this.collective({ name: "sync", team: WORLD });
+    return memory;
+  }
+
+  release(memory: Memory): void {
+    this.collective({ name: "barrier", team: WORLD });
+    this.change(() => this.heap.release(memory));
+  }
+
+  split(parent: number, members: Members): number | undefined {
+    return this.change(() => this.teams.split(parent, members));
+  }
+
+  destroyTeam(team: number): void {
+    this.change(() => this.teams.destroy(team));
+  }
+
+  gather(team: number, own: Uint8Array): Uint8Array[] {
+    const { calls, rank, members } = this.teams.get(team);
+    this.device.synchronize();
+    payloadOf(calls, rank).set(own);
+    this.runOnHost({ handle: team, kind: encodeKind({ name: "gather" }), to: 0, from: 0, count: 0, root: 0 });
+    return Array.from(members, (_, member) => payloadOf(calls, member).slice());
+  }
+
+  /** All streams of `cpu` are one queue, and a call on it returns when it is over. */
+  collective(call: Collective): void {
+    this.device.synchronize();
+    const { to = 0, from = 0, count = 0, root = 0 } = "count" in call ? call : {};
+    this.runOnHost({ handle: call.team, kind: encodeKind(call), to, from, count, root });
+  }
+
+  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf): LoadedKernel {
+    const run = this.native.addressOf("tilec_mpi_run");
+    const waits = kernel.ranks?.waits ?? false;
+    return this.device.load(kernel, parameters, (entry, bytes, scratchBytes) => {
+      const launch = new Launch(this, { entry, scratchBytes, waits }, bytes, failureOf);
+      return new RankJob(run, launch, scratchBytes);
+    });
+  }
+
+  finalize(): void {
+    const { native, cluster } = this;
+    this.collective({ name: "barrier", team: WORLD });
+    native.setProgressing(0);
+    this.heap.close();
+    this.teams.close();
+    this.reducers.close();
+    cluster.mpi.call("MPI_Comm_free", [native.state.get("noticeComm")]);
+    cluster.close();
+    this.session.finalize();
+  }
+
+  abort(status: number): void {
+    this.native.setProgressing(0);
+    this.session.abort(status);
+  }
+
+  /** Changes what the native functions read, while none of them is running. */
+  private change<Result>(body: () => Result): Result {
+    this.device.synchronize();
+    return this.native.locked(body);
+  }
+
+  private runOnHost(call: Readonly<Record<keyof typeof HOST_CALL.types, number>>): void {
+    const { hostLaunch } = this;
+    hostLaunch.reset();
+    this.hostCall.set(call);
+    this.native.runAlone(hostLaunch.fields.address);
+    const failure = hostLaunch.failure();
+    if (failure) throw failure;
+  }
+}
