@@ -1,6 +1,9 @@
 /** The types that callers of the simulator see. */
 import type { SourceLocation, TilecError } from "../../core/errors.js";
 import type { SimulatedRank, Site } from "../../core/ranks/simulated.js";
+import type { RacePolicy } from "../race-policy.js";
+
+export type { RacePolicy };
 
 /** One to three sizes, x first. Missing ones are 1. */
 export type Extent = readonly number[];
@@ -26,9 +29,6 @@ export interface Entry {
   /** From `.reqnctapercluster`. */
   readonly requiredCluster?: Extent;
 }
-
-/** What a race in global memory is. With `ignore`, accesses to global memory are not tracked at all. */
-export type RacePolicy = "error" | "warn" | "ignore";
 
 /** How a launch takes part in a job of simulated ranks. */
 export interface RankOptions {

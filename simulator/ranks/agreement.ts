@@ -87,9 +87,21 @@ function checkTensors(heap: Heap, team: Team, arrival: Arrival): void {
   throw disagreement(failureText(check), [findingOf(arrival, detail)], check.hint);
 }
 
+/** Two calls on one rank, of which the second may start before the first has returned. */
+export function twoCollectives(teams: Teams, team: Team, earlier: Arrival, later: Arrival): TilecError {
+  const { rank, block } = later.origin;
+  const callers = earlier.origin.block === block ? "two warps or threads of one block" : "two blocks";
+  const are = team.arrivals.has(rank) ? "are" : "may be";
+  return disagreement(
+    `${callers} of rank ${rank} ${are} in collectives of ${teamText(teams, team)} at once`,
+    [findingOf(earlier), findingOf(later)],
+    "a team runs one collective at a time: let one block call it, as in `if (t.bid(0) === 0)`, or give each a team of its own",
+  );
+}
+
 /** Gives the team, once the call has been found fit to join those that wait in it. */
 export function checkArrival(heap: Heap, teams: Teams, arrival: Arrival): Team {
-  const { rank, block } = arrival.origin;
+  const { rank } = arrival.origin;
   const { call } = arrival.request;
   const team = teams.find(rank, call.team);
   if (!team) {
@@ -97,14 +109,7 @@ export function checkArrival(heap: Heap, teams: Teams, arrival: Arrival): Team {
     throw disagreement(failureText(check, [call.team]), [findingOf(arrival)], check.hint);
   }
   const earlier = team.arrivals.get(rank);
-  if (earlier) {
-    const callers = earlier.origin.block === block ? "two warps or threads of one block" : "two blocks";
-    throw disagreement(
-      `${callers} of rank ${rank} are in collectives of ${teamText(teams, team)} at once`,
-      [findingOf(earlier), findingOf(arrival)],
-      "a team runs one collective at a time: let one block call it, as in `if (t.bid(0) === 0)`, or give each a team of its own",
-    );
-  }
+  if (earlier) throw twoCollectives(teams, team, earlier, arrival);
   checkTensors(heap, team, arrival);
   const [other] = team.arrivals.values();
   const difference = other && differenceOf(heap, other, arrival);

@@ -9,7 +9,8 @@
  * Nothing here depends on time or on threads, so a run with the same seed is the same run.
  */
 import { unreachable, type SourceLocation } from "../../core/errors.js";
-import type { Note, Request } from "../../core/ranks/simulated.js";
+import type { Note } from "../../core/ranks/simulated.js";
+import { environmentRacePolicy } from "../race-policy.js";
 import { checkAbsentees, checkArrival } from "./agreement.js";
 import { deadlock, type Poller, type Wait } from "./deadlock.js";
 import { exchange } from "./exchange.js";
@@ -27,12 +28,12 @@ import type {
   SentCaller,
   Turn,
 } from "./protocol.js";
-import { Teams, type Arrival, type Pending, type Team } from "./teams.js";
+import { RaceChecker } from "./races/index.js";
+import { Reports } from "./races/reports.js";
+import { Teams, type Arrival, type Atomic, type Pending, type Team } from "./teams.js";
 import { Watch } from "./watch.js";
 import { report, sideText } from "./wording.js";
 import { holds, wordAfter } from "./words.js";
-
-type Atomic = Pending<Extract<Request, { kind: "atomic" }>>;
 
 interface RankState {
   readonly watch: Watch;
@@ -63,6 +64,7 @@ export class Coordinator {
   private readonly heap: Heap;
   private readonly teams: Teams;
   private readonly ranks: readonly RankState[];
+  private readonly races: RaceChecker | undefined;
   private random: number;
 
   constructor(
@@ -72,6 +74,8 @@ export class Coordinator {
   ) {
     this.heap = new Heap(size);
     this.teams = new Teams(size);
+    const policy = environmentRacePolicy();
+    this.races = policy === "ignore" ? undefined : new RaceChecker(size, new Reports(this.heap, this.teams, policy));
     this.random = seed;
     this.ranks = Array.from({ length: size }, () => ({
       watch: new Watch(this.heap),
@@ -145,9 +149,10 @@ export class Coordinator {
     switch (event.kind) {
       case "beginKernel":
         state.kernel = event.kernel;
-        return;
+        return this.races?.beginKernel(rank, event.kernel);
       case "endKernel":
         state.kernel = undefined;
+        this.races?.endKernel(rank);
         return this.withdraw(rank);
       case "note":
         return this.note(this.originOf(rank, event), event.note);
@@ -156,6 +161,7 @@ export class Coordinator {
         const pending = { origin: this.originOf(rank, event), kernel: state.kernel, ticket, request };
         if (request.kind === "collective" || request.kind === "host") return this.arrive(pending as Arrival);
         this.checkWord(pending as Atomic | Wait);
+        if (request.kind === "atomic") this.races?.post(pending as Atomic);
         state.requests.push(pending as Atomic | Wait);
         return;
       }
@@ -174,6 +180,7 @@ export class Coordinator {
   }
 
   private note(origin: Origin, note: Note): void {
+    this.races?.note(origin, note);
     if (note.kind === "write" && note.rank !== origin.rank) this.ranks[note.rank].hasChanged = true;
     if (note.kind !== "ownAtomic" || !note.isSymmetric || note.rank === origin.rank) return;
     this.ranks[origin.rank].watch.add(note.rank, note.address, note.bytes);
@@ -204,6 +211,7 @@ export class Coordinator {
     const caller = this.ranks[pending.origin.rank];
     // Once its kernel has ended, nothing polls, and the host may free the word.
     if (caller.kernel) caller.watch.add(rank, address, bytes, old);
+    this.races?.perform(pending, old, word !== undefined);
     this.finish(pending, old);
     if (word === undefined || word === old) return;
     this.heap.setWordAt(rank, address, bytes, word);
@@ -223,6 +231,7 @@ export class Coordinator {
     const { address, comparison, value } = wait.request;
     const word = this.heap.wordAt(wait.origin.rank, address, 8);
     if (!holds(word, comparison, value)) return false;
+    this.races?.endWait(wait);
     this.finish(wait, word);
     this.ranks[wait.origin.rank].hasChanged = true;
     return true;
@@ -230,12 +239,14 @@ export class Coordinator {
 
   private arrive(arrival: Arrival): void {
     const team = checkArrival(this.heap, this.teams, arrival);
+    this.races?.arrive(team, arrival);
     team.arrivals.set(arrival.origin.rank, arrival);
   }
 
   private complete(team: Team): void {
     const arrivals = team.members.map((rank) => team.arrivals.get(rank) as Arrival);
     team.arrivals.clear();
+    this.races?.complete(team, arrivals[0]);
     const [{ request }] = arrivals;
     if (request.kind === "collective" && "count" in request.call) exchange(this.heap, request.call, team.members);
     const results = request.kind === "host" ? this.completeOnHosts(team, request.call, arrivals) : [];
@@ -256,9 +267,12 @@ export class Coordinator {
         const allocation = this.heap.allocate(call.byteLength, arrivals[0].origin.location);
         return arrivals.map(() => ({ allocation }));
       }
-      case "release":
-        this.heap.release(this.heap.find(call.address, 0) as HeapEntry);
+      case "release": {
+        const entry = this.heap.find(call.address, 0) as HeapEntry;
+        this.races?.forget(entry);
+        this.heap.release(entry);
         return [];
+      }
       case "split": {
         const members = Array.from({ length: call.size }, (_, i) => team.members[call.start + i * call.stride]);
         const handles = this.teams.add(members);
@@ -270,6 +284,7 @@ export class Coordinator {
         this.teams.destroy(team);
         return [];
       case "finalize":
+        for (const entry of this.heap.entries) this.races?.forget(entry);
         this.heap.clear();
         for (const each of this.teams.all) this.teams.destroy(each);
         return [];

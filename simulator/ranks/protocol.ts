@@ -8,6 +8,8 @@ export interface Origin {
   readonly rank: number;
   /** The block's number in the grid of the rank's running kernel, or `HOST`. */
   readonly block: number;
+  /** The number that the rank has given its line. */
+  readonly site: number;
   /** Finding it may make the rank compile its kernel again, so read it only for a report. */
   readonly location: SourceLocation | undefined;
 }

@@ -12,6 +12,8 @@ export interface Pending<R = Request | HostRequest> {
   readonly request: R;
 }
 
+export type Atomic = Pending<Extract<Request, { kind: "atomic" }>>;
+
 /** A member's call of something that the whole team does together. */
 export type Arrival = Pending<Extract<Request, { kind: "collective" }> | HostRequest>;
 

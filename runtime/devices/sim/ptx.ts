@@ -11,9 +11,9 @@ import type {
   LaunchCounts,
   LaunchOptions,
   PtxModule,
-  RacePolicy,
   TraceEvent,
 } from "../../../simulator/ptx/index.js";
+import { checkRacePolicy, environmentRacePolicy } from "../../../simulator/race-policy.js";
 import type { FailureOf } from "../../ranks/engine.js";
 import { tiledArguments } from "../cuda/tensor-map.js";
 import type {
@@ -46,11 +46,6 @@ export interface Simulator extends Device {
   onTrace: ((event: TraceEvent) => void) | undefined;
 }
 
-function checkRacePolicy(value: string, origin: string, code: string): RacePolicy {
-  if (value === "error" || value === "warn" || value === "ignore") return value;
-  throw new TilecError(code, `${origin} is "${value}"`, { hint: 'it must be "error", "warn" or "ignore"' });
-}
-
 export function checkParameters({ name, parameters }: Entry, { sizes }: ParameterBlock): void {
   const types = parameters.map(({ type, bytes }) => (type === "b8" ? `b8[${bytes}]` : type));
   const hint = `its parameters are (${types.join(", ")})`;
@@ -74,11 +69,7 @@ export class PtxDevice extends HostDevice implements Simulator {
   onTrace: Simulator["onTrace"] = undefined;
   /** Internal: the benchmarks run Triton's PTX with it. */
   onHazard: LaunchOptions["onHazard"] = undefined;
-  globalRaces = checkRacePolicy(
-    process.env.TILEC_SIM_GLOBAL_RACES || "error",
-    "TILEC_SIM_GLOBAL_RACES",
-    "bad-environment",
-  );
+  globalRaces = environmentRacePolicy();
   private readonly memory = new GlobalMemory();
   /** That of the last launch. A dependent launch overlaps only what is before it in its own stream. */
   private lastStream: Stream | undefined;
