@@ -4,16 +4,11 @@
  */
 import { bytesOf } from "../../../core/dtypes.js";
 import { WORLD } from "../../../core/ranks/model.js";
+import { REDUCE_ROUND_BYTES } from "../../../core/ranks/nvshmem.js";
 import type { TileBuilder } from "../../ir/builder.js";
 import type { ExchangeCall } from "../../ir/rank-library.js";
 import { newValue, type Value } from "../../ir/tile.js";
 
-/** The default of `NVSHMEM_REDUCE_SCRATCH_SIZE`. */
-export const SCRATCH_BYTES = 2 ** 19;
-/** Its `reducescatter` asserts that `from` fits in one of the two halves of the scratch memory. */
-export const MOST_SCATTERED_BYTES = SCRATCH_BYTES / 2;
-/** What a member receives from all the others in one round of `gpu_rdxn_segment_threadgroup`. */
-const ROUND_BYTES = SCRATCH_BYTES / 16;
 /** The library keeps offsets within a collective in an `int`, and steps beyond the last. */
 const MOST_OFFSET = 2 ** 31 - 2 ** 11;
 
@@ -27,7 +22,7 @@ function pieceOf(b: TileBuilder, call: ExchangeCall, left: Value, sizeOf: (team:
 
   // In each further round a member sends `from` again. In place, that already holds what it received in the first.
   const others = b.map("max", b.map("sub", size, wide(1)), wide(1));
-  const inOneRound = b.map("max", b.map("div", wide(ROUND_BYTES / bytesOf(dtype)), others), wide(1));
+  const inOneRound = b.map("max", b.map("div", wide(REDUCE_ROUND_BYTES / bytesOf(dtype)), others), wide(1));
   const isResent = b.map("and", b.map("eq", to, from), b.map("lt", wide(2), size));
   const piece = b.map("min", left, b.map("select", isResent, inOneRound, wide(MOST_OFFSET)));
   if (scope !== "block" || bytesOf(dtype) < 4) return piece;

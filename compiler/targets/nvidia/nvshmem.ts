@@ -1,20 +1,16 @@
 /** The functions of NVSHMEM's device library by which a kernel reaches other ranks. */
-import { bitsOf, bytesOf, isSigned, type DTypeName } from "../../../core/dtypes.js";
+import { bytesOf } from "../../../core/dtypes.js";
 import { WORLD, type Comparison, type RemoteAtomic, type Scope } from "../../../core/ranks/model.js";
+import { MOST_SCATTERED_BYTES, typeName } from "../../../core/ranks/nvshmem.js";
 import type { TileBuilder } from "../../ir/builder.js";
 import { callLibrary, type ExchangeCall, type LibraryCall, type RankLibrary } from "../../ir/rank-library.js";
 import type { Value } from "../../ir/tile.js";
-import { MOST_SCATTERED_BYTES, reduceInPieces } from "./nvshmem-limits.js";
+import { reduceInPieces } from "./nvshmem-limits.js";
 
 /** `nvshmemx_cmp_type_t`, of nvshmem_constants.h. */
 const COMPARISON_CODES: Readonly<Record<Comparison, number>> = { "==": 0, "!=": 1, ">": 2, "<=": 3, "<": 4, ">=": 5 };
 /** `nvshmemx_signal_op_t`, of nvshmem_common_transport.h. */
 const UPDATE_CODES = { set: 9, add: 10 } as const;
-
-const FLOAT_NAMES: Partial<Record<DTypeName, string>> = { f16: "half", bf16: "bfloat16", f32: "float", f64: "double" };
-
-/** NVSHMEM's word for a dtype in the names of its functions. A `bool` is a byte. */
-const typeName = (dtype: DTypeName): string => FLOAT_NAMES[dtype] ?? `${isSigned(dtype) ? "" : "u"}int${bitsOf(dtype)}`;
 
 const ATOMIC_NAMES: Readonly<Record<RemoteAtomic, { readonly fetching?: string; readonly plain?: string }>> = {
   add: { fetching: "fetch_add", plain: "add" },

@@ -229,6 +229,12 @@ describe.runIf(hasNvshmemStandIn())("NVSHMEM's host library", () => {
       none.dispose();
     });
 
+    it("refuses a collective whose offsets NVSHMEM cannot hold", () => {
+      start();
+      const call = { name: "allGather", team: WORLD, dtype: "f32", to: 0, from: 0, count: 2 ** 29 } as const;
+      expect(() => current.job!.engine.collective(call, undefined)).toThrow(error("unsupported-on-device", /2 GiB/));
+    });
+
     it("waits for a stream's collective before it frees the tensor", () => {
       start();
       const stream = getDevice().createStream();
