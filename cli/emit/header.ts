@@ -69,6 +69,16 @@ function describePacking(job: Job): string[] {
   });
 }
 
+function describeRanks({ ranks, target }: CompiledKernel, names: readonly string[]): string[] {
+  if (!ranks) return [];
+  const isPtx = target.startsWith("sm_");
+  return [
+    isPtx ? "  a module that nvshmemx_cumodule_init has initialised" : "  the ranks that dist.init starts",
+    ...(ranks.waits ? [`  all its blocks running at once${isPtx ? ", as in a cooperative launch" : ""}`] : []),
+    ...ranks.symmetric.map((slot) => `  ${names[slot]} in the symmetric heap`),
+  ];
+}
+
 function describeLaunch(job: Job, compiled: CompiledKernel): string[] {
   const { entry, threads, sharedBytes, cluster, dependentLaunch, parameters, target } = compiled;
   const memory = target === "cpu" ? "scratch memory for each thread" : "shared memory";
@@ -79,6 +89,7 @@ function describeLaunch(job: Job, compiled: CompiledKernel): string[] {
     `  ${sharedBytes} bytes of ${target.startsWith("sm_") ? "dynamic " : ""}${memory}`,
     ...(cluster ? [`  clusters of ${cluster.join(" x ")} blocks`] : []),
     ...(dependentLaunch ? ["  programmatic dependent launch"] : []),
+    ...describeRanks(compiled, names),
     "Parameters:",
     ...parameters.map((parameter, i) => `  ${String(i).padStart(2)}  ${describeParameter(parameter, names)}`),
   ];

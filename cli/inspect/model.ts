@@ -1,6 +1,7 @@
 /** Asks the timing model about a kernel. Nothing that goes wrong here may cost the user the rest of the report. */
 import type { CompiledKernel } from "../../compiler/artifact.js";
 import type { TileProgram } from "../../compiler/ir/tile.js";
+import { someOp } from "../../compiler/ir/walk.js";
 import { messageOf } from "../../runtime/checks.js";
 import { RecordingDevice, whyNotModelled } from "../../runtime/devices/sim/recording-device.js";
 import { predict } from "../../simulator/timing/index.js";
@@ -60,6 +61,12 @@ function reportOf(prediction: Prediction, problem: Problem): ModelReport {
   };
 }
 
+function unknownCode({ body }: TileProgram, { ranks }: CompiledKernel): string | undefined {
+  if (ranks) return "the model knows neither the links between ranks nor how long a kernel waits for one";
+  const isLinked = someOp(body, ({ kind }) => kind === "call");
+  return isLinked ? "the model does not know the code of external functions" : undefined;
+}
+
 /** `residentBlocks` are those of one multiprocessor. */
 export function modelKernel(
   job: Job,
@@ -68,7 +75,7 @@ export function modelKernel(
   residentBlocks: number,
   { given, wantsTimeline }: ModelRequest,
 ): Modelled {
-  const obstacle = whyNotModelled(kernel.target);
+  const obstacle = whyNotModelled(kernel.target) ?? unknownCode(program, kernel);
   if (obstacle) return { report: { notModelled: obstacle } };
   try {
     const device = new RecordingDevice(kernel.target);

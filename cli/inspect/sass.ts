@@ -58,8 +58,8 @@ export function countInstructions(sass: string): InstructionCounts {
   const code: string[] = [];
   const labels = new Map<string, number>();
   let main: string[] | undefined;
-  // What follows the kernel is ptxas's own rarely taken subroutines, such as the slow path of a division.
-  for (const line of sass.split("\n$__internal")[0].split("\n")) {
+  // What follows the kernel is linked functions, and ptxas's own subroutines, such as the slow path of a division.
+  for (const line of sass.split("\n$")[0].split("\n")) {
     const label = /^(\.L_\w+):/.exec(line)?.[1];
     if (label) labels.set(label, code.length);
     const instruction = /^\s+\/\*[0-9a-f]+\*\/\s+(.*);/.exec(line)?.[1];

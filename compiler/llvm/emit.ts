@@ -2,7 +2,7 @@
 import { declareLlvm, llvmFailure, takeMessage, type Out, type Ref } from "./library.js";
 import { addExtracts, type Extract } from "./link/extract.js";
 import { targetMachine, type MachineOptions } from "./machine.js";
-import { faultOf, parse, printModule, runPasses, takeBuffer, withContext } from "./module.js";
+import { faultOf, parse, parseBytes, printModule, runPasses, takeBuffer, withContext } from "./module.js";
 
 export interface EmitOptions extends MachineOptions {
   /** A pipeline as in `opt -passes`, such as "early-cse,instcombine<no-verify-fixpoint>". By default there is none. */
@@ -22,10 +22,14 @@ const c = declareLlvm<{
 const FILE_TYPE = { assembly: 0, object: 1 } as const;
 
 /** Gives `use` the verified, linked and optimised module. */
-function withModule<Result>(ir: string, options: EmitOptions, use: (module: Ref, machine: Ref) => Result): Result {
+function withModule<Result>(
+  ir: string | Uint8Array,
+  options: EmitOptions,
+  use: (module: Ref, machine: Ref) => Result,
+): Result {
   const machine = targetMachine(options).ref;
   return withContext((context) => {
-    const module = parse(context, ir, options);
+    const module = typeof ir === "string" ? parse(context, ir, options) : parseBytes(context, ir);
     const fault = faultOf(module);
     if (fault !== undefined) throw llvmFailure("verify the module", fault);
     if (options.extracts?.length) addExtracts(context, module, options.extracts, machine);
@@ -37,7 +41,7 @@ function withModule<Result>(ir: string, options: EmitOptions, use: (module: Ref,
   });
 }
 
-function emit(ir: string, options: EmitOptions, fileType: keyof typeof FILE_TYPE): Uint8Array {
+function emit(ir: string | Uint8Array, options: EmitOptions, fileType: keyof typeof FILE_TYPE): Uint8Array {
   return withModule(ir, options, (module, machine) => {
     const message: Out<Ref> = [null];
     const buffer: Out<Ref> = [null];
@@ -48,8 +52,8 @@ function emit(ir: string, options: EmitOptions, fileType: keyof typeof FILE_TYPE
   });
 }
 
-/** `ir` needs no `target triple` or `target datalayout`. */
-export function emitAssembly(ir: string, options: EmitOptions): string {
+/** `ir` is bitcode or text. Text needs no `target triple` or `target datalayout`. */
+export function emitAssembly(ir: string | Uint8Array, options: EmitOptions): string {
   return new TextDecoder().decode(emit(ir, options, "assembly"));
 }
 

@@ -68,8 +68,10 @@ function readCode(folder: string, { file, isBinary, digest: expected, ...kernel 
   throw damaged(`${path} is not the file that its manifest describes`);
 }
 
-function codeFor({ code }: BundledVariant, { target, codeVariant }: Device): BundledCode | undefined {
-  const usable = code.filter((each) => each.codeVariant === undefined || each.codeVariant === codeVariant);
+function codeFor({ code }: BundledVariant, { target, codeVariant, properties }: Device): BundledCode | undefined {
+  const usable = code
+    .filter((each) => each.codeVariant === undefined || each.codeVariant === codeVariant)
+    .filter(({ runsOn }) => runsOn === undefined || (runsOn === "hardware") === properties.isHardware);
   const capability = capabilityOf(target);
   const best = capability
     ? bestPtxTarget(

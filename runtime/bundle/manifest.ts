@@ -7,9 +7,10 @@ export const MANIFEST_FILE = "manifest.json";
 export const FORMAT = "tilec-bundle";
 /**
  * Version 2 adds the `windows` of tensor maps. Version 3 adds objects, tuples, fixed sizes and `paddable` to
- * signatures, and `padded` to tensor maps. A bundle is written in the lowest version that has all that it needs.
+ * signatures, and `padded` to tensor maps. Version 4 adds `ranks` and `runsOn` to code. A bundle is written in the
+ * lowest version that has all that it needs.
  */
-export const VERSIONS = [1, 2, 3] as const;
+export const VERSIONS = [1, 2, 3, 4] as const;
 
 /** One target's code. */
 export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "spans"> {
@@ -20,6 +21,8 @@ export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "s
   readonly digest: string;
   /** What the code needs of a device beyond its target, such as a CPU's instruction sets. */
   readonly codeVariant?: string;
+  /** PTX that reaches other ranks comes twice: linked with NVSHMEM, and with those calls left to the simulator. */
+  readonly runsOn?: "hardware" | "simulator";
 }
 
 /** A kernel under one set of assumptions. */

@@ -13,7 +13,7 @@ import { defaultsIfKnown } from "../cache/defaults.js";
 import { digest } from "../cache/store.js";
 import { encodeConstants } from "../cache/values.js";
 import { messageOf } from "../checks.js";
-import { compileSignature } from "../compile.js";
+import { compileSignature, type Compilation } from "../compile.js";
 import { getDevice } from "../devices/registry.js";
 import { findAbove, readManifest } from "../packages.js";
 import { FORMAT, MANIFEST_FILE, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
@@ -35,6 +35,7 @@ export interface BundleRequest {
 }
 
 type Files = Map<string, string | Uint8Array>;
+type Form = Compilation & Pick<BundledCode, "runsOn">;
 
 function extensionFor(target: string): string {
   if (target.startsWith("sm_")) return "ptx";
@@ -43,15 +44,23 @@ function extensionFor(target: string): string {
 
 function compileVariant(entry: BundleEntry, stem: string, request: BundleRequest, files: Files): BundledVariant {
   const definition = definitionOf(entry.kernel);
-  const compilations = [...new Set(request.targets)].map((target) => ({
-    ...compileSignature(entry.kernel, target, entry, { lineInfo: request.lineInfo }),
-    target,
-  }));
+  const compilations = [...new Set(request.targets)].flatMap((target): Form[] => {
+    const compile = (linksNvshmem: boolean): Compilation => ({
+      ...compileSignature(entry.kernel, target, entry, { lineInfo: request.lineInfo, linksNvshmem }),
+      target,
+    });
+    const linked = compile(true);
+    if (!linked.ranks || !target.startsWith("sm_")) return [linked];
+    return [
+      { ...linked, runsOn: "hardware" },
+      { ...compile(false), runsOn: "simulator" },
+    ];
+  });
   const code = compilations.map((compiled): BundledCode => {
-    const { target } = compiled;
+    const { target, ranks, runsOn } = compiled;
     const { entry: symbol, parameters, written, threads, sharedBytes, cluster, dependentLaunch, logSites } = compiled;
     const content = compiled.binary ?? compiled.code;
-    const file = `${stem}.${target}.${extensionFor(target)}`;
+    const file = `${stem}.${target}${runsOn === "simulator" ? ".sim" : ""}.${extensionFor(target)}`;
     files.set(file, content);
     return {
       ...{ target, file, isBinary: typeof content !== "string", digest: digest(content) },
@@ -59,6 +68,8 @@ function compileVariant(entry: BundleEntry, stem: string, request: BundleRequest
       codeVariant: target === "cpu" ? getDevice("cpu").codeVariant : undefined,
       ...{ entry: symbol, parameters, written, threads, sharedBytes, cluster, dependentLaunch, logSites },
       distinct: compiled.distinct,
+      ranks,
+      runsOn,
     };
   });
   const given = entry.constants ?? {};
@@ -68,6 +79,7 @@ function compileVariant(entry: BundleEntry, stem: string, request: BundleRequest
 }
 
 function versionFor(variants: readonly BundledVariant[]): Manifest["version"] {
+  if (variants.some(({ code }) => code.some(({ ranks }) => ranks))) return 4;
   const needsVersion3 = ({ signature }: BundledVariant): boolean =>
     signature.args.some(({ kind }) => kind === "object" || kind === "tuple") ||
     slotTypes(signature).some((type) => type.kind === "tensor" && (type.sizes !== undefined || type.paddable));

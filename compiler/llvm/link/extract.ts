@@ -45,6 +45,8 @@ export interface LinkRequest {
 
 export interface Extract {
   readonly bitcode: Uint8Array;
+  /** Those that it serves. */
+  readonly calls: readonly ExternalCall[];
   /** The `target-cpu` and `target-features` that its functions had, such as `sm_90` and `+ptx83`. */
   readonly builtFor: readonly string[];
 }
@@ -215,13 +217,13 @@ export function extractLibrary(request: LinkRequest, rules: LinkRules): Extract 
     runPasses(module, `${request.isOptimized ? TIDYING : "default<O2>"},globaldce`, targetMachine(rules.machine).ref);
     checkComplete(module, request, rules, hasConstructors);
     exportAdapters(context, module, request.calls, rules);
-    return { bitcode: bitcodeOf(module), builtFor };
+    return { bitcode: bitcodeOf(module), calls: request.calls, builtFor };
   });
 }
 
 /** Definitions of our own, for functions that the kernel or an earlier extract only declares. */
 export const extractOfText = (ir: string, machine: MachineOptions): Extract =>
-  withContext((context) => ({ bitcode: bitcodeOf(parse(context, ir, machine)), builtFor: [] }));
+  withContext((context) => ({ bitcode: bitcodeOf(parse(context, ir, machine)), calls: [], builtFor: [] }));
 
 /** Links extracts into a kernel's module, inlines the adapters that are marked for it, and drops those. */
 export function addExtracts(context: Context, module: Ref, extracts: readonly Extract[], machine: Ref): void {

@@ -7,6 +7,7 @@ import {
   requirementsOf,
   targetsText,
   type PtxTarget,
+  type Requirement,
 } from "../../../core/ptx/requirements.js";
 import type { BackendOptions } from "../../artifact.js";
 import { kernelError } from "../../diagnostics/index.js";
@@ -94,14 +95,44 @@ function extractNvshmem(
 const ASSERT_FAIL = "void @__assertfail(ptr, ptr, i32, ptr, i64)";
 
 /**
- * If a kernel can reach a function that the driver supplies, `ptxas` makes each `wgmma` wait for the one before. Such a
- * kernel therefore gets its own: a failed check still stops it, but prints nothing.
+ * If a kernel can reach a function that the driver supplies, `ptxas` makes each `wgmma` wait for the one before, and
+ * ignores `setmaxnreg`. Such a kernel therefore gets its own: a failed check still stops it, but prints nothing.
  */
+const NEEDS_WHOLE_PROGRAM = /wgmma\.mma_async|setmaxnreg/;
 const SILENT_SYSTEM_CALLS = [
   `define ${ASSERT_FAIL} alwaysinline { call void @llvm.trap() unreachable }`,
   "define i32 @vprintf(ptr, ptr) alwaysinline { ret i32 0 }",
   "declare void @llvm.trap()",
 ];
+
+function* missingInstructions({ name }: Architecture, ptx: string): Generator<Requirement> {
+  const target = parseTarget(name) as PtxTarget;
+  for (const requirement of requirementsOf(ptx, target)) if (!isAmong(target, requirement.targets)) yield requirement;
+}
+
+function refuse({ name }: Architecture, { subject, targets }: Requirement, calls: readonly ExternalCall[]): never {
+  const names = [...new Set(calls.map(({ callee }) => callee.name))].join(" or ");
+  throw kernelError("unsupported-on-target", `${name} has no ${subject}, which ${names} uses`, calls[0].span, {
+    hint: `it needs ${targetsText(targets)}; build the bitcode for ${name}`,
+  });
+}
+
+/**
+ * NVSHMEM's bitcode is built for sm_90. Its reductions and `fcollect` have `multimem` instructions, each behind a test of
+ * the team's `nvls_rsc_base_ptr`. The host sets that only on a GPU that has multicast, so on an earlier one they cannot
+ * be reached, and become traps.
+ */
+function withoutMulticast(architecture: Architecture, ptx: string, calls: readonly ExternalCall[]): string {
+  let result = "";
+  let copied = 0;
+  for (const missing of missingInstructions(architecture, ptx)) {
+    if (missing.offset < copied) continue;
+    if (!missing.subject.startsWith("multimem.")) refuse(architecture, missing, calls);
+    result += `${ptx.slice(copied, missing.offset)}trap`;
+    copied = ptx.indexOf(";", missing.offset);
+  }
+  return result + ptx.slice(copied);
+}
 
 /** A kernel's module, in parts, so that a statement can go before its first. */
 export interface KernelText {
@@ -119,52 +150,33 @@ export function emitLinked(
   options: BackendOptions,
 ): string {
   const rules = rulesFor(architecture, program);
-  const extracts = extractFiles(calls, rules, ({ builtFor }) => llvmMachine(architecture, builtFor));
-  const machine = llvmMachine(
-    architecture,
-    extracts.flatMap(({ builtFor }) => builtFor),
-  );
+  const machineFor = (...all: Extract[]): MachineOptions =>
+    llvmMachine(
+      architecture,
+      all.flatMap((each) => each.builtFor),
+    );
+  const extracts = extractFiles(calls, rules, machineFor);
+  for (const extract of extracts) {
+    const [missing] = missingInstructions(architecture, emitAssembly(extract.bitcode, machineFor(extract)));
+    if (missing) refuse(architecture, missing, extract.calls);
+  }
+  const machine = machineFor(...extracts);
   const ofRanks = calls.filter(({ callee }) => callee.library?.kind === "nvshmem");
-  let lines = [start, rest];
-  if (ofRanks.length > 0 && options.linksNvshmem !== false) {
-    const [extract, assumed] = extractNvshmem(architecture, ofRanks, rules);
-    extracts.push(extract);
-    if (assumed.length > 0) {
-      const declaration = calls.some(({ symbol }) => symbol === "__assertfail") ? [] : [`declare ${ASSERT_FAIL}`];
-      lines = [start, `  call void @${CHECK_SETTINGS}()`, rest, ...settingsCheck(assumed), ...declaration];
-    }
-    if (rest.includes("wgmma.mma_async")) extracts.push(extractOfText(SILENT_SYSTEM_CALLS.join("\n"), machine));
+  if (ofRanks.length === 0 || options.linksNvshmem === false) {
+    return emitAssembly(`${start}\n${rest}`, { ...machine, extracts });
   }
-  const ptx = emitAssembly(lines.join("\n"), { ...machine, extracts });
-  return extracts.length > 0 ? withoutMissingInstructions(architecture, calls, ptx) : ptx;
-}
 
-/**
- * NVSHMEM's bitcode is built for sm_90, and has `multimem` instructions behind a test of a team's multicast address. The
- * host sets that address only on a GPU that has multicast, so on an earlier one they cannot be reached, and become traps.
- * In an author's file, an instruction that the target lacks is an error.
- */
-function withoutMissingInstructions({ name }: Architecture, calls: readonly ExternalCall[], ptx: string): string {
-  const target = parseTarget(name) as PtxTarget;
-  const hasNvshmem = calls.some(({ callee }) => callee.library?.kind === "nvshmem");
-  let result = "";
-  let copied = 0;
-  for (const { subject, targets, offset } of requirementsOf(ptx, target)) {
-    if (offset < copied || isAmong(target, targets)) continue;
-    if (!hasNvshmem || !subject.startsWith("multimem.")) {
-      const ofFiles = calls.filter(({ callee }) => callee.library?.kind === "files");
-      const names = [...new Set(ofFiles.map(({ callee }) => callee.name))].join(" or ") || "NVSHMEM";
-      throw kernelError(
-        "unsupported-on-target",
-        `${name} has no ${subject}, which ${names} uses`,
-        (ofFiles[0] ?? calls[0]).span,
-        {
-          hint: `it needs ${targetsText(targets)}; build the bitcode for ${name}`,
-        },
-      );
-    }
-    result += `${ptx.slice(copied, offset)}trap`;
-    copied = ptx.indexOf(";", offset);
-  }
-  return result + ptx.slice(copied);
+  const [nvshmem, assumed] = extractNvshmem(architecture, ofRanks, rules);
+  extracts.push(nvshmem);
+  if (NEEDS_WHOLE_PROGRAM.test(rest)) extracts.push(extractOfText(SILENT_SYSTEM_CALLS.join("\n"), machine));
+  const declaration = calls.some(({ symbol }) => symbol === "__assertfail") ? [] : [`declare ${ASSERT_FAIL}`];
+  const checked = (): string[] => [
+    start,
+    `  call void @${CHECK_SETTINGS}()`,
+    rest,
+    ...settingsCheck(assumed),
+    ...declaration,
+  ];
+  const text = (assumed.length > 0 ? checked() : [start, rest]).join("\n");
+  return withoutMulticast(architecture, emitAssembly(text, { ...machine, extracts }), ofRanks);
 }
