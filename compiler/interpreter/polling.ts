@@ -33,8 +33,9 @@ const waitsForSignal = (op: Op): boolean => op.kind === "dist" && op.name === "w
 
 const isRead = (op: Op): boolean => READS.has(op.kind) || waitsForSignal(op);
 
-/** Whether another block or rank can tell that the operation has run. */
-const isSeenOutside = (op: Op): boolean => slotsWrittenBy(op).length > 0 || (op.kind === "dist" && "scope" in op);
+/** Whether another thread, block or rank may be able to tell that the operation has run. */
+const isSeenOutside = (op: Op): boolean =>
+  slotsWrittenBy(op).length > 0 || op.kind === "gpu" || (op.kind === "dist" && "scope" in op);
 
 /** What the loop's condition, its assertions and the operations that are `also` wanted depend on. */
 function dependencies(loop: WhileOp, also: (op: Op) => boolean): { carried: Value[]; reads: Op[] } {

@@ -1,9 +1,10 @@
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import type { Collective } from "../../../core/ranks/model.js";
 import { HOST, type Note } from "../../../core/ranks/simulated.js";
 import type { Origin } from "../../../simulator/ranks/protocol.js";
 import { RaceChecker } from "../../../simulator/ranks/races/index.js";
 import type { Arrival, Team } from "../../../simulator/ranks/teams.js";
+import { isFullTier } from "../../ops/tiers.js";
 import { newActor, Oracle, union, type Actor, type Facts, type Touch } from "./oracle.js";
 
 /** The data lies on both sides of the end of a page, and the flags follow it. */
@@ -246,7 +247,7 @@ class Run {
 }
 
 test("the checker finds the first race of a random history when an oracle does", () => {
-  const seeds = Number(process.env.TILEC_TEST_TIER === "full" ? 5000 : 300);
+  const seeds = isFullTier ? 5000 : 300;
   let racyRuns = 0;
   for (let seed = 1; seed <= seeds; seed++) {
     const run = new Run(seed);
@@ -257,6 +258,48 @@ test("the checker finds the first race of a random history when an oracle does",
     if (run.hasRaced) racyRuns++;
   }
   expect(racyRuns).toBeGreaterThan(seeds / 2);
+});
+
+describe("what the history drops hides no race", () => {
+  const BYTES = { address: DATA, bytes: 4 };
+  const originOf = (rank: number, block: number): Origin => ({ rank, block, site: block, location: undefined });
+
+  /** Gives the rank and the block of the earlier access of each race. */
+  function racesOf(program: (checker: RaceChecker, meet: (...origins: Origin[]) => void) => void): number[][] {
+    const found: number[][] = [];
+    const checker = new RaceChecker(3, {
+      race: ({ earlier }) => found.push([earlier.origin.rank, earlier.block]),
+      unorderedCollectives: () => expect.fail("each meeting has a team of its own"),
+    });
+    for (const rank of [0, 1, 2]) checker.beginKernel(rank, KERNEL);
+    program(checker, (...origins) => {
+      const team = teamOf(...origins.map(({ rank }) => rank));
+      const arrivals = origins.map((origin) => arrivalOf(origin, { name: "barrier", team: 0 }));
+      for (const arrival of arrivals) checker.arrive(team, arrival);
+      checker.complete(team, arrivals[0]);
+    });
+    return found;
+  }
+
+  test.each([0, 7, 39])("with the one reader of eighty that the writer has not met, block %i", (missed) => {
+    const readers = [1, 2].flatMap((rank) => Array.from({ length: 40 }, (_, block) => originOf(rank, block)));
+    const found = racesOf((checker, meet) => {
+      for (const reader of [...readers, ...readers]) checker.note(reader, { kind: "read", rank: 0, ...BYTES });
+      for (const reader of readers) if (reader.rank === 2 || reader.block !== missed) meet(originOf(0, 0), reader);
+      checker.note(originOf(0, 0), { kind: "write", rank: 0, ...BYTES });
+    });
+    expect(found).toEqual([[1, missed]]);
+  });
+
+  test("with a put that another block has waited for and overwritten", () => {
+    const found = racesOf((checker, meet) => {
+      checker.note(originOf(1, 5), { kind: "write", rank: 0, ...BYTES });
+      meet(originOf(0, 0), originOf(1, 5));
+      checker.note(originOf(0, 0), { kind: "write", rank: 0, ...BYTES });
+      checker.note(originOf(0, 1), { kind: "read", rank: 0, ...BYTES });
+    });
+    expect(found).toEqual([[1, 5]]);
+  });
 });
 
 /** Each block reads all the weights, puts a tile to the next rank, and counts itself. The last one signals. */
