@@ -2,7 +2,7 @@
 import { basename, extname } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { checkScriptPath } from "../../core/scripts.js";
-import { getDevice } from "../../runtime/devices/registry.js";
+import { checkedDeviceName } from "../../runtime/ranks/nvshmem/card.js";
 import type { SimulateOptions } from "../../runtime/ranks/simulated/simulate.js";
 import { openUserModule, takeBackScript } from "../loader/index.js";
 import { writeOutput } from "../output.js";
@@ -21,7 +21,7 @@ const TRACING_DEVICE = "sim:sm_90a";
 export async function runScript(file: string, args: readonly string[], device?: string): Promise<void> {
   const module = openUserModule(file);
   // Through the environment, so that the script's workers and child processes have it too.
-  if (device !== undefined) process.env.TILEC_DEVICE = getDevice(device).name;
+  if (device !== undefined) process.env.TILEC_DEVICE = checkedDeviceName(device);
   process.argv = [process.execPath, module.path, ...args];
   await module.load();
 }

@@ -27,6 +27,10 @@ function cardNames(): readonly string[] {
   }
 }
 
+/** The full name of a device that must exist. "cuda" stays as it is, with no card opened, for each rank to take its own. */
+export const checkedDeviceName = (name: string): string =>
+  name === "cuda" && cardNames().length > 0 ? name : getDevice(name).name;
+
 const isOpenChoice = (device: string | Device | undefined): boolean => device === undefined || device === "cuda";
 
 /**

@@ -22,7 +22,8 @@ import { hasMpi, mpirunCommand } from "../../support/mpi.js";
 import { scratchFolder } from "../../support/scratch.js";
 
 const ASSERTION_FAILED = 710;
-const RANK = [join(packageRoot(), "dist/cli.js"), "run", join(packageRoot(), "tests/ranks/nvshmem/rank.ts")];
+const RUN = [join(packageRoot(), "dist/cli.js"), "run"];
+const SCRIPT = join(packageRoot(), "tests/ranks/nvshmem/rank.ts");
 
 /** With one, the real library would go on to use a card. */
 function hasRealDriver(): boolean {
@@ -105,13 +106,13 @@ describe.runIf(hasNvshmemStandIn())("NVSHMEM's host library", () => {
     const byId = (scene: string, size: number, more: NodeJS.ProcessEnv = {}): Promise<Finished[]> => {
       const idFile = join(scratchFolder(), "id");
       const start = (rank: number) =>
-        runProgram("timeout", ["60", process.execPath, ...RANK, scene, idFile, `${rank}`, `${size}`], {
+        runProgram("timeout", ["60", process.execPath, ...RUN, SCRIPT, scene, idFile, `${rank}`, `${size}`], {
           env: { ...env, ...more },
         });
       return Promise.all(Array.from({ length: size }, (_, rank) => start(rank)));
     };
     const byMpi = (scene: string, size: number, more: NodeJS.ProcessEnv = {}) =>
-      mpirunCommand(size, [process.execPath, ...RANK, scene], { env: { ...env, ...more } });
+      mpirunCommand(size, [process.execPath, ...RUN, "--device", "cuda", SCRIPT, scene], { env: { ...env, ...more } });
 
     it("agrees with JavaScript on three ranks that a unique id has joined", async () => {
       const stdouts = [0, 1, 2].map((rank) => `rank ${rank} opened ${rank} for cuda:${rank}\n`);
