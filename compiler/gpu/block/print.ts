@@ -61,13 +61,14 @@ function describeAllocation({ space, purpose, tileLayout }: BlockBuffer, offset:
 }
 
 function describeOp(op: Op, tags: Tags): string {
-  const { isAhead, offset, scratch }: BlockOp = op;
+  const { isAhead, isByLoader, offset, scratch }: BlockOp = op;
   const access: Planned<NonNullable<ReturnType<typeof accessOf>>> | undefined = accessOf(op);
   const plan = op.kind === "mma" ? (op as PlannedMma).plan : undefined;
   const product = isGpuOp(op, "wgmma") ? (op as PlannedAsyncMma).product : undefined;
   const schedule = scheduleOf(op);
   return sentence(
     isAhead && access && "for a later trip",
+    isByLoader && "by the loading role",
     !isGpuOp(op, "tmaLoad", "tmaStore") && access?.plan && describeAccess(access.plan, tags),
     plan && describeProduct(plan, tags),
     product && `${product.columns} columns at a time`,

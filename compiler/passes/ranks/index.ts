@@ -7,7 +7,6 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { unreachable } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
-import type { RankLibrary } from "../../ir/rank-library.js";
 import { checksIn, usesRanks } from "../../ir/rank-use.js";
 import type { CheckOp, RankOp, SymmetricPlace } from "../../ir/ranks.js";
 import { elementCount, type Op, type Shape, type TileProgram, type Value } from "../../ir/tile.js";

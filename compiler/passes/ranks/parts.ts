@@ -16,7 +16,7 @@ export interface Part {
 
 const TRIP = { dtype: "i32", shape: [] } as const;
 
-/** Divides a shape along its longest axis into equal parts, of at least `most` elements where that axis allows. */
+/** Divides a shape along one axis into equal parts, of at least `most` elements where that axis allows. */
 class Division {
   readonly axis: number;
   readonly count: number;
@@ -29,12 +29,14 @@ class Division {
     shape: Shape,
     most: number,
   ) {
-    const longest = Math.max(...shape);
-    const across = elementCount(shape) / longest;
+    // A thread holds the sum of a product along the last axis, so it can pick such a part from its own registers.
+    const last = shape.length - 1;
+    this.axis = elementCount(shape) / shape[last] <= most / 4 ? last : shape.indexOf(Math.max(...shape));
+    const length = shape[this.axis];
+    const across = elementCount(shape) / length;
     let extent = 1;
-    while (extent * across < most && longest % (2 * extent) === 0) extent *= 2;
-    this.axis = shape.indexOf(longest);
-    this.count = longest / extent;
+    while (extent * across < most && length % (2 * extent) === 0) extent *= 2;
+    this.count = length / extent;
     this.partShape = shape.with(this.axis, extent);
     this.split = this.partShape.toSpliced(this.axis, 0, this.count);
   }

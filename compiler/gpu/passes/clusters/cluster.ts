@@ -1,4 +1,5 @@
 /** The shape of a kernel's clusters, and a block's place in its own. Ranks count along x first. */
+import { callAcquires } from "../../../ir/calls.js";
 import { elementCount, type Op, type TileProgram, type Value } from "../../../ir/tile.js";
 import { someOp } from "../../../ir/walk.js";
 import type { Analysis } from "../../block/analysis.js";
@@ -15,9 +16,9 @@ export const isClustered = ({ options }: TileProgram): boolean => elementCount(o
 export function mayWaitForBlock({ program, isUsed }: Analysis): boolean {
   const polls = (op: Op): boolean =>
     (op.kind === "atomic" && op.results.some(isUsed)) || (op.kind === "inlinePtx" && op.effect !== "pure");
-  // A called function may have such a loop of its own.
+  // A function that acquires may have such a loop of its own.
   const mayWait = (op: Op): boolean =>
-    op.kind === "call" ? op.effect === "memory" : op.kind === "while" && someOp(op.body, polls);
+    op.kind === "call" ? callAcquires(op) : op.kind === "while" && someOp(op.body, polls);
   return someOp(program.body, mayWait);
 }
 

@@ -33,7 +33,12 @@ const overwrites = ({ analysis }: Outline, op: Op, readers: readonly Op[]): bool
 
 /** Whether those of these loads that come before the operation must have ended when it runs. */
 export function followsLoads(outline: Outline, op: Op, loads: readonly Op[]): boolean {
-  return isOrHolds(op, (each) => (each.kind === "call" && callReleases(each)) || overwrites(outline, each, loads));
+  // Only where a call acquires may the loader read a tensor that the kernel writes, and so that another block overwrites.
+  const releases = (each: Op): boolean =>
+    each.kind === "call"
+      ? callReleases(each)
+      : each.kind === "atomic" && each.order !== "relaxed" && outline.analysis.ordering.hasAcquiringCall;
+  return isOrHolds(op, (each) => releases(each) || overwrites(outline, each, loads));
 }
 
 /** Why the calls around this load keep it from the loader, which starts it where it is first used. */
