@@ -7,6 +7,7 @@ import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
 import { messageOf } from "../../runtime/checks.js";
 import { getDevice, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
+import { loadMpi } from "../../runtime/ranks/mpi/library.js";
 import { alignColumns, chalk, formatBytes, plural } from "../format.js";
 
 export interface DoctorFlags {
@@ -82,6 +83,7 @@ export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
   printSection("Libraries for tilec/dist", [
     ...nvshmemRows("device", "compiling kernels that reach other ranks for NVIDIA's GPUs"),
     ...nvshmemRows("host", "ranks on cuda"),
+    ...probe("MPI", () => `${loadMpi().version}, ${loadMpi().path}`),
   ]);
   if (!selftest) return;
   const { runSelftest } = await import("../selftest/index.js");

@@ -2,17 +2,10 @@
 import { join } from "node:path";
 import { packageRoot } from "../../core/package.js";
 import { runProgram, type Finished, type Surroundings } from "./cli.js";
+import { LOOPBACK } from "./loopback.js";
 import { hasTools, toolPath } from "./tools.js";
 
 export const hasMpi = (): boolean => hasTools("mpirun");
-
-/** Keeps Open MPI off the network. A process that starts it with no `mpirun` needs it too. */
-export const LOOPBACK = {
-  OMPI_MCA_pml: "ob1",
-  OMPI_MCA_btl: "self,vader",
-  OMPI_MCA_oob_tcp_if_include: "lo",
-  OMPI_MCA_btl_tcp_if_include: "lo",
-} as const;
 
 export interface MpiOptions extends Surroundings {
   /** Treats each so many ranks as a machine of their own, and sends all messages by TCP. */
