@@ -1,12 +1,13 @@
 import { kernel, launch, type f32, type Tensor } from "tilec";
 import * as dist from "tilec/dist";
 import * as t from "tilec/lang";
-import { describe, expect, it } from "vitest";
+import { afterEach, describe, expect, it, vi } from "vitest";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
+import { NVSHMEM_SETTINGS } from "../../../core/nvshmem.js";
 import { dtypesWanted, REDUCTIONS, SCOPES, type Exchange } from "../../../core/ranks/model.js";
 import { isFullTier } from "../../ops/tiers.js";
 import { checkCollective, type Case, type Form } from "./collectives.js";
-import { canLink, onLinkedRanks, TARGETS } from "./job.js";
+import { canLink, onLinkedRanks, TARGETS, type LinkedJob } from "./job.js";
 
 const EXCHANGES: Exchange[] = ["allReduce", "reduceScatter", "allGather", "broadcast", "allToAll"];
 const DTYPES: DTypeName[] = ["bool", "i8", "u8", "i16", "u16", "i32", "u32", "i64", "u64", "f16", "bf16", "f32", "f64"];
@@ -93,7 +94,37 @@ describe.runIf(canLink())("collectives in NVSHMEM's own device code", () => {
     });
   });
 
+  it("stops where a setting is on whose code was left out", () => {
+    const form: Form = { name: "broadcast", dtype: "f16", scope: "thread", threads: [64] };
+    const check = (job: LinkedJob) => checkCollective(job, form, { count: 9 });
+    expect(() => onLinkedRanks("sm_80", 2, check, { tuning: { bcast_algo: 1 } })).toThrow(/NVSHMEM_BCAST_ALGO/);
+  });
+
   describe.runIf(isFullTier)("the whole sweep", { timeout: 600_000 }, () => {
+    afterEach(() => void vi.unstubAllEnvs());
+
+    it("broadcasts by another algorithm, with the code of every setting left in", () => {
+      for (const { variable } of NVSHMEM_SETTINGS) vi.stubEnv(variable, "1");
+      const form: Form = { name: "broadcast", dtype: "i8", scope: "block" };
+      const check = (job: LinkedJob) => smallCases(form, 3).forEach((each) => checkCollective(job, form, each));
+      onLinkedRanks("sm_80", 3, check, { tuning: { bcast_algo: 1 } });
+    });
+
+    it("stops an allGather whose offsets would overflow", () => {
+      const gather = kernel((to: Tensor<f32, 1>, from: Tensor<f32, 1>) => dist.allGather(to, from));
+      onLinkedRanks("sm_90a", 2, () => {
+        const tensors = [dist.symmetric([2 ** 29 + 2]), dist.symmetric([2 ** 28 + 1])] as const;
+        expect(() => launch(gather, [1], tensors)).toThrow(/at most 2 GiB/);
+      });
+    });
+
+    it.each(["allGather", "broadcast", "allToAll"] as const)("large: %s", (name) => {
+      onLinkedRanks("sm_100a", 3, (job) => {
+        for (const toStart of [0, 1])
+          checkCollective(job, { name, dtype: "u16", scope: "block" }, { count: 20001, toStart });
+      });
+    });
+
     const everyScope = EXCHANGES.flatMap((name) =>
       SCOPES.flatMap((scope) =>
         [undefined, [32, 2]].map((threads): Form => ({
