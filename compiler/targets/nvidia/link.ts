@@ -18,6 +18,7 @@ import { extractFiles, extractLibrary, extractOfText, type Extract, type LinkRul
 import type { ThreadProgram } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { assumeSettingsOff, CHECK_SETTINGS, settingsCheck } from "./nvshmem-settings.js";
+import { substituteFor } from "./nvshmem-substitutes.js";
 
 export const TRIPLE = "nvptx64-nvidia-cuda";
 
@@ -117,19 +118,16 @@ function refuse({ name }: Architecture, { subject, targets }: Requirement, calls
   });
 }
 
-/**
- * NVSHMEM's bitcode is built for sm_90. Its reductions and `fcollect` have `multimem` instructions, each behind a test of
- * the team's `nvls_rsc_base_ptr`. The host sets that only on a GPU that has multicast, so on an earlier one they cannot
- * be reached, and become traps.
- */
-function withoutMulticast(architecture: Architecture, ptx: string, calls: readonly ExternalCall[]): string {
+/** Replaces the instructions of NVSHMEM's that the architecture lacks. */
+function withSubstitutes(architecture: Architecture, ptx: string, calls: readonly ExternalCall[]): string {
   let result = "";
   let copied = 0;
   for (const missing of missingInstructions(architecture, ptx)) {
     if (missing.offset < copied) continue;
-    if (!missing.subject.startsWith("multimem.")) refuse(architecture, missing, calls);
-    result += `${ptx.slice(copied, missing.offset)}trap`;
-    copied = ptx.indexOf(";", missing.offset);
+    const end = ptx.indexOf(";", missing.offset);
+    const substitute = substituteFor(architecture, ptx.slice(missing.offset, end));
+    result += ptx.slice(copied, missing.offset) + (substitute ?? refuse(architecture, missing, calls));
+    copied = end + 1;
   }
   return result + ptx.slice(copied);
 }
@@ -178,5 +176,5 @@ export function emitLinked(
     ...declaration,
   ];
   const text = (assumed.length > 0 ? checked() : [start, rest]).join("\n");
-  return withoutMulticast(architecture, emitAssembly(text, { ...machine, extracts }), ofRanks);
+  return withSubstitutes(architecture, emitAssembly(text, { ...machine, extracts }), ofRanks);
 }

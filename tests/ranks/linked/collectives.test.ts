@@ -6,6 +6,7 @@ import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { NVSHMEM_SETTINGS } from "../../../core/nvshmem.js";
 import { dtypesWanted, REDUCTIONS, SCOPES, type Exchange } from "../../../core/ranks/model.js";
 import { isFullTier } from "../../ops/tiers.js";
+import { hasTools } from "../../support/tools.js";
 import { checkCollective, type Case, type Form } from "./collectives.js";
 import { canLink, onLinkedRanks, TARGETS, type LinkedJob } from "./job.js";
 
@@ -86,6 +87,16 @@ describe.runIf(canLink())("collectives in NVSHMEM's own device code", () => {
       for (const copy of copies) expect(copy).toEqual(copy.map((_, i) => 4 * (2 * i + 100)));
     });
   });
+
+  it.each(isFullTier ? (["sum", "prod", "min", "max"] as const) : (["sum"] as const))(
+    "has the %s of bf16 on sm_80, which lacks the library's instruction for it",
+    (reduction) => {
+      onLinkedRanks("sm_80", 3, (job) => {
+        checkCollective(job, { name: "allReduce", reduction, dtype: "bf16", scope: "thread" }, { count: 41 });
+        if (hasTools("ptxas")) job.assembleLast();
+      });
+    },
+  );
 
   it("refuses to move data by a warp that is not full", () => {
     onLinkedRanks("sm_80", 2, (job) => {

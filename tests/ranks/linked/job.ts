@@ -2,13 +2,16 @@
  * Runs the PTX that a real GPU would get, NVSHMEM's device code included, in the PTX simulator. A test is the host of all
  * ranks at once: one launch runs on each with the same arguments, and `copyOf` reaches each rank's copy of a tensor.
  */
+import { join } from "node:path";
 import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { runTool } from "../../../core/tools.js";
 import { HostMemory } from "../../../runtime/devices/host.js";
 import type { Device, LoadedKernel, Memory, ParameterBlock } from "../../../runtime/devices/device.js";
 import { checkParameters, PtxDevice } from "../../../runtime/devices/sim/ptx.js";
 import type { Engine, Members } from "../../../runtime/ranks/engine.js";
 import { current } from "../../../runtime/ranks/job.js";
 import { GlobalMemory, loadPtx, type PtxModule } from "../../../simulator/ptx/index.js";
+import { scratchFolder } from "../../support/scratch.js";
 import { hasNvshmem, hasTools } from "../../support/tools.js";
 import { Node, type NodeOptions } from "./node.js";
 
@@ -39,6 +42,7 @@ export class LinkedJob implements Engine {
   launching: readonly number[];
   private readonly copies = new Map<number, Uint8Array[]>();
   private launches = 0;
+  private lastCode = "";
 
   constructor(
     private readonly target: string,
@@ -53,6 +57,12 @@ export class LinkedJob implements Engine {
   /** The bytes of a whole symmetric tensor on one rank. */
   copyOf(tensor: { readonly address: number | bigint }, rank: number): Uint8Array {
     return this.copies.get(Number(tensor.address))![rank];
+  }
+
+  /** Throws if `ptxas` does not take the last kernel that was loaded. */
+  assembleLast(): void {
+    const path = join(scratchFolder({ "kernel.ptx": this.lastCode }), "kernel.ptx");
+    runTool("ptxas", [`-arch=${this.target}`, "-O0", path, "-o", `${path}.cubin`]);
   }
 
   allocate(byteLength: number): Memory {
@@ -70,6 +80,7 @@ export class LinkedJob implements Engine {
   }
 
   load(kernel: CompiledKernel, block: ParameterBlock): LoadedKernel {
+    this.lastCode = kernel.code;
     const module = modules.get(kernel) ?? loadPtx(kernel.code, this.target, new GlobalMemory());
     modules.set(kernel, module);
     const entry = module.entry(kernel.entry);
