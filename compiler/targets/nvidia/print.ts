@@ -28,6 +28,8 @@ const RESERVED = new Set(["A7", "WARP_SZ", "function_name", "inlined_at"]);
 const SMALL_PARAMETER_BYTES = 4096;
 
 const INLINE_PTX_MARK = /^\t\/\/ (?:begin|end) inline asm\n/gm;
+/** LLVM numbers calls through the whole process, so with these the same kernel would give other text each time. */
+const CALL_NUMBER = / \/\/ callseq .*$/gm;
 const JUMP_TO_NEXT_LINE = /^\tbra\.uni\s+(\S+);\n(?=\1:)/gm;
 
 /** The lowest version in which this code is legal, so that the oldest possible driver loads it. */
@@ -53,7 +55,7 @@ function directives(program: ThreadProgram, architecture: Architecture): string[
 
 /** Writes what LLVM's versions are each told in another way: the version, the target, tensor maps and launch bounds. */
 function completeHeader(ptx: string, entry: string, program: ThreadProgram, architecture: Architecture): string {
-  const tidied = ptx.replace(INLINE_PTX_MARK, "").replace(JUMP_TO_NEXT_LINE, "");
+  const tidied = ptx.replace(INLINE_PTX_MARK, "").replace(CALL_NUMBER, "").replace(JUMP_TO_NEXT_LINE, "");
   const entryStart = tidied.indexOf(`.entry ${entry}(`);
   const bodyStart = tidied.indexOf("\n{", entryStart);
   const body = tidied.slice(bodyStart + 1);
