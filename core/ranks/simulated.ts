@@ -34,6 +34,8 @@ export type Note =
       readonly bytes: number;
       /** A put or a get, even one to the caller's own rank. */
       readonly isTransfer?: boolean;
+      /** A read through the read-only cache, which may give what the bytes held when the kernel started. */
+      readonly isCached?: boolean;
     }
   /** An atomic of the device itself, on any memory. `isSymmetric` if `address` is in the heap of `rank`. */
   | {

@@ -16,6 +16,7 @@ const FIELDS = 6;
 
 const WRITES = 1;
 const IS_TRANSFER = 2;
+const IS_CACHED = 4;
 
 /** How many of the latest runs an access may join. Warps take turns, and a copy reads and writes by turns. */
 const OPEN_RUNS = 16;
@@ -40,11 +41,11 @@ export class LogWriter {
     this.positions.push(this.accesses.length);
   }
 
-  addAccess(caller: Caller, { kind, rank, address, bytes, isTransfer }: Access): void {
+  addAccess(caller: Caller, { kind, rank, address, bytes, isTransfer, isCached }: Access): void {
     if (bytes === 0) return;
     const { accesses } = this;
     const site = this.numberOf(caller.site);
-    const flags = (kind === "write" ? WRITES : 0) | (isTransfer ? IS_TRANSFER : 0);
+    const flags = (kind === "write" ? WRITES : 0) | (isTransfer ? IS_TRANSFER : 0) | (isCached ? IS_CACHED : 0);
     const end = address + bytes;
     // An access never moves to before an event, which may order it with another rank's.
     const oldest = Math.max(this.positions.at(-1) ?? 0, accesses.length - OPEN_RUNS * FIELDS);
@@ -92,6 +93,7 @@ export function* eventsOf({ accesses, events, positions }: Log): Generator<Event
         address,
         bytes: accesses[run + END] - address,
         isTransfer,
+        isCached: (accesses[run + FLAGS] & IS_CACHED) !== 0,
       };
       yield { kind: "note", block: accesses[run + BLOCK], site: accesses[run + SITE], note };
     }

@@ -100,13 +100,13 @@ export class Launch {
         this.suspicion.raiseIfStale(this.steps);
         yield;
       }
+      this.ranks?.rank.endKernel();
       this.suspicion.raiseIfStale(Infinity);
     } catch (error) {
       throw this.suspicion.firstCause(error);
     } finally {
       this.ranks?.heap.closeWindows();
     }
-    this.ranks?.rank.endKernel();
     this.memory.unfinished = this.globalShadow?.prerequisites.unfinished() ?? [];
   }
 

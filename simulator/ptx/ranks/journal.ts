@@ -177,6 +177,6 @@ const joins = (first: Run, end: number, run: Run): boolean =>
 
 /** The only strong access that is held is a reduction by TMA. */
 function noteOf({ access: { kind, manner }, rank, address }: Run, bytes: number): Note {
-  if (!manner.strong) return { kind, rank, address, bytes, isTransfer: manner === TRANSFER };
+  if (!manner.strong) return { kind, rank, address, bytes, isTransfer: manner === TRANSFER, isCached: manner.readOnly };
   return { kind: "ownAtomic", rank, address, bytes, isSymmetric: true, writes: true, acquires: false, releases: false };
 }

@@ -9,17 +9,21 @@ const PASSING = new Set(["mov", "cvt", "and", "shr", "bfe", "prmt"]);
 /** Whether the results of an instruction go to instructions of this name, such as comparisons, and to no others. */
 export function isOnlyUsedBy(name: "setp" | "selp", { operations }: Program, source: Operation): boolean {
   const rows = new Set(source.writes);
-  let isUsed = false;
+  let hasUse = false;
   for (const row of rows) {
     for (const user of operations) {
       if (!user.reads.includes(row)) continue;
-      if (nameOf(user) === name) isUsed = true;
+      if (nameOf(user) === name) hasUse = true;
       else if (PASSING.has(nameOf(user))) for (const result of user.writes) rows.add(result);
       else return false;
     }
   }
-  return isUsed;
+  return hasUse;
 }
+
+/** Whether any instruction takes the results of this one. */
+export const isUsed = ({ operations }: Program, { writes }: Operation): boolean =>
+  operations.some(({ reads }) => reads.some((row) => writes.includes(row)));
 
 const LOADS = new Set(["ld", "ldu", "atom"]);
 

@@ -16,6 +16,8 @@ export interface Access extends Moment {
   readonly target: number;
   /** It is a part of a put, a get, a remote atomic or a collective. Two accesses that are not are never reported. */
   readonly isTransfer: boolean;
+  /** It reads through the read-only cache, so nothing that its kernel waits for comes before it. */
+  readonly isCached?: boolean;
   /** It goes on after its agent has. */
   readonly isInFlight: boolean;
   /** The call of the member whose tensor it touches. It then lasts until that member returns. */

@@ -69,6 +69,10 @@ function forUnordered({ earlier, later }: Race): string {
 
 export function hintFor(race: Race): string {
   const { earlier, later, start } = race;
+  const clock = race.blocks.get(later.block)?.clock ?? start.clock;
+  if (later.isCached && endsBefore(earlier, { ...start, clock, block: later.block })) {
+    return "the load is an ld.global.nc, which is only for memory that nothing writes while the kernel runs";
+  }
   if (earlier.isInFlight && isIssuedBefore(earlier, start)) return forPutInFlight(race);
   if (earlier.collective || later.collective) return forCollective(race);
   return forMissedWait(race) ?? forUnordered(race);

@@ -47,7 +47,7 @@ export interface Faults {
 type OwnAtomic = Extract<Note, { kind: "ownAtomic" }>;
 
 /** What tells one access of an agent from another. */
-type Action = Pick<Access, "kind" | "origin" | "target" | "isTransfer" | "isInFlight" | "collective">;
+type Action = Pick<Access, "kind" | "origin" | "target" | "isTransfer" | "isCached" | "isInFlight" | "collective">;
 
 /** A member's latest call of a collective of one team. */
 interface Call {
@@ -105,10 +105,10 @@ export class RaceChecker {
     switch (note.kind) {
       case "read":
       case "write": {
-        const { kind, rank: target } = note;
+        const { kind, rank: target, isCached } = note;
         const isRemote = target !== origin.rank;
         const isTransfer = isRemote || note.isTransfer === true;
-        const action = { kind, origin, target, isTransfer, isInFlight: isRemote && kind === "write" };
+        const action = { kind, origin, target, isTransfer, isCached, isInFlight: isRemote && kind === "write" };
         return this.record(this.sharedRecorder(agent, action), note.address, note.bytes);
       }
       case "ownAtomic":
@@ -244,13 +244,14 @@ export class RaceChecker {
 
   private newRecorder(agent: Agent, action: Action, starts?: readonly Start[]): Recorder {
     const { rank, block, kernel, clock } = agent;
-    const { kind, origin, target, isTransfer, isInFlight, collective } = action;
+    const { kind, origin, target, isTransfer, isCached, isInFlight, collective } = action;
     const time = agent.tick();
     const floor = kernel ? clock.ranks[rank].seen.floor : time;
-    const access = { kind, origin, target, isTransfer, isInFlight, collective, kernel, block, time, floor };
+    const access = { kind, origin, target, isTransfer, isCached, isInFlight, collective, kernel, block, time, floor };
     const followsFences = target !== rank && kind !== "read";
     const owner = { rank: target, clock: this.ranks[target].host.clock };
-    return new Recorder(access, starts ?? [{ clock, rank, block, followsFences }], owner);
+    const start = isCached ? { clock: this.ranks[rank].host.clock, rank } : { clock, rank, block, followsFences };
+    return new Recorder(access, starts ?? [start], owner);
   }
 
   private sharedRecorder(agent: Agent, action: Action): Recorder {
@@ -291,7 +292,11 @@ const localAtomic = (kind: AccessKind, origin: Origin, target: number): Action =
 });
 
 const isSameAction = (a: Action, b: Action): boolean =>
-  a.kind === b.kind && a.origin.site === b.origin.site && a.target === b.target && a.isTransfer === b.isTransfer;
+  a.kind === b.kind &&
+  a.origin.site === b.origin.site &&
+  a.target === b.target &&
+  a.isTransfer === b.isTransfer &&
+  a.isCached === b.isCached;
 
 function read(agent: Agent, flag: Flag, { atomics, released }: Change): void {
   agent.observe(flag.number, atomics);

@@ -3,6 +3,8 @@ import { bytesOf } from "../../../../core/dtypes.js";
 import type { Comparison, RemoteAtomic } from "../../../../core/ranks/model.js";
 import type { Ticket } from "../../../../core/ranks/simulated.js";
 import { lanesOf } from "../../machine/lanes.js";
+import { isUsed } from "../../translate/data-flow.js";
+import type { Operation } from "../../translate/program.js";
 import { INT, perLane, POINTER, UINT64, type Call, type Catalogue, type LibraryFunction, type Stage } from "./call.js";
 import { acquireOutside, observeOutside, publishOutside } from "./ordering.js";
 import { ADDED_TYPES, COMPARED_TYPES, DTYPES, MASKED_TYPES, SWAPPED_TYPES, type TypeName } from "./types.js";
@@ -97,6 +99,19 @@ export function sendSignal(call: Call, lane: number, first: number): void {
   call.warp.noteStore(1 << lane, false);
 }
 
+const resultUses = new WeakMap<Operation, boolean>();
+
+/** Whether the kernel may look at what a wait gives. Compilers fetch that right after the call, even to drop it. */
+function usesResult({ warp, site }: Call): boolean {
+  const { program } = warp.launch;
+  if (!resultUses.has(warp.operation)) {
+    const next = program.operations[warp.operation.pc + site.definition.stages.length];
+    const isDropped = next.instruction.opcode.startsWith("ld.param") && !isUsed(program, next);
+    resultUses.set(warp.operation, site.definition.result !== undefined && !isDropped);
+  }
+  return resultUses.get(warp.operation) as boolean;
+}
+
 /** Lanes that wait for the same thing share a ticket. */
 const beginWait: Stage = {
   run(call, mask) {
@@ -107,7 +122,9 @@ const beginWait: Stage = {
       if (comparison === undefined)
         throw call.refuse(lane, `with ${call.int(lane, 1)}, which is no NVSHMEM_CMP constant`);
       const address = call.symmetric(lane, 0, UINT64, UINT64);
-      const ticket = posted.get(key) ?? call.post({ kind: "wait", address, comparison, value: call.bits(lane, 2) });
+      const ticket =
+        posted.get(key) ??
+        call.post({ kind: "wait", address, comparison, value: call.bits(lane, 2), isValueUsed: usesResult(call) });
       posted.set(key, (call.tickets[lane] = ticket));
     }
   },
