@@ -104,7 +104,7 @@ export function requireNvshmem(part: NvshmemPart): string {
   throw new TilecError("library-missing", message, { hint });
 }
 
-/** A setting of NVSHMEM that is 0 by default, and where the host library puts it in `nvshmemi_device_state_d`. */
+/** A setting of NVSHMEM, and where the host library puts it in `nvshmemi_device_state_d`. */
 export interface NvshmemSetting {
   readonly variable: string;
   /** Its name in `nvshmemi_device_host_state_v1`, of nvshmem_types.h. */
@@ -113,7 +113,7 @@ export interface NvshmemSetting {
   readonly bytes: number;
 }
 
-/** Those behind which much device code lies. */
+/** Those that are 0 by default, and behind which much device code lies. */
 export const NVSHMEM_SETTINGS: readonly NvshmemSetting[] = [
   { variable: "NVSHMEM_IB_ENABLE_IBGDA", field: "ibgda_is_initialized", offset: 768, bytes: 1 },
   { variable: "NVSHMEM_BCAST_ALGO", field: "gpu_coll_env_params_var.bcast_algo", offset: 140, bytes: 4 },
@@ -126,5 +126,12 @@ export const NVSHMEM_SETTINGS: readonly NvshmemSetting[] = [
   },
 ];
 
-export const settingsLeftOff = (): NvshmemSetting[] =>
-  NVSHMEM_SETTINGS.filter(({ variable }) => (process.env[variable] ?? "0") === "0");
+/** Up to this size, a block's `allReduce` on all ranks is two all-gathers. They are more than half of its code. */
+export const SMALL_REDUCTIONS: NvshmemSetting = {
+  variable: "NVSHMEM_FCOLLECT_LL_THRESHOLD",
+  field: "gpu_coll_env_params_var.fcollect_ll_threshold",
+  offset: 152,
+  bytes: 8,
+};
+
+export const isLeftOff = ({ variable }: NvshmemSetting): boolean => (process.env[variable] ?? "0") === "0";

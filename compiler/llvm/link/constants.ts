@@ -11,6 +11,8 @@ const c = declareLlvm<{
   elementType(array: Ref): Ref;
   indexedType(pointer: Ref): Ref;
   asLoad(value: Ref): Ref | null;
+  asComparison(value: Ref): Ref | null;
+  predicate(comparison: Ref): number;
   asInteger(value: Ref): Ref | null;
   asExpression(value: Ref): Ref | null;
   opcode(expression: Ref): number;
@@ -24,6 +26,8 @@ const c = declareLlvm<{
   elementType: "void *LLVMGetElementType(void *)",
   indexedType: "void *LLVMGetGEPSourceElementType(void *)",
   asLoad: "void *LLVMIsALoadInst(void *)",
+  asComparison: "void *LLVMIsAICmpInst(void *)",
+  predicate: "int LLVMGetICmpPredicate(void *)",
   asInteger: "void *LLVMIsAConstantInt(void *)",
   asExpression: "void *LLVMIsAConstantExpr(void *)",
   opcode: "int LLVMGetConstOpcode(void *)",
@@ -33,6 +37,8 @@ const c = declareLlvm<{
 /** `LLVMTypeKind` and `LLVMOpcode`, of Core.h. */
 const TYPE_KIND = { integer: 8, structure: 10 } as const;
 const GET_ELEMENT_POINTER = 29;
+/** By `LLVMIntPredicate`: `ugt`, `uge`, `ult` and `ule`. */
+const ASKS_IF_LESS: Readonly<Partial<Record<number, boolean>>> = { 34: false, 35: false, 36: true, 37: true };
 
 function replace(instruction: Ref, value: number): void {
   llvm.replaceUses(instruction, llvm.integer(llvm.typeOf(instruction), value, 0));
@@ -90,18 +96,32 @@ export interface Field {
   readonly bytes: number;
 }
 
-/** Makes 0 of each load of an integer field at a constant address, and says whether there was one. */
-export function assumeZero(module: Ref, pointer: Ref, { offset, bytes }: Field): boolean {
-  let found = false;
-  for (const user of new Set(usersOf(pointer))) {
+/** The loads of an integer field at a constant address. */
+function loadsOf(module: Ref, pointer: Ref, { offset, bytes }: Field): Ref[] {
+  return [...new Set(usersOf(pointer))].flatMap((user) => {
     if (c.asExpression(user) && c.opcode(user) === GET_ELEMENT_POINTER) {
-      found = assumeZero(module, user, { offset: offset - offsetOf(module, user), bytes }) || found;
-    } else if (offset === 0 && c.asLoad(user)) {
-      const type = llvm.typeOf(user);
-      if (c.typeKind(type) !== TYPE_KIND.integer || bytesOfType(module, type) !== bytes) continue;
-      replace(user, 0);
-      found = true;
+      return loadsOf(module, user, { offset: offset - offsetOf(module, user), bytes });
+    }
+    if (offset !== 0 || !c.asLoad(user)) return [];
+    const type = llvm.typeOf(user);
+    return c.typeKind(type) === TYPE_KIND.integer && bytesOfType(module, type) === bytes ? [user] : [];
+  });
+}
+
+/** Makes 0 of each load of a variable's field, and says whether there was one. */
+export function assumeZero(module: Ref, variable: Ref, field: Field): boolean {
+  const loads = loadsOf(module, variable, field);
+  for (const load of loads) replace(load, 0);
+  return loads.length > 0;
+}
+
+/** Decides each unsigned comparison of a field with another number as if the field were less. Other uses keep its value. */
+export function assumeExceeded(module: Ref, variable: Ref, field: Field): void {
+  for (const load of loadsOf(module, variable, field)) {
+    for (const comparison of new Set(usersOf(load).filter((user) => c.asComparison(user)))) {
+      const asksIfLess = ASKS_IF_LESS[c.predicate(comparison)];
+      const isOnLeft = llvm.operand(comparison, 0) === load;
+      if (asksIfLess !== undefined) replace(comparison, Number(asksIfLess === isOnLeft));
     }
   }
-  return found;
 }

@@ -96,10 +96,9 @@ function extractNvshmem(
 const ASSERT_FAIL = "void @__assertfail(ptr, ptr, i32, ptr, i64)";
 
 /**
- * If a kernel can reach a function that the driver supplies, `ptxas` makes each `wgmma` wait for the one before, and
- * ignores `setmaxnreg`. Such a kernel therefore gets its own: a failed check still stops it, but prints nothing.
+ * If a kernel can reach a function that the driver supplies, `ptxas` makes each `wgmma` wait for the one before. Such a
+ * kernel therefore gets its own: a failed check still stops it, but prints nothing.
  */
-const NEEDS_WHOLE_PROGRAM = /wgmma\.mma_async|setmaxnreg/;
 const SILENT_SYSTEM_CALLS = [
   `define ${ASSERT_FAIL} alwaysinline { call void @llvm.trap() unreachable }`,
   "define i32 @vprintf(ptr, ptr) alwaysinline { ret i32 0 }",
@@ -166,7 +165,7 @@ export function emitLinked(
 
   const [nvshmem, assumed] = extractNvshmem(architecture, ofRanks, rules);
   extracts.push(nvshmem);
-  if (NEEDS_WHOLE_PROGRAM.test(rest)) extracts.push(extractOfText(SILENT_SYSTEM_CALLS.join("\n"), machine));
+  if (rest.includes("wgmma.mma_async")) extracts.push(extractOfText(SILENT_SYSTEM_CALLS.join("\n"), machine));
   const declaration = calls.some(({ symbol }) => symbol === "__assertfail") ? [] : [`declare ${ASSERT_FAIL}`];
   const checked = (): string[] => [
     start,

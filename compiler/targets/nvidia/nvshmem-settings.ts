@@ -5,10 +5,10 @@
  *     if (state.ibgda_is_initialized) ibgda_put(...);   =>   proxy_put(...);
  *     else proxy_put(...);
  */
-import { settingsLeftOff, type NvshmemSetting } from "../../../core/nvshmem.js";
+import { isLeftOff, NVSHMEM_SETTINGS, SMALL_REDUCTIONS, type NvshmemSetting } from "../../../core/nvshmem.js";
 import { llvmString } from "../../llvm/function.js";
 import type { Ref } from "../../llvm/index.js";
-import { assumeZero, bytesOfType } from "../../llvm/link/constants.js";
+import { assumeExceeded, assumeZero, bytesOfType } from "../../llvm/link/constants.js";
 import { llvm, typeText } from "../../llvm/link/values.js";
 
 const STATE = "nvshmemi_device_state_d";
@@ -21,7 +21,9 @@ export function assumeSettingsOff(module: Ref): NvshmemSetting[] {
   const state = llvm.namedVariable(module, STATE);
   const type = state && llvm.valueType(state);
   if (!type || !STATE_TYPE.test(typeText(type)) || bytesOfType(module, type) !== STATE_BYTES) return [];
-  return settingsLeftOff().filter((setting) => assumeZero(module, state, setting));
+  // The threshold only picks between algorithms that take any size, so it needs no check. It also sizes buffers.
+  if (isLeftOff(SMALL_REDUCTIONS)) assumeExceeded(module, state, SMALL_REDUCTIONS);
+  return NVSHMEM_SETTINGS.filter(isLeftOff).filter((setting) => assumeZero(module, state, setting));
 }
 
 export const CHECK_SETTINGS = "tilec.check.settings";
