@@ -25,8 +25,8 @@ export class RankedLaunch {
 
   private readonly journals = new Map<Cluster, Journal>();
   private readonly sites: Site[] = [];
-  /** If it has no symmetric tensor, nothing that it does concerns another rank. */
-  private readonly hasSymmetricMemory: boolean;
+  /** If it has no symmetric tensor and no call, its atomics and fences concern no other rank. */
+  private readonly concernsOthers: boolean;
   /** Without a fence or a call of the library, a relaxed atomic orders nothing. */
   private readonly hasFences: boolean;
 
@@ -39,7 +39,9 @@ export class RankedLaunch {
     this.turns = new Turns(this.rank, () => this.journals.forEach((journal) => journal.noteAll()));
     const opcodes = launch.program.operations.map(({ instruction }) => instruction.opcode);
     this.hasFences = opcodes.some((opcode) => /^(fence|membar|call)/.test(opcode));
-    this.hasSymmetricMemory = this.rank.regions.some(({ address }) => launch.memory.regionAt(address) !== undefined);
+    this.concernsOthers =
+      opcodes.some((opcode) => opcode.startsWith("call")) ||
+      this.rank.regions.some(({ address }) => launch.memory.regionAt(address) !== undefined);
   }
 
   journalOf({ block: { cluster } }: Warp): Journal {
@@ -72,7 +74,7 @@ export class RankedLaunch {
 
   /** After a strong access to the flags in `ADDRESSES`, and before the warp observes or publishes through them. */
   noteAtomic(warp: Warp, mask: number, use: AtomicUse, { semantics, scope, space }: Ordering, bytes: number): void {
-    if (!this.hasSymmetricMemory || (space !== "global" && space !== "generic")) return;
+    if (!this.concernsOthers || (space !== "global" && space !== "generic")) return;
     const journal = this.journalOf(warp);
     const reads = use === "load" || use === "atom";
     const writes = use !== "load";
@@ -116,7 +118,7 @@ export class RankedLaunch {
 
   /** Before the machine's own part of a `fence`. A narrower one orders only what the cluster's clocks already hold. */
   noteFence(warp: Warp, mask: number, scope: Scope, acquires: boolean, releases: boolean): void {
-    if (!this.hasSymmetricMemory || scope !== "device") return;
+    if (!this.concernsOthers || scope !== "device") return;
     const journal = this.journalOf(warp);
     if (acquires && journal.hasObserved) {
       journal.noteAll();
