@@ -7,12 +7,22 @@ import { requireNvshmem } from "../../core/nvshmem.js";
 import { packageRoot } from "../../core/package.js";
 import { runTool } from "../../core/tools.js";
 import { describeMachine, median, timeProcess } from "../support/measure.js";
-import { reportFigure, reportTable } from "../support/report.js";
+import { reportTable } from "../support/report.js";
 
 const ROUNDS = 3;
 const TARGETS = ["sm_80", "sm_90a", "sm_100a"];
 const SCOPES = ["block", "warp", "thread"];
-const OPERATIONS = ["barrier", "sync", "allReduce", "reduceScatter", "allGather", "broadcast", "allToAll", "transfers"];
+const OPERATIONS = [
+  "barrier",
+  "sync",
+  "allReduce",
+  "reduceScatter",
+  "allGather",
+  "broadcast",
+  "allToAll",
+  "transfers",
+  "allCollectives",
+];
 const EXAMPLES = ["all-gather-matmul", "matmul-reduce-scatter"];
 
 function seconds(target: string, args: readonly string[]): number {
@@ -49,4 +59,3 @@ reportTable("link-cold", {
   rows: results.map(({ name, times }) => [name, ...times.map((time) => time.toFixed(2))]),
   note: `The slowest scope, as the median of ${ROUNDS}. ptxas ${ptxas}, LLVM ${llvmVersion().text}; ${describeMachine()}.`,
 });
-reportFigure("link-cold-slowest", `${Math.max(...results.flatMap(({ times }) => times)).toFixed(1)} s`);

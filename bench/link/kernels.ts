@@ -33,6 +33,16 @@ export const allToAll = kernel((to: Vector, from: Vector, { SCOPE = "block" }: C
   dist.allToAll(to, from, { scope: SCOPE }),
 );
 
+/** The time of `ptxas` grows faster than the code does, so this takes longer than its parts together. */
+export const allCollectives = kernel((to: Vector, from: Vector, { SCOPE = "block" }: Constants) => {
+  dist.barrier({ scope: SCOPE });
+  dist.allReduce(to, from, "sum", { scope: SCOPE });
+  dist.reduceScatter(to, from, "sum", { scope: SCOPE });
+  dist.allGather(to, from, { scope: SCOPE });
+  dist.broadcast(to, from, 0, { scope: SCOPE });
+  dist.allToAll(to, from, { scope: SCOPE });
+});
+
 /** Every way to reach one peer. */
 export const transfers = kernel(
   (x: Vector, y: Vector, signals: Tensor<u64, 1>, peer: number, { SCOPE = "block" }: Constants) => {
