@@ -134,4 +134,15 @@ export const SMALL_REDUCTIONS: NvshmemSetting = {
   bytes: 8,
 };
 
+/** A barrier has a copy of its code for each radix, and each collective has several barriers. */
+export const BARRIER_RADIX: NvshmemSetting = {
+  variable: "NVSHMEM_BARRIER_TG_DISSEM_KVAL",
+  field: "gpu_coll_env_params_var.barrier_tg_dissem_kval",
+  offset: 128,
+  bytes: 4,
+};
+
+/** All on which the linked code depends. */
+export const LINKED_SETTINGS: readonly NvshmemSetting[] = [...NVSHMEM_SETTINGS, SMALL_REDUCTIONS, BARRIER_RADIX];
+
 export const isLeftOff = ({ variable }: NvshmemSetting): boolean => (process.env[variable] ?? "0") === "0";

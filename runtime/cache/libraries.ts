@@ -4,7 +4,7 @@ import type { Library } from "../../compiler/ir/calls.js";
 import { rankUseOf } from "../../compiler/ir/rank-use.js";
 import type { TileProgram } from "../../compiler/ir/tile.js";
 import { walk } from "../../compiler/ir/walk.js";
-import { findNvshmem, isLeftOff, NVSHMEM_SETTINGS, SMALL_REDUCTIONS } from "../../core/nvshmem.js";
+import { findNvshmem, isLeftOff, LINKED_SETTINGS } from "../../core/nvshmem.js";
 import { parseTarget } from "../../core/ptx/requirements.js";
 
 export interface StampedLibrary {
@@ -25,7 +25,7 @@ function stampOfFile(path: string | undefined): string {
 function stampOf(library: Library, target: string): string {
   if (library.kind === "files") return library.files.map(stampOfFile).join();
   const path = findNvshmem("device", parseTarget(target)?.capability);
-  return [stampOfFile(path), ...[...NVSHMEM_SETTINGS, SMALL_REDUCTIONS].map(isLeftOff)].join();
+  return [stampOfFile(path), ...LINKED_SETTINGS.map(isLeftOff)].join();
 }
 
 export function stampLibraries(program: TileProgram, target: string, linksNvshmem: boolean): StampedLibrary[] {

@@ -9,7 +9,7 @@ import { assemblePtx } from "../../cli/inspect/sass.js";
 import { signatureOf } from "../../compiler/llvm/link/adapter.js";
 import { BitcodeFile } from "../../compiler/llvm/link/file.js";
 import { withContext } from "../../compiler/llvm/module.js";
-import { findNvshmem, NVSHMEM_SETTINGS, requireNvshmem, SMALL_REDUCTIONS } from "../../core/nvshmem.js";
+import { findNvshmem, LINKED_SETTINGS, requireNvshmem, SMALL_REDUCTIONS } from "../../core/nvshmem.js";
 import { dtypesWanted, REDUCTIONS, SCOPES } from "../../core/ranks/model.js";
 import { runTool } from "../../core/tools.js";
 import { areUnchanged, stampLibraries } from "../../runtime/cache/libraries.js";
@@ -154,8 +154,7 @@ describe.runIf(hasNvshmem())("NVSHMEM's bitcode", () => {
   });
 
   it.runIf(hasTools("clang"))("has its settings where its header puts them", () => {
-    const settings = [...NVSHMEM_SETTINGS, SMALL_REDUCTIONS];
-    const prints = settings.map(
+    const prints = LINKED_SETTINGS.map(
       ({ field }) => `printf("%zu %zu\\n", offsetof(State, ${field}), sizeof(State().${field}));`,
     );
     const source = `
@@ -167,7 +166,7 @@ describe.runIf(hasNvshmem())("NVSHMEM's bitcode", () => {
     const folder = scratchFolder({ "main.cpp": source, "cuda_runtime.h": "", "cuda_fp16.h": "", "cuda_bf16.h": "" });
     const headers = join(dirname(requireNvshmem("device")), "..", "include");
     runTool("clang", ["-I", folder, "-isystem", headers, join(folder, "main.cpp"), "-o", join(folder, "main")]);
-    const expected = settings.map(({ offset, bytes }) => `${offset} ${bytes}\n`).join("");
+    const expected = LINKED_SETTINGS.map(({ offset, bytes }) => `${offset} ${bytes}\n`).join("");
     expect(execFileSync(join(folder, "main"), { encoding: "utf8" })).toBe(expected);
   });
 

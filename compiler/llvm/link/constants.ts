@@ -108,10 +108,10 @@ function loadsOf(module: Ref, pointer: Ref, { offset, bytes }: Field): Ref[] {
   });
 }
 
-/** Makes 0 of each load of a variable's field, and says whether there was one. */
-export function assumeZero(module: Ref, variable: Ref, field: Field): boolean {
+/** Gives each load of a variable's field this value, and says whether there was one. */
+export function assumeValue(module: Ref, variable: Ref, field: Field, value: number): boolean {
   const loads = loadsOf(module, variable, field);
-  for (const load of loads) replace(load, 0);
+  for (const load of loads) replace(load, value);
   return loads.length > 0;
 }
 

@@ -5,25 +5,34 @@
  *     if (state.ibgda_is_initialized) ibgda_put(...);   =>   proxy_put(...);
  *     else proxy_put(...);
  */
-import { isLeftOff, NVSHMEM_SETTINGS, SMALL_REDUCTIONS, type NvshmemSetting } from "../../../core/nvshmem.js";
+import {
+  BARRIER_RADIX,
+  isLeftOff,
+  NVSHMEM_SETTINGS,
+  SMALL_REDUCTIONS,
+  type NvshmemSetting,
+} from "../../../core/nvshmem.js";
 import { llvmString } from "../../llvm/function.js";
 import type { Ref } from "../../llvm/index.js";
-import { assumeExceeded, assumeZero, bytesOfType } from "../../llvm/link/constants.js";
+import { assumeExceeded, assumeValue, bytesOfType } from "../../llvm/link/constants.js";
 import { llvm, typeText } from "../../llvm/link/values.js";
 
 const STATE = "nvshmemi_device_state_d";
 /** The layout that the offsets of the settings belong to. With any other, all the code stays. */
 const STATE_BYTES = 776;
 const STATE_TYPE = /^%struct\.nvshmemi_device_host_state_v1\b.*%struct\.gpu_coll_env_params_v2\b/;
+const DEFAULT_RADIX = 2;
 
 /** Gives the settings that the code would have read. */
 export function assumeSettingsOff(module: Ref): NvshmemSetting[] {
   const state = llvm.namedVariable(module, STATE);
   const type = state && llvm.valueType(state);
   if (!type || !STATE_TYPE.test(typeText(type)) || bytesOfType(module, type) !== STATE_BYTES) return [];
-  // The threshold only picks between algorithms that take any size, so it needs no check. It also sizes buffers.
+  // These two only pick between algorithms that are all right, so they need no check.
+  if (isLeftOff(BARRIER_RADIX)) assumeValue(module, state, BARRIER_RADIX, DEFAULT_RADIX);
+  // The threshold also sizes buffers, so it keeps its value.
   if (isLeftOff(SMALL_REDUCTIONS)) assumeExceeded(module, state, SMALL_REDUCTIONS);
-  return NVSHMEM_SETTINGS.filter(isLeftOff).filter((setting) => assumeZero(module, state, setting));
+  return NVSHMEM_SETTINGS.filter(isLeftOff).filter((setting) => assumeValue(module, state, setting, 0));
 }
 
 export const CHECK_SETTINGS = "tilec.check.settings";
