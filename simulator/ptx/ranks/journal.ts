@@ -7,6 +7,7 @@
  *
  * With a barrier between the two the write is noted first, and with none it races with the load of the peer that waits.
  * In turn, all that is held is noted before the cluster acquires, so a thread that runs ahead of a wait gains nothing by it.
+ * Such an access is noted once more after a fence that does not know of it.
  */
 import type { Caller, Note, Ticket } from "../../../core/ranks/simulated.js";
 import { IN_FLIGHT, manner, type Access } from "../checker/access.js";
@@ -47,6 +48,20 @@ function byLane(run: Run): Run[] {
 /** A TMA load reads when it is issued, and whoever waits for its mbarrier knows of that, though not by the clocks. */
 const isBulkLoad = ({ kind, manner }: Access): boolean => kind === "read" && manner.proxy === "async";
 
+/** Tells the accesses that are ordered before these lanes from the others. */
+function splitFor(warp: Warp, mask: number, runs: readonly Run[]): { known: Run[]; unknown: Run[] } {
+  const known: Run[] = [];
+  const unknown: Run[] = [];
+  for (const run of runs) {
+    const { access } = run;
+    if (isBulkLoad(access)) known.push(run);
+    else if (access.time > warp.clock.timeOf(access.agent)) unknown.push(run);
+    else if (access.warp !== warp || access.time < warp.time || (run.lanes & ~mask) === 0) known.push(run);
+    else for (const part of byLane(run)) ((part.lanes & mask) === 0 ? unknown : known).push(part);
+  }
+  return { known, unknown };
+}
+
 export class Journal {
   /** Whether a relaxed read has seen a flag since the last acquire, and the same for a flag on another rank. */
   hasObserved = false;
@@ -57,6 +72,8 @@ export class Journal {
   lastUpdate: Ticket | undefined;
 
   private held: Run[] = [];
+  /** Those that have been noted for an acquire's sake, and that no fence has released. */
+  private unreleased: Run[] = [];
   private readonly block: number;
   /** In the cluster's clocks: how many of `acquires` a warp knows of, and how many a proxy fence has since covered. */
   private readonly acquiredAgent: number;
@@ -92,18 +109,11 @@ export class Journal {
     }
   }
 
-  /** Before these lanes release: notes the accesses that are ordered before them. */
+  /** Before these lanes release: notes the accesses that are ordered before them, and holds the others back again. */
   noteKnownTo(warp: Warp, mask: number): void {
-    const known: Run[] = [];
-    const rest: Run[] = [];
-    for (const run of this.held) {
-      const { access } = run;
-      if (isBulkLoad(access)) known.push(run);
-      else if (access.time > warp.clock.timeOf(access.agent)) rest.push(run);
-      else if (access.warp !== warp || access.time < warp.time || (run.lanes & ~mask) === 0) known.push(run);
-      else for (const part of byLane(run)) ((part.lanes & mask) === 0 ? rest : known).push(part);
-    }
-    this.held = rest;
+    const { known, unknown } = splitFor(warp, mask, this.held);
+    this.held = unknown.concat(splitFor(warp, mask, this.unreleased).unknown);
+    this.unreleased = [];
     this.noteMerged(known);
   }
 
@@ -113,11 +123,13 @@ export class Journal {
     this.hasFenced = true;
   }
 
-  /** A TMA store that is in flight is noted again later, since it may write at any time until it is complete. */
+  /** A TMA store that is in flight stays held, since it may write at any time until it is complete. */
   noteAll(): void {
     const { held } = this;
     if (held.length === 0) return;
-    this.held = held.length >= MAX_HELD_RUNS ? [] : held.filter(({ access }) => access.time === IN_FLIGHT);
+    this.held = [];
+    if (held.length + this.unreleased.length >= MAX_HELD_RUNS) this.unreleased = [];
+    else for (const run of held) (run.access.time === IN_FLIGHT ? this.held : this.unreleased).push(run);
     this.noteMerged(held);
   }
 

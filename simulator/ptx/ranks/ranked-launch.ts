@@ -82,8 +82,8 @@ export class RankedLaunch {
     const acquires = isWide && reads && (semantics === "acquire" || semantics === "acq_rel");
     const releases = isWide && writes && (semantics === "release" || semantics === "acq_rel");
     const mayOrder = acquires || releases || (isWide && ((reads && this.hasFences) || journal.hasFenced));
+    if (releases) journal.noteKnownTo(warp, mask);
     if (acquires) journal.noteAll();
-    else if (releases) journal.noteKnownTo(warp, mask);
     journal.hasObserved ||= isWide && reads && !acquires;
 
     for (const flag of new Set(lanesOf(mask).map((lane) => ADDRESSES[lane]))) {

@@ -185,6 +185,11 @@ describe("PTX by hand", () => {
   test.each([
     ["lanes that store", announce("st.global.u32 [%mine], %t; bar.warp.sync -1;"), replacing(/bar\.warp\.sync -1;/)],
     [
+      "lanes that store before a wait",
+      announce("st.global.u32 [%mine], %t; bar.warp.sync -1; @%p2 nvshmem_signal_wait_until(%d1, 5, 0);"),
+      replacing(/bar\.warp\.sync -1;/),
+    ],
+    [
       "a TMA store before a signal",
       announce(`${BULK_STORE} cp.async.bulk.wait_group 0;`),
       replacing(/wait_group/, "$&.read"),
