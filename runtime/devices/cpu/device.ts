@@ -11,14 +11,12 @@ import { allocateBytes, HostDevice, HostMemory } from "../host.js";
 import { BackgroundQueue } from "./background.js";
 import { thirdCacheBytes } from "./caches.js";
 import { linkObject } from "./jit.js";
-import { HUGE_PAGE } from "./pool-source.js";
+import { HUGE_PAGE, HUGE_PAGES_FROM } from "./pool-source.js";
 import { addressOfBytes, Job, ThreadPool } from "./pool.js";
 import { threadCount } from "./threads.js";
 
 /** A launch that computes fewer elements is over before another thread could be of use. */
 const INLINE_WORK = 2 ** 17;
-/** As in NumPy. A smaller allocation may hold no whole huge page. */
-const HUGE_PAGES_FROM = 2 * HUGE_PAGE;
 
 export class CpuDevice extends HostDevice {
   readonly name = "cpu";

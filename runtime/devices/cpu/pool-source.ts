@@ -23,6 +23,8 @@ export const JOB = {
 export const STATUS = { pending: 0, done: 1, outOfMemory: 2 } as const;
 
 export const HUGE_PAGE = 2 ** 21;
+/** As in NumPy. A smaller allocation may hold no whole huge page. */
+export const HUGE_PAGES_FROM = 2 * HUGE_PAGE;
 
 /** Long enough to bridge the JavaScript between two launches. Waking a sleeper takes tens of microseconds. */
 const SPIN_NANOSECONDS = 200_000;

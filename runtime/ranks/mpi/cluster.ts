@@ -1,8 +1,10 @@
 /** The ranks of an MPI job, the machines that they are on, and the memory that those of one machine share. */
 import { existsSync, statfsSync } from "node:fs";
 import { tmpdir } from "node:os";
+import { HUGE_PAGE, HUGE_PAGES_FROM } from "../../devices/cpu/pool-source.js";
 import { MPI, type MpiLibrary } from "./library.js";
 import type { Native } from "./native/index.js";
+import { alignedAlias, bytesToBoundary, claimPages, preferHugePages } from "./pages.js";
 import { ranksPerMachine } from "./parameters.js";
 import type { MpiSession } from "./session.js";
 
@@ -15,9 +17,10 @@ const MARGIN = 1.06;
 
 /** A piece of memory for each rank of the machine. */
 export interface SharedMemory {
-  readonly window: number;
   /** By rank in the world, and 0 for those of other machines. */
   readonly bases: readonly number[];
+  /** All the ranks of the machine call it. */
+  free(): void;
 }
 
 function sharedBytesFree(): number {
@@ -92,7 +95,9 @@ export class Cluster {
   /** Gives undefined on every rank of the machine if they cannot share so much. Its pages have been claimed. */
   share(byteLength: number): SharedMemory | undefined {
     const { mpi, machine, neighbours } = this;
-    const padded = (Math.ceil(byteLength / PAGE_BYTES) + 1) * PAGE_BYTES;
+    const isLarge = byteLength >= HUGE_PAGES_FROM;
+    const page = isLarge ? HUGE_PAGE : PAGE_BYTES;
+    const padded = Math.ceil(byteLength / PAGE_BYTES) * PAGE_BYTES + page;
     const needed = neighbours.length * (padded * MARGIN + QUEUE_BYTES);
     // For a single rank Open MPI allocates ordinary memory.
     if (!this.holdsOnAll(machine, neighbours.length === 1 || sharedBytesFree() >= needed)) return undefined;
@@ -101,16 +106,24 @@ export class Cluster {
     );
     if (window === undefined) return undefined;
 
+    const mapped = neighbours.map((_, i) => mpi.get("MPI_Win_shared_query", window, i, [0], [0]));
+    const alias = isLarge && neighbours.length > 1 ? alignedAlias(mapped[0]) : undefined;
+    const starts = mapped.map((start) => start + (alias?.shift ?? 0));
     // Each process maps the window at another address, so the owner of a piece decides how much of it to skip.
-    const starts = neighbours.map((_, i) => mpi.get("MPI_Win_shared_query", window, i, [0], [0]));
-    const skips = this.largest(
-      machine,
-      starts.map((start, i) => (neighbours[i] === this.rank ? (PAGE_BYTES - (start % PAGE_BYTES)) % PAGE_BYTES : 0)),
-    );
+    const ownSkip = starts.map((start, i) => (neighbours[i] === this.rank ? bytesToBoundary(start, page) : 0));
     const bases = new Array<number>(this.size).fill(0);
-    neighbours.forEach((rank, i) => (bases[rank] = starts[i] + skips[i]));
-    if (this.holdsOnAll(machine, this.native.populate(bases[this.rank], byteLength) === 0)) return { window, bases };
-    mpi.call("MPI_Win_free", [window]);
+    for (const [i, skip] of this.largest(machine, ownSkip).entries()) bases[neighbours[i]] = starts[i] + skip;
+    const free = (): void => {
+      alias?.unmap();
+      mpi.call("MPI_Win_free", [window]);
+    };
+
+    const own = bases[this.rank];
+    if (isLarge) preferHugePages(own, byteLength);
+    const isClaimed = claimPages(own, byteLength);
+    if (isClaimed === undefined) this.native.clear(own, byteLength);
+    if (this.holdsOnAll(machine, isClaimed !== false)) return { bases, free };
+    free();
     return undefined;
   }
 

@@ -10,11 +10,11 @@ import type { Engine, FailureOf, Members } from "../engine.js";
 import { Cluster } from "./cluster.js";
 import { launchFailure, outOfStep, payloadOf } from "./failures.js";
 import { Heap } from "./heap.js";
-import { MPI } from "./library.js";
+import { loadMpi, MPI } from "./library.js";
 import { linkNative, type Native } from "./native/index.js";
-import { FAILURE, HOST_CALL, LAUNCH, NOTICE } from "./native/layout.js";
+import { FAILURE, HOST_CALL, LAUNCH, NOTICE, STATE } from "./native/layout.js";
 import { Structures, type StructuresOf } from "./native/structure.js";
-import { defaultParameters, messageBytes, ranksPerMachine } from "./parameters.js";
+import { messageBytes, ranksPerMachine, settingsFor } from "./parameters.js";
 import { Reducers } from "./reducers.js";
 import { startMpi, type MpiSession } from "./session.js";
 import { Teams } from "./teams.js";
@@ -34,12 +34,15 @@ class Launch {
   }
 
   reset(): void {
-    if (this.engine.native.state.get("isBroken")) throw outOfStep();
-    this.fields.bytes.fill(0, LAUNCH.offsets.nextBlock);
+    const { view } = this.fields;
+    if (this.engine.native.state.view.getInt32(STATE.offsets.isBroken)) throw outOfStep();
+    view.setInt32(LAUNCH.offsets.nextBlock, 0);
+    view.setInt32(LAUNCH.offsets.nextBlock + 4, 0);
+    view.setInt32(LAUNCH.offsets.failure, FAILURE.none, true);
   }
 
   failure(): TilecError | undefined {
-    if (this.fields.get("failure") === FAILURE.none) return undefined;
+    if (this.fields.view.getInt32(LAUNCH.offsets.failure, true) === FAILURE.none) return undefined;
     return launchFailure(this.engine, this.fields, this.failureOf);
   }
 }
@@ -74,7 +77,6 @@ export class MpiEngine implements Engine {
   private readonly session: MpiSession;
   private readonly cluster: Cluster;
   private readonly reducers: Reducers;
-  private readonly hostCall = new Structures(HOST_CALL);
   private readonly hostLaunch: Launch;
   /** A thread of ours may call MPI while JavaScript runs only if the program's own calls cannot collide with it. */
   private readonly mayProgress: boolean;
@@ -83,7 +85,7 @@ export class MpiEngine implements Engine {
     // A bad setting must fail before MPI starts, since it can start only once.
     const limit = messageBytes();
     ranksPerMachine();
-    this.session = startMpi(defaultParameters());
+    this.session = startMpi(settingsFor(loadMpi()));
     const { mpi, rank, size, isOwned } = this.session;
     this.rank = rank;
     this.size = size;
@@ -98,7 +100,7 @@ export class MpiEngine implements Engine {
     this.teams = new Teams(this.cluster);
     this.reducers = new Reducers(this.cluster);
     const code = { entry: this.native.addressOf("tilec_mpi_host_entry"), scratchBytes: 0, waits: true };
-    this.hostLaunch = new Launch(this, code, this.hostCall.bytes);
+    this.hostLaunch = new Launch(this, code, new Uint8Array(HOST_CALL.bytes));
   }
 
   allocate(byteLength: number): Memory {
@@ -125,15 +127,15 @@ export class MpiEngine implements Engine {
     const { calls, rank, members } = this.teams.get(team);
     this.device.synchronize();
     payloadOf(calls, rank).set(own);
-    this.runOnHost({ handle: team, kind: encodeKind({ name: "gather" }), to: 0, from: 0, count: 0, root: 0 });
+    this.runOnHost(team, encodeKind({ name: "gather" }));
     return Array.from(members, (_, member) => payloadOf(calls, member).slice());
   }
 
   /** All streams of `cpu` are one queue, and a call on it returns when it is over. */
   collective(call: Collective): void {
     this.device.synchronize();
-    const { to = 0, from = 0, count = 0, root = 0 } = "count" in call ? call : {};
-    this.runOnHost({ handle: call.team, kind: encodeKind(call), to, from, count, root });
+    if ("count" in call) this.runOnHost(call.team, encodeKind(call), call.to, call.from, call.count, call.root);
+    else this.runOnHost(call.team, encodeKind(call));
   }
 
   load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf): LoadedKernel {
@@ -168,11 +170,10 @@ export class MpiEngine implements Engine {
     return this.native.locked(body);
   }
 
-  private runOnHost(call: Readonly<Record<keyof typeof HOST_CALL.types, number>>): void {
+  private runOnHost(team: number, kind: number, to = 0, from = 0, count = 0, root = 0): void {
     const { hostLaunch } = this;
     hostLaunch.reset();
-    this.hostCall.set(call);
-    this.native.runAlone(hostLaunch.fields.address);
+    this.native.runOnHost(hostLaunch.fields.address, team, kind, to, from, count, root);
     const failure = hostLaunch.failure();
     if (failure) throw failure;
   }

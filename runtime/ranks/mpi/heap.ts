@@ -169,7 +169,7 @@ export class Heap {
       mpi.call("MPI_Win_unlock_all", window);
       mpi.call("MPI_Win_free", [window]);
     }
-    if (shared) mpi.call("MPI_Win_free", [shared.window]);
+    if (shared) shared.free();
     else native.free(base);
   }
 

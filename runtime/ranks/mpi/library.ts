@@ -28,8 +28,6 @@ const PARAMETERS = {
   MPI_Allreduce: "void *, void *, int, uint64_t, uint64_t, uint64_t",
   MPI_Op_create: "uint64_t, int, _Out_ uint64_t *",
   MPI_Op_free: "_Inout_ uint64_t *",
-  MPI_Alloc_mem: "int64_t, uint64_t, _Out_ uint64_t *",
-  MPI_Free_mem: "uint64_t",
   MPI_Win_allocate_shared: "int64_t, int, uint64_t, uint64_t, _Out_ uint64_t *, _Out_ uint64_t *",
   MPI_Win_shared_query: "uint64_t, int, _Out_ int64_t *, _Out_ int *, _Out_ uint64_t *",
   MPI_Win_create: "uint64_t, int64_t, int, uint64_t, uint64_t, _Out_ uint64_t *",
@@ -41,6 +39,7 @@ const PARAMETERS = {
 export type MpiFunction = keyof typeof PARAMETERS;
 
 export const MPI = {
+  MPI_THREAD_SINGLE: 0,
   MPI_THREAD_SERIALIZED: 2,
   MPI_THREAD_MULTIPLE: 3,
   MPI_COMM_TYPE_SHARED: 0,

@@ -3,6 +3,8 @@ import { homedir } from "node:os";
 import { join } from "node:path";
 import { TilecError } from "../../../core/errors.js";
 import { coresPerRank, readIfPresent } from "../../devices/cpu/threads.js";
+import { MPI, type MpiLibrary } from "./library.js";
+import type { Settings } from "./session.js";
 
 /** Open MPI reads the first that sets a parameter. The second is Debian's. */
 const parameterFiles = (): string[] => [
@@ -22,10 +24,21 @@ export function oneSidedComponents(files: readonly (string | undefined)[]): stri
   return rest.length > 0 ? `^${rest.join(",")}` : "";
 }
 
-export function defaultParameters(): Record<string, string> {
+/**
+ * Any thread may call MPI, one at a time, which is `MPI_THREAD_SERIALIZED`. In Open MPI 4 that level differs from the lowest
+ * only by taking locks of its own, which ours makes needless and which add a sixth to a small collective. A network's
+ * driver might care which thread calls it, so only a job on one machine does without them.
+ */
+function threadLevel({ version }: MpiLibrary, { env } = process): number {
+  const isOnOneMachine = env.OMPI_COMM_WORLD_SIZE === env.OMPI_COMM_WORLD_LOCAL_SIZE && env.OMPI_COMM_WORLD_SIZE;
+  return isOnOneMachine && version.includes(" v4.") ? MPI.MPI_THREAD_SINGLE : MPI.MPI_THREAD_SERIALIZED;
+}
+
+export function settingsFor(mpi: MpiLibrary): Settings {
   const osc = oneSidedComponents(parameterFiles().map(readIfPresent));
   // Open MPI yields by itself only if it has more ranks than slots, and knows nothing of a container's quota.
-  return { ...(osc !== undefined && { osc }), ...(coresPerRank() < 1 && { mpi_yield_when_idle: "1" }) };
+  const defaults = { ...(osc !== undefined && { osc }), ...(coresPerRank() < 1 && { mpi_yield_when_idle: "1" }) };
+  return { threadLevel: threadLevel(mpi), defaults };
 }
 
 function countIn(variable: string, most: number): number {

@@ -2,6 +2,7 @@
 import { writeSync } from "node:fs";
 import { TilecError } from "../../../core/errors.js";
 import { loadMpi, MPI, type MpiLibrary } from "./library.js";
+import { watchingSiblings } from "./siblings.js";
 
 export interface MpiSession {
   readonly mpi: MpiLibrary;
@@ -18,10 +19,16 @@ export interface MpiSession {
   abort(status: number): void;
 }
 
-/** `defaults` are Open MPI's parameters. One that `mpirun` or the environment has set stays as it is. */
-function initialize(mpi: MpiLibrary, defaults: Readonly<Record<string, string>>): void {
+export interface Settings {
+  /** One of `MPI_THREAD_SINGLE` and so on. */
+  readonly threadLevel: number;
+  /** Open MPI's parameters. One that `mpirun` or the environment has set stays as it is. */
+  readonly defaults: Readonly<Record<string, string>>;
+}
+
+function initialize(mpi: MpiLibrary, { threadLevel, defaults }: Settings): void {
   for (const [name, value] of Object.entries(defaults)) process.env[`OMPI_MCA_${name}`] ??= value;
-  mpi.get("MPI_Init_thread", null, null, MPI.MPI_THREAD_SERIALIZED);
+  watchingSiblings(() => mpi.get("MPI_Init_thread", null, null, threadLevel));
 }
 
 /** Under the launcher of another MPI, each process would take itself for the whole world. */
@@ -43,7 +50,7 @@ function abort(rank: number, status: number): void {
 }
 
 /** Initialises MPI, unless the program has. With no `mpirun`, the world is this process alone. */
-export function startMpi(defaults: Readonly<Record<string, string>> = {}): MpiSession {
+export function startMpi(settings: Settings = { threadLevel: MPI.MPI_THREAD_SERIALIZED, defaults: {} }): MpiSession {
   const mpi = loadMpi();
   if (mpi.get("MPI_Finalized")) {
     throw new TilecError("no-ranks", "MPI has been finalised, and cannot start again in this process", {
@@ -51,7 +58,7 @@ export function startMpi(defaults: Readonly<Record<string, string>> = {}): MpiSe
     });
   }
   const isOwned = !mpi.get("MPI_Initialized");
-  if (isOwned) initialize(mpi, defaults);
+  if (isOwned) initialize(mpi, settings);
   const world = mpi.handle("comm_world");
   const rank = mpi.get("MPI_Comm_rank", world);
   const size = mpi.get("MPI_Comm_size", world);

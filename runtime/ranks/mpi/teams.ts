@@ -74,7 +74,7 @@ export class Teams {
   close(): void {
     const { mpi } = this.cluster;
     for (const team of this.places) if (team) mpi.call("MPI_Comm_free", [team.comm]);
-    if (this.boards) mpi.call("MPI_Win_free", [this.boards.window]);
+    this.boards?.free();
   }
 
   private add(comm: number, place: number): number {

@@ -185,7 +185,9 @@ define void @tilec_mpi_host_entry(ptr %call, ptr %scratch, ptr %grid, i64 %first
 
 @one_block = private constant [4 x i32] [i32 1, i32 1, i32 1, i32 0]
 
-define void @tilec_mpi_run_alone(ptr %launch) {
+define void @tilec_mpi_run_on_host(ptr %launch, i32 %handle, i32 %kind, ptr %to, ptr %from, i64 %count, i32 %root) {
+  ${LAUNCH.load("%launch", "parameters")}
+  ${HOST_CALL.store("%parameters", { handle: "%handle", kind: "%kind", to: "%to", from: "%from", count: "%count", root: "%root" })}
   call void @run_in_frame(ptr %launch, ptr null, ptr @one_block, i64 0, i64 1)
   ret void
 }

@@ -29,18 +29,17 @@ export interface Native {
   /** Runs `body` while no other thread calls MPI. */
   locked<Result>(body: () => Result): Result;
   setProgressing(wanted: 0 | 1): void;
-  runAlone(launch: number): void;
+  runOnHost(launch: number, team: number, kind: number, to: number, from: number, count: number, root: number): void;
   allocate(byteLength: number): number;
   free(address: number): void;
   move(to: Bytes, from: Bytes, byteLength: number): void;
   clear(address: number, byteLength: number): void;
-  populate(address: number, byteLength: number): number;
 }
 
 function compile(): Uint8Array {
   const processor = hostProcessor();
   const source = [
-    systemSource(process.platform),
+    systemSource(),
     blocksSource(),
     waitsSource(process.arch),
     teamsSource(),
@@ -73,12 +72,11 @@ function link(): Native {
       }
     },
     setProgressing: callable("set_progressing", "void", "int"),
-    runAlone: callable("run_alone", "void", "uint64_t"),
+    runOnHost: callable("run_on_host", "void", "uint64_t", "int", "int", "uint64_t", "uint64_t", "uint64_t", "int"),
     allocate: callable("allocate", "uint64_t", "uint64_t"),
     free: callable("free", "void", "uint64_t"),
     move: callable("move", "void", "void *", "void *", "uint64_t"),
     clear: callable("clear", "void", "uint64_t", "uint64_t"),
-    populate: callable("populate", "int", "uint64_t", "uint64_t"),
   };
 }
 

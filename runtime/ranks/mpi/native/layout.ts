@@ -95,7 +95,7 @@ export const SEGMENT = new Structure({
 /** Why a launch has failed. */
 export const FAILURE = { none: 0, check: 1, disagreed: 2, crossed: 3, busy: 4, exhausted: 5, noWindow: 6 } as const;
 
-/** A kernel's launch, or a collective of the host. All from `nextBlock` on is zero when it starts. */
+/** A kernel's launch, or a collective of the host. */
 export const LAUNCH = new Structure({
   entry: "ptr",
   parameters: "ptr",

@@ -12,6 +12,9 @@ import { CALL, FAILURE, FRAME, MOST_TEAMS, NOTICE, state, STATE, TEAM, WAIT } fr
 /** A meeting that has lasted this long, and so much more for each member, may be a deadlock. */
 const LONG_NANOSECONDS = 800_000_000;
 const LONG_NANOSECONDS_EACH = 100_000_000;
+const PREFETCH_TO_WRITE = 1;
+const PREFETCH_TO_FIRST_CACHE = 3;
+const PREFETCH_DATA = 1;
 const GATHER = CALL_CODES.indexOf("gather");
 const HEADER_BYTES = CALL.offsets.payload;
 /** The fields from `kind` to `from`, as one integer. */
@@ -230,6 +233,10 @@ step:
   %finished = icmp eq i32 %next, %size
   br i1 %finished, label %done, label %find
 done:
+  ; All have now read the other place. Taking its cache line back at once saves the next meeting a round trip.
+  %nextTurn = xor i64 %turn, 1
+  %upcoming = ${CALL.element("%ownBoard", "i64 %nextTurn")}
+  call void @llvm.prefetch.p0(ptr %upcoming, i32 ${PREFETCH_TO_WRITE}, i32 ${PREFETCH_TO_FIRST_CACHE}, i32 ${PREFETCH_DATA})
   ret void
 }
 

@@ -57,7 +57,8 @@ export class Structure<Name extends string> {
 /** An array of structures, as JavaScript sees it. */
 export class Structures<Name extends string> {
   readonly address: number;
-  private readonly view: DataView;
+  /** For what every launch does, where looking a field up by its name would show. */
+  readonly view: DataView;
 
   /** By default it is one structure, of zeros. */
   constructor(

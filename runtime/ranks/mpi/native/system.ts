@@ -3,15 +3,11 @@ import { CACHE_LINE } from "../../../../compiler/cpu/processor.js";
 import { CLOCK_SOURCE } from "../../../devices/cpu/pool-source.js";
 import { state, STATE } from "./layout.js";
 
-/** `MADV_POPULATE_WRITE`, of Linux 5.14 and later. */
-const POPULATE_ADVICE = 23;
-
-export const systemSource = (platform: string): string => `
+export const systemSource = (): string => `
 declare i32 @_setjmp(ptr) returns_twice
 declare void @_longjmp(ptr, i32) noreturn
 declare i32 @clock_gettime(i32, ptr)
 declare void @free(ptr)
-declare i32 @madvise(ptr, i64, i32)
 declare ptr @memcpy(ptr, ptr, i64)
 declare ptr @memmove(ptr, ptr, i64)
 declare ptr @memset(ptr, i32, i64)
@@ -30,6 +26,7 @@ declare i32 @sched_yield()
 declare i32 @usleep(i32)
 
 declare void @llvm.memcpy.p0.p0.i64(ptr, ptr, i64, i1)
+declare void @llvm.prefetch.p0(ptr, i32, i32, i32)
 declare i32 @llvm.smax.i32(i32, i32)
 declare i64 @llvm.umax.i64(i64, i64)
 declare i64 @llvm.umin.i64(i64, i64)
@@ -88,19 +85,5 @@ define void @tilec_mpi_move(ptr %to, ptr %from, i64 %bytes) {
 define void @tilec_mpi_clear(ptr %memory, i64 %bytes) {
   call ptr @memset(ptr %memory, i32 0, i64 %bytes)
   ret void
-}
-
-; Claims the pages of a mapped file, and gives 0 unless its file system is full. A store would then raise SIGBUS.
-; Advice on no bytes fails only if the system does not know that advice.
-define i32 @tilec_mpi_populate(ptr %pages, i64 %bytes) {
-  %unknown = ${platform === "linux" ? `call i32 @madvise(ptr %pages, i64 0, i32 ${POPULATE_ADVICE})` : "add i32 0, -1"}
-  %isKnown = icmp eq i32 %unknown, 0
-  br i1 %isKnown, label %advise, label %touch
-advise:
-  %error = call i32 @madvise(ptr %pages, i64 %bytes, i32 ${POPULATE_ADVICE})
-  ret i32 %error
-touch:
-  call ptr @memset(ptr %pages, i32 0, i64 %bytes)
-  ret i32 0
 }
 `;
