@@ -25,7 +25,8 @@ const { rank } = dist.init({ device: "cpu" });
 const tensors = new Map<number, Vector[]>();
 
 function makeTensors(count: number): Vector[] {
-  const [to, from] = [dist.symmetric([count]), dist.symmetric([count])];
+  const to = dist.symmetric([count]);
+  const from = dist.symmetric([count]);
   from.copyFrom(new Float32Array(count).fill(rank + 1));
   tensors.set(count, [to, from]);
   return [to, from];

@@ -144,8 +144,8 @@ export class Heap {
         hint: "every rank has a copy of it, so use smaller tensors or fewer ranks on each machine",
       });
     // Its pages are claimed at once, and Linux would sooner kill a process than refuse them.
-    const limit = Math.min(totalmem(), process.constrainedMemory() || Infinity);
-    if (!cluster.holdsOnAll(cluster.world, (total + bytes) * cluster.neighbours.length <= limit)) throw noRoom();
+    const limit = Math.min(totalmem() / cluster.neighbours.length, process.constrainedMemory() || Infinity);
+    if (!cluster.holdsOnAll(cluster.world, total + bytes <= limit)) throw noRoom();
 
     const shared = cluster.share(bytes);
     const base = shared?.bases[cluster.rank] ?? Number(cluster.native.allocate(bytes));

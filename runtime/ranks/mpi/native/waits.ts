@@ -7,9 +7,11 @@ import { FRAME, LAUNCH, NOTICE, state, STATE, WAIT } from "./layout.js";
 /** A wait spins for a few microseconds, then yields the core at each turn, and at last sleeps. */
 const SPINS = 128;
 const YIELD_NANOSECONDS = 2_000_000;
+/** The longest sleep grows with the threads, or their waking would take all the cores. */
 const LONGEST_SLEEP_MICROSECONDS = 1000;
+const SLEEP_MICROSECONDS_EACH = 100;
 /** A block recruits after this long for each extra thread, so that a slow peer does not make a thread of every block. */
-const RECRUIT_NANOSECONDS = 2000;
+const RECRUIT_NANOSECONDS = 500;
 /** A kernel's own loop around an atomic may be doing work, so it gives way only once in so many trips. */
 const POLLS_FOR_A_YIELD = 64;
 const PROGRESS_MICROSECONDS = 100;
@@ -142,7 +144,9 @@ yield:
 sleep:
   ; Sleeping for a 32nd of the time so far makes the wait at most that much longer.
   %share = udiv i64 %waited, 32000
-  %capped = call i64 @llvm.umin.i64(i64 %share, i64 ${LONGEST_SLEEP_MICROSECONDS})
+  %allowance = mul i64 %threads, ${SLEEP_MICROSECONDS_EACH}
+  %longest = add i64 %allowance, ${LONGEST_SLEEP_MICROSECONDS}
+  %capped = call i64 @llvm.umin.i64(i64 %share, i64 %longest)
   %microseconds = trunc i64 %capped to i32
   call i32 @usleep(i32 %microseconds)
   ret i64 %waited
