@@ -18,12 +18,13 @@ import { alternate, describeMachine, median } from "../support/measure.js";
 import { reportTable } from "../support/report.js";
 
 const RANKS = [0, 1];
-const ROUNDS = 41;
+const ROUNDS = 101;
 const WARM_ROUNDS = 5;
 const TIMEOUT_SECONDS = 300;
+/** A sample is shorter than a time slice, so that few are interrupted. Each comes after as many calls that warm up. */
 const SIZES = [
-  { name: "4 KiB", bytes: 4 * 2 ** 10, calls: 2000 },
-  { name: "16 MiB", bytes: 16 * 2 ** 20, calls: 3 },
+  { name: "4 KiB", bytes: 4 * 2 ** 10, calls: 200 },
+  { name: "16 MiB", bytes: 16 * 2 ** 20, calls: 1 },
 ];
 const OUR_FORMS = { loop: "a loop in one kernel", launches: "a launch for each call" };
 /** The pages of the C side's buffers. The faster of the two counts. */

@@ -15,6 +15,10 @@ static float *filled(int advice, float value) {
   return values;
 }
 
+static void repeat(const float *from, float *to, int count, int calls) {
+  for (int i = 0; i < calls; i++) MPI_Allreduce(from, to, count, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
+}
+
 int main(int argc, char **argv) {
   int rank, bytes, calls;
   char path[4096], form[16];
@@ -27,10 +31,11 @@ int main(int argc, char **argv) {
   while (fscanf(requests, "%15s %d %d", form, &bytes, &calls) == 3) {
     int huge = strcmp(form, "huge") == 0;
     int count = bytes / sizeof(float);
+    repeat(from[huge], to[huge], count, calls);
     to[huge][count - 1] = 0;
     MPI_Barrier(MPI_COMM_WORLD);
     double start = MPI_Wtime();
-    for (int i = 0; i < calls; i++) MPI_Allreduce(from[huge], to[huge], count, MPI_FLOAT, MPI_SUM, MPI_COMM_WORLD);
+    repeat(from[huge], to[huge], count, calls);
     double microseconds = 1e6 * (MPI_Wtime() - start) / calls;
     if (to[huge][count - 1] != 3) MPI_Abort(MPI_COMM_WORLD, 1);
     if (rank == 0) printf("%f\n", microseconds);

@@ -39,6 +39,7 @@ for (let length = readSync(requests, line); length > 0; length = readSync(reques
   const count = Number(bytes) / 4;
   const [to, from] = tensors.get(count) ?? makeTensors(count);
   const last = to.slice(0, count - 1, count);
+  FORMS[form](to, from, Number(calls));
   last.copyFrom([0]);
   dist.sync();
   const microseconds = (1000 * milliseconds(() => FORMS[form](to, from, Number(calls)))) / Number(calls);
