@@ -42,5 +42,7 @@ export function fail(error: unknown): never {
   // The reader has had enough, as `head` does.
   if ((error as NodeJS.ErrnoException | undefined)?.code === "EPIPE") process.exit(0);
   process.stderr.write(`${process.env.TILEC_STACK === "1" ? inspect(error) : describeFailure(error)}\n`);
-  process.exit(1);
+  // A simulated rank that exits by itself gives the job its status, as under `mpirun`.
+  const { code, status } = Object(error) as { code?: unknown; status?: number };
+  process.exit((code === "rank-failed" && (status ?? 0) & 0xff) || 1);
 }

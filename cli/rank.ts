@@ -9,7 +9,7 @@ const thread = new RankThread(start);
 simulation.thread = thread;
 
 async function runScript(): Promise<void> {
-  const module = openUserModule(start.script);
+  const module = openUserModule(start.script, start.transpiler);
   process.argv = [process.execPath, module.path, ...start.args];
   const exports = await module.load();
   if (start.wantsResult) thread.sendResult(await exports.default);

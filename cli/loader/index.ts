@@ -2,6 +2,7 @@
 import { register } from "node:module";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
+import type { MessagePort } from "node:worker_threads";
 import { TilecError } from "../../core/errors.js";
 import { packageRoot, requireDependency } from "../../core/package.js";
 import { checkScriptPath, isScriptName } from "../../core/scripts.js";
@@ -20,11 +21,17 @@ function reportUnsettled(): never {
   throw new Error("a top-level await waits for something that can no longer happen");
 }
 
-/** The file is being transpiled on another thread from now on, so other work is best done before `load`. */
-export function openUserModule(file: string): UserModule {
+/**
+ * The file is being transpiled on another thread from now on, so other work is best done before `load`. With `port`, that
+ * is the thread that serves it.
+ */
+export function openUserModule(file: string, port?: MessagePort): UserModule {
   const path = checkScriptPath(file);
   const url = pathToFileURL(path).href;
-  register(pathToFileURL(join(packageRoot(), "dist", "hooks.js")), { data: url });
+  register(pathToFileURL(join(packageRoot(), "dist", "hooks.js")), {
+    data: { url, port },
+    transferList: port ? [port] : [],
+  });
   return {
     path,
     async load() {

@@ -1,10 +1,10 @@
 /** Runs a simulated job: starts a thread for each rank, and takes their turns to the coordinator. */
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
-import type { Worker } from "node:worker_threads";
+import type { MessagePort, Worker } from "node:worker_threads";
 import { releaseCompileLock, shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
-import { packageRoot } from "../../../core/package.js";
+import { packageRoot, requireDependency } from "../../../core/package.js";
 import { Coordinator } from "../../../simulator/ranks/coordinator.js";
 import type { Turn } from "../../../simulator/ranks/protocol.js";
 import { messageOf } from "../../checks.js";
@@ -26,6 +26,13 @@ const GRACE_MS = 2000;
 
 /** A rank may compile a kernel again to find a line. Only one that has died meanwhile takes this long. */
 const LONGEST_LOOKUP_MS = 120_000;
+
+/** What the job uses of the module hooks' bundle. */
+interface Hooks {
+  serveTranspiler(port: MessagePort): void;
+}
+
+const builtFile = (name: string): string => pathToFileURL(join(packageRoot(), "dist", name)).href;
 
 interface Thread {
   readonly worker: Worker;
@@ -49,7 +56,10 @@ class Job {
   private isStopping = false;
   private onEnd: (() => void) | undefined;
 
-  constructor(private readonly plan: JobPlan) {
+  constructor(
+    private readonly plan: JobPlan,
+    private readonly hooks: Hooks,
+  ) {
     this.coordinator = new Coordinator(plan.size, plan.seed, (rank, site) => this.locate(rank, site));
   }
 
@@ -81,11 +91,20 @@ class Job {
     const { device, seed, signal: _, ...shared } = this.plan;
     const { port1: port, port2 } = new MessageChannel();
     const [line, farEnd] = openLine();
-    const workerData: RankStart = { ...shared, rank, port: port2, line: farEnd, compileLock: shareCompileLock() };
+    const { port1: served, port2: transpiler } = new MessageChannel();
+    this.hooks.serveTranspiler(served);
+    const workerData: RankStart = {
+      ...shared,
+      rank,
+      port: port2,
+      line: farEnd,
+      transpiler,
+      compileLock: shareCompileLock(),
+    };
     const env = { ...process.env, TILEC_DEVICE: device, TILEC_SIM_SEED: String(seed) };
     // A worker inherits Node's flags, and with `--input-type` among them it could not start from a file.
-    const entry = `import(${JSON.stringify(pathToFileURL(join(packageRoot(), "dist", "rank.js")))})`;
-    const worker = new Worker(entry, { eval: true, workerData, transferList: [port2, farEnd.port], env });
+    const entry = `import(${JSON.stringify(builtFile("rank.js"))})`;
+    const worker = new Worker(entry, { eval: true, workerData, transferList: [port2, farEnd.port, transpiler], env });
     const thread: Thread = { worker, line, locations: new Map(), hasEnded: false };
     port.on("message", (message: RankMessage) => this.receive(rank, message));
     worker.on("error", (cause) => this.died(rank, `its thread died: ${messageOf(cause)}`));
@@ -96,9 +115,10 @@ class Job {
         this.receive(rank, last.message as RankMessage);
       }
       port.close();
+      served.close();
       line.port.close();
       thread.hasEnded = true;
-      if (status !== 0) this.died(rank, `the script exited with status ${status}`);
+      if (status !== 0) this.died(rank, `the script exited with status ${status}`, status);
       this.advance();
     });
     return thread;
@@ -129,8 +149,8 @@ class Job {
     return locations.get(site);
   }
 
-  private died(rank: number, message: string): void {
-    const error = { ...sendable(new TilecError("rank-failed", message)), stack: undefined };
+  private died(rank: number, message: string, status?: number): void {
+    const error = { ...sendable(new TilecError("rank-failed", message)), stack: undefined, status };
     this.fail(this.threads[rank], received(rank, error));
   }
 
@@ -174,4 +194,7 @@ class Job {
 }
 
 /** Gives each rank's result, or rejects with the checker's report or the error of the lowest rank that has failed. */
-export const runJob = (plan: JobPlan): Promise<unknown[]> => new Job(plan).run();
+export async function runJob(plan: JobPlan): Promise<unknown[]> {
+  const load = requireDependency<(url: string) => Promise<Hooks>>("./cli/loader/import.cjs");
+  return new Job(plan, await load(builtFile("hooks.js"))).run();
+}

@@ -15,6 +15,8 @@ export interface RankStart extends RankPlace {
   readonly port: MessagePort;
   /** For `Answer`s, and the places that they ask for. */
   readonly line: LineEnd;
+  /** For the module hooks, which have the job's thread transpile for them. */
+  readonly transpiler: MessagePort;
   readonly compileLock: Int32Array;
 }
 
@@ -26,6 +28,8 @@ export interface SentError {
   readonly code?: string;
   readonly hint?: string;
   readonly location?: SourceLocation;
+  /** What the rank has exited with, if that is its failure. */
+  readonly status?: number;
 }
 
 export type OutputName = "stdout" | "stderr";
@@ -82,12 +86,16 @@ export function sendable(error: unknown): SentError {
 }
 
 /** The error as its rank threw it, with the rank's number before the message. */
-export function received(rank: number, { name, message, stack, code, hint, location }: SentError): Error {
+export function received(rank: number, { name, message, stack, code, hint, location, status }: SentError): Error {
   const text = `rank ${rank}: ${message}`;
   const isOwn = name === "TilecError" && code !== undefined;
   const error = isOwn
     ? new TilecError(code, hint === undefined ? text : text.replace(`\nhint: ${hint}`, ""), { hint, location })
     : Object.assign(new Error(text), { name }, code === undefined ? {} : { code });
   const frames = stack?.match(/^ +at .*$/gm) ?? [];
-  return Object.assign(error, { stack: [`${name}: ${error.message}`, ...frames].join("\n"), rank });
+  return Object.assign(
+    error,
+    { stack: [`${name}: ${error.message}`, ...frames].join("\n"), rank },
+    status === undefined ? {} : { status },
+  );
 }

@@ -39,9 +39,10 @@ export class RankThread {
   /** The script is exiting, and has not finalised. Only a rank's first failure counts. */
   abort(): void {
     const hint = "call dist.finalize() on every rank before process.exit(), or let the script reach its end";
-    const message = `the script exited with status ${process.exitCode ?? 0} before dist.finalize()`;
+    const status = Number(process.exitCode ?? 0);
+    const message = `the script exited with status ${status} before dist.finalize()`;
     const error = new TilecError("rank-failed", message, { hint });
-    this.send({ kind: "failure", error: sendable(error) });
+    this.send({ kind: "failure", error: { ...sendable(error), status } });
   }
 
   private send(message: RankMessage): void {
