@@ -162,6 +162,27 @@ export const putSignal = defineBuiltin<
   sendSignal(t, rest, (peer) => storing(true)(t, [onPeer(t, x, peer), index, tile], undefined)),
 );
 
+/**
+ * Every flag is above a negative bound, as `step - depth` is in the first steps of a pipeline. As a `u64` it would be one
+ * that no flag reaches. `bits` is the bound as a `u64`. A bigint is left so, since it may stand for a large one.
+ */
+function exactBound(
+  t: Tracer,
+  term: Term,
+  bits: Value,
+  comparison: Comparison,
+): { value: Value; comparison: Comparison } {
+  const bound = numberArgument(t, term, "the value");
+  const isSigned =
+    bound instanceof Tile
+      ? bound.role !== "bigint" && bound.dtype.startsWith("i")
+      : typeof bound === "number" && bound < 0;
+  if (!isSigned || (comparison !== ">=" && comparison !== ">")) return { value: bits, comparison };
+  const isNegative = t.map("lt", t.cast(bits, "i64"), t.scalar("i64", 0n));
+  const least = comparison === ">" ? t.map("add", bits, t.scalar("u64", 1n)) : bits;
+  return { value: t.map("select", isNegative, t.scalar("u64", 0n), least), comparison: ">=" };
+}
+
 /** Waits until one of this rank's flags has reached the value, and gives what it then holds. */
 export const waitSignal = defineBuiltin<
   <F = unknown, const I extends Indices = Indices>(
@@ -172,7 +193,8 @@ export const waitSignal = defineBuiltin<
   ) => u64
 >("waitSignal", 4, (t, [flags, at, value, optionsTerm]) => {
   const comparison = choiceArgument(t, optionsArgument(t, optionsTerm, ["until"]).until, "`until`", COMPARISONS);
-  const [seen] = t.dist({ name: "waitSignal", ...flagArguments(t, flags, at, value), comparison }, [scalarOf("u64")]);
+  const { flag, value: bits } = flagArguments(t, flags, at, value);
+  const [seen] = t.dist({ name: "waitSignal", flag, ...exactBound(t, value, bits, comparison) }, [scalarOf("u64")]);
   return new Tile(seen);
 });
 
