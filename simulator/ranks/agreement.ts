@@ -43,7 +43,11 @@ function differenceOf(heap: Heap, first: Arrival, second: Arrival): Difference |
   const a = first.request.call;
   const b = second.request.call;
   if (a.name !== b.name) {
-    return { what: "are in different collectives", hint: `${SAME_CALLS}; look for one that only some ranks reach` };
+    const [unmet] = [first, second].filter((each) => !isAtScriptEnd(each));
+    const what = [first, second].some(isAtScriptEnd)
+      ? `do not all call ${callText(unmet)}`
+      : "are in different collectives";
+    return { what, hint: `${SAME_CALLS}; look for one that only some ranks reach` };
   }
   if ((first.origin.block === HOST) !== (second.origin.block === HOST)) {
     const hint = "a collective in a kernel meets only those in kernels, and one from the host only those from hosts";
@@ -90,12 +94,16 @@ function checkTensors(heap: Heap, team: Team, arrival: Arrival): void {
 /** Two calls on one rank, of which the second may start before the first has returned. */
 export function twoCollectives(teams: Teams, team: Team, earlier: Arrival, later: Arrival): TilecError {
   const { rank, block } = later.origin;
-  const callers = earlier.origin.block === block ? "two warps or threads of one block" : "two blocks";
+  const isOneBlock = earlier.origin.block === block;
+  const callers = isOneBlock ? "two warps or threads of one block" : "two blocks";
+  const remedy = isOneBlock
+    ? 'let all the threads make one call with scope "block", or only one warp or thread make it'
+    : "let one block call it, as in `if (t.bid(0) === 0)`";
   const are = team.arrivals.has(rank) ? "are" : "may be";
   return disagreement(
     `${callers} of rank ${rank} ${are} in collectives of ${teamText(teams, team)} at once`,
     [findingOf(earlier), findingOf(later)],
-    "a team runs one collective at a time: let one block call it, as in `if (t.bid(0) === 0)`, or give each a team of its own",
+    `a team runs one collective at a time: ${remedy}, or give each a team of its own`,
   );
 }
 

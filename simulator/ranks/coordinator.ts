@@ -43,6 +43,8 @@ interface RankState {
   waits: Wait[];
   outcomes: Outcome[];
   hasChanged: boolean;
+  /** The addresses of its words whose last atomic has stored what they held already. */
+  readonly setTwice: Set<number>;
 }
 
 const isWait = (pending: Atomic | Wait): pending is Wait => pending.request.kind === "wait";
@@ -84,6 +86,7 @@ export class Coordinator {
       waits: [],
       outcomes: [],
       hasChanged: false,
+      setTwice: new Set(),
     }));
   }
 
@@ -126,7 +129,8 @@ export class Coordinator {
     const pollers = this.ranks.flatMap(({ kernel }, rank) =>
       (turns[rank]?.polling ?? []).map((caller): Poller => ({ origin: this.originOf(rank, caller), kernel })),
     );
-    throw deadlock({ heap: this.heap, teams: this.teams, waits, pollers, hasEnded });
+    const isSetTwice = ({ origin, request }: Wait): boolean => this.ranks[origin.rank].setTwice.has(request.address);
+    throw deadlock({ heap: this.heap, teams: this.teams, waits, pollers, hasEnded, isSetTwice });
   }
 
   /** Fisher and Yates's shuffle, by a multiplicative hash of the last draw. */
@@ -213,7 +217,9 @@ export class Coordinator {
     if (caller.kernel) caller.watch.add(rank, address, bytes, old);
     this.races?.perform(pending, old, word !== undefined);
     this.finish(pending, old);
+    if (atomic === "store" && word === old && old !== 0n) this.ranks[rank].setTwice.add(address);
     if (word === undefined || word === old) return;
+    this.ranks[rank].setTwice.delete(address);
     this.heap.setWordAt(rank, address, bytes, word);
     this.ranks[rank].hasChanged = true;
     this.endWaits(rank, address);

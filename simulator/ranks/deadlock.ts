@@ -30,6 +30,8 @@ export interface Standstill {
   readonly waits: readonly Wait[];
   readonly pollers: readonly Poller[];
   readonly hasEnded: (rank: number) => boolean;
+  /** Whether a signal has set the wait's flag to what it held already. */
+  readonly isSetTwice: (wait: Wait) => boolean;
 }
 
 /** `what` completes "rank 0, in block 1 of step, ...". */
@@ -83,6 +85,20 @@ function findingsOf(rank: number, waiters: readonly Waiter[]): Finding[] {
   return [...findings.slice(0, FINDINGS_FOR_A_RANK), { text: `rank ${rank} has ${left} more such waits` }];
 }
 
+function hintFor({ heap, waits, pollers, isSetTwice }: Standstill): string {
+  const isPassed = ({ origin, request }: Wait): boolean =>
+    request.comparison === "==" && heap.wordAt(origin.rank, request.address, 8) > request.value;
+  if (waits.some(isPassed)) {
+    return 'a flag can pass a value before its wait has seen it; wait with ">=", which is the default, and check that no signal is sent twice';
+  }
+  if (waits.some(isSetTwice)) {
+    return 'a signal has set such a flag to the value that it already held; to count signals, send them with { update: "add" }';
+  }
+  return waits.length + pollers.length > 0
+    ? "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything"
+    : "ranks must call the collectives of the teams that they share in the same order";
+}
+
 export function deadlock(standstill: Standstill): TilecError {
   const waiters = waitersOf(standstill);
   const findings = standstill.teams.world.members.flatMap((rank): Finding[] => {
@@ -92,9 +108,5 @@ export function deadlock(standstill: Standstill): TilecError {
     const own = waiters.filter(({ origin }) => origin.rank === rank);
     return own.length > 0 ? findingsOf(rank, own) : [{ text: `rank ${rank} waits within its kernel` }];
   });
-  const hint =
-    standstill.waits.length + standstill.pollers.length > 0
-      ? "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything"
-      : "ranks must call the collectives of the teams that they share in the same order";
-  return report("deadlock", "every rank waits, and none can go on", findings, hint);
+  return report("deadlock", "every rank waits, and none can go on", findings, hintFor(standstill));
 }

@@ -18,6 +18,8 @@ export interface Access extends Moment {
   readonly isTransfer: boolean;
   /** It reads through the read-only cache, so nothing that its kernel waits for comes before it. */
   readonly isCached?: boolean;
+  /** The last wait of its block was for a signal that the block knew of already, and so has ordered nothing. */
+  readonly followsStaleWait?: boolean;
   /** It goes on after its agent has. */
   readonly isInFlight: boolean;
   /** The call of the member whose tensor it touches. It then lasts until that member returns. */

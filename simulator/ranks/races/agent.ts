@@ -13,6 +13,8 @@ export class Agent {
   version = 0;
   /** What was released through the atomics whose results it has seen. An acquire adds it to the clock. */
   pending: Clock | undefined;
+  /** Its last wait was for a signal that it knew of already. */
+  hasStaleWait = false;
   /** What a relaxed atomic releases: the clock at the last fence, or at the start of the kernel. */
   private released: Clock;
   /** That of its last event, if the clock does not have it yet. */

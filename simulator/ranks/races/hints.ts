@@ -64,7 +64,11 @@ function forUnordered({ earlier, later }: Race): string {
   if (!both.some(isRead))
     return "give each writer a place of its own, or put a signal or dist.barrier() between the two";
   const reader = isRead(earlier) ? earlier : later;
-  return `if the read is to see the write, its own block must wait for a flag that is signalled after that write, or pass dist.barrier(); if the write reuses the buffer, it must wait for rank ${reader.origin.rank} to signal that it has read`;
+  const reuse = `if the write reuses the buffer, it must wait for rank ${reader.origin.rank} to signal that it has read`;
+  if (reader.followsStaleWait) {
+    return `the reader's last wait ended on a signal that its rank had already seen; if a flag serves several rounds, signal and wait for a higher value in each. Or, ${reuse}`;
+  }
+  return `if the read is to see the write, its own block must wait for a flag that is signalled after that write, or pass dist.barrier(); ${reuse}. Among threads or roles, the block needs a barrier before one of them signals, and after one has waited`;
 }
 
 export function hintFor(race: Race): string {

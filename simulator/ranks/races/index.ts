@@ -150,7 +150,9 @@ export class RaceChecker {
     const { address, comparison, value, isValueUsed = true } = request;
     const agent = this.agentOf(origin);
     const flag = this.flagAt(origin.rank, address);
-    read(agent, flag, isValueUsed ? flag.latest : flag.firstToSatisfy((word) => holds(word, comparison, value)));
+    const awaited = flag.firstToSatisfy((word) => holds(word, comparison, value));
+    agent.hasStaleWait = awaited.atomics > 0 && awaited.atomics <= countAt(agent.clock.flags, flag.number);
+    read(agent, flag, isValueUsed ? flag.latest : awaited);
     agent.acquire();
     this.record(this.newRecorder(agent, localAtomic("atomicRead", origin, origin.rank)), address, 8);
   }
@@ -243,11 +245,24 @@ export class RaceChecker {
   }
 
   private newRecorder(agent: Agent, action: Action, starts?: readonly Start[]): Recorder {
-    const { rank, block, kernel, clock } = agent;
+    const { rank, block, kernel, clock, hasStaleWait: followsStaleWait } = agent;
     const { kind, origin, target, isTransfer, isCached, isInFlight, collective } = action;
     const time = agent.tick();
     const floor = kernel ? clock.ranks[rank].seen.floor : time;
-    const access = { kind, origin, target, isTransfer, isCached, isInFlight, collective, kernel, block, time, floor };
+    const access = {
+      kind,
+      origin,
+      target,
+      isTransfer,
+      isCached,
+      isInFlight,
+      collective,
+      kernel,
+      block,
+      time,
+      floor,
+      followsStaleWait,
+    };
     const followsFences = target !== rank && kind !== "read";
     const owner = { rank: target, clock: this.ranks[target].host.clock };
     const start = isCached ? { clock: this.ranks[rank].host.clock, rank } : { clock, rank, block, followsFences };

@@ -17,7 +17,7 @@ function actionText({ kind, origin, target, isTransfer, collective }: Access): s
   if (kind === "atomicWrite")
     return isTransfer ? "updates them with a signal or a remote atomic" : "updates them atomically";
   if (target !== origin.rank) return kind === "write" ? "writes them with a put" : "reads them with a get";
-  return `${kind}s them${isTransfer ? " in a put or a get" : ""}`;
+  return `${kind}s them${isTransfer ? " as its own side of a put or a get" : ""}`;
 }
 
 function findingOf(access: Access): Finding {

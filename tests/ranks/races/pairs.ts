@@ -91,6 +91,15 @@ run(function tooFewSignals(x, out, flag) {
   consume(x, out, 1);
 });
 
+run(function staleFlag(x, out, flag) {
+  for (let i = 0; i < 2; i++) {
+    dist.putSignal(x, [i], ones(), flag, [0], RIGHT ? i + 1 : 1, next());
+    dist.waitSignal(flag, [0], RIGHT ? i + 1 : 1);
+    consume(x, out, i);
+    dist.barrier();
+  }
+});
+
 run(function noAcknowledgement(x, out, flag) {
   for (let round = 0; round < 2; round++) {
     if (RIGHT) dist.waitSignal(flag, [1], round);

@@ -1,4 +1,5 @@
 /** The ways into a simulated job, and out of it. The ranks run dist/, so these tests need a build. */
+import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import { describe, expect, it, vi } from "vitest";
@@ -107,6 +108,21 @@ export default [x.toArray()[31], Object.keys(createRequire(import.meta.url).cach
     await expect(dist.simulate(join(folder, "copy.cjs"), { ranks: 1 })).rejects.toThrow("another copy of tilec");
   });
 
+  it("names a syntax error in the script", async () => {
+    const error = await failureOf(dist.simulate(script("const = 1;"), { ranks: 2 }));
+    expect(error).toMatchObject({ code: "syntax-error", message: expect.stringContaining("step.ts:5:7") });
+  });
+
+  it.runIf(process.platform === "linux")("leaves no process behind for each rank", async () => {
+    const countChildren = () =>
+      readdirSync("/proc/self/task")
+        .flatMap((task) => readFileSync(`/proc/self/task/${task}/children`, "utf8").split(" "))
+        .filter(Boolean).length;
+    const before = countChildren();
+    await dist.simulate(script(""), { ranks: 3 });
+    expect(countChildren()).toBeLessThanOrEqual(before + 1);
+  });
+
   it("works in a program that Node reads from its command line", async () => {
     const program = `import { simulate } from "tilec/dist";
 console.log((await simulate(${JSON.stringify(script("export default world.rank;"))}, { ranks: 2 })).join());`;
@@ -129,6 +145,18 @@ launch(step, [1], [dist.symmetric([2], { dtype: u64 })]);`);
     expect(code).toBe("ranks-disagree");
     expect(message).toMatch(/rank 0, in block 0 of \w+, calls sync\(\)\n.*step.ts:7:/);
     expect(message).toMatch(/rank 1, in block 0 of \w+, calls barrier\(\)\n.*step.ts:8:/);
+  });
+
+  it("does not wait for a negative bound", async () => {
+    const path = launching(`dist.waitSignal(flags, [0], -1);
+for (let step = 0; step < 3; step++) {
+  dist.waitSignal(flags, [0], step - 1);
+  dist.waitSignal(flags, [0], step - 1, { until: ">" });
+  dist.signal(flags, [0], step + 1, 1 - dist.rank());
+}
+dist.waitSignal(flags, [0], dist.size() + 1, { until: ">" });`);
+    const { message } = await failureOf(dist.simulate(path, { ranks: 2, device }));
+    expect(message).toMatch(/is 3, and must be >= 4\n.*step.ts:13:/);
   });
 
   it("is told the line of a wait that never ends, and what its flag holds", async () => {
@@ -158,6 +186,24 @@ if (world.rank === 1) throw new Error("no");`);
     }
     expect(lines.slice(10_000)).toEqual(["last word", "last word", ""]);
     expect({ status, stderr }).toEqual({ status: 1, stderr: `error: rank 1: no\n  --> ${path}:8:29\n` });
+  });
+
+  it.each(["process.exit(7)", "process.exitCode = 7"])(
+    "exits with the status of a rank that does `%s`",
+    async (act) => {
+      const { status } = await tilec(["run", "--ranks", "2", script(`if (world.rank === 1) ${act};`)]);
+      expect(status).toBe(7);
+    },
+  );
+
+  it.each([
+    ["dist.waitSignal(flags, [0], 3)", '{ update: "add" }'],
+    ['dist.waitSignal(flags, [0], 1, { until: "==" })', 'wait with ">="'],
+  ])("says why `%s` never ends", async (wait, hint) => {
+    const path = script(`import { u64 } from "tilec";
+const step = kernel((flags) => { dist.signal(flags, [0], 2, 0); if (dist.rank() === 0) ${wait}; });
+launch(step, [1], [dist.symmetric([1], { dtype: u64 })]);`);
+    expect(await fails(tilec(["run", "--ranks", "2", "--device", "ref", path]))).toContain(hint);
   });
 
   it("shows the lines of a deadlock", async () => {
