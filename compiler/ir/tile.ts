@@ -39,6 +39,8 @@ export interface AccessHints extends CacheHints {
   readonly tma?: boolean;
   /** How slow the load is expected to be, from 1 to 10. At 1 it is not pipelined. */
   readonly latency?: number;
+  /** It is a put or a get, which the compiler and not the author keeps from TMA and pipelines. Remarks then say so. */
+  readonly isOnPeer?: boolean;
 }
 
 export type AtomicKind =

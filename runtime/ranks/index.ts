@@ -39,13 +39,17 @@ export type { CollectiveOptions } from "./queued.js";
 export type { SimulateOptions } from "./simulated/simulate.js";
 export { destroyTeam, finalize, init, simulate, split, splitGrid, symmetric, uniqueId };
 
-hostOnly("call it before or after the launch, and pass the kernel its tensors and teams", {
-  destroyTeam,
-  finalize,
-  init,
-  simulate,
-  split,
-  splitGrid,
-  symmetric,
-  uniqueId,
-});
+hostOnly(
+  "call it before or after the launch, and pass the kernel its tensors and teams",
+  {
+    destroyTeam,
+    finalize,
+    init,
+    simulate,
+    split,
+    splitGrid,
+    symmetric,
+    uniqueId,
+  },
+  "tilec/dist",
+);

@@ -37,6 +37,25 @@ describe.runIf(canRun("sim:sm_90a"))("calls of NVSHMEM", () => {
     expect(rolesOf(unlinked(fn, "sm_100a", ARGS, { specialize: true }))).toEqual([expect.stringContaining('"warp"')]);
   });
 
+  it("say that a get or an atomic is why a load waits", () => {
+    const multiplying = (loadLeft) => (a, b, c, counter) => {
+      const row = loadLeft === t.load ? dist.atomicAdd(counter, [0], 1, 0) : 0;
+      let sum = t.zeros([64, 64], f32);
+      for (let k = 0; k < t.cdiv(a.shape[1], 64); k++) {
+        sum = t.mma(loadLeft(a, [row, k], [64, 64]), t.load(b, [k, 0], [64, 64]), sum);
+      }
+      t.store(c, [0, 0], sum);
+    };
+    const reasons = (loadLeft) =>
+      unlinked(multiplying(loadLeft), "sm_90a", ARGS.slice(0, 4))
+        .remarks.map(({ reason }) => reason)
+        .join();
+    expect(reasons(t.load)).toContain("no roles, since the kernel acquires");
+    const ofGet = reasons((x, index, shape) => dist.get(x, index, shape, 1));
+    expect(ofGet).toContain("it is a get");
+    expect(ofGet).not.toContain("asks");
+  });
+
   it("give a put with a signal whole vectors, and one barrier", () => {
     const fn = (x, flags) => dist.putSignal(x, [0], t.full([512], 1, f32), flags, [0], 1, 1);
     const { code, remarks } = unlinked(fn, "sm_80", [spec(f32, 1), spec(u64, 1)]);

@@ -19,9 +19,9 @@ export function hostCall(name: string): TilecError {
 }
 
 /** Marks functions of the host's API, so that a kernel that calls one is told so, and does not inline its source. */
-export function hostOnly(hint: string, functions: Readonly<Record<string, object>>): void {
+export function hostOnly(hint: string, functions: Readonly<Record<string, object>>, module = "tilec"): void {
   for (const [name, fn] of Object.entries(functions)) {
-    const message = `${name}() of "tilec" is for the host, and cannot be called in a kernel`;
+    const message = `${name}() of "${module}" is for the host, and cannot be called in a kernel`;
     register(fn, new Builtin(name, (t) => t.fail("unsupported-function", message, hint)));
   }
 }

@@ -31,6 +31,11 @@ function obstacleToPipeline({ analysis, group, loop }: LoopSite): string | undef
   return acquires ? "the loop acquires, and no load may start before that" : undefined;
 }
 
+function obstacleInHints(load: Read): string | undefined {
+  if (load.kind !== "load" || load.hints.latency !== 1) return undefined;
+  return load.hints.isOnPeer ? "it is a get, which never starts early" : "it asks for a latency of 1";
+}
+
 /** Which loads can start early and gain by it. `holdBack` hears of the others. */
 function findCandidates(
   site: LoopSite,
@@ -52,7 +57,7 @@ function findCandidates(
     const isAsked = latency !== undefined || loop.stages !== undefined;
     const isOperand = isLarge(load) && (isAsked || feedsProduct(analysis, load.results[0]));
     const origin = obstacle ? undefined : lookahead.originOf(load);
-    let why = latency === 1 ? "it asks for a latency of 1" : (obstacle ?? origin?.obstacle);
+    let why = obstacleInHints(load) ?? obstacle ?? origin?.obstacle;
     if (!isOperand && origin?.params.length === 0)
       why ??= "every trip reads the same elements, which stay in the cache";
     if (!isBusy && !loadsTiles) why ??= "the loop loads too little to gain by it";

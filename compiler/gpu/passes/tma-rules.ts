@@ -116,6 +116,7 @@ export function isShortRow({ shape, axis, elementBytes }: AccessPlan): boolean {
 /** Why TMA cannot make an ordinary load or store, through a swizzled buffer or, `orAsRow`, a plain one. */
 export function obstacleToTma(analysis: Analysis, op: LoadOp | StoreOp, orAsRow = false): string | undefined {
   const plan = planOf(op);
+  if (op.hints.isOnPeer) return "TMA cannot reach a peer's tensor";
   if (op.hints.tma === false) return "the access asks for no TMA";
   const hasLayout = tmaLayoutOf(plan) !== undefined || (orAsRow && isShortRow(plan));
   if (!plan.contiguous || !hasLayout) return "TMA needs at least 8 contiguous rows of 32 bytes";

@@ -90,7 +90,7 @@ export function lowerRemoteAccess(
   if (op.kind !== "load" && op.kind !== "store") throw internalError(`a ${op.kind} has a peer`);
   const address = library.peerAddress(b, byteAddress(b, op.tensor, b.constant("i64", 0)), peer);
   // A tensor map describes this rank's own copy, and nothing may start the load before the kernel has reached it.
-  const hints = op.kind === "load" ? { tma: false, latency: 1 } : { tma: false };
+  const hints = { tma: false, isOnPeer: true, ...(op.kind === "load" && { latency: 1 }) };
   const { divisor } = b.facts.of(op.tensor.address);
   const aligned = b.value({ kind: "assume", source: address, divisor }, address);
   const direct = { ...op, tensor: { ...op.tensor, address: aligned, peer: undefined }, hints };

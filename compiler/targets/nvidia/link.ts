@@ -9,6 +9,7 @@ import {
   type PtxTarget,
   type Requirement,
 } from "../../../core/ptx/requirements.js";
+import { typeName } from "../../../core/ranks/nvshmem.js";
 import type { BackendOptions } from "../../artifact.js";
 import { kernelError } from "../../diagnostics/index.js";
 import type { ExternalCall } from "../../llvm/function.js";
@@ -117,6 +118,15 @@ function refuse({ name }: Architecture, { subject, targets }: Requirement, calls
   });
 }
 
+/** Of NVSHMEM's functions, only the reductions of `bf16` compute with it, and the user cannot build it anew. */
+function refuseNvshmem(architecture: Architecture, missing: Requirement, calls: readonly ExternalCall[]): never {
+  const reduction = calls.find(({ callee }) => callee.name.includes(`_${typeName("bf16")}_`));
+  if (!reduction || !missing.subject.includes("bf16")) refuse(architecture, missing, calls);
+  throw kernelError("unsupported-on-target", `NVSHMEM cannot reduce bf16 on ${architecture.name}`, reduction.span, {
+    hint: "that needs sm_80 or later; reduce a tensor of f32 or f16",
+  });
+}
+
 /** Replaces the instructions of NVSHMEM's that the architecture lacks. */
 function withSubstitutes(architecture: Architecture, ptx: string, calls: readonly ExternalCall[]): string {
   let result = "";
@@ -125,7 +135,7 @@ function withSubstitutes(architecture: Architecture, ptx: string, calls: readonl
     if (missing.offset < copied) continue;
     const end = ptx.indexOf(";", missing.offset);
     const substitute = substituteFor(architecture, ptx.slice(missing.offset, end));
-    result += ptx.slice(copied, missing.offset) + (substitute ?? refuse(architecture, missing, calls));
+    result += ptx.slice(copied, missing.offset) + (substitute ?? refuseNvshmem(architecture, missing, calls));
     copied = end + 1;
   }
   return result + ptx.slice(copied);

@@ -39,6 +39,7 @@ export function inRing(analysis: Analysis, operand: Value): { load: LoadOp; layo
 function obstacleToLoading(outline: Outline, op: Op): string | undefined {
   const { analysis } = outline;
   if (op.kind !== "load") return "TMA cannot gather";
+  if (op.hints.isOnPeer) return "TMA cannot reach a peer's tensor";
   if (op.hints.latency === 1) return "the load asks not to be pipelined";
   if (stagesAskedBy(outline.loopOf(op)) === 1) return "the loop asks for one stage";
   if (!analysis.hasZeroBits(op.padding)) return "TMA can only pad with zeros";

@@ -42,7 +42,12 @@ function obstacleInKernel(
   const isLaunchOrder = (op: Op): boolean =>
     isGpuOp(op, "launchDependents") || (isGpuOp(op, "waitForPrerequisites") && program.body.ops.includes(op));
   if (!target.tensorCopies || !target.setRegisters) return `${target.name} lacks TMA or register budgets`;
-  const isExplicit = (op: Op): boolean => op.kind === "gpu" && !isLaunchOrder(op) && !isPlaceInCluster(op);
+  // A remote atomic that acquires also ends in a fence, so such a fence is no sign of `tilec/arch`.
+  const isExplicit = (op: Op): boolean =>
+    op.kind === "gpu" &&
+    !isLaunchOrder(op) &&
+    !isPlaceInCluster(op) &&
+    !(op.name === "fence" && op.order === "acquire");
   if (program.options.threads || someOp(program.body, isExplicit)) return "the kernel uses tilec/arch";
   if (1 << program.group.warpBits > MAX_OWN_WARPS) return `the kernel has more than ${MAX_OWN_WARPS} warps`;
   if (someOp(program.body, (op) => analysis.ordering.acquires(op) && !isLaunchOrder(op) && op.kind !== "call"))
