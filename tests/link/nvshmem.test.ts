@@ -148,9 +148,23 @@ describe.runIf(hasNvshmem())("NVSHMEM's bitcode", () => {
     const summing = kernel((to, from) => dist.allReduce(to, from, "sum"));
     const lines = (): number => compile(summing, { target: "sm_90a", args: VECTORS }).code.split("\n").length;
     const without = lines();
-    expect(without).toBeLessThan(10_000);
+    expect(without).toBeLessThan(6000);
     vi.stubEnv(SMALL_REDUCTIONS.variable, "2048");
     expect(lines()).toBeGreaterThan(1.5 * without);
+  });
+
+  it("has one copy of a block's barrier, which all its collectives call", () => {
+    const collectives = kernel((to, from) => {
+      dist.barrier();
+      for (const op of ["sum", "max"] as const) dist.allReduce(to, from, op);
+      dist.reduceScatter(to, from, "sum");
+      dist.allGather(to, from);
+      dist.broadcast(to, from, 0);
+      dist.allToAll(to, from);
+    });
+    const { code } = compile(collectives, { target: "sm_90a", args: VECTORS });
+    // Each copy picks its radix from a table.
+    expect(code.match(/\.branchtargets/g)).toHaveLength(1);
   });
 
   it.runIf(hasTools("clang"))("has its settings where its header puts them", () => {

@@ -97,7 +97,7 @@ export interface Field {
 }
 
 /** The loads of an integer field at a constant address. */
-function loadsOf(module: Ref, pointer: Ref, { offset, bytes }: Field): Ref[] {
+export function loadsOf(module: Ref, pointer: Ref, { offset, bytes }: Field): Ref[] {
   return [...new Set(usersOf(pointer))].flatMap((user) => {
     if (c.asExpression(user) && c.opcode(user) === GET_ELEMENT_POINTER) {
       return loadsOf(module, user, { offset: offset - offsetOf(module, user), bytes });

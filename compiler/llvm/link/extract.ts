@@ -37,6 +37,8 @@ export interface LinkRequest {
   /** Those that were built for the target are linked, and the first to define a name has it. */
   readonly files: readonly string[];
   readonly calls: readonly ExternalCall[];
+  /** Functions that `specialize` may add calls of. They are linked too, and dropped if it adds none. */
+  readonly spares?: readonly string[];
   /** Keeps and exports the variables that a host library sets. */
   readonly exportsVariables?: boolean;
   /** Its makers have optimised it, so it is only tidied. Optimising it again would take seconds. */
@@ -91,13 +93,18 @@ function definitionOf({ callee: { name }, span }: ExternalCall, files: readonly 
   });
 }
 
-function adaptersText(calls: readonly ExternalCall[], files: readonly BitcodeFile[]): string {
+function adaptersText({ calls, spares = [] }: LinkRequest, files: readonly BitcodeFile[]): string {
   const texts = calls.flatMap((call) => {
     const [{ path }, fn] = definitionOf(call, files);
     const signature = signatureOf(fn);
     checkSignature(call, signature, path);
     return [declarationText(call.callee.name, signature), adapterText(call, signature)];
   });
+  for (const name of spares) {
+    const fn = files.map((file) => file.functionNamed(name)).find(Boolean);
+    // Only what is used is linked, so a variable that nothing reads holds its address.
+    if (fn) texts.push(declarationText(name, signatureOf(fn)), `@spare.${name} = private constant ptr @${name}`);
+  }
   return [...new Set(texts)].join("\n");
 }
 
@@ -204,7 +211,7 @@ export function extractLibrary(request: LinkRequest, rules: LinkRules): Extract 
   return withContext((context) => {
     const files = filesFor(context, request, rules);
     const hasConstructors = files.some((file) => file.hasConstructors);
-    const module = parse(context, adaptersText(request.calls, files), rules.machine);
+    const module = parse(context, adaptersText(request, files), rules.machine);
     const adapters = functionsOf(module).filter(isDefined);
     linkFiles(module, files, request, rules);
     const builtFor = adopt(context, module, adapters, rules);

@@ -18,6 +18,7 @@ import { answerCalls, answerReflection } from "../../llvm/link/constants.js";
 import { extractFiles, extractLibrary, extractOfText, type Extract, type LinkRules } from "../../llvm/link/index.js";
 import type { ThreadProgram } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
+import { BLOCK_SYNC } from "./nvshmem-barriers.js";
 import { assumeSettingsOff, CHECK_SETTINGS, settingsCheck } from "./nvshmem-settings.js";
 import { substituteFor } from "./nvshmem-substitutes.js";
 
@@ -87,8 +88,9 @@ function extractNvshmem(
     rules.specialize?.(module);
     assumed = assumeSettingsOff(module);
   };
+  const spares = calls.some(({ callee }) => callee.name.endsWith("_block")) ? [BLOCK_SYNC] : [];
   const extract = extractLibrary(
-    { files: [path], calls, exportsVariables: true, isOptimized: true },
+    { files: [path], calls, spares, exportsVariables: true, isOptimized: true },
     { ...rules, specialize },
   );
   return [extract, assumed];

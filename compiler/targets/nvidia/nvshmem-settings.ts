@@ -14,8 +14,9 @@ import {
 } from "../../../core/nvshmem.js";
 import { llvmString } from "../../llvm/function.js";
 import type { Ref } from "../../llvm/index.js";
-import { assumeExceeded, assumeValue, bytesOfType } from "../../llvm/link/constants.js";
+import { assumeExceeded, assumeValue, bytesOfType, loadsOf } from "../../llvm/link/constants.js";
 import { llvm, typeText } from "../../llvm/link/values.js";
+import { shareBarriers } from "./nvshmem-barriers.js";
 
 const STATE = "nvshmemi_device_state_d";
 /** The layout that the offsets of the settings belong to. With any other, all the code stays. */
@@ -28,6 +29,7 @@ export function assumeSettingsOff(module: Ref): NvshmemSetting[] {
   const state = llvm.namedVariable(module, STATE);
   const type = state && llvm.valueType(state);
   if (!type || !STATE_TYPE.test(typeText(type)) || bytesOfType(module, type) !== STATE_BYTES) return [];
+  shareBarriers(module, loadsOf(module, state, BARRIER_RADIX));
   // These two only pick between algorithms that are all right, so they need no check.
   if (isLeftOff(BARRIER_RADIX)) assumeValue(module, state, BARRIER_RADIX, DEFAULT_RADIX);
   // The threshold also sizes buffers, so it keeps its value.
