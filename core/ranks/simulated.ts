@@ -59,7 +59,8 @@ export type Note =
 
 /** What needs the other ranks. */
 export type Request =
-  | { readonly kind: "collective"; readonly call: Collective; readonly scope?: Scope }
+  /** A `sync` that `isRelaxed` releases and acquires as relaxed atomics do, by the fences before and after it. */
+  | { readonly kind: "collective"; readonly call: Collective; readonly scope?: Scope; readonly isRelaxed?: boolean }
   /** It is relaxed. A signal is an `add` or a `store` of 8 bytes. The operands are bits, and so is the ticket's value. */
   | {
       readonly kind: "atomic";
@@ -79,6 +80,8 @@ export type Request =
       readonly value: bigint;
       /** By default true. */
       readonly isValueUsed?: boolean;
+      /** It leaves the acquire to a later note. */
+      readonly isRelaxed?: boolean;
     };
 
 /** It changes only within `takeTurns`. */

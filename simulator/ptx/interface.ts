@@ -71,6 +71,11 @@ export interface LaunchOptions {
    */
   readonly requiresTensorFences?: boolean;
   /**
+   * Whether NVSHMEM's waits and its `sync` order only what the caller's own fences do, since their code has none.
+   * Otherwise they order what its manual says, on which programs in CUDA rely.
+   */
+  readonly requiresRankFences?: boolean;
+  /**
    * Receives the launch's first race, uninitialised read or missing proxy or `wgmma` fence, which then does not end it.
    * This is for finding out what another compiler's code computes in spite of one.
    */

@@ -111,6 +111,7 @@ export class PtxDevice extends HostDevice implements Simulator {
       describeLocation,
       explainAssertion,
       requiresTensorFences: true,
+      requiresRankFences: true,
     });
   }
 

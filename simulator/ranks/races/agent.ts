@@ -13,8 +13,10 @@ export class Agent {
   version = 0;
   /** What was released through the atomics whose results it has seen. An acquire adds it to the clock. */
   pending: Clock | undefined;
-  /** Its last wait was for a signal that it knew of already. */
+  /** Its last wait was for a signal that it knew of in an earlier round. Its threads may each wait in one round. */
   hasStaleWait = false;
+  /** Its clock when it started, or last sent a signal or an atomic. That is taken for the start of a round. */
+  roundStart: Clock;
   /** What a relaxed atomic releases: the clock at the last fence, or at the start of the kernel. */
   private released: Clock;
   /** That of its last event, if the clock does not have it yet. */
@@ -29,6 +31,7 @@ export class Agent {
     public clock: Clock,
   ) {
     this.released = clock;
+    this.roundStart = clock;
   }
 
   /** Gives the time of a new event. */

@@ -53,6 +53,7 @@ type Action = Pick<Access, "kind" | "origin" | "target" | "isTransfer" | "isCach
 interface Call {
   readonly arrival: Arrival;
   readonly agent: Agent;
+  /** What it passes on to the other members. */
   readonly clock: Clock;
   returned?: Moment;
 }
@@ -129,6 +130,7 @@ export class RaceChecker {
     const { origin, request } = pending;
     const { atomic, rank: target, isValueUsed: fetches = FETCHING.has(atomic) } = request;
     const agent = this.agentOf(origin);
+    agent.roundStart = agent.clock;
     const kind = atomic === "load" ? "atomicRead" : "atomicWrite";
     const isInFlight = !fetches && atomic !== "load" && target !== origin.rank;
     const recorder = this.newRecorder(agent, { kind, origin, target, isTransfer: true, isInFlight });
@@ -151,9 +153,9 @@ export class RaceChecker {
     const agent = this.agentOf(origin);
     const flag = this.flagAt(origin.rank, address);
     const awaited = flag.firstToSatisfy((word) => holds(word, comparison, value));
-    agent.hasStaleWait = awaited.atomics > 0 && awaited.atomics <= countAt(agent.clock.flags, flag.number);
+    agent.hasStaleWait = awaited.atomics > 0 && awaited.atomics <= countAt(agent.roundStart.flags, flag.number);
     read(agent, flag, isValueUsed ? flag.latest : awaited);
-    agent.acquire();
+    if (!request.isRelaxed) agent.acquire();
     this.record(this.newRecorder(agent, localAtomic("atomicRead", origin, origin.rank)), address, 8);
   }
 
@@ -165,7 +167,7 @@ export class RaceChecker {
     const clock = agent.now();
     const calls = this.calls.get(team) ?? [];
     const earlier = calls[origin.rank];
-    calls[origin.rank] = { arrival, agent, clock };
+    calls[origin.rank] = { arrival, agent, clock: request.isRelaxed ? agent.releasedTo(origin.rank) : clock };
     this.calls.set(team, calls);
     if (earlier?.returned && !includes(clock.ranks[origin.rank].seen, earlier.returned)) {
       this.faults.unorderedCollectives(team, earlier.arrival, arrival);
@@ -181,7 +183,9 @@ export class RaceChecker {
     const meets = !("count" in call) || origin.block === HOST;
     const met = meets ? calls.map(({ clock }) => clock).reduce((a, b) => join(a, b)) : undefined;
     for (const each of calls) {
-      each.agent.learn(met);
+      const own = each.arrival.request;
+      if (own.kind === "collective" && own.isRelaxed) each.agent.receive(met);
+      else each.agent.learn(met);
       each.returned = { block: each.agent.block, time: each.agent.tick() };
     }
     if ("count" in call) this.exchange(call, calls, met);

@@ -38,6 +38,12 @@ const withoutBarriersAfter =
   (ptx) =>
     ptx.replace(new RegExp(`call[^;]*${name}\\b[^]*`), replacing(/bar\.sync\s+0;/g));
 
+const FENCE = "fence\\.\\w+\\.sys;";
+
+const withoutFenceBefore = (name: string): Mutation => replacing(new RegExp(`${FENCE}(?=[^]*call[^;]*${name}\\b)`));
+
+const withoutFenceAfter = (name: string): Mutation => replacing(new RegExp(`(call[^;]*${name}\\b[^]*?)${FENCE}`), "$1");
+
 function mutating(target: string, mutate: Mutation, seed: number): PtxDevice {
   const device = new (class extends PtxDevice {
     override load(kernel, ...rest: [never]) {
@@ -60,6 +66,12 @@ const swap = kernel((x: Floats, out: Floats, flag: Flags) => {
 const offer = kernel((x: Floats, out: Floats, _flag: Flags) => {
   t.store(x, [0], t.full([512], 1, f32));
   dist.barrier({ scope: "thread" });
+  t.store(out, [0], dist.get(x, [0], [512], 1 - dist.rank()));
+});
+
+const share = kernel((x: Floats, out: Floats, _flag: Flags) => {
+  t.store(x, [0], t.full([512], 1, f32));
+  dist.sync();
   t.store(out, [0], dist.get(x, [0], [512], 1 - dist.rank()));
 });
 
@@ -86,7 +98,11 @@ function onMatrices(): void {
 
 describe.runIf(available("LLVM", hasLlvm()))("our PTX", () => {
   const WAIT = "nvshmem_signal_wait_until";
+  const SYNC = "nvshmemx_team_sync_block";
   test.each([
+    ["a load with no fence after the wait", "sm_80", "near", onFloats(swap), withoutFenceAfter(WAIT), "rank-race"],
+    ["a store with no fence before a sync", "sm_80", "near", onFloats(share), withoutFenceBefore(SYNC), "rank-race"],
+    ["a get with no fence after a sync", "sm_80", "near", onFloats(share), withoutFenceAfter(SYNC), "rank-race"],
     [
       "a near put, with no barrier before the fence",
       "sm_80",

@@ -6,7 +6,7 @@ import { lanesOf } from "../../machine/lanes.js";
 import { isUsed } from "../../translate/data-flow.js";
 import type { Operation } from "../../translate/program.js";
 import { INT, perLane, POINTER, UINT64, type Call, type Catalogue, type LibraryFunction, type Stage } from "./call.js";
-import { acquireOutside, observeOutside, publishOutside } from "./ordering.js";
+import { acquireOutside, leavesFencesToCaller, observeOutside, publishOutside } from "./ordering.js";
 import { ADDED_TYPES, COMPARED_TYPES, DTYPES, MASKED_TYPES, SWAPPED_TYPES, type TypeName } from "./types.js";
 
 /** By their values in `nvshmemx_cmp_type_t`: NVSHMEM_CMP_EQ, NE, GT, LE, LT and GE. */
@@ -122,9 +122,9 @@ const beginWait: Stage = {
       if (comparison === undefined)
         throw call.refuse(lane, `with ${call.int(lane, 1)}, which is no NVSHMEM_CMP constant`);
       const address = call.symmetric(lane, 0, UINT64, UINT64);
+      const wait = { kind: "wait", address, comparison, value: call.bits(lane, 2) } as const;
       const ticket =
-        posted.get(key) ??
-        call.post({ kind: "wait", address, comparison, value: call.bits(lane, 2), isValueUsed: usesResult(call) });
+        posted.get(key) ?? call.post({ ...wait, isValueUsed: usesResult(call), isRelaxed: leavesFencesToCaller(call) });
       posted.set(key, (call.tickets[lane] = ticket));
     }
   },
@@ -134,7 +134,7 @@ const endWait: Stage = {
   run(call, mask) {
     const done = call.awaitTickets(mask);
     for (const lane of lanesOf(done)) call.give(lane, (call.tickets[lane] as Ticket).value);
-    if (done !== 0) acquireOutside(call, done);
+    if (done !== 0) acquireOutside(call, done, leavesFencesToCaller(call));
   },
 };
 

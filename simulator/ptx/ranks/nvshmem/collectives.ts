@@ -12,7 +12,7 @@ import { checkGlobal } from "../../memory/transfer.js";
 import { INT, nameIn, POINTER, RETURNS_INT, SIZE } from "./call.js";
 import type { Call, Catalogue, LibraryFunction, Stage } from "./call.js";
 import { groupOf, shareOf, together, type Group } from "./groups.js";
-import { acquireOutside, publishOutside } from "./ordering.js";
+import { acquireOutside, leavesFencesToCaller, publishOutside } from "./ordering.js";
 import { ALL_TYPES, ARITHMETIC_TYPES, BITWISE_TYPES, DTYPES, type TypeName } from "./types.js";
 
 /** Reads a lane's arguments, and checks them. */
@@ -54,15 +54,18 @@ function touchShares(call: Call, mask: number, group: Group | undefined, collect
   for (const lane of lanesOf(mask)) touchShare(group, write, lane, to, bytes.to);
 }
 
-function stagesOf(scope: Scope, syncsFirst: boolean, describe: Describe): readonly Stage[] {
+function stagesOf(name: Meeting | Exchange, scope: Scope, describe: Describe): readonly Stage[] {
   const group = groupOf(scope);
+  // These two start to copy as soon as each thread arrives.
+  const syncsFirst = name !== "broadcast" && name !== "allToAll";
+  const isRelaxed = (call: Call): boolean => name === "sync" && leavesFencesToCaller(call);
   const begin: Stage = {
     run(call, mask) {
       const { warp } = call;
       for (const lanes of group ? [mask] : lanesOf(mask).map((lane) => 1 << lane)) {
         const lane = firstLane(lanes);
         const collective = describe(call, lane);
-        const request = { kind: "collective", call: collective, scope } as const;
+        const request = { kind: "collective", call: collective, scope, isRelaxed: isRelaxed(call) } as const;
         touchShares(call, lanes, group, collective);
         call.journal.noteKnownTo(warp, lanes);
         const gathering = group?.gatheringOf(warp);
@@ -85,14 +88,14 @@ function stagesOf(scope: Scope, syncsFirst: boolean, describe: Describe): readon
       }
       const done = call.awaitTickets(mask);
       for (const lane of lanesOf(done)) call.give(lane, 0);
-      if (done !== 0) acquireOutside(call, done);
+      if (done !== 0) acquireOutside(call, done, isRelaxed(call));
     },
   };
   return together(group, syncsFirst, [begin, end]);
 }
 
 function meeting(name: Meeting, scope: Scope, takesTeam: boolean): LibraryFunction {
-  const stages = stagesOf(scope, true, (call, lane) => {
+  const stages = stagesOf(name, scope, (call, lane) => {
     const team = takesTeam ? call.int(lane, 0) : WORLD;
     membersOf(call, lane, team);
     return { name, team };
@@ -103,9 +106,7 @@ function meeting(name: Meeting, scope: Scope, takesTeam: boolean): LibraryFuncti
 /** `(team, dest, source, nelems)`, and then the root of a broadcast. */
 function exchange(name: Exchange, scope: Scope, dtype: DTypeName, reduction?: Reduction): LibraryFunction {
   const elementBytes = bytesOf(dtype);
-  // These two start to copy as soon as each thread arrives.
-  const syncsFirst = name !== "broadcast" && name !== "allToAll";
-  const stages = stagesOf(scope, syncsFirst, (call, lane) => {
+  const stages = stagesOf(name, scope, (call, lane) => {
     const team = call.int(lane, 0);
     const { length } = membersOf(call, lane, team);
     const root = name === "broadcast" ? call.int(lane, 4) : undefined;

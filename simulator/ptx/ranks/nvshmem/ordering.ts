@@ -26,8 +26,12 @@ export function observeOutside(warp: Warp, mask: number): void {
   warp.observedRelease = warp.launch.globalShadow?.order.releases ?? 0;
 }
 
-/** The end of a wait or of a collective. */
-export function acquireOutside({ warp, journal }: Call, mask: number): void {
+/** Whether a wait or a `sync` leaves it to the caller's fences to order memory between ranks. */
+export const leavesFencesToCaller = ({ warp }: Call): boolean => warp.launch.options.requiresRankFences === true;
+
+/** The end of a wait or of a collective. If it is relaxed, the rank acquires only at the next fence. */
+export function acquireOutside({ warp, journal }: Call, mask: number, isRelaxed: boolean): void {
+  journal.hasObserved ||= isRelaxed;
   observeOutside(warp, mask);
   acquireByFence(warp, "device");
   journal.noteAcquireBy(warp);
