@@ -34,7 +34,8 @@ function textPointer({ declarations, texts }: LlvmFunction, text: string, isOnGp
   const name = `_text${texts.indexOf(text)}`;
   const space = isOnGpu ? "addrspace(1) " : "";
   const bytes = `[${Buffer.byteLength(text) + 1} x i8] c${llvmString(`${text}\0`)}`;
-  declarations.set(name, `@${name} = private unnamed_addr ${space}constant ${bytes}`);
+  // With `unnamed_addr` it would go to a section of strings, which our code objects for AMD lack.
+  declarations.set(name, `@${name} = private ${space}constant ${bytes}`);
   return isOnGpu ? `addrspacecast (ptr addrspace(1) @${name} to ptr)` : `@${name}`;
 }
 

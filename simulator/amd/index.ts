@@ -2,7 +2,7 @@
 import { TilecError } from "../../core/errors.js";
 import { instrument, SHARED_BASE } from "../host/instrument.js";
 import { emulate, type EmulatedKernel } from "../host/launch.js";
-import { parseHeader, sizeOf, typeOf, unsupported } from "../host/llvm-text.js";
+import { parseHeader, sizeOf, typeOfVariable, unsupported } from "../host/llvm-text.js";
 import { linkKernel, type Toolchain } from "../host/machine.js";
 import { defineIntrinsic, withoutResources } from "./intrinsics.js";
 
@@ -20,7 +20,7 @@ export const AMD_PROCESSORS: Readonly<Record<string, AmdProcessor>> = {
 };
 
 const MAX_THREADS = 1024;
-const CONSTANT_GLOBAL = /^(@[\w.$]+) = private addrspace\(1\) constant (.*)/;
+const CONSTANT_GLOBAL = /^(@[\w.$]+) = [a-z_ ]*addrspace\(1\) constant (.*)/;
 const SHARED_GLOBAL = /^(@[\w.$]+) = .*addrspace\(3\) global /;
 const ABSOLUTE_SHARED = /= inttoptr (i32 \S+) to ptr addrspace\(3\)/;
 const SHARED_START = `inttoptr (i64 ${SHARED_BASE} to ptr)`;
@@ -66,6 +66,7 @@ export function loadAmdKernel(
   const usesOfShared = shared && new RegExp(`${shared.replace(/[.$]/g, "\\$&")}(?![\\w.$])`, "g");
 
   const instrumented = instrument(ir, {
+    hasGenericPointers: true,
     siteOf: (_, number) => number,
     rewrite(line, site) {
       if (SHARED_GLOBAL.test(line) || (line.startsWith("declare ") && line.includes("@llvm.amdgcn."))) return "";
@@ -90,7 +91,9 @@ export function loadAmdKernel(
   const { run, parameterBytes } = callKernel(entry, parseHeader(header).parameters);
   const mappings = lines.flatMap((line) => {
     const match = CONSTANT_GLOBAL.exec(line);
-    return match ? `call void @tilec_map_variable(ptr ${match[1]}, i64 ${sizeOf(typeOf(match[2]))})` : [];
+    if (!match) return [];
+    const type = typeOfVariable(match[2]).replace(/\bbfloat\b/g, "i16");
+    return `call void @tilec_map_variable(ptr ${match[1]}, i64 ptrtoint (ptr getelementptr (${type}, ptr null, i32 1) to i64))`;
   });
   const maxThreads = Number(/"amdgpu-flat-work-group-size"="\d+,\s*(\d+)"/.exec(ir)?.[1] ?? MAX_THREADS);
   return emulate(linkKernel(toolchain, [instrumented, ...emulations].join("\n"), [...mappings, ...run]), {

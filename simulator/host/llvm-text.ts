@@ -45,6 +45,17 @@ export function typeOf(operand: string): string {
   return type;
 }
 
+/** The type in what follows `constant` in a variable's definition, which may be an array or a structure. */
+export function typeOfVariable(text: string): string {
+  let depth = 0;
+  for (let i = 0; i < text.length; i++) {
+    if ("([{<".includes(text[i])) depth++;
+    else if (")]}>".includes(text[i])) depth--;
+    else if (text[i] === " " && depth === 0) return text.slice(0, i);
+  }
+  return text;
+}
+
 export interface FunctionHeader {
   readonly name: string;
   readonly result: string;

@@ -23,7 +23,7 @@ void fill(short *x, int n, short bits) { while (n-- > 0) x[n] = bits; }
 `;
 
 const range = (length) => Array.from({ length }, (_, i) => i);
-const LINKING = present("cpu", "sim:sm_80");
+const LINKING = present("cpu", "sim:sm_80", "sim:gfx942");
 
 describe.runIf(LINKING.length > 0 && hasTools("clang"))("external functions", () => {
   const from = hasTools("clang") ? buildBitcode(SOURCE, "nvidia", "amd", "host") : ["none"];
@@ -85,7 +85,7 @@ describe.runIf(LINKING.length > 0 && hasTools("clang"))("external functions", ()
       const counts = zeros([2], { dtype: i32, device });
       const count = kernel((x) => (byWarp(t.addressOf(x, [0]), 1), byBlock(t.addressOf(x, [1]), 1)), { warps: 2 });
       launch(count, 1, [counts]);
-      expect([...counts.toArray()]).toEqual(device === "cpu" ? [1, 1] : [32, 64]);
+      expect([...counts.toArray()]).toEqual({ cpu: [1, 1], "sim:gfx942": [64, 128] }[device] ?? [32, 64]);
     });
   });
 

@@ -57,6 +57,37 @@ describe.runIf(available("LLVM", hasLlvm()) && hasTools("clang"))("linking", () 
       expect(run(mapping(from), device)).toEqual([11, 15, 23, 27]);
     });
 
+    it("takes local arrays, copies, vectors, bf16, and a pointer to either an array or a table", () => {
+      const source = `
+        typedef int Four __attribute__((ext_vector_type(4)));
+        typedef struct { int v[300]; } Big;
+        static const int table[3] = { 3, 1, 4 };
+        float f(float x) {
+          int n = x;
+          Big a = {};
+          a.v[n] = 10;
+          Big b = a;
+          b.v[2 * n] += 20;
+          const int *p = n & 1 ? b.v : table;
+          Four top = { n, n + 1, n + 2, n + 3 };
+          __bf16 half = -(__bf16)n * (__bf16)0.5f;
+          return p[n] + (top * top / (top + 1))[n] + (half < (__bf16)-1.0f ? 100 : (float)half);
+        }`;
+      expect(run(mapping(buildBitcode(source, "nvidia", "amd", "host")), device)).toEqual([3, 10.5, 6, 115]);
+    });
+
+    it.runIf(device !== "cpu")("checks the accesses of linked code", () => {
+      const source = "void put(float *p) { *p = 1; } void clear(float *p, int n) { __builtin_memset(p, 0, 4 * n); }";
+      const from = buildBitcode(source, "nvidia", "amd");
+      const put = t.externalFunction("put", { from, parameters: ["pointer"] });
+      const clear = t.externalFunction("clear", { from, parameters: ["pointer", i32] });
+      const clearing = (excess: number) => kernel((x, y) => clear(t.addressOf(y, [0]), x.shape[0] + excess));
+      expect(run(clearing(0), device)).toEqual([0, 0, 0, 0]);
+      for (const faulty of [clearing(1), kernel((x, y) => put(t.addressOf(y, [x.shape[0]])))]) {
+        expect(errorOf(() => run(faulty, device)).code).toBe("out-of-bounds");
+      }
+    });
+
     it("keeps apart functions of one name, and a kernel of that name", () => {
       const [one, ten] = [1, 10].map((amount) =>
         t.externalFunction("f", { from: irFile(adding(amount)), parameters: [f32], result: f32 }),
@@ -214,6 +245,11 @@ describe.runIf(available("LLVM", hasLlvm()) && hasTools("clang"))("linking", () 
       const constructed =
         "int g(void); int v; __attribute__((constructor)) void start(void) { v = g(); } float f(float x) { return v++; }";
       expectRefusal(buildBitcode(constructed, "host"), "cpu", "unsupported-on-target", /static constructors/);
+    });
+
+    it("a table of addresses on AMD", () => {
+      const source = 'static const char *const names[] = { "a", "bc" }; float f(float x) { return *names[(int)x]; }';
+      expectRefusal(buildBitcode(source, "amd"), "gfx942", "unsupported-on-target", /names, but it holds addresses/);
     });
 
     it("recursion on AMD", () => {

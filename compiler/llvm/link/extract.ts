@@ -10,7 +10,7 @@ import { bitcodeOf, faultOf, parse, parseBytes, runPasses, tryToLink, withContex
 import { adapterName, adapterText, checkSignature, declarationText, signatureOf } from "./adapter.js";
 import { BitcodeFile } from "./file.js";
 import { addAttribute, functionsOf, globalsOf, hasAttribute, instructionsOf, isDefined, LINKAGE } from "./values.js";
-import { llvm, reaches, removeAttribute, takeTextAttribute, variablesOf } from "./values.js";
+import { holdsAddresses, llvm, reaches, removeAttribute, takeTextAttribute, variablesOf } from "./values.js";
 
 export interface Variable {
   readonly name: string;
@@ -169,6 +169,9 @@ function checkComplete(module: Ref, { calls }: LinkRequest, rules: LinkRules, ha
     const isConstant = Boolean(llvm.isConstant(value));
     const reason =
       rules.refuses?.({ name, isConstant, addressSpace: llvm.addressSpace(llvm.typeOf(value)) }) ??
+      (rules.isFlat && holdsAddresses(value, globalsOf(module))
+        ? `it holds addresses, and constants on ${rules.target} can hold only numbers`
+        : undefined) ??
       (llvm.isThreadLocal(value) ? "it is thread-local" : undefined) ??
       (hasConstructors && !isConstant ? "its file has static constructors, which nothing would run" : undefined);
     if (reason)

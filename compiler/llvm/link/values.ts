@@ -197,6 +197,18 @@ export function takeTextAttribute(fn: Ref, key: string): string | undefined {
   return text;
 }
 
+/** Whether a variable's first value has the address of a variable or a function in it. */
+export function holdsAddresses(variable: Ref, globals: readonly Ref[]): boolean {
+  const constants = new Set(globals);
+  for (const each of constants) {
+    for (const user of usersOf(each)) {
+      if (user === variable) return true;
+      if (!llvm.asInstruction(user)) constants.add(user);
+    }
+  }
+  return false;
+}
+
 /** Whether the code of `fn` may come to use `value`, through any chain of calls and constants. */
 export function reaches(fn: Ref, value: Ref): boolean {
   const seen = new Set([value]);

@@ -10,7 +10,7 @@ enum { MAX_WAVE = 64, MAX_THREADS = 1024 };
 enum { SHARED_BASE = 0x10000 };
 
 // LLVM's numbers, which AMDGPU and Metal agree on.
-enum { GLOBAL_SPACE = 1, SHARED_SPACE = 3 };
+enum { GLOBAL_SPACE = 1, GENERIC_SPACE = 0, SHARED_SPACE = 3 };
 
 // A line of the kernel's source, or 0.
 typedef uint32_t Site;

@@ -59,7 +59,12 @@ void release_shared(Block *block) {
 // Pointers to shared memory have 32 bits on the GPU, so arithmetic on them wraps.
 static uint32_t shared_offset(uint64_t address) { return (uint32_t)address - SHARED_BASE; }
 
+// A generic pointer may also point to a thread's stack or to a constant. Those have addresses of the host, which lie
+// between the neighbours of a null pointer and the simulated allocations.
+static bool is_of_host(uint64_t address) { return address >> 32 != 0 && address >> 48 == 0; }
+
 static uint8_t *translate(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alignment, Site site) {
+  if (space == GENERIC_SPACE && is_of_host(address)) return (uint8_t *)address;
   const char *name = space == SHARED_SPACE ? "shared" : "global";
   if (address & (alignment - 1)) {
     fault(site, "misaligned-access", "an access to %s memory that claims an alignment of %u is off by %u", name,
@@ -145,6 +150,12 @@ void tilec_store(uint64_t address, uint32_t space, uint32_t bytes, uint32_t alig
     history->write = (Access){now, current->index, site};
   }
   memcpy(host, value, bytes);
+}
+
+// The host's address of what a `memcpy` or a `memset` touches through a generic or a global pointer.
+void *tilec_range(uint64_t address, uint32_t space, uint32_t bytes, Site site) {
+  note_progress();
+  return bytes == 0 ? NULL : translate(address, space, bytes, 1, site);
 }
 
 // An atomic works on a copy of its cell. Nothing else runs between the two calls that surround it.
