@@ -22,6 +22,8 @@ export interface ExchangeCall {
   readonly count: Value;
   readonly reduction?: Reduction;
   readonly root?: Value;
+  /** Its position in `waitsIn`. */
+  readonly site: number;
 }
 
 export interface CopyCall {
@@ -57,7 +59,7 @@ export interface RankLibrary {
   readonly mostScatteredBytes?: number;
   query(b: TileBuilder, name: "rank" | "size", team: Value): Value;
   worldRank(b: TileBuilder, team: Value, rank: Value): Value;
-  meet(b: TileBuilder, name: Meeting, team: Value, scope: Scope): void;
+  meet(b: TileBuilder, name: Meeting, team: Value, scope: Scope, site: number): void;
   exchange(b: TileBuilder, call: ExchangeCall): void;
   copy(b: TileBuilder, call: CopyCall): void;
   /** Where plain loads and stores reach the peer's copy of an address, which is as well aligned; or 0 if they cannot. */
@@ -73,7 +75,7 @@ export interface RankLibrary {
     fetches: boolean,
   ): Value | undefined;
   signal(b: TileBuilder, address: Value, update: SignalUpdate, value: Value, peer: Value): void;
-  waitSignal(b: TileBuilder, address: Value, comparison: Comparison, value: Value): Value;
+  waitSignal(b: TileBuilder, address: Value, comparison: Comparison, value: Value, site: number): Value;
   order(b: TileBuilder, name: "fence" | "quiet" | "acquire"): void;
   /** Comes before each atomic in a `while` loop, where a block that waits must give way to others. */
   poll?(b: TileBuilder): void;

@@ -13,10 +13,17 @@ export function symmetricSlotsOf(op: Op): readonly Slot[] {
   return isMemoryOp(op) && op.tensor.peer ? op.tensor.slots : [];
 }
 
+const isWait = (op: Op): boolean => op.kind === "dist" && (op.name === "waitSignal" || ("team" in op && "scope" in op));
+
 /** A loop around an atomic may be waiting for another rank's. */
-function mayWait(op: Op): boolean {
-  if (op.kind === "while") return someOp(op.body, ({ kind }) => kind === "atomic");
-  return op.kind === "dist" && (op.name === "waitSignal" || ("team" in op && "scope" in op));
+const mayWait = (op: Op): boolean =>
+  op.kind === "while" ? someOp(op.body, ({ kind }) => kind === "atomic") : isWait(op);
+
+/** The collectives and the waits for signals. A library reports one by its position here, which is its site. */
+export function waitsIn({ body }: TileProgram): Op[] {
+  const waits: Op[] = [];
+  walk(body, (op) => isWait(op) && waits.push(op));
+  return waits;
 }
 
 /** In the order of `RankUse.checks`. */

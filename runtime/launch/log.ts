@@ -25,8 +25,8 @@ export function reportLog(log: Memory, sites: readonly LogSite[]): void {
   if (failure) throw failure;
 }
 
-/** What a simulator may find when threads stop at an assertion, with copies in flight or with others at a barrier. */
-const AFTERMATH = ["missing-wait", "wrong-byte-count", "divergent-barrier", "deadlock"];
+/** What may be found when threads stop at an assertion: with copies in flight, or with others at a barrier or a collective. */
+const AFTERMATH = ["missing-wait", "wrong-byte-count", "divergent-barrier", "deadlock", "ranks-disagree"];
 
 /** The failed assertion that led to this error of a launch, or else the error itself. */
 export function firstFailure(error: unknown, log: Memory, sites: readonly LogSite[]): unknown {

@@ -1,8 +1,10 @@
 /** Makes sure that the ranks are in the same call on the host, with the same arguments. */
-import { TilecError } from "../../core/errors.js";
+import type { Span } from "../../compiler/diagnostics/index.js";
+import type { TilecError } from "../../core/errors.js";
 import { callerLocation } from "../../core/warnings.js";
 import { digest } from "../cache/store.js";
 import { GATHERED_BYTES, type Engine } from "./engine.js";
+import { located } from "./failures.js";
 
 const DIGEST_LENGTH = 16;
 const CALL_LENGTH = 110;
@@ -23,12 +25,11 @@ const textOf = (gathered: Uint8Array): string => Buffer.from(gathered).toString(
 /** The call for which a rank has given these bytes to `Engine.gather`, and its line. */
 export const describeGathered = (gathered: Uint8Array): string => textOf(gathered).slice(DIGEST_LENGTH);
 
-export function disagreement(calls: readonly (readonly [rank: number, call: string])[]): TilecError {
+/** `span` is that of this rank's call, if a kernel has made it. */
+export function disagreement(calls: readonly (readonly [rank: number, call: string])[], span?: Span): TilecError {
   const lines = calls.map(([rank, call]) => `  rank ${rank} calls ${call}`);
-  return new TilecError("ranks-disagree", ["the ranks make different calls:", ...lines].join("\n"), {
-    hint: "every rank must make the same calls of tilec/dist in the same order, with the same sizes and dtypes",
-    location: callerLocation(),
-  });
+  const hint = "every rank must make the same calls of tilec/dist in the same order, with the same sizes and dtypes";
+  return located("ranks-disagree", ["the ranks make different calls:", ...lines].join("\n"), hint, span);
 }
 
 /** Every member throws if any two differ. `call` is as a user would write it. */

@@ -3,6 +3,7 @@
  * agree on those of `allocate`, `release`, `split` and `destroyTeam`, which all ranks concerned call in one order.
  */
 import type { CompiledKernel } from "../../compiler/artifact.js";
+import type { Span } from "../../compiler/diagnostics/index.js";
 import type { TilecError } from "../../core/errors.js";
 import type { Collective } from "../../core/ranks/model.js";
 import type { Device, LoadedKernel, Memory, ParameterBlock, Stream } from "../devices/device.js";
@@ -19,6 +20,9 @@ export const GATHERED_BYTES = 256;
 
 /** Makes the error for a check that has failed in a kernel. `index` is its position in `RankUse.checks`. */
 export type FailureOf = (index: number, facts?: readonly bigint[]) => TilecError;
+
+/** Where in the kernel's source a collective or a wait is, by its position in `waitsIn`. A bundle has no source. */
+export type SpanOf = (site: number) => Span | undefined;
 
 export interface Engine {
   readonly device: Device;
@@ -40,7 +44,7 @@ export interface Engine {
   /** Queues it. One that moves data first waits for the members, so that it needs no barrier before it. */
   collective(call: Collective, stream: Stream | undefined): void;
   /** In place of `device.load`, for a kernel that uses `tilec/dist`. */
-  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf): LoadedKernel;
+  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf, spanOf: SpanOf): LoadedKernel;
   /** Waits for all ranks, and frees the heap and the teams. */
   finalize(): void;
   /** Ends every rank of the job. It is called when this process exits with no `finalize`. */

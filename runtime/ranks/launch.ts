@@ -1,13 +1,13 @@
 /** What a launch adds for a kernel that uses `tilec/dist`. */
 import type { CompiledKernel, RankUse } from "../../compiler/artifact.js";
 import { kernelError } from "../../compiler/diagnostics/index.js";
-import { checksIn, symmetricSlotsOf } from "../../compiler/ir/rank-use.js";
+import { checksIn, symmetricSlotsOf, waitsIn } from "../../compiler/ir/rank-use.js";
 import type { Op, TileProgram } from "../../compiler/ir/tile.js";
 import { walk } from "../../compiler/ir/walk.js";
 import { TilecError } from "../../core/errors.js";
 import { failureText } from "../../core/ranks/checks.js";
 import type { Device, Dispatch, KernelResources, LoadedKernel, ParameterBlock } from "../devices/device.js";
-import type { Engine, FailureOf } from "./engine.js";
+import type { Engine, FailureOf, SpanOf } from "./engine.js";
 import { checkFailure } from "./failures.js";
 import { jobOn, NOT_SYMMETRIC_HINT } from "./job.js";
 
@@ -75,9 +75,11 @@ export class RankKernel implements LoadedKernel {
     return kernelError(check.code, failureText(check, facts), checksIn(this.source())[index].span, check);
   };
 
+  private readonly spanOf: SpanOf = (site) => this.source && waitsIn(this.source())[site].span;
+
   private loadedBy(engine: Engine): LoadedKernel {
     if (this.last?.engine !== engine) {
-      this.last = { engine, loaded: engine.load(this.kernel, this.parameters, this.failureOf) };
+      this.last = { engine, loaded: engine.load(this.kernel, this.parameters, this.failureOf, this.spanOf) };
     }
     return this.last.loaded;
   }

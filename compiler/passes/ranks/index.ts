@@ -7,7 +7,7 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { unreachable } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
-import { checksIn, usesRanks } from "../../ir/rank-use.js";
+import { checksIn, usesRanks, waitsIn } from "../../ir/rank-use.js";
 import type { CheckOp, RankOp, SymmetricPlace } from "../../ir/ranks.js";
 import { elementCount, type Op, type Shape, type TileProgram, type Value } from "../../ir/tile.js";
 import { isMemoryOp, walk } from "../../ir/walk.js";
@@ -21,7 +21,7 @@ import { lowerReduceScatter, WARP_THREADS, type Setting } from "./reduce-scatter
 const addressOf = (b: Rewriter, { tensor, offset }: SymmetricPlace): Value => byteAddress(b, tensor, offset);
 
 function lowerOp(b: Rewriter, op: Exclude<RankOp, CheckOp>, setting: Setting): Value | void {
-  const { library } = setting;
+  const { library, site } = setting;
   const threads = setting.threads && elementCount(setting.threads);
   switch (op.name) {
     case "rank":
@@ -31,14 +31,14 @@ function lowerOp(b: Rewriter, op: Exclude<RankOp, CheckOp>, setting: Setting): V
       return library.worldRank(b, op.team, op.rank);
     case "sync":
     case "barrier":
-      return library.meet(b, op.name, op.team, op.scope);
+      return library.meet(b, op.name, op.team, op.scope, site);
     case "allReduce":
     case "reduceScatter":
     case "allGather":
     case "broadcast":
     case "allToAll": {
       const places = { dtype: op.to.tensor.dtype, to: addressOf(b, op.to), from: addressOf(b, op.from) };
-      const exchange = (): void => library.exchange(b, { ...op, ...places, threads });
+      const exchange = (): void => library.exchange(b, { ...op, ...places, threads, site });
       return op.name === "reduceScatter" ? lowerReduceScatter(b, op, setting, exchange) : exchange();
     }
     case "putTensor":
@@ -49,7 +49,7 @@ function lowerOp(b: Rewriter, op: Exclude<RankOp, CheckOp>, setting: Setting): V
     case "signal":
       return library.signal(b, addressOf(b, op.flag), op.update, op.value, op.peer);
     case "waitSignal":
-      return library.waitSignal(b, addressOf(b, op.flag), op.comparison, op.value);
+      return library.waitSignal(b, addressOf(b, op.flag), op.comparison, op.value, site);
     case "fence":
     case "quiet":
     case "acquire":
@@ -88,6 +88,7 @@ function findPolls({ body }: TileProgram): Set<Op> {
 export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" | "rankLibrary">): TileProgram {
   const library = target.rankLibrary ?? refuse(program, target.name);
   const checks: readonly Op[] = checksIn(program);
+  const waits = waitsIn(program);
   const live = findLive(program.body);
   const groups = findThreadGroups(program);
   const polls = findPolls(program);
@@ -101,7 +102,8 @@ export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" |
     }
     if (op.kind !== "dist") return undefined;
     const threads = groups.get(original) ?? program.options.threads;
-    if (op.name !== "check") return withEffectsOf(b, op, () => lowerOp(b, op, { library, indexType, threads })) ?? [];
+    const setting = { library, indexType, threads, site: waits.indexOf(original) };
+    if (op.name !== "check") return withEffectsOf(b, op, () => lowerOp(b, op, setting)) ?? [];
     if (b.constantOf(op.condition)) return [];
     const failure = { index: checks.indexOf(original), check: op.check, facts: op.facts, kernelName: program.name };
     const otherwise = b.block([], () => (library.fail(b, failure), []));

@@ -37,6 +37,8 @@ export interface Setting {
   readonly indexType: DTypeName;
   /** The shape of the block or the role, if each of its threads runs the operation for itself. */
   readonly threads: Shape | undefined;
+  /** The operation's position in `waitsIn`, if it waits. */
+  readonly site: number;
 }
 
 /** How many callers share the tiles, and which of them this one is. */
@@ -53,7 +55,7 @@ function callersOf(b: Rewriter, scope: Scope, { threads }: Setting): { count: nu
 }
 
 function reduceByGets(b: Rewriter, op: ExchangeOp, size: Value, setting: Setting): void {
-  const { library, indexType } = setting;
+  const { library, indexType, site } = setting;
   const { team, scope, to, from, count, reduction } = op;
   const toIndex = (value: Value): Value => b.cast(value, indexType);
   const step = setting.threads ? 1 : TILE_ELEMENTS;
@@ -90,7 +92,7 @@ function reduceByGets(b: Rewriter, op: ExchangeOp, size: Value, setting: Setting
   const callers = callersOf(b, scope, setting);
   const perTrip = callers.count * step;
   const trips = toIndex(b.apply("div", b.apply("add", count, perTrip - 1), perTrip));
-  library.meet(b, "barrier", team, scope);
+  library.meet(b, "barrier", team, scope, site);
   const trip = newValue(trips);
   const body = b.block([trip], () => {
     reduceTile(b.map("add", b.apply("mul", trip, callers.count), toIndex(callers.own)));
@@ -98,7 +100,7 @@ function reduceByGets(b: Rewriter, op: ExchangeOp, size: Value, setting: Setting
   });
   b.emit({ kind: "for", trips, inits: [], body }, []);
   // A member may overwrite its `from` once it has returned, so all must have read it by then.
-  library.meet(b, "sync", team, scope);
+  library.meet(b, "sync", team, scope, site);
 }
 
 /** `callLibrary` emits the library's own collective. */

@@ -5,7 +5,13 @@
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import type { CollectiveName, Comparison, Reduction, RemoteAtomic } from "../../../core/ranks/model.js";
 import type { TileBuilder } from "../../ir/builder.js";
-import { callLibrary, type LibraryCall, type RankLibrary, type RemoteElements } from "../../ir/rank-library.js";
+import {
+  callLibrary,
+  type ExchangeCall,
+  type LibraryCall,
+  type RankLibrary,
+  type RemoteElements,
+} from "../../ir/rank-library.js";
 import { MOST_FACTS } from "../../ir/ranks.js";
 import { elementCount, type Value } from "../../ir/tile.js";
 
@@ -55,11 +61,11 @@ const call = (b: TileBuilder, details: LibraryCall): Value =>
 function collective(
   b: TileBuilder,
   kind: CallKind,
-  { team, to, from, count, root }: { team: Value; to?: Value; from?: Value; count?: Value; root?: Value },
+  { team, site, to, from, count, root }: Pick<ExchangeCall, "team" | "site"> & Partial<ExchangeCall>,
 ): void {
   const tensors = [to, from].map((address) => ({ pointer: address ?? b.constant("u64", 0) }));
-  const sizes = [count ?? b.constant("i64", 0), root ?? b.constant("i32", 0)];
-  call(b, { name: "collective", args: [team, b.constant("i32", encodeKind(kind)), ...tensors, ...sizes] });
+  const numbers = [count ?? b.constant("i64", 0), root ?? b.constant("i32", 0), b.constant("i32", site)];
+  call(b, { name: "collective", args: [team, b.constant("i32", encodeKind(kind)), ...tensors, ...numbers] });
 }
 
 const elementArguments = (b: TileBuilder, { dtype, addresses, peers, mask }: RemoteElements): LibraryCall["args"] => [
@@ -90,7 +96,7 @@ function atomic(b: TileBuilder, name: RemoteAtomic, place: RemoteElements, opera
 export const MPI_LIBRARY: RankLibrary = {
   query: (b, name, team) => call(b, { name, args: [team], result: "i32", isPure: true }),
   worldRank: (b, team, rank) => call(b, { name: "world_rank", args: [team, rank], result: "i32", isPure: true }),
-  meet: (b, name, team) => collective(b, { name }, { team }),
+  meet: (b, name, team, _, site) => collective(b, { name }, { team, site }),
   exchange: (b, exchange) => collective(b, exchange, exchange),
   copy(b, { name, to, from, bytes, peer }) {
     const isPut = name === "putTensor";
@@ -107,9 +113,9 @@ export const MPI_LIBRARY: RankLibrary = {
     const flag = { dtype: "u64", addresses, peers, mask: b.constant("bool", 1) } as const;
     atomic(b, update === "add" ? "add" : "store", flag, [value]);
   },
-  waitSignal(b, address, comparison, value) {
+  waitSignal(b, address, comparison, value, site) {
     const args = [{ pointer: address }, b.constant("i32", COMPARISON_CODES.indexOf(comparison)), value];
-    return call(b, { name: "wait", args, result: "u64" });
+    return call(b, { name: "wait", args: [...args, b.constant("i32", site)], result: "u64" });
   },
   // MPI orders puts only by completing them, so a fence is a quiet.
   order: (b, name) => void call(b, { name: name === "acquire" ? "acquire" : "quiet", args: [] }),

@@ -1,18 +1,19 @@
 /** Ranks on `cpu`: processes of an Open MPI job. docs/mpi.md says how each operation maps to MPI. */
 import type { CompiledKernel } from "../../../compiler/artifact.js";
+import { FAILURE_WORD } from "../../../compiler/ir/log.js";
 import { encodeKind } from "../../../compiler/targets/cpu/mpi.js";
 import type { TilecError } from "../../../core/errors.js";
 import { WORLD, type Collective } from "../../../core/ranks/model.js";
 import type { CpuDevice } from "../../devices/cpu/device.js";
 import { addressOfBytes, Job } from "../../devices/cpu/pool.js";
 import type { Dispatch, LoadedKernel, Memory, ParameterBlock } from "../../devices/device.js";
-import type { Engine, FailureOf, Members } from "../engine.js";
+import type { Engine, FailureOf, Members, SpanOf } from "../engine.js";
 import { Cluster } from "./cluster.js";
-import { launchFailure, outOfStep, payloadOf } from "./failures.js";
+import { launchFailure, outOfStep, payloadOf, type KernelSource } from "./failures.js";
 import { Heap } from "./heap.js";
 import { loadMpi, MPI } from "./library.js";
 import { linkNative, type Native } from "./native/index.js";
-import { FAILURE, HOST_CALL, LAUNCH, NOTICE, STATE } from "./native/layout.js";
+import { FAILURE, HOST_CALL, LAUNCH, NOTICE, OUTBOXES, STATE } from "./native/layout.js";
 import { Structures, type StructuresOf } from "./native/structure.js";
 import { messageBytes, ranksPerMachine, settingsFor } from "./parameters.js";
 import { Reducers } from "./reducers.js";
@@ -28,22 +29,23 @@ class Launch {
     code: { readonly entry: bigint; readonly scratchBytes: number; readonly waits: boolean },
     /** Held here, so that it lives as long as the launch. */
     readonly parameters: Uint8Array,
-    private readonly failureOf?: FailureOf,
+    private readonly source?: KernelSource,
   ) {
     this.fields.set({ ...code, waits: Number(code.waits), parameters: addressOfBytes(parameters) });
   }
 
   reset(): void {
     const { view } = this.fields;
-    if (this.engine.native.state.view.getInt32(STATE.offsets.isBroken)) throw outOfStep();
-    view.setInt32(LAUNCH.offsets.nextBlock, 0);
-    view.setInt32(LAUNCH.offsets.nextBlock + 4, 0);
+    if (this.engine.native.state.view.getInt32(STATE.offsets.isBroken)) throw outOfStep(this.engine.lastFailure);
+    // The bits of this float are all zero, and unlike a bigint it costs nothing to make.
+    view.setFloat64(LAUNCH.offsets.nextBlock, 0);
+    view.setFloat64(LAUNCH.offsets.finishedBlocks, 0);
     view.setInt32(LAUNCH.offsets.failure, FAILURE.none, true);
   }
 
   failure(): TilecError | undefined {
     if (this.fields.view.getInt32(LAUNCH.offsets.failure, true) === FAILURE.none) return undefined;
-    return launchFailure(this.engine, this.fields, this.failureOf);
+    return (this.engine.lastFailure = launchFailure(this.engine, this.fields, this.source));
   }
 }
 
@@ -53,12 +55,15 @@ class RankJob extends Job {
     run: bigint,
     private readonly launch: Launch,
     scratchBytes: number,
+    private readonly logs: boolean,
   ) {
     super(run, launch.fields.bytes, scratchBytes);
   }
 
   override prepare(dispatch: Dispatch, threads: number): this {
     this.launch.reset();
+    const log = this.logs ? dispatch.memories.at(-1) : undefined;
+    if (log) this.launch.fields.set({ assertionFlag: log.address + FAILURE_WORD * Uint32Array.BYTES_PER_ELEMENT });
     return super.prepare(dispatch, threads);
   }
 
@@ -74,6 +79,7 @@ export class MpiEngine implements Engine {
   readonly heap: Heap;
   readonly teams: Teams;
   readonly notices: StructuresOf<typeof NOTICE>;
+  lastFailure: TilecError | undefined;
   private readonly session: MpiSession;
   private readonly cluster: Cluster;
   private readonly reducers: Reducers;
@@ -92,10 +98,10 @@ export class MpiEngine implements Engine {
     this.mayProgress = isOwned || mpi.get("MPI_Query_thread") === MPI.MPI_THREAD_MULTIPLE;
     this.native = linkNative();
     this.cluster = new Cluster(this.session, this.native);
-    this.notices = new Structures(NOTICE, size);
+    this.notices = new Structures(NOTICE, size + OUTBOXES);
     const noticeComm = mpi.get("MPI_Comm_dup", this.cluster.world);
     this.native.state.set({ worldRank: rank, worldSize: size, messageBytes: limit, isBroken: 0 });
-    this.native.state.set({ noticeComm, notices: this.notices.address });
+    this.native.state.set({ noticeComm, notices: this.notices.address, ballot: 1, votes: 0, isSteady: 0 });
     this.heap = new Heap(this.cluster, device);
     this.teams = new Teams(this.cluster);
     this.reducers = new Reducers(this.cluster);
@@ -138,12 +144,12 @@ export class MpiEngine implements Engine {
     else this.runOnHost(call.team, encodeKind(call));
   }
 
-  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf): LoadedKernel {
+  load(kernel: CompiledKernel, parameters: ParameterBlock, failureOf: FailureOf, spanOf: SpanOf): LoadedKernel {
     const run = this.native.addressOf("tilec_mpi_run");
     const waits = kernel.ranks?.waits ?? false;
     return this.device.load(kernel, parameters, (entry, bytes, scratchBytes) => {
-      const launch = new Launch(this, { entry, scratchBytes, waits }, bytes, failureOf);
-      return new RankJob(run, launch, scratchBytes);
+      const launch = new Launch(this, { entry, scratchBytes, waits }, bytes, { failureOf, spanOf });
+      return new RankJob(run, launch, scratchBytes, kernel.logSites.length > 0);
     });
   }
 

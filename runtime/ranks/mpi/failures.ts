@@ -1,20 +1,31 @@
 /** The errors for what the native functions have recorded of a launch that failed. */
+import type { Span } from "../../../compiler/diagnostics/index.js";
 import { MOST_FACTS } from "../../../compiler/ir/ranks.js";
-import { decodeKind } from "../../../compiler/targets/cpu/mpi.js";
+import { COMPARISON_CODES, decodeKind } from "../../../compiler/targets/cpu/mpi.js";
 import { bytesOf } from "../../../core/dtypes.js";
-import { internalError, TilecError } from "../../../core/errors.js";
+import { internalError, type TilecError } from "../../../core/errors.js";
 import { partsOf, WORLD } from "../../../core/ranks/model.js";
-import { callerLocation } from "../../../core/warnings.js";
 import { describeGathered, disagreement } from "../agreement.js";
-import { GATHERED_BYTES, type FailureOf } from "../engine.js";
+import { GATHERED_BYTES, type FailureOf, type SpanOf } from "../engine.js";
+import { located } from "../failures.js";
 import type { Heap } from "./heap.js";
-import { CALL, FAILURE, NOTICE, type LAUNCH } from "./native/layout.js";
+import { CALL, FAILURE, NO_SITE, type LAUNCH, type NOTICE } from "./native/layout.js";
 import { Structures, type StructuresOf } from "./native/structure.js";
 import type { MpiTeam, Teams } from "./teams.js";
 
 type Calls = StructuresOf<typeof CALL>;
 
+/** A deadlock shows so many different waits. */
+const WAITS_SHOWN = 8;
+
+/** What a kernel brings to the errors of its launches. */
+export interface KernelSource {
+  readonly failureOf: FailureOf;
+  readonly spanOf: SpanOf;
+}
+
 export interface Scene {
+  readonly size: number;
   readonly heap: Heap;
   readonly teams: Teams;
   readonly notices: StructuresOf<typeof NOTICE>;
@@ -30,57 +41,86 @@ function describeCall({ heap }: Scene, calls: Calls, member: number, size: numbe
   if (name === "gather") return describeGathered(payloadOf(calls, member));
   if (name === "sync" || name === "barrier") return `${name}()`;
   const count = calls.get("count", member);
-  const [to, from] = (["to", "from"] as const).map((side) =>
-    count === 0 ? "an empty tensor" : heap.describe(calls.get(side, member), bytesOf(dtype)),
-  );
+  const [to, from] = (["to", "from"] as const).map((side) => {
+    if (count === 0) return "an empty tensor";
+    const { number, element } = heap.find(calls.get(side, member), bytesOf(dtype));
+    return `symmetric tensor ${number}${element > 0 ? ` from element ${element}` : ""}`;
+  });
   const reduces = name === "allReduce" || name === "reduceScatter";
   const operand = reduces ? `, "${reduction}"` : name === "broadcast" ? `, ${calls.get("root", member)}` : "";
   return `${name}(${to}, ${from}${operand}), into ${count * partsOf(name, size).to} of ${dtype}`;
 }
 
-const describeTeam = (handle: number, { members }: MpiTeam): string =>
-  handle === WORLD ? "the world" : `the team of ranks ${members.join(", ")}`;
+const describeTeam = (handle: number, members: ArrayLike<number>): string =>
+  handle === WORLD ? "the world" : `the team of ranks ${Array.from(members).join(", ")}`;
 
 /** The lower rank comes first, so that every rank prints the same. */
-const inOrder = (calls: readonly (readonly [rank: number, call: string])[]): TilecError =>
-  disagreement(calls.toSorted(([a], [b]) => a - b));
-
-function disagreed(scene: Scene, { rank, members, calls }: MpiTeam, other: number): TilecError {
-  return inOrder([rank, other].map((member) => [members[member], describeCall(scene, calls, member, members.length)]));
+function disagreed(scene: Scene, { rank, members, calls }: MpiTeam, other: number, span?: Span): TilecError {
+  const describe = (member: number): [number, string] => [
+    members[member],
+    describeCall(scene, calls, member, members.length),
+  ];
+  return disagreement([Math.min(rank, other), Math.max(rank, other)].map(describe), span);
 }
 
-function crossed(scene: Scene, handle: number, sender: number): TilecError {
-  const own = scene.teams.get(handle);
-  const start = scene.notices.offsetOf("call", sender);
-  const call = new Structures(CALL, 1, scene.notices.bytes.slice(start, start + CALL.bytes));
-  const theirs = scene.teams.get(call.get("handle"));
-  const describe = (team: MpiTeam, calls: Calls, member: number): string =>
-    `${describeCall(scene, calls, member, team.members.length)}, on ${describeTeam(calls.get("handle", member), team)}`;
-  return inOrder([
-    [own.members[own.rank], describe(own, own.calls, own.rank)],
-    [sender, describe(theirs, call, 0)],
-  ]);
+function describeMeeting(scene: Scene, rank: number): string {
+  const { notices } = scene;
+  const start = notices.offsetOf("call", rank);
+  const call = new Structures(CALL, 1, notices.bytes.slice(start, start + CALL.bytes));
+  const size = notices.get("teamSize", rank);
+  const first = notices.get("firstMember", rank);
+  const stride = (notices.get("lastMember", rank) - first) / Math.max(size - 1, 1);
+  const members = Array.from({ length: size }, (_, i) => first + i * stride);
+  return `${describeCall(scene, call, 0, size)}, on ${describeTeam(call.get("handle"), members)}`;
 }
 
-const located = (code: string, message: string, hint: string): TilecError =>
-  new TilecError(code, message, { hint, location: callerLocation() });
+function describeSignal({ heap, notices }: Scene, rank: number): string {
+  const word = (name: "seen" | "wanted"): bigint => notices.view.getBigUint64(notices.offsetOf(name, rank), true);
+  const { number, element } = heap.find(notices.get("flag", rank), bytesOf("u64"));
+  const comparison = COMPARISON_CODES[notices.get("comparison", rank)];
+  return `flag ${element} of symmetric tensor ${number} is ${word("seen")}, and must be ${comparison} ${word("wanted")}`;
+}
 
-/** `failureOf` is absent for a collective of the host, which has no checks. */
-export function launchFailure(scene: Scene, launch: StructuresOf<typeof LAUNCH>, failureOf?: FailureOf): TilecError {
+/** Ranks that all wait in collectives have made different calls. `span` is that of this rank's wait. */
+function deadlocked(scene: Scene, span?: Span): TilecError {
+  const ranks = Array.from({ length: scene.size }, (_, rank) => rank);
+  const meets = (rank: number): boolean => scene.notices.get("teamSize", rank) > 0;
+  const waits = ranks.map((rank) => (meets(rank) ? describeMeeting(scene, rank) : describeSignal(scene, rank)));
+  const shown = [...new Set(waits)].slice(0, WAITS_SHOWN).map((wait): [number, string] => {
+    const others = waits.filter((each) => each === wait).length - 1;
+    return [waits.indexOf(wait), others === 0 ? wait : `${wait} (and likewise ${others} more)`];
+  });
+  if (ranks.every(meets)) return disagreement(shown, span);
+  const lines = shown.map(([rank, wait]) => `  rank ${rank} ${meets(rank) ? "calls" : "waits for a signal:"} ${wait}`);
+  const hint =
+    "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything";
+  return located("deadlock", ["every rank waits, and none can go on:", ...lines].join("\n"), hint, span);
+}
+
+/** `source` is absent for a collective of the host. A failed assertion gives nothing here, since the log reports it. */
+export function launchFailure(
+  scene: Scene,
+  launch: StructuresOf<typeof LAUNCH>,
+  source?: KernelSource,
+): TilecError | undefined {
   const subject = launch.get("subject");
   const facts = launch.words("facts", MOST_FACTS);
+  const span = (): Span | undefined => (Number(facts[1]) === NO_SITE ? undefined : source?.spanOf(Number(facts[1])));
   switch (launch.get("failure")) {
+    case FAILURE.assertion:
+      return undefined;
     case FAILURE.check:
-      return failureOf?.(subject, facts) ?? internalError("a check failed outside a kernel");
+      return source?.failureOf(subject, facts) ?? internalError("a check failed outside a kernel");
     case FAILURE.disagreed:
-      return disagreed(scene, scene.teams.get(subject), Number(facts[0]));
-    case FAILURE.crossed:
-      return crossed(scene, subject, Number(facts[0]));
+      return disagreed(scene, scene.teams.get(subject), Number(facts[0]), span());
+    case FAILURE.deadlock:
+      return deadlocked(scene, span());
     case FAILURE.busy:
       return located(
-        "rank-race",
-        `two blocks call a collective on ${describeTeam(subject, scene.teams.get(subject))} at once`,
+        "ranks-disagree",
+        `two blocks call a collective on ${describeTeam(subject, scene.teams.get(subject).members)} at once`,
         "a team runs one collective at a time: call it from one block, or give each block a team of its own",
+        span(),
       );
     case FAILURE.exhausted:
       return located(
@@ -99,9 +139,10 @@ export function launchFailure(scene: Scene, launch: StructuresOf<typeof LAUNCH>,
   }
 }
 
-export const outOfStep = (): TilecError =>
+/** A `finally` that calls `finalize` throws this in place of the earlier error, so it repeats that. */
+export const outOfStep = (earlier?: TilecError): TilecError =>
   located(
     "rank-failed",
-    "this rank has left a collective before the other ranks came, so the job cannot go on",
+    `this rank has stopped waiting for the others, so the job cannot go on${earlier ? `. The earlier error was: ${earlier.message}` : ""}`,
     "mend the cause of the earlier error",
   );

@@ -4,7 +4,7 @@
  */
 import { totalmem } from "node:os";
 import { CACHE_LINE } from "../../../compiler/cpu/processor.js";
-import { TilecError } from "../../../core/errors.js";
+import { internalError, TilecError } from "../../../core/errors.js";
 import { warn } from "../../../core/warnings.js";
 import type { Device, Memory } from "../../devices/device.js";
 import { addressOfBytes } from "../../devices/cpu/pool.js";
@@ -123,16 +123,15 @@ export class Heap {
     for (const segment of segments) this.destroy(segment);
   }
 
-  /** Names a position in the heap, for a message. */
-  describe(position: number, elementBytes: number): string {
+  /** Which tensor, and which of its elements, is at a position in the heap. */
+  find(position: number, elementBytes: number): { number: number; element: number } {
     for (const { base, origin, tenants } of this.segments) {
       for (const { address, byteLength, number } of tenants) {
         const offset = position - (origin + address - base);
-        if (offset < 0 || offset >= byteLength) continue;
-        return `symmetric tensor ${number}${offset > 0 ? ` from element ${offset / elementBytes}` : ""}`;
+        if (offset >= 0 && offset < byteLength) return { number, element: offset / elementBytes };
       }
     }
-    return "an empty tensor";
+    throw internalError(`no symmetric tensor is at ${position}`);
   }
 
   private grow(wanted: number): Segment {

@@ -15,6 +15,20 @@ const TIMEOUT = 120_000;
 const program = (name: string): string => `tests/ranks/mpi/programs/${name}.ts`;
 const inFullTier = <Case>(...cases: Case[]): Case[] => (isFullTier ? cases : []);
 
+interface Printed {
+  readonly rank: number;
+  readonly name: string;
+  readonly code: string;
+  readonly message: string;
+}
+
+/** Gives the errors that a program has printed for one of its cases. */
+function errorsIn(stdout: string): (name: string) => Printed[] {
+  const lines = stdout.split("\n").filter((line) => line.startsWith("{"));
+  const errors = lines.map((line) => JSON.parse(line) as Printed);
+  return (name) => errors.filter((error) => error.name === name);
+}
+
 describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
   const inPieces = { TILEC_MPI_MESSAGE_BYTES: "1000" };
   const withoutF16c = process.arch === "x64" ? { TILEC_CPU_DISABLE: "f16c" } : {};
@@ -60,14 +74,10 @@ describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
     async (ranksPerMachine) => {
       const { status, stdout } = await mpirun(2, [program("mismatches")], { ranksPerMachine });
       expect(status).toBe(1);
-      const errors = stdout
-        .split("\n")
-        .filter((line) => line.startsWith("{"))
-        .map((line) => JSON.parse(line) as { rank: number; name: string; code: string; message: string });
-      const of = (name: string) => errors.filter((error) => error.name === name);
+      const of = errorsIn(stdout);
       const calls = {
         name: /0 calls sync\(\)\n.*1 calls barrier\(\)/,
-        count: /into 4 of f32\n.*into 5 of f32/,
+        count: /into 4 of f32\n.*into 5 of f32\n.*mismatches.ts:9:40\n/,
         dtype: /into 8 of f32\n.*into 8 of i32/,
         operation: /"sum".*\n.*"max"/,
         root: /tensor 2, 0\).*\n.*tensor 2, 1\)/,
@@ -79,10 +89,29 @@ describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
         expect(of(name), name).toMatchObject([error, error]);
       }
       expect(of("agreeing")).toEqual([]);
-      expect(of("blocks")).toMatchObject([{ rank: 0, code: "rank-race" }]);
+      expect(of("blocks")).toMatchObject([{ rank: 0, code: "ranks-disagree" }]);
       // The first rank to find these ends the job.
       expect(of("teams")[0].message).toMatch(/allReduce.*on the team of ranks 0, 1\n.*finalize\(\).*on the world/);
       expect(of("afterwards")[0].code).toBe("rank-failed");
+    },
+  );
+
+  it.each([undefined, ...inFullTier(1)])(
+    "tells a deadlock from a slow rank (%s a machine)",
+    async (ranksPerMachine) => {
+      const { status, stdout } = await mpirun(2, [program("deadlocks")], { ranksPerMachine });
+      expect(status).toBe(1);
+      const of = errorsIn(stdout);
+      expect(of("late")).toEqual([]);
+      expect(of("assertion")).toMatchObject([{ code: "assertion-failed" }, { code: "assertion-failed" }]);
+      // The first rank to find these ends the job.
+      const [{ rank, code, message }] = of("never");
+      expect(code).toBe("deadlock");
+      expect(message).toMatch(
+        /0 waits for a signal: flag 2 of symmetric tensor 1 is 0, and must be >= 1\n.*1 calls finalize/,
+      );
+      expect(message.includes("dist.waitSignal(flags, [at], 1)")).toBe(rank === 0);
+      expect(of("afterwards")[0].message).toContain("every rank waits");
     },
   );
 

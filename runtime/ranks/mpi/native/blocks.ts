@@ -6,7 +6,7 @@
  * waits are short runs on the pool's threads alone.
  */
 import { CACHE_LINE } from "../../../../compiler/cpu/processor.js";
-import { FAILURE, FRAME, HOST_CALL, LAUNCH, state, STATE } from "./layout.js";
+import { FAILURE, FRAME, HOST_CALL, LAUNCH, NO_SITE, state, STATE } from "./layout.js";
 
 const JOIN_MICROSECONDS = 20;
 
@@ -54,6 +54,29 @@ leave:
   unreachable
 }
 
+; The failure of a collective or a wait, whose site is the second fact.
+define internal void @fail_at(i32 %site, i32 %failure, i32 %subject, i64 %first) noreturn {
+  %second = sext i32 %site to i64
+  call void @fail(i32 %failure, i32 %subject, i64 %first, i64 %second, i64 0)
+  unreachable
+}
+
+; A failed assertion ends only its own block, for which the others may be waiting.
+define internal void @fail_if_asserted(ptr %launch) alwaysinline {
+  ${LAUNCH.load("%launch", "assertionFlag")}
+  %logs = icmp ne ptr %assertionFlag, null
+  br i1 %logs, label %look, label %done
+look:
+  %flag = load atomic i32, ptr %assertionFlag monotonic, align 4
+  %asserted = icmp ne i32 %flag, 0
+  br i1 %asserted, label %fail, label %done
+fail:
+  call void @fail(i32 ${FAILURE.assertion}, i32 0, i64 0, i64 0, i64 0)
+  unreachable
+done:
+  ret void
+}
+
 define void @tilec_mpi_fail_check(i32 %index, i64 %first, i64 %second, i64 %third) {
   call void @fail(i32 ${FAILURE.check}, i32 %index, i64 %first, i64 %second, i64 %third)
   unreachable
@@ -82,6 +105,9 @@ run:
   ${FRAME.store("%frame", { hasRecruited: 0, polls: 0 })}
   %next = add i64 %block, 1
   call void %entry(ptr %parameters, ptr %scratch, ptr %grid, i64 %block, i64 %next)
+  call void @fail_if_asserted(ptr %launch)
+  %finishedAt = ${LAUNCH.at("%launch", "finishedBlocks")}
+  atomicrmw add ptr %finishedAt, i64 1 release
   br label %look
 done:
   ret void
@@ -98,9 +124,12 @@ define internal void @run_in_frame(ptr %launch, ptr %scratch, ptr %grid, i64 %fi
   call i32 @pthread_setspecific(i64 %key, ptr %frame)
   %jumped = call i32 @_setjmp(ptr %frame) returns_twice
   %starts = icmp eq i32 %jumped, 0
-  br i1 %starts, label %run, label %done
+  br i1 %starts, label %run, label %left
 run:
   call void @run_blocks(ptr %frame, ptr %scratch, i64 %first, i64 %end)
+  br label %done
+left:
+  call void @note_waking()
   br label %done
 done:
   ${FRAME.load("%frame", "staging")}
@@ -179,7 +208,7 @@ done:
 ; The host's collectives run as a kernel of one block, with this entry point.
 define void @tilec_mpi_host_entry(ptr %call, ptr %scratch, ptr %grid, i64 %first, i64 %end) {
   ${HOST_CALL.load("%call", "handle", "kind", "to", "from", "count", "root")}
-  call void @tilec_mpi_collective(i32 %handle, i32 %kind, ptr %to, ptr %from, i64 %count, i32 %root)
+  call void @tilec_mpi_collective(i32 %handle, i32 %kind, ptr %to, ptr %from, i64 %count, i32 %root, i32 ${NO_SITE})
   ret void
 }
 

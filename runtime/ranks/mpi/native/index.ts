@@ -8,6 +8,7 @@ import { hostProcessor } from "../../../../compiler/targets/cpu/processor.js";
 import { loadKoffi } from "../../../../core/ffi.js";
 import { linkObject } from "../../../devices/cpu/jit.js";
 import { blocksSource } from "./blocks.js";
+import { deadlocksSource } from "./deadlocks.js";
 import { exchangesSource } from "./exchanges.js";
 import { STATE } from "./layout.js";
 import { meetingsSource, teamsSource } from "./meetings.js";
@@ -42,6 +43,7 @@ function compile(): Uint8Array {
     systemSource(),
     blocksSource(),
     waitsSource(process.arch),
+    deadlocksSource(),
     teamsSource(),
     meetingsSource(),
     exchangesSource(),

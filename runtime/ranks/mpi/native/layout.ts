@@ -33,8 +33,13 @@ export const STATE = new Structure({
   /** The most that one call of MPI moves, since its counts have 32 bits. */
   messageBytes: "i64",
   noticeComm: "ptr",
-  /** The latest `NOTICE` from each rank of the world. */
+  /** The latest `NOTICE` from each rank of the world, and then the outboxes. */
   notices: "ptr",
+  /** The number, from 1, of the current vote on whether all blocks wait. `deadlocks.ts` explains these three. */
+  ballot: "i64",
+  votes: "i64",
+  /** Whether no block has woken since this rank's last notice. */
+  isSteady: "i32",
 });
 
 /** One rank's call of a collective. All but `payload` is one cache line. */
@@ -75,8 +80,27 @@ export const TEAM = new Structure({
   calls: "ptr",
 });
 
-/** Says that a rank, on which nothing else runs, has waited long in a collective. */
-export const NOTICE = new Structure({ call: CALL.bytes, sequences: 8 * MOST_TEAMS });
+/** Says that all the blocks of a rank have waited long, and what one of them waits for. */
+export const NOTICE = new Structure({
+  round: "i64",
+  /** The round of the first notice after which no block has woken. */
+  steadySince: "i64",
+  /** The `sequence` of each place in the table of teams. */
+  sequences: 8 * MOST_TEAMS,
+  /** It is 0 for a signal. These four describe a collective, whose members are evenly spaced in the world. */
+  teamSize: "i32",
+  firstMember: "i32",
+  lastMember: "i32",
+  call: CALL.bytes,
+  /** These four describe a signal. The flag is a position in the heap. */
+  flag: "i64",
+  seen: "i64",
+  comparison: "i32",
+  wanted: "i64",
+});
+
+/** Notices are sent from so many places, after those of the ranks. */
+export const OUTBOXES = 2;
 
 /** A piece of the symmetric heap. */
 export const SEGMENT = new Structure({
@@ -93,7 +117,19 @@ export const SEGMENT = new Structure({
 });
 
 /** Why a launch has failed. */
-export const FAILURE = { none: 0, check: 1, disagreed: 2, crossed: 3, busy: 4, exhausted: 5, noWindow: 6 } as const;
+export const FAILURE = {
+  none: 0,
+  check: 1,
+  disagreed: 2,
+  deadlock: 3,
+  busy: 4,
+  exhausted: 5,
+  noWindow: 6,
+  assertion: 7,
+} as const;
+
+/** The site of a collective of the host. That of a kernel's wait is its position in `waitsIn`. */
+export const NO_SITE = -1;
 
 /** A kernel's launch, or a collective of the host. */
 export const LAUNCH = new Structure({
@@ -101,7 +137,11 @@ export const LAUNCH = new Structure({
   parameters: "ptr",
   scratchBytes: "i64",
   waits: "i32",
+  /** The word of the device log that a failed assertion sets, or null. */
+  assertionFlag: "ptr",
+  /** These two count only if the kernel waits. */
   nextBlock: "i64",
+  finishedBlocks: "i64",
   /** The threads that have been started beyond the pool's, and are still running. */
   extraThreads: "i32",
   failure: "i32",
@@ -140,6 +180,18 @@ export const FRAME = new Structure({
 });
 
 /** The state of one wait. It starts as zeros. */
-export const WAIT = new Structure({ since: "i64", turns: "i32", hasGivenNotice: "i32" });
+export const WAIT = new Structure({
+  since: "i64",
+  turns: "i32",
+  site: "i32",
+  /** The last ballot that the block has heard of, and the last in which it has voted. */
+  knownBallot: "i64",
+  votedBallot: "i64",
+  /** The `TEAM` of a collective, or null for a signal, which the other three describe. */
+  team: "ptr",
+  flag: "ptr",
+  comparison: "i32",
+  wanted: "i64",
+});
 
 export const state = "@tilec_mpi_state";

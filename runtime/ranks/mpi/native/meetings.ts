@@ -7,11 +7,8 @@
 import { CALL_CODES } from "../../../../compiler/targets/cpu/mpi.js";
 import { WORLD } from "../../../../core/ranks/model.js";
 import { GATHERED_BYTES } from "../../engine.js";
-import { CALL, FAILURE, FRAME, MOST_TEAMS, NOTICE, state, STATE, TEAM, WAIT } from "./layout.js";
+import { CALL, FAILURE, FRAME, MOST_TEAMS, state, STATE, TEAM, WAIT } from "./layout.js";
 
-/** A meeting that has lasted this long, and so much more for each member, may be a deadlock. */
-const LONG_NANOSECONDS = 800_000_000;
-const LONG_NANOSECONDS_EACH = 100_000_000;
 const PREFETCH_TO_WRITE = 1;
 const PREFETCH_TO_FIRST_CACHE = 3;
 const PREFETCH_DATA = 1;
@@ -56,104 +53,11 @@ none:
 }
 `;
 
-/**
- * Ranks that wait for each other on two different teams never see each other's calls. So one that has waited long, with
- * nothing else running, sends the members a notice of its call and of how far it has come in every team.
- */
-const noticesSource = (): string => `
-define internal void @give_notice(ptr %team, ptr %call) noinline {
-  %notice = alloca [${NOTICE.bytes} x i8], align 8
-  call ptr @memcpy(ptr %notice, ptr %call, i64 ${CALL.bytes})
-  %sequences = ${NOTICE.at("%notice", "sequences")}
-  ${STATE.load(state, "noticeComm", "worldRank")}
-  ${TEAM.load("%team", "size", "members")}
-  br label %record
-record:
-  %place = phi i32 [ 0, %0 ], [ %nextPlace, %record ]
-  %each = call ptr @team(i32 %place)
-  ${TEAM.load("%each", "sequence")}
-  %sequenceAt = getelementptr i64, ptr %sequences, i32 %place
-  store i64 %sequence, ptr %sequenceAt
-  %nextPlace = add i32 %place, 1
-  %recorded = icmp eq i32 %nextPlace, ${MOST_TEAMS}
-  br i1 %recorded, label %choose, label %record
-choose:
-  %i = phi i32 [ 0, %record ], [ %next, %step ]
-  %memberAt = getelementptr i32, ptr %members, i32 %i
-  %member = load i32, ptr %memberAt
-  %isSelf = icmp eq i32 %member, %worldRank
-  br i1 %isSelf, label %step, label %send
-send:
-  call void @tilec_mpi_lock()
-  call i32 @MPI_Send(ptr %notice, i32 ${NOTICE.bytes}, ptr @ompi_mpi_byte, i32 %member, i32 0, ptr %noticeComm)
-  call void @tilec_mpi_unlock()
-  br label %step
-step:
-  %next = add i32 %i, 1
-  %sent = icmp eq i32 %next, %size
-  br i1 %sent, label %done, label %choose
-done:
-  ret void
-}
-
-; Whether neither of the two has entered the other's collective, and neither can before its own has ended. Another block
-; of this rank might yet enter the sender's, unless that is a gather, which only the host calls. The caller holds the lock.
-define internal i1 @is_deadlock(ptr %call, ptr %notice) {
-  ${CALL.load("%call", "sequence", "handle", "isAlone")}
-  ${CALL.loadAs("%theirSequence", "%notice", "sequence")}
-  ${CALL.loadAs("%theirHandle", "%notice", "handle")}
-  ${CALL.loadAs("%theirKind", "%notice", "kind")}
-  %theirTeam = call ptr @team(i32 %theirHandle)
-  ${TEAM.loadAs("%enteredHere", "%theirTeam", "sequence")}
-  %sequences = ${NOTICE.at("%notice", "sequences")}
-  %place = urem i32 %handle, ${MOST_TEAMS}
-  %enteredAt = getelementptr i64, ptr %sequences, i32 %place
-  %enteredThere = load i64, ptr %enteredAt
-  %theyWait = icmp ult i64 %enteredHere, %theirSequence
-  %weWait = icmp ult i64 %enteredThere, %sequence
-  %bothWait = and i1 %theyWait, %weWait
-  %alone = icmp ne i32 %isAlone, 0
-  %theirName = trunc i32 %theirKind to i8
-  %theyGather = icmp eq i8 %theirName, ${GATHER}
-  %isFinal = or i1 %alone, %theyGather
-  %isDeadlock = and i1 %bothWait, %isFinal
-  ret i1 %isDeadlock
-}
-
-define internal void @read_notices(ptr %team, ptr %call) noinline {
-  ${STATE.load(state, "notices")}
-  ${TEAM.load("%team", "handle", "size", "members")}
-  br label %read
-read:
-  %i = phi i32 [ 0, %0 ], [ %next, %step ]
-  %memberAt = getelementptr i32, ptr %members, i32 %i
-  %member = load i32, ptr %memberAt
-  %notice = ${NOTICE.element("%notices", "i32 %member")}
-  call void @tilec_mpi_lock()
-  %isDeadlock = call i1 @is_deadlock(ptr %call, ptr %notice)
-  call void @tilec_mpi_unlock()
-  br i1 %isDeadlock, label %crossed, label %step
-step:
-  %next = add i32 %i, 1
-  %finished = icmp eq i32 %next, %size
-  br i1 %finished, label %done, label %read
-crossed:
-  ${STATE.store(state, { isBroken: 1 })}
-  %sender = zext i32 %member to i64
-  call void @fail(i32 ${FAILURE.crossed}, i32 %handle, i64 %sender, i64 0, i64 0)
-  unreachable
-done:
-  ret void
-}
-
+export const meetingsSource = (): string => `
 ; One turn of waiting for the members. A block stays for a while after another has failed, to keep the ranks in step.
-define internal void @await_members(ptr %team, ptr %call, ptr %wait) noinline {
+define internal void @await_members(ptr %wait) noinline {
   %waited = call i64 @pause(ptr %wait)
-  ${TEAM.load("%team", "size")}
-  %members = zext i32 %size to i64
-  %allowance = mul i64 %members, ${LONG_NANOSECONDS_EACH}
-  %limit = add i64 %allowance, ${LONG_NANOSECONDS}
-  %isLong = icmp ugt i64 %waited, %limit
+  %isLong = call i1 @is_long(i64 %waited)
   br i1 %isLong, label %long, label %done
 long:
   %frame = call ptr @frame()
@@ -164,24 +68,11 @@ abandon:
   call void @leave()
   unreachable
 stay:
-  ${CALL.load("%call", "isAlone")}
-  ${WAIT.load("%wait", "hasGivenNotice")}
-  %isDue = icmp ugt i32 %isAlone, %hasGivenNotice
-  br i1 %isDue, label %notify, label %read
-notify:
-  ${WAIT.store("%wait", { hasGivenNotice: 1 })}
-  call void @give_notice(ptr %team, ptr %call)
-  br label %read
-read:
-  call void @read_notices(ptr %team, ptr %call)
+  call void @watch(ptr %wait)
   br label %done
 done:
   ret void
 }
-`;
-
-export const meetingsSource = (): string => `
-${noticesSource()}
 
 ; Copies a call, but for its sequence.
 define internal void @copy_call(ptr %to, ptr %from) alwaysinline {
@@ -222,7 +113,7 @@ look:
   %arrived = icmp eq i64 %seen, %sequence
   br i1 %arrived, label %take, label %pause
 pause:
-  call void @await_members(ptr %team, ptr %call, ptr %wait)
+  call void @await_members(ptr %wait)
   br label %look
 take:
   %copy = ${CALL.element("%calls", "i32 %i")}
@@ -240,7 +131,7 @@ done:
   ret void
 }
 
-define internal void @meet_by_messages(ptr %team, ptr %call, ptr %wait) {
+define internal void @meet_by_messages(ptr %team, ptr %wait) {
   %request = alloca ptr
   ${TEAM.load("%team", "comm", "calls")}
   call void @tilec_mpi_lock()
@@ -251,14 +142,14 @@ look:
   %complete = call i1 @is_complete(ptr %request)
   br i1 %complete, label %done, label %pause
 pause:
-  call void @await_members(ptr %team, ptr %call, ptr %wait)
+  call void @await_members(ptr %wait)
   br label %look
 done:
   ret void
 }
 
 ; Fails on every member unless all made the same call. Otherwise tells whether all of them are alone on their ranks.
-define internal i1 @compare_calls(ptr %team, ptr %call) {
+define internal i1 @compare_calls(ptr %team, ptr %call, i32 %site) {
   ${TEAM.load("%team", "handle", "size", "calls")}
   %ownAt = ${CALL.at("%call", "kind")}
   %own = load ${MATCHED}, ptr %ownAt, align 8
@@ -282,7 +173,7 @@ disagree:
   %busyAt = ${TEAM.at("%team", "isBusy")}
   store atomic i32 0, ptr %busyAt release, align 4
   %member = zext i32 %i to i64
-  call void @fail(i32 ${FAILURE.disagreed}, i32 %handle, i64 %member, i64 0, i64 0)
+  call void @fail_at(i32 %site, i32 ${FAILURE.disagreed}, i32 %handle, i64 %member)
   unreachable
 done:
   %result = icmp ne i32 %allAlone, 0
@@ -290,16 +181,17 @@ done:
 }
 
 ; For a gather, the host has put the payload in this rank's own call.
-define void @tilec_mpi_collective(i32 %handle, i32 %kind, ptr %to, ptr %from, i64 %count, i32 %root) {
+define void @tilec_mpi_collective(i32 %handle, i32 %kind, ptr %to, ptr %from, i64 %count, i32 %root, i32 %site) {
   %wait = alloca [${WAIT.bytes} x i8], align 8
-  store [${WAIT.bytes} x i8] zeroinitializer, ptr %wait
+  store [${WAIT.bytes / 8} x i64] zeroinitializer, ptr %wait
   %team = call ptr @team(i32 %handle)
+  ${WAIT.store("%wait", { site: "%site", team: "%team" })}
   %busyAt = ${TEAM.at("%team", "isBusy")}
   %wasBusy = atomicrmw xchg ptr %busyAt, i32 1 acquire
   %isTaken = icmp ne i32 %wasBusy, 0
   br i1 %isTaken, label %busy, label %enter
 busy:
-  call void @fail(i32 ${FAILURE.busy}, i32 %handle, i64 0, i64 0, i64 0)
+  call void @fail_at(i32 %site, i32 ${FAILURE.busy}, i32 %handle, i64 0)
   unreachable
 enter:
   ; A launch that has failed reports this team's calls, so they must stay as they are.
@@ -335,10 +227,11 @@ inMemory:
   call void @meet_in_memory(ptr %team, ptr %call, ptr %wait)
   br label %compare
 byMessages:
-  call void @meet_by_messages(ptr %team, ptr %call, ptr %wait)
+  call void @meet_by_messages(ptr %team, ptr %wait)
   br label %compare
 compare:
-  %allAlone = call i1 @compare_calls(ptr %team, ptr %call)
+  call void @end_wait(ptr %wait)
+  %allAlone = call i1 @compare_calls(ptr %team, ptr %call, i32 %site)
   %moves = icmp ne i64 %count, 0
   br i1 %moves, label %exchange, label %done
 exchange:

@@ -164,9 +164,10 @@ done:
   ret void
 }
 
-define i64 @tilec_mpi_wait(ptr %flag, i32 %comparison, i64 %value) {
+define i64 @tilec_mpi_wait(ptr %flag, i32 %comparison, i64 %value, i32 %site) {
   %wait = alloca [${WAIT.bytes} x i8], align 8
-  store [${WAIT.bytes} x i8] zeroinitializer, ptr %wait
+  store [${WAIT.bytes / 8} x i64] zeroinitializer, ptr %wait
+  ${WAIT.store("%wait", { site: "%site", flag: "%flag", comparison: "%comparison", wanted: "%value" })}
   br label %look
 look:
   %seen = load atomic i64, ptr %flag acquire, align 8
@@ -174,9 +175,14 @@ look:
   br i1 %holds${COMPARISON_CODES.length - 1}, label %done, label %pause
 pause:
   call void @leave_if_failed()
-  call i64 @pause(ptr %wait)
+  %waited = call i64 @pause(ptr %wait)
+  %isLong = call i1 @is_long(i64 %waited)
+  br i1 %isLong, label %watch, label %look
+watch:
+  call void @watch(ptr %wait)
   br label %look
 done:
+  call void @end_wait(ptr %wait)
   ret i64 %seen
 }
 
