@@ -20,12 +20,11 @@ export const messageOf = (error: unknown): string => (error instanceof Error ? e
 
 /** A misspelt option would otherwise be silently ignored. */
 export function checkOptionNames(caller: string, options: unknown, names: readonly string[]): void {
-  const hint = `its options are ${names.join(", ")}`;
-  if (!isRecord(options)) {
-    throw new TilecError("bad-option", `${caller} takes an object of options, but got ${show(options)}`, { hint });
-  }
+  const refusal = (message: string): TilecError =>
+    new TilecError("bad-option", message, { hint: `its options are ${names.join(", ")}` });
+  if (!isRecord(options)) throw refusal(`${caller} takes an object of options, but got ${show(options)}`);
   const unknown = Object.keys(options).find((name) => !names.includes(name));
-  if (unknown !== undefined) throw new TilecError("bad-option", `${caller} has no option "${unknown}"`, { hint });
+  if (unknown !== undefined) throw refusal(`${caller} has no option "${unknown}"`);
 }
 
 export function isPlainObject(value: unknown): value is Readonly<Record<string, unknown>> {

@@ -20,6 +20,10 @@ import { Reducers } from "./reducers.js";
 import { startMpi, type MpiSession } from "./session.js";
 import { Teams } from "./teams.js";
 
+/** The errors that several ranks get at once. */
+const SHARED_ERRORS = ["ranks-disagree", "deadlock"];
+const LINGER_MILLISECONDS = 3000;
+
 /** What the native functions run, and how it ended. */
 class Launch {
   readonly fields = new Structures(LAUNCH);
@@ -167,7 +171,25 @@ export class MpiEngine implements Engine {
 
   abort(status: number): void {
     this.native.setProgressing(0);
+    if (this.lastFailure && SHARED_ERRORS.includes(this.lastFailure.code)) this.linger();
     this.session.abort(status);
+  }
+
+  /**
+   * Gives the others a while to reach their exits too. The first rank to exit ends the job, and one that has a line in a
+   * kernel to show must load the compiler to find it.
+   */
+  private linger(): void {
+    const { native } = this;
+    const { mpi } = this.session;
+    const request = [native.locked(() => mpi.get("MPI_Ibarrier", native.state.get("noticeComm")))];
+    const haveAllCome = [0];
+    const never = new Int32Array(new SharedArrayBuffer(4));
+    const deadline = performance.now() + LINGER_MILLISECONDS;
+    while (!haveAllCome[0] && performance.now() < deadline) {
+      native.locked(() => mpi.call("MPI_Test", request, haveAllCome, null));
+      if (!haveAllCome[0]) Atomics.wait(never, 0, 0, 1);
+    }
   }
 
   /** Changes what the native functions read, while none of them is running. */

@@ -87,8 +87,8 @@ function deadlocked(scene: Scene, span?: Span): TilecError {
   const meets = (rank: number): boolean => scene.notices.get("teamSize", rank) > 0;
   const waits = ranks.map((rank) => (meets(rank) ? describeMeeting(scene, rank) : describeSignal(scene, rank)));
   const shown = [...new Set(waits)].slice(0, WAITS_SHOWN).map((wait): [number, string] => {
-    const others = waits.filter((each) => each === wait).length - 1;
-    return [waits.indexOf(wait), others === 0 ? wait : `${wait} (and likewise ${others} more)`];
+    const count = waits.filter((each) => each === wait).length;
+    return [waits.indexOf(wait), count === 1 ? wait : `${wait} (the same on ${count} ranks)`];
   });
   if (ranks.every(meets)) return disagreement(shown, span);
   const lines = shown.map(([rank, wait]) => `  rank ${rank} ${meets(rank) ? "calls" : "waits for a signal:"} ${wait}`);

@@ -24,6 +24,8 @@ const PARAMETERS = {
   MPI_Comm_set_errhandler: "uint64_t, uint64_t",
   MPI_Comm_free: "_Inout_ uint64_t *",
   MPI_Barrier: "uint64_t",
+  MPI_Ibarrier: "uint64_t, _Out_ uint64_t *",
+  MPI_Test: "_Inout_ uint64_t *, _Out_ int *, void *",
   MPI_Allgather: "void *, int, uint64_t, void *, int, uint64_t, uint64_t",
   MPI_Allreduce: "void *, void *, int, uint64_t, uint64_t, uint64_t",
   MPI_Op_create: "uint64_t, int, _Out_ uint64_t *",

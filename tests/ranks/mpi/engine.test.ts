@@ -90,7 +90,6 @@ describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
       }
       expect(of("agreeing")).toEqual([]);
       expect(of("blocks")).toMatchObject([{ rank: 0, code: "ranks-disagree" }]);
-      // The first rank to find these ends the job.
       expect(of("teams")[0].message).toMatch(/allReduce.*on the team of ranks 0, 1\n.*finalize\(\).*on the world/);
       expect(of("afterwards")[0].code).toBe("rank-failed");
     },
@@ -104,13 +103,10 @@ describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
       const of = errorsIn(stdout);
       expect(of("late")).toEqual([]);
       expect(of("assertion")).toMatchObject([{ code: "assertion-failed" }, { code: "assertion-failed" }]);
-      // The first rank to find these ends the job.
-      const [{ rank, code, message }] = of("never");
-      expect(code).toBe("deadlock");
-      expect(message).toMatch(
-        /0 waits for a signal: flag 2 of symmetric tensor 1 is 0, and must be >= 1\n.*1 calls finalize/,
-      );
-      expect(message.includes("dist.waitSignal(flags, [at], 1)")).toBe(rank === 0);
+      const waits = /0 waits for a signal: flag 2 of symmetric tensor 1 is 0, and must be >= 1\n.*1 calls finalize/;
+      const error = { code: "deadlock", message: expect.stringMatching(waits) as unknown };
+      expect(of("never")).toMatchObject([error, error]);
+      expect(of("never").find(({ rank }) => rank === 0)?.message).toContain("dist.waitSignal(flags, [at], 1)");
       expect(of("afterwards")[0].message).toContain("every rank waits");
     },
   );

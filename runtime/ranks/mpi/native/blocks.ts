@@ -82,7 +82,7 @@ define void @tilec_mpi_fail_check(i32 %index, i64 %first, i64 %second, i64 %thir
   unreachable
 }
 
-; Runs the given blocks or, if the kernel waits, claims blocks until none is left.
+; Runs the given blocks or, if the kernel waits and has several, claims blocks until none is left.
 define internal void @run_blocks(ptr %frame, ptr %scratch, i64 %first, i64 %end) noinline {
   ${FRAME.load("%frame", "launch", "grid", "blocks")}
   ${LAUNCH.load("%launch", "entry", "parameters", "waits")}
@@ -92,9 +92,12 @@ look:
   %failed = call i1 @has_failed(ptr %frame)
   br i1 %failed, label %done, label %choose
 choose:
-  %claims = icmp ne i32 %waits, 0
+  %mayWait = icmp ne i32 %waits, 0
+  %hasSeveral = icmp ugt i64 %blocks, 1
+  %claims = and i1 %mayWait, %hasSeveral
   br i1 %claims, label %claim, label %given
 given:
+  ${FRAME.store("%frame", { hasRecruited: 1, polls: 0 })}
   call void %entry(ptr %parameters, ptr %scratch, ptr %grid, i64 %first, i64 %end)
   br label %done
 claim:

@@ -139,7 +139,7 @@ export const LAUNCH = new Structure({
   waits: "i32",
   /** The word of the device log that a failed assertion sets, or null. */
   assertionFlag: "ptr",
-  /** These two count only if the kernel waits. */
+  /** These two count only if the kernel waits and has several blocks. */
   nextBlock: "i64",
   finishedBlocks: "i64",
   /** The threads that have been started beyond the pool's, and are still running. */
