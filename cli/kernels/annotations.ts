@@ -83,6 +83,8 @@ function createProgram(file: string, small: boolean): TS.Program {
     ts.sys.resolvePath(importer).startsWith(ownTypes) ? ANNOTATION_MODULE.test(name) : /^(tilec$|\.)/.test(name);
   host.resolveModuleNameLiterals = (literals, importer) =>
     literals.map(({ text: name }) => {
+      // Of `tilec/dist`, annotations name only the types of teams and options, which one module declares.
+      if (small && name === "tilec/dist") return ts.resolveModuleName("../compiler/api/ranks.js", entry, options, host);
       if (small && !isWanted(name, importer)) return { resolvedModule: undefined };
       // The file may be outside any project, so tilec is resolved from within itself.
       return ts.resolveModuleName(name, /^tilec(\/|$)/.test(name) ? entry : importer, options, host);

@@ -95,7 +95,7 @@ function hintFor({ heap, waits, pollers, isSetTwice }: Standstill): string {
     return 'a signal has set such a flag to the value that it already held; to count signals, send them with { update: "add" }';
   }
   return waits.length + pollers.length > 0
-    ? "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything"
+    ? "check that each signal goes to the right rank and flag, and is sent before its sender waits for anything, even in another stream"
     : "ranks must call the collectives of the teams that they share in the same order";
 }
 
