@@ -1,7 +1,7 @@
 /** Finds the files of an installation of NVSHMEM, without loading them. */
 import { readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, dirname, join } from "node:path";
 import { TilecError } from "./errors.js";
 import { packageRoot } from "./package.js";
 
@@ -13,7 +13,7 @@ const FILE_NAMES: Readonly<Record<NvshmemPart, string>> = {
   host: "libnvshmem_host.so.3",
 };
 
-/** The first of these that is set names an installation's folder, and ends the search. */
+/** The first of these that is set names an installation's folder or one of its libraries, and ends the search. */
 const VARIABLES = ["TILEC_NVSHMEM", "NVSHMEM_HOME"];
 
 const namingVariable = (): string | undefined => VARIABLES.find((name) => process.env[name]);
@@ -40,6 +40,7 @@ const pipFolders = (prefix: string): string[] =>
 function libraryFolders(): string[] {
   const variable = namingVariable();
   const named = variable && process.env[variable];
+  if (named && isFile(named)) return [dirname(named)];
   if (named) return [join(named, "lib"), join(named, "lib64"), named];
   const { VIRTUAL_ENV, CONDA_PREFIX, LD_LIBRARY_PATH = "" } = process.env;
   const environments = [VIRTUAL_ENV, CONDA_PREFIX].filter((prefix): prefix is string => Boolean(prefix));

@@ -120,6 +120,11 @@ describe.runIf(available("LLVM", hasLlvm()) && hasTools("clang"))("linking", () 
     expect([...y.toArray()]).toEqual([3, 2, 1, 0]);
   });
 
+  it("rounds a double to bf16 once on cpu, with no help from the process", () => {
+    const source = "float f(float x) { return (__bf16)(257 + (x - 1) * 1e-9 + (x == 3 ? 1e300 : 0)); }";
+    expect(run(mapping(buildBitcode(source, "host")), "cpu")).toEqual([256, 256, 258, Infinity]);
+  });
+
   it("lets code for cpu call the C library", () => {
     const from = buildBitcode("float cbrtf(float); float f(float x) { return cbrtf(x * x * x); }", "host");
     run(mapping(from), "cpu").forEach((value, i) => expect(value).toBeCloseTo(i, 5));
@@ -245,6 +250,11 @@ describe.runIf(available("LLVM", hasLlvm()) && hasTools("clang"))("linking", () 
       const constructed =
         "int g(void); int v; __attribute__((constructor)) void start(void) { v = g(); } float f(float x) { return v++; }";
       expectRefusal(buildBitcode(constructed, "host"), "cpu", "unsupported-on-target", /static constructors/);
+    });
+
+    it("a function of the C library on NVIDIA, for which it suggests libdevice", () => {
+      const from = irFile("define float @f(float %x) { %y = call float @llvm.sin.f32(float %x) ret float %y }");
+      expectRefusal(from, "sm_80", "unsupported-on-target", /f32 = fsin\n[^]*__nv_sinf/);
     });
 
     it("a table of addresses on AMD", () => {

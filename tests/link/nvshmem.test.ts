@@ -226,5 +226,8 @@ describe("finding NVSHMEM", () => {
     vi.stubEnv("VIRTUAL_ENV", folder);
     const found = [75, 89, 90, 120].map((capability) => findNvshmem("device", capability));
     expect(found).toEqual([80, 80, 90, 100].map((sm) => join(folder, lib, `libnvshmem_device_sm_${sm}.bc`)));
+    vi.stubEnv("VIRTUAL_ENV", "");
+    vi.stubEnv("TILEC_NVSHMEM", found[0]);
+    expect(findNvshmem("host")).toBe(join(folder, lib, "libnvshmem_host.so.3"));
   });
 });

@@ -8,6 +8,9 @@ import { complaintOfBackEnd } from "./trial.js";
 
 export { extractLibrary, extractOfText, type Extract, type LinkRequest, type LinkRules };
 
+/** What clang makes of `sinf` and the like. Only NVIDIA's back end cannot compile those. */
+const MATH_FUNCTION = /= f(a?(sin|cos|tan)h?|atan2|pow|exp|log)\d*\b/;
+
 /** One request for each list of files that the calls name. */
 function requestsOf(calls: readonly ExternalCall[]): LinkRequest[] {
   const requests = new Map<string, { files: readonly string[]; calls: ExternalCall[] }>();
@@ -34,9 +37,10 @@ export function extractFiles(
     if (complaint === undefined) return extract;
     const names = [...new Set(request.calls.map(({ callee }) => callee.name))].join(" or ");
     const message = `LLVM cannot compile ${names} for ${rules.target}: ${complaint}`;
-    throw kernelError("unsupported-on-target", message, request.calls[0].span, {
-      hint: `build ${request.files.join(", ")} for this processor, without what it lacks`,
-    });
+    const hint = MATH_FUNCTION.test(complaint)
+      ? "it has no C library, so call the function of libdevice, such as __nv_sinf, and add libdevice to `from`"
+      : `build ${request.files.join(", ")} for this processor, without what it lacks`;
+    throw kernelError("unsupported-on-target", message, request.calls[0].span, { hint });
   });
 }
 

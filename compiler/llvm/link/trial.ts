@@ -51,7 +51,9 @@ export function complaintOfBackEnd({ bitcode }: Extract, machine: MachineOptions
       timeout: TIME_LIMIT_MS,
     });
     if (status === 0 || stdout !== "ready") return undefined;
-    return /error: (.*)/i.exec(stderr)?.[1] ?? `its back end was ended by ${signal ?? "an error"}`;
+    // LLVM names the nodes of its graph by their addresses, which tell the reader nothing.
+    const complaint = /error: (.*)/i.exec(stderr)?.[1].replace(/0x[\da-f]+[:,]? ?/g, "");
+    return complaint?.trim() ?? `its back end was ended by ${signal ?? "an error"}`;
   } catch {
     // Node's permission model may forbid child processes.
     return undefined;

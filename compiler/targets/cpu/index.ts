@@ -15,6 +15,7 @@ import { extractFiles, isInProcess, type Extract } from "../../llvm/link/index.j
 import { testOfFiles } from "../../llvm/link/choose.js";
 import { expandScales } from "../../passes/scales/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
+import { BFLOAT_CONVERSIONS, callsConversions } from "./conversions.js";
 import { MPI_LIBRARY } from "./mpi.js";
 import { hostProcessor } from "./processor.js";
 
@@ -41,7 +42,9 @@ function generate(program: TileProgram, processor: Processor, options: BackendOp
   const entry = module.entry + suffixFor(extracts);
   const ir = module.ir.replaceAll(module.entry, entry);
   options.onStage?.("llvm", () => ({ text: ir }));
-  const code = emitAssembly(ir, { ...machine, extracts, passes: PASSES });
+  const emit = (text: string): string => emitAssembly(text, { ...machine, extracts, passes: PASSES });
+  const plain = emit(ir);
+  const code = extracts.length > 0 && callsConversions(plain) ? emit(ir + BFLOAT_CONVERSIONS) : plain;
   return {
     entry,
     code,
