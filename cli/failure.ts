@@ -29,6 +29,11 @@ function colour(line: string): string {
 
 export function describeFailure(error: unknown): string {
   if (!(error instanceof Error)) return `${chalk.bold.red("error")}: ${inspect(error)} was thrown`;
+  // A `using` whose disposal fails hides both errors in this one, and the first is usually the cause of the second.
+  if (error.name === "SuppressedError" && "suppressed" in error && "error" in error) {
+    const between = colour("note: disposing of a `using` variable then failed too");
+    return [describeFailure(error.suppressed), between, describeFailure(error.error)].join("\n");
+  }
   const label = isTilecError(error) ? `error[${error.code}]` : "error";
   const kind = isTilecError(error) || error.name === "Error" ? "" : `${error.name}: `;
   const [headline, ...rest] = error.message.split("\n");

@@ -104,7 +104,9 @@ export class MpiEngine implements Engine {
     this.cluster = new Cluster(this.session, this.native);
     this.notices = new Structures(NOTICE, size + OUTBOXES);
     const noticeComm = mpi.get("MPI_Comm_dup", this.cluster.world);
-    this.native.state.set({ worldRank: rank, worldSize: size, messageBytes: limit, isBroken: 0 });
+    // The ranks must cut a collective into the same pieces, and `mpirun` passes no variable to other machines unasked.
+    const lowestLimit = -this.cluster.largest(this.cluster.world, [-limit])[0];
+    this.native.state.set({ worldRank: rank, worldSize: size, messageBytes: lowestLimit, isBroken: 0 });
     this.native.state.set({ noticeComm, notices: this.notices.address, ballot: 1, votes: 0, isSteady: 0 });
     this.heap = new Heap(this.cluster, device);
     this.teams = new Teams(this.cluster);

@@ -1,5 +1,6 @@
 /** Finds and loads Open MPI, and declares the functions of `mpi.h` that the host calls. */
 import { existsSync, statSync } from "node:fs";
+import { machine } from "node:os";
 import { dirname, join } from "node:path";
 import type { LibraryHandle } from "koffi";
 import { TilecError } from "../../../core/errors.js";
@@ -115,13 +116,20 @@ export class MpiLibrary {
 /** Open MPI 3 to 5 have one binary interface, and so one name. */
 const FILE_NAME = process.platform === "darwin" ? "libmpi.40.dylib" : "libmpi.so.40";
 
-const librariesUnder = (prefix: string): string[] =>
-  ["", "lib", "lib64"].map((folder) => join(prefix, folder, FILE_NAME)).filter(existsSync);
+/** Debian keeps libraries in a folder that is named for the processor. */
+const LIBRARY_FOLDERS = ["", "lib", "lib64", `lib/${machine()}-linux-gnu`];
+
+const librariesUnder = (prefix: string, name = FILE_NAME): string[] =>
+  LIBRARY_FOLDERS.map((folder) => join(prefix, folder, name)).filter(existsSync);
+
+/** The folder that Debian's `mpicc` names has only the file without a version. */
+const librariesIn = (folder: string): string[] =>
+  [FILE_NAME, FILE_NAME.replace(".40", "")].flatMap((name) => librariesUnder(folder, name));
 
 /** The library must be that of the `mpirun` that started the job, so the one beside it comes before the system's. */
 function candidates(): string[] {
   const named = process.env.TILEC_MPI;
-  if (named) return statSync(named, { throwIfNoEntry: false })?.isDirectory() ? librariesUnder(named) : [named];
+  if (named) return statSync(named, { throwIfNoEntry: false })?.isDirectory() ? librariesIn(named) : [named];
   const launcher = findTool("mpirun");
   const beside = launcher ? librariesUnder(dirname(dirname(launcher))) : [];
   return [...beside, FILE_NAME, ...librariesUnder("/usr/lib64/openmpi")];

@@ -1,4 +1,6 @@
 /** What is special to ranks on Open MPI. `suite.test.ts` checks the operations themselves, on every engine. */
+import { mkdirSync } from "node:fs";
+import { machine } from "node:os";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { runTool } from "../../../core/tools.js";
@@ -141,15 +143,20 @@ describe("finding MPI", { timeout: TIMEOUT }, () => {
     expect(await initWith(scratchFolder())).toMatch(/error\[library-missing\]: TILEC_MPI is [^]*tilec run --ranks/);
   });
 
-  it.runIf(hasTools("clang"))("refuses another MPI", async () => {
-    const source = `int MPI_Get_library_version(char *text, int *length) {
+  it.runIf(hasTools("clang") && process.platform === "linux")(
+    "looks where Debian keeps it, and refuses another MPI",
+    async () => {
+      const source = `int MPI_Get_library_version(char *text, int *length) {
       __builtin_memcpy(text, "MPICH Version:\\t4.0.2\\nmore", 26);
       return 0;
     }`;
-    const folder = scratchFolder({ "other.c": source });
-    runTool("clang", ["-shared", "-fPIC", join(folder, "other.c"), "-o", join(folder, "libmpi.so")]);
-    expect(await initWith(join(folder, "libmpi.so"))).toContain("is MPICH Version: 4.0.2, whose binary interface");
-  });
+      const folder = scratchFolder({ "other.c": source });
+      const libraries = join(folder, "lib", `${machine()}-linux-gnu`);
+      mkdirSync(libraries, { recursive: true });
+      runTool("clang", ["-shared", "-fPIC", join(folder, "other.c"), "-o", join(libraries, "libmpi.so")]);
+      expect(await initWith(folder)).toContain("is MPICH Version: 4.0.2, whose binary interface");
+    },
+  );
 });
 
 it("switches pt2pt back on, and leaves any other choice of components alone", () => {

@@ -5,6 +5,8 @@ import * as dist from "tilec/dist";
 import { checkCollectives } from "../../programs/collectives.js";
 import { range, same } from "../../programs/oracle.js";
 
+// The other rank must learn the size of the pieces from this one.
+if (process.env.OMPI_COMM_WORLD_RANK === "1") delete process.env.TILEC_MPI_MESSAGE_BYTES;
 const world = dist.init();
 const OPERATIONS = { sum: (a, b) => a + b, prod: (a, b) => a * b, min: Math.min, max: Math.max };
 
