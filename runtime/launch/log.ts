@@ -18,18 +18,24 @@ function readLog(log: Memory, sites: readonly LogSite[]): ReturnType<typeof deco
   return decodeLog(bytes, sites);
 }
 
-/** Waits for the kernel, prints its lines, and throws if an assertion failed. */
-export function reportLog(log: Memory, sites: readonly LogSite[]): void {
+/** Gives the failure of an assertion, if there was one. */
+function printLog(log: Memory, sites: readonly LogSite[]): TilecError | undefined {
   const { lines, failure } = readLog(log, sites);
   for (const line of lines) console.log(line);
+  return failure;
+}
+
+/** Waits for the kernel, prints its lines, and throws if an assertion failed. */
+export function reportLog(log: Memory, sites: readonly LogSite[]): void {
+  const failure = printLog(log, sites);
   if (failure) throw failure;
 }
 
 /** What may be found when threads stop at an assertion: with copies in flight, or with others at a barrier or a collective. */
 const AFTERMATH = ["missing-wait", "wrong-byte-count", "divergent-barrier", "deadlock", "ranks-disagree"];
 
-/** The failed assertion that led to this error of a launch, or else the error itself. */
+/** The failed assertion that led to this error of a launch, or else the error itself. It prints the lines so far. */
 export function firstFailure(error: unknown, log: Memory, sites: readonly LogSite[]): unknown {
-  const mayFollowFailure = error instanceof TilecError && AFTERMATH.includes(error.code);
-  return (mayFollowFailure && readLog(log, sites).failure) || error;
+  if (!(error instanceof TilecError && AFTERMATH.includes(error.code))) return error;
+  return printLog(log, sites) ?? error;
 }

@@ -32,7 +32,8 @@ export function init(options: InitOptions = {}): Team {
   const engine = openEngine(options);
   const world = Object.freeze({ id: WORLD, rank: engine.rank, size: engine.size });
   current.job = { engine, world, teams: new Map([[WORLD, world]]), heap: new Map() };
-  process.on("beforeExit", finalizeIfWell).on("exit", abort);
+  // If that fails in a program that handles uncaught errors, trying again would never end.
+  process.once("beforeExit", finalizeIfWell).on("exit", abort);
   return world;
 }
 

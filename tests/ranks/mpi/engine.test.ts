@@ -104,6 +104,7 @@ describe.runIf(hasMpi())("ranks on Open MPI", { timeout: TIMEOUT }, () => {
       expect(status).toBe(1);
       const of = errorsIn(stdout);
       expect(of("late")).toEqual([]);
+      expect(stdout).toContain("waiting for flag 2");
       expect(of("assertion")).toMatchObject([{ code: "assertion-failed" }, { code: "assertion-failed" }]);
       const waits = /0 waits for a signal: flag 2 of symmetric tensor 1 is 0, and must be >= 1\n.*1 calls finalize/;
       const error = { code: "deadlock", message: expect.stringMatching(waits) as unknown };

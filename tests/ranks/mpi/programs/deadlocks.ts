@@ -8,7 +8,8 @@ const flags = dist.symmetric([4], { dtype: u64 });
 
 const send = kernel((flags) => dist.signal(flags, [0], 1, 0));
 const wait = kernel((flags, at) => {
-  if (t.bid(0) > 0) dist.waitSignal(flags, [at], 1);
+  if (t.bid(0) === 0) console.log("waiting for flag", at);
+  else dist.waitSignal(flags, [at], 1);
 });
 const giveUp = kernel((flags) => {
   t.assert(t.bid(0) !== 1, "no signal today");
@@ -36,3 +37,5 @@ for (const [name, run] of Object.entries(CASES)) {
     console.log(JSON.stringify({ rank, name, code, message }));
   }
 }
+// The script ends here and fails to finalise, which must end the job even if the error is swallowed.
+process.removeAllListeners("uncaughtException").on("uncaughtException", () => undefined);
