@@ -14,10 +14,14 @@ import { jobOn, NOT_SYMMETRIC_HINT } from "./job.js";
 /** Traces the kernel again, for the line of an error. A kernel from a bundle has no source. */
 export type Source = (() => TileProgram) | undefined;
 
-function notSymmetric(slot: number, name: string, source: Source): TilecError {
+function notSymmetric(slot: number, place: string, source: Source): TilecError {
+  const program = source?.();
+  const parameter = program?.params.find(({ source }) => source.kind === "address" && source.slot === slot);
+  // The place of a member of an object or a tuple has its name already.
+  const name = parameter?.value.name && !place.includes("(") ? `${place} (${parameter.value.name})` : place;
   const message = `${name} is not symmetric, but the kernel shares it with other ranks`;
   const uses: Op[] = [];
-  if (source) walk(source().body, (op) => symmetricSlotsOf(op).includes(slot) && uses.push(op));
+  if (program) walk(program.body, (op) => symmetricSlotsOf(op).includes(slot) && uses.push(op));
   if (uses.length > 0) return kernelError("not-symmetric", message, uses[0].span, { hint: NOT_SYMMETRIC_HINT });
   return new TilecError("not-symmetric", message, { hint: NOT_SYMMETRIC_HINT });
 }

@@ -60,7 +60,7 @@ describe.each(present("ref", "sim:sm_80"))("on %s", (device) => {
   };
 
   const IN_KERNELS = {
-    "not-symmetric": [[(x) => dist.put(x, [0], 1, 0), () => [plain([4])], /argument 0 is not symmetric/]],
+    "not-symmetric": [[(x) => dist.put(x, [0], 1, 0), () => [plain([4])], /argument 0.* is not symmetric/]],
     "bad-rank": [[(x, peer) => dist.put(x, [0], 1, peer), () => [room([4]), -1], /peer of put\(\) is no rank/]],
     "bad-index": [[(x) => dist.signal(x, [4], 1, 0), () => [room([4], u64)], /flag of signal\(\) is outside/]],
     "bad-dtype": [
@@ -83,6 +83,10 @@ describe.each(present("ref", "sim:sm_80"))("on %s", (device) => {
     const error = errorOf(() => launch(run, [1], args(), { device }));
     expect([error.code, error.message]).toEqual([code, expect.stringMatching(message)]);
     expect(error.location?.file).toMatch(/errors\.test\.ts$/);
+  });
+
+  it("names the parameter that is not symmetric", () => {
+    expect(errorOf(() => launch(meet, [1], [plain([4])])).message).toContain("argument 0 (x) is not symmetric");
   });
 
   it("takes `product` for `prod`", () => {
