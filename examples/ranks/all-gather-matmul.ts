@@ -32,7 +32,8 @@ export const allGatherMatmul = kernel(
         const peer = (dist.rank() + 1 + Math.floor(message / ownTiles)) % dist.size();
         const i = dist.rank() * ownTiles + (message % ownTiles);
         const rows = a.slice(0, i * BM, (i + 1) * BM);
-        dist.putTensor(rows, rows, peer);
+        // A call by the whole block would cost the kernel its warp roles.
+        dist.putTensor(rows, rows, peer, { scope: "warp" });
         dist.signal(arrived, [i], step, peer);
       }
       return;
