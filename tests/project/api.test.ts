@@ -79,8 +79,8 @@ it("has declarations that need no other package's types", () => {
   const problems = ts
     .getPreEmitDiagnostics(program)
     .map(({ file, messageText }) => `${file?.fileName}: ${ts.flattenDiagnosticMessageText(messageText, " ")}`);
-  // Both the DOM's library and Node's types have it, and neither is loaded here.
-  expect(problems.filter((problem) => !problem.endsWith("Cannot find name 'URL'."))).toEqual([]);
+  // Both the DOM's library and Node's types have these, and neither is loaded here.
+  expect(problems.filter((problem) => !/Cannot find name '(URL|AbortSignal)'\.$/.test(problem))).toEqual([]);
   expect(
     program
       .getSourceFiles()
