@@ -153,6 +153,12 @@ describe.runIf(hasNvshmem())("NVSHMEM's bitcode", () => {
     expect(lines()).toBeGreaterThan(1.5 * without);
   });
 
+  it("spreads the calls of a large get over all threads", () => {
+    const fetch = kernel((x, y) => t.store(x, [0, 0], dist.get(y, [0, 0], [128, 128], 1)), { warps: 4 });
+    const { code } = compile(fetch, { target: "sm_80", args: [spec(f16, 2), spec(f16, 2)] });
+    expect(code.match(/call.*(nvshmem_uint16_g|transfer_rma_g)/g)).toHaveLength(8);
+  });
+
   it("has one copy of a block's barrier, which all its collectives call", () => {
     const collectives = kernel((to, from) => {
       dist.barrier();

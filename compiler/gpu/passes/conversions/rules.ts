@@ -1,10 +1,12 @@
 /** For each operation that holds no control flow: the layouts that it needs of its operands, and gives its results. */
 import { internalError, unreachable } from "../../../../core/errors.js";
+import type { CallOp } from "../../../ir/calls.js";
 import { isPiece } from "../../../ir/pieces.js";
 import type { AtomicOp, ForOp, GatherOp, GpuOp, IfOp, MmaOp, Op, RolesOp, ScatterOp } from "../../../ir/tile.js";
 import type { PermuteOp, ReduceOp, ScanOp, SliceOp, TakeOp, WhileOp } from "../../../ir/tile.js";
 import { packMask } from "../../../ir/inline-ptx.js";
 import { mapOperands } from "../../../ir/walk.js";
+import { blockedLayout, plainBlocking } from "../../../layout/blocked.js";
 import type { Layout } from "../../../layout/layout.js";
 import { broadcastMask, inverseOrder, permutationMap, pieceMask } from "../../../layout/position.js";
 import { layoutForAccess, layoutForAtomic } from "../../block/accesses.js";
@@ -124,6 +126,17 @@ function placeIndexed(tiles: Tiles, op: GatherOp | ScatterOp | AtomicOp): readon
   return appendIn(tiles, op, layout);
 }
 
+/**
+ * Only one of the threads that hold an element makes a call with effects, but each has that call in its code. So such
+ * calls are spread over all the threads, where that leaves each with fewer.
+ */
+function placeCall(tiles: Tiles, op: CallOp): readonly PlacedValue[] {
+  const assigned = tiles.assignedTo(op.results.at(0) ?? op.args.at(0) ?? op.mask);
+  if (op.effect === "pure" || isSingle(op.mask)) return appendIn(tiles, op, assigned);
+  const spread = blockedLayout(tiles.group, plainBlocking(op.mask));
+  return appendIn(tiles, op, spread.count < assigned.count ? spread : assigned);
+}
+
 function placeGpuOp(tiles: Tiles, op: Exclude<GpuOp, RolesOp>): readonly Held[] {
   const [result] = op.results;
   if (op.name === "convert") {
@@ -208,7 +221,7 @@ export function placeOp(tiles: Tiles, op: StraightOp): readonly Held[] {
     case "inlinePtx":
       return appendIn(tiles, op, tiles.assignedTo(result ?? op.args.at(0) ?? op.mask).gathering(packMask(op)));
     case "call":
-      return appendIn(tiles, op, tiles.assignedTo(result ?? op.args.at(0) ?? op.mask));
+      return placeCall(tiles, op);
     case "gpu":
       return placeGpuOp(tiles, op);
     case "repack":
