@@ -4,6 +4,7 @@ import { isFloat, isInteger, bytesOf, type DTypeName } from "../dtypes.js";
 /** The handle of the team of all ranks. */
 export const WORLD = 0;
 
+/** The operations of `allReduce` and `reduceScatter`. */
 export const REDUCTIONS = ["sum", "prod", "min", "max", "and", "or", "xor"] as const;
 
 /** How a collective combines the ranks' elements. */
@@ -21,6 +22,7 @@ export type Exchange = "allReduce" | "reduceScatter" | "allGather" | "broadcast"
 
 export type CollectiveName = Meeting | Exchange;
 
+/** The default comes first. */
 export const SCOPES = ["block", "warp", "thread"] as const;
 
 /** The threads that make one call together. */

@@ -33,6 +33,7 @@ type Received<Types> = {
       : TileType;
 };
 
+/** What a kernel gets from a function with this type of result. */
 type Returned<Result> = Result extends DType<boolean> ? boolean : Result extends undefined ? void : TileType;
 
 /** Where an external function is, and its signature in C. */
