@@ -4,6 +4,7 @@ import { instrument, SHARED_BASE } from "../host/instrument.js";
 import { emulate, type EmulatedKernel } from "../host/launch.js";
 import { parseHeader, sizeOf, typeOfVariable, unsupported } from "../host/llvm-text.js";
 import { linkKernel, type Toolchain } from "../host/machine.js";
+import { defineExtremum, EXTREMUM } from "./extrema.js";
 import { defineIntrinsic, withoutResources } from "./intrinsics.js";
 
 export interface AmdProcessor {
@@ -61,6 +62,9 @@ export function loadAmdKernel(
   const intrinsics = lines
     .filter((line) => /^declare .* @llvm\.amdgcn\./.test(line))
     .map((line) => defineIntrinsic(parseHeader(line)));
+  const extrema = lines
+    .filter((line) => line.startsWith("declare ") && EXTREMUM.test(line))
+    .map((line) => defineExtremum(parseHeader(line)));
   const [shared, second] = lines.flatMap((line) => SHARED_GLOBAL.exec(line)?.[1] ?? []);
   if (second) throw unsupported("more than one variable in shared memory");
   const usesOfShared = shared && new RegExp(`${shared.replace(/[.$]/g, "\\$&")}(?![\\w.$])`, "g");
@@ -70,6 +74,7 @@ export function loadAmdKernel(
     siteOf: (_, number) => number,
     rewrite(line, site) {
       if (SHARED_GLOBAL.test(line) || (line.startsWith("declare ") && line.includes("@llvm.amdgcn."))) return "";
+      if (EXTREMUM.test(line)) return line.startsWith("declare ") ? "" : line.replace(EXTREMUM, "@$1(");
       if (CONSTANT_GLOBAL.test(line)) return line.replace(" constant ", " global ");
       // The prefix keeps a kernel called `fmaf` from standing in for the C library's.
       if (line.startsWith("define ")) {
@@ -96,7 +101,7 @@ export function loadAmdKernel(
     return `call void @tilec_map_variable(ptr ${match[1]}, i64 ptrtoint (ptr getelementptr (${type}, ptr null, i32 1) to i64))`;
   });
   const maxThreads = Number(/"amdgpu-flat-work-group-size"="\d+,\s*(\d+)"/.exec(ir)?.[1] ?? MAX_THREADS);
-  return emulate(linkKernel(toolchain, [instrumented, ...emulations].join("\n"), [...mappings, ...run]), {
+  return emulate(linkKernel(toolchain, [instrumented, ...emulations, ...extrema].join("\n"), [...mappings, ...run]), {
     ...processor,
     name: entry,
     maxThreads: Math.min(maxThreads, MAX_THREADS),

@@ -1,4 +1,5 @@
 /** The least and the greatest, where a NaN counts as a missing value. */
+import { f16 } from "tilec";
 import * as t from "tilec/lang";
 import { range, runChecks } from "./checks.js";
 import { conformance } from "./devices.js";
@@ -27,6 +28,8 @@ for (const dtype of ["f32", "f16", "f64"] as const) {
           [dtype, [7, 7], (a) => t.fmin(t.expandDims(a, 1), a), (i, j) => least([VALUES[i], VALUES[j]])],
           [dtype, [7, 7], (a) => t.fmax(t.expandDims(a, 1), a), (i, j) => greatest([VALUES[i], VALUES[j]])],
           [dtype, [7], (a) => t.fmax(a, -Infinity), (i) => greatest([VALUES[i], -Infinity])],
+          [dtype, [7], (a) => t.fmin(a, f16(t.arange(7))), (i) => least([VALUES[i], i])],
+          [dtype, [7], (a) => t.fmax(a, f16(t.arange(7))), (i) => greatest([VALUES[i], i])],
           [dtype, [7], (_, b) => t.min(b, options), (i) => least(row(i))],
           [dtype, [7], (_, b) => t.max(b, options), (i) => greatest(row(i))],
           ["i32", [7], (_, b) => t.argmin(b, options), (i) => first(row(i), least(row(i)))],
