@@ -147,6 +147,22 @@ describe.runIf(present("sim:sm_90a").length > 0)("on NVIDIA", () => {
     expect([...out.toArray()]).toEqual(Array.from({ length: 256 }, (_, i) => 1 + 2 * gathered(rows[i >> 5], i & 31)));
   });
 
+  it.each([true, false])("reads zeros from a slice whose ends are the same, with its own map: %s", (hasOwnMap) => {
+    const device = "sim:sm_90a";
+    const readNothing = kernel((x, out) => {
+      const tile = arch.shared(f32, [8, 16]);
+      const arrived = arch.mbarrier();
+      const view = x.slice(1, 4, 4);
+      arrived.expectBytes(tile.bytes);
+      arch.tmaLoad(hasOwnMap ? arch.tensorMap(view, tile) : view, [0, 0], tile, arrived);
+      arrived.wait(0);
+      t.store(out, [0, 0], tile.load());
+    });
+    const out = filled(device, f32, [8, 16], () => 1);
+    launch(readNothing, [1], [filled(device, f32, [8, 16]).slice(1, 0, 15), out]);
+    expect([...out.toArray()]).toEqual(Array(128).fill(0));
+  });
+
   it("reports a map that one thread replaces under another's copy", () => {
     const device = "sim:sm_90a";
     const hasty = kernel(

@@ -48,6 +48,8 @@ function startsOf(analysis: Analysis, { start, size }: TiledAxis): (Value | unde
   const [end, subtracted] = argsOf("sub", size);
   const limits = subtracted === start ? [end, ...argsOf("min", end)] : [];
   const candidates = argsOf("min", start);
+  // The size of a slice whose ends are the same has been folded.
+  if (analysis.constantOf(size) === 0) return [start, ...candidates];
   return [start, ...candidates.filter((_, i) => limits.includes(candidates[1 - i]))];
 }
 
