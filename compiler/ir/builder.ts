@@ -57,6 +57,25 @@ export class TileBuilder {
     }
   }
 
+  /** A block that yields nothing. */
+  effects(fill?: () => unknown, params: readonly Value[] = []): Block {
+    return this.block(params, () => {
+      fill?.();
+      return [];
+    });
+  }
+
+  /** Appends what `fill` does, under the condition if there is one, and what `otherwise` does where it is false. */
+  when(condition: Value | undefined, fill: () => unknown, otherwise?: () => unknown): void {
+    if (!condition) fill();
+    else this.emit({ kind: "if", condition, then: this.effects(fill), otherwise: this.effects(otherwise) }, []);
+  }
+
+  /** Appends what `fill` does where the condition is false. */
+  unless(condition: Value, fill: () => unknown): void {
+    this.when(condition, () => undefined, fill);
+  }
+
   /** A whole `value` wraps into an integer dtype; any other is cast as an `f64` would be. */
   constant(dtype: DTypeName, value: Scalar, shape: Shape = []): Value {
     const from = typeof value === "bigint" || Number.isSafeInteger(value) ? "i64" : "f64";

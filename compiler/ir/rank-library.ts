@@ -10,6 +10,9 @@ import type { TileBuilder } from "./builder.js";
 import type { Callee, CallOp, Library } from "./calls.js";
 import type { Value } from "./tile.js";
 
+/** Of NVIDIA's GPUs, the only ones that reach other ranks. */
+export const WARP_THREADS = 32;
+
 export interface ExchangeCall {
   readonly name: Exchange;
   readonly team: Value;

@@ -54,11 +54,6 @@ class LogAccess<Builder extends TileBuilder> {
 }
 
 class LogWriter extends LogAccess<Rewriter> {
-  private when(condition: Value, then: () => void, otherwise?: () => void): void {
-    const block = (fill?: () => void): ReturnType<Rewriter["block"]> => this.b.block([], () => (fill?.(), []));
-    this.b.emit({ kind: "if", condition, then: block(then), otherwise: block(otherwise) }, []);
-  }
-
   /** Writes tiles of words one after another, each in row-major order. */
   private write(first: Value, tiles: readonly Value[]): void {
     const { b } = this;
@@ -88,9 +83,9 @@ class LogWriter extends LogAccess<Rewriter> {
   print({ parts }: PrintOp, site: number, length: number): void {
     const { b } = this;
     // Claiming no more once the log is full keeps the cursor from wrapping.
-    this.when(b.apply("eq", this.atomic("load", log.OVERFLOW_WORD), 0), () => {
+    b.when(b.apply("eq", this.atomic("load", log.OVERFLOW_WORD), 0), () => {
       const cursor = this.atomic("add", log.CURSOR_WORD, this.word(length));
-      this.when(
+      b.when(
         b.apply("le", b.cast(cursor, "u32"), CAPACITY - length),
         () => {
           const payload = parts.flatMap((part) => (typeof part === "string" ? [] : this.wordsOf(part)));
@@ -103,9 +98,9 @@ class LogWriter extends LogAccess<Rewriter> {
 
   assert({ condition }: AssertOp, site: number): void {
     const { b } = this;
-    this.when(b.map("not", allOf(b, condition)), () => {
+    b.when(b.map("not", allOf(b, condition)), () => {
       const earlier = this.atomic("cas", log.FAILURE_WORD, this.word(0), this.word(site + 1));
-      this.when(b.apply("eq", earlier, 0), () => this.write(this.word(log.FAILURE_WORD + 1), this.blockIndex()));
+      b.when(b.apply("eq", earlier, 0), () => this.write(this.word(log.FAILURE_WORD + 1), this.blockIndex()));
     });
   }
 }

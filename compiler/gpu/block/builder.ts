@@ -80,20 +80,6 @@ export class BlockBuilder extends TileBuilder {
     return this.define({ ...source, shape }, { kind: "reshape", source });
   }
 
-  /** A block that yields nothing. */
-  effects(fill: () => unknown, params: readonly Value[] = []): Block {
-    return this.block(params, () => {
-      fill();
-      return [];
-    });
-  }
-
-  /** Appends what `fill` does, under the condition if there is one. */
-  when(condition: Value | undefined, fill: () => unknown): void {
-    if (!condition) fill();
-    else this.emit({ kind: "if", condition, then: this.effects(fill), otherwise: this.effects(() => undefined) }, []);
-  }
-
   oneThread(fill: () => unknown, condition?: Value): void {
     const { span } = this;
     const body = this.effects(fill);

@@ -7,16 +7,17 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { unreachable } from "../../../core/errors.js";
 import { kernelError } from "../../diagnostics/index.js";
+import { WARP_THREADS } from "../../ir/rank-library.js";
 import { checksIn, usesRanks, waitsIn } from "../../ir/rank-use.js";
 import type { CheckOp, RankOp, SymmetricPlace } from "../../ir/ranks.js";
 import { elementCount, type Op, type Shape, type TileProgram, type Value } from "../../ir/tile.js";
-import { isMemoryOp, walk } from "../../ir/walk.js";
+import { gpuOpsIn, isMemoryOp, walk } from "../../ir/walk.js";
 import type { Target } from "../../target.js";
 import { findLive } from "../dead-code.js";
 import { rewrite, type Rewriter } from "../rewriter.js";
 import { byteAddress, lowerRemoteAccess } from "./accesses.js";
 import { withEffectsOf } from "./effects.js";
-import { lowerReduceScatter, WARP_THREADS, type Setting } from "./reduce-scatter.js";
+import { lowerReduceScatter, type Setting } from "./reduce-scatter.js";
 
 const addressOf = (b: Rewriter, { tensor, offset }: SymmetricPlace): Value => byteAddress(b, tensor, offset);
 
@@ -70,10 +71,7 @@ function refuse({ body }: TileProgram, target: string): never {
 /** The shape of the group that runs each operation within `asThreads`. */
 function findThreadGroups({ body }: TileProgram): Map<Op, Shape> {
   const groups = new Map<Op, Shape>();
-  walk(body, (op) => {
-    if (op.kind !== "gpu" || op.name !== "asThreads") return;
-    walk(op.body, (inner) => groups.set(inner, [op.warps * WARP_THREADS]));
-  });
+  for (const op of gpuOpsIn(body, "asThreads")) walk(op.body, (inner) => groups.set(inner, [op.warps * WARP_THREADS]));
   return groups;
 }
 
@@ -106,7 +104,7 @@ export function lowerRankOps(program: TileProgram, target: Pick<Target, "name" |
     if (op.name !== "check") return withEffectsOf(b, op, () => lowerOp(b, op, setting)) ?? [];
     if (b.constantOf(op.condition)) return [];
     const failure = { index: checks.indexOf(original), check: op.check, facts: op.facts, kernelName: program.name };
-    const otherwise = b.block([], () => (library.fail(b, failure), []));
-    return b.emit({ kind: "if", condition: op.condition, then: b.block([], () => []), otherwise }, []);
+    b.unless(op.condition, () => library.fail(b, failure));
+    return [];
   });
 }

@@ -12,7 +12,7 @@
 import { arithmeticType, bytesOf, isNarrow, type DTypeName } from "../../../core/dtypes.js";
 import type { Reduction, Scope } from "../../../core/ranks/model.js";
 import type { ElementOpName } from "../../ir/elementwise/index.js";
-import type { RankLibrary } from "../../ir/rank-library.js";
+import { WARP_THREADS, type RankLibrary } from "../../ir/rank-library.js";
 import type { ExchangeOp } from "../../ir/ranks.js";
 import { elementCount, newValue, type LoadOp, type Shape, type TiledAxis, type Value } from "../../ir/tile.js";
 import type { Rewriter } from "../rewriter.js";
@@ -29,8 +29,6 @@ const COMBINING_FUNCTIONS: Readonly<Record<Reduction, ElementOpName>> = {
 };
 
 const TILE_ELEMENTS = 512;
-/** Of NVIDIA's GPUs, the only ones that reach other ranks. */
-export const WARP_THREADS = 32;
 
 export interface Setting {
   readonly library: RankLibrary;
@@ -110,7 +108,5 @@ export function lowerReduceScatter(b: Rewriter, op: ExchangeOp, setting: Setting
   const size = library.query(b, "size", op.team);
   const elements = b.map("mul", op.count, b.cast(size, "i64"));
   const condition = b.apply("le", elements, library.mostScatteredBytes / bytesOf(op.from.tensor.dtype));
-  const then = b.block([], () => (callLibrary(), []));
-  const otherwise = b.block([], () => (reduceByGets(b, op, size, setting), []));
-  b.emit({ kind: "if", condition, then, otherwise }, []);
+  b.when(condition, callLibrary, () => reduceByGets(b, op, size, setting));
 }

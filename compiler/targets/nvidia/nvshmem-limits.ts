@@ -6,13 +6,11 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { WORLD } from "../../../core/ranks/model.js";
 import { REDUCE_ROUND_BYTES } from "../../../core/ranks/nvshmem.js";
 import type { TileBuilder } from "../../ir/builder.js";
-import type { ExchangeCall } from "../../ir/rank-library.js";
+import { WARP_THREADS, type ExchangeCall } from "../../ir/rank-library.js";
 import { newValue, type Value } from "../../ir/tile.js";
 
 /** The library keeps offsets within a collective in an `int`, and steps beyond the last. */
 const MOST_OFFSET = 2 ** 31 - 2 ** 11;
-
-const WARP_THREADS = 32;
 
 /** How many of the elements that are `left` the next call of `reduce` may take. */
 function pieceOf(b: TileBuilder, call: ExchangeCall, left: Value, sizeOf: (team: Value) => Value): Value {

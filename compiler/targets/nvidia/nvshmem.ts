@@ -59,8 +59,7 @@ function requireSmallOffsets(b: TileBuilder, { name, team, dtype, count }: Excha
   const elements = b.map("mul", count, b.cast(query(b, "size", team), "i64"));
   const condition = b.map("le", elements, b.constant("i64", 2 ** 31 / bytesOf(dtype)));
   const message = `NVSHMEM's ${name} in a kernel takes at most 2 GiB in \`to\``;
-  const otherwise = b.block([], () => (failAssertion(b, message, "tilec/dist", 0, name), []));
-  b.emit({ kind: "if", condition, then: b.block([], () => []), otherwise }, []);
+  b.unless(condition, () => failAssertion(b, message, "tilec/dist", 0, name));
 }
 
 function callCollective(
