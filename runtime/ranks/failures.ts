@@ -1,3 +1,4 @@
+import { writeSync } from "node:fs";
 import { kernelError, type Span } from "../../compiler/diagnostics/index.js";
 import { TilecError } from "../../core/errors.js";
 import { failureText, type RankCheck } from "../../core/ranks/checks.js";
@@ -9,7 +10,13 @@ export function located(code: string, message: string, hint: string, span?: Span
   return new TilecError(code, message, { hint, location: callerLocation() });
 }
 
-/** The error for a rule that the host, or a kernel with no source, has broken. */
-export function checkFailure(check: RankCheck, facts?: readonly (number | bigint)[]): TilecError {
-  return new TilecError(check.code, failureText(check, facts), { hint: check.hint, location: callerLocation() });
+/** The error for a broken rule. The host, and a kernel with no source, have no `span`. */
+export function checkFailure(check: RankCheck, facts?: readonly (number | bigint)[], span?: Span): TilecError {
+  return located(check.code, failureText(check, facts), check.hint, span);
+}
+
+/** For a listener of the process's `exit`. A rank that has failed already has printed its own error. */
+export function failExit(rank: number, status: number): void {
+  if (!process.exitCode) writeSync(2, `error: rank ${rank} exited before dist.finalize(), which ends the job\n`);
+  process.exitCode = status;
 }

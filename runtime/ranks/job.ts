@@ -7,11 +7,12 @@ import type { Engine } from "./engine.js";
 
 export interface Job {
   readonly engine: Engine;
-  readonly world: Team;
   /** Those that this rank is in, by `id`. */
   readonly teams: Map<number, Team>;
   /** The symmetric allocations. They are held here, since the collector would free them at another time on each rank. */
   readonly heap: Map<Memory, Storage>;
+  /** How many symmetric allocations there have been, which numbers them alike on every rank. */
+  allocations: number;
 }
 
 export const current: {

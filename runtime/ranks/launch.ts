@@ -5,7 +5,6 @@ import { checksIn, symmetricSlotsOf, waitsIn } from "../../compiler/ir/rank-use.
 import type { Op, TileProgram } from "../../compiler/ir/tile.js";
 import { walk } from "../../compiler/ir/walk.js";
 import { TilecError } from "../../core/errors.js";
-import { failureText } from "../../core/ranks/checks.js";
 import type { Device, Dispatch, KernelResources, LoadedKernel, ParameterBlock } from "../devices/device.js";
 import type { Engine, FailureOf, SpanOf } from "./engine.js";
 import { checkFailure } from "./failures.js";
@@ -73,11 +72,8 @@ export class RankKernel implements LoadedKernel {
     return this.loadedBy(jobOn(this.device).engine).resources?.() ?? { sharedBytes: this.kernel.sharedBytes };
   }
 
-  private readonly failureOf: FailureOf = (index, facts) => {
-    const check = this.use.checks[index];
-    if (!this.source) return checkFailure(check, facts);
-    return kernelError(check.code, failureText(check, facts), checksIn(this.source())[index].span, check);
-  };
+  private readonly failureOf: FailureOf = (index, facts) =>
+    checkFailure(this.use.checks[index], facts, this.source && checksIn(this.source())[index].span);
 
   private readonly spanOf: SpanOf = (site) => this.source && waitsIn(this.source())[site].span;
 

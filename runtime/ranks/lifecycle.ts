@@ -31,7 +31,7 @@ export function init(options: InitOptions = {}): Team {
   }
   const engine = openEngine(options);
   const world = Object.freeze({ id: WORLD, rank: engine.rank, size: engine.size });
-  current.job = { engine, world, teams: new Map([[WORLD, world]]), heap: new Map() };
+  current.job = { engine, teams: new Map([[WORLD, world]]), heap: new Map(), allocations: 0 };
   // If that fails in a program that handles uncaught errors, trying again would never end.
   process.once("beforeExit", finalizeIfWell).on("exit", abort);
   return world;

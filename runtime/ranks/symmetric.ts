@@ -21,8 +21,6 @@ export interface SymmetricOptions<D extends DType<Element>> {
   readonly dtype?: D;
 }
 
-const allocationCounts = new WeakMap<Job, number>();
-
 class SymmetricStorage extends Storage {
   constructor(
     private readonly job: Job,
@@ -64,8 +62,7 @@ export function symmetric<const S extends readonly number[], D extends DType<Ele
   refuseWhileCapturing("make a symmetric tensor");
   agree(job.engine, WORLD, `symmetric(${showList(sizes)}, { dtype: ${dtype.name} })`);
   const memory = job.engine.allocate(byteLength);
-  const number = (allocationCounts.get(job) ?? 0) + 1;
-  allocationCounts.set(job, number);
+  const number = ++job.allocations;
   const storage = new SymmetricStorage(job, memory, `symmetric tensor ${number}, of shape ${showList(sizes)}`);
   job.heap.set(memory, storage);
   return new TensorView(storage, dtype, sizes) as unknown as Tensor<ReturnType<D>, S["length"]>;

@@ -1,6 +1,6 @@
 /** The start and the end of MPI in this process, for the engines that build on it. */
-import { writeSync } from "node:fs";
 import { TilecError } from "../../../core/errors.js";
+import { failExit } from "../failures.js";
 import { loadMpi, MPI, type MpiLibrary } from "./library.js";
 import { watchingSiblings } from "./siblings.js";
 
@@ -40,15 +40,6 @@ function checkLauncher(size: number): void {
   });
 }
 
-/**
- * Open MPI's launcher ends the job when a process exits with no `MPI_Finalize`. `MPI_Abort` would do so too early: Node
- * prints an uncaught error only after the listeners of `exit` have run.
- */
-function abort(rank: number, status: number): void {
-  if (!process.exitCode) writeSync(2, `error: rank ${rank} exited before dist.finalize(), which ends the job\n`);
-  process.exitCode = status;
-}
-
 /** Initialises MPI, unless the program has. With no `mpirun`, the world is this process alone. */
 export function startMpi(settings: Settings = { threadLevel: MPI.MPI_THREAD_SERIALIZED, defaults: {} }): MpiSession {
   const mpi = loadMpi();
@@ -74,7 +65,9 @@ export function startMpi(settings: Settings = { threadLevel: MPI.MPI_THREAD_SERI
     localRank,
     isOwned,
     finalize: () => (isOwned ? mpi.call("MPI_Finalize") : undefined),
-    abort: (status) => abort(rank, status),
+    // Open MPI's launcher ends the job when a process exits with no `MPI_Finalize`. `MPI_Abort` would do so too early:
+    // Node prints an uncaught error only after the listeners of `exit` have run.
+    abort: (status) => failExit(rank, status),
   };
 }
 

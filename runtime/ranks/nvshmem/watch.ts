@@ -2,10 +2,11 @@
  * In a job with no launcher, nothing tells a rank that another has died. So each watches the processes of the ranks on
  * its machine, from a thread of its own, since the main one may be waiting for a kernel that will never end.
  */
-import { readFileSync, readlinkSync, writeSync } from "node:fs";
+import { readFileSync, readlinkSync } from "node:fs";
 import { Worker } from "node:worker_threads";
 import { WORLD } from "../../../core/ranks/model.js";
 import { GATHERED_BYTES, type Engine } from "../engine.js";
+import { failExit } from "../failures.js";
 import type { Supervisor } from "./engine.js";
 
 const POLL_MS = 200;
@@ -71,9 +72,7 @@ export function watchNeighbours(engine: Engine): Supervisor {
     },
     abort(status) {
       stop();
-      if (!process.exitCode)
-        writeSync(2, `error: rank ${engine.rank} exited before dist.finalize(), which ends the job\n`);
-      process.exitCode = status;
+      failExit(engine.rank, status);
     },
   };
 }

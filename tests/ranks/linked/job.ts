@@ -111,7 +111,7 @@ export class LinkedJob implements Engine {
 export function onLinkedRanks(target: string, size: number, body: (job: LinkedJob) => void, options: NodeOptions = {}) {
   const engine = new LinkedJob(target, size, options);
   const world = { id: 0, rank: 0, size };
-  current.job = { engine, world, teams: new Map([[world.id, world]]), heap: new Map() };
+  current.job = { engine, teams: new Map([[world.id, world]]), heap: new Map(), allocations: 0 };
   try {
     body(engine);
   } finally {
