@@ -8,19 +8,9 @@ import { succeeds, tilec } from "../support/cli.js";
 import { present } from "../support/devices.js";
 import { scratchFolder } from "../support/scratch.js";
 import { assertClose } from "./harness.js";
+import { SIZES } from "./small-llama.js";
 import { isFullTier } from "./tiers.js";
 
-const SIZES = {
-  vocab_size: 50,
-  hidden_size: 48,
-  intermediate_size: 72,
-  num_hidden_layers: 2,
-  num_attention_heads: 4,
-  num_key_value_heads: 2,
-  max_position_embeddings: 16,
-  rms_norm_eps: 1e-5,
-  rope_theta: 500,
-};
 const TOKENS = [3, 49, 0, 17, 17, 8, 21, 30, 2, 44, 5];
 
 /** The logits after every token, from arrays and loops, with no cache and nothing of `tilec/ops` but the file. */

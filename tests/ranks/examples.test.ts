@@ -4,6 +4,7 @@ import { describe, expect, it } from "vitest";
 import { Llama } from "../../examples/llama/model.js";
 import { writeRandomModel } from "../../examples/llama/random-model.js";
 import { assertClose } from "../ops/harness.js";
+import { SIZES } from "../ops/small-llama.js";
 import { isFullTier } from "../ops/tiers.js";
 import { succeeds, tilec } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
@@ -31,17 +32,6 @@ it.each(matmulJobs.filter(([device]) => canRun(device)))(
 );
 
 describe.runIf(canRun("cpu"))("Llama on two ranks", () => {
-  const SIZES = {
-    vocab_size: 50,
-    hidden_size: 48,
-    intermediate_size: 72,
-    num_hidden_layers: 2,
-    num_attention_heads: 4,
-    num_key_value_heads: 2,
-    max_position_embeddings: 16,
-    rms_norm_eps: 1e-5,
-    rope_theta: 500,
-  };
   const CHUNKS = [[3, 49, 0], [17], [17, 8, 21, 30, 2]];
 
   // Only the order of each layer's two sums differs.
