@@ -17,6 +17,8 @@ export function allocateBytes(byteLength: number): Uint8Array {
 
 export class HostMemory implements Memory {
   readonly byteLength: number;
+  /** How many launches that run off the JavaScript thread have yet to finish with it. */
+  backgroundUses = 0;
 
   constructor(
     private readonly device: Pick<Device, "synchronize">,
@@ -24,6 +26,11 @@ export class HostMemory implements Memory {
     readonly address: number,
   ) {
     this.byteLength = host.byteLength;
+  }
+
+  /** The bytes, for a user who may keep them for longer than the tensor. */
+  expose(): Uint8Array {
+    return this.host;
   }
 
   write(offset: number, source: Uint8Array): void {
@@ -49,6 +56,9 @@ export class HostMemory implements Memory {
     // The collector frees the buffer, which may be the user's.
   }
 }
+
+/** False for the simulators too: their memory stands for a GPU's, which the host cannot reach. */
+export const hasHostMemory = ({ name }: Device): boolean => name === "cpu" || name === "ref";
 
 class HostEvent implements DeviceEvent {
   private readonly time = performance.now();

@@ -5,11 +5,13 @@ import { checkOptionNames, isRecord } from "../checks.js";
 import type { Stream } from "../devices/device.js";
 import { checkStream } from "../devices/registry.js";
 import { RankKernel } from "../ranks/launch.js";
+import { Storage } from "../tensor/storage.js";
 import { checkArgumentList } from "./arguments.js";
 import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
 import { launcherOf } from "./launcher.js";
+import { checkWritable } from "./read-only.js";
 import { launches, refuseWhileCapturing } from "./recording.js";
 
 /**
@@ -24,7 +26,9 @@ export function select(kernel: object, grid: Grid, args: unknown, settings: Laun
   const launcher = launcherOf(kernel);
   checkArgumentList(args);
   if (settings !== undefined && !isRecord(settings)) checkOptionNames("launch", settings, ["constants"]);
-  return launcher.select(args, settings, grid);
+  const executable = launcher.select(args, settings, grid);
+  if (Storage.hasMadeReadOnly) checkWritable(executable, args);
+  return executable;
 }
 
 /** Kept out of `submit`, which would otherwise allocate a closure's context on every launch. */

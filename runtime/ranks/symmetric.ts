@@ -31,6 +31,11 @@ class SymmetricStorage extends Storage {
     super(job.engine.device, allocation);
   }
 
+  /** All ranks free it together, whoever still uses it. */
+  override get canBeHeld(): boolean {
+    return false;
+  }
+
   override dispose(): void {
     const { job, allocation } = this;
     if (current.job === job && job.heap.has(allocation)) {

@@ -39,6 +39,8 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
   readonly address: bigint;
   /** Whether the elements lie in row-major order with no gaps. */
   readonly isContiguous: boolean;
+  /** Whether it came from `fromDLPack` with the read-only flag. Nothing may then write to it, or to its views. */
+  readonly isReadOnly: boolean;
 
   /** A view of a contiguous tensor with another shape. One size may be -1, which stands for what is left. */
   reshape<const Shape extends readonly number[]>(shape: Shape): Tensor<T, Shape["length"]>;
@@ -54,6 +56,11 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
   toArray(): HostArray<T>;
   /** As `toArray`, without blocking the event loop. */
   toArrayAsync(options?: { readonly stream?: Stream }): Promise<HostArray<T>>;
+  /**
+   * The elements of a contiguous tensor on `cpu` or `ref` with no copy, once all queued work is done. The array keeps the
+   * memory alive, even past `dispose`. Floats narrower than `f32` have no typed array, so `bitcast` them first.
+   */
+  typedArray(): HostArray<T>;
   /** This tensor if it is on `device`, else a contiguous copy there. */
   to(device: string | Device): Tensor<T, Rank>;
   /** A contiguous copy on the same device. */

@@ -11,11 +11,12 @@ import { launches, refuseWhileCapturing } from "../launch/recording.js";
 import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
 import { flatten } from "./nested.js";
 import { allocationFor, reachOf, repackedView } from "./packed.js";
-import { Storage } from "./storage.js";
+import { READ_ONLY_HINT, Storage } from "./storage.js";
 import { checkShape, isRowMajor, mayOverlapItself, rowMajorStrides } from "./strides.js";
 import type { Tensor } from "./tensor.js";
 import { copyOnDevice, readView, readViewAsync, writeView } from "./transfer.js";
 import { warnOfNegativeBound, warnOfNegativeIndex, warnOfSurplusArguments } from "./traps.js";
+import { typedArrayOf } from "./typed-array.js";
 
 export function checkDType(dtype: unknown): DType<Element> {
   if (isDType(dtype)) return dtype;
@@ -81,6 +82,10 @@ export class TensorView {
 
   get address(): bigint {
     return BigInt(this.start);
+  }
+
+  get isReadOnly(): boolean {
+    return this.storage.isReadOnly;
   }
 
   get isContiguous(): boolean {
@@ -182,6 +187,10 @@ export class TensorView {
     return decodeElements(this.readElements(), this.dtypeName);
   }
 
+  typedArray(): TypedArray {
+    return typedArrayOf(this);
+  }
+
   async toArrayAsync(options: { readonly stream?: Stream } = {}): Promise<TypedArray> {
     checkOptionNames("toArrayAsync", options, ["stream"]);
     refuseWhileCapturing("read a tensor");
@@ -206,6 +215,11 @@ export class TensorView {
   copyFrom(source: unknown, options: { readonly stream?: Stream } = {}): void {
     checkOptionNames("copyFrom", options, ["stream"]);
     refuseWhileCapturing("copy into a tensor");
+    if (this.isReadOnly) {
+      throw new TilecError("read-only", `cannot copy into ${String(this)}, which is read-only`, {
+        hint: READ_ONLY_HINT,
+      });
+    }
     const stream = checkStream(options.stream, this.device);
     if (source instanceof TensorView) return this.copyTensor(source, stream);
     const { values, shape } = flatten(source);

@@ -10,6 +10,7 @@ import { empty } from "../../runtime/tensor/create.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { checkDType, isTensor } from "../../runtime/tensor/view.js";
 import { isSameView, mayShareElements, repeatsElements } from "../../runtime/tensor/overlap.js";
+import { READ_ONLY_HINT } from "../../runtime/tensor/storage.js";
 
 /** What an input tensor must be like. What is left out is not checked. */
 export interface TensorRule {
@@ -147,6 +148,7 @@ export class Checker implements Checks {
     if (!sameShape(out.shape, shape)) {
       this.fail("shape-mismatch", `gives ${showList(shape)}, but ${name} is ${showList(out.shape)}`);
     }
+    if (out.isReadOnly) this.fail("read-only", `cannot write to ${name}, which is read-only`, READ_ONLY_HINT);
     if (repeatsElements(out)) this.fail("overlapping-output", `cannot write to ${name}, which is a broadcast view`);
     for (const { name: other, tensor } of others) {
       if (!mayShareElements(out, tensor) || (inPlace.includes(tensor) && isSameView(out, tensor))) continue;
