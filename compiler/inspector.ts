@@ -3,6 +3,7 @@ import type { Debugger, Runtime, Session } from "node:inspector";
 import { createRequire } from "node:module";
 import { runInThisContext } from "node:vm";
 import { TilecError } from "../core/errors.js";
+import { isPermissionError, JS_RUNTIME, jsRuntimeVersion } from "../core/js-runtime.js";
 
 /** The variables of one enclosing scope, copied at the time of reading. */
 export type ScopeVariables = Readonly<Record<string, unknown>>;
@@ -20,11 +21,29 @@ const HANDOVER = "__tilecHandover";
 
 let openSession: Session | undefined;
 
+/** Why the inspector has failed, and what would let it work. */
+function obstacle(cause: unknown): [reason: string, remedy: string] {
+  if (JS_RUNTIME === "Bun") return ["Bun has no way to look into a closure", "run the program with Node or Deno"];
+  if (isPermissionError(cause)) {
+    if (JS_RUNTIME === "Deno") return [cause.message, "pass --allow-sys to Deno"];
+    return ["Node's permission model turns node:inspector off", "allow the inspector"];
+  }
+  const detail = cause === undefined ? "it does not answer at once" : (cause as Error).message;
+  return [`node:inspector does not work in ${jsRuntimeVersion()} (${detail})`, "use a standard build of Node"];
+}
+
 function unavailable(cause: unknown): TilecError {
-  return new TilecError("inspector-unavailable", "tilec cannot read the variables that a kernel captures", {
-    hint: "it needs node:inspector, which Node's permission model turns off; allow it, or load kernels compiled ahead of time",
+  const [reason, remedy] = obstacle(cause);
+  const message = `tilec cannot compile here, since it cannot read the variables that a kernel captures: ${reason}`;
+  return new TilecError("inspector-unavailable", message, {
+    hint: `${remedy}, or compile ahead of time with \`npx tilec compile -o DIR\` and launch the kernels of that bundle`,
     cause,
   });
+}
+
+/** Says so before the parser is loaded, whose absence would otherwise be reported, though installing it would not help. */
+export function checkRuntimeCanCompile(): void {
+  if (JS_RUNTIME === "Bun") throw unavailable(undefined);
 }
 
 function session(): Session {
@@ -39,10 +58,31 @@ function session(): Session {
   }
 }
 
+/**
+ * Deno's session has its answer before `post` returns, as Node's has, but hands it over in `process.nextTick`. A launch
+ * is synchronous, so what `action` puts off in that way is run here instead. No code of the program runs meanwhile.
+ */
+function withoutDeferring(action: () => void): void {
+  const host = process.getBuiltinModule("node:process");
+  const { nextTick } = host;
+  const deferred: (() => void)[] = [];
+  host.nextTick = (callback: (...args: unknown[]) => void, ...args: unknown[]) =>
+    void deferred.push(() => callback(...args));
+  try {
+    action();
+  } finally {
+    host.nextTick = nextTick;
+  }
+  for (const callback of deferred) callback();
+}
+
 /** A session on the same thread answers before `post` returns. */
 function post<Reply>(method: string, parameters: object = {}): Reply {
   let outcome: { error: Error | null; reply?: object } | undefined;
-  session().post(method, parameters, (error, reply) => (outcome = { error, reply }));
+  const connected = session();
+  const send = (): void => connected.post(method, parameters, (error, reply) => (outcome = { error, reply }));
+  if (JS_RUNTIME === "Deno") withoutDeferring(send);
+  else send();
   if (!outcome || outcome.error) throw unavailable(outcome?.error);
   return outcome.reply as Reply;
 }

@@ -8,6 +8,7 @@ import { createRequire } from "node:module";
 import { dirname, join, sep } from "node:path";
 import { Script } from "node:vm";
 import { crc32 } from "node:zlib";
+import { JS_RUNTIME } from "./js-runtime.js";
 
 const CHECKSUM_BYTES = 4;
 
@@ -54,7 +55,8 @@ function cacheFolderFor(file: string): string {
  */
 export function requireWithCodeCache<Module>(file: string, use: string): Module {
   const require = createRequire(file);
-  if (require.cache[file]) return require(file) as Module;
+  // Deno keeps bytecode by itself, and Bun does not run V8.
+  if (JS_RUNTIME !== "Node" || require.cache[file]) return require(file) as Module;
 
   const cachePath = join(cacheFolderFor(file), `${use}-${process.version}`);
   const bytes = readFileSync(file);

@@ -3,7 +3,7 @@ import { readdirSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, dirname, join } from "node:path";
 import { TilecError } from "./errors.js";
-import { packageRoot } from "./package.js";
+import { checkoutTools } from "./package.js";
 
 /** The bitcode that is linked into kernels, and the shared library that the host calls. */
 export type NvshmemPart = "device" | "host";
@@ -54,7 +54,7 @@ function libraryFolders(): string[] {
     "/usr/local/nvshmem/lib",
     "/opt/nvshmem/lib",
     ...[join(homedir(), ".local"), "/usr/local", "/usr"].flatMap(pipFolders),
-    join(packageRoot(), ".tools", "nvshmem", "lib"),
+    ...checkoutTools("nvshmem", "lib"),
   ];
 }
 

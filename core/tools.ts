@@ -3,7 +3,7 @@ import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
 import { delimiter, join } from "node:path";
 import { TilecError } from "./errors.js";
-import { packageRoot } from "./package.js";
+import { checkoutTools } from "./package.js";
 
 /** Loading it takes milliseconds, which a script that starts no tool should not pay. */
 const childProcess = () => process.getBuiltinModule("node:child_process");
@@ -50,11 +50,10 @@ export function llvmPrefixes(): string[] {
   return [...conda, ...distributions, ...kegs];
 }
 
-/** Every folder that is searched for a program, in order. A checkout keeps its test tools in `.tools`. */
+/** Every folder that is searched for a program, in order. */
 export function toolFolders(): string[] {
   const { PATH = "", CUDA_HOME, CUDA_PATH, ROCM_PATH } = process.env;
-  const own = join(packageRoot(), ".tools", "cuda");
-  const toolkits = [CUDA_HOME, CUDA_PATH, "/usr/local/cuda", ROCM_PATH, "/opt/rocm", own];
+  const toolkits = [CUDA_HOME, CUDA_PATH, "/usr/local/cuda", ROCM_PATH, "/opt/rocm", ...checkoutTools("cuda")];
   const prefixes = [...toolkits.filter((prefix): prefix is string => Boolean(prefix)), ...llvmPrefixes()];
   return [...PATH.split(delimiter).filter(Boolean), ...prefixes.map((prefix) => join(prefix, "bin"))];
 }

@@ -3,22 +3,25 @@
  * that take their exports from it. So there is one copy of all state, be it imported or required.
  */
 import { execFile } from "node:child_process";
-import { readFileSync, rmSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { promisify } from "node:util";
 import { build } from "esbuild";
 import { LIBRARY_ENTRIES } from "./entries.js";
+import { writeEntryPoints, writeLoader } from "./entry-points.js";
 import { BUILD_STAMP, ROOT, sourceDigest } from "./stamp.js";
 
 process.chdir(ROOT);
 const require = createRequire(import.meta.url);
+
+const { version, dependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 
 const COMMON = {
   absWorkingDir: ROOT,
   bundle: true,
   platform: "node",
   target: "node20.19",
-  external: Object.keys(JSON.parse(readFileSync("package.json", "utf8")).dependencies),
+  external: Object.keys(dependencies),
   logLevel: "warning",
 };
 
@@ -53,21 +56,11 @@ async function bundleLibrary() {
     format: "cjs",
     sourcemap: "linked",
     plugins: [lazyTimingModel],
-    define: { "import.meta.url": "importMetaUrl" },
-    banner: { js: `"use strict"; const importMetaUrl = require("node:url").pathToFileURL(__filename).href;` },
+    define: { "import.meta.url": "importMetaUrl", BUILT_MANIFEST: JSON.stringify({ version, dependencies }) },
+    // This is `OpenLibrary` of core/library.ts. V8 parses a function in parentheses once, rather than twice.
+    banner: { js: `module.exports = (function (require, importMetaUrl) { "use strict"; const exports = {};` },
+    footer: { js: "return exports; });" },
   });
-}
-
-function writeEntryPoints() {
-  const library = require("../dist/library.cjs");
-  const preamble = `import { loadEntry } from "./load.js";\n`;
-  for (const { output } of LIBRARY_ENTRIES) {
-    const names = Object.keys(library[output]()).join(", ");
-    writeFileSync(`dist/${output}.js`, `${preamble}export const { ${names} } = loadEntry("${output}");\n`);
-  }
-  const use = `["compile", "inspect"].includes(process.argv[2]) ? "cli-compile" : "cli"`;
-  writeFileSync("dist/cli.js", `#!/usr/bin/env node\n${preamble}loadEntry("cli", ${use});\n`, { mode: 0o755 });
-  writeFileSync("dist/rank.js", `${preamble}loadEntry("rank");\n`);
 }
 
 async function declareTypes() {
@@ -88,17 +81,34 @@ const lazyBuiltins = {
   },
 };
 
+async function bundleLoader() {
+  const { outputFiles } = await build({
+    ...COMMON,
+    entryPoints: ["core/library.ts"],
+    format: "iife",
+    globalName: "loader",
+    write: false,
+    plugins: [lazyBuiltins],
+    // The loader is told where it is by the entry points, and never asks.
+    define: { "import.meta.url": "undefined" },
+  });
+  writeLoader(outputFiles[0].text);
+}
+
 const digest = sourceDigest();
 rmSync("dist", { recursive: true, force: true });
+mkdirSync("dist");
 await Promise.all([
-  bundleLibrary().then(writeEntryPoints),
+  bundleLibrary(),
+  bundleLoader(),
   build({
     ...COMMON,
-    entryPoints: { load: "core/library.ts", hooks: "cli/loader/hooks.ts" },
+    entryPoints: ["cli/loader/hooks.ts"],
     outdir: "dist",
     format: "esm",
     plugins: [lazyBuiltins],
   }),
   declareTypes(),
 ]);
+writeEntryPoints();
 writeFileSync(BUILD_STAMP, digest);

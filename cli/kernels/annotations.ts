@@ -79,6 +79,7 @@ function createProgram(file: string, small: boolean): TS.Program {
 
   const ownTypes = join(packageRoot(), "dist", "types");
   const entry = ts.sys.resolvePath(join(ownTypes, "runtime", "index.d.ts"));
+  const insidePackage = ts.sys.resolvePath(join(packageRoot(), "dist", "index.d.ts"));
   const isWanted = (name: string, importer: string) =>
     ts.sys.resolvePath(importer).startsWith(ownTypes) ? ANNOTATION_MODULE.test(name) : /^(tilec$|\.)/.test(name);
   host.resolveModuleNameLiterals = (literals, importer) =>
@@ -87,7 +88,7 @@ function createProgram(file: string, small: boolean): TS.Program {
       if (small && name === "tilec/dist") return ts.resolveModuleName("../compiler/api/ranks.js", entry, options, host);
       if (small && !isWanted(name, importer)) return { resolvedModule: undefined };
       // The file may be outside any project, so tilec is resolved from within itself.
-      return ts.resolveModuleName(name, /^tilec(\/|$)/.test(name) ? entry : importer, options, host);
+      return ts.resolveModuleName(name, /^tilec(\/|$)/.test(name) ? insidePackage : importer, options, host);
     });
   return ts.createProgram(small ? [SMALL_LIBRARY.path, file] : [file], options, host);
 }

@@ -1,7 +1,6 @@
 /** Errors and warnings that point into a kernel's source. */
-import { join, sep } from "node:path";
 import { TilecError, type SourceLocation } from "../../core/errors.js";
-import { packageRoot } from "../../core/package.js";
+import { isOwnFile } from "../../core/package.js";
 import { environmentPolicy, type WarningCode } from "../../core/warning-policy.js";
 import { isSilenced, warn } from "../../core/warnings.js";
 import { ANONYMOUS_SCRIPT, excerptOf, locate as locateExactly, type Excerpt } from "./locate.js";
@@ -48,7 +47,7 @@ const LIBRARY_FOLDERS = ["stdlib", "compiler", "dist"];
 
 function isInLibrary(span: Span): boolean {
   const file = locateExactly(span)?.file;
-  return LIBRARY_FOLDERS.some((folder) => file?.startsWith(join(packageRoot(), folder) + sep));
+  return file !== undefined && isOwnFile(file, LIBRARY_FOLDERS);
 }
 
 /** What goes wrong inside an operation that is written in the language, such as `sort`, is shown at the user's call. */

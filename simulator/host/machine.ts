@@ -5,7 +5,7 @@ import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
-import { packageRoot } from "../../core/package.js";
+import { packageFile } from "../../core/package.js";
 import { runTool } from "../../core/tools.js";
 
 /** What the emulations need of LLVM and of a cache. It is handed in, since a simulator imports no compiler. */
@@ -44,7 +44,7 @@ function openMachine(toolchain: Toolchain): Machine {
     throw new TilecError("device-unavailable", "AMD and Metal code is emulated only on Linux and macOS");
   }
   // In this order fibres.c comes first, and it selects the C library's features.
-  const files = FOLDERS.map((name) => join(packageRoot(), "simulator", name, "native")).flatMap((folder) =>
+  const files = FOLDERS.map((name) => packageFile("simulator", name, "native")).flatMap((folder) =>
     readdirSync(folder)
       .sort()
       .map((name) => join(folder, name)),

@@ -1,7 +1,6 @@
 /** Compiles Metal source as C++, against the stand-in header, to LLVM IR that still has its address spaces. */
-import { join } from "node:path";
 import { TilecError } from "../../core/errors.js";
-import { packageRoot } from "../../core/package.js";
+import { packageFile } from "../../core/package.js";
 import { runTool } from "../../core/tools.js";
 import { rejected, SCALAR_TYPES } from "./rules.js";
 
@@ -33,7 +32,7 @@ const VECTOR_CONSTRUCTORS = SCALAR_TYPES.flatMap((type) =>
 export function buildIr(source: string): string {
   // Unless told not to, Metal fuses multiplies and adds across statements.
   const contraction = `-ffp-contract=${/^#pragma METAL fp contract\(off\)/m.test(source) ? "off" : "on"}`;
-  const include = ["-I", join(packageRoot(), "simulator", "metal", "include")];
+  const include = ["-I", packageFile("simulator", "metal", "include")];
   const flags = [...LANGUAGE, ...STRICTNESS, ...OUTPUT, ...VECTOR_CONSTRUCTORS, ...include, contraction];
   try {
     return runTool("clang++", [...flags, "-ferror-limit=3", "-", "-o", "-"], source).stdout;

@@ -11,7 +11,13 @@ it("keeps a dependency's bytecode, and runs none that is damaged or stale", asyn
     "main.mjs": `import { requireWithCodeCache } from "./cache.mjs";
       console.log(requireWithCodeCache(process.cwd() + "/node_modules/big/index.js", "big").answer());`,
   });
-  buildSync({ entryPoints: ["core/code-cache.ts"], outfile: join(cwd, "cache.mjs") });
+  buildSync({
+    entryPoints: ["core/code-cache.ts"],
+    outfile: join(cwd, "cache.mjs"),
+    bundle: true,
+    platform: "node",
+    format: "esm",
+  });
   const run = () => succeeds(runProgram(process.execPath, ["main.mjs"], { cwd }));
   expect([await run(), await run()]).toEqual(["é41\n", "é41\n"]);
 

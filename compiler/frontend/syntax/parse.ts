@@ -1,6 +1,7 @@
 /** From a function's text to its tree. */
 import type TypeScript from "typescript";
 import { loadTypeScript } from "../../../core/package.js";
+import { checkRuntimeCanCompile } from "../../inspector.js";
 import { StatementReader } from "./statements.js";
 import type { ClassNode, FunctionNode, Unsupported } from "./tree.js";
 
@@ -14,6 +15,7 @@ const WRAPPERS = [
 ] as const;
 
 function parseWrapped(text: string, [before, after]: (typeof WRAPPERS)[number]): Parsed | undefined {
+  checkRuntimeCanCompile();
   const ts = loadTypeScript();
   const options = { languageVersion: ts.ScriptTarget.Latest, jsDocParsingMode: ts.JSDocParsingMode.ParseNone };
   const file = ts.createSourceFile("kernel.js", before + text + after, options, false, ts.ScriptKind.JS);

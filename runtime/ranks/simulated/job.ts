@@ -1,10 +1,9 @@
 /** Runs a simulated job: starts a thread for each rank, and takes their turns to the coordinator. */
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { MessagePort, Worker } from "node:worker_threads";
 import { releaseCompileLock, shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
-import { packageRoot, requireDependency } from "../../../core/package.js";
+import { packageFile, requireDependency } from "../../../core/package.js";
 import { Coordinator } from "../../../simulator/ranks/coordinator.js";
 import type { Turn } from "../../../simulator/ranks/protocol.js";
 import { messageOf } from "../../checks.js";
@@ -32,7 +31,7 @@ interface Hooks {
   serveTranspiler(port: MessagePort): void;
 }
 
-const builtFile = (name: string): string => pathToFileURL(join(packageRoot(), "dist", name)).href;
+const builtFile = (name: string): string => pathToFileURL(packageFile("dist", name)).href;
 
 interface Thread {
   readonly worker: Worker;

@@ -104,7 +104,7 @@ export default [x.toArray()[31], Object.keys(createRequire(import.meta.url).cach
 
   it("refuses a script that has a copy of tilec of its own", async () => {
     const library = JSON.stringify(join(packageRoot(), "dist", "library.cjs"));
-    const folder = scratchFolder({ "copy.cjs": `require(${library}).dist().init();` });
+    const folder = scratchFolder({ "copy.cjs": `require(${library})(require, "file://" + ${library}).dist().init();` });
     await expect(dist.simulate(join(folder, "copy.cjs"), { ranks: 1 })).rejects.toThrow("another copy of tilec");
   });
 

@@ -1,0 +1,14 @@
+/** Which JavaScript runtime this is, and what it has refused. Bun and Deno both offer Node's modules, with gaps. */
+
+export type JsRuntime = "Node" | "Bun" | "Deno";
+
+export const JS_RUNTIME: JsRuntime = process.versions.bun ? "Bun" : process.versions.deno ? "Deno" : "Node";
+
+/** Such as "Deno 2.8.0". */
+export const jsRuntimeVersion = (): string => `${JS_RUNTIME} ${process.versions[JS_RUNTIME.toLowerCase()]}`;
+
+/** Whether the runtime's permission model, rather than the system, has refused something. Deno's message names the flag. */
+export function isPermissionError(error: unknown): error is Error {
+  const { name, code } = Object(error) as { name?: unknown; code?: unknown };
+  return name === "NotCapable" || code === "ERR_ACCESS_DENIED" || code === "ERR_DLOPEN_DISABLED";
+}
