@@ -16,7 +16,7 @@ const standardDecorators: Plugin = {
 };
 
 /** Installing the package needs the registry, so those tests are apart: `npm run test:install`. */
-const INSTALL = { name: "install", include: ["tests/install/*.test.ts"] };
+const INSTALL = { name: "install", include: ["tests/install/*.test.ts"], globalSetup: ["tests/install/pack.ts"] };
 
 /** Building a kit and running it takes minutes: `npm run test:kit`. */
 const KIT = { name: "kit", include: ["tests/kit/archive/*.test.ts"] };

@@ -1,16 +1,16 @@
 /** Installs the package into empty projects as a user would, and uses it there. */
-import { cpSync, existsSync, readdirSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, writeFileSync } from "node:fs";
 import { delimiter, dirname, join } from "node:path";
 import { pathToFileURL } from "node:url";
-import { beforeAll, describe, expect, it } from "vitest";
+import { beforeAll, describe, expect, inject, it } from "vitest";
 import { llvmCandidates } from "../../compiler/llvm/find.js";
 import { packageRoot } from "../../core/package.js";
 import { OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
-import { runProgram, succeeds, type Surroundings } from "../support/cli.js";
+import type { Surroundings } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
 import { available } from "../support/tools.js";
+import { install, MINUTES, run } from "./support.js";
 
-const MINUTES = 60_000;
 const root = packageRoot();
 
 const BODY = `
@@ -37,32 +37,10 @@ const SCRIPTS = {
   "commonjs.cjs": script((names, module) => `const ${names.replace("* as ", "")} = require("${module}");`),
 };
 
-/** What `npm test` sets in the environment would point npm at the checkout. */
-const NO_NPM_SETTINGS = Object.fromEntries(
-  ["npm_config_local_prefix", "npm_package_json", "INIT_CWD"].map((name) => [name, undefined]),
-);
-
-function run(line: string | string[], { cwd, env }: Surroundings): Promise<string> {
-  const [program, ...args] = typeof line === "string" ? line.split(" ") : line;
-  return succeeds(runProgram(program, args, { cwd, env: { ...NO_NPM_SETTINGS, ...env } }));
-}
-
-/** The working tree as a repository of its own, so that nothing that git ignores can help. */
-async function snapshotRepository(): Promise<string> {
-  const cwd = scratchFolder();
-  const files = (await run("git ls-files --cached --others --exclude-standard -z", { cwd: root })).split("\0");
-  for (const file of files.filter((file) => file && existsSync(join(root, file))))
-    cpSync(join(root, file), join(cwd, file));
-  for (const line of ["init -q", "add -A", "-c user.name=test -c user.email=test@example.com commit -q -m snapshot"]) {
-    await run(`git ${line}`, { cwd });
-  }
-  return cwd;
-}
-
 async function installInEmptyProject(what: string): Promise<string> {
   const cwd = scratchFolder({ "package.json": JSON.stringify({ private: true, type: "module" }), ...SCRIPTS });
   cpSync(join(root, "examples"), join(cwd, "kernels"), { recursive: true });
-  await run(["npm", "install", "--no-audit", "--no-fund", "--prefer-offline", what], { cwd });
+  await install(cwd, what);
   return cwd;
 }
 
@@ -77,8 +55,7 @@ async function expectToWork({ cwd, env }: Surroundings): Promise<void> {
   }
 }
 
-let repository: string;
-beforeAll(async () => void (repository = await snapshotRepository()));
+const { repository, started, tarball } = inject("packed");
 
 it("installs from a git URL", { timeout: 10 * MINUTES }, async () => {
   await expectToWork({ cwd: await installInEmptyProject(`git+${pathToFileURL(repository)}`) });
@@ -86,17 +63,7 @@ it("installs from a git URL", { timeout: 10 * MINUTES }, async () => {
 
 describe("from a fresh clone", { timeout: 10 * MINUTES }, () => {
   let cwd: string;
-  let started: string;
-  beforeAll(async () => {
-    started = await run("npm start", { cwd: repository });
-    await run("npm pack --ignore-scripts", { cwd: repository });
-    cwd = await installInEmptyProject(
-      join(
-        repository,
-        readdirSync(repository).find((name) => name.endsWith(".tgz"))!,
-      ),
-    );
-  }, 10 * MINUTES);
+  beforeAll(async () => void (cwd = await installInEmptyProject(tarball)), 10 * MINUTES);
 
   it("npm start sets up and runs", () => expect(started).toContain("agrees with plain JavaScript"));
 
