@@ -1,5 +1,5 @@
 /** Which warnings there are, and what the user wants done with each. */
-import { inspect } from "node:util";
+import { inspectForMessage } from "./describe.js";
 import { TilecError } from "./errors.js";
 
 /** The values of `WarningCode`. */
@@ -47,7 +47,7 @@ function checkPolicy(entries: readonly (readonly [string, unknown])[], origin: s
       });
     }
     if (!isAmong(ACTIONS, action)) {
-      throw new TilecError(code, `${origin} sets "${name}" to ${inspect(action)}`, {
+      throw new TilecError(code, `${origin} sets "${name}" to ${inspectForMessage(action)}`, {
         hint: `the actions are ${ACTIONS.join(", ")}`,
       });
     }
@@ -86,7 +86,7 @@ let programPolicy: WarningPolicy = {};
  */
 export function setWarnings(policy: WarningPolicy): () => void {
   if (typeof policy !== "object" || policy === null || Array.isArray(policy)) {
-    throw new TilecError("bad-option", `setWarnings takes an object, but got ${inspect(policy)}`, {
+    throw new TilecError("bad-option", `setWarnings takes an object, but got ${inspectForMessage(policy)}`, {
       hint: 'write setWarnings({ all: "error", "cache-unwritable": "ignore" })',
     });
   }

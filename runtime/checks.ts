@@ -1,10 +1,10 @@
 /** Checks of what a caller hands to the host API, which JavaScript callers reach with no type checker. */
-import { inspect } from "node:util";
+import { inspectForMessage } from "../core/describe.js";
 import { TilecError } from "../core/errors.js";
 
 /** A value, short enough for a message. */
 export const show = (value: unknown): string =>
-  inspect(value, { depth: 1, maxArrayLength: 8, maxStringLength: 60, breakLength: Infinity, compact: true });
+  inspectForMessage(value, { depth: 1, maxArrayLength: 8, maxStringLength: 60, breakLength: Infinity, compact: true });
 
 export const showList = (items: readonly unknown[]): string => `[${items.join(", ")}]`;
 

@@ -1,5 +1,5 @@
 /** Checks the kernel options that a user gives to `kernel` or to a launch. */
-import { inspect } from "node:util";
+import { inspectForMessage } from "../../core/describe.js";
 import type { DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import type { KernelOptions, TensorType } from "../signature.js";
@@ -45,13 +45,15 @@ export const isReservedName = (name: string): boolean => isOptionName(name) && n
 export function checkKernelOptions(given: unknown): KernelOptions {
   const hint = `the options are ${OPTION_NAMES.join(", ")}`;
   if (typeof given !== "object" || given === null) {
-    throw new TilecError("bad-option", `kernel options must be an object, but got ${inspect(given)}`, { hint });
+    throw new TilecError("bad-option", `kernel options must be an object, but got ${inspectForMessage(given)}`, {
+      hint,
+    });
   }
   const entries = Object.entries(given).filter(([, value]) => value !== undefined);
   for (const [name, value] of entries) {
     if (!isOptionName(name)) throw new TilecError("bad-option", `there is no kernel option "${name}"`, { hint });
     if (!RULES[name].accepts(value)) {
-      throw new TilecError("bad-option", `the option ${name} cannot be ${inspect(value)}`, {
+      throw new TilecError("bad-option", `the option ${name} cannot be ${inspectForMessage(value)}`, {
         hint: `${name} must be ${RULES[name].expected}`,
       });
     }
@@ -62,7 +64,7 @@ export function checkKernelOptions(given: unknown): KernelOptions {
 /** A kernel's `parameters` option, with each path as one key: `{ w: { scale } }` and `"pair[1]"` become `w.scale` and `pair.1`. */
 export function checkDeclarations(given: unknown = {}): Record<string, DTypeName | TensorType> {
   const refuse = (): never => {
-    throw new TilecError("bad-option", `the option parameters cannot be ${inspect(given)}`, {
+    throw new TilecError("bad-option", `the option parameters cannot be ${inspectForMessage(given)}`, {
       hint: "give dtypes of scalars and specs of tensors by name or position, as in { parameters: { scale: f32 } }",
     });
   };

@@ -1,6 +1,7 @@
+import type { DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { isArray, show, showList } from "../checks.js";
-import { isTypedArray } from "./elements.js";
+import { isTypedArray, type TypedArray } from "./elements.js";
 
 export interface FlatData {
   readonly values: ArrayLike<unknown>;
@@ -36,4 +37,16 @@ export function flatten(data: unknown): FlatData {
   if (shape.length === 0) values.push(data);
   else visit(data, []);
   return { values, shape };
+}
+
+/** The inverse of `flatten`: arrays nested to this shape, or for rank 0 the one value. A `bool` becomes a boolean. */
+export function nest(values: TypedArray, shape: readonly number[], dtype: DTypeName): unknown {
+  let position = 0;
+  const along = (axis: number): unknown => {
+    if (axis === shape.length) return dtype === "bool" ? values[position++] !== 0 : values[position++];
+    const items: unknown[] = [];
+    for (let i = 0; i < shape[axis]; i++) items.push(along(axis + 1));
+    return items;
+  };
+  return along(0);
 }

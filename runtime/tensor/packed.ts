@@ -32,6 +32,23 @@ export function reachOf(view: Omit<StoredView, "storage" | "byteOffset">): numbe
   return span === 0 ? 0 : byteLengthOf(view.dtypeName, view.skipped + span);
 }
 
+/**
+ * A view of the same storage, whose first element lies `offset` elements after that of `view`. An empty view stays where
+ * it is, so that no offset ever lies outside the storage.
+ */
+export function viewWithin(
+  view: StoredView,
+  shape: readonly number[],
+  strides: readonly number[],
+  offset: number,
+): StoredView {
+  const { storage, dtypeName } = view;
+  const first = view.skipped + (shape.includes(0) ? 0 : offset);
+  const skipped = first % elementsToFill(dtypeName, 1);
+  const byteOffset = view.byteOffset + byteLengthOf(dtypeName, first - skipped);
+  return { storage, dtypeName, shape, strides, byteOffset, skipped };
+}
+
 /** The bytes to allocate for this many elements. A GPU stores a single packed element by way of the word around it. */
 export function allocationFor(dtype: DTypeName, count: number): number {
   const bytes = byteLengthOf(dtype, count);
@@ -65,7 +82,10 @@ export function packElements(elements: Uint8Array, dtype: DTypeName): Uint8Array
 }
 
 /** Visits the elements in row-major order, with the position of each in that order and its offset in elements. */
-function forEachElement({ shape, strides, skipped }: Placed, visit: (position: number, offset: number) => void): void {
+export function forEachElement(
+  { shape, strides, skipped }: Placed,
+  visit: (position: number, offset: number) => void,
+): void {
   let position = 0;
   const along = (axis: number, offset: number): void => {
     if (axis === shape.length) return visit(position++, offset);

@@ -1,20 +1,24 @@
 /// <reference lib="esnext.disposable" preserve="true" />
 /** The public face of a tensor. */
-import type { DType, Element, NameOf, Tile } from "../../compiler/api/dtypes.js";
-import type { Tensor as KernelTensor, LowerRank } from "../../compiler/api/tensor.js";
+import type { DType, Element, Tile } from "../../compiler/api/dtypes.js";
+import type {
+  HigherRank,
+  IndexRange,
+  Tensor as KernelTensor,
+  LowerRank,
+  RankWithout,
+} from "../../compiler/api/tensor.js";
 import type { AxisOf, OnePerAxis, RankOf } from "../../compiler/api/type-checks.js";
 import type { Device, Stream } from "../devices/device.js";
-import type { HostArrays, TypedArray } from "./elements.js";
+import type { TypedArray } from "./elements.js";
+import type { HostArray, HostScalar, NestedList } from "./host-types.js";
 
 /** Data on the host: a scalar, a typed array, or arrays of those nested to any depth. */
 export type NestedData = number | bigint | boolean | TypedArray | readonly NestedData[];
 
-/** The typed array that `toArray` gives for a tensor of `T`. */
-export type HostArray<T extends Element> = HostArrays[NameOf<T>];
-
 /**
- * A strided view of a device's memory. A kernel can use its `dtype`, `shape`, `strides`, `select`, `slice` and
- * `permute`; the rest is for the host.
+ * A strided view of a device's memory. A kernel can use its `dtype`, `shape`, `size`, `strides`, `at`, `select`,
+ * `slice`, `squeeze` and `permute`; the rest is for the host.
  */
 export interface Tensor<T extends Element = Tile, Rank extends number = number> extends KernelTensor<T, Rank> {
   select<Self, Axis extends number>(
@@ -32,6 +36,19 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
     this: Self,
     order: OnePerAxis<Order, RankOf<Self>>,
   ): Tensor<T, Rank>;
+  at<Self, const Indices extends readonly (number | IndexRange)[]>(
+    this: Self,
+    ...indices: Indices
+  ): Tensor<T, RankWithout<RankOf<Self>, Indices>>;
+  /** Drops every axis of size 1. This form is for the host, since the rank of its result depends on the sizes. */
+  squeeze(): Tensor<T>;
+  /** Drops an axis of size 1. Another size is an error, or in a kernel an empty view if it is not a constant. */
+  squeeze<Self, Axis extends number>(this: Self, axis: AxisOf<Axis, RankOf<Self>>): Tensor<T, LowerRank<Rank>>;
+  /** Drops each of these axes of size 1. */
+  squeeze<Self, const Axes extends readonly number[]>(
+    this: Self,
+    axes: Axes,
+  ): Tensor<T, RankWithout<RankOf<Self>, Axes>>;
 
   /** The device whose memory holds the elements. */
   readonly device: Device;
@@ -42,6 +59,11 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
   /** Whether it came from `fromDLPack` with the read-only flag. Nothing may then write to it, or to its views. */
   readonly isReadOnly: boolean;
 
+  /** A view with one more axis, of size 1. `axis` is its position in the result, so -1 makes it the last. */
+  unsqueeze<Self, Axis extends number>(
+    this: Self,
+    axis: AxisOf<Axis, HigherRank<RankOf<Self>>>,
+  ): Tensor<T, HigherRank<Rank>>;
   /** A view of a contiguous tensor with another shape. One size may be -1, which stands for what is left. */
   reshape<const Shape extends readonly number[]>(shape: Shape): Tensor<T, Shape["length"]>;
   /** A view that repeats axes of size 1, and adds axes in front, through strides of 0. */
@@ -52,6 +74,13 @@ export interface Tensor<T extends Element = Tile, Rank extends number = number> 
    */
   bitcast<U extends Element>(dtype: DType<U>): Tensor<U, Rank>;
 
+  /**
+   * Reads one element: the only one, the one at an index for each axis, or the one at a position in row-major order. A
+   * negative index counts from the end. `bool` gives a boolean, and `i64` and `u64` a bigint.
+   */
+  item(...indices: number[]): HostScalar<T>;
+  /** The elements, as `item` gives them, in arrays that are nested as deeply as the rank. */
+  toList(): NestedList<HostScalar<T>, Rank>;
   /** A row-major copy of the elements, once all queued work is done. Floats narrower than `f32` are widened. */
   toArray(): HostArray<T>;
   /** As `toArray`, without blocking the event loop. */

@@ -3,14 +3,15 @@ import { isDType, type DType, type Element } from "../../compiler/api/dtypes.js"
 import { HOST_TENSOR } from "../../compiler/api/tensor.js";
 import { DTYPE_NAMES, isPacked, storedBitsOf, type DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
-import { byteLengthOf, elementsToFill } from "../../core/packing.js";
 import { checkOptionNames, isArray, show, showList } from "../checks.js";
 import type { Device, Stream } from "../devices/device.js";
 import { checkStream, getDevice } from "../devices/registry.js";
 import { launches, refuseWhileCapturing } from "../launch/recording.js";
 import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
-import { flatten } from "./nested.js";
-import { allocationFor, reachOf, repackedView } from "./packed.js";
+import { checkWhole, offsetOfItem, partAt, squeezed, unsqueezed } from "./indexing.js";
+import { flatten, nest } from "./nested.js";
+import { allocationFor, reachOf, repackedView, viewWithin } from "./packed.js";
+import { printView, type PrintOptions } from "./print.js";
 import { READ_ONLY_HINT, Storage } from "./storage.js";
 import { checkShape, isRowMajor, mayOverlapItself, rowMajorStrides } from "./strides.js";
 import type { Tensor } from "./tensor.js";
@@ -23,13 +24,6 @@ export function checkDType(dtype: unknown): DType<Element> {
   throw new TilecError("bad-dtype", `${show(dtype)} is not a dtype`, {
     hint: `import one from "tilec": ${DTYPE_NAMES.join(", ")}`,
   });
-}
-
-function checkWhole(what: string, value: unknown): number {
-  // A pinned integer and a bigint are as good as a number.
-  const number = typeof value === "string" || typeof value === "boolean" || value === null ? NaN : Number(value);
-  if (Math.trunc(number) === number) return number;
-  throw new TilecError("bad-index", `${what} must be a whole number, but is ${show(value)}`);
 }
 
 /** What every `Tensor` is. It never changes, so a launch can trust what it once worked out about it. */
@@ -92,6 +86,29 @@ export class TensorView {
     return isRowMajor(this);
   }
 
+  get size(): number {
+    return elementCount(this.sizes);
+  }
+
+  at(...indices: unknown[]): TensorView {
+    const { shape, strides, offset } = partAt(this, indices);
+    return this.view(shape, strides, offset);
+  }
+
+  squeeze(given?: unknown, ...surplus: unknown[]): TensorView {
+    warnOfSurplusArguments("squeeze", surplus);
+    const named = given === undefined ? [...this.sizes.keys()].filter((axis) => this.sizes[axis] === 1) : given;
+    const axes = (isArray(named) ? named : [named]).map((axis) => this.checkAxis(axis));
+    const { shape, strides } = squeezed(this, axes);
+    return this.view(shape, strides);
+  }
+
+  unsqueeze(axis: number, ...surplus: unknown[]): TensorView {
+    warnOfSurplusArguments("unsqueeze", surplus);
+    const { shape, strides } = unsqueezed(this, axis);
+    return this.view(shape, strides);
+  }
+
   select(axis: number, index: number, ...surplus: unknown[]): TensorView {
     warnOfSurplusArguments("select", surplus);
     const dropped = this.checkAxis(axis);
@@ -107,7 +124,7 @@ export class TensorView {
     throw new TilecError("bad-index", `index ${at} is outside a tensor of shape ${showList(this.shape)}`, {
       hint:
         at < 0
-          ? `select does not count from the end; write x.shape[0] - ${-at}`
+          ? `select does not count from the end; write x.at(${at}), or x.shape[0] - ${-at} as the index`
           : "a view of rank 0 cannot be empty; slice(0, i, i + 1) can",
     });
   }
@@ -182,6 +199,15 @@ export class TensorView {
     });
   }
 
+  item(...indices: unknown[]): unknown {
+    return this.view([], [], offsetOfItem(this, indices)).toList();
+  }
+
+  toList(...surplus: unknown[]): unknown {
+    warnOfSurplusArguments("toList", surplus);
+    return nest(this.toArray(), this.sizes, this.dtypeName);
+  }
+
   toArray(...surplus: unknown[]): TypedArray {
     warnOfSurplusArguments("toArray", surplus);
     return decodeElements(this.readElements(), this.dtypeName);
@@ -242,8 +268,8 @@ export class TensorView {
     return `Tensor<${this.dtypeName}> ${showList(this.shape)} on ${this.device.name}`;
   }
 
-  [Symbol.for("nodejs.util.inspect.custom")](): string {
-    return this.toString();
+  [Symbol.for("nodejs.util.inspect.custom")](depth: number | null = null, options: PrintOptions = {}): string {
+    return printView(this, this.toString(), depth, options);
   }
 
   overlaps(other: TensorView): boolean {
@@ -295,11 +321,8 @@ export class TensorView {
     throw new TilecError("bad-axis", `${String(this)} has no axis ${show(axis)}`);
   }
 
-  /** An empty view stays where it is, so that no offset ever lies outside the storage. */
   private view(shape: readonly number[], strides: readonly number[], offset = 0): TensorView {
-    const first = this.skipped + (shape.includes(0) ? 0 : offset);
-    const skipped = first % elementsToFill(this.dtypeName, 1);
-    const byteOffset = this.byteOffset + byteLengthOf(this.dtypeName, first - skipped);
+    const { byteOffset, skipped } = viewWithin(this, shape, strides, offset);
     return new TensorView(this.storage, this.dtype, shape, strides, byteOffset, skipped);
   }
 }
