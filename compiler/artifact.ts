@@ -128,6 +128,8 @@ export type Remark = { readonly span: Span } & (
 export interface CompiledKernel {
   /** The name of the target, such as `sm_90a`. */
   readonly target: string;
+  /** For the CPU, the level that it needs, such as `x86-64-v3`. Absent if it is for one model of processor. */
+  readonly level?: string;
   /** The name of the entry point in `code`. */
   readonly entry: string;
   /** The target's assembly text. */

@@ -11,6 +11,7 @@ export const WARNING_CODES = [
   "chained-comparison",
   "cluster-copy",
   "constant-identity",
+  "fewer-cpu-levels",
   "integer-wrap",
   "mask-complement",
   "negative-index",

@@ -7,6 +7,7 @@ import type { Tensor } from "../compiler/api/tensor.js";
 import { compileProgram } from "../compiler/compile.js";
 import { elementCount } from "../compiler/ir/tile.js";
 import { MAX_I32_EXTENT, type IndexType, type KernelOptions, type Signature } from "../compiler/signature.js";
+import type { Target } from "../compiler/target.js";
 import { TilecError } from "../core/errors.js";
 import { show } from "./checks.js";
 import { checkArgumentList, kindOf, pairsOf, signatureOf, slotsOf, type SlotKind } from "./launch/arguments.js";
@@ -82,7 +83,7 @@ function targetFor({ target, args }: CompileOptions): string {
 /** For callers that have a signature already, such as the command line. */
 export function compileSignature(
   kernel: unknown,
-  target: string,
+  target: Target | string,
   request: { readonly signature: Signature; readonly constants?: Constants; readonly options?: KernelOptions },
   backend: BackendOptions = {},
 ): Compilation {

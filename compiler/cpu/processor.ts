@@ -4,6 +4,8 @@ import type { MachineOptions } from "../llvm/index.js";
 export interface Processor {
   /** The triple, the model and the features that LLVM generates code for. */
   readonly machine: MachineOptions;
+  /** The name of its level, if it stands for every processor of that level and not for one model. */
+  readonly level?: string;
   readonly isX86: boolean;
   /** The name of the widest vector extension, such as "AVX-512". */
   readonly vectorName: string;

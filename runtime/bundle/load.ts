@@ -1,4 +1,4 @@
-/** Launching kernels that were compiled ahead of time. Nothing here needs TypeScript or, for a GPU, LLVM. */
+/** Launching kernels that were compiled ahead of time. Nothing here needs TypeScript or LLVM. */
 import { existsSync, readFileSync, statSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -11,7 +11,6 @@ import { decodeText } from "../../core/text.js";
 import { digest } from "../cache/store.js";
 import { decodeConstants, encodeConstants } from "../cache/values.js";
 import { isRecord, messageOf, once, show } from "../checks.js";
-import { bestPtxTarget, capabilityOf } from "../devices/cuda/properties.js";
 import type { Device } from "../devices/device.js";
 import { ConfigurationTable, type Configuration, type LaunchSettings } from "../launch/configuration.js";
 import type { Executable } from "../launch/executable.js";
@@ -19,6 +18,7 @@ import { setLauncher, type Launcher } from "../launch/launcher.js";
 import { NativeExecutable } from "../launch/native.js";
 import { deviceOfLaunch } from "../launch/placement.js";
 import { Assumptions } from "./assumptions.js";
+import { codeFor, notBundledFor } from "./choose.js";
 import { FORMAT, MANIFEST_FILE, VERSIONS, type BundledCode, type BundledVariant, type Manifest } from "./manifest.js";
 
 function damaged(problem: string, cause?: unknown): TilecError {
@@ -66,20 +66,6 @@ function readCode(folder: string, { file, isBinary, digest: expected, ...kernel 
   if (digest(isBinary ? bytes : code) === expected) return { ...kernel, code, binary: isBinary ? bytes : undefined };
   refuseOtherKinds(path, bytes, [isBinary ? ELF : TEXT]);
   throw damaged(`${path} is not the file that its manifest describes`);
-}
-
-function codeFor({ code }: BundledVariant, { target, codeVariant, properties }: Device): BundledCode | undefined {
-  const usable = code
-    .filter((each) => each.codeVariant === undefined || each.codeVariant === codeVariant)
-    .filter(({ runsOn }) => runsOn === undefined || (runsOn === "hardware") === properties.isHardware);
-  const capability = capabilityOf(target);
-  const best = capability
-    ? bestPtxTarget(
-        capability,
-        usable.map((each) => each.target),
-      )
-    : target;
-  return usable.find((each) => each.target === best);
 }
 
 /** The first constant or option of a launch that the variant was not compiled with. */
@@ -146,19 +132,7 @@ class BundleLauncher implements Launcher {
       this.choices.set(device, choices);
       return choices;
     }
-    const describe = ({ target, codeVariant }: BundledCode): string =>
-      codeVariant ? `one model of ${target}` : target;
-    const targets = [...new Set(this.variants.flatMap(({ code }) => code.map(describe)))].join(", ");
-    throw new TilecError(
-      "target-not-bundled",
-      `${this.name} was compiled for ${targets}, which ${device.name} cannot run`,
-      {
-        hint:
-          device.target === "ref"
-            ? "ref runs kernels from their source only"
-            : `compile it with --target ${device.target}`,
-      },
-    );
+    throw notBundledFor(device, this.name, this.variants);
   }
 }
 

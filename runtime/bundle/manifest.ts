@@ -7,10 +7,10 @@ export const MANIFEST_FILE = "manifest.json";
 export const FORMAT = "tilec-bundle";
 /**
  * Version 2 adds the `windows` of tensor maps. Version 3 adds objects, tuples, fixed sizes and `paddable` to
- * signatures, and `padded` to tensor maps. Version 4 adds `ranks` and `runsOn` to code. A bundle is written in the
- * lowest version that has all that it needs.
+ * signatures, and `padded` to tensor maps. Version 4 adds `ranks` and `runsOn` to code. Version 5 adds `level` to code
+ * for the CPU. A bundle is written in the lowest version that has all that it needs.
  */
-export const VERSIONS = [1, 2, 3, 4] as const;
+export const VERSIONS = [1, 2, 3, 4, 5] as const;
 
 /** One target's code. */
 export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "spans"> {
@@ -19,7 +19,7 @@ export interface BundledCode extends Omit<CompiledKernel, "code" | "binary" | "s
   readonly isBinary: boolean;
   /** The first 128 bits of the file's SHA-256. */
   readonly digest: string;
-  /** What the code needs of a device beyond its target, such as a CPU's instruction sets. */
+  /** What the code needs of a device beyond its target, such as one model of processor for CPU code with no `level`. */
   readonly codeVariant?: string;
   /** PTX that reaches other ranks comes twice: linked with NVSHMEM, and with those calls left to the simulator. */
   readonly runsOn?: "hardware" | "simulator";

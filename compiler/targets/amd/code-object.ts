@@ -3,7 +3,7 @@
  * distances between code and constants, so this does without `ld.lld` and its process.
  */
 import { internalError } from "../../../core/errors.js";
-import { ELF, readObject, stringTable, structure, type ObjectFile } from "./elf.js";
+import { ELF, readObject, stringTable, structure, type ObjectFile } from "../../../core/elf.js";
 
 /** The bytes of a distance that `R_AMDGPU_REL64`, `R_AMDGPU_REL32_LO` and `R_AMDGPU_REL32_HI` write. */
 const RELATIVE_FIELDS: Readonly<Record<number, readonly [start: number, end: number] | undefined>> = {

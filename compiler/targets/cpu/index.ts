@@ -15,7 +15,7 @@ import { extractFiles, isInProcess, type Extract } from "../../llvm/link/index.j
 import { testOfFiles } from "../../llvm/link/choose.js";
 import { expandScales } from "../../passes/scales/index.js";
 import type { GeneratedCode, Target, TargetFamily } from "../../target.js";
-import { BFLOAT_CONVERSIONS, callsConversions } from "./conversions.js";
+import { conversionsCalledBy } from "./conversions.js";
 import { MPI_LIBRARY } from "./mpi.js";
 import { hostProcessor } from "./processor.js";
 
@@ -44,8 +44,10 @@ function generate(program: TileProgram, processor: Processor, options: BackendOp
   options.onStage?.("llvm", () => ({ text: ir }));
   const emit = (text: string): string => emitAssembly(text, { ...machine, extracts, passes: PASSES });
   const plain = emit(ir);
-  const code = extracts.length > 0 && callsConversions(plain) ? emit(ir + BFLOAT_CONVERSIONS) : plain;
+  const conversions = conversionsCalledBy(plain);
+  const code = conversions === undefined ? plain : emit(ir + conversions);
   return {
+    ...(processor.level && { level: processor.level }),
     entry,
     code,
     // Assembling the text takes a fraction of the time of generating the code again.

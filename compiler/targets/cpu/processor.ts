@@ -2,6 +2,7 @@
 import { TilecError } from "../../../core/errors.js";
 import type { Processor } from "../../cpu/processor.js";
 import { hostMachine, type MachineOptions } from "../../llvm/index.js";
+import { disabledFeatures, featuresOf, highestLevelWith, LEVEL_TRIPLES, levelCap, type CpuLevel } from "./levels.js";
 
 /** The x86 extensions that the lowering asks about, each with the one that it builds on. */
 const BUILDS_ON: Readonly<Record<string, string | undefined>> = {
@@ -42,10 +43,16 @@ export function describeProcessor(machine: MachineOptions): Processor {
   return { machine, isX86, has, ...(isX86 ? x86Vectors(has) : otherVectors(machine.triple)) };
 }
 
-/** This machine's processor, less the features that `TILEC_CPU_DISABLE` names, such as "avx512f,f16c". */
+export function processorOfLevel(level: CpuLevel): Processor {
+  const features = featuresOf(level).map((name) => `+${name}`);
+  const machine = { triple: LEVEL_TRIPLES[level.architecture], cpu: level.model, features: features.join(",") };
+  return { ...describeProcessor(machine), level: level.name };
+}
+
+/** This machine's processor, less the features that `TILEC_CPU_DISABLE` names. Under `TILEC_CPU_LEVEL` it is a level. */
 export function hostProcessor(disabled = process.env.TILEC_CPU_DISABLE): Processor {
   const host = hostMachine();
-  const names = disabled ? disabled.split(",").map((name) => name.trim()) : [];
+  const names = disabledFeatures(disabled);
   const known = host.features.split(",").map((word) => word.slice(1));
   const unknown = names.find((name) => !known.includes(name));
   if (unknown !== undefined) {
@@ -53,5 +60,8 @@ export function hostProcessor(disabled = process.env.TILEC_CPU_DISABLE): Process
     const hint = "list LLVM's names of features with commas between them, such as avx512f,f16c";
     throw new TilecError("bad-environment", message, { hint });
   }
-  return describeProcessor({ ...host, features: [host.features, ...names.map((name) => `-${name}`)].join(",") });
+  const features = [host.features, ...names.map((name) => `-${name}`)].join(",");
+  const processor = describeProcessor({ ...host, features });
+  const cap = levelCap();
+  return cap ? processorOfLevel(highestLevelWith(cap, (feature) => processor.has(feature))) : processor;
 }

@@ -3,14 +3,18 @@ import { cpus, totalmem } from "node:os";
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { workSymbol } from "../../../compiler/cpu/entry.js";
 import { CACHE_LINE } from "../../../compiler/cpu/processor.js";
+import { hasLlvm } from "../../../compiler/llvm/index.js";
 import { hostProcessor } from "../../../compiler/targets/cpu/processor.js";
 import { internalError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
+import { once } from "../../checks.js";
 import type { DeviceProperties, Dispatch, LoadedKernel, Memory, ParameterBlock } from "../device.js";
 import { allocateBytes, HostDevice, HostMemory } from "../host.js";
 import { BackgroundQueue } from "./background.js";
 import { thirdCacheBytes } from "./caches.js";
+import { hostLevel } from "./host-level.js";
 import { linkObject } from "./jit.js";
+import { loadObject } from "./loader/index.js";
 import { HUGE_PAGE, HUGE_PAGES_FROM } from "./pool-source.js";
 import { addressOfBytes, Job, ThreadPool } from "./pool.js";
 import { threadCount } from "./threads.js";
@@ -18,20 +22,37 @@ import { threadCount } from "./threads.js";
 /** A launch that computes fewer elements is over before another thread could be of use. */
 const INLINE_WORK = 2 ** 17;
 
+/** Gives the addresses of the entry point and of its measure of work. */
+function link({ entry, binary, level, ranks }: CompiledKernel): bigint[] {
+  if (!binary) throw internalError(`${entry} has no object code`);
+  const symbols = [entry, workSymbol(entry)];
+  // A kernel that uses ranks calls functions that LLVM has compiled for this machine's MPI, and holds in its JIT.
+  return level === undefined || ranks ? linkObject(entry, binary, symbols) : symbols.map(loadObject(entry, binary));
+}
+
+/** Opening it loads no LLVM on Linux, so what only LLVM can tell is found out when it is first asked for. */
 export class CpuDevice extends HostDevice {
   readonly name = "cpu";
   readonly target = "cpu";
-  readonly codeVariant: string;
+  /** The highest level of a bundle's code that it runs. */
+  readonly level = hostLevel();
   readonly properties: DeviceProperties;
   private readonly pool = new ThreadPool();
   private readonly background = new BackgroundQueue(this.pool);
+  /** What kernels are compiled for here, if they can be. */
+  private readonly processor = once(() => (hasLlvm() ? hostProcessor() : undefined));
 
   constructor(threads = threadCount()) {
     super();
-    const { machine, vectorName } = hostProcessor();
-    this.codeVariant = JSON.stringify(machine);
+    const model = once(() => {
+      const processor = this.processor();
+      const code = processor ? `${processor.machine.cpu}, ${processor.vectorName}` : this.level?.name;
+      return `${cpus().at(0)?.model.trim() ?? "CPU"} (${code}, ${threads} threads)`;
+    });
     this.properties = {
-      model: `${cpus().at(0)?.model.trim() ?? "CPU"} (${machine.cpu}, ${vectorName}, ${threads} threads)`,
+      get model() {
+        return model();
+      },
       isHardware: true,
       maxGrid: [2 ** 31 - 1, 2 ** 16 - 1, 2 ** 16 - 1],
       processors: threads,
@@ -41,6 +62,11 @@ export class CpuDevice extends HostDevice {
         return thirdCacheBytes();
       },
     };
+  }
+
+  get codeVariant(): string | undefined {
+    const processor = this.processor();
+    return processor && JSON.stringify(processor.machine);
   }
 
   /** On a cache line, so that no vector straddles two, and a large output can be streamed. */
@@ -62,13 +88,13 @@ export class CpuDevice extends HostDevice {
 
   /** `makeJob` may put code of its own between the pool and the kernel, as ranks do. */
   load(
-    { entry, binary, sharedBytes }: CompiledKernel,
+    kernel: CompiledKernel,
     parameters: ParameterBlock,
     makeJob = (...args: ConstructorParameters<typeof Job>): Job => new Job(...args),
   ): LoadedKernel {
-    if (!binary) throw internalError(`${entry} has no object code`);
+    const { sharedBytes } = kernel;
     const { pool, background } = this;
-    const [code, workAt] = linkObject(entry, binary, [entry, workSymbol(entry)]);
+    const [code, workAt] = link(kernel);
     const work = loadKoffi().decode(workAt, "float") as number;
     const threadsFor = ({ x, y, z }: Dispatch): number =>
       x * y * z * work < INLINE_WORK ? 1 : Math.min(x * y * z, this.properties.processors);

@@ -1,12 +1,11 @@
 /** The JavaScript side of the thread pool. Each JavaScript thread has a pool of its own. */
 import { isMainThread } from "node:worker_threads";
-import { emitObject, hostMachine } from "../../../compiler/llvm/index.js";
 import { TilecError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
 import { once } from "../../checks.js";
 import type { Dispatch } from "../device.js";
-import { linkObject } from "./jit.js";
-import { JOB, poolSource, STATUS } from "./pool-source.js";
+import { JOB, STATUS } from "./pool-source.js";
+import { supportFunction } from "./support.js";
 
 /** Of the first byte. Asking for it takes a small array out of the collector's heap, after which it never moves. */
 export const addressOfBytes = (bytes: Uint8Array): number => Number(loadKoffi().address(bytes));
@@ -59,25 +58,13 @@ export class ThreadPool {
   readonly preferHugePages: (address: number, byteLength: number) => void;
 
   constructor() {
-    const koffi = loadKoffi();
-    const object = emitObject(poolSource(process), { ...hostMachine(), optLevel: 1 });
-    const symbols = [
-      "tilec_pool_create",
-      "tilec_pool_run",
-      "tilec_pool_run_detached",
-      "tilec_pool_abandon",
-      "tilec_prefer_huge_pages",
-    ];
-    const [create, run, runDetached, abandon, advise] = linkObject("the thread pool", object, symbols);
-    const callable = <Callable>(address: bigint, result: string, parameters: string[]): Callable =>
-      koffi.decode(address, koffi.proto(result, parameters)) as Callable;
-    this.pool = Number(callable<() => number | bigint>(create, "uint64_t", [])());
-    this.native = callable(run, "int", ["uint64_t", "uint64_t"]);
-    this.detached = callable(runDetached, "int", ["uint64_t", "uint64_t"]);
-    const stopWaiting = callable<(pool: number) => void>(abandon, "void", ["uint64_t"]);
+    this.pool = Number(supportFunction<() => number | bigint>("tilec_pool_create", "uint64_t", [])());
+    this.native = supportFunction("tilec_pool_run", "int", ["uint64_t", "uint64_t"]);
+    this.detached = supportFunction("tilec_pool_run_detached", "int", ["uint64_t", "uint64_t"]);
+    const stopWaiting = supportFunction<(pool: number) => void>("tilec_pool_abandon", "void", ["uint64_t"]);
     // A worker's buffers are freed when it ends, while the process goes on, so a worker must outlive its kernels.
     this.abandonAtExit = once(() => isMainThread && process.prependListener("exit", () => stopWaiting(this.pool)));
-    this.preferHugePages = callable(advise, "void", ["uint64_t", "uint64_t"]);
+    this.preferHugePages = supportFunction("tilec_prefer_huge_pages", "void", ["uint64_t", "uint64_t"]);
   }
 
   /** Gives the job's status once it is over. If it was started in the background, this only waits. */

@@ -10,7 +10,7 @@ function checkHost(): void {
       hint: 'it needs POSIX threads on x64 or arm64, as in WSL; the "ref" device runs everywhere',
     });
   }
-  llvmVersion();
+  if (process.platform !== "linux") llvmVersion();
 }
 
 export const cpuProvider: DeviceProvider = {
@@ -18,6 +18,7 @@ export const cpuProvider: DeviceProvider = {
   defaultAs: "cpu",
   list() {
     checkHost();
+    llvmVersion();
     return ["cpu"];
   },
   open(name) {

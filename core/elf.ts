@@ -1,5 +1,5 @@
-/** The little-endian, 64-bit ELF format, as far as code objects use it. */
-import { internalError } from "../../../core/errors.js";
+/** The little-endian, 64-bit ELF format, as far as AMD's code objects and the CPU's object files use it. */
+import { internalError } from "./errors.js";
 
 export const ELF = {
   headerBytes: 64,
@@ -8,8 +8,20 @@ export const ELF = {
   symbolBytes: 24,
   relocationBytes: 24,
   noteHeaderBytes: 12,
+  relocatable: 1,
   sharedObject: 3,
-  type: { program: 1, symbols: 2, strings: 3, relocations: 4, hash: 5, dynamic: 6, note: 7, dynamicSymbols: 11 },
+  type: {
+    program: 1,
+    symbols: 2,
+    strings: 3,
+    relocations: 4,
+    hash: 5,
+    dynamic: 6,
+    note: 7,
+    zeros: 8,
+    plainRelocations: 9,
+    dynamicSymbols: 11,
+  },
   flag: { writable: 1, allocated: 2, executable: 4 },
   segment: { load: 1, dynamic: 2, note: 4, headers: 6 },
   permission: { execute: 1, write: 2, read: 4 },
@@ -36,19 +48,37 @@ export interface ElfSymbol {
   readonly other: number;
   /** Empty if it lies in none. */
   readonly section: string;
+  /** The position of that section, or 0 if another file is to define it. */
+  readonly sectionIndex: number;
   readonly value: number;
   readonly size: number;
 }
 
 export interface Relocation {
   readonly section: string;
+  readonly sectionIndex: number;
   readonly offset: number;
   readonly type: number;
   readonly symbol: ElfSymbol;
   readonly addend: number;
 }
 
+export interface Section {
+  readonly name: string;
+  readonly type: number;
+  readonly flags: number;
+  readonly alignment: number;
+  readonly size: number;
+  /** Empty for a section of zeros. */
+  readonly content: Uint8Array;
+}
+
 export interface ObjectFile {
+  /** `e_type`, such as `ELF.relocatable`. */
+  readonly type: number;
+  /** `e_machine`. */
+  readonly machine: number;
+  readonly sections: readonly Section[];
   section(name: string): Uint8Array;
   readonly globals: readonly ElfSymbol[];
   readonly relocations: readonly Relocation[];
@@ -76,6 +106,7 @@ export function readObject(bytes: Uint8Array): ObjectFile {
     info: symbol[4],
     other: symbol[5],
     section: names.at(symbol.readUInt16LE(6)) ?? "",
+    sectionIndex: symbol.readUInt16LE(6),
     value: wide(symbol, 8),
     size: wide(symbol, 16),
   }));
@@ -84,11 +115,21 @@ export function readObject(bytes: Uint8Array): ObjectFile {
     .flatMap((header) =>
       records(content(header), ELF.relocationBytes).map((relocation) => ({
         section: names[header.readUInt32LE(44)],
+        sectionIndex: header.readUInt32LE(44),
         offset: wide(relocation, 0),
         type: relocation.readUInt32LE(8),
         symbol: symbols[relocation.readUInt32LE(12)],
         addend: wide(relocation, 16),
       })),
     );
-  return { section, globals: symbols.filter(({ info }) => info >> 4 !== 0), relocations };
+  const sections = headers.map((header, index) => ({
+    name: names[index],
+    type: header.readUInt32LE(4),
+    flags: wide(header, 8),
+    alignment: Math.max(1, wide(header, 48)),
+    size: wide(header, 32),
+    content: header.readUInt32LE(4) === ELF.type.zeros ? new Uint8Array() : content(header),
+  }));
+  const globals = symbols.filter(({ info }) => info >> 4 !== 0);
+  return { type: file.readUInt16LE(16), machine: file.readUInt16LE(18), sections, section, globals, relocations };
 }

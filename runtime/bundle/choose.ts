@@ -1,0 +1,54 @@
+/** Which of a bundle's code a device runs. */
+import { levelsUpTo } from "../../compiler/targets/cpu/levels.js";
+import { TilecError } from "../../core/errors.js";
+import { CpuDevice } from "../devices/cpu/device.js";
+import { bestPtxTarget, capabilityOf } from "../devices/cuda/properties.js";
+import type { Device } from "../devices/device.js";
+import type { BundledCode, BundledVariant } from "./manifest.js";
+
+/** The device is asked for its `codeVariant` only where some code has one, since `cpu` loads LLVM to answer. */
+function codeOfNoLevel(code: readonly BundledCode[], device: Device): BundledCode | undefined {
+  const { target, properties } = device;
+  const usable = code
+    .filter(({ level }) => level === undefined)
+    .filter(({ codeVariant }) => codeVariant === undefined || codeVariant === device.codeVariant)
+    .filter(({ runsOn }) => runsOn === undefined || (runsOn === "hardware") === properties.isHardware);
+  const capability = capabilityOf(target);
+  const best = capability
+    ? bestPtxTarget(
+        capability,
+        usable.map((each) => each.target),
+      )
+    : target;
+  return usable.find((each) => each.target === best);
+}
+
+function codeOfHighestLevel(code: readonly BundledCode[], device: Device): BundledCode | undefined {
+  const levels = device instanceof CpuDevice && device.level ? levelsUpTo(device.level) : [];
+  return levels.flatMap(({ name }) => code.filter(({ level }) => level === name)).at(-1);
+}
+
+/** On `cpu`, code for this very model of processor comes before that of any level. */
+export const codeFor = ({ code }: BundledVariant, device: Device): BundledCode | undefined =>
+  codeOfNoLevel(code, device) ?? codeOfHighestLevel(code, device);
+
+function remedyFor(device: Device, code: readonly BundledCode[]): string {
+  if (device.target === "ref") return "ref runs kernels from their source only";
+  if (!(device instanceof CpuDevice) || code.every(({ target }) => target !== "cpu")) {
+    return `compile it with --target ${device.target}`;
+  }
+  if (!device.level) return "code of a level runs on Linux only; compile it on this machine with --cpu-level native";
+  const remedy = `compile it with --target cpu --cpu-level ${device.level.name}, the highest level that runs here`;
+  const lacksLlvm = code.some(({ codeVariant }) => codeVariant) && device.codeVariant === undefined;
+  return lacksLlvm ? `code for one model needs LLVM, which is missing; ${remedy}` : remedy;
+}
+
+export function notBundledFor(device: Device, name: string, variants: readonly BundledVariant[]): TilecError {
+  const code = variants.flatMap((variant) => variant.code);
+  const describe = ({ target, level, codeVariant }: BundledCode): string =>
+    level ?? (codeVariant ? `one model of ${target}` : target);
+  const targets = [...new Set(code.map(describe))].join(", ");
+  return new TilecError("target-not-bundled", `${name} was compiled for ${targets}, which ${device.name} cannot run`, {
+    hint: remedyFor(device, code),
+  });
+}
