@@ -125,21 +125,27 @@ function surplusMember(type: GroupType, value: Readonly<Record<Key, unknown>>): 
   return Object.keys(value).find((name) => value[name] !== undefined && !type.members.some(([own]) => own === name));
 }
 
+type Writes = Pick<CompiledKernel, "written" | "distinct">;
+
+/** Pairs of tensors of which one is written, and which the code takes not to overlap. */
+export function pairsKeptApart(signature: Signature, { written, distinct = [] }: Writes): (readonly [Slot, Slot])[] {
+  const tensors = slotTypes(signature).flatMap((type, slot) => (type.kind === "tensor" ? slot : []));
+  const mayOverlap = (a: Slot, b: Slot): boolean =>
+    signature.overlaps.some((pair) => pair.includes(a) && pair.includes(b));
+  return pairsOf(tensors).filter(([a, b]) =>
+    a === b ? distinct.includes(a) : (written.includes(a) || written.includes(b)) && !mayOverlap(a, b),
+  );
+}
+
 export class Assumptions {
-  /** Pairs of tensors of which one is written, and which the code takes not to overlap. */
   private readonly apart: (readonly [Slot, Slot])[];
   private readonly layout: ArgumentLayout;
 
   constructor(
     private readonly signature: Signature,
-    { written, distinct = [] }: Pick<CompiledKernel, "written" | "distinct">,
+    code: Writes,
   ) {
-    const tensors = slotTypes(signature).flatMap((type, slot) => (type.kind === "tensor" ? slot : []));
-    const mayOverlap = (a: Slot, b: Slot): boolean =>
-      signature.overlaps.some((pair) => pair.includes(a) && pair.includes(b));
-    this.apart = pairsOf(tensors).filter(([a, b]) =>
-      a === b ? distinct.includes(a) : (written.includes(a) || written.includes(b)) && !mayOverlap(a, b),
-    );
+    this.apart = pairsKeptApart(signature, code);
     this.layout = new ArgumentLayout(signature);
   }
 

@@ -13,42 +13,25 @@ export const exportName = (name: string): string => name.replace(/[^\w$]/g, "_")
 const exportsOf = (names: readonly string[]): string =>
   `export { ${names.map((name, index) => `kernel${index} as ${name}`).join(", ")} };\n`;
 
-/** A file tracer copies the files whose paths it can work out from the text, and the manifest's are not among those. */
-function tracedFiles({ kernels }: Manifest, pathText: (file: string) => string, preamble: string[] = []): string[] {
-  const variants = Object.values(kernels).flat();
-  const files = new Set([MANIFEST_FILE, ...variants.flatMap(({ code }) => code.map(({ file }) => file))]);
-  return [
-    "\n// This is never called. It names the bundle's files for tools that deploy only what a program needs.",
-    "void (() => {",
-    ...[...preamble, ...Array.from(files, (file) => `${pathText(file)};`)].map((line) => `  ${line}`),
-    "});",
-    "",
-  ];
-}
-
 /** For a folder in a package whose `type` is `commonjs`, as `npm init` makes it. ES modules can import this too. */
-export function commonJsText(manifest: Manifest): string {
+export function commonJsText({ kernels }: Manifest): string {
   return [
     GENERATED_MARK,
     'const { loadBundle } = require("tilec");\n',
-    "// A bundler that writes an ES module leaves out __dirname.",
-    `const bundle = loadBundle(typeof __dirname === "string" ? __dirname : \`\${process.argv[1]}/../${MANIFEST_FILE}\`);`,
-    ...Object.keys(manifest.kernels).map((name) => `exports.${name} = bundle.kernel("${name}");`),
-    ...tracedFiles(manifest, (file) => `path.join(__dirname, "${file}")`, ['const path = require("path");']),
+    "const bundle = loadBundle(__dirname);",
+    ...Object.keys(kernels).map((name) => `exports.${name} = bundle.kernel("${name}");`),
+    "",
   ].join("\n");
 }
 
-export function moduleText(manifest: Manifest): string {
-  const names = Object.keys(manifest.kernels);
-  const urlText = (file: string): string => `new URL("./${file}", import.meta.url)`;
+export function moduleText({ kernels }: Manifest): string {
+  const names = Object.keys(kernels);
   return [
     GENERATED_MARK,
     'import { loadBundle } from "tilec";\n',
-    "// A bundler that writes CommonJS leaves import.meta empty.",
-    `const bundle = loadBundle(import.meta.url ? ${urlText(MANIFEST_FILE)} : __dirname);`,
+    `const bundle = loadBundle(new URL("./${MANIFEST_FILE}", import.meta.url));`,
     ...names.map((name, index) => `const kernel${index} = bundle.kernel("${name}");`),
-    exportsOf(names).trimEnd(),
-    ...tracedFiles(manifest, urlText),
+    exportsOf(names),
   ].join("\n");
 }
 

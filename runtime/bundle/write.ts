@@ -105,7 +105,7 @@ function versionFor(variants: readonly BundledVariant[]): Manifest["version"] {
   return parameters.some((parameter) => parameter.kind === "tensorMap" && parameter.windows) ? 2 : 1;
 }
 
-function refuseToOverwrite(path: string, mark: string): void {
+export function refuseToOverwrite(path: string, mark: string): void {
   if (!existsSync(path) || readText(path).includes(mark)) return;
   throw new TilecError("cannot-write", `${path} exists, and is not part of a bundle`, {
     hint: "give the bundle a folder of its own",

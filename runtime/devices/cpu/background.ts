@@ -1,8 +1,6 @@
 /** Launches that run off the JavaScript thread, one after another. */
 import { markAsUntransferable } from "node:worker_threads";
-import { pollSoon } from "../../pending.js";
 import type { Memory } from "../device.js";
-import { canShrink, HostMemory } from "../host.js";
 import type { Job, ThreadPool } from "./pool.js";
 
 interface Queued {
@@ -11,6 +9,8 @@ interface Queued {
   readonly buffers: readonly ArrayBufferLike[];
   readonly settle: (failure: unknown) => void;
 }
+
+const canShrink = (buffer: ArrayBufferLike): boolean => "resizable" in buffer && buffer.resizable === true;
 
 export class BackgroundQueue {
   private readonly queue: Queued[] = [];
@@ -24,16 +24,8 @@ export class BackgroundQueue {
    */
   add(job: Job, memories: readonly (Memory | undefined)[]): Promise<void> {
     const buffers = memories.flatMap((memory) => memory?.host?.buffer ?? []);
-    const used = memories.filter((memory) => memory instanceof HostMemory);
-    for (const memory of used) memory.backgroundUses++;
     const over = new Promise<void>((resolve, reject: (failure: unknown) => void) => {
-      const settle = (failure: unknown): void => {
-        for (const memory of used) memory.backgroundUses--;
-        pollSoon();
-        if (failure) reject(failure);
-        else resolve();
-      };
-      this.queue.push({ job, buffers, settle });
+      this.queue.push({ job, buffers, settle: (failure) => (failure ? reject(failure) : resolve()) });
     });
     this.last = over.catch(() => undefined);
     if (buffers.some(canShrink)) {

@@ -17,10 +17,7 @@ import { linkObject } from "./jit.js";
 import { loadObject } from "./loader/index.js";
 import { HUGE_PAGE, HUGE_PAGES_FROM } from "./pool-source.js";
 import { addressOfBytes, Job, ThreadPool } from "./pool.js";
-import { threadCount } from "./threads.js";
-
-/** A launch that computes fewer elements is over before another thread could be of use. */
-const INLINE_WORK = 2 ** 17;
+import { INLINE_WORK, threadCount } from "./threads.js";
 
 /** Gives the addresses of the entry point and of its measure of work. */
 function link({ entry, binary, level, ranks }: CompiledKernel): bigint[] {

@@ -4,7 +4,10 @@ import { availableParallelism, cpus } from "node:os";
 import { posix } from "node:path";
 import { TilecError } from "../../../core/errors.js";
 
-const MAX_THREADS = 1024;
+export const MAX_THREADS = 1024;
+
+/** A launch that computes fewer elements is over before another thread could be of use. */
+export const INLINE_WORK = 2 ** 17;
 
 export function readIfPresent(path: string): string | undefined {
   try {

@@ -106,7 +106,7 @@ const FAULTED =
   'a kernel that was launched earlier has failed, and the driver refuses all further work in this process; run it on "sim:sm_80" to find the line';
 
 /** Our code and advice for the driver's errors, by their names less `CUDA_ERROR_`. */
-const ERRORS: readonly (readonly [names: RegExp, code: string, hint?: string])[] = [
+export const DRIVER_ERRORS: readonly (readonly [names: RegExp, code: string, hint?: string])[] = [
   [
     /^OUT_OF_MEMORY$/,
     "out-of-memory",
@@ -151,10 +151,10 @@ const ERRORS: readonly (readonly [names: RegExp, code: string, hint?: string])[]
 ];
 
 /** The release that brought `cuGraphInstantiateWithFlags`, as `cuDriverGetVersion` gives it. */
-const OLDEST_DRIVER = 11040;
+export const OLDEST_DRIVER = 11040;
 
 /** The releases that brought the functions which tilec needs for some kernels only. */
-const NEWER_FUNCTIONS: Partial<Record<FunctionName, number>> = {
+export const NEWER_FUNCTIONS: Partial<Record<FunctionName, number>> = {
   cuLaunchKernelEx: 11080,
   cuTensorMapEncodeTiled: 12000,
 };
@@ -216,7 +216,8 @@ export class CudaLibrary {
   error(status: number, action: string, log = ""): TilecError {
     const name = this.describe("cuGetErrorName", status) ?? `CUDA error ${status}`;
     const meaning = this.describe("cuGetErrorString", status);
-    const [, code = "driver-error", hint] = ERRORS.find(([names]) => names.test(name.replace("CUDA_ERROR_", ""))) ?? [];
+    const [, code = "driver-error", hint] =
+      DRIVER_ERRORS.find(([names]) => names.test(name.replace("CUDA_ERROR_", ""))) ?? [];
     const message = `${action} failed: ${name}${meaning ? ` (${meaning})` : ""}`;
     return new TilecError(code, log ? `${message}\n${log}` : message, { hint });
   }

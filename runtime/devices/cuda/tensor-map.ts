@@ -22,12 +22,14 @@ const DATA_TYPES: Partial<Record<DTypeName, number>> = {
   f6e3m2: 15,
 };
 const UNSIGNED_TYPES: Readonly<Record<number, number>> = { 1: 0, 2: 1, 4: 2, 8: 4 };
-const SWIZZLES = { 0: 0, 32: 1, 64: 2, 128: 3 } as const;
-const L2_PROMOTION_128B = 2;
+export const SWIZZLES = { 0: 0, 32: 1, 64: 2, 128: 3 } as const;
+export const L2_PROMOTION_128B = 2;
+
+export const dataTypeOf = (dtype: DTypeName): number => DATA_TYPES[dtype] ?? UNSIGNED_TYPES[bytesOf(dtype)];
 
 export function tiledArguments(map: TensorMapDescription): Required<TensorMapArguments> {
   return {
-    dataType: DATA_TYPES[map.dtype] ?? UNSIGNED_TYPES[bytesOf(map.dtype)],
+    dataType: dataTypeOf(map.dtype),
     globalAddress: BigInt(map.address),
     globalDim: map.sizes,
     globalStrides: map.strides,
@@ -41,8 +43,8 @@ export function tiledArguments(map: TensorMapDescription): Required<TensorMapArg
 }
 
 /** The compute capabilities of Blackwell. Hopper ignores the bit, and a later layout may use it for something else. */
-const BLACKWELL = { first: 100, last: 129 };
-const LARGE_MAP = { bytes: 128 * 1024, bit: 85 };
+export const BLACKWELL = { first: 100, last: 129 };
+export const LARGE_MAP = { bytes: 128 * 1024, bit: 85 };
 
 /**
  * Bit 85 of a Blackwell descriptor must be clear if the tensor spans less than 128 KiB. Drivers set it for some that

@@ -29,6 +29,12 @@ export function driverTooOld(subject: string, needed: number, present: number): 
   });
 }
 
+/** The first CUDA that takes this PTX, if that is known. */
+export function driverForModule(ptx: string): number | undefined {
+  const version = ptxVersionOf(ptx);
+  return version && driverForPtx(...version);
+}
+
 /** The driver would refuse it too, but without saying which driver would do. */
 export function checkPtxVersion(image: Buffer, driverVersion: number): void {
   const version = ptxVersionOf(image.toString("latin1"));

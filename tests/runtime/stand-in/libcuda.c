@@ -132,6 +132,12 @@ CUresult cuCtxSetCurrent(CUcontext context) {
   return CUDA_SUCCESS;
 }
 
+CUresult cuCtxGetCurrent(CUcontext *context) {
+  INITIALIZED();
+  *context = current >= 0 ? (CUcontext)&contexts[current] : NULL;
+  return CUDA_SUCCESS;
+}
+
 CUresult cuCtxGetDevice(CUdevice *device) {
   IN_CONTEXT();
   *device = current;
