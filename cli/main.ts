@@ -57,6 +57,7 @@ function kernelCommand(name: string, file = "<file>"): Command {
     )
     .option("-D, --define <name=value>", "set a constant or a kernel option; may be repeated", collect)
     .option("--signature <types>", 'what annotations leave open, such as "f16[2], f16(?,64), w.scale=f32"')
+    .option("--dtype <dtype>", "for each Tensor<T, rank> whose T is open; with a list, a variant for each", collectList)
     .option("--warps <count>", "warps in a block", wholeNumber)
     .option("--stages <count>", "loop trips whose loads are in flight at once", wholeNumber)
     .option("--fast-math", "allow approximate division, and flushing subnormals")
@@ -72,6 +73,12 @@ kernelCommand("compile")
   .description("compile a file's kernels, with no GPU needed")
   .addOption(new Option("--emit <kind>", "by default the target's assembly text").choices(EMIT_KINDS))
   .option("-o, --output <path>", "a file; or a folder, for a module that launches with no compiler")
+  .addOption(
+    new Option(
+      "--python",
+      "make the folder a Python package and a C library too (default targets: cpu,sm_80)",
+    ).conflicts("emit"),
+  )
   .option(
     "--print-after <pass>",
     "print the IR after this pass, or after all, on standard error; may be a list",

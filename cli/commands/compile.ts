@@ -3,19 +3,21 @@ import { statSync } from "node:fs";
 import { extname, join } from "node:path";
 import { findTarget } from "../../compiler/targets/index.js";
 import { TilecError } from "../../core/errors.js";
-import { writeBundle, type BundleEntry } from "../../runtime/bundle/write.js";
+import { writeBundle } from "../../runtime/bundle/write.js";
 import { emit } from "../emit/index.js";
 import { assemblyKind, checkKind, DEFAULT_TARGET, EMIT_KINDS, kindOf, type EmitKind } from "../emit/kinds.js";
 import { printPasses } from "../emit/passes.js";
+import { checkExport, DEFAULT_EXPORT_TARGETS, exportFiles } from "../export/index.js";
+import { packageName } from "../export/names.js";
 import { plural } from "../format.js";
-import { qualifiedName } from "../kernels/discover.js";
-import { loadJobs, type Job, type KernelFlags } from "../kernels/jobs.js";
+import { jobName, loadJobs, type Job, type KernelFlags } from "../kernels/jobs.js";
 import { writeOutput } from "../output.js";
 
 export interface CompileFlags extends KernelFlags {
   readonly target?: readonly string[];
   readonly emit?: EmitKind;
   readonly output?: string;
+  readonly python?: boolean;
   readonly lineInfo?: boolean;
   readonly printAfter?: readonly string[];
 }
@@ -30,19 +32,38 @@ function isFolder(path: string): boolean {
 }
 
 /** Kernels that share a name, such as methods of two classes, would be taken for variants of one. */
-function bundleEntries(jobs: readonly Job[]): BundleEntry[] {
-  const isShared = (name: string) => jobs.filter((job) => job.name === name).length > 1;
-  return jobs.map((job) => ({ ...job, name: isShared(job.name) ? job.exportPath.join(".") : job.name }));
+function withBundleNames(jobs: readonly Job[]): Job[] {
+  const isShared = ({ name, kernel }: Job) => jobs.some((other) => other.name === name && other.kernel !== kernel);
+  return jobs.map((job) => ({ ...job, name: isShared(job) ? job.exportPath.join(".") : job.name }));
+}
+
+/** With `--python`, `-o` names a folder whatever it ends in. */
+function packageFolder({ output }: CompileFlags): string {
+  if (output !== undefined && output !== "-") return output;
+  throw new TilecError("bad-output", "--python writes a package, which needs a folder", {
+    hint: "name one that Python can import, as in -o kernels",
+  });
+}
+
+function writeKernels(folder: string, jobs: readonly Job[], targets: readonly string[], flags: CompileFlags): void {
+  const kernels = withBundleNames(jobs);
+  const request = { kernels, targets, lineInfo: flags.lineInfo };
+  const files = writeBundle(
+    folder,
+    request,
+    flags.python ? (bundle) => exportFiles(folder, bundle, kernels) : undefined,
+  );
+  const inPython = flags.python ? `, or in Python from ${packageName(folder)}` : "";
+  console.error(
+    `Wrote ${plural(files.length, "file")}. Import the kernels from ${join(folder, "index.js")}${inPython}`,
+  );
 }
 
 function writeFolder(folder: string, jobs: readonly Job[], targets: readonly string[], flags: CompileFlags) {
-  if (!flags.emit) {
-    const files = writeBundle(folder, { kernels: bundleEntries(jobs), targets, lineInfo: flags.lineInfo });
-    return console.error(`Wrote ${plural(files.length, "file")}. Import the kernels from ${join(folder, "index.js")}`);
-  }
+  if (!flags.emit) return writeKernels(folder, jobs, targets, flags);
   for (const job of jobs) {
     for (const target of targets) {
-      const name = `${qualifiedName(job).replace(/[^\w.$-]/g, "_")}.${target}${kindOf(flags.emit).extension}`;
+      const name = `${jobName(job).replace(/[^\w.$-]/g, "_")}.${target}${kindOf(flags.emit).extension}`;
       writeOutput(join(folder, name), emit(job, target, flags.emit, flags.lineInfo));
     }
   }
@@ -50,11 +71,10 @@ function writeFolder(folder: string, jobs: readonly Job[], targets: readonly str
 
 export async function compile(file: string, flags: CompileFlags): Promise<void> {
   const output = flags.output === "-" ? undefined : flags.output;
-  const folder = output !== undefined && isFolder(output) ? output : undefined;
+  const folder = flags.python ? packageFolder(flags) : output !== undefined && isFolder(output) ? output : undefined;
   const implied = output && !folder ? EMIT_KINDS.find((kind) => kindOf(kind).extension === extname(output)) : undefined;
-  const targets = [
-    ...new Set(flags.target ?? [kindOf(flags.emit ?? implied ?? "ptx").defaultTarget ?? DEFAULT_TARGET]),
-  ];
+  const defaultTarget = kindOf(flags.emit ?? implied ?? "ptx").defaultTarget ?? DEFAULT_TARGET;
+  const targets = [...new Set(flags.target ?? (flags.python ? DEFAULT_EXPORT_TARGETS : [defaultTarget]))];
   // An ending such as .s is a guess at what is meant, so it gives way where the target has no such output.
   const kindFor = (target: string): EmitKind =>
     flags.emit ?? (implied && kindOf(implied).targets.test(target) ? implied : assemblyKind(target));
@@ -62,6 +82,7 @@ export async function compile(file: string, flags: CompileFlags): Promise<void> 
     findTarget(target);
     checkKind(kindFor(target), target);
   }
+  if (folder && flags.python) checkExport(folder, targets);
 
   const jobs = await loadJobs(file, flags);
   if (flags.printAfter) for (const target of targets) printPasses(jobs, target, flags.printAfter);
@@ -69,7 +90,7 @@ export async function compile(file: string, flags: CompileFlags): Promise<void> 
 
   const { isBinary } = kindOf(kindFor(targets[0]));
   if ((output || isBinary) && jobs.length * targets.length > 1) {
-    const several = jobs.length > 1 ? `the kernels ${jobs.map(qualifiedName).join(", ")}` : targets.join(", ");
+    const several = jobs.length > 1 ? `the kernels ${jobs.map(jobName).join(", ")}` : targets.join(", ");
     throw new TilecError("bad-output", `one file cannot hold the code for ${several}`, {
       hint: `${jobs.length > 1 ? "choose one with --kernel, or " : ""}write a folder with -o DIR/`,
     });

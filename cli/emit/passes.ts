@@ -1,8 +1,7 @@
 /** `--print-after`: the IR after chosen passes, on standard error. */
 import { compileProgram } from "../../compiler/compile.js";
 import { TilecError } from "../../core/errors.js";
-import { qualifiedName } from "../kernels/discover.js";
-import { traceJob, type Job } from "../kernels/jobs.js";
+import { jobName, traceJob, type Job } from "../kernels/jobs.js";
 
 const EVERY_PASS = "all";
 
@@ -17,7 +16,7 @@ export function printPasses(jobs: readonly Job[], target: string, wanted: readon
       onPass(pass, print) {
         passes.add(pass);
         if (!wanted.includes(pass) && !wanted.includes(EVERY_PASS)) return;
-        process.stderr.write(`// ${qualifiedName(job)} for ${target}, after ${pass}\n${print().text.trimEnd()}\n\n`);
+        process.stderr.write(`// ${jobName(job)} for ${target}, after ${pass}\n${print().text.trimEnd()}\n\n`);
       },
     });
   }

@@ -13,6 +13,8 @@ export interface OpenType {
   readonly hasTensors: boolean;
   /** Whether the whole program may know more. */
   readonly isUnresolved: boolean;
+  /** Set for a tensor of which only the dtype is open, as in `Tensor<T, 2>`. */
+  readonly rank?: number;
   /** The annotation, for a message. */
   describe(): string;
 }
@@ -172,6 +174,7 @@ class AnnotationReader {
       isArray: this.checker.isArrayType(type) || this.checker.isTupleType(type),
       hasTensors: this.isTensor(item ?? type),
       isUnresolved: Boolean((item ?? type).flags & ts.TypeFlags.Any) || this.mayLackMembers(type),
+      rank: this.isTensor(type) ? this.rankOf(type) : undefined,
       describe: () => this.checker.typeToString(declared),
     };
   }
@@ -209,9 +212,14 @@ class AnnotationReader {
   private classifyTensor(type: TS.Type): LeafType | undefined {
     const element = this.property(type, "dtype")?.getCallSignatures()[0]?.getReturnType();
     const dtype = element && this.dtypeOf(element);
-    const rankParameter = this.property(type, "__rank")?.getCallSignatures()[0]?.parameters[0];
-    const rank = rankParameter && this.checker.getTypeOfSymbol(rankParameter);
-    return dtype && rank?.isNumberLiteral() ? { kind: "tensor", dtype, rank: rank.value } : undefined;
+    const rank = this.rankOf(type);
+    return dtype && rank !== undefined ? { kind: "tensor", dtype, rank } : undefined;
+  }
+
+  private rankOf(tensor: TS.Type): number | undefined {
+    const parameter = this.property(tensor, "__rank")?.getCallSignatures()[0]?.parameters[0];
+    const rank = parameter && this.checker.getTypeOfSymbol(parameter);
+    return rank?.isNumberLiteral() ? rank.value : undefined;
   }
 }
 

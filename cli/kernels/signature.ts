@@ -4,7 +4,7 @@ import { definitionOf, isKernel, type Declaration } from "../../compiler/api/ker
 import { nameOf, type Path } from "../../compiler/argument-paths.js";
 import { declarationsOf } from "../../compiler/frontend/index.js";
 import type { Signature } from "../../compiler/signature.js";
-import { isFloat } from "../../core/dtypes.js";
+import { isFloat, type DTypeName } from "../../core/dtypes.js";
 import { TilecError, unreachable } from "../../core/errors.js";
 import { signatureFor } from "../../runtime/compile.js";
 import { spec } from "../../runtime/spec.js";
@@ -70,7 +70,11 @@ function asDeclared(type: AnnotatedType, declared: Declaration | undefined): Ann
   return agrees ? { ...tensor, sizes: type.sizes ?? sizes } : isOpen ? tensor : type;
 }
 
-/** Lays `--signature`, and then the kernel's option `parameters`, over the annotations. */
+function withDtype(type: AnnotatedType, dtype: DTypeName | undefined): AnnotatedType {
+  return dtype && type.kind === "open" && type.rank !== undefined ? { kind: "tensor", dtype, rank: type.rank } : type;
+}
+
+/** Lays `--signature`, and then the kernel's option `parameters`, over the annotations. `--dtype` fills in the rest. */
 class Overrides {
   readonly positional: readonly ParameterType[];
   private readonly declared: (path: Path) => Declaration | undefined;
@@ -78,6 +82,7 @@ class Overrides {
   constructor(
     { kernel }: ExportedKernel,
     private readonly items: readonly SignatureItem[],
+    private readonly dtype: DTypeName | undefined,
   ) {
     this.positional = items.filter(({ name }) => name === undefined).map(({ type }) => type);
     const definition = isKernel(kernel) ? definitionOf(kernel) : undefined;
@@ -104,7 +109,7 @@ class Overrides {
     used.add(name);
     const given = this.items.find((item) => item.name === name)?.type ?? found;
     const type = given.kind === "list" && this.singlesOut(given.length, name, path) ? asTuple(given) : given;
-    if (!("parts" in type)) return asDeclared(type, this.declared(path));
+    if (!("parts" in type)) return withDtype(asDeclared(type, this.declared(path)), this.dtype);
     return {
       kind: type.kind,
       parts: type.parts.map(([key, part]) => [key, this.applyAt(part, nameOf(name, [key]), [...path, key], used)]),
@@ -123,9 +128,14 @@ function asTuple({ item, length }: Extract<LeafType, { kind: "list" }>): Annotat
 }
 
 /** The types that `--signature` gives, and the annotations' for the rest. */
-export function parametersOf(kernel: ExportedKernel, annotations: Annotations, signature?: string): KernelParameter[] {
+export function parametersOf(
+  kernel: ExportedKernel,
+  annotations: Annotations,
+  signature?: string,
+  dtype?: DTypeName,
+): KernelParameter[] {
   const items = signature === undefined ? [] : parseSignature(signature);
-  const overrides = new Overrides(kernel, items);
+  const overrides = new Overrides(kernel, items, dtype);
   const annotated = annotations.parametersOf(kernel.exportPath, (found) => openIn(overrides.apply(found)).length === 0);
   if (!annotated) {
     if (items.length > 0) return items.map(({ name, type }, position) => ({ name: name ?? `arg${position}`, type }));
@@ -146,11 +156,12 @@ export function parametersOf(kernel: ExportedKernel, annotations: Annotations, s
   if (open.length === 0) return parameters as KernelParameter[];
   const example = open.map(({ name, type }) => (name ? `${name}=f32[2]${type.isArray ? "x3" : ""}` : "{x=f32[2]}"));
   const list = open.map(({ name, type }) => `\n  ${name || "{ ... }"}: ${type.describe()}`).join("");
+  const byDtype = open.every(({ type }) => type.rank !== undefined) ? "--dtype f32 or " : "";
   throw new TilecError(
     "signature-needed",
     `the annotations of ${kernel.name} leave a dtype, rank or length open${list}`,
     {
-      hint: `annotate as in Tensor<f32, 2>, or pass something like --signature "${example.join(", ")}"`,
+      hint: `annotate as in Tensor<f32, 2>, or pass something like ${byDtype}--signature "${example.join(", ")}"`,
     },
   );
 }
