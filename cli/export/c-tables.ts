@@ -13,7 +13,7 @@ import { NEWER_FUNCTIONS, OLDEST_DRIVER } from "../../runtime/devices/cuda/libra
 import { capabilityOf } from "../../runtime/devices/cuda/properties.js";
 import { dataTypeOf, SWIZZLES } from "../../runtime/devices/cuda/tensor-map.js";
 import { driverForModule } from "../../runtime/devices/cuda/versions.js";
-import { dataTypeOf as dlpackTypeOf } from "./codes.js";
+import { dataTypeOf as dlpackTypeOf } from "../../runtime/dlpack/dtypes.js";
 import { ParameterWriter } from "../../runtime/launch/parameters.js";
 import { cString, cStruct, Definitions } from "./c-text.js";
 import type { ExportedKernel, ExportedSlot } from "./interface.js";
