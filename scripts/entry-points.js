@@ -12,16 +12,15 @@ const write = (name, lines, options) => writeFileSync(`dist/${name}`, `${lines.j
  * imports, and so leaves these out.
  */
 const TRACED = `// This is never run. It names what tilec loads on first use, for tools that copy only the files that a program needs.
-const { dirname, join } = require("node:path");
 require("typescript");
 require("koffi");
-// koffi chooses among the builds in its platform's package at run time.
-exports.addons = join(dirname(require.resolve("koffi")), "..", "@koromix");
-exports.simulators = [
-  join(__dirname, "..", "simulator", "amd", "native"),
-  join(__dirname, "..", "simulator", "host", "native"),
-  join(__dirname, "..", "simulator", "metal"),
-];`;
+// On Linux, koffi chooses between its builds for glibc and musl at run time.
+try {
+  require("@koromix/koffi-linux-x64/linux_x64/koffi.node");
+  require("@koromix/koffi-linux-x64/musl_x64/koffi.node");
+  require("@koromix/koffi-linux-arm64/linux_arm64/koffi.node");
+  require("@koromix/koffi-linux-arm64/musl_arm64/koffi.node");
+} catch {}`;
 
 /** `bundled` is core/library.ts, as a script that declares `loader`. */
 export function writeLoader(bundled) {
@@ -32,9 +31,14 @@ export function writeLoader(bundled) {
     '  createRequire: () => require("node:module").createRequire,',
     "});",
     "// This is never called. It leads file tracers to what is loaded on first use.",
-    'exports.traced = () => require("node:path").join(__dirname, "traced.cjs");',
+    "exports.traced = () => {",
+    '  const path = require("path");',
+    '  return path.join(__dirname, "traced.cjs");',
+    "};",
   ]);
-  write("traced.cjs", [TRACED]);
+  // A package of kernels is loaded by name at run time, so a tracer does not see which entry points it imports.
+  const entries = LIBRARY_ENTRIES.flatMap(({ output }) => [`require("./${output}.cjs");`, `import("./${output}.js");`]);
+  write("traced.cjs", [TRACED, ...entries]);
 }
 
 /** A bundler leaves out `import.meta.url` when it writes CommonJS, and `__filename` when it writes an ES module. */

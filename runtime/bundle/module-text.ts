@@ -13,25 +13,42 @@ export const exportName = (name: string): string => name.replace(/[^\w$]/g, "_")
 const exportsOf = (names: readonly string[]): string =>
   `export { ${names.map((name, index) => `kernel${index} as ${name}`).join(", ")} };\n`;
 
+/** A file tracer copies the files whose paths it can work out from the text, and the manifest's are not among those. */
+function tracedFiles({ kernels }: Manifest, pathText: (file: string) => string, preamble: string[] = []): string[] {
+  const variants = Object.values(kernels).flat();
+  const files = new Set([MANIFEST_FILE, ...variants.flatMap(({ code }) => code.map(({ file }) => file))]);
+  return [
+    "\n// This is never called. It names the bundle's files for tools that deploy only what a program needs.",
+    "void (() => {",
+    ...[...preamble, ...Array.from(files, (file) => `${pathText(file)};`)].map((line) => `  ${line}`),
+    "});",
+    "",
+  ];
+}
+
 /** For a folder in a package whose `type` is `commonjs`, as `npm init` makes it. ES modules can import this too. */
-export function commonJsText({ kernels }: Manifest): string {
+export function commonJsText(manifest: Manifest): string {
   return [
     GENERATED_MARK,
     'const { loadBundle } = require("tilec");\n',
-    "const bundle = loadBundle(__dirname);",
-    ...Object.keys(kernels).map((name) => `exports.${name} = bundle.kernel("${name}");`),
-    "",
+    "// A bundler that writes an ES module leaves out __dirname.",
+    `const bundle = loadBundle(typeof __dirname === "string" ? __dirname : \`\${process.argv[1]}/../${MANIFEST_FILE}\`);`,
+    ...Object.keys(manifest.kernels).map((name) => `exports.${name} = bundle.kernel("${name}");`),
+    ...tracedFiles(manifest, (file) => `path.join(__dirname, "${file}")`, ['const path = require("path");']),
   ].join("\n");
 }
 
-export function moduleText({ kernels }: Manifest): string {
-  const names = Object.keys(kernels);
+export function moduleText(manifest: Manifest): string {
+  const names = Object.keys(manifest.kernels);
+  const urlText = (file: string): string => `new URL("./${file}", import.meta.url)`;
   return [
     GENERATED_MARK,
     'import { loadBundle } from "tilec";\n',
-    `const bundle = loadBundle(new URL("./${MANIFEST_FILE}", import.meta.url));`,
+    "// A bundler that writes CommonJS leaves import.meta empty.",
+    `const bundle = loadBundle(import.meta.url ? ${urlText(MANIFEST_FILE)} : __dirname);`,
     ...names.map((name, index) => `const kernel${index} = bundle.kernel("${name}");`),
-    exportsOf(names),
+    exportsOf(names).trimEnd(),
+    ...tracedFiles(manifest, urlText),
   ].join("\n");
 }
 

@@ -78,6 +78,8 @@ export interface DeviceEvent {
 export interface Stream {
   /** The device that runs its work. */
   readonly device: Device;
+  /** On `cuda` and `hip`, its `CUstream` or `hipStream_t`, as a producer of DLPack takes it. */
+  readonly handle?: bigint;
   /** Makes an event that is done once all the work queued so far is. */
   record(): DeviceEvent;
   /** Holds back later work on this stream, but not the host, until the event is done. */

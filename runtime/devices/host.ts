@@ -15,6 +15,8 @@ export function allocateBytes(byteLength: number): Uint8Array {
   }
 }
 
+export const canShrink = (buffer: ArrayBufferLike): boolean => "resizable" in buffer && buffer.resizable === true;
+
 export class HostMemory implements Memory {
   readonly byteLength: number;
   /** How many launches that run off the JavaScript thread have yet to finish with it. */

@@ -72,6 +72,12 @@ export class Storage {
     };
   }
 
+  /** Another storage over the memory, which holds it. This one may have been disposed of, as long as it is held. */
+  alias(isReadOnly: boolean): Storage {
+    const memory = this.lingering ?? this.live();
+    return new Storage(this.device, memory, undefined, { isReadOnly, release: this.hold() });
+  }
+
   dispose(): void {
     this.lingering ??= this.memory;
     this.memory = undefined;

@@ -147,7 +147,13 @@ export function metalStandIn() {
       maxTotalThreadsPerThreadgroup: ["Q", () => settings.maxThreads],
       threadExecutionWidth: ["Q", () => 32],
     },
-    MTLBuffer: { contents: ["^", (self) => loadKoffi().address(self.bytes)], gpuAddress: getter("Q", "address") },
+    MTLBuffer: {
+      contents: ["^", (self) => loadKoffi().address(self.bytes)],
+      gpuAddress: getter("Q", "address"),
+      length: ["Q", (self) => self.bytes.length],
+      storageMode: ["Q", (self) => self.storageMode ?? 0],
+      hazardTrackingMode: ["Q", (self) => self.hazardTrackingMode ?? 2],
+    },
     MTLCommandQueue: {
       commandBuffer: [
         "@",

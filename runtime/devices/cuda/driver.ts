@@ -2,7 +2,7 @@
 import { TilecError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
 import type { BlockShape, DeviceProperties, ParameterBlock, TensorMapDescription } from "../device.js";
-import type { Driver, DriverKernel, Handle, PinnedBuffer } from "../gpu/driver.js";
+import { LEGACY_STREAM, type Driver, type DriverKernel, type Handle, type PinnedBuffer } from "../gpu/driver.js";
 import type { Rows } from "../strided.js";
 import { Context, handleFrom, intFrom, textIn } from "./context.js";
 import { CudaKernel } from "./kernel.js";
@@ -41,6 +41,7 @@ const hex = (address: number): string => `0x${address.toString(16)}`;
 export class CudaDriver implements Driver {
   readonly target: string;
   readonly properties: DeviceProperties;
+  readonly legacyStream = LEGACY_STREAM;
   private readonly card: Card;
   readonly context: Context;
 

@@ -3,6 +3,7 @@
  * waits for the device, so blocks are kept by size and handed out again.
  */
 import { TilecError } from "../../../core/errors.js";
+import { pollPending } from "../../pending.js";
 
 /** Says when the work that was queued on a block has finished. */
 export interface Fence {
@@ -62,17 +63,21 @@ export class CachingAllocator<T> {
     else if (!this.idle.get(block.capacity)?.push(block)) this.idle.set(block.capacity, [block]);
   }
 
-  /** Gives every cached block back to the heap. */
+  /** Gives a block straight back to the heap. */
+  discard({ memory, capacity }: Block<T>): void {
+    this.reservedBytes -= capacity;
+    this.heap.free(memory);
+  }
+
+  /** Gives every cached block back to the heap, among them those that other libraries have finished with. */
   trim(): void {
+    pollPending();
     if (this.waiting.length === 0 && this.idle.size === 0) return;
     this.heap.synchronize();
     this.collect();
     const blocks = [...this.idle.values()].flat();
     this.idle.clear();
-    for (const { memory, capacity } of blocks) {
-      this.reservedBytes -= capacity;
-      this.heap.free(memory);
-    }
+    for (const block of blocks) this.discard(block);
   }
 
   private reclaim(capacity: number): Block<T> | undefined {

@@ -2,6 +2,7 @@
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { TilecError } from "../../../core/errors.js";
 import { releaseOnce } from "../../lifetime.js";
+import { pollPending, releaseWhenDone } from "../../pending.js";
 import type {
   BlockShape,
   Device,
@@ -17,8 +18,10 @@ import type {
   TensorMapDescription,
 } from "../device.js";
 import { CachingAllocator } from "./allocator.js";
-import { DEFAULT_STREAM, type Driver, type DriverKernel, type Handle } from "./driver.js";
+import { DEFAULT_STREAM, LEGACY_STREAM, type Driver, type DriverKernel, type Handle } from "./driver.js";
 import { DriverMemory, Staging, type MemoryHost } from "./memory.js";
+import { Quarantine } from "./quarantine.js";
+import { newQueue, QueueOrder, type Queue } from "./queues.js";
 import { Resource } from "./resource.js";
 import { DriverEvent, DriverStream } from "./streams.js";
 
@@ -95,12 +98,32 @@ class DriverGraph implements Graph {
   }
 }
 
+const isLegacy = (handle: Handle): boolean => handle === DEFAULT_STREAM || handle === LEGACY_STREAM;
+
+function releaseAfter(fences: readonly DriverEvent[], release: () => void): void {
+  const isDone = (): boolean => {
+    try {
+      return fences.every((fence) => fence.isDone());
+    } catch {
+      // A failed device runs nothing more.
+      return true;
+    }
+  };
+  const finish = (): void => {
+    release();
+    for (const fence of fences) fence.dispose();
+  };
+  releaseWhenDone({ isDone, release: finish, isAwaited: true });
+}
+
 export class DriverDevice implements Device, MemoryHost {
   readonly target: string;
   readonly properties: DeviceProperties;
   readonly defaultStream: Stream;
   readonly staging: Staging;
   private readonly allocator: CachingAllocator<number>;
+  private readonly order: QueueOrder;
+  private readonly quarantine: Quarantine;
   private capturing: { readonly stream: Handle; readonly resources: Set<Resource> } | undefined = undefined;
 
   constructor(
@@ -109,9 +132,16 @@ export class DriverDevice implements Device, MemoryHost {
   ) {
     this.target = driver.target;
     this.properties = driver.properties;
-    this.defaultStream = new DriverStream(this, driver, DEFAULT_STREAM);
+    this.order = new QueueOrder(driver);
+    this.defaultStream = new DriverStream(this, driver, this.order, newQueue(DEFAULT_STREAM, false));
     this.staging = new Staging(driver);
-    this.allocator = new CachingAllocator(driver);
+    const synchronize = (): void => this.synchronize();
+    this.quarantine = new Quarantine(driver.properties.memoryBytes ?? 0, synchronize);
+    this.allocator = new CachingAllocator({
+      allocate: (byteLength) => driver.allocate(byteLength),
+      free: (address) => driver.free(address),
+      synchronize,
+    });
   }
 
   /**
@@ -119,10 +149,10 @@ export class DriverDevice implements Device, MemoryHost {
    * ordered after that. On any other stream, an event marks the end of its use.
    */
   allocate(byteLength: number): Memory {
+    if (this.quarantine.isFull && this.capturing === undefined) this.synchronize();
     const block = this.allocator.allocate(byteLength);
-    const resource = new Resource((queues) => {
-      const fences = queues.map(({ handle }) => new DriverEvent(this.driver, handle, "untimed"));
-      this.allocator.release(block, fences);
+    const resource: Resource = new Resource((queues) => {
+      this.allocator.release(block, resource.isLent ? [this.quarantine.admit(block.capacity)] : this.fencesOn(queues));
     });
     return new DriverMemory(this, block.memory, byteLength, resource);
   }
@@ -132,15 +162,30 @@ export class DriverDevice implements Device, MemoryHost {
     return new DriverMemory(this, address, byteLength, new Resource(() => undefined));
   }
 
+  /** Another library's memory. `giveBack` is called once it has been freed, and no queued work uses it. */
+  borrow(address: number, byteLength: number, giveBack: () => void): Memory {
+    const resource: Resource = new Resource((queues) => {
+      let fences: DriverEvent[] = [];
+      try {
+        if (resource.isLent) this.synchronize();
+        else fences = [...this.fencesOn(queues), new DriverEvent(this.driver, DEFAULT_STREAM, "untimed")];
+      } catch {
+        // A failed device runs nothing more, and reports its fault again on its next use.
+      }
+      releaseAfter(fences, giveBack);
+    });
+    return new DriverMemory(this, address, byteLength, resource);
+  }
+
   route(stream: Stream | undefined, resource: Resource): Handle {
     if (this.capturing !== undefined) {
       this.capturing.resources.add(resource);
       return this.capturing.stream;
     }
-    if (stream === undefined || stream === this.defaultStream) return DEFAULT_STREAM;
+    if (stream === undefined || stream === this.defaultStream) return this.order.enterDefault();
     const queue = (stream as DriverStream).live();
     resource.usedOn(queue);
-    return queue.handle;
+    return this.order.enter(queue);
   }
 
   load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
@@ -167,7 +212,26 @@ export class DriverDevice implements Device, MemoryHost {
   }
 
   createStream(): Stream {
-    return new DriverStream(this, this.driver, this.driver.createStream("blocking"));
+    return new DriverStream(this, this.driver, this.order, newQueue(this.driver.createStream("blocking"), false));
+  }
+
+  wrapStream(handle: Handle): Stream {
+    if (isLegacy(handle)) return this.defaultStream;
+    return new DriverStream(this, this.driver, this.order, newQueue(handle, true));
+  }
+
+  /** Makes another library's stream, by default the legacy one, wait for all of tilec's work so far. */
+  handOver(stream: Stream | Handle | undefined): void {
+    const handle = typeof stream === "object" ? (stream as DriverStream).live().handle : (stream ?? DEFAULT_STREAM);
+    this.order.enterDefault();
+    if (!isLegacy(handle)) this.order.link(DEFAULT_STREAM, handle);
+  }
+
+  /** Makes later work on the stream, or on none, follow what another library has queued there. */
+  takeOver(stream: Stream | Handle | undefined): void {
+    if (typeof stream === "object") return void this.order.enter((stream as DriverStream).live());
+    if (stream !== undefined && !isLegacy(stream)) this.order.link(stream, DEFAULT_STREAM);
+    this.order.enterDefault();
   }
 
   /** The default stream cannot be captured, and capturing a blocking one would forbid any use of it meanwhile. */
@@ -192,12 +256,21 @@ export class DriverDevice implements Device, MemoryHost {
   }
 
   synchronize(): void {
-    this.driver.synchronize();
+    this.order.synchronize();
+    this.quarantine.lift();
+    pollPending();
   }
 
   trim(): void {
     this.allocator.trim();
     this.staging.trim();
+  }
+
+  /** A foreign stream needs none once its work has been waited for, and by then its owner may have destroyed it. */
+  private fencesOn(queues: readonly Queue[]): DriverEvent[] {
+    return queues
+      .filter((queue) => !queue.isForeign || this.order.isAhead(queue))
+      .map(({ handle }) => new DriverEvent(this.driver, handle, "untimed"));
   }
 
   private abandonCapture(stream: Handle): void {

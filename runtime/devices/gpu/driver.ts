@@ -14,6 +14,9 @@ export type Handle = bigint;
 /** The legacy default stream, which is ordered with every blocking stream. */
 export const DEFAULT_STREAM: Handle = 0n;
 
+/** `CU_STREAM_LEGACY` and `hipStreamLegacy`, which name it too. */
+export const LEGACY_STREAM: Handle = 1n;
+
 /** The widest pitch that a 2D copy takes, which both drivers report as an int. */
 export const MAX_PITCH = 2 ** 31 - 1;
 
@@ -31,6 +34,8 @@ export interface DriverKernel {
 export interface Driver {
   readonly target: string;
   readonly properties: DeviceProperties;
+  /** The handle by which DLPack knows the legacy default stream. */
+  readonly legacyStream: Handle;
 
   /** `byteLength` is never 0. */
   allocate(byteLength: number): number;

@@ -2,7 +2,7 @@
 import type { Memory, Stream } from "../device.js";
 import { oneRow, splitRows, type Rows, type StridedMemory } from "../strided.js";
 import { CachingAllocator, type Block } from "./allocator.js";
-import { DEFAULT_STREAM, MAX_PITCH, type Driver, type Handle, type PinnedBuffer } from "./driver.js";
+import { MAX_PITCH, type Driver, type Handle, type PinnedBuffer } from "./driver.js";
 import type { Resource } from "./resource.js";
 import { DriverEvent } from "./streams.js";
 
@@ -68,12 +68,12 @@ export class Staging {
     }
   }
 
-  read(pieces: Iterable<Piece>): void {
+  read(pieces: Iterable<Piece>, stream: Handle): void {
     for (const { bytes, parts } of pieces) {
       const block = this.pinned.allocate(bytes.length);
       try {
-        this.copyToHost(block.memory, parts, DEFAULT_STREAM);
-        this.driver.synchronizeStream(DEFAULT_STREAM);
+        this.copyToHost(block.memory, parts, stream);
+        this.driver.synchronizeStream(stream);
         bytes.set(block.memory.bytes.subarray(0, bytes.length));
       } finally {
         this.pinned.release(block);
@@ -148,7 +148,7 @@ export class DriverMemory implements StridedMemory {
   }
 
   readRows(rows: Iterable<Rows>, target: Uint8Array): void {
-    this.device.staging.read(piecesOf(this.address, rows, target));
+    this.device.staging.read(piecesOf(this.address, rows, target), this.device.route(undefined, this.resource));
   }
 
   readRowsAsync(rows: Iterable<Rows>, target: Uint8Array, stream?: Stream): Promise<void> {

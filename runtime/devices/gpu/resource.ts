@@ -1,9 +1,11 @@
-import type { Queue } from "./streams.js";
+import type { Queue } from "./queues.js";
 
 /** Memory or code that queued work may need. Its owner holds it, and so does each graph that uses it. */
 export class Resource {
   /** Set once holding it no longer keeps it usable. It makes the error for a graph that is replayed even so. */
   revoked: (() => Error) | undefined = undefined;
+  /** Whether another library has had it, and so may have used it on any stream. */
+  isLent = false;
   private holders = 1;
   private queues: Set<Queue> | undefined = undefined;
 

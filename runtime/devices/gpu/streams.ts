@@ -2,8 +2,10 @@
 import { setImmediate, setTimeout } from "node:timers/promises";
 import { TilecError } from "../../../core/errors.js";
 import { releaseOnce } from "../../lifetime.js";
+import { pollSoon } from "../../pending.js";
 import type { Device, DeviceEvent, Stream } from "../device.js";
 import { DEFAULT_STREAM, type Driver, type Handle } from "./driver.js";
+import type { Queue, QueueOrder } from "./queues.js";
 
 /** Short work is polled on every turn of the event loop, and longer work by a timer, which costs no core. */
 const EAGER_POLLING_MS = 1;
@@ -61,33 +63,38 @@ export class DriverEvent implements DeviceEvent {
   }
 }
 
-/** A driver's stream, apart from the object that the user holds, so that memory can remember it. */
-export interface Queue {
-  readonly handle: Handle;
-  /** A closed queue has finished all its work. */
-  isOpen: boolean;
+/** Kept out of the stream's constructor, whose closures would keep the stream alive. */
+function closer(driver: Driver, order: QueueOrder, queue: Queue): () => void {
+  const { handle } = queue;
+  return () => {
+    if (handle === DEFAULT_STREAM) return;
+    queue.isOpen = false;
+    if (queue.isForeign) {
+      // The wrapper has been collected, so the handle's owner may have destroyed it.
+      if (order.isAhead(queue)) order.synchronize();
+      return;
+    }
+    try {
+      driver.synchronizeStream(handle);
+    } finally {
+      driver.destroyStream(handle);
+    }
+  };
 }
 
-/** All streams are blocking ones, so work on the default stream is ordered after, and before, that on any other. */
+/** Work on the default stream is ordered after, and before, that on any other. */
 export class DriverStream implements Stream {
-  private readonly queue: Queue;
-  readonly dispose: () => void;
+  readonly handle: Handle;
+  private readonly close: () => void;
 
   constructor(
     readonly device: Device,
     private readonly driver: Driver,
-    handle: Handle,
+    private readonly order: QueueOrder,
+    private readonly queue: Queue,
   ) {
-    const queue: Queue = (this.queue = { handle, isOpen: true });
-    this.dispose = releaseOnce(this, () => {
-      if (handle === DEFAULT_STREAM) return;
-      queue.isOpen = false;
-      try {
-        driver.synchronizeStream(handle);
-      } finally {
-        driver.destroyStream(handle);
-      }
-    });
+    this.handle = queue.handle === DEFAULT_STREAM ? driver.legacyStream : queue.handle;
+    this.close = releaseOnce(this, closer(driver, order, queue));
   }
 
   live(): Queue {
@@ -96,11 +103,11 @@ export class DriverStream implements Stream {
   }
 
   record(): DeviceEvent {
-    return new DriverEvent(this.driver, this.live().handle, "timed");
+    return new DriverEvent(this.driver, this.enter(), "timed");
   }
 
   waitFor(event: DeviceEvent): void {
-    const { handle } = this.live();
+    const handle = this.enter();
     // A driver can wait for an event of any of its devices; for any other, the host has to.
     const isOurs = event instanceof DriverEvent && event.driver.constructor === this.driver.constructor;
     if (isOurs) this.driver.waitForEvent(handle, event.live());
@@ -108,15 +115,33 @@ export class DriverStream implements Stream {
   }
 
   synchronize(): void {
-    this.driver.synchronizeStream(this.live().handle);
+    const handle = this.enter();
+    const caughtUp = this.order.watch(this.queue);
+    this.driver.synchronizeStream(handle);
+    caughtUp();
+    pollSoon();
   }
 
   async finished(): Promise<void> {
-    const event = new DriverEvent(this.driver, this.live().handle, "untimed");
+    const event = new DriverEvent(this.driver, this.enter(), "untimed");
+    const caughtUp = this.order.watch(this.queue);
     try {
       await event.finished();
+      caughtUp();
     } finally {
       event.dispose();
     }
+  }
+
+  readonly dispose = (): void => {
+    try {
+      this.order.join(this.queue);
+    } finally {
+      this.close();
+    }
+  };
+
+  private enter(): Handle {
+    return this.order.enter(this.live());
   }
 }

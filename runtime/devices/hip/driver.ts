@@ -2,7 +2,7 @@
 import { TilecError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
 import type { BlockShape, DeviceProperties, KernelResources, ParameterBlock } from "../device.js";
-import type { Driver, DriverKernel, Handle, PinnedBuffer } from "../gpu/driver.js";
+import { DEFAULT_STREAM, type Driver, type DriverKernel, type Handle, type PinnedBuffer } from "../gpu/driver.js";
 import type { Rows } from "../strided.js";
 import { HIP, PROPERTIES, PROPERTIES_BYTES, type HipApi, type HipFunction } from "./api.js";
 
@@ -52,6 +52,7 @@ function readProperties(api: HipApi, ordinal: number): { target: string; propert
 export class HipDriver implements Driver {
   readonly target: string;
   readonly properties: DeviceProperties;
+  readonly legacyStream = DEFAULT_STREAM;
   /** HIP may read a module's image again when it first runs one of its kernels. */
   private readonly images = new Map<Handle, Uint8Array>();
 

@@ -2,6 +2,7 @@
 import type { CompiledKernel } from "../../../compiler/artifact.js";
 import { TilecError } from "../../../core/errors.js";
 import { once } from "../../checks.js";
+import { pollPending, releaseWhenDone } from "../../pending.js";
 import type {
   Device,
   DeviceProperties,
@@ -23,6 +24,7 @@ import { Transfers } from "./transfers.js";
 /** The M1's family, which is the first with `simdgroup_matrix`. */
 const GPU_FAMILY_APPLE_7 = 1007;
 const STORAGE_MODE_SHARED = 0;
+const HAZARDS_UNTRACKED = 1;
 /** For a GPU whose cores the system does not count. No M-series chip has fewer. */
 const FEWEST_CORES = 7;
 
@@ -84,8 +86,15 @@ export class MetalDevice implements Device {
     const fits = byteLength <= objc.send(device, "maxBufferLength");
     const id = fits ? objc.send(device, "newBufferWithLength:options:", byteLength, STORAGE_MODE_SHARED) : null;
     if (!id) throw new TilecError("out-of-memory", `Metal cannot allocate a buffer of ${byteLength} bytes`);
+    return this.describeBuffer(id);
+  }
+
+  private describeBuffer(id: Id): MetalBuffer {
+    const { objc } = this.context;
     return {
       id,
+      length: objc.send(id, "length"),
+      isLent: false,
       gpuAddress: objc.send(id, "gpuAddress"),
       contents: objc.send(id, "contents"),
       lastUse: { busySeconds: 0 },
@@ -93,12 +102,34 @@ export class MetalDevice implements Device {
     };
   }
 
-  /** A freed buffer can be handed out at once: Metal orders the GPU's uses of it, and `lastUse` the host's. */
+  /**
+   * A freed buffer can be handed out at once: Metal orders the GPU's uses of it, and `lastUse` the host's.
+   * Nothing orders another library's, so one that was lent is released, and lives on while that library's commands hold it.
+   */
   allocate(byteLength: number): Memory {
     const block = this.allocator.allocate(byteLength);
     return new MetalMemory(this.context.queue, this.transfers, block.memory, byteLength, () =>
-      this.allocator.release(block),
+      block.memory.isLent ? this.allocator.discard(block) : this.allocator.release(block),
     );
+  }
+
+  /** All of another library's buffer. `giveBack` is called once it has been freed, and no command uses it. */
+  borrow(id: Id, neededBytes: number, giveBack: () => void): Memory {
+    const { objc, queue } = this.context;
+    const refusal = (reason: string): TilecError =>
+      new TilecError("not-shareable", `cannot use the Metal buffer in place: ${reason}`, {
+        hint: "have the producer copy it to the host",
+      });
+    if (objc.send(id, "storageMode") !== STORAGE_MODE_SHARED) throw refusal("its storage is not shared with the host");
+    // The queue leaves it to Metal to order the commands that use a buffer.
+    if (objc.send(id, "hazardTrackingMode") === HAZARDS_UNTRACKED) throw refusal("Metal does not track its hazards");
+    const buffer = this.describeBuffer(id);
+    if (neededBytes > buffer.length) {
+      throw new TilecError("bad-pointer", `the tensor needs ${neededBytes} bytes, but its buffer has ${buffer.length}`);
+    }
+    const free = (): void =>
+      releaseWhenDone({ isDone: () => queue.hasEnded(buffer.lastUse), release: giveBack, isAwaited: true });
+    return new MetalMemory(queue, this.transfers, buffer, buffer.length, free);
   }
 
   load(kernel: CompiledKernel, parameters: ParameterBlock): LoadedKernel {
@@ -124,6 +155,7 @@ export class MetalDevice implements Device {
 
   synchronize(): void {
     this.defaultStream.synchronize();
+    pollPending();
   }
 
   trim(): void {

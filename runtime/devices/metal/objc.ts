@@ -65,6 +65,9 @@ export const MESSAGES = {
   maxTotalThreadsPerThreadgroup: ["NSUInteger"],
   threadExecutionWidth: ["NSUInteger"],
   contents: ["pointer"],
+  length: ["NSUInteger"],
+  storageMode: ["NSUInteger"],
+  hazardTrackingMode: ["NSUInteger"],
   gpuAddress: ["NSUInteger"],
 
   commandBuffer: ["id?"],

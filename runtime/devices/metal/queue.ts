@@ -33,6 +33,9 @@ export interface MetalBuffer {
   readonly id: Id;
   readonly gpuAddress: number;
   readonly contents: bigint;
+  readonly length: number;
+  /** Whether another library has had it, and so may still use it on a queue of its own. */
+  isLent: boolean;
   /** These stay with the buffer when it is handed out again. */
   lastUse: Batch;
   lastWrite: Batch;

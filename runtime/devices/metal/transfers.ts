@@ -94,10 +94,12 @@ export class Transfers {
   ): void {
     if (byteLength === 0) return;
     const { objc, queue } = this.context;
-    // Past its end, the target's buffer holds nothing, and so a copy to there may be rounded up. The source's buffer
-    // has room for that too, since its size is a multiple of the alignment.
+    // Past its end, the target's buffer holds nothing, and so a copy to there may be rounded up. Only a buffer of
+    // another library's can lack the room for that.
     const endsTarget = offset + byteLength === target.byteLength;
-    const length = endsTarget ? Math.ceil(byteLength / BLIT_ALIGNMENT) * BLIT_ALIGNMENT : byteLength;
+    const rounded = Math.ceil(byteLength / BLIT_ALIGNMENT) * BLIT_ALIGNMENT;
+    const hasRoom = offset + rounded <= target.buffer.length && sourceOffset + rounded <= source.buffer.length;
+    const length = endsTarget && hasRoom ? rounded : byteLength;
     if ([offset, sourceOffset, length].some((bytes) => bytes % BLIT_ALIGNMENT !== 0)) {
       const to = { offset, strides: [1] };
       const from = { offset: sourceOffset, strides: [1] };

@@ -1,0 +1,96 @@
+/** Another library's memory as a device's. It is given back once no tensor and no queued work uses it. */
+import { constants } from "node:buffer";
+import { markAsUntransferable } from "node:worker_threads";
+import { TilecError } from "../../core/errors.js";
+import { loadKoffi } from "../../core/ffi.js";
+import type { Device, Memory } from "../devices/device.js";
+import { DriverDevice } from "../devices/gpu/device.js";
+import { hasHostMemory, HostMemory } from "../devices/host.js";
+import { MetalDevice } from "../devices/metal/index.js";
+import { getDevice } from "../devices/registry.js";
+import { releaseOnce } from "../lifetime.js";
+import { releaseWhenDone } from "../pending.js";
+import { damaged } from "./elements.js";
+import { DEVICE_TYPES, type Description } from "./structures.js";
+
+/** The collector watches the buffer and not the tensor, since a typed array or a running launch may outlive that. */
+class BorrowedHostMemory extends HostMemory {
+  private isExposed = false;
+  private readonly giveBack: () => void;
+
+  constructor(device: Device, address: number, byteLength: number, giveBack: () => void) {
+    if (byteLength > constants.MAX_LENGTH) {
+      throw new TilecError("out-of-memory", `this version of Node cannot view ${byteLength} bytes as one array`, {
+        hint: "before Node 22, a tensor on the host can span at most 4 GiB",
+      });
+    }
+    super(device, new Uint8Array(loadKoffi().view(BigInt(address), byteLength)), address);
+    markAsUntransferable(this.host.buffer);
+    this.giveBack = releaseOnce(this.host.buffer, giveBack);
+  }
+
+  override expose(): Uint8Array {
+    this.isExposed = true;
+    return this.host;
+  }
+
+  override free(): void {
+    if (this.isExposed) return;
+    releaseWhenDone({ isDone: () => this.backgroundUses === 0, release: this.giveBack, isAwaited: true });
+  }
+}
+
+/** The name of the device that the memory is on. */
+function homeOf({ deviceType, deviceId }: Description): string {
+  switch (deviceType) {
+    case DEVICE_TYPES.kDLCPU:
+    case DEVICE_TYPES.kDLCUDAHost:
+    case DEVICE_TYPES.kDLROCMHost:
+      return "cpu";
+    case DEVICE_TYPES.kDLCUDA:
+    case DEVICE_TYPES.kDLCUDAManaged:
+      return `cuda:${deviceId}`;
+    case DEVICE_TYPES.kDLROCM:
+      return `hip:${deviceId}`;
+    case DEVICE_TYPES.kDLMetal:
+      return "metal";
+    default:
+      throw new TilecError("unsupported-on-device", `tilec has no device for DLPack's device type ${deviceType}`, {
+        hint: "have the producer copy it to the host",
+      });
+  }
+}
+
+/** The device of the imported tensor: the one that was asked for if it can reach the memory, or else the memory's own. */
+export function deviceFor(description: Description, asked: Device | undefined): Device {
+  if (description.deviceId < 0 && description.deviceType !== DEVICE_TYPES.kDLCPU) {
+    throw damaged(`its device's number is ${description.deviceId}`);
+  }
+  const home = homeOf(description);
+  if (asked === undefined) return getDevice(home);
+  const isManaged = description.deviceType === DEVICE_TYPES.kDLCUDAManaged;
+  const reaches = hasHostMemory(asked) ? home === "cpu" || isManaged : isManaged && asked.name.startsWith("cuda:");
+  if (reaches || asked.name === home) return asked;
+  throw new TilecError("device-mismatch", `the DLPack tensor is on ${home}, and ${asked.name} cannot use it in place`, {
+    hint: `leave out the option device, and copy the result with to("${asked.name}")`,
+  });
+}
+
+/** The memory, and where in it the first element is. If this throws, `giveBack` is never called. */
+export function borrow(
+  device: Device,
+  { data, byteOffset, deviceType }: Description,
+  byteLength: number,
+  giveBack: () => void,
+): { readonly memory: Memory; readonly offset: number } {
+  if (device instanceof MetalDevice) {
+    return { memory: device.borrow(data, Number(byteOffset) + byteLength, giveBack), offset: Number(byteOffset) };
+  }
+  const address = Number(data + byteOffset);
+  if (!(device instanceof DriverDevice)) {
+    return { memory: new BorrowedHostMemory(device, address, byteLength, giveBack), offset: 0 };
+  }
+  // Only the first byte is checked, since a tensor may span several mappings. Any card can use managed memory.
+  if (deviceType !== DEVICE_TYPES.kDLCUDAManaged) device.driver.checkPointer(address, 1);
+  return { memory: device.borrow(address, byteLength, giveBack), offset: 0 };
+}
