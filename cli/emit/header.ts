@@ -46,7 +46,7 @@ function describeParameter(parameter: Parameter, names: readonly string[]): stri
   }
 }
 
-export const describeCall = ({ name, parameters }: Job): string =>
+export const describeCall = ({ name, parameters }: Pick<Job, "name" | "parameters">): string =>
   `${name}(${parameters.map((parameter) => `${parameter.name && `${parameter.name}: `}${formatType(parameter.type)}`).join(", ")})`;
 
 /** The constants and the options, as `-D` would take them. */

@@ -15,11 +15,10 @@ import { GENERATED_MARK } from "../../runtime/bundle/module-text.js";
 import { refuseToOverwrite, type BuiltBundle, type BundleFiles } from "../../runtime/bundle/write.js";
 import { digest } from "../../runtime/cache/store.js";
 import { capabilityOf } from "../../runtime/devices/cuda/properties.js";
-import type { Job } from "../kernels/jobs.js";
 import { headerText, publicFunctions } from "./c-interface.js";
 import { buildLibrary, findCompiler } from "./c-library.js";
 import { isExported } from "./c-tables.js";
-import { describeKernels, type ExportedKernel } from "./interface.js";
+import { describeKernels, type ExportedKernel, type KernelSource } from "./interface.js";
 import { packageName } from "./names.js";
 import { initText, PYTHON_MARK, SUPPORT_FOLDER } from "./python-text.js";
 
@@ -62,8 +61,7 @@ function supportFiles(): [string, Uint8Array][] {
   return names.map((name) => [join(SUPPORT_FOLDER, name), readFileSync(join(folder, name))]);
 }
 
-/** `jobs` have the names that they have in the bundle. */
-export function exportFiles(folder: string, { manifest, files }: BuiltBundle, jobs: readonly Job[]): BundleFiles {
+export function exportFiles(folder: string, { manifest, files }: BuiltBundle, jobs: readonly KernelSource[]): BundleFiles {
   const name = packageName(folder);
   const kernels = describeKernels(manifest, jobs);
   kernels.forEach(refuseCodeOfNoLevel);

@@ -11,6 +11,9 @@ import { describeCall } from "../emit/header.js";
 import type { Job } from "../kernels/jobs.js";
 import { kernelNamer, parameterNamer } from "./names.js";
 
+/** What a manifest does not say of a kernel. `name` is the one that it has in the bundle. */
+export type KernelSource = Pick<Job, "name" | "parameters">;
+
 /** The member of a `TilecValue` that holds an argument, and so its type in each language. */
 export type ValueKind = "tensor" | "int" | "u64" | "bool" | "float";
 
@@ -43,11 +46,11 @@ function kindOf(type: Exclude<SlotType, { kind: "absent" }>): ValueKind {
   return isFloat(type.dtype) ? "float" : "int";
 }
 
-function describeArguments(job: Job, variants: readonly BundledVariant[], variant: BundledVariant) {
+function describeArguments(job: KernelSource, variants: readonly BundledVariant[], variant: BundledVariant) {
   const written = new Set(variants.flatMap(({ code }) => code.flatMap((each) => each.written)));
   const names = job.parameters.map(({ name }) => name);
   const legalName = parameterNamer();
-  const topNames = names.map((name, position) => legalName(name || `arg${position}`));
+  const topNames = variant.signature.args.map((_, position) => legalName(names[position] || `arg${position}`));
   const slots: ExportedSlot[] = [];
   let nextSlot = 0;
 
@@ -88,8 +91,8 @@ function refuseUnfit(
   });
 }
 
-/** `jobs` have the names that they have in the bundle, and those with one name are the variants of one kernel. */
-export function describeKernels(manifest: Manifest, jobs: readonly Job[]): ExportedKernel[] {
+/** Jobs with one name are the variants of one kernel. */
+export function describeKernels(manifest: Manifest, jobs: readonly KernelSource[]): ExportedKernel[] {
   const legalName = kernelNamer();
   return Object.entries(manifest.kernels).map(([bundled, variants]) => {
     const own = jobs.filter((job) => exportName(job.name) === bundled);

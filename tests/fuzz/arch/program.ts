@@ -79,7 +79,7 @@ export function describeArch(program: ArchProgram): string {
 /** A program that runs again is not compiled again. */
 const kernels = new WeakMap<ArchProgram, ReturnType<typeof kernel>>();
 
-function kernelOf(program: ArchProgram): ReturnType<typeof kernel> {
+export function kernelOf(program: ArchProgram): ReturnType<typeof kernel> {
   if (!kernels.has(program)) {
     const fn = new Function("t", "arch", "T", `return ${sourceOf(program)}`)(t, arch, dtypeNamed(program.dtype));
     kernels.set(program, kernel(fn, program.options));

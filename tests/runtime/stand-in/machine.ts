@@ -47,6 +47,8 @@ export function buildStandIn(source: string, header: string, flags: string[] = [
 export class StandIn {
   readonly library;
   readonly launches: Launch[] = [];
+  /** The parameters of the kernel that ran last. */
+  lastParameters = new Uint8Array();
 
   constructor(readonly path: string) {
     this.library = loadKoffi().load(path);
@@ -91,6 +93,7 @@ export class StandIn {
           ...(words[11] === 1 && { isCooperative: true as const }),
         };
         this.launches.push(launch);
+        this.lastParameters = bytesAt(parameters, bytes).slice();
         try {
           new Float64Array(bytesAt(time, 8).buffer)[0] = executor.run(
             kernel,
