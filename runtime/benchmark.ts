@@ -7,7 +7,7 @@ import type { Device, Graph, Memory } from "./devices/device.js";
 import { requireClock } from "./devices/host.js";
 import { getDevice } from "./devices/registry.js";
 import { capture } from "./launch/graph.js";
-import { launches, refuseWhileCapturing } from "./launch/recording.js";
+import { launches, refuseWhileCapturing, withRecording } from "./launch/recording.js";
 import { current } from "./ranks/job.js";
 import type { Storage } from "./tensor/storage.js";
 import { TensorView } from "./tensor/view.js";
@@ -154,6 +154,8 @@ export function benchmark<Workspace = undefined>(
 ): BenchmarkResult {
   checkOptions(body, options);
   refuseWhileCapturing("run a benchmark");
+  // Inside `runAsync`, it would also time the way of each launch to another thread.
+  if (launches.awaited) return withRecording(undefined, () => benchmark(body, options));
   const { workspace = () => undefined as Workspace, samples = 30, bytes, flops } = options;
   const workspaces = [workspace()];
 

@@ -44,6 +44,7 @@ export { autotune, type AutotuneOptions, type TunedKernel } from "./tuning/autot
 export { exportTuning, importTuning } from "./tuning/file.js";
 export type { TuningTrial } from "./tuning/sweep.js";
 export type { TuningResult } from "./tuning/tuner.js";
+export { runAsync } from "./launch/awaited.js";
 export { capture } from "./launch/graph.js";
 export { cdiv } from "./launch/grid.js";
 export { bind, launch, launchAsync, type GridOf, type LaunchOptions } from "./launch/launch.js";

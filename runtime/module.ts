@@ -12,7 +12,7 @@ import { checkArgumentList } from "./launch/arguments.js";
 import { blocksAlong, checkGrid } from "./launch/grid.js";
 import { layOut, scalarField, TENSOR_MAP_FIELD, writeScalar, type Field } from "./launch/parameters.js";
 import { deviceMismatch } from "./launch/placement.js";
-import { launches } from "./launch/recording.js";
+import { launches, noteWork } from "./launch/recording.js";
 import { TensorMapCache } from "./launch/tensor-maps.js";
 import { TensorView } from "./tensor/view.js";
 
@@ -131,9 +131,10 @@ class ForeignModule implements Module {
       encoded.forEach(({ bytes }, position) => block.bytes.set(bytes, block.offsets[position]));
       loaded.launch({ x, y, z, stream, memories: tensors.map((tensor) => tensor?.storage.live()) });
     };
-    launches.lastDevice = device;
+    const stream = launches.recording ? undefined : checkStream(options.stream, device);
+    noteWork(device, stream);
     if (launches.recording) launches.recording.add(device, run, tensors);
-    else run(checkStream(options.stream, device));
+    else run(stream);
   }
 
   dispose(): void {

@@ -29,6 +29,15 @@ export const wordsOf = ({ dtype, shape }: TileType): number => elementCount(shap
 export const recordWords = ({ parts }: LogSite): number =>
   parts.reduce((words, part) => words + (typeof part === "string" ? 0 : wordsOf(part)), RECORD_HEADER_WORDS);
 
+/** The number with the fewest decimal digits that gives this float again when it is cast to `dtype`. */
+export function shortestDecimal(dtype: DTypeName, value: number): number {
+  for (let digits = 1; digits < 10; digits++) {
+    const short = Number(value.toPrecision(digits));
+    if (roundTo(dtype, short) === value) return short;
+  }
+  return value;
+}
+
 /** As JavaScript prints it, but a fraction has only the digits that tell it from its neighbours in the dtype. */
 export function formatElement(dtype: DTypeName, value: Scalar): string {
   if (dtype === "bool") return value ? "true" : "false";
@@ -36,10 +45,7 @@ export function formatElement(dtype: DTypeName, value: Scalar): string {
   // These have so few digits that 0.25 would print as 0.3.
   if (isMicroscaling(dtype)) return String(value);
   if (typeof value === "number" && isFloat(dtype) && Number.isFinite(value) && !Number.isSafeInteger(value)) {
-    for (let digits = 1; digits < 10; digits++) {
-      const short = Number(value.toPrecision(digits));
-      if (roundTo(dtype, short) === value) return String(short);
-    }
+    return String(shortestDecimal(dtype, value));
   }
   return String(value);
 }

@@ -4,6 +4,13 @@ import type { Slot } from "../../compiler/signature.js";
 import type { Device, LoadedKernel, Stream } from "../devices/device.js";
 import type { ArgumentLayout } from "./layout.js";
 
+/** How a launch ended. */
+export interface Outcome {
+  /** What the kernel printed. */
+  readonly lines: readonly string[];
+  readonly failure?: unknown;
+}
+
 /** A kernel that is ready on one device, for arguments of one signature. */
 export interface Executable {
   readonly device: Device;
@@ -22,6 +29,15 @@ export interface Executable {
   constants(): Constants;
   /** `slots` has the signature, and the grid is within the device's limits and not empty. */
   run(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): void;
-  /** Settles when the kernel has finished. */
-  runAsync(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): Promise<void>;
+  /**
+   * As `run`, but it does not wait for the kernel. The promise never rejects. There is none if all that is left to know is
+   * when the stream has finished.
+   */
+  start(
+    slots: readonly unknown[],
+    x: number,
+    y: number,
+    z: number,
+    stream: Stream | undefined,
+  ): Promise<Outcome> | undefined;
 }

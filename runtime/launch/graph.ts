@@ -4,7 +4,7 @@ import { checkOptionNames, show } from "../checks.js";
 import type { Device, Graph, Stream } from "../devices/device.js";
 import { checkStream, getDevice } from "../devices/registry.js";
 import { TensorView } from "../tensor/view.js";
-import { launches, refuseWhileCapturing, withRecording, type Recording } from "./recording.js";
+import { launches, noteWork, refuseWhileCapturing, withRecording, type Recording } from "./recording.js";
 
 type Step = (stream: Stream | undefined) => void;
 
@@ -39,7 +39,7 @@ class CapturedGraph implements Graph, Recording {
     if (!this.device) return;
     checkStream(stream, this.device);
     for (const { storage } of this.tensors) storage.live();
-    launches.lastDevice = this.device;
+    noteWork(this.device, stream);
     if (this.native) this.native.replay(stream);
     else this.runSteps(stream);
   }
@@ -69,7 +69,7 @@ export function capture(body: () => void, options: { readonly device?: string | 
     if (withRecording<unknown>(graph, body) instanceof Promise) {
       throw new TilecError("not-capturable", "the body of capture() cannot be asynchronous");
     }
-    graph.instantiate();
+    withRecording(undefined, () => graph.instantiate());
     return graph;
   } catch (error) {
     graph.dispose();

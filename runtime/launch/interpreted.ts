@@ -79,8 +79,7 @@ export class InterpretedExecutable implements Executable {
     return concernsOthers ? { rank, places, launchSite: hostCaller().site } : undefined;
   }
 
-  runAsync(slots: readonly unknown[], x: number, y: number, z: number): Promise<void> {
+  start(slots: readonly unknown[], x: number, y: number, z: number): undefined {
     this.run(slots, x, y, z);
-    return Promise.resolve();
   }
 }

@@ -7,6 +7,7 @@ import { checkStream } from "../devices/registry.js";
 import { RankKernel } from "../ranks/launch.js";
 import { Storage } from "../tensor/storage.js";
 import { checkArgumentList } from "./arguments.js";
+import { AwaitedWork } from "./awaited.js";
 import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
@@ -31,12 +32,24 @@ export function select(kernel: object, grid: Grid, args: unknown, settings: Laun
   return executable;
 }
 
+function run(
+  executable: Executable,
+  slots: readonly unknown[],
+  x: number,
+  y: number,
+  z: number,
+  stream: Stream | undefined,
+): void {
+  if (launches.awaited === undefined) executable.run(slots, x, y, z, stream);
+  else launches.awaited.launch(executable, slots, x, y, z, stream);
+}
+
 /** Kept out of `submit`, which would otherwise allocate a closure's context on every launch. */
 function record(executable: Executable, slots: readonly unknown[], x: number, y: number, z: number): void {
   if (executable.logs) refuseWhileCapturing("launch a kernel that prints or asserts");
   // Loading it may wait for the device, which is forbidden once the device itself is capturing.
   if (executable.loaded instanceof RankKernel) executable.loaded.load();
-  launches.recording?.add(executable.device, (stream) => executable.run(slots, x, y, z, stream), slots);
+  launches.recording?.add(executable.device, (stream) => run(executable, slots, x, y, z, stream), slots);
 }
 
 export function submit(
@@ -50,7 +63,7 @@ export function submit(
   const z = blocksAlong(grid, 2);
   launches.lastDevice = executable.device;
   if (launches.recording !== undefined) record(executable, slots.slice(), x, y, z);
-  else executable.run(slots, x, y, z, stream);
+  else run(executable, slots, x, y, z, stream);
 }
 
 /**
@@ -87,8 +100,17 @@ export async function launchAsync(
   refuseWhileCapturing("wait for a launch");
   const stream = checkStream(settings?.stream, executable.device);
   const sizes = resolveGrid(grid, executable);
-  const slots = [...executable.layout.slotsOf(args)];
-  if (sizes) await executable.runAsync(slots, sizes[0], blocksAlong(sizes, 1), blocksAlong(sizes, 2), stream);
+  if (sizes === undefined) return;
+  const work = new AwaitedWork();
+  work.launch(
+    executable,
+    executable.layout.slotsOf(args),
+    sizes[0],
+    blocksAlong(sizes, 1),
+    blocksAlong(sizes, 2),
+    stream,
+  );
+  await work.finished();
 }
 
 /** Checks and compiles a launch now, and gives a function that makes it with no further look-up. */

@@ -5,9 +5,9 @@ import type { Signature, Slot } from "../../compiler/signature.js";
 import type { Device, Dispatch, LoadedKernel, Memory, Stream } from "../devices/device.js";
 import { RankKernel, type Source } from "../ranks/launch.js";
 import { TensorView } from "../tensor/view.js";
-import type { Executable } from "./executable.js";
+import type { Executable, Outcome } from "./executable.js";
 import { ArgumentLayout } from "./layout.js";
-import { firstFailure, openLog, reportLog } from "./log.js";
+import { firstFailure, loggedOutcome, openLog, reportLog } from "./log.js";
 import { ParameterWriter } from "./parameters.js";
 import { TensorMapCache } from "./tensor-maps.js";
 
@@ -69,29 +69,31 @@ export class NativeExecutable implements Executable {
     }
   }
 
-  async runAsync(
+  start(
     slots: readonly unknown[],
     x: number,
     y: number,
     z: number,
     stream: Stream | undefined,
-  ): Promise<void> {
-    const log = this.logs ? openLog(this.device, stream) : undefined;
+  ): Promise<Outcome> | undefined {
+    const { device, loaded, kernel } = this;
+    const log = this.logs ? openLog(device, stream) : undefined;
     try {
-      await this.start(this.prepare(slots, x, y, z, stream, log));
-      if (log) reportLog(log, this.kernel.logSites);
+      const dispatch = this.prepare(slots, x, y, z, stream, log);
+      const running = loaded.launchAsync?.(dispatch);
+      if (!running) loaded.launch(dispatch);
+      if (log)
+        return loggedOutcome(running ?? (stream ?? device.defaultStream).finished(), device, log, kernel.logSites);
+      return running?.then(
+        () => ({ lines: [] }),
+        (failure: unknown) => ({ lines: [], failure }),
+      );
     } catch (error) {
-      throw log ? firstFailure(error, log, this.kernel.logSites) : error;
-    } finally {
-      log?.free();
-    }
-  }
-
-  private start(dispatch: Dispatch): Promise<void> {
-    try {
-      if (this.loaded.launchAsync) return this.loaded.launchAsync(dispatch);
-      this.loaded.launch(dispatch);
-      return (dispatch.stream ?? this.device.defaultStream).finished();
+      try {
+        throw log ? firstFailure(error, log, kernel.logSites) : error;
+      } finally {
+        log?.free();
+      }
     } finally {
       this.forgetMemories();
     }

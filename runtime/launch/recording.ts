@@ -1,6 +1,7 @@
-/** What watches launches: the graph that is being captured, and benchmarks. */
+/** What watches launches: the graph that is being captured, `runAsync`, and benchmarks. */
 import { TilecError } from "../../core/errors.js";
 import type { Device, Stream } from "../devices/device.js";
+import type { Executable } from "./executable.js";
 
 export interface Recording {
   /** Takes a launch, in place of running it. */
@@ -9,10 +10,34 @@ export interface Recording {
   adopt(temporary: { dispose(): void }): void;
 }
 
-export const launches: { recording: Recording | undefined; lastDevice: Device | undefined } = {
-  recording: undefined,
-  lastDevice: undefined,
-};
+/** The work that a `runAsync` will wait for. */
+export interface Awaiting {
+  /** Starts a launch, in place of running it. */
+  launch(
+    executable: Executable,
+    slots: readonly unknown[],
+    x: number,
+    y: number,
+    z: number,
+    stream: Stream | undefined,
+  ): void;
+  /** Adds whatever is queued on this stream, or with none on the device's default one. */
+  watch(device: Device, stream: Stream | undefined): void;
+}
+
+interface Watchers {
+  recording: Recording | undefined;
+  awaited: Awaiting | undefined;
+  lastDevice: Device | undefined;
+}
+
+export const launches: Watchers = { recording: undefined, awaited: undefined, lastDevice: undefined };
+
+/** Notes that work is being given to a device. */
+export function noteWork(device: Device, stream: Stream | undefined): void {
+  launches.lastDevice = device;
+  launches.awaited?.watch(device, stream);
+}
 
 export function refuseWhileCapturing(action: string): void {
   if (!launches.recording) return;
@@ -21,13 +46,15 @@ export function refuseWhileCapturing(action: string): void {
   });
 }
 
-/** Runs `action` with its launches going to `recording` or, with none, straight to their devices. */
+/** Runs `action` with its launches going to `recording` or, with none, straight to their devices, even in `runAsync`. */
 export function withRecording<T>(recording: Recording | undefined, action: () => T): T {
-  const outer = launches.recording;
+  const { recording: outer, awaited } = launches;
   launches.recording = recording;
+  launches.awaited = undefined;
   try {
     return action();
   } finally {
     launches.recording = outer;
+    launches.awaited = awaited;
   }
 }

@@ -9,7 +9,7 @@ import type { Collective, Exchange, Meeting, Reduction } from "../../core/ranks/
 import { checkOptionNames, isCount, show } from "../checks.js";
 import type { Stream } from "../devices/device.js";
 import { checkStream } from "../devices/registry.js";
-import { launches } from "../launch/recording.js";
+import { launches, noteWork } from "../launch/recording.js";
 import { TensorView } from "../tensor/view.js";
 import { checkFailure } from "./failures.js";
 import { current, currentJob, NOT_SYMMETRIC_HINT, type Job } from "./job.js";
@@ -26,7 +26,7 @@ const OPTIONS = ["team", "scope", "stream"];
 function queue(job: Job, call: Collective, tensors: readonly TensorView[], given: Stream | undefined): void {
   const { engine } = job;
   const stream = checkStream(given, engine.device);
-  launches.lastDevice = engine.device;
+  noteWork(engine.device, stream);
   current.uses++;
   if (!launches.recording) return engine.collective(call, stream);
   const replay = (inStream: Stream | undefined): void => {

@@ -6,13 +6,13 @@
  *        [-0.25, 10, 2, ..., 997, 998, 999]]
  */
 import type { InspectOptions, Style } from "node:util";
+import { formatElement, shortestDecimal } from "../../compiler/ir/log.js";
 import { elementCount } from "../../compiler/ir/tile.js";
 import { isForMessage } from "../../core/describe.js";
-import { isBigInteger } from "../../core/dtypes.js";
+import { isBigInteger, isFloat, type DTypeName, type Scalar } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { messageOf } from "../checks.js";
 import { launches } from "../launch/recording.js";
-import { elementText } from "./digits.js";
 import type { StoredView } from "./packed.js";
 import { readShown, shownCounts } from "./summary.js";
 
@@ -35,6 +35,16 @@ interface Layout {
 
 const ELLIPSIS = "...";
 const INDENT = "  ";
+/** Outside this range a float has an exponent, so that one element does not widen its whole column. */
+const POSITIONAL = { from: 1e-4, below: 1e9 };
+
+function elementText(value: Scalar, dtype: DTypeName): string {
+  if (typeof value === "number" && isFloat(dtype) && Number.isFinite(value) && value !== 0) {
+    const decimal = shortestDecimal(dtype, value);
+    if (Math.abs(decimal) < POSITIONAL.from || Math.abs(decimal) >= POSITIONAL.below) return decimal.toExponential();
+  }
+  return formatElement(dtype, value);
+}
 
 /** Pads the texts so that those of a column have one width, with their decimal points one below the other. */
 function aligned(texts: readonly string[], columns: number): string[] {

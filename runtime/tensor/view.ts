@@ -247,6 +247,7 @@ export class TensorView {
       });
     }
     const stream = checkStream(options.stream, this.device);
+    launches.awaited?.watch(this.device, stream);
     if (source instanceof TensorView) return this.copyTensor(source, stream);
     const { values, shape } = flatten(source);
     if (values.length !== elementCount(this.sizes) || (shape.length > 1 && !sameShape(shape, this.sizes))) {

@@ -1,10 +1,15 @@
-/** Launches that run off the JavaScript thread, one after another. */
+/** Launches that run off the JavaScript thread, one after another, and the copies that are queued among them. */
 import { markAsUntransferable } from "node:worker_threads";
+import { pollSoon } from "../../pending.js";
 import type { Memory } from "../device.js";
+import { HostMemory } from "../host.js";
 import type { Job, ThreadPool } from "./pool.js";
 
+/** A launch, or a copy, which runs on the JavaScript thread when its turn comes. */
+type Work = Job | (() => unknown);
+
 interface Queued {
-  readonly job: Job;
+  readonly work: Work;
   /** Held here, so that the collector leaves them alone. */
   readonly buffers: readonly ArrayBufferLike[];
   readonly settle: (failure: unknown) => void;
@@ -13,47 +18,82 @@ interface Queued {
 const canShrink = (buffer: ArrayBufferLike): boolean => "resizable" in buffer && buffer.resizable === true;
 
 export class BackgroundQueue {
+  /** Counts all the work that it has been given. */
+  added = 0;
   private readonly queue: Queued[] = [];
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly pool: ThreadPool) {}
 
+  get isIdle(): boolean {
+    return this.queue.length === 0;
+  }
+
+  /** Whether work that is not over was given memory in this buffer. */
+  uses(buffer: ArrayBufferLike): boolean {
+    return this.queue.some(({ buffers }) => buffers.includes(buffer));
+  }
+
   /**
    * Nothing may take a buffer away from a kernel that is running. Node can forbid a transfer, though only for good;
    * it cannot forbid a resize, so a job with a resizable buffer is run at once.
    */
-  add(job: Job, memories: readonly (Memory | undefined)[]): Promise<void> {
+  add(work: Work, memories: readonly (Memory | undefined)[]): Promise<void> {
     const buffers = memories.flatMap((memory) => memory?.host?.buffer ?? []);
+    const used = memories.filter((memory) => memory instanceof HostMemory);
+    for (const memory of used) memory.backgroundUses++;
     const over = new Promise<void>((resolve, reject: (failure: unknown) => void) => {
-      this.queue.push({ job, buffers, settle: (failure) => (failure ? reject(failure) : resolve()) });
+      const settle = (failure: unknown): void => {
+        for (const memory of used) memory.backgroundUses--;
+        if (failure) reject(failure);
+        else resolve();
+      };
+      this.queue.push({ work, buffers, settle });
     });
+    this.added++;
     this.last = over.catch(() => undefined);
     if (buffers.some(canShrink)) {
       this.drain();
     } else {
       for (const buffer of buffers) markAsUntransferable(buffer);
-      if (this.queue.length === 1) this.start(this.queue[0]);
+      if (this.queue.length === 1) this.advance();
     }
     return over;
   }
 
-  /** Blocks until every job is over. */
+  /** Blocks until all the work is over. */
   drain(): void {
-    for (let next = this.queue.shift(); next; next = this.queue.shift()) {
-      next.settle(next.job.failure(this.pool.run(next.job)));
-    }
+    if (this.queue.length === 0) return;
+    for (let next = this.queue.shift(); next; next = this.queue.shift()) this.runHere(next);
+    pollSoon();
   }
 
   async finished(): Promise<void> {
     await this.last;
   }
 
-  private start(queued: Queued): void {
-    this.pool.runInBackground(queued.job, (error, status) => {
+  private runHere({ work, settle }: Queued): void {
+    if (typeof work !== "function") return settle(work.failure(this.pool.run(work)));
+    work();
+    settle(undefined);
+  }
+
+  /** Makes the copies at the head of the queue, and starts the launch that follows them. */
+  private advance(): void {
+    for (let next = this.queue.at(0); next; next = this.queue.at(0)) {
+      if (typeof next.work !== "function") return this.start(next, next.work);
+      this.queue.shift();
+      this.runHere(next);
+    }
+  }
+
+  private start(queued: Queued, job: Job): void {
+    this.pool.runInBackground(job, (error, status) => {
       if (this.queue[0] !== queued) return;
       this.queue.shift();
-      queued.settle(error ?? queued.job.failure(status));
-      if (this.queue.length > 0) this.start(this.queue[0]);
+      queued.settle(error ?? job.failure(status));
+      this.advance();
+      pollSoon();
     });
   }
 }

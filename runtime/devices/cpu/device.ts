@@ -9,12 +9,13 @@ import { internalError } from "../../../core/errors.js";
 import { loadKoffi } from "../../../core/ffi.js";
 import { once } from "../../checks.js";
 import type { DeviceProperties, Dispatch, LoadedKernel, Memory, ParameterBlock } from "../device.js";
-import { allocateBytes, HostDevice, HostMemory } from "../host.js";
+import { allocateBytes, HostDevice } from "../host.js";
 import { BackgroundQueue } from "./background.js";
 import { thirdCacheBytes } from "./caches.js";
 import { hostLevel } from "./host-level.js";
 import { linkObject } from "./jit.js";
 import { loadObject } from "./loader/index.js";
+import { CpuMemory } from "./memory.js";
 import { HUGE_PAGE, HUGE_PAGES_FROM } from "./pool-source.js";
 import { addressOfBytes, Job, ThreadPool } from "./pool.js";
 import { INLINE_WORK, threadCount } from "./threads.js";
@@ -70,17 +71,21 @@ export class CpuDevice extends HostDevice {
   allocate(byteLength: number): Memory {
     const bytes = allocateBytes(byteLength + CACHE_LINE);
     const skipped = (CACHE_LINE - (addressOfBytes(bytes) % CACHE_LINE)) % CACHE_LINE;
-    return this.wrapHost(bytes.subarray(skipped, skipped + byteLength));
+    return this.memoryOf(bytes.subarray(skipped, skipped + byteLength), "allocated");
+  }
+
+  wrapHost(bytes: Uint8Array): Memory {
+    return this.memoryOf(bytes, "wrapped");
   }
 
   /** The rows of a tile lie in as many small pages, which is more than the processor keeps translations for. */
-  wrapHost(bytes: Uint8Array): Memory {
+  private memoryOf(bytes: Uint8Array, origin: "allocated" | "wrapped"): Memory {
     const address = addressOfBytes(bytes);
     if (bytes.byteLength >= HUGE_PAGES_FROM) {
       const first = Math.ceil(address / HUGE_PAGE) * HUGE_PAGE;
       this.pool.preferHugePages(first, Math.floor((address + bytes.byteLength - first) / HUGE_PAGE) * HUGE_PAGE);
     }
-    return new HostMemory(this, bytes, address);
+    return new CpuMemory(this, this.background, bytes, address, origin);
   }
 
   /** `makeJob` may put code of its own between the pool and the kernel, as ranks do. */
