@@ -34,6 +34,7 @@ export type { KernelOptions } from "../compiler/signature.js";
 
 export { empty, fromPointer, full, randn, tensor, zeros } from "./tensor/create.js";
 export type { Tensor } from "./tensor/tensor.js";
+export { fromDLPack, toDLPack, wrapStream, type FromDLPackOptions, type ToDLPackOptions } from "./dlpack/index.js";
 
 export { compile, type Compilation, type CompileOptions } from "./compile.js";
 export { spec, type Assumptions } from "./spec.js";

@@ -2,7 +2,7 @@
 import { markAsUntransferable } from "node:worker_threads";
 import { pollSoon } from "../../pending.js";
 import type { Memory } from "../device.js";
-import { HostMemory } from "../host.js";
+import { canShrink, HostMemory } from "../host.js";
 import type { Job, ThreadPool } from "./pool.js";
 
 /** A launch, or a copy, which runs on the JavaScript thread when its turn comes. */
@@ -14,8 +14,6 @@ interface Queued {
   readonly buffers: readonly ArrayBufferLike[];
   readonly settle: (failure: unknown) => void;
 }
-
-const canShrink = (buffer: ArrayBufferLike): boolean => "resizable" in buffer && buffer.resizable === true;
 
 export class BackgroundQueue {
   /** Counts all the work that it has been given. */
