@@ -5,6 +5,7 @@ import { parsePolicy } from "../core/warning-policy.js";
 import type { CompileFlags } from "./commands/compile.js";
 import type { DoctorFlags } from "./commands/doctor.js";
 import type { InspectFlags } from "./commands/inspect.js";
+import type { PackagesFlags } from "./commands/packages.js";
 import type { RunFlags } from "./commands/run.js";
 import type { SetupOptions } from "./commands/setup.js";
 import type { TuneFlags } from "./commands/tune.js";
@@ -142,6 +143,17 @@ program
   .description("list or clear the compiled kernels and tuning results on disk")
   .addArgument(new Argument("[action]").choices(["list", "clear", "path"]).default("list"))
   .action(async (action: "list" | "clear" | "path") => (await import("./commands/cache.js")).cache(action));
+
+program
+  .command("packages")
+  .description("list a project's kernel packages, or check one before it is published")
+  .addArgument(new Argument("[action]").choices(["list", "check"]).default("list"))
+  .argument("[folder]", "the project, or the package to check", ".")
+  .option("--json", "list for tools")
+  .option("-d, --device <device>", "check on this device, such as cuda:0; may be a list", collectList)
+  .action(async (action: "list" | "check", folder: string, flags: PackagesFlags) =>
+    (await import("./commands/packages.js")).packages(action, folder, flags),
+  );
 
 program
   .command("doctor")

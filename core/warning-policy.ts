@@ -5,6 +5,7 @@ import { TilecError } from "./errors.js";
 /** The values of `WarningCode`. */
 // prettier-ignore
 export const WARNING_CODES = [
+  "broken-package",
   "broken-plugin",
   "cache-unwritable",
   "unshared-heap",

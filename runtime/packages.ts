@@ -20,3 +20,16 @@ export function readManifest(path: string): Readonly<Record<string, unknown>> {
     return {};
   }
 }
+
+/** The manifest of the package that an import of `name` reaches from a folder, whatever that package's `exports` say. */
+export const findInstalled = (folder: string, name: string): string | undefined =>
+  findAbove(folder, join("node_modules", name, "package.json"));
+
+export const DEPENDENCY_FIELDS = ["dependencies", "devDependencies", "optionalDependencies", "peerDependencies"];
+
+/** The names that these fields of a manifest list. */
+export function dependencyNames(path: string, fields: readonly string[]): string[] {
+  const manifest = readManifest(path);
+  const lists = fields.map((field) => manifest[field]).filter(isRecord);
+  return [...new Set(lists.flatMap((list) => Object.keys(list)))];
+}

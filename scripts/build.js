@@ -48,7 +48,11 @@ async function bundleLibrary() {
     { source: "cli/main.ts", output: "cli" },
     { source: "cli/rank.ts", output: "rank" },
   ];
-  const contents = entries.map(({ source, output }) => `exports.${output} = () => require("./${source}");`).join("\n");
+  const bySpecifier = LIBRARY_ENTRIES.map(({ specifier, output }) => `["${specifier}", exports.${output}]`);
+  const contents = [
+    ...entries.map(({ source, output }) => `exports.${output} = () => require("./${source}");`),
+    `require("./core/entries.ts").setEntries(new Map([${bySpecifier.join(", ")}]));`,
+  ].join("\n");
   await build({
     ...COMMON,
     stdin: { contents, resolveDir: ROOT },

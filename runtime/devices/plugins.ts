@@ -4,11 +4,11 @@
  */
 import { existsSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
-import { dirname, join, resolve } from "node:path";
+import { dirname, resolve } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { warn } from "../../core/warnings.js";
 import { isRecord, messageOf, show } from "../checks.js";
-import { findAbove, readManifest } from "../packages.js";
+import { dependencyNames, findAbove, findInstalled, readManifest } from "../packages.js";
 import type { DeviceProvider } from "./device.js";
 
 /** The version of the interfaces in `device.ts`. */
@@ -32,9 +32,8 @@ function dependencyManifests(): Set<string> {
   const starts = [...(script && existsSync(script) ? [dirname(realpathSync(script))] : []), process.cwd()];
   const applications = new Set(starts.flatMap((start) => findAbove(start, "package.json") ?? []));
   const manifests = [...applications].flatMap((application) => {
-    const { dependencies, devDependencies, optionalDependencies } = readManifest(application);
-    const names = [dependencies, devDependencies, optionalDependencies].filter(isRecord).flatMap(Object.keys);
-    return names.flatMap((name) => findAbove(dirname(application), join("node_modules", name, "package.json")) ?? []);
+    const names = dependencyNames(application, ["dependencies", "devDependencies", "optionalDependencies"]);
+    return names.flatMap((name) => findInstalled(dirname(application), name) ?? []);
   });
   return new Set(manifests.map((path) => realpathSync(path)));
 }

@@ -50,6 +50,9 @@ export type { Choice } from "../registry/choice.js";
 export type { Context } from "../registry/context.js";
 export { registerLayer, type Layer, type LayerImplementation } from "../registry/layers.js";
 export { defineOperator, type CallOf, type Implementation, type Operator } from "../registry/operator.js";
+export type { PackagedLayer, PackagedOperator, Samples } from "../registry/packages/authoring.js";
+export type { PackageInfo } from "../registry/packages/declaration.js";
+export type { Mapping, MappingRule } from "../registry/packages/mapping.js";
 export { withScope, type ScopeSettings } from "../registry/scope.js";
 
 export { readNpy, writeNpy } from "../files/npy.js";

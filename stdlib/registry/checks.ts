@@ -86,6 +86,8 @@ export class Checker implements Checks {
   private readonly seen: { readonly name: string; readonly tensor: Tensor }[] = [];
   /** Whether any result has an element. */
   hasWork = false;
+  /** Whether any result is also an input. */
+  isInPlace = false;
 
   constructor(private readonly operator: string) {}
 
@@ -151,7 +153,9 @@ export class Checker implements Checks {
     if (out.isReadOnly) this.fail("read-only", `cannot write to ${name}, which is read-only`, READ_ONLY_HINT);
     if (repeatsElements(out)) this.fail("overlapping-output", `cannot write to ${name}, which is a broadcast view`);
     for (const { name: other, tensor } of others) {
-      if (!mayShareElements(out, tensor) || (inPlace.includes(tensor) && isSameView(out, tensor))) continue;
+      if (!mayShareElements(out, tensor)) continue;
+      this.isInPlace = true;
+      if (inPlace.includes(tensor) && isSameView(out, tensor)) continue;
       this.fail("overlapping-output", `cannot write to ${name}, which overlaps ${other}`, `clone() ${other} first`);
     }
     return out;

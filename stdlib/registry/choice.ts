@@ -1,14 +1,23 @@
 /** Which implementation a call gets. Operators and layers are chosen in the same way. */
 import { TilecError } from "../../core/errors.js";
 import { show } from "../../runtime/checks.js";
-import { checkImplementation, tensorObjection, type Metadata, type Mode } from "./metadata.js";
-import { registeredEntries, type ScopeSettings, type Subject } from "./scope.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { checkImplementation, tensorObjection, type Metadata } from "./metadata.js";
+import type { Kind, PackageInfo } from "./packages/declaration.js";
+import { discoveredEntries, packagedEntry } from "./packages/entries.js";
+import { warnOfBrokenPackage, type PackagedImplementation } from "./packages/implementation.js";
+import { mappedDeclarations, type Situation } from "./packages/mapping.js";
+import { registeredEntries, type Settings, type Subject } from "./scope.js";
 
 /** An implementation that has been checked, as the registry holds it. */
 export interface Entry<Implementation extends Metadata = Metadata> {
   readonly implementation: Implementation;
   /** The targets that it is for. It is undefined for a portable implementation. */
   readonly targets?: readonly string[];
+  /** For one that a package declares. */
+  readonly packaged?: PackagedImplementation;
+  /** Whether a mapping names it. */
+  readonly isMapped?: boolean;
 }
 
 /** An implementation that was passed over. */
@@ -27,51 +36,105 @@ export interface Choice {
   readonly target: string;
   /** The name of the chosen implementation, or undefined if none fits. */
   readonly implementation?: string;
+  /** The kernel package that the chosen implementation comes from, if it comes from one. */
+  readonly package?: PackageInfo;
   /** The implementations that would have been preferred, but do not fit. */
   readonly refused: readonly Refusal[];
 }
 
 /** A call or a layer that needs an implementation. */
-export interface Request<Implementation> {
+export interface Request<Implementation extends Metadata> extends Situation {
   readonly name: string;
-  readonly target: string;
-  readonly mode: Mode;
+  /** Where it is to run. It is undefined if its kernels are only to be compiled. */
+  readonly device: Device | undefined;
   /** The call or the layer, whose properties hold the tensors. */
   readonly holder: object;
   /** What the implementation's own `supports` says. */
   ask(implementation: Implementation): unknown;
+  /** The last test of an entry, for what only running it shows. It gives the reason if the entry gives way. */
+  attempt?(entry: Entry<Implementation>): string | undefined;
 }
 
-export function entryOf<Implementation extends Metadata>(given: Implementation): Entry<Implementation> {
-  const targets = checkImplementation(given);
+/** `optional` names the methods that the implementation may have besides `run`. */
+export function entryOf<I extends Metadata>(given: I, optional: readonly string[] = ["supports"]): Entry<I> {
+  const targets = checkImplementation(given, optional);
   return { implementation: Object.freeze({ ...given }), targets };
 }
 
 /** How many targets an implementation is for. A portable one counts as being for more than any other. */
 const breadthOf = ({ targets }: Entry): number => targets?.length ?? Number.MAX_SAFE_INTEGER;
 
-/**
- * The implementations in order of preference: those for the fewest targets first. Among equals, the latest registered
- * comes first, and the built-in ones come last.
- */
-export function rankedEntries<E extends Entry>(subject: Subject, builtIn: readonly E[]): E[] {
-  return [...(registeredEntries(subject) as E[]), ...builtIn].sort((a, b) => breadthOf(a) - breadthOf(b));
+const narrowestFirst = (entries: Entry[]): Entry[] => entries.sort((a, b) => breadthOf(a) - breadthOf(b));
+
+/** An operator or a kind of layer, as the registry knows it. */
+export interface Known<I extends Metadata> {
+  readonly kind: Kind;
+  readonly subject: Subject;
+  /** What packages and mappings call it. It is undefined if they mean another by its name. */
+  readonly name: string | undefined;
+  readonly builtIn: readonly Entry<I>[];
 }
 
-/** Why an implementation does not fit, if it does not. */
-export function objectionTo<I extends Metadata>(entry: Entry<I>, request: Request<I>): string | undefined {
-  const { implementation, targets } = entry;
-  const { name, modes } = implementation;
+/**
+ * The implementations in order of preference: those for the fewest targets first. Among equals, the latest registered
+ * comes first, and the built-in ones come last. The program's own word goes before what happens to be installed: a
+ * mapped package comes before all, and hides the other packages, which otherwise follow all that is registered.
+ */
+export function rankedEntries<I extends Metadata>(
+  { kind, subject, name, builtIn }: Known<I>,
+  { mappings, packages = true }: Settings,
+  situation: Situation | undefined,
+): Entry<I>[] {
+  const registered = registeredEntries(subject);
+  const own = narrowestFirst([...registered, ...builtIn]);
+  if (name === undefined) return own as Entry<I>[];
+  const mapped = mappedDeclarations(mappings[kind], name, situation);
+  if (mapped) {
+    const named = new Set(mapped.flatMap((declarations) => narrowestFirst(declarations.map(packagedEntry))));
+    return [...Array.from(named, (entry) => ({ ...entry, isMapped: true })), ...own] as Entry<I>[];
+  }
+  const discovered = packages ? discoveredEntries(kind, name) : undefined;
+  if (!discovered) return own as Entry<I>[];
+  const ahead = own.findLastIndex((entry) => registered.includes(entry)) + 1;
+  return [...own.slice(0, ahead), ...narrowestFirst([...discovered, ...own.slice(ahead)])] as Entry<I>[];
+}
+
+/** A broken package is an error for a program that has named it. For any other it is a warning. */
+function reportedProblem({ packaged, isMapped }: Entry): string | undefined {
+  if (packaged?.problem === undefined) return undefined;
+  if (isMapped) throw new TilecError("bad-package", packaged.problem);
+  warnOfBrokenPackage(packaged.problem);
+  return packaged.problem;
+}
+
+/** The reason in an answer of `supports` or `accepts`. It is undefined for a yes. */
+export function reasonIn(answer: unknown, method: string, implementation: string, name: string): string | undefined {
+  if (answer === true) return undefined;
+  if (typeof answer === "string") return answer;
+  const message = `the implementation ${implementation} of ${name} answered ${show(answer)} to ${method}`;
+  throw new TilecError("bad-implementation", message, { hint: "return true, or a string that says why not" });
+}
+
+function declaredObjection({ implementation, targets }: Entry, request: Request<Metadata>): string | undefined {
   if (targets?.includes(request.target) === false) {
     const range = targets.length > 1 ? `${targets[0]} to ${targets[targets.length - 1]}` : targets[0];
     return `it is for ${range}, not ${request.target}`;
   }
-  if (modes?.includes(request.mode) === false) return `it is not for ${request.mode}`;
-  const answer = tensorObjection(implementation, request.holder) ?? request.ask(implementation);
-  if (answer === true) return undefined;
-  if (typeof answer === "string") return answer;
-  const message = `the implementation ${name} of ${request.name} answered ${show(answer)} to supports`;
-  throw new TilecError("bad-implementation", message, { hint: "return true, or a string that says why not" });
+  if (implementation.modes?.includes(request.mode) === false) return `it is not for ${request.mode}`;
+  return tensorObjection(implementation, request.holder);
+}
+
+/** Why an implementation does not fit, if it does not. A package's code is loaded only if all that it declares fits. */
+export function objectionTo<I extends Metadata>(entry: Entry<I>, request: Request<I>): string | undefined {
+  const { implementation, packaged } = entry;
+  if (packaged?.declaration.problem !== undefined) return reportedProblem(entry);
+  const reason = declaredObjection(entry, request);
+  if (reason !== undefined) return reason;
+  const unloaded = packaged?.objectionOn(request.device);
+  if (unloaded !== undefined) return reportedProblem(entry) ?? unloaded;
+  return (
+    reasonIn(request.ask(implementation), "supports", implementation.name, request.name) ?? request.attempt?.(entry)
+  );
 }
 
 export function noImplementation({ name, target, refused }: Choice): TilecError {
@@ -79,24 +142,34 @@ export function noImplementation({ name, target, refused }: Choice): TilecError 
   return new TilecError("no-implementation", `no implementation of ${name} fits on ${target}${reasons}`);
 }
 
+/** Why taking this entry would be falling back, if it would. The mapped entries are the first. */
+function fallbackObjection(entry: Entry, [first]: readonly Entry[]): string | undefined {
+  if (first.isMapped) return entry.isMapped ? undefined : "the mapping does not name it, and the fallback is forbidden";
+  return entry.targets === undefined ? "it is portable, and the fallback is forbidden" : undefined;
+}
+
 /** Picks the first entry that fits the request, and tells the scope's `log` of the choice. */
 export function choose<I extends Metadata>(
   entries: readonly Entry<I>[],
   request: Request<I>,
-  { fallback = true, log }: ScopeSettings,
-): { chosen?: I; choice: Choice } {
+  { fallback = true, log }: Settings,
+): { chosen?: Entry<I>; choice: Choice } {
   const refused: Refusal[] = [];
-  let chosen: I | undefined;
+  let chosen: Entry<I> | undefined;
   for (const entry of entries) {
-    const isForbidden = !fallback && entry.targets === undefined;
-    const reason = isForbidden ? "it is portable, and the fallback is forbidden" : objectionTo(entry, request);
+    const reason = (fallback ? undefined : fallbackObjection(entry, entries)) ?? objectionTo(entry, request);
     if (reason === undefined) {
-      chosen = entry.implementation;
+      chosen = entry;
       break;
     }
     refused.push({ implementation: entry.implementation.name, reason });
   }
-  const choice = { name: request.name, target: request.target, implementation: chosen?.name, refused };
+  const { name, target } = request;
+  const choice = { name, target, implementation: chosen?.implementation.name, ...packageOf(chosen), refused };
   log?.(choice);
   return { chosen, choice };
 }
+
+/** The field `package` of a report, which only an implementation from a package has. */
+export const packageOf = (entry: Entry | undefined): Pick<Choice, "package"> | undefined =>
+  entry?.packaged && { package: entry.packaged.declaration.package };

@@ -3,11 +3,13 @@ import { TilecError } from "../../core/errors.js";
 import { isRecord, show } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
-import { choose, entryOf, noImplementation, rankedEntries, type Choice, type Entry } from "./choice.js";
+import { choose, entryOf, noImplementation, rankedEntries, reasonIn } from "./choice.js";
+import type { Choice, Entry, Request } from "./choice.js";
 import { isTensor } from "../../runtime/tensor/view.js";
 import { machineOf, type Machine } from "./context.js";
 import type { Metadata } from "./metadata.js";
-import { addEntry, settingsWith, type ScopeSettings } from "./scope.js";
+import type { Outcome } from "./packages/implementation.js";
+import { addEntry, currentSettings, settingsWith, type ScopeSettings, type Settings } from "./scope.js";
 
 /** An object with a `forward` method, which has a `layerName` itself or on its class. */
 export interface Layer {
@@ -22,12 +24,14 @@ export interface Layer {
 export interface LayerImplementation<L extends Layer = Layer> extends Metadata {
   /** Decides what the metadata cannot express. It gives true if the layer fits, or else the reason why not. */
   supports?(layer: L, machine: Machine): true | string;
+  /** Is asked before each `run`. If it gives a reason, and not true, that call goes to the next implementation. */
+  accepts?(layer: L, ...inputs: Parameters<L["forward"]>): true | string;
   /** Stands in for `layer.forward`. */
   run(layer: L, ...inputs: Parameters<L["forward"]>): unknown;
 }
 
 /** What `kernelize` chooses implementations for. */
-export interface KernelizeOptions extends Pick<ScopeSettings, "mode" | "fallback" | "log"> {
+export interface KernelizeOptions extends Pick<ScopeSettings, "mode" | "fallback" | "log" | "packages" | "layers"> {
   /** The device that the model will run on. By default that of its tensors. */
   readonly device?: string | Device;
 }
@@ -42,7 +46,7 @@ export interface LayerChoice extends Choice {
  * Adds an implementation for the layers of this name to the current scope. It returns a function that removes it again.
  */
 export function registerLayer<L extends Layer>(layerName: string, implementation: LayerImplementation<L>): () => void {
-  if (typeof layerName === "string") return addEntry(layerName, entryOf(implementation));
+  if (typeof layerName === "string") return addEntry(layerName, entryOf(implementation, ["supports", "accepts"]));
   throw new TilecError("bad-argument", `registerLayer takes the name of a kind of layer, not ${show(layerName)}`);
 }
 
@@ -69,18 +73,65 @@ function partsOf(model: object): Map<object, string> {
 /** The `forward` that each swapped layer had as its own property, if it had one. */
 const originals = new WeakMap<Layer, PropertyDescriptor | undefined>();
 
-/** Makes the layer's `forward` call the implementation. With none, it restores the layer's own. */
-function swap(layer: Layer, implementation: LayerImplementation | undefined): void {
+/** Gives the layer this `forward`. With none, it restores the layer's own. */
+function swap(layer: Layer, forward: Layer["forward"] | undefined): void {
   if (!originals.has(layer)) originals.set(layer, Object.getOwnPropertyDescriptor(layer, "forward"));
   const original = originals.get(layer);
-  if (implementation) {
-    const forward = (...inputs: never[]): unknown => implementation.run(layer, ...inputs);
+  if (forward) {
     Object.defineProperty(layer, "forward", { value: forward, configurable: true, writable: true });
   } else if (original) {
     Object.defineProperty(layer, "forward", original);
   } else {
     Reflect.deleteProperty(layer, "forward");
   }
+}
+
+function runOwnForward(layer: Layer, inputs: never[]): unknown {
+  const original = originals.get(layer);
+  const holder = original ? Object.defineProperty({}, "forward", original) : (Object.getPrototypeOf(layer) as object);
+  return (Reflect.get(holder, "forward", layer) as Layer["forward"]).apply(layer, inputs);
+}
+
+/** What `kernelize` knew when it chose for one layer. */
+interface Decision {
+  readonly layer: Layer;
+  readonly path: string;
+  readonly entries: readonly Entry<LayerImplementation>[];
+  readonly request: Request<LayerImplementation>;
+  readonly settings: Settings;
+}
+
+function chooseFor({ path, entries, request, settings }: Decision): ReturnType<typeof choose<LayerImplementation>> {
+  const { chosen, choice } = choose(entries, request, settings);
+  if (chosen || settings.fallback !== false) return { chosen, choice };
+  throw noImplementation({ ...choice, name: `${request.name} at ${path}` });
+}
+
+function attempt({ layer, request }: Decision, entry: Entry<LayerImplementation>, inputs: never[]): Outcome {
+  const { implementation, packaged } = entry;
+  if (implementation.accepts) {
+    const reason = reasonIn(implementation.accepts(layer, ...inputs), "accepts", implementation.name, request.name);
+    if (reason !== undefined) return { reason };
+  }
+  const run = (): unknown => implementation.run(layer, ...inputs);
+  return packaged ? packaged.attempt(run, false) : { result: run() };
+}
+
+/** `kernelize` sees no inputs. So a call that the chosen implementation cannot take goes on to the next. */
+function forwardThrough(decision: Decision, first: Entry<LayerImplementation>): Layer["forward"] {
+  return (...inputs) => {
+    const refusal = attempt(decision, first, inputs);
+    if (refusal.reason === undefined) return refusal.result;
+
+    let outcome = refusal;
+    const request: Request<LayerImplementation> = {
+      ...decision.request,
+      attempt: (entry) => (outcome = entry === first ? refusal : attempt(decision, entry, inputs)).reason,
+    };
+    const settings = { ...decision.settings, log: currentSettings().log ?? decision.settings.log };
+    const { chosen } = chooseFor({ ...decision, request, settings });
+    return chosen ? outcome.result : runOwnForward(decision.layer, inputs);
+  };
 }
 
 /** Does the work of `kernelize`. `standard` has the built-in implementations, by the name of the kind of layer. */
@@ -92,29 +143,29 @@ export function swapLayers(
   if (!isRecord(model) && !Array.isArray(model)) {
     throw new TilecError("bad-argument", `kernelize takes an object that holds layers, not ${show(model)}`);
   }
-  const settings = settingsWith("kernelize", options, ["device", "mode", "fallback", "log"]);
+  const settings = settingsWith("kernelize", options, ["device", "mode", "fallback", "log", "packages", "layers"]);
   const parts = partsOf(model);
-  const machine = machineOf(getDevice(options.device ?? [...parts.keys()].find(isTensor)?.device));
+  const device = getDevice(options.device ?? [...parts.keys()].find(isTensor)?.device);
+  const machine = machineOf(device);
 
   const decisions = [...parts].flatMap(([part, path]) => {
     const layer = part as Layer;
     const name = nameOf(part);
     if (name === undefined) return [];
-    const builtIn: Entry<LayerImplementation>[] = (standard.get(name) ?? []).map(entryOf);
-    const { chosen, choice } = choose(
-      rankedEntries(name, builtIn),
-      {
-        name,
-        target: machine.target,
-        mode: settings.mode ?? "inference",
-        holder: layer,
-        ask: (implementation) => (implementation.supports ? implementation.supports(layer, machine) : true),
-      },
-      settings,
-    );
-    if (!chosen && settings.fallback === false) throw noImplementation({ ...choice, name: `${name} at ${path}` });
-    return { layer, chosen, choice: { ...choice, path } };
+    const builtIn = (standard.get(name) ?? []).map((implementation) => entryOf(implementation));
+    const request: Request<LayerImplementation> = {
+      name,
+      target: machine.target,
+      mode: settings.mode ?? "inference",
+      device,
+      holder: layer,
+      ask: (implementation) => (implementation.supports ? implementation.supports(layer, machine) : true),
+    };
+    const entries = rankedEntries({ kind: "layers", subject: name, name, builtIn }, settings, request);
+    const decision = { layer, path, entries, request, settings };
+    const { chosen, choice } = chooseFor(decision);
+    return { layer, forward: chosen && forwardThrough(decision, chosen), choice: { ...choice, path } };
   });
-  for (const { layer, chosen } of decisions) swap(layer, chosen);
+  for (const { layer, forward } of decisions) swap(layer, forward);
   return decisions.map(({ choice }) => choice);
 }

@@ -33,22 +33,19 @@ export interface Metadata {
   readonly alignment?: number;
 }
 
-const FIELDS = ["name", "deviceType", "architectures", "modes", "dtypes", "layouts", "alignment", "supports", "run"];
+export const METADATA_FIELDS = ["name", "deviceType", "architectures", "modes", "dtypes", "layouts", "alignment"];
 
-/** Checks an implementation as a user wrote it, and gives the targets that it is for: undefined if it is portable. */
-export function checkImplementation(given: Metadata & { supports?: unknown; run?: unknown }): string[] | undefined {
-  checkOptionNames("an implementation", given, FIELDS);
-  const { name, deviceType, architectures, modes = [], dtypes = [], layouts = {}, alignment = 1, supports } = given;
-  const demand = (field: keyof typeof given, holds: boolean, expected: string): void => {
-    if (holds) return;
-    const message = `the ${field} of an implementation must be ${expected}, not ${show(given[field])}`;
-    throw new TilecError("bad-implementation", message);
-  };
+const RANGE_FIELDS = ["min", "max"];
+
+/** Throws unless `holds`, with a message that says what the field must be. */
+type Demand = (field: string, holds: boolean, expected: string) => void;
+
+/** Checks metadata as a user wrote it, and gives the targets that it is for: undefined if it is portable. */
+export function checkMetadata(given: Metadata, demand: Demand): string[] | undefined {
+  const { name, deviceType, architectures, modes = [], dtypes = [], layouts = {}, alignment = 1 } = given;
   const isAmong = (known: readonly unknown[]) => (value: unknown) => known.includes(value);
   const layoutList = isRecord(layouts) ? Object.values(layouts) : [layouts];
   demand("name", typeof name === "string" && name !== "", "a string that is not empty");
-  demand("run", typeof given.run === "function", "a function");
-  demand("supports", supports === undefined || typeof supports === "function", "a function");
   demand("modes", isArray(modes) && modes.every(isAmong(MODES)), `a list out of ${MODES.join(", ")}`);
   demand("dtypes", isArray(dtypes) && dtypes.every(isDType), "a list of dtypes");
   demand("layouts", layoutList.every(isAmong(MEMORY_LAYOUTS)), `${MEMORY_LAYOUTS.join(" or ")}, or those by name`);
@@ -56,10 +53,28 @@ export function checkImplementation(given: Metadata & { supports?: unknown; run?
   if (deviceType === undefined && architectures === undefined) return undefined;
 
   demand("deviceType", isAmong(DEVICE_TYPES)(deviceType), `one of ${DEVICE_TYPES.join(", ")}`);
-  checkOptionNames("a range of architectures", architectures ?? {}, ["min", "max"]);
-  const targets = targetsIn(deviceType as DeviceType, architectures);
-  demand("architectures", targets.length > 0, `a range out of ${targetsOf(deviceType as DeviceType).join(", ")}`);
+  const range = architectures ?? {};
+  const isRange = isRecord(range) && Object.keys(range).every(isAmong(RANGE_FIELDS));
+  const targets = isRange ? targetsIn(deviceType as DeviceType, range) : [];
+  const all = targetsOf(deviceType as DeviceType).join(", ");
+  demand("architectures", targets.length > 0, `a range out of ${all}, as { min, max }`);
   return targets;
+}
+
+/** As `checkMetadata`, for a whole implementation. `optional` names the methods that it may have besides `run`. */
+export function checkImplementation(given: Metadata, optional: readonly string[]): string[] | undefined {
+  checkOptionNames("an implementation", given, [...METADATA_FIELDS, ...optional, "run"]);
+  const demand: Demand = (field, holds, expected) => {
+    if (holds) return;
+    if (field === "architectures") checkOptionNames("a range of architectures", given.architectures, RANGE_FIELDS);
+    const message = `the ${field} of an implementation must be ${expected}, not ${show(Reflect.get(given, field))}`;
+    throw new TilecError("bad-implementation", message);
+  };
+  for (const field of ["run", ...optional]) {
+    const method: unknown = Reflect.get(given, field);
+    demand(field, typeof method === "function" || (method === undefined && field !== "run"), "a function");
+  }
+  return checkMetadata(given, demand);
 }
 
 export function hasLayout({ shape, strides }: Tensor<Element>, layout: MemoryLayout): boolean {

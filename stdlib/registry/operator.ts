@@ -2,10 +2,15 @@
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, show } from "../../runtime/checks.js";
 import type { Compilation } from "../../runtime/compile.js";
+import type { Device } from "../../runtime/devices/device.js";
+import { select } from "../../runtime/launch/launch.js";
 import { Checker, type Checks } from "./checks.js";
-import { choose, entryOf, noImplementation, objectionTo, rankedEntries, type Entry, type Request } from "./choice.js";
-import { compileLaunches, inContext, launcherFor, machineOf, type Context, type Machine } from "./context.js";
+import { choose, entryOf, noImplementation, objectionTo, packageOf, rankedEntries } from "./choice.js";
+import type { Entry, Known, Request } from "./choice.js";
+import { compileLaunches, inContext, launcherFor, machineOf, settingsOf } from "./context.js";
+import type { Context, Launch, Machine } from "./context.js";
 import type { Metadata, Mode } from "./metadata.js";
+import type { PackageInfo } from "./packages/declaration.js";
 import { addEntry, currentSettings } from "./scope.js";
 
 /** The arguments of a call by name, checked, with the defaults filled in and the result allocated. */
@@ -27,6 +32,8 @@ export type Support = { readonly ok: true } | { readonly ok: false; readonly rea
 
 /** An implementation as the registry lists it. Its methods take the operator's own arguments. */
 export interface ListedImplementation<Args extends unknown[], Result> extends Metadata {
+  /** The kernel package that it comes from, if it comes from one. */
+  readonly package?: PackageInfo;
   /** Whether it can take a call with these arguments. */
   supports(...args: Args): Support;
   /** Calls the operator with this implementation and no other. It throws if that does not fit. */
@@ -87,57 +94,92 @@ function checkDefinition(definition: OperatorDefinition<never, never>): void {
   });
 }
 
+/**
+ * To packages and mappings, a name means the first operator that was defined with it. So a package's `softmax` never
+ * gets the calls of a program's own operator of that name, which may have other fields.
+ */
+const operatorsByName = new Map<string, object>();
+
+export const operatorNamed = (name: string): Operator<unknown[], Call> | undefined =>
+  operatorsByName.get(name) as Operator<unknown[], Call> | undefined;
+
+/** Checks a launch, and does not make it. */
+const checkLaunch: Launch = (kernel, grid, args, setup) => void select(kernel, grid, args, settingsOf(setup));
+
 /** Makes an operator from a check of its arguments, a reference in plain JavaScript, and its implementations. */
 export function defineOperator<Args extends unknown[], C extends Call>(
   definition: OperatorDefinition<Args, C>,
 ): Operator<Args, C> {
   checkDefinition(definition as OperatorDefinition<never, never>);
   const { name } = definition;
-  const builtIn = definition.implementations.map(entryOf);
+  const builtIn = definition.implementations.map((implementation) => entryOf(implementation));
 
-  function checked(args: Args): { call: C; result: C["out"]; checker: Checker } {
+  type Candidate = Entry<Implementation<C>>;
+  type Checked = { call: C; result: C["out"]; checker: Checker };
+
+  function checked(args: Args): Checked {
     const checker = new Checker(name);
     const given = definition.check(checker, ...args);
     return { call: definition.canonical?.(given) ?? given, result: given.out, checker };
   }
 
-  const requestFor = (call: C, machine: Machine): Request<Implementation<C>> => ({
+  const requestFor = (call: C, machine: Machine, device: Device | undefined): Request<Implementation<C>> => ({
     name,
     target: machine.target,
     mode: definition.mode ?? currentSettings().mode ?? "inference",
+    device,
     holder: call,
     ask: (implementation) => (implementation.supports ? implementation.supports(call, machine) : true),
   });
 
-  function dispatch(entries: readonly Entry<Implementation<C>>[], call: C, checker: Checker, context: Context): void {
-    const { chosen, choice } = choose(entries, requestFor(call, context), currentSettings());
+  const entriesFor = (request?: Request<Implementation<C>>): Candidate[] =>
+    rankedEntries(known, currentSettings(), request);
+
+  /** With `only`, that is the one candidate. With no device, the context only compiles. */
+  function dispatch({ call, checker }: Checked, context: Context, device?: Device, only?: Candidate): void {
+    const request = requestFor(call, context, device);
+    // Only a run shows whether a package's compiled kernels fit, so such an implementation runs as it is chosen.
+    request.attempt = ({ implementation, packaged }) =>
+      checker.hasWork
+        ? packaged?.attempt(() => implementation.run(call, context), !checker.isInPlace).reason
+        : undefined;
+    const { chosen, choice } = choose(only ? [only] : entriesFor(request), request, currentSettings());
     if (!chosen) throw noImplementation(choice);
-    if (checker.hasWork) chosen.run(call, context);
+    if (checker.hasWork && !chosen.packaged) chosen.implementation.run(call, context);
   }
 
-  function run(entries: readonly Entry<Implementation<C>>[], args: Args): C["out"] {
-    const { call, result, checker } = checked(args);
-    const machine = machineOf(checker.device);
+  function run(args: Args, only?: Candidate): C["out"] {
+    const given = checked(args);
+    const { device } = given.checker;
+    const machine = machineOf(device);
     const perform = launcherFor(machine, currentSettings());
-    inContext(machine, checker.device, perform, (context) => dispatch(entries, call, checker, context));
-    return result;
+    inContext(machine, device, perform, (context) => dispatch(given, context, device, only));
+    return given.result;
   }
 
-  function objections(args: Args): (entry: Entry<Implementation<C>>) => string | undefined {
+  /** A request that computes nothing. A bundle's launches are checked, unless a stray one could change an input. */
+  function inquiry(args: Args): Request<Implementation<C>> {
     const { call, checker } = checked(args);
-    return (entry) => objectionTo(entry, requestFor(call, machineOf(checker.device)));
+    const { device, hasWork, isInPlace } = checker;
+    const machine = machineOf(device);
+    const attempt = ({ implementation, packaged }: Candidate): string | undefined => {
+      if (!packaged?.isBundle || !hasWork || isInPlace) return undefined;
+      const rehearse = () => inContext(machine, device, checkLaunch, (context) => implementation.run(call, context));
+      return packaged.attempt(rehearse, true).reason;
+    };
+    return { ...requestFor(call, machine, device), attempt };
   }
 
-  const listed = (entry: Entry<Implementation<C>>): ListedImplementation<Args, C["out"]> => ({
+  const listed = (entry: Candidate): ListedImplementation<Args, C["out"]> => ({
     ...entry.implementation,
+    ...packageOf(entry),
     supports(...args) {
-      const reason = objections(args)(entry);
+      const reason = objectionTo(entry, inquiry(args));
       return reason === undefined ? { ok: true } : { ok: false, reason };
     },
-    run: (...args) => run([entry], args),
+    run: (...args) => run(args, entry),
   });
 
-  const entries = (): Entry<Implementation<C>>[] => rankedEntries(operator, builtIn);
   const methods: Omit<Operator<Args, C>, "name"> = {
     reference(...args) {
       const { call, result, checker } = checked(args);
@@ -145,16 +187,24 @@ export function defineOperator<Args extends unknown[], C extends Call>(
       return result;
     },
     implementations(...args) {
-      const objection = args.length > 0 ? objections(args as Args) : undefined;
-      const fitting = entries().filter((entry) => objection?.(entry) === undefined);
+      const request = args.length > 0 ? inquiry(args as Args) : undefined;
+      const fitting = entriesFor(request).filter((entry) => !request || objectionTo(entry, request) === undefined);
       return fitting.map(listed);
     },
     register: (implementation) => addEntry(operator, entryOf(implementation)),
     compile(target, ...args) {
-      const { call, checker } = checked(args);
-      return compileLaunches(target, checker.device, (context) => dispatch(entries(), call, checker, context));
+      const given = checked(args);
+      return compileLaunches(target, given.checker.device, (context) => dispatch(given, context));
     },
   };
-  const operator: Operator<Args, C> = Object.assign((...args: Args) => run(entries(), args), methods);
+  const operator: Operator<Args, C> = Object.assign((...args: Args) => run(args), methods);
+  const isFirst = !operatorsByName.has(name);
+  if (isFirst) operatorsByName.set(name, operator);
+  const known: Known<Implementation<C>> = {
+    kind: "operators",
+    subject: operator,
+    name: isFirst ? name : undefined,
+    builtIn,
+  };
   return Object.defineProperty(operator, "name", { value: name });
 }
