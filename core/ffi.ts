@@ -26,6 +26,17 @@ function unavailable(cause: unknown): TilecError {
   });
 }
 
+/** Bun 1.3 aborts when it collects one of koffi's handles of a library, so there they are all kept. */
+function keepingLibraries(ffi: Koffi): Koffi {
+  const kept: unknown[] = [];
+  const load: Koffi["load"] = (...args) => {
+    const library = ffi.load(...args);
+    kept.push(library);
+    return library;
+  };
+  return { ...ffi, load };
+}
+
 let loaded: Koffi | undefined;
 
 export function loadKoffi(): Koffi {
@@ -35,6 +46,7 @@ export function loadKoffi(): Koffi {
   } catch (cause) {
     throw unavailable(cause);
   }
+  if (JS_RUNTIME === "Bun") loaded = keepingLibraries(loaded);
   try {
     loaded.config({ sync_stack_size: Math.max(STACK_BYTES, loaded.config().sync_stack_size ?? 0) });
   } catch {

@@ -12,3 +12,8 @@ export function isPermissionError(error: unknown): error is Error {
   const { name, code } = Object(error) as { name?: unknown; code?: unknown };
   return name === "NotCapable" || code === "ERR_ACCESS_DENIED" || code === "ERR_DLOPEN_DISABLED";
 }
+
+/** Keeps `postMessage` and `structuredClone` from taking away a buffer that native code uses. Bun has no way to. */
+export function forbidTransfer(buffer: ArrayBufferLike): void {
+  if (JS_RUNTIME !== "Bun") process.getBuiltinModule("node:worker_threads").markAsUntransferable(buffer);
+}

@@ -1,7 +1,7 @@
 /** Finds programs from outside, such as `ptxas` and `clang++`. None is needed to compile or launch on a GPU. */
 import { accessSync, constants, realpathSync, statSync } from "node:fs";
 import { homedir } from "node:os";
-import { delimiter, join } from "node:path";
+import { delimiter, join, resolve } from "node:path";
 import { TilecError } from "./errors.js";
 import { checkoutTools } from "./package.js";
 
@@ -22,12 +22,17 @@ export const LLVM_VERSIONS: readonly number[] = [
 const LLVM_TOOL = /^(clang|clang\+\+|lld|ld\.lld|llc|opt|llvm-.*)$/;
 const CUDA_TOOL = /^(ptxas|nvdisasm|nvcc|cuobjdump)$/;
 
-/** The conda environment into which `tilec setup` installs, on a machine with no other package manager to use. */
-export function managedPrefix(): string {
+function dataFolder(): string {
   const { LOCALAPPDATA, XDG_DATA_HOME } = process.env;
   const data = (process.platform === "win32" ? LOCALAPPDATA : XDG_DATA_HOME) || join(homedir(), ".local", "share");
-  return join(data, "tilec", "llvm");
+  return resolve(data, "tilec");
 }
+
+/** The conda environment into which `tilec setup` installs, on a machine with no other package manager to use. */
+export const managedPrefix = (): string => join(dataFolder(), "llvm");
+
+/** Where `tilec setup` unpacks the system's packages for a user who cannot install them. */
+export const unpackedPrefix = (): string => join(dataFolder(), "unpacked");
 
 /** Folders with `bin` and `lib` in them where a package manager may have put LLVM, most wanted first. */
 export function llvmPrefixes(): string[] {
@@ -47,7 +52,7 @@ export function llvmPrefixes(): string[] {
     `/usr/lib64/llvm${version}`,
     `/usr/lib/llvm${version}`,
   ]);
-  return [...conda, ...distributions, ...kegs];
+  return [unpackedPrefix(), ...conda, ...distributions, ...kegs];
 }
 
 /** Every folder that is searched for a program, in order. */

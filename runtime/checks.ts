@@ -1,4 +1,5 @@
 /** Checks of what a caller hands to the host API, which JavaScript callers reach with no type checker. */
+import { types } from "node:util";
 import { inspectForMessage } from "../core/describe.js";
 import { TilecError } from "../core/errors.js";
 
@@ -16,7 +17,8 @@ export const isArray = (value: unknown): value is readonly unknown[] => Array.is
 export const isRecord = (value: unknown): value is Readonly<Record<string, unknown>> =>
   typeof value === "object" && value !== null && !Array.isArray(value);
 
-export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+export const messageOf = (error: unknown): string =>
+  error instanceof Error || types.isNativeError(error) ? error.message : String(error);
 
 /** A misspelt option would otherwise be silently ignored. */
 export function checkOptionNames(caller: string, options: unknown, names: readonly string[]): void {
@@ -28,7 +30,11 @@ export function checkOptionNames(caller: string, options: unknown, names: readon
 }
 
 export function isPlainObject(value: unknown): value is Readonly<Record<string, unknown>> {
-  return typeof value === "object" && value !== null && Object.getPrototypeOf(value) === Object.prototype;
+  if (typeof value !== "object" || value === null) return false;
+  const prototype = Object.getPrototypeOf(value) as object | null;
+  if (prototype === Object.prototype) return true;
+  // In a test runner's sandbox, what Node's own functions make has the `Object.prototype` of another realm.
+  return prototype !== null && Object.getPrototypeOf(prototype) === null && Object.hasOwn(prototype, "isPrototypeOf");
 }
 
 /** Calls `compute` at most once, when the value is first needed. */

@@ -58,7 +58,8 @@ export function checkKernelOptions(given: unknown): KernelOptions {
       });
     }
   }
-  return structuredClone(Object.fromEntries(entries));
+  // In a test runner's sandbox, `structuredClone` would give arrays of another realm, which compare as different.
+  return Object.fromEntries(entries.map(([name, value]) => [name, Array.isArray(value) ? [...value] : value]));
 }
 
 /** A kernel's `parameters` option, with each path as one key: `{ w: { scale } }` and `"pair[1]"` become `w.scale` and `pair.1`. */

@@ -1,10 +1,12 @@
 /** Finds LLVM's shared library on disk, without loading it. */
-import { readdirSync, realpathSync, statSync } from "node:fs";
-import { basename, delimiter, join } from "node:path";
+import { existsSync, readdirSync, realpathSync, statSync } from "node:fs";
+import { basename, delimiter, dirname, join } from "node:path";
+import { isPermissionError } from "../../core/js-runtime.js";
+import { readText } from "../../core/text.js";
 import { LLVM_VERSIONS, llvmPrefixes } from "../../core/tools.js";
 
 /** Such as libLLVM.so.22.1, libLLVM-22.so, libLLVM.22.1.dylib, libLLVM.dylib and LLVM-C.dll. */
-const LIBRARY_NAME = /^(libLLVM(-[\d.]+)?\.so[\d.]*|libLLVM([-.][\d.]+)?\.dylib|(lib)?LLVM(-C)?(-\d+)?\.dll)$/i;
+export const LIBRARY_NAME = /^(libLLVM(-[\d.]+)?\.so[\d.]*|libLLVM([-.][\d.]+)?\.dylib|(lib)?LLVM(-C)?(-\d+)?\.dll)$/i;
 
 function systemFolders(): string[] {
   const { PATH, LD_LIBRARY_PATH, DYLD_LIBRARY_PATH } = process.env;
@@ -15,11 +17,17 @@ function systemFolders(): string[] {
   return [...split(LD_LIBRARY_PATH), multiarch, "/usr/lib64", "/usr/lib", "/usr/local/lib"];
 }
 
+let refusal: string | undefined;
+
+/** What the runtime's permission model said, if it has kept a folder from being searched. */
+export const searchRefusal = (): string | undefined => refusal;
+
 function librariesIn(folder: string): string[] {
   let names: string[];
   try {
     names = readdirSync(folder);
-  } catch {
+  } catch (error) {
+    if (isPermissionError(error)) refusal ??= error.message;
     return [];
   }
   return names
@@ -57,6 +65,17 @@ export function llvmCandidates(): string[] {
   return stats.isDirectory()
     ? byPreference([...librariesIn(named), ...librariesUnder(named)])
     : [realpathSync.native(named)];
+}
+
+/** Beside a library that `tilec setup` has unpacked, this file names those that it needs and the system lacks. */
+export const DEPENDENCY_LIST = "tilec-dependencies.txt";
+
+/** What to load before a library, in order. The system's loader does not search their folder, but takes what is loaded. */
+export function dependenciesOf(library: string): string[] {
+  const folder = dirname(library);
+  const list = join(folder, DEPENDENCY_LIST);
+  const names = existsSync(list) ? readText(list).split("\n") : [];
+  return names.filter(Boolean).map((name) => join(folder, name));
 }
 
 let fingerprint: string | undefined;

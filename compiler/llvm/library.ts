@@ -3,8 +3,9 @@ import type { LibraryHandle } from "koffi";
 import { withCompileLock } from "../../core/compile-lock.js";
 import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
+import { JS_RUNTIME } from "../../core/js-runtime.js";
 import { OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
-import { llvmCandidates } from "./find.js";
+import { dependenciesOf, llvmCandidates, searchRefusal } from "./find.js";
 
 export interface LlvmVersion {
   readonly major: number;
@@ -34,10 +35,13 @@ const SETUP_HINT = `run \`tilec setup\` to install LLVM ${REFERENCE_LLVM}, or se
 
 interface Loaded {
   readonly library: LibraryHandle;
+  /** Held here, since koffi unloads a library whose handle is collected. */
+  readonly dependencies: readonly LibraryHandle[];
   readonly version: LlvmVersion;
 }
 
 function open(path: string): Loaded {
+  const dependencies = dependenciesOf(path).map((dependency) => loadKoffi().load(dependency, { lazy: true }));
   const library = loadKoffi().load(path, { lazy: true });
   const parts = [[0], [0], [0]];
   try {
@@ -49,7 +53,7 @@ function open(path: string): Loaded {
   if (version.major < OLDEST_LLVM) throw new Error(`it is LLVM ${version.text}`);
   const words = ["tilec", ...GLOBAL_OPTIONS];
   library.func("void LLVMParseCommandLineOptions(int, const char **, const char *)")(words.length, words, "");
-  return { library, version };
+  return { library, dependencies, version };
 }
 
 function openFirst(): Loaded | TilecError {
@@ -64,6 +68,8 @@ function openFirst(): Loaded | TilecError {
       problems.push(`${path}: ${(error as Error).message}`);
     }
   }
+  const refusal = searchRefusal();
+  if (refusal) problems.push(`${JS_RUNTIME} kept tilec from searching for it: ${refusal}`);
   const message = [`LLVM ${OLDEST_LLVM} or later was not found`, ...problems].join("\n  ");
   return new TilecError("llvm-missing", message, { hint: SETUP_HINT });
 }

@@ -29,7 +29,10 @@ function readBundled(path: string): Buffer {
   try {
     return readFileSync(path);
   } catch (cause) {
-    throw damaged(`cannot read a bundle: ${messageOf(cause)}`, cause);
+    throw new TilecError("bad-bundle", `cannot read a bundle: ${messageOf(cause)}`, {
+      hint: "`tilec compile -o DIR` writes a bundle; a bundler copies neither its manifest nor its code, so deploy them too",
+      cause,
+    });
   }
 }
 

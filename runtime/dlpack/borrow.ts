@@ -1,8 +1,8 @@
 /** Another library's memory as a device's. It is given back once no tensor and no queued work uses it. */
 import { constants } from "node:buffer";
-import { markAsUntransferable } from "node:worker_threads";
 import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
+import { forbidTransfer } from "../../core/js-runtime.js";
 import type { Device, Memory } from "../devices/device.js";
 import { DriverDevice } from "../devices/gpu/device.js";
 import { hasHostMemory, HostMemory } from "../devices/host.js";
@@ -25,7 +25,7 @@ class BorrowedHostMemory extends HostMemory {
       });
     }
     super(device, new Uint8Array(loadKoffi().view(BigInt(address), byteLength)), address);
-    markAsUntransferable(this.host.buffer);
+    forbidTransfer(this.host.buffer);
     this.giveBack = releaseOnce(this.host.buffer, giveBack);
   }
 

@@ -1,10 +1,11 @@
 /** `toDLPack`. */
-import { isMainThread, markAsUntransferable } from "node:worker_threads";
+import { isMainThread } from "node:worker_threads";
 import type { Element } from "../../compiler/api/dtypes.js";
 import type { Tensor } from "../../compiler/api/tensor.js";
 import { elementCount } from "../../compiler/ir/tile.js";
 import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
+import { forbidTransfer } from "../../core/js-runtime.js";
 import { byteLengthOf } from "../../core/packing.js";
 import { checkOptionNames, show } from "../checks.js";
 import type { Device, Memory, Stream } from "../devices/device.js";
@@ -75,7 +76,7 @@ function share(memory: Memory, view: TensorView): Pick<Description, "data" | "by
   if (memory instanceof DriverMemory) memory.resource.isLent = true;
   if (!memory.host) return { data: view.address, byteOffset: 0n };
   if (canShrink(memory.host.buffer)) throw notShareable(view, "its buffer can be resized");
-  markAsUntransferable(memory.host.buffer);
+  forbidTransfer(memory.host.buffer);
   // The addresses of `ref` only stand for its memory.
   return { data: loadKoffi().address(memory.host) + BigInt(view.byteOffset), byteOffset: 0n };
 }

@@ -43,7 +43,8 @@ const badHandle = (message: string, hint: string): TilecError => new TilecError(
 
 /** Refuses what must not be taken over, since calling its deleter would not be safe. */
 function checkHandle(handle: unknown, layout: Layout): Loan | undefined {
-  if (types.isExternal(handle)) {
+  // Deno has no `isExternal`.
+  if ((types as Partial<typeof types>).isExternal?.(handle)) {
     const hint = "have the addon return it with napi_create_bigint_uint64";
     throw badHandle("JavaScript cannot read the address in an External", hint);
   }

@@ -3,16 +3,18 @@
  * for our own IR but not for an author's, so a child process compiles that first.
  */
 import { dependencyPath } from "../../../core/package.js";
+import { dependenciesOf } from "../find.js";
 import { GLOBAL_OPTIONS, llvmVersion } from "../library.js";
 import { backEndOf, type MachineOptions } from "../machine.js";
 import type { Extract } from "./extract.js";
 
 /** It prints a line once all is ready, which tells a failure of the code from one of the trial itself. */
 const SCRIPT = `
-  const { koffi, library, options, backEnd, triple, cpu, features = "", optLevel = 3 } = JSON.parse(process.argv[1]);
+  const { koffi, dependencies, library, options, backEnd, triple, cpu, features = "", optLevel = 3 } = JSON.parse(process.argv[1]);
   const ffi = require(koffi);
   const fs = require("node:fs");
   ffi.config({ sync_stack_size: 8 << 20 });
+  globalThis.kept = dependencies.map((path) => ffi.load(path, { lazy: true }));
   const llvm = ffi.load(library, { lazy: true });
   const call = (prototype, ...args) => llvm.func(prototype)(...args);
   call("void LLVMParseCommandLineOptions(int, const char **, const char *)", options.length, options, "");
@@ -38,6 +40,7 @@ export function complaintOfBackEnd({ bitcode }: Extract, machine: MachineOptions
   const settings = {
     ...machine,
     koffi: dependencyPath("koffi"),
+    dependencies: dependenciesOf(llvmVersion().path),
     library: llvmVersion().path,
     options: ["tilec", ...GLOBAL_OPTIONS],
     backEnd: backEndOf(machine.triple),

@@ -1,5 +1,5 @@
 /** Launches that run off the JavaScript thread, one after another, and the copies that are queued among them. */
-import { markAsUntransferable } from "node:worker_threads";
+import { forbidTransfer } from "../../../core/js-runtime.js";
 import { pollSoon } from "../../pending.js";
 import type { Memory } from "../device.js";
 import { canShrink, HostMemory } from "../host.js";
@@ -53,7 +53,7 @@ export class BackgroundQueue {
     if (buffers.some(canShrink)) {
       this.drain();
     } else {
-      for (const buffer of buffers) markAsUntransferable(buffer);
+      for (const buffer of buffers) forbidTransfer(buffer);
       if (this.queue.length === 1) this.advance();
     }
     return over;
