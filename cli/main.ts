@@ -164,8 +164,9 @@ program
 
 program
   .command("setup")
-  .description("install LLVM with this machine's package manager")
+  .description("install LLVM from this machine's package sources; it needs no root")
   .option("--all", "also clang and lld, which sim:gfx* and sim:metal need")
+  .option("--user", "install into your own folder, even with root or where the system has LLVM")
   .option("-y, --yes", "do not ask before each command")
   .option("--dry-run", "only show the commands")
   .option("-q, --quiet", "say nothing if there is nothing to do")

@@ -78,13 +78,17 @@ export function toolVariable(name: string): string {
   return `TILEC_${name.replaceAll("+", "x").replace(/\W/g, "_").toUpperCase()}`;
 }
 
-/** The path of a program. For LLVM's, a recent versioned name (`clang++-22`) wins over the plain one. */
+/** The path of a program. */
 export function findTool(name: string): string | undefined {
   const named = process.env[toolVariable(name)];
   if (named) return isProgram(named) ? named : undefined;
+  return findToolIn(toolFolders(), name);
+}
+
+/** For LLVM's programs, a recent versioned name (`clang++-22`) wins over the plain one. */
+export function findToolIn(folders: readonly string[], name: string): string | undefined {
   const suffix = process.platform === "win32" ? ".exe" : "";
   const names = LLVM_TOOL.test(name) ? [...LLVM_VERSIONS.map((version) => `${name}-${version}`), name] : [name];
-  const folders = toolFolders();
   for (const candidate of names) {
     const path = folders.map((folder) => join(folder, candidate + suffix)).find(isProgram);
     // CUDA's programs find their siblings and headers from their own path, so a link to one does not work.

@@ -1,119 +1,83 @@
-/** `tilec setup`: installs LLVM with the machine's own package manager, saying what it runs. */
-import { spawnSync } from "node:child_process";
-import { existsSync } from "node:fs";
+/** `tilec setup`: installs LLVM from the machine's own package sources, saying what it runs. */
 import { join } from "node:path";
-import { createInterface } from "node:readline/promises";
-import { chalkStderr as chalk } from "chalk";
-import { llvmCandidates } from "../../compiler/llvm/find.js";
+import { llvmCandidates, llvmCandidatesIn } from "../../compiler/llvm/find.js";
 import { hasLlvm, llvmVersion } from "../../compiler/llvm/index.js";
 import { TilecError } from "../../core/errors.js";
-import { findTool, LLVM_VERSIONS, managedPrefix, OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
+import { findTool, findToolIn, managedPrefix, OLDEST_LLVM, unpackedPrefix } from "../../core/tools.js";
+import { Obstacle, runCommand, type SetupOptions } from "../setup/commands.js";
+import { CONDA, OTHER_MANAGERS, rootAccess, SYSTEM_MANAGERS, type Manager } from "../setup/managers.js";
+import { PACKAGE_SOURCES } from "../setup/sources.js";
+import { unpackLlvm } from "../setup/unpack.js";
 
-export interface SetupOptions {
-  /** Also clang, which the emulated AMD and Metal devices need, and lld, which the tests compare with. */
-  readonly all?: boolean;
-  readonly yes?: boolean;
-  readonly dryRun?: boolean;
-  readonly quiet?: boolean;
+export type { SetupOptions };
+
+const TOOLS = ["clang++", "ld.lld"];
+
+const hasTools = (): boolean => TOOLS.every(findTool);
+
+/** The library in the user's own folder, if that has all that is wanted. */
+function ownLibrary(all: boolean): string | undefined {
+  return [unpackedPrefix(), managedPrefix()]
+    .filter((prefix) => !all || TOOLS.every((name) => findToolIn([join(prefix, "bin")], name)))
+    .flatMap(llvmCandidatesIn)
+    .at(0);
 }
 
-type Command = readonly string[];
+/** The ways to install, best first. Each gives the library, once all that is wanted is there. */
+function attempts(options: SetupOptions): (() => Promise<string | undefined>)[] {
+  const { all = false, user } = options;
+  const unusable = new Set(hasLlvm() ? [] : llvmCandidates());
+  const installedLibrary = (): string | undefined =>
+    all && !hasTools() ? undefined : llvmCandidates().find((path) => !unusable.has(path));
 
-/** One package manager's way to install. Steps are made one by one, as a later one may depend on an earlier. */
-interface Installer {
-  readonly isPresent: () => boolean;
-  readonly steps: (all: boolean) => Iterable<Command>;
-}
-
-const asRoot = (...command: string[]): Command =>
-  process.getuid?.() === 0 || !findTool("sudo") ? command : ["sudo", ...command];
-
-function aptHas(name: string): boolean {
-  const { stdout } = spawnSync("apt-cache", ["policy", name], {
-    encoding: "utf8",
-    env: { ...process.env, LC_ALL: "C" },
+  const through = (managers: readonly Manager[]) =>
+    managers
+      .filter(({ isPresent }) => isPresent())
+      .map(({ steps }) => async () => {
+        // Whether it worked is judged by what is there afterwards: one unreachable source fails `apt-get update`.
+        for (const command of steps(all)) await runCommand(command, options);
+        return user ? ownLibrary(all) : installedLibrary();
+      });
+  const unpacking = PACKAGE_SOURCES.filter(({ isPresent }) => isPresent()).map((source) => async () => {
+    await unpackLlvm(source, options);
+    return ownLibrary(all);
   });
-  return /Candidate: \d/.test(stdout ?? "");
+
+  if (user) return [...unpacking, ...through([CONDA])];
+  const access = rootAccess();
+  const system = access === "none" ? [] : through(SYSTEM_MANAGERS);
+  // Nobody is asked for a password that they may not have, where the user's own folder will do.
+  return [...(access === "free" ? [...system, ...unpacking] : [...unpacking, ...system]), ...through(OTHER_MANAGERS)];
 }
 
-const conda = () => ["micromamba", "mamba", "conda"].find(findTool);
-
-const INSTALLERS: readonly Installer[] = [
-  {
-    isPresent: () => process.platform === "linux" && Boolean(findTool("apt-get")),
-    *steps(all) {
-      yield asRoot("apt-get", "update");
-      const version = LLVM_VERSIONS.find((candidate) => aptHas(`libllvm${candidate}`)) ?? REFERENCE_LLVM;
-      const packages = [`libllvm${version}`, ...(all ? [`clang-${version}`, `lld-${version}`] : [])];
-      yield asRoot("apt-get", "install", "-y", "--no-install-recommends", ...packages);
-    },
-  },
-  {
-    isPresent: () => process.platform === "linux" && Boolean(findTool("dnf")),
-    steps: (all) => [asRoot("dnf", "install", "-y", "llvm-libs", ...(all ? ["clang", "lld"] : []))],
-  },
-  {
-    isPresent: () => process.platform === "linux" && Boolean(findTool("pacman")),
-    steps: (all) => [asRoot("pacman", "-S", "--needed", "--noconfirm", "llvm-libs", ...(all ? ["clang", "lld"] : []))],
-  },
-  {
-    isPresent: () => Boolean(findTool("brew")),
-    steps: (all) => [["brew", "install", "llvm", ...(all ? ["lld"] : [])]],
-  },
-  {
-    isPresent: () => Boolean(conda()),
-    steps(all) {
-      const verb = existsSync(join(managedPrefix(), "conda-meta")) ? "install" : "create";
-      // On Windows the C API is a library of its own.
-      const library = `${process.platform === "win32" ? "libllvm-c" : "libllvm"}${REFERENCE_LLVM}`;
-      const packages = [library, ...(all ? [`clangxx=${REFERENCE_LLVM}`, `lld=${REFERENCE_LLVM}`] : [])];
-      return [[conda() ?? "conda", verb, "-y", "-p", managedPrefix(), "-c", "conda-forge", ...packages]];
-    },
-  },
-  {
-    isPresent: () => process.platform === "win32" && Boolean(findTool("winget")),
-    steps: () => [["winget", "install", "--exact", "--id", "LLVM.LLVM"]],
-  },
-];
-
-const hasTools = () => ["clang++", "ld.lld"].every(findTool);
-
-async function confirm(): Promise<boolean> {
-  const terminal = createInterface({ input: process.stdin, output: process.stderr });
-  const answer = await terminal.question("Run it? [Y/n] ").catch(() => "n");
-  terminal.close();
-  return !/^\s*n/i.test(answer);
-}
-
-async function runSteps(steps: Iterable<Command>, { yes, dryRun }: SetupOptions): Promise<void> {
-  for (const [program, ...args] of steps) {
-    console.error(chalk.bold(`$ ${[program, ...args].join(" ")}`));
-    if (dryRun) continue;
-    if (!yes && process.stdin.isTTY && !(await confirm()))
-      throw new TilecError("setup-failed", "nothing was installed");
-    // Whether it worked is judged by what is there afterwards: one unreachable source fails `apt-get update`.
-    spawnSync(findTool(program) ?? program, args, { stdio: ["inherit", process.stderr, process.stderr] });
-  }
+function isSetUp({ all = false, user }: SetupOptions): boolean {
+  if (user) return hasLlvm() && ownLibrary(all) !== undefined;
+  return hasLlvm() && (!all || hasTools());
 }
 
 export async function setup(options: SetupOptions): Promise<void> {
-  const { all = false, dryRun, quiet } = options;
+  const { all = false, user, dryRun, quiet } = options;
   // A library that TILEC_LLVM names hides any that could be installed, so its fault is the one to report.
   if (process.env.TILEC_LLVM) llvmVersion();
-  if (hasLlvm() && (!all || hasTools())) {
+  if (isSetUp(options)) {
     if (!quiet) console.log(`LLVM ${llvmVersion().text} is installed, at ${llvmVersion().path}. Nothing to do.`);
     return;
   }
-  const unusable = new Set(hasLlvm() ? [] : llvmCandidates());
-  const installers = INSTALLERS.filter(({ isPresent }) => isPresent());
-  for (const { steps } of installers) {
-    await runSteps(steps(all), options);
-    if (dryRun) return;
-    const library = llvmCandidates().find((path) => !unusable.has(path));
-    if (library && (!all || hasTools())) return console.log(`LLVM is installed, at ${library}.`);
+  const ways = attempts(options);
+  const obstacles: string[] = [];
+  for (const attempt of ways) {
+    try {
+      const library = await attempt();
+      if (dryRun) return;
+      if (library) return console.log(`LLVM is installed, at ${library}.`);
+    } catch (error) {
+      if (!(error instanceof Obstacle)) throw error;
+      obstacles.push(error.message);
+    }
   }
   const wanted = all ? `LLVM ${OLDEST_LLVM} or later with clang and lld` : `LLVM ${OLDEST_LLVM} or later`;
-  const reason = installers.length > 0 ? "it is still missing" : "no known package manager was found";
+  const none = `no known package manager that ${user ? "installs with no root" : "this user can run"} was found`;
+  const reason = ways.length === 0 ? none : obstacles.join("; ") || "it is still missing";
   throw new TilecError("setup-failed", `${wanted} could not be set up: ${reason}`, {
     hint: "install micromamba and run this again, or install it yourself; `tilec doctor` shows what is found",
   });

@@ -54,6 +54,10 @@ function byPreference(paths: readonly string[]): string[] {
   return [...new Set(paths)].filter((path) => rank(path) >= 0).sort((a, b) => rank(a) - rank(b));
 }
 
+/** Those of one installation. */
+export const llvmCandidatesIn = (folder: string): string[] =>
+  byPreference([...librariesIn(folder), ...librariesUnder(folder)]);
+
 /** The libraries to try, in order. `TILEC_LLVM` names a file or an installation's folder, and ends the search. */
 export function llvmCandidates(): string[] {
   const named = process.env.TILEC_LLVM;
@@ -62,9 +66,7 @@ export function llvmCandidates(): string[] {
   }
   const stats = statSync(named, { throwIfNoEntry: false });
   if (!stats) return [];
-  return stats.isDirectory()
-    ? byPreference([...librariesIn(named), ...librariesUnder(named)])
-    : [realpathSync.native(named)];
+  return stats.isDirectory() ? llvmCandidatesIn(named) : [realpathSync.native(named)];
 }
 
 /** Beside a library that `tilec setup` has unpacked, this file names those that it needs and the system lacks. */
