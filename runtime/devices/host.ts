@@ -1,6 +1,8 @@
 /** What all devices share whose memory is the host's and whose work is done by the time `synchronize` returns. */
 import type { CompiledKernel } from "../../compiler/artifact.js";
 import { TilecError } from "../../core/errors.js";
+import { releaseOnce } from "../lifetime.js";
+import { releaseWhenDone } from "../pending.js";
 import type { Device, DeviceEvent, DeviceProperties, LoadedKernel, Memory, ParameterBlock, Stream } from "./device.js";
 
 /** Zeroed bytes, or a clear error. */
@@ -21,6 +23,8 @@ export class HostMemory implements Memory {
   readonly byteLength: number;
   /** How many launches that run off the JavaScript thread have yet to finish with it. */
   backgroundUses = 0;
+  private isExposed = false;
+  private giveBack: (() => void) | undefined = undefined;
 
   constructor(
     private readonly device: Pick<Device, "synchronize">,
@@ -30,8 +34,17 @@ export class HostMemory implements Memory {
     this.byteLength = host.byteLength;
   }
 
+  /**
+   * For a buffer over another library's memory. The collector watches the buffer and not the tensor, since a typed array
+   * or a running launch may outlive that.
+   */
+  giveBackWith(release: () => void): void {
+    this.giveBack = releaseOnce(this.host.buffer, release);
+  }
+
   /** The bytes, for a user who may keep them for longer than the tensor. */
   expose(): Uint8Array {
+    this.isExposed = true;
     return this.host;
   }
 
@@ -55,7 +68,9 @@ export class HostMemory implements Memory {
   }
 
   free(): void {
-    // The collector frees the buffer, which may be the user's.
+    // The collector sees to a buffer of JavaScript's, and to one that the user may still hold.
+    if (this.giveBack === undefined || this.isExposed) return;
+    releaseWhenDone({ isDone: () => this.backgroundUses === 0, release: this.giveBack, isAwaited: true });
   }
 }
 

@@ -8,36 +8,21 @@ import { DriverDevice } from "../devices/gpu/device.js";
 import { hasHostMemory, HostMemory } from "../devices/host.js";
 import { MetalDevice } from "../devices/metal/index.js";
 import { getDevice } from "../devices/registry.js";
-import { releaseOnce } from "../lifetime.js";
-import { releaseWhenDone } from "../pending.js";
 import { damaged } from "./elements.js";
 import { DEVICE_TYPES, type Description } from "./structures.js";
 
-/** The collector watches the buffer and not the tensor, since a typed array or a running launch may outlive that. */
-class BorrowedHostMemory extends HostMemory {
-  private isExposed = false;
-  private readonly giveBack: () => void;
-
-  constructor(device: Device, address: number, byteLength: number, giveBack: () => void) {
-    if (byteLength > constants.MAX_LENGTH) {
-      throw new TilecError("out-of-memory", `this version of Node cannot view ${byteLength} bytes as one array`, {
-        hint: "before Node 22, a tensor on the host can span at most 4 GiB",
-      });
-    }
-    super(device, new Uint8Array(loadKoffi().view(BigInt(address), byteLength)), address);
-    forbidTransfer(this.host.buffer);
-    this.giveBack = releaseOnce(this.host.buffer, giveBack);
+function borrowHostMemory(device: Device, address: number, byteLength: number, giveBack: () => void): Memory {
+  if (byteLength > constants.MAX_LENGTH) {
+    throw new TilecError("out-of-memory", `this version of Node cannot view ${byteLength} bytes as one array`, {
+      hint: "before Node 22, a tensor on the host can span at most 4 GiB",
+    });
   }
-
-  override expose(): Uint8Array {
-    this.isExposed = true;
-    return this.host;
-  }
-
-  override free(): void {
-    if (this.isExposed) return;
-    releaseWhenDone({ isDone: () => this.backgroundUses === 0, release: this.giveBack, isAwaited: true });
-  }
+  const bytes = new Uint8Array(loadKoffi().view(BigInt(address), byteLength));
+  forbidTransfer(bytes.buffer);
+  // On `ref` it has its real address too, so that a launch can tell when two imports overlap.
+  const memory = (device.wrapHost?.(bytes) ?? new HostMemory(device, bytes, address)) as HostMemory;
+  memory.giveBackWith(giveBack);
+  return memory;
 }
 
 /** The name of the device that the memory is on. */
@@ -88,7 +73,7 @@ export function borrow(
   }
   const address = Number(data + byteOffset);
   if (!(device instanceof DriverDevice)) {
-    return { memory: new BorrowedHostMemory(device, address, byteLength, giveBack), offset: 0 };
+    return { memory: borrowHostMemory(device, address, byteLength, giveBack), offset: 0 };
   }
   // Only the first byte is checked, since a tensor may span several mappings. Any card can use managed memory.
   if (deviceType !== DEVICE_TYPES.kDLCUDAManaged) device.driver.checkPointer(address, 1);

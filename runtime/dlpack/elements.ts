@@ -17,7 +17,9 @@ export const damaged = (reason: string): TilecError =>
   new TilecError("bad-dlpack", `the DLPack tensor is damaged: ${reason}`);
 
 export const notImportable = (reason: string, hint: string): TilecError =>
-  new TilecError("not-shareable", `cannot import the DLPack tensor: ${reason}`, { hint });
+  new TilecError("not-shareable", `cannot import the DLPack tensor, so its deleter has been called: ${reason}`, {
+    hint,
+  });
 
 function checkDataType({ dataType, flags }: Description): DTypeName {
   const dtype = dtypeOfLane(dataType);

@@ -39,7 +39,9 @@ export class Receipt {
     return open.has(handle);
   }
 
+  /** Lets a worker dispose of the storage when it ends. */
   usedBy(storage: Storage): void {
+    if (isMainThread) return;
     this.storage = new WeakRef(storage);
     this.device = storage.device;
   }

@@ -21,7 +21,7 @@ void standInSetGpu(int device, const char *name, int isIntegrated) {
 #define CURRENT() TRY(injectedStatus(__func__)); REQUIRE(current >= 0, hipErrorInvalidDevice)
 #define OBJECT(handle) ((Object *)(handle))
 #define OWN(handle, kind) CURRENT(); REQUIRE(isLive(handle, kind) && OBJECT(handle)->device == current, hipErrorInvalidHandle)
-#define OWN_STREAM(stream) if (stream) { OWN(stream, STREAM); }
+#define OWN_STREAM(stream) if ((stream = streamNamed(stream, current))) { OWN(stream, STREAM); }
 #define HOST(pointer) hostAddress((uintptr_t)(pointer))
 #define ON_DEVICE(pointer, bytes) VALID(holding(MEMORY, HOST(pointer), bytes) && holding(MEMORY, HOST(pointer), bytes)->device == current)
 #define QUEUE(stream, ...) OWN_STREAM(stream); enqueue((Work){__VA_ARGS__}, OBJECT(stream), current); return hipSuccess

@@ -22,7 +22,14 @@ const VENDORS = [
     isHere: hasCudaStandIn(),
     variable: "TILEC_LIBCUDA",
     open: () => new CudaStandIn({ devices: 2 }),
-    calls: ["cuMemAlloc_v2", "cuStreamCreate", "cuStreamSynchronize", "cuStreamDestroy_v2", "cuMemsetD8Async", "cuMemcpyDtoDAsync_v2"],
+    calls: [
+      "cuMemAlloc_v2",
+      "cuStreamCreate",
+      "cuStreamSynchronize",
+      "cuStreamDestroy_v2",
+      "cuMemsetD8Async",
+      "cuMemcpyDtoDAsync_v2",
+    ],
   },
   {
     device: "hip:1",
@@ -31,7 +38,14 @@ const VENDORS = [
     isHere: hasHipStandIn(),
     variable: "TILEC_LIBHIP",
     open: () => idleHipStandIn(),
-    calls: ["hipMalloc", "hipStreamCreateWithFlags", "hipStreamSynchronize", "hipStreamDestroy", "hipMemsetD8Async", "hipMemcpyDtoDAsync"],
+    calls: [
+      "hipMalloc",
+      "hipStreamCreateWithFlags",
+      "hipStreamSynchronize",
+      "hipStreamDestroy",
+      "hipMemsetD8Async",
+      "hipMemcpyDtoDAsync",
+    ],
   },
 ];
 
@@ -67,15 +81,26 @@ for (const { device, deviceType, legacyStream, isHere, variable, open, calls } o
         return () => (call(synchronize, "uint64_t", stream), bytesAt(target));
       },
     };
-    const bytesAt = (address: bigint) => [...driver.allocations(1).find((each) => each.address === address)!.bytes.subarray(0, 4)];
+    const bytesAt = (address: bigint) => [
+      ...driver
+        .allocations(1)
+        .find((each) => each.address === address)!
+        .bytes.subarray(0, 4),
+    ];
     const bytes = (from = 1) => tensor([from, from + 1, from + 2, from + 3], { dtype: u8, device });
-    const produce = (data: bigint, type = deviceType) => peer.produce({ data, device: [type, 1], dtype: [1, 8, 1], shape: [4] });
+    const produce = (data: bigint, type = deviceType) =>
+      peer.produce({ data, device: [type, 1], dtype: [1, 8, 1], shape: [4] });
 
     it("makes the consumer's stream wait for work on any of tilec's", () => {
       const gpu = getDevice(device);
-      const streams = [undefined, gpu.createStream(), wrapStream(other.newStream(), { device })];
+      const streams = [
+        undefined,
+        gpu.createStream(),
+        wrapStream(other.newStream(), { device }),
+        wrapStream(2n, { device }),
+      ];
       for (const [i, stream] of streams.entries()) {
-        for (const consumer of [other.newStream(), legacyStream]) {
+        for (const consumer of [other.newStream(), legacyStream, 2n]) {
           const x = zeros([4], { dtype: u8, device });
           x.copyFrom([i, 7, 8, 9], { stream });
           const fields = peer.describe(toDLPack(x, { stream: consumer }));
@@ -205,7 +230,8 @@ for (const { device, deviceType, legacyStream, isHere, variable, open, calls } o
       expect([...x.toArray()]).toEqual([3, 3, 3, 3]);
     });
 
-    it.runIf(deviceType === 2 && withLlvm())("runs a graph on managed memory and a wrapped stream", () => {
+    if (deviceType !== 2) return;
+    it.runIf(withLlvm())("runs a graph on managed memory and a wrapped stream", () => {
       const data = other.allocate();
       const { handle, deletions } = peer.produce({ data, device: [13, 0], shape: [1] });
       const x = fromDLPack(handle, { device, dtype: f32, rank: 1 });

@@ -53,7 +53,8 @@ describe.runIf(withLlvm())("typedArray", () => {
 
 describe.runIf(hasPeer() && withLlvm())("DLPack on the host", () => {
   let peer: Peer;
-  beforeAll(() => void (peer = openPeer(buildPeer())));
+  let path: string;
+  beforeAll(() => void (peer = openPeer((path = buildPeer()))));
 
   it("has the layouts and the numbers of dlpack.h", () => {
     const facts = [
@@ -185,7 +186,10 @@ describe.runIf(hasPeer() && withLlvm())("DLPack on the host", () => {
     it("splits PyTorch's pairs of fp4", () => {
       const data = peer.allocate(Uint8Array.of(0x21, 0x43, 0xff, 0x65, 0x07));
       const x = fromDLPack(peer.make({ data, dtype: [17, 4, 2], shape: [2, 2], strides: [3, 1] }));
-      expect([x.shape, values(x)]).toEqual([[2, 4], [0.5, 1, 1.5, 2, 3, 4, 6, 0]]);
+      expect([x.shape, values(x)]).toEqual([
+        [2, 4],
+        [0.5, 1, 1.5, 2, 3, 4, 6, 0],
+      ]);
     });
 
     it.each(["cpu", "ref"])("lets a kernel on %s work in place", (device) => {
@@ -224,6 +228,9 @@ describe.runIf(hasPeer() && withLlvm())("DLPack on the host", () => {
       for (const handle of [0n, 12n, -8n, 4100n, 4096, undefined, {}]) {
         expect(() => fromDLPack(handle as never)).toThrow(error("bad-handle"));
       }
+      const addon = { exports: {} };
+      process.dlopen(addon, path);
+      expect(() => fromDLPack(addon.exports as never)).toThrow(error("bad-handle", "External"));
       for (const legacy of [false, true]) {
         const { handle, deletions } = peer.produce({ legacy });
         expect(() => fromDLPack(handle, { legacy: !legacy })).toThrow(error("bad-handle", "is not a"));
@@ -242,7 +249,6 @@ describe.runIf(hasPeer() && withLlvm())("DLPack on the host", () => {
       x.dispose();
       expect([deletions(), values(y)]).toEqual([0, [...counting(8)]]);
       y.dispose();
-      tilec.getDevice(device).synchronize();
       return expect.poll(deletions).toBe(1);
     });
 

@@ -97,6 +97,14 @@ void peerDeleteOnThread(void *handle) {
   pthread_join(thread, NULL);
 }
 
+/* As an addon of Node's, it exports an External. */
+int napi_create_external(void *env, void *data, void *finalize, void *hint, void **result);
+
+void *napi_register_module_v1(void *env, void *exports) {
+  napi_create_external(env, &spies, NULL, NULL, &exports);
+  return exports;
+}
+
 static void *lastHandle;
 
 __attribute__((destructor)) static void deleteLast(void) {

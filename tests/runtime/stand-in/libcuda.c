@@ -32,7 +32,7 @@ void standInConfigure(int version, int devices, int capability, size_t memoryByt
 #define DEVICE(device) REQUIRE(device >= 0 && device < config.devices, CUDA_ERROR_INVALID_DEVICE)
 #define OWN(handle, kind) REQUIRE(isLive(handle, kind) && ((Object *)handle)->device == current, CUDA_ERROR_INVALID_HANDLE)
 #define OWN_STREAM(stream) \
-  if (stream) OWN(stream, STREAM)
+  if ((stream = streamNamed(stream, current))) OWN(stream, STREAM)
 #define ON_DEVICE(address, bytes) \
   VALID(holding(MEMORY, hostAddress(address), bytes) && holding(MEMORY, hostAddress(address), bytes)->device == current)
 #define OBJECT(handle) ((Object *)(handle))

@@ -112,6 +112,13 @@ static bool isLive(const void *handle, Kind kind) {
   return object && object->kind == kind && object->isLive;
 }
 
+/* The stream that a handle stands for. Both vendors call the calling thread's default stream 2, which is a blocking one. */
+static void *streamNamed(void *handle, int device) {
+  static _Thread_local Object *perThread[MAX_DEVICES];
+  if (handle != (void *)2 || device < 0) return handle;
+  return perThread[device] ? perThread[device] : (perThread[device] = create(STREAM, device));
+}
+
 static Object *allocate(Kind kind, int device, size_t size) {
   Object *object = create(kind, device);
   object->bytes = memset(aligned_alloc(256, (size + 255) / 256 * 256), POISON, size);
