@@ -130,11 +130,11 @@ export function objectionTo<I extends Metadata>(entry: Entry<I>, request: Reques
   if (packaged?.declaration.problem !== undefined) return reportedProblem(entry);
   const reason = declaredObjection(entry, request);
   if (reason !== undefined) return reason;
-  const unloaded = packaged?.objectionOn(request.device);
-  if (unloaded !== undefined) return reportedProblem(entry) ?? unloaded;
-  return (
-    reasonIn(request.ask(implementation), "supports", implementation.name, request.name) ?? request.attempt?.(entry)
-  );
+  const found =
+    packaged?.objectionOn(request.device) ??
+    reasonIn(request.ask(implementation), "supports", implementation.name, request.name) ??
+    request.attempt?.(entry);
+  return found === undefined ? undefined : (reportedProblem(entry) ?? found);
 }
 
 export function noImplementation({ name, target, refused }: Choice): TilecError {

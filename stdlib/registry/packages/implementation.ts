@@ -24,6 +24,9 @@ const METHODS = { operators: ["run", "supports"], layers: ["run", "supports", "a
 /** With these, a launch says that its kernel was compiled for other arguments or other devices. */
 const MISFITS = ["assumption-violated", "target-not-bundled"];
 
+/** With these, it says that a bundle's code cannot be loaded at all. */
+const UNLOADABLE = ["bad-bundle", "driver-too-old"];
+
 export function warnOfBrokenPackage(problem: string): void {
   warn("broken-package", `a kernel package is passed over: ${problem}`, {
     hint: "update or remove the package; TILEC_AUTOLOAD=0 looks for no package",
@@ -154,7 +157,10 @@ export class PackagedImplementation {
     try {
       return { result: run() };
     } catch (error) {
-      if (!(error instanceof TilecError) || !MISFITS.includes(error.code)) throw error;
+      if (!(error instanceof TilecError)) throw error;
+      if (this.isBundle && UNLOADABLE.includes(error.code)) {
+        this.problem = `${this.declaration.where}.bundle cannot be loaded: ${withoutHint(error)}`;
+      } else if (!MISFITS.includes(error.code)) throw error;
       if (isRepeatable || launches.lastDevice === undefined) return { reason: withoutHint(error) };
       const late = `${this.implementation.name} cannot give way, since its earlier launches may have changed its inputs`;
       throw new TilecError(error.code, `${withoutHint(error)}\n${late}`, {

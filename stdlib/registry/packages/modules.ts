@@ -14,13 +14,14 @@ import type * as Esbuild from "esbuild";
 import { ownEntry } from "../../../core/entries.js";
 import { TilecError } from "../../../core/errors.js";
 import { isOwnFile, requireDependency } from "../../../core/package.js";
+import { readText } from "../../../core/text.js";
 import { isRecord } from "../../../runtime/checks.js";
 import { findAbove, findInstalled, readManifest } from "../../../runtime/packages.js";
 
 type Exports = Readonly<Record<string, unknown>>;
 
-const TYPESCRIPT_FILE = /\.([cm]?ts|tsx)$/;
-const SCRIPT_FILE = /\.([cm]?[jt]s|tsx)$/;
+const TYPESCRIPT_FILE = /\.[cm]?ts$/;
+const SCRIPT_FILE = /\.[cm]?[jt]s$/;
 
 /** What `require` fails with, before it has run the module, where the transpiled module would load. */
 const BEYOND_REQUIRE = [
@@ -32,7 +33,7 @@ const BEYOND_REQUIRE = [
 
 const AWAITS = "it uses top-level await, which an operator's call cannot wait for";
 
-export const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
+const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 
 /** The same files may run twice, as inside and outside a test runner's sandbox. */
 function reachesRunningCopy(file: string): boolean {
@@ -41,26 +42,24 @@ function reachesRunningCopy(file: string): boolean {
   return (createRequire(file)("tilec") as Exports).TilecError === TilecError;
 }
 
+/** esbuild is not told the file's name. If it took the file for an ES module, a default import would get all the exports. */
 function transpile(file: string): string {
+  const url = pathToFileURL(file).href;
   try {
-    const { outputFiles } = requireDependency<typeof Esbuild>("esbuild").buildSync({
-      entryPoints: [file],
-      outdir: dirname(file),
-      allowOverwrite: true,
-      write: false,
+    const { code, map } = requireDependency<typeof Esbuild>("esbuild").transformSync(readText(file), {
+      loader: TYPESCRIPT_FILE.test(file) ? "ts" : "js",
       format: "cjs",
-      platform: "node",
       target: "es2022",
       supported: { "dynamic-import": false },
       define: {
-        "import.meta.url": JSON.stringify(pathToFileURL(file).href),
+        "import.meta.url": JSON.stringify(url),
         "import.meta.filename": JSON.stringify(file),
         "import.meta.dirname": JSON.stringify(dirname(file)),
       },
-      sourcemap: "inline",
-      logLevel: "silent",
+      sourcemap: "external",
     });
-    return outputFiles[0].text;
+    const named = Buffer.from(JSON.stringify({ ...(JSON.parse(map) as object), sources: [url] }));
+    return `${code}//# sourceMappingURL=data:application/json;base64,${named.toString("base64")}\n`;
   } catch (error) {
     const [first] = (error as Partial<Esbuild.BuildFailure>).errors ?? [];
     if (!first?.location) throw error;
