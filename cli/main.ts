@@ -81,6 +81,11 @@ kernelCommand("compile")
     ).conflicts("emit"),
   )
   .option(
+    "--cpu-level <level>",
+    "x86-64, x86-64-v2 to v4, aarch64, all or native; may be a list (default: every level of this architecture)",
+    collectList,
+  )
+  .option(
     "--print-after <pass>",
     "print the IR after this pass, or after all, on standard error; may be a list",
     collectList,

@@ -18,6 +18,7 @@ export interface CompileFlags extends KernelFlags {
   readonly emit?: EmitKind;
   readonly output?: string;
   readonly python?: boolean;
+  readonly cpuLevel?: readonly string[];
   readonly lineInfo?: boolean;
   readonly printAfter?: readonly string[];
 }
@@ -47,7 +48,7 @@ function packageFolder({ output }: CompileFlags): string {
 
 function writeKernels(folder: string, jobs: readonly Job[], targets: readonly string[], flags: CompileFlags): void {
   const kernels = withBundleNames(jobs);
-  const request = { kernels, targets, lineInfo: flags.lineInfo };
+  const request = { kernels, targets, lineInfo: flags.lineInfo, cpuLevels: flags.cpuLevel };
   const files = writeBundle(
     folder,
     request,
@@ -83,6 +84,11 @@ export async function compile(file: string, flags: CompileFlags): Promise<void> 
     checkKind(kindFor(target), target);
   }
   if (folder && flags.python) checkExport(folder, targets);
+  if (flags.cpuLevel && !(folder && !flags.emit && targets.includes("cpu"))) {
+    throw new TilecError("bad-option", "--cpu-level chooses the code of a bundle for cpu, and this writes none", {
+      hint: "add --target cpu -o DIR/; or set TILEC_CPU_LEVEL, to see the code of one level",
+    });
+  }
 
   const jobs = await loadJobs(file, flags);
   if (flags.printAfter) for (const target of targets) printPasses(jobs, target, flags.printAfter);

@@ -6,7 +6,8 @@ import { packageVersion } from "../../core/package.js";
 import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
 import { messageOf } from "../../runtime/checks.js";
-import { getDevice, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
+import { CpuDevice } from "../../runtime/devices/cpu/device.js";
+import { getDevice, isAutomaticDefault, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
 import { loadMpi } from "../../runtime/ranks/mpi/library.js";
 import { alignColumns, chalk, formatBytes, plural } from "../format.js";
 
@@ -51,8 +52,28 @@ function describeDevice(name: string): string {
   return [model, ...(target === name ? [] : [target]), ...(isHardware ? size : []), ...more].join(", ");
 }
 
+/** The highest level of a bundle's code that `cpu` runs, if it opens. */
+function bundleLevel(): string | undefined {
+  try {
+    const cpu = getDevice("cpu");
+    return cpu instanceof CpuDevice ? cpu.level?.name : undefined;
+  } catch {
+    return undefined;
+  }
+}
+
+function describeDefault(): string {
+  const { name } = getDevice();
+  const isStandIn = name === "ref" && isAutomaticDefault(getDevice()) && bundleLevel() !== undefined;
+  return isStandIn ? "ref, or cpu in a program that has loaded a bundle for it" : name;
+}
+
 function familyRows({ name, devices, problem }: ProviderSurvey): Rows {
-  if (devices.length === 0) return missing(name, problem ?? "no device");
+  if (devices.length === 0) {
+    const level = name === "cpu" ? bundleLevel() : undefined;
+    if (level) return found(name, `bundles only, up to ${level}; compiling for it needs LLVM`);
+    return missing(name, problem ?? "no device");
+  }
   if (devices.every((device) => device.startsWith("sim:"))) return found(name, devices.join(" "));
   return devices.flatMap((device) => probe(device, () => describeDevice(device)));
 }
@@ -78,7 +99,7 @@ export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
     `tilec ${packageVersion()}, Node ${process.versions.node}, ${process.platform} ${release()} ${process.arch}`,
   );
   printSection("Compiler", [...probe("LLVM", describeLlvm), ...found("cache", cacheDirectory())]);
-  printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", () => getDevice().name)]);
+  printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", describeDefault)]);
   printSection("Optional tools", Object.entries(OPTIONAL_TOOLS).flatMap(toolRows));
   printSection("Libraries for tilec/dist", [
     ...nvshmemRows("device", "compiling kernels that reach other ranks for NVIDIA's GPUs"),

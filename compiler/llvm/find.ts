@@ -45,6 +45,9 @@ function statedVersion(path: string): number | undefined {
   return digits === undefined ? undefined : Number(digits);
 }
 
+/** Whether a library's path says that it is of a version that tilec works with. */
+export const statesUsableVersion = (path: string): boolean => LLVM_VERSIONS.includes(statedVersion(path) ?? 0);
+
 /** Most wanted first. One whose name states no version comes last, and one that is too old is left out. */
 function byPreference(paths: readonly string[]): string[] {
   const rank = (path: string) => {

@@ -7,6 +7,7 @@ export {
   hasLlvm,
   llvmVersion,
   requireLlvm,
+  seemsToHaveLlvm,
   takeMessage,
   type LlvmVersion,
   type Out,

@@ -5,7 +5,7 @@ import { TilecError } from "../../core/errors.js";
 import { loadKoffi } from "../../core/ffi.js";
 import { JS_RUNTIME } from "../../core/js-runtime.js";
 import { OLDEST_LLVM, REFERENCE_LLVM } from "../../core/tools.js";
-import { dependenciesOf, llvmCandidates, searchRefusal } from "./find.js";
+import { dependenciesOf, llvmCandidates, searchRefusal, statesUsableVersion } from "./find.js";
 
 export interface LlvmVersion {
   readonly major: number;
@@ -85,6 +85,11 @@ function load(): Loaded {
 /** Whether LLVM loads. */
 export function hasLlvm(): boolean {
   return !((outcome ??= openFirst()) instanceof TilecError);
+}
+
+/** Whether LLVM has loaded or, if nothing has tried to load it, whether there is a library with the right name. */
+export function seemsToHaveLlvm(): boolean {
+  return outcome === undefined ? llvmCandidates().some(statesUsableVersion) : hasLlvm();
 }
 
 export function llvmVersion(): LlvmVersion {

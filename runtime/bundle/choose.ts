@@ -4,6 +4,7 @@ import { TilecError } from "../../core/errors.js";
 import { CpuDevice } from "../devices/cpu/device.js";
 import { bestPtxTarget, capabilityOf } from "../devices/cuda/properties.js";
 import type { Device } from "../devices/device.js";
+import { getDevice, runsCpuBundles } from "../devices/registry.js";
 import type { BundledCode, BundledVariant } from "./manifest.js";
 
 /** The device is asked for its `codeVariant` only where some code has one, since `cpu` loads LLVM to answer. */
@@ -23,8 +24,15 @@ function codeOfNoLevel(code: readonly BundledCode[], device: Device): BundledCod
   return usable.find((each) => each.target === best);
 }
 
+/** The device that runs code of a level for a launch on `device`, if any does. */
+function cpuBehind(device: Device): CpuDevice | undefined {
+  const cpu = device.target === "ref" && runsCpuBundles(device) ? getDevice("cpu") : device;
+  return cpu instanceof CpuDevice ? cpu : undefined;
+}
+
 function codeOfHighestLevel(code: readonly BundledCode[], device: Device): BundledCode | undefined {
-  const levels = device instanceof CpuDevice && device.level ? levelsUpTo(device.level) : [];
+  const highest = code.some(({ level }) => level) ? cpuBehind(device)?.level : undefined;
+  const levels = highest ? levelsUpTo(highest) : [];
   return levels.flatMap(({ name }) => code.filter(({ level }) => level === name)).at(-1);
 }
 
@@ -33,13 +41,15 @@ export const codeFor = ({ code }: BundledVariant, device: Device): BundledCode |
   codeOfNoLevel(code, device) ?? codeOfHighestLevel(code, device);
 
 function remedyFor(device: Device, code: readonly BundledCode[]): string {
-  if (device.target === "ref") return "ref runs kernels from their source only";
-  if (!(device instanceof CpuDevice) || code.every(({ target }) => target !== "cpu")) {
-    return `compile it with --target ${device.target}`;
+  const cpu = code.some(({ target }) => target === "cpu") ? cpuBehind(device) : undefined;
+  if (!cpu) {
+    return device.target === "ref"
+      ? "ref runs kernels from their source only"
+      : `compile it with --target ${device.target}`;
   }
-  if (!device.level) return "code of a level runs on Linux only; compile it on this machine with --cpu-level native";
-  const remedy = `compile it with --target cpu --cpu-level ${device.level.name}, the highest level that runs here`;
-  const lacksLlvm = code.some(({ codeVariant }) => codeVariant) && device.codeVariant === undefined;
+  if (!cpu.level) return "code of a level runs on Linux only; compile it on this machine with --cpu-level native";
+  const remedy = `compile it with --cpu-level ${cpu.level.name}, the highest level that runs here, or with a lower one`;
+  const lacksLlvm = code.some(({ codeVariant }) => codeVariant) && cpu.codeVariant === undefined;
   return lacksLlvm ? `code for one model needs LLVM, which is missing; ${remedy}` : remedy;
 }
 

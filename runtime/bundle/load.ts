@@ -5,12 +5,14 @@ import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
 import type { CompiledKernel } from "../../compiler/artifact.js";
 import type { KernelFunction } from "../../compiler/api/kernel.js";
+import { findLevel } from "../../compiler/targets/cpu/levels.js";
 import { TilecError } from "../../core/errors.js";
 import { BUNDLE_MANIFEST, ELF, JSON_TEXT, TEXT, unexpectedKind, type FileKind } from "../../core/file-kinds.js";
 import { decodeText } from "../../core/text.js";
 import { digest } from "../cache/store.js";
 import { decodeConstants, encodeConstants } from "../cache/values.js";
 import { isRecord, messageOf, once, show } from "../checks.js";
+import { notePortableCode } from "../devices/cpu/provider.js";
 import type { Device } from "../devices/device.js";
 import { ConfigurationTable, type Configuration, type LaunchSettings } from "../launch/configuration.js";
 import type { Executable } from "../launch/executable.js";
@@ -160,6 +162,8 @@ export function loadBundle(location: string | URL): Bundle {
         hint: "run it with launch(kernel, grid, args)",
       });
     };
+    const levels = variants.flatMap(({ code }) => code.map(({ level }) => findLevel(level)));
+    if (levels.some((level) => level?.architecture === process.arch)) notePortableCode();
     setLauncher(kernel, new BundleLauncher(dirname(manifestPath), name, variants));
     kernels.set(name, kernel);
   }

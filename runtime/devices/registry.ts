@@ -92,6 +92,13 @@ export function getDevice(device?: string | Device): Device {
   });
 }
 
+/** Whether it is the device that tilec has picked as the default, where the user named none. */
+export const isAutomaticDefault = (device: Device): boolean => device === bestDevice;
+
+/** Whether a launch on it runs a bundle's code for `cpu`. So does `ref`, where it only stands in for `cpu`. */
+export const runsCpuBundles = (device: Device): boolean =>
+  device.target === "cpu" || (device.target === "ref" && isAutomaticDefault(device) && process.platform === "linux");
+
 /** What the user has made the default device, without opening it. */
 export const requestedDefault = (): Device | string | undefined =>
   chosenDefault ?? (process.env.TILEC_DEVICE || undefined);

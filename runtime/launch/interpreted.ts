@@ -40,7 +40,7 @@ function bytesOfTensor(tensor: TensorView, rank: SimulatedRank | undefined): Uin
   return host.subarray(byteOffset, byteOffset + end - start);
 }
 
-/** A traced kernel on a device whose target is `ref`. */
+/** A traced kernel on a device whose target is `ref`, or on a `cpu` that has no compiler. */
 export class InterpretedExecutable implements Executable {
   readonly layout: ArgumentLayout;
   readonly written: readonly Slot[];
@@ -60,6 +60,7 @@ export class InterpretedExecutable implements Executable {
   }
 
   run(slots: readonly unknown[], x: number, y: number, z: number): void {
+    this.device.synchronize();
     const rank = simulatedRanks.get(this.device);
     const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value, rank) : undefined));
     if (this.ranks) {

@@ -2,11 +2,14 @@
 import { countsByContent, type Captures } from "../../compiler/frontend/captures.js";
 import { fingerprintHolds, parameterNames, trace, type Fingerprint } from "../../compiler/frontend/index.js";
 import { definitionOf, type KernelDefinition } from "../../compiler/api/kernel.js";
+import { hasLlvm } from "../../compiler/llvm/index.js";
 import type { Signature } from "../../compiler/signature.js";
+import { warn } from "../../core/warnings.js";
 import { gridConstants } from "../cache/defaults.js";
 import { compileCached } from "../cache/kernels.js";
 import { once } from "../checks.js";
 import type { Device } from "../devices/device.js";
+import { isAutomaticDefault } from "../devices/registry.js";
 import { ConfigurationTable, type Configuration, type LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import type { Grid } from "./grid.js";
@@ -19,6 +22,15 @@ export interface Launcher {
   select(args: readonly unknown[], settings: LaunchSettings | undefined, grid: Grid): Executable;
 }
 
+/** `cpu` can be the default with no LLVM, for a bundle's sake. Other kernels then run as they would have on `ref`. */
+function lacksCompiler(device: Device): boolean {
+  if (device.target !== "cpu" || !isAutomaticDefault(device) || hasLlvm()) return false;
+  const message =
+    "kernels that are in no bundle are interpreted, which is hundreds of times slower, because LLVM does not load";
+  warn("slow-default-device", message, { hint: "`tilec doctor` says more, and `tilec setup` installs LLVM" });
+  return true;
+}
+
 function build(
   definition: KernelDefinition,
   { constants, options }: Configuration,
@@ -26,7 +38,7 @@ function build(
   signature: Signature,
 ): { executable: Executable; captures: Captures } {
   const request = { signature, constants, options: { ...definition.options, ...options } };
-  if (device.target === "ref") {
+  if (device.target === "ref" || lacksCompiler(device)) {
     const program = trace(definition, request);
     const forGrid = once(() => gridConstants(definition, request));
     return { executable: new InterpretedExecutable(device, program, forGrid), captures: program.captures };

@@ -2,7 +2,9 @@ import { describeSlots } from "../../compiler/argument-paths.js";
 import type { CompiledKernel, RankUse } from "../../compiler/artifact.js";
 import type { Constants } from "../../compiler/frontend/index.js";
 import type { Signature, Slot } from "../../compiler/signature.js";
-import type { Device, Dispatch, LoadedKernel, Memory, Stream } from "../devices/device.js";
+import { loadOnBorrowedMemory } from "../devices/cpu/borrowed-memory.js";
+import type { Device, Dispatch, LoadedKernel, Memory, ParameterBlock, Stream } from "../devices/device.js";
+import { getDevice } from "../devices/registry.js";
 import { RankKernel, type Source } from "../ranks/launch.js";
 import { TensorView } from "../tensor/view.js";
 import type { Executable, Outcome } from "./executable.js";
@@ -18,6 +20,11 @@ class ReusedDispatch implements Dispatch {
   stream: Stream | undefined = undefined;
   memories: (Memory | undefined)[] = [];
   slotNames: readonly string[] | undefined = undefined;
+}
+
+function load(device: Device, kernel: CompiledKernel, block: ParameterBlock): LoadedKernel {
+  const borrowsCpu = kernel.target === "cpu" && device.target === "ref";
+  return borrowsCpu ? loadOnBorrowedMemory(getDevice("cpu"), kernel, block) : device.load(kernel, block);
 }
 
 /** Compiled code, loaded on a device. */
@@ -53,7 +60,7 @@ export class NativeExecutable implements Executable {
     const { block } = this.writer;
     this.loaded = kernel.ranks
       ? new RankKernel(device, kernel, kernel.ranks, block, source)
-      : device.load(kernel, block);
+      : load(device, kernel, block);
   }
 
   run(slots: readonly unknown[], x: number, y: number, z: number, stream: Stream | undefined): void {

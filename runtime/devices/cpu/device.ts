@@ -55,6 +55,7 @@ export class CpuDevice extends HostDevice {
       maxGrid: [2 ** 31 - 1, 2 ** 16 - 1, 2 ** 16 - 1],
       processors: threads,
       memoryBytes: totalmem(),
+      ...(this.level && { details: { "bundles up to": this.level.name } }),
       // Only a benchmark asks, and the answer takes several files for each core.
       get cacheBytes() {
         return thirdCacheBytes();

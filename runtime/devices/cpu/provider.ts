@@ -1,4 +1,4 @@
-import { llvmVersion } from "../../../compiler/llvm/index.js";
+import { llvmVersion, seemsToHaveLlvm } from "../../../compiler/llvm/index.js";
 import { TilecError } from "../../../core/errors.js";
 import type { DeviceProvider } from "../device.js";
 import { CpuDevice } from "./device.js";
@@ -13,12 +13,20 @@ function checkHost(): void {
   if (process.platform !== "linux") llvmVersion();
 }
 
+let hasPortableCode = false;
+
+/** Says that the program has a bundle which `cpu` runs with no LLVM. */
+export function notePortableCode(): void {
+  hasPortableCode = true;
+}
+
+/** With no LLVM, `cpu` opens by name. It is listed, and so can be the default, only once it has something to run. */
 export const cpuProvider: DeviceProvider = {
   name: "cpu",
   defaultAs: "cpu",
   list() {
     checkHost();
-    llvmVersion();
+    if (!hasPortableCode && !seemsToHaveLlvm()) llvmVersion();
     return ["cpu"];
   },
   open(name) {
