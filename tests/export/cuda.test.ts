@@ -49,6 +49,9 @@ const vectors = (device) => [0, 1, 2].map((seed) => filled(device, f32, [256], s
 const ADD: Case = { name: "add", kernel: add, grid: [1], args: vectors };
 const MATMUL: Case = { name: "matmul", kernel: matmul, grid: [1, 1], args: matrices(72, 40, 136) };
 
+/** Tiles of odd extents need maps with windows. */
+const ODD: Case = { ...MATMUL, name: "odd", grid: [2, 1], constants: { BM: 56, BN: 40, BK: 48 } };
+
 /** Its weights are fp4 that TMA pads, in a slice of a member of a list. */
 const PADDED: Case = {
   name: "padded",
@@ -97,17 +100,17 @@ afterEach(() => vi.unstubAllEnvs());
 
 describe.runIf(canExport() && hasCudaStandIn())("the C library on a card", () => {
   it.each([
-    ["sm_90a", [MATMUL, { name: "weigh", kernel: weigh, grid: [1], args: vectors }]],
-    ["sm_100a", [MATMUL, PADDED]],
+    ["sm_90a", [MATMUL, ODD, { name: "weigh", kernel: weigh, grid: [1], args: vectors }]],
+    ["sm_100a", [ODD, PADDED]],
   ])("launches for %s as Node does, to the byte", (target, named) => {
     const first = target === "sm_90a" ? 0 : 100;
     const cases = [...named, ...Array.from({ length: SEEDS }, (_, i) => archCase(first + i, target))];
     const exported = exportCases(cases, [target]);
     const { driver, device, library } = open(exported, { capability: parseInt(target.slice(3)), architecture: target });
-    for (const { name, kernel, grid, args } of cases) {
+    for (const { name, kernel, grid, args, constants } of cases) {
       const [onCard, expected] = [args(device), args("ref")];
       library.launch(name, grid, onCard);
-      launch(kernel, grid, expected);
+      launch(kernel, grid, expected, { constants });
       expect(tensorsIn(onCard).map((x) => x.toArray())).toEqual(tensorsIn(expected).map((x) => x.toArray()));
 
       const fromC = [driver.launches.at(-1), driver.lastParameters];
