@@ -45,7 +45,7 @@ class LayerNorm(unittest.TestCase):
         compiled = torch.compile(ours, fullgraph=True, dynamic=True)
         self.agrees(compiled, 70, 333)
         with torch.compiler.set_stance("fail_on_recompile"):
-            self.agrees(compiled, 5, 40)
+            self.agrees(compiled, 33, 400)
 
     def test_gradcheck(self):
         self.assertTrue(torch.autograd.gradcheck(lambda *given: layer_norm(*given, 1e-5)[0], layer_inputs(3, 7, torch.float64)))
