@@ -61,7 +61,11 @@ function supportFiles(): [string, Uint8Array][] {
   return names.map((name) => [join(SUPPORT_FOLDER, name), readFileSync(join(folder, name))]);
 }
 
-export function exportFiles(folder: string, { manifest, files }: BuiltBundle, jobs: readonly KernelSource[]): BundleFiles {
+export function exportFiles(
+  folder: string,
+  { manifest, files }: BuiltBundle,
+  jobs: readonly KernelSource[],
+): BundleFiles {
   const name = packageName(folder);
   const kernels = describeKernels(manifest, jobs);
   kernels.forEach(refuseCodeOfNoLevel);

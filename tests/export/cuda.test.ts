@@ -118,7 +118,9 @@ describe.runIf(canExport() && hasCudaStandIn())("the C library on a card", () =>
       device.synchronize();
       // Each side points the map of an empty tensor at memory of its own.
       const compared = tensorsIn(onCard).some((x) => x.start === x.end) ? 1 : 2;
-      expect(fromC.slice(0, compared), name).toEqual([driver.launches.at(-1), driver.lastParameters].slice(0, compared));
+      expect(fromC.slice(0, compared), name).toEqual(
+        [driver.launches.at(-1), driver.lastParameters].slice(0, compared),
+      );
     }
     expect(driver.violations()).toBe("");
 
@@ -127,7 +129,9 @@ describe.runIf(canExport() && hasCudaStandIn())("the C library on a card", () =>
       expect.arrayContaining(["slice", "tile"]),
     );
     expect(driver.launches.some(({ cluster }) => cluster)).toBe(true);
-    expect(target === "sm_90a" ? driver.launches.some((each) => each.isDependent) : maps.some((each) => each.padded)).toBe(true);
+    expect(
+      target === "sm_90a" ? driver.launches.some((each) => each.isDependent) : maps.some((each) => each.padded),
+    ).toBe(true);
   });
 
   describe("with code for several targets", () => {
@@ -152,7 +156,11 @@ describe.runIf(canExport() && hasCudaStandIn())("the C library on a card", () =>
     it.each([
       [{ capability: 75 }, "target-not-bundled", /for sm_80, sm_90a, which cuda:0 cannot run/],
       [{ capability: 86 }, "ran", undefined],
-      [{ capability: 90, version: 11080, architecture: "sm_90a" }, "driver-too-old", /CUDA 11\.8, and matmul needs CUDA 12\.0/],
+      [
+        { capability: 90, version: 11080, architecture: "sm_90a" },
+        "driver-too-old",
+        /CUDA 11\.8, and matmul needs CUDA 12\.0/,
+      ],
     ])("on %o gives %s", (card, code, message) => {
       const { device, library } = open(exported, card);
       const run = () => library.launch("matmul", [1], MATMUL.args(device));

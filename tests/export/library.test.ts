@@ -85,7 +85,19 @@ describe.runIf(canExport())("the C library", () => {
   });
 
   it("rounds a scalar to each float dtype as Node does", () => {
-    const ties = [2.5, 3.5, 0.25, 0.75, 464, 65520, 2 ** -25, 3 * 2 ** -25, 1 + 2 ** -8, 1 + 2 ** -24, 2 ** 128 - 2 ** 103];
+    const ties = [
+      2.5,
+      3.5,
+      0.25,
+      0.75,
+      464,
+      65520,
+      2 ** -25,
+      3 * 2 ** -25,
+      1 + 2 ** -8,
+      1 + 2 ** -24,
+      2 ** 128 - 2 ** 103,
+    ];
     const values = fc.oneof(fc.double(), fc.double({ min: -70000, max: 70000 }), fc.float(), fc.constantFrom(...ties));
     const property = fc.property(values, (value) => {
       const [inC, inNode] = [0, 1].map(() => zeros([FLOATS.length], { dtype: dtypeNamed("f64"), device }));

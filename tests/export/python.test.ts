@@ -64,7 +64,11 @@ describe.runIf(canExport())("tilec compile --python", () => {
 
   it("names each variant of --dtype", async () => {
     const folder = scratchFolder();
-    await succeeds(tilec(["compile", "examples/pytorch/layer-norm.ts", "--dtype=f32,f64", "--emit=tile", "-o", folder]));
-    expect(readdirSync(folder)).toEqual(["backward", "forward"].flatMap((name) => ["f32", "f64"].map((dtype) => `${name}.${dtype}.sm_80.tile`)));
+    await succeeds(
+      tilec(["compile", "examples/pytorch/layer-norm.ts", "--dtype=f32,f64", "--emit=tile", "-o", folder]),
+    );
+    expect(readdirSync(folder)).toEqual(
+      ["backward", "forward"].flatMap((name) => ["f32", "f64"].map((dtype) => `${name}.${dtype}.sm_80.tile`)),
+    );
   });
 });

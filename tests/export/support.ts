@@ -66,7 +66,12 @@ export class NativeLibrary {
   }
 
   /** `edit` may change each `DLTensor` before the launch. */
-  launch(name: string, grid: readonly number[], args: unknown[], { stream = 0n, edit = (_tensor: DataView) => {} } = {}) {
+  launch(
+    name: string,
+    grid: readonly number[],
+    args: unknown[],
+    { stream = 0n, edit = (_tensor: DataView) => {} } = {},
+  ) {
     const koffi = loadKoffi();
     const types = slotTypes(this.exported.kernels.find((each) => each.name === name).signature);
     const values = new DataView(new ArrayBuffer(8 * types.length + 8));
@@ -91,7 +96,9 @@ export class NativeLibrary {
     const status = launch(name, new Uint8Array(values.buffer), count, sizes, stream);
     for (const handle of handles) koffi.call(deleterOf(handle, VERSIONED), koffi.proto("void", ["uint64_t"]), handle);
     if (status === 0) return;
-    const [code, message] = ["code", "message"].map((part) => this.library.func(`const char *exported_error_${part}()`)());
+    const [code, message] = ["code", "message"].map((part) =>
+      this.library.func(`const char *exported_error_${part}()`)(),
+    );
     throw new TilecError(code, message);
   }
 }

@@ -25,11 +25,13 @@ int find_device(const Kernel *kernel, const TilecValue *values, DLDevice *device
   for (int i = 0; i < kernel->slot_count; i++) {
     const Slot *slot = &variant->slots[i];
     if (!slot->is_tensor) continue;
-    if (!values[i].tensor) return fail("bad-argument", "%s of %s must be a tensor, but is NULL", slot->label, kernel->name);
+    if (!values[i].tensor)
+      return fail("bad-argument", "%s of %s must be a tensor, but is NULL", slot->label, kernel->name);
     DLDevice own = place_of(values[i].tensor);
     if (own.device_type != kDLCPU && own.device_type != kDLCUDA) {
-      return fail("target-not-bundled", "%s of %s is on a device of DLPack's type %d, which is neither the CPU nor CUDA",
-                  slot->label, kernel->name, (int)own.device_type);
+      return fail("target-not-bundled",
+                  "%s of %s is on a device of DLPack's type %d, which is neither the CPU nor CUDA", slot->label,
+                  kernel->name, (int)own.device_type);
     }
     if (!first) {
       first = slot;
@@ -111,7 +113,8 @@ static bool measure(View *view, const Slot *slot, bool is_empty) {
     if (__builtin_mul_overflow(view->sizes[axis] - 1, view->strides[axis], &reach)) return false;
     if (__builtin_add_overflow(view->span, reach, &view->span)) return false;
   }
-  return view->span < INT64_MAX / 8 && !__builtin_add_overflow(view->start, bytes_for(slot->dtype, view->span), &view->end);
+  return view->span < INT64_MAX / 8 &&
+         !__builtin_add_overflow(view->start, bytes_for(slot->dtype, view->span), &view->end);
 }
 
 /* Gives what is wrong with the tensor, or NULL. */
@@ -138,7 +141,8 @@ static const char *read_view(View *view, const Slot *slot, const DLTensor *tenso
   if (!measure(view, slot, is_empty)) return "is too large";
   if (is_empty) return NULL;
   if (!tensor->data) return "has no data";
-  return view->start % slot->dtype->bytes == 0 ? NULL : "has an address that is no multiple of the size of its elements";
+  return view->start % slot->dtype->bytes == 0 ? NULL
+                                               : "has an address that is no multiple of the size of its elements";
 }
 
 int read_views(const Launch *launch, View *views, int64_t *numbers) {

@@ -5,7 +5,8 @@
 #include "library.h"
 
 static void start_objection(const Launch *launch, const Slot *slot) {
-  fail("assumption-violated", "the compiled kernel %s does not fit this launch: %s ", launch->kernel->name, slot->label);
+  fail("assumption-violated", "the compiled kernel %s does not fit this launch: %s ", launch->kernel->name,
+       slot->label);
 }
 
 /* Ends the check with an error about `slot`. */
@@ -65,11 +66,13 @@ static int check_layout(const Launch *launch, const Slot *slot, const View *view
     }
     if (kind == STRIDE_UNIT && slot->aligned_size && (size & (alignment - 1)) != 0) {
       OBJECT("must have a size along axis %d that is a multiple of %d bytes, but has %" PRId64
-             " elements" DROPPED_BY("--no-aligned"), axis, ALIGNMENT, size);
+             " elements" DROPPED_BY("--no-aligned"),
+             axis, ALIGNMENT, size);
     }
     if (kind == STRIDE_ALIGNED && is_used && (stride & (alignment - 1)) != 0) {
       OBJECT("must have a stride along axis %d that is a multiple of %d bytes, but has %" PRId64
-             " elements" DROPPED_BY("--no-aligned"), axis, ALIGNMENT, stride);
+             " elements" DROPPED_BY("--no-aligned"),
+             axis, ALIGNMENT, stride);
     }
   }
   return 0;
@@ -113,7 +116,8 @@ static int check_apart(const Launch *launch, SlotPair pair) {
   const View *a = &launch->views[pair.first];
   const View *b = &launch->views[pair.second];
   if (a == b) {
-    if (may_overlap_itself(a, slot->rank)) OBJECT("must not overlap itself, since it is written" DROPPED_BY("--no-disjoint"));
+    if (may_overlap_itself(a, slot->rank))
+      OBJECT("must not overlap itself, since it is written" DROPPED_BY("--no-disjoint"));
   } else if (a->span > 0 && b->span > 0 && a->start < b->end && b->start < a->end) {
     OBJECT("and %s must not overlap, since one is written" DROPPED_BY("--no-disjoint"),
            launch->variant->slots[pair.second].label);

@@ -74,7 +74,8 @@ int choose_cpu_code(Launch *launch) {
     if (code->cpu && code->cpu->level <= level) launch->code = code;
   }
   if (launch->code) return 0;
-  return fail("target-not-bundled", "%s was compiled for %s, which this CPU cannot run\nhint: compile it with --target cpu",
+  return fail("target-not-bundled",
+              "%s was compiled for %s, which this CPU cannot run\nhint: compile it with --target cpu",
               launch->kernel->name, launch->kernel->targets);
 }
 

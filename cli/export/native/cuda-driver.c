@@ -41,8 +41,8 @@ static int load_driver(void) {
   const char *path = named && *named ? named : "libcuda.so.1";
   void *library = dlopen(path, RTLD_NOW);
   if (!library) return fail("no-driver", "NVIDIA's driver does not load: %s", dlerror());
-#define FIND(name, since, ...)                           \
-  *(void **)&driver.name = dlsym(library, #name);        \
+#define FIND(name, since, ...)                    \
+  *(void **)&driver.name = dlsym(library, #name); \
   if (!driver.name && since == 0) return fail("driver-too-old", "%s lacks %s", path, #name);
   DRIVER_FUNCTIONS(FIND)
 #undef FIND

@@ -19,31 +19,31 @@ typedef struct {
 } LaunchConfig;
 
 /* By the exported symbol, with the release of CUDA that brought each function that not every kernel needs. */
-#define DRIVER_FUNCTIONS(F)                                                                                          \
-  F(cuGetErrorName, 0, int, const char **)                                                                           \
-  F(cuDriverGetVersion, 0, int *)                                                                                    \
-  F(cuInit, 0, unsigned)                                                                                             \
-  F(cuDeviceGetCount, 0, int *)                                                                                      \
-  F(cuDeviceGet, 0, int *, int)                                                                                      \
-  F(cuDeviceGetAttribute, 0, int *, int, int)                                                                        \
-  F(cuDevicePrimaryCtxRetain, 0, void **, int)                                                                       \
-  F(cuCtxGetCurrent, 0, void **)                                                                                     \
-  F(cuCtxSetCurrent, 0, void *)                                                                                      \
-  F(cuMemAlloc_v2, 0, uint64_t *, size_t)                                                                            \
-  F(cuMemAllocHost_v2, 0, void **, size_t)                                                                           \
-  F(cuMemsetD8Async, 0, uint64_t, unsigned char, size_t, void *)                                                     \
-  F(cuMemcpyDtoHAsync_v2, 0, void *, uint64_t, size_t, void *)                                                       \
-  F(cuStreamSynchronize, 0, void *)                                                                                  \
-  F(cuStreamIsCapturing, 0, void *, int *)                                                                           \
-  F(cuModuleLoadDataEx, 0, void **, const void *, unsigned, int *, void **)                                          \
-  F(cuModuleUnload, 0, void *)                                                                                       \
-  F(cuModuleGetFunction, 0, void **, void *, const char *)                                                           \
-  F(cuFuncGetAttribute, 0, int *, int, void *)                                                                       \
-  F(cuFuncSetAttribute, 0, void *, int, int)                                                                         \
-  F(cuLaunchKernel, 0, void *, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, void *,         \
-    void **, void **)                                                                                                \
-  F(cuLaunchKernelEx, 11080, const LaunchConfig *, void *, void **, void **)                                         \
-  F(cuTensorMapEncodeTiled, 12000, void *, int, uint32_t, void *, const uint64_t *, const uint64_t *,                \
+#define DRIVER_FUNCTIONS(F)                                                                                           \
+  F(cuGetErrorName, 0, int, const char **)                                                                            \
+  F(cuDriverGetVersion, 0, int *)                                                                                     \
+  F(cuInit, 0, unsigned)                                                                                              \
+  F(cuDeviceGetCount, 0, int *)                                                                                       \
+  F(cuDeviceGet, 0, int *, int)                                                                                       \
+  F(cuDeviceGetAttribute, 0, int *, int, int)                                                                         \
+  F(cuDevicePrimaryCtxRetain, 0, void **, int)                                                                        \
+  F(cuCtxGetCurrent, 0, void **)                                                                                      \
+  F(cuCtxSetCurrent, 0, void *)                                                                                       \
+  F(cuMemAlloc_v2, 0, uint64_t *, size_t)                                                                             \
+  F(cuMemAllocHost_v2, 0, void **, size_t)                                                                            \
+  F(cuMemsetD8Async, 0, uint64_t, unsigned char, size_t, void *)                                                      \
+  F(cuMemcpyDtoHAsync_v2, 0, void *, uint64_t, size_t, void *)                                                        \
+  F(cuStreamSynchronize, 0, void *)                                                                                   \
+  F(cuStreamIsCapturing, 0, void *, int *)                                                                            \
+  F(cuModuleLoadDataEx, 0, void **, const void *, unsigned, int *, void **)                                           \
+  F(cuModuleUnload, 0, void *)                                                                                        \
+  F(cuModuleGetFunction, 0, void **, void *, const char *)                                                            \
+  F(cuFuncGetAttribute, 0, int *, int, void *)                                                                        \
+  F(cuFuncSetAttribute, 0, void *, int, int)                                                                          \
+  F(cuLaunchKernel, 0, void *, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, unsigned, void *, void **, \
+    void **)                                                                                                          \
+  F(cuLaunchKernelEx, 11080, const LaunchConfig *, void *, void **, void **)                                          \
+  F(cuTensorMapEncodeTiled, 12000, void *, int, uint32_t, void *, const uint64_t *, const uint64_t *,                 \
     const uint32_t *, const uint32_t *, int, int, int, int)
 
 #define DECLARE(name, since, ...) int (*name)(__VA_ARGS__);

@@ -34,21 +34,24 @@ int choose_cuda_code(Launch *launch, int ordinal) {
   int best = 0;
   for (const Code *code = variant->code; code < variant->code + variant->code_count; code++) {
     const CudaCode *cuda = code->cuda;
-    if (!cuda || cuda->capability > card->capability || (cuda->is_specific && cuda->capability < card->capability)) continue;
+    if (!cuda || cuda->capability > card->capability || (cuda->is_specific && cuda->capability < card->capability))
+      continue;
     int merit = cuda->capability + cuda->is_specific;
     if (merit < best) continue;
     best = merit;
     launch->code = code;
   }
   if (launch->code) return 0;
-  return fail("target-not-bundled", "%s was compiled for %s, which cuda:%d cannot run\nhint: its compute capability is %d.%d",
+  return fail("target-not-bundled",
+              "%s was compiled for %s, which cuda:%d cannot run\nhint: its compute capability is %d.%d",
               launch->kernel->name, launch->kernel->targets, ordinal, card->capability / 10, card->capability % 10);
 }
 
 static int require_driver(const Launch *launch, int version) {
   if (version <= driver.version) return 0;
-  return fail("driver-too-old", "the driver supports CUDA %d.%d, and %s needs CUDA %d.%d or later", driver.version / 1000,
-              driver.version % 1000 / 10, launch->kernel->name, version / 1000, version % 1000 / 10);
+  return fail("driver-too-old", "the driver supports CUDA %d.%d, and %s needs CUDA %d.%d or later",
+              driver.version / 1000, driver.version % 1000 / 10, launch->kernel->name, version / 1000,
+              version % 1000 / 10);
 }
 
 static int reserve_resources(const Launch *launch, const Card *card, void *handle) {
@@ -57,11 +60,13 @@ static int reserve_resources(const Launch *launch, const Card *card, void *handl
   int fixed;
   TRY(CALL(cuFuncGetAttribute, &fixed, STATIC_SHARED_BYTES, handle));
   if (dynamic + fixed > card->max_shared_bytes) {
-    return fail("out-of-resources", "%s needs %d bytes of shared memory, and the card has %d\nhint: compile it for this card",
+    return fail("out-of-resources",
+                "%s needs %d bytes of shared memory, and the card has %d\nhint: compile it for this card",
                 launch->kernel->name, dynamic + fixed, card->max_shared_bytes);
   }
   if (dynamic + fixed > DEFAULT_SHARED_BYTES) TRY(CALL(cuFuncSetAttribute, handle, MAX_DYNAMIC_SHARED_BYTES, dynamic));
-  if (cluster[0] * cluster[1] * cluster[2] > PORTABLE_CLUSTER) TRY(CALL(cuFuncSetAttribute, handle, ALLOWS_LARGE_CLUSTERS, 1));
+  if (cluster[0] * cluster[1] * cluster[2] > PORTABLE_CLUSTER)
+    TRY(CALL(cuFuncSetAttribute, handle, ALLOWS_LARGE_CLUSTERS, 1));
   return 0;
 }
 

@@ -45,7 +45,8 @@ int launch_kernel(const Kernel *kernel, const TilecValue *values, const int64_t 
 }
 
 int launch_by_name(const char *name, const TilecValue *values, int32_t count, const int64_t grid[3], void *stream) {
-  if (!name || !grid || (!values && count > 0)) return fail("bad-argument", "a launch needs a name, arguments and a grid");
+  if (!name || !grid || (!values && count > 0))
+    return fail("bad-argument", "a launch needs a name, arguments and a grid");
   for (const Kernel *kernel = KERNELS; kernel < KERNELS + KERNEL_COUNT; kernel++) {
     if (strcmp(kernel->name, name) != 0) continue;
     if (count == kernel->slot_count) return launch_kernel(kernel, values, grid, stream);

@@ -7,9 +7,9 @@
 
 #include "tables.h"
 
-#define TRY(call)                \
-  do {                           \
-    if ((call) != 0) return -1;  \
+#define TRY(call)               \
+  do {                          \
+    if ((call) != 0) return -1; \
   } while (0)
 
 /* A tensor argument, in elements of the kernel's dtype. */

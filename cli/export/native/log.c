@@ -33,8 +33,10 @@ static void print_float(const DType *dtype, double value) {
   } while (printed != value && (is_exact || encode_float(dtype, printed) != encode_float(dtype, value)));
   char *mark = strchr(text, 'e');
   int exponent = atoi(mark + 1);
-  if (exponent < -6 || exponent > 20) printf("%.*se%+d", (int)(mark - text), text, exponent);
-  else printf("%.*f", decimals > exponent ? decimals - exponent : 0, printed);
+  if (exponent < -6 || exponent > 20)
+    printf("%.*se%+d", (int)(mark - text), text, exponent);
+  else
+    printf("%.*f", decimals > exponent ? decimals - exponent : 0, printed);
 }
 
 static void print_element(const DType *dtype, uint64_t bits) {
@@ -78,8 +80,10 @@ static const uint32_t *next_record(const uint32_t *record, const LogSite *sites)
 static void print_record(const uint32_t *record, const LogSite *site) {
   const uint32_t *words = record + RECORD_HEADER_WORDS;
   for (const LogPart *part = site->parts; part < site->parts + site->part_count; words += words_of(part++)) {
-    if (part->text) fputs(part->text, stdout);
-    else print_tile(part, 0, words);
+    if (part->text)
+      fputs(part->text, stdout);
+    else
+      print_tile(part, 0, words);
   }
   putchar('\n');
 }

@@ -57,7 +57,11 @@ int encode_tensor_map(const TensorMap *map, const DType *dtype, const View *view
     int64_t stride = bytes_for(dtype, view->strides[map->axes[position]]);
     /* The stride of an axis of size 1 is never used, so a launch may have any, but it must be legal here. */
     if (is_empty || (size == 1 && stride % alignment != 0)) stride = alignment;
-    add_axis(&layout, is_empty ? 1 : counts_bytes && position == 0 ? bytes_for(dtype, size) : size, stride, map->box[position]);
+    add_axis(&layout,
+             is_empty                        ? 1
+             : counts_bytes && position == 0 ? bytes_for(dtype, size)
+                                             : size,
+             stride, map->box[position]);
   }
   add_windows(&layout, map, dtype->bytes);
   /* A descriptor cannot have a size of 0, so that of an empty tensor is of one element, or one padded row. */
@@ -69,6 +73,7 @@ int encode_tensor_map(const TensorMap *map, const DType *dtype, const View *view
   TRY(CALL(cuTensorMapEncodeTiled, aligned, map->data_type, layout.rank, address, layout.sizes, layout.strides + 1,
            layout.box, ELEMENT_STRIDES, 0, map->swizzle, L2_PROMOTION, 0));
   memcpy(encoded, aligned, sizeof aligned);
-  correct_small_map(encoded, &layout, counts_bytes ? (int64_t)layout.sizes[0] : bytes_for(dtype, layout.sizes[0]), capability);
+  correct_small_map(encoded, &layout, counts_bytes ? (int64_t)layout.sizes[0] : bytes_for(dtype, layout.sizes[0]),
+                    capability);
   return 0;
 }

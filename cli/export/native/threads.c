@@ -24,7 +24,8 @@ static double read_number(const char *controllers, const char *group, const char
 
 static double granted_cores(const char *controllers, const char *group) {
   if (*controllers == '\0') return read_number("", group, "cpu.max", 0) / read_number("", group, "cpu.max", 1);
-  return read_number(controllers, group, "cpu.cfs_quota_us", 0) / read_number(controllers, group, "cpu.cfs_period_us", 0);
+  return read_number(controllers, group, "cpu.cfs_quota_us", 0) /
+         read_number(controllers, group, "cpu.cfs_period_us", 0);
 }
 
 /* The cores' worth of time that Linux's control groups grant this process. Each line is ID:CONTROLLERS:GROUP. */
@@ -55,11 +56,12 @@ int count_threads(int32_t *count) {
     long number = strtol(requested, &end, 10);
     *count = (int32_t)number;
     if (*end == '\0' && number >= 1 && number <= MAX_THREADS) return 0;
-    return fail("bad-environment", "TILEC_THREADS cannot be \"%s\"\nhint: set it to a whole number from 1 to %d", requested,
-                MAX_THREADS);
+    return fail("bad-environment", "TILEC_THREADS cannot be \"%s\"\nhint: set it to a whole number from 1 to %d",
+                requested, MAX_THREADS);
   }
   cpu_set_t allowed;
-  long usable = sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : sysconf(_SC_NPROCESSORS_ONLN);
+  long usable =
+      sched_getaffinity(0, sizeof allowed, &allowed) == 0 ? CPU_COUNT(&allowed) : sysconf(_SC_NPROCESSORS_ONLN);
   *count = (int32_t)fmax(1, fmin((double)usable, core_quota()));
   return 0;
 }

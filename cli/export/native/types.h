@@ -41,9 +41,9 @@ typedef struct {
 /* One argument of a kernel that is launched by name. */
 typedef union {
   const DLTensor *tensor;
-  int64_t integer;   /* A whole number, a bool, or any integer dtype but u64. */
+  int64_t integer; /* A whole number, a bool, or any integer dtype but u64. */
   uint64_t u64;
-  double real;       /* Any float dtype, to which it is rounded. */
+  double real; /* Any float dtype, to which it is rounded. */
 } TilecValue;
 
 #endif

@@ -143,5 +143,7 @@ class Entry:
             except (struct.error, TypeError, OverflowError):
                 is_fraction = slot.kind == "int" and isinstance(word, float)
                 hint = "for fractions, annotate the kernel's parameter as f32" if is_fraction else None
-                return error("bad-argument", f"{slot.label} of {self.name} must be {wanted}, but is {describe(word)}", hint)
+                return error(
+                    "bad-argument", f"{slot.label} of {self.name} must be {wanted}, but is {describe(word)}", hint
+                )
         return error("argument-count", f"{self.name} takes {len(self.slots)} arguments, but got {len(words)}")

@@ -101,7 +101,9 @@ def stream_handle(stream: Any) -> int:
         handle = getattr(stream, "cuda_stream", getattr(stream, "ptr", stream))
     if isinstance(handle, int) and 0 <= handle < 2**64:
         return handle
-    raise error("bad-argument", f"{describe(stream)} is not a stream", "give a stream object, or a CUstream as a number")
+    raise error(
+        "bad-argument", f"{describe(stream)} is not a stream", "give a stream object, or a CUstream as a number"
+    )
 
 
 def borrow(tensor: Any, stream: int | None) -> tuple[object, int, int]:

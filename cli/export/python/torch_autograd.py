@@ -43,7 +43,9 @@ def key_for(parameter: str, known: Collection[str]) -> str | None:
 
 
 def unknown_name(owner: str, parameter: str, known: Collection[str]) -> Exception:
-    return error("bad-argument", f"{owner} has a parameter {parameter}, which names nothing", f"it may name {', '.join(known)}")
+    return error(
+        "bad-argument", f"{owner} has a parameter {parameter}, which names nothing", f"it may name {', '.join(known)}"
+    )
 
 
 class ByName:
@@ -122,7 +124,11 @@ def well_laid_out(gradient: Any) -> Any:
 
 
 def register_backward(
-    operator: Any, backward: BackwardFunction | BackwardKernel, names: Sequence[str], outputs: Sequence[str], constants: Values
+    operator: Any,
+    backward: BackwardFunction | BackwardKernel,
+    names: Sequence[str],
+    outputs: Sequence[str],
+    constants: Values,
 ) -> None:
     """`names` are those of the inputs and then the outputs. Only what the backward pass names is kept for it."""
 
@@ -157,7 +163,9 @@ def qualified_name(kernel: Kernel, name: str | None) -> str:
     return qualified
 
 
-def define_functional(kernel: Kernel, outputs: Any, grid: Any, backward: Any, backward_grid: Any, name: str | None) -> Any:
+def define_functional(
+    kernel: Kernel, outputs: Any, grid: Any, backward: Any, backward_grid: Any, name: str | None
+) -> Any:
     slots = kernel._entry.slots
     inputs = [slot for slot in slots if not slot.is_written]
     input_names = [slot.name for slot in inputs]

@@ -115,7 +115,9 @@ class TorchOperator:
         if stream is None and own and own[0].is_cuda:
             stream = torch.cuda.current_stream(own[0].device).cuda_stream
         self.entry.library.follow_threads(torch.get_num_threads())
-        self.entry.launch([value.detach() if isinstance(value, torch.Tensor) else value for value in values], grid, stream)
+        self.entry.launch(
+            [value.detach() if isinstance(value, torch.Tensor) else value for value in values], grid, stream
+        )
         self.mark_written(values)
 
     def mark_written(self, values: Sequence[Any]) -> None:

@@ -131,7 +131,9 @@ class Arrays(unittest.TestCase):
         class Future:
             def __dlpack__(self, **options):
                 capsule = ramp(4).__dlpack__(**options)
-                ctypes.c_uint32.from_address(sample._tilec.tensors.capsule_pointer(capsule, b"dltensor_versioned")).value = 2
+                ctypes.c_uint32.from_address(
+                    sample._tilec.tensors.capsule_pointer(capsule, b"dltensor_versioned")
+                ).value = 2
                 return capsule
 
         self.refuses("bad-argument", "DLPack 2", sample.add, Future(), ramp(4), ramp(4))

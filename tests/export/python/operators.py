@@ -48,7 +48,9 @@ class LayerNorm(unittest.TestCase):
             self.agrees(compiled, 33, 400)
 
     def test_gradcheck(self):
-        self.assertTrue(torch.autograd.gradcheck(lambda *given: layer_norm(*given, 1e-5)[0], layer_inputs(3, 7, torch.float64)))
+        self.assertTrue(
+            torch.autograd.gradcheck(lambda *given: layer_norm(*given, 1e-5)[0], layer_inputs(3, 7, torch.float64))
+        )
 
     def test_opcheck(self):
         results = torch.library.opcheck(layer_norm, (*layer_inputs(3, 7, torch.float32), 1e-5))
@@ -62,7 +64,9 @@ class LayerNorm(unittest.TestCase):
         torch.library.opcheck(torch.ops.norms.backward, (x.cos(), x, weight, mean, scale + 1, *gradients, [1]))
 
     def test_the_statistics_have_no_gradient(self):
-        self.assertEqual([each.requires_grad for each in layer_norm(*layer_inputs(2, 4, torch.float32), 0.1)], [True, False, False])
+        self.assertEqual(
+            [each.requires_grad for each in layer_norm(*layer_inputs(2, 4, torch.float32), 0.1)], [True, False, False]
+        )
 
     def test_a_second_derivative_is_refused(self):
         inputs = layer_inputs(2, 4, torch.float32)
@@ -132,7 +136,9 @@ class Launches(unittest.TestCase):
 
 class Operators(unittest.TestCase):
     def scale(self, **options):
-        return sample.scale.operator(outputs=lambda x: torch.empty_like(x), grid=lambda y, BLOCK: -(-len(y) // BLOCK), **options)
+        return sample.scale.operator(
+            outputs=lambda x: torch.empty_like(x), grid=lambda y, BLOCK: -(-len(y) // BLOCK), **options
+        )
 
     def test_a_backward_kernel_takes_any_layout_of_gradient(self):
         scale = self.scale(backward=sample.scaleBackward)

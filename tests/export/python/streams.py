@@ -87,7 +87,9 @@ class Streams(unittest.TestCase):
             Handle.from_address(result).value = stream if (kind, ordinal) == (2, 0) else 0
             return 0
 
-        api = tensors.ExchangeApi(major=1, current_stream=dict(tensors.ExchangeApi._fields_)["current_stream"](current_stream))
+        api = tensors.ExchangeApi(
+            major=1, current_stream=dict(tensors.ExchangeApi._fields_)["current_stream"](current_stream)
+        )
         later = tensors.ExchangeApi(major=2, previous=ctypes.addressof(api))
         name = b"dlpack_exchange_api"
         capsule = new_capsule(ctypes.addressof(later), name, None)
