@@ -22,8 +22,26 @@ type RuledOut<T> = { [Name in DTypeName]: `__not_${Name}` extends keyof T ? Name
  */
 export type DTypesOf<T> = T extends infer Each ? Exclude<NameOf<Each>, RuledOut<Each>> : never;
 
+/** `reduce` or `reduceRight` of any typed array of numbers. */
+interface Fold {
+  /** Starts from an element, or from `initial`. */
+  (step: (total: number, value: number, index: number) => number, initial?: number): number;
+  /** Starts from a value of any type. */
+  <Total>(step: (total: Total, value: number, index: number) => Total, initial: Total): Total;
+}
+
+/** Whether there are several types in the union `All`. */
+type IsUnion<All, Each = All> = Each extends unknown ? ([All] extends [Each] ? false : true) : never;
+
+/** TypeScript cannot call the folds of a union of typed arrays, unless all of them are known to have one signature. */
+type FoldsOf<Arrays> = [Arrays] extends [infer All extends ArrayLike<number>]
+  ? IsUnion<All> extends true
+    ? { reduce: Fold; reduceRight: Fold }
+    : unknown
+  : unknown;
+
 /** The typed array that `toArray` gives for a tensor of `T`. */
-export type HostArray<T extends Element> = HostArrays[DTypesOf<T>];
+export type HostArray<T extends Element> = HostArrays[DTypesOf<T>] & FoldsOf<HostArrays[DTypesOf<T>]>;
 
 /** The value of one element for each dtype. */
 type HostScalars = { [Name in DTypeName]: Name extends "bool" ? boolean : HostArrays[Name][number] };

@@ -39,7 +39,7 @@ export { softmax, softmaxBackward, type SoftmaxOptions } from "./transformer/sof
 export { cast } from "./basics/cast.js";
 export { copy, type CopyOptions } from "./basics/copy.js";
 export { cumsum, type CumsumOptions } from "./basics/cumsum.js";
-export { elementwise } from "./basics/elementwise.js";
+export { elementwise, type ElementwiseOperator } from "./basics/elementwise.js";
 export { permute } from "./basics/permute.js";
 export { reduce, type ReduceOptions, type Reduction } from "./basics/reduce.js";
 export { topk, type TopkOptions } from "./basics/topk.js";

@@ -89,3 +89,22 @@ const readsPart = kernel(
   (out: Tensor, { model }: { model: { table: Tensor; width: number } }) => void [out, model.width],
 );
 launch(readsPart, [1], [x], { constants: { model: { table: x, width: 4 } } });
+
+const cube = zeros([2, 1, 3], { dtype: i32 });
+export const lists: number[][][] = cube.toList();
+export const rows: number[][] = cube.at(-1).toList();
+export const column: number[] = cube.at({}, 0, -1).toList();
+export const corner: number = cube.at(0, 0, 0).toList() + cube.item(0, 0, -1) + cube.size;
+export const squeezed: [Tensor<i32, 2>, Tensor<i32, 1>, Tensor<i32, 4>] = [
+  cube.squeeze(1),
+  cube.at({ end: 1 }).squeeze([0, 1]),
+  cube.unsqueeze(-4),
+];
+export const flags: boolean[] = tensor([true]).toList();
+export const big: bigint = tensor(1n).item();
+// @ts-expect-error The rank decides the depth.
+export const shallow: number[] = cube.toList();
+// @ts-expect-error The result has no such axis.
+cube.unsqueeze(4);
+// @ts-expect-error A tensor of any dtype may hold bigints or booleans.
+export const unknownItem: number = widened.item();

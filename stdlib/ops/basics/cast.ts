@@ -1,6 +1,7 @@
 import type { DType, Element } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithCalls } from "../../registry/result-types.js";
 import { copyPlainly, TILED_COPY } from "./copy.js";
 
 const castOperator = defineOperator({
@@ -17,4 +18,4 @@ const castOperator = defineOperator({
 type Cast = <T extends Element, Rank extends number>(x: Tensor<Element, Rank>, dtype: DType<T>) => Tensor<T, Rank>;
 
 /** A contiguous tensor of another dtype. Floats round to nearest even, and truncate and saturate to integers. */
-export const cast = castOperator as Cast & typeof castOperator;
+export const cast = castOperator as WithCalls<typeof castOperator, Cast>;

@@ -6,6 +6,7 @@ import * as t from "../../lang.js";
 import { BOOLEAN, checkAxis, checkTypedResult } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { plus, readRowsExactly, writeRows } from "../shared/plain.js";
 import { accumulatorFor, totalFor } from "../shared/precision.js";
 import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
@@ -92,8 +93,7 @@ export interface CumsumOptions {
   readonly out?: Tensor<Element>;
 }
 
-/** Each element's sum with those before it along an axis. Narrow integers and booleans give `i32`, and fp8 `f32`. */
-export const cumsum = defineOperator({
+const cumsumOperator = defineOperator({
   name: "cumsum",
   check(check, source: Tensor<Element>, options: CumsumOptions = {}) {
     const { axis = -1, reverse = false } = check.options(options, ["axis", "reverse", "dtype", "out"]);
@@ -117,3 +117,6 @@ export const cumsum = defineOperator({
   },
   implementations: [{ name: "reduce-then-scan", run: launchCumsum }],
 });
+
+/** Each element's sum with those before it along an axis. Narrow integers and booleans give `i32`, and fp8 `f32`. */
+export const cumsum = cumsumOperator as WithResults<typeof cumsumOperator, "total">;

@@ -6,12 +6,14 @@ import { TilecError } from "../../../core/errors.js";
 import { actionFor } from "../../../core/warning-policy.js";
 import { callerLocation, warn } from "../../../core/warnings.js";
 import { checkOptionNames, isPlainObject, show, showList } from "../../../runtime/checks.js";
+import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
 import { tunedAs } from "../../../runtime/tuning/stand-ins.js";
 import { broadcastShapes } from "../../registry/checks.js";
 import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator, type Operator } from "../../registry/operator.js";
+import type { ResultRules, WithCalls } from "../../registry/result-types.js";
 import { dtypeOfInput, isBeyondIntegers, mayGiveFractions, pinnedFor, tracerOf } from "../shared/element-function.js";
 import type { ElementFunction, ElementInput, FunctionTracer, NumberForm } from "../shared/element-function.js";
 import { hasCurrentKernel, launchMap } from "../shared/map.js";
@@ -39,6 +41,25 @@ interface ElementwiseCall {
 /** A tensor or a number for each parameter of an element-wise function. */
 type Inputs<Elements extends unknown[]> = { [Position in keyof Elements]: Tensor<Element> | number };
 type Arguments<Elements extends unknown[]> = [...Inputs<Elements>, options?: { readonly out?: Tensor<Element> }];
+
+/** The dtypes of the tensors among these inputs. */
+type DTypesIn<Input> = Input extends { readonly dtype: DType<infer T> } ? DTypesOf<T> : never;
+
+/** The calls of an element-wise operator whose result has a dtype that TypeScript can tell. `Fixed` is its `dtype`. */
+interface ElementwiseCalls<Elements extends unknown[], Fixed> {
+  /** The dtype is the operator's, or else follows from those of the tensors. */
+  <Given extends Inputs<Elements>>(
+    ...inputs: Given
+  ): Tensor<Among<[Fixed] extends [undefined] ? ResultRules<DTypesIn<Given[number]>>["promoted"] : DTypesOf<Fixed>>>;
+  /** The result is `out`. */
+  <U extends Element>(...args: [...Inputs<Elements>, options: { readonly out: Tensor<U> }]): Tensor<Among<DTypesOf<U>>>;
+}
+
+/** What `elementwise` makes of a function with these parameters. `Fixed` is the dtype in its options, if any. */
+export type ElementwiseOperator<Elements extends unknown[], Fixed> = WithCalls<
+  Operator<Arguments<Elements>, ElementwiseCall>,
+  ElementwiseCalls<Elements, Fixed>
+>;
 
 /** A function as an operator has read it. */
 interface Reading {
@@ -159,8 +180,13 @@ function applyPlainly(fn: ElementFunction, tracer: FunctionTracer, { inputs, out
  */
 export function elementwise<Elements extends (number | boolean)[]>(
   fn: (...elements: Elements) => number | boolean,
-  options?: ElementwiseOptions,
-): Operator<Arguments<Elements>, ElementwiseCall>;
+  options?: ElementwiseOptions & { readonly dtype?: undefined },
+): ElementwiseOperator<Elements, undefined>;
+/** Makes an operator that applies `fn` to each element, and gives a result of `options.dtype`. */
+export function elementwise<Elements extends (number | boolean)[], Fixed extends Element = Element>(
+  fn: (...elements: Elements) => number | boolean,
+  options?: ElementwiseOptions & { readonly dtype?: DType<Fixed> },
+): ElementwiseOperator<Elements, Fixed>;
 export function elementwise(fn: ElementFunction, options: ElementwiseOptions = {}): unknown {
   if (typeof fn !== "function") throw new TilecError("bad-argument", `elementwise takes a function, not ${show(fn)}`);
   checkOptionNames("elementwise", options, ["name", "dtype"]);

@@ -3,11 +3,13 @@ import { i32, i64, type DType, type Element } from "../../../compiler/api/dtypes
 import { kernel } from "../../../compiler/api/kernel.js";
 import { isBigInteger, isFloat, type Scalar } from "../../../core/dtypes.js";
 import { showList } from "../../../runtime/checks.js";
+import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, checkAxis, checkTypedResult } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { Asking, ResultRules, Unasked, WithCalls } from "../../registry/result-types.js";
 import { launchCopy } from "../shared/map.js";
 import { indicesOf, plus, readExactly, write } from "../shared/plain.js";
 import { accumulatorFor, floatFor, sumFor, totalFor } from "../shared/precision.js";
@@ -191,11 +193,41 @@ const PLAIN_REDUCTIONS: Readonly<Record<Reduction, (row: Scalar[]) => Scalar>> =
   argmin: (row) => ranking(row, "ascending after NaN")[0],
 };
 
-/**
- * Folds `x` along some axes. Sums of narrow integers and booleans are `i32`, and of fp8 `f32`. A position counts in
- * row-major order over the reduced axes; the first NaN has it, or else the first extreme.
- */
-export const reduce = defineOperator({
+/** The rule for the dtype of each reduction. Only positions among more than 2^31 elements break it, and are `i64`. */
+interface RuleOfReduction {
+  /** Wide enough for a sum. */
+  sum: "total";
+  /** As for a sum. */
+  prod: "total";
+  /** A float, even of integers. */
+  mean: "float";
+  /** One of the elements. */
+  max: "same";
+  /** One of the elements. */
+  min: "same";
+  /** A position. */
+  argmax: "index";
+  /** A position. */
+  argmin: "index";
+}
+
+/** The calls of `reduce` whose result has a dtype that TypeScript can tell. */
+interface ReduceCalls {
+  /** The dtype follows from the tensor's and the reduction. */
+  <T extends Element, Kind extends Reduction>(
+    source: Tensor<T>,
+    kind: Kind,
+    options?: ReduceOptions & Unasked,
+  ): Tensor<Among<ResultRules<DTypesOf<T>>[RuleOfReduction[Kind]]>>;
+  /** The options name the dtype. */
+  <U extends Element>(
+    source: Tensor<Element>,
+    kind: Reduction,
+    options: ReduceOptions & Asking<U>,
+  ): Tensor<Among<DTypesOf<U>>>;
+}
+
+const reduceOperator = defineOperator({
   name: "reduce",
   check(check, source: Tensor<Element>, kind: Reduction, options: ReduceOptions = {}): ReduceCall {
     const { axis, keepDims = false } = check.options(options, ["axis", "keepDims", "dtype", "out"]);
@@ -221,3 +253,9 @@ export const reduce = defineOperator({
   },
   implementations: [{ name: "two-pass", run: launchReduction }],
 });
+
+/**
+ * Folds `x` along some axes. Sums of narrow integers and booleans are `i32`, and of fp8 `f32`. A position counts in
+ * row-major order over the reduced axes; the first NaN has it, or else the first extreme.
+ */
+export const reduce = reduceOperator as WithCalls<typeof reduceOperator, ReduceCalls>;

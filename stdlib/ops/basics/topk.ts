@@ -5,6 +5,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, checkAxis } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { readRowsExactly, writeRows } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
@@ -57,11 +58,7 @@ export interface TopkOptions {
   readonly out?: { readonly values?: Tensor; readonly indices?: Tensor };
 }
 
-/**
- * The `k` largest elements along an axis, in order, and their `i32` positions. NaN is the greatest value, and of equal
- * elements the earlier comes first. It reads the axis `k` times, so it suits a small `k`.
- */
-export const topk = defineOperator({
+const topkOperator = defineOperator({
   name: "topk",
   check(check, source: Tensor, k: number, options: TopkOptions = {}) {
     const { axis: given = -1, largest = true, out = {} } = check.options(options, ["axis", "largest", "out"]);
@@ -101,3 +98,9 @@ export const topk = defineOperator({
     },
   ],
 });
+
+/**
+ * The `k` largest elements along an axis, in order, and their `i32` positions. NaN is the greatest value, and of equal
+ * elements the earlier comes first. It reads the axis `k` times, so it suits a small `k`.
+ */
+export const topk = topkOperator as WithResults<typeof topkOperator, { values: "same"; indices: "index" }>;

@@ -12,12 +12,14 @@ import {
 import { kernel } from "../../../compiler/api/kernel.js";
 import { showList } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
 import { broadcastShapes, type Checks } from "../../registry/checks.js";
 import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator, type Operator } from "../../registry/operator.js";
+import type { Asking, ResultRules, Unasked, Unnamed } from "../../registry/result-types.js";
 import { coordinatesOf, matrixAt, spreadOf, type Place } from "../shared/batches.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
@@ -133,22 +135,49 @@ export interface MatmulOutputsOptions<O extends Operands, Name extends string> e
   readonly out: Readonly<Record<Name, Tensor<Element> | DType<Element>>>;
 }
 
+/** The dtypes of a result, given its tensor or its dtype. */
+type OutputOf<Given> = Given extends DType<infer U> | { readonly dtype: DType<infer U> } ? Among<DTypesOf<U>> : number;
+
 /** The forms of `matmul`, which differ in what TypeScript knows about the result. */
 export interface MatmulFunction {
+  /** Multiplies tensors whose type names no dtype. The result holds floats or `i32`. */
+  <T extends number, O extends Operands = Record<never, never>>(
+    a: Tensor<T> & Unnamed<T>,
+    b: Tensor,
+    options?: MatmulOptions<O> & Unasked,
+  ): Tensor<Among<ResultRules<DTypesOf<T>>["finishedProduct"]>>;
+  /** Multiplies tensors whose type names no dtype, into the dtype that the options name. */
+  <T extends number, U extends Element, O extends Operands = Record<never, never>>(
+    a: Tensor<T> & Unnamed<T>,
+    b: Tensor,
+    options: MatmulOptions<O> & Asking<U>,
+  ): Tensor<Among<DTypesOf<U>>>;
   /** Multiplies floats, and gives a result of their dtype. */
   <T extends f16 | bf16 | f32 | f64, O extends Operands = Record<never, never>>(
     a: Tensor<T>,
     b: Tensor,
     options?: MatmulOptions<O> & { readonly out?: Tensor<NoInfer<T>>; readonly dtype?: undefined },
   ): Tensor<T>;
+  /** Multiplies bytes, fp8 or `tf32`, and gives a wider result. */
+  <T extends number, O extends Operands = Record<never, never>>(
+    a: Tensor<T>,
+    b: Tensor,
+    options?: MatmulOptions<O> & Unasked,
+  ): Tensor<Among<ResultRules<DTypesOf<T>>["finishedProduct"]>>;
+  /** Multiplies into the dtype that the options name. */
+  <U extends Element, O extends Operands = Record<never, never>>(
+    a: Tensor,
+    b: Tensor,
+    options: MatmulOptions<O> & Asking<U>,
+  ): Tensor<Among<DTypesOf<U>>>;
   /** Multiplies any two tensors of one dtype, and gives one result. */
   <O extends Operands = Record<never, never>>(a: Tensor, b: Tensor, options?: MatmulOptions<O>): Tensor;
   /** Multiplies, and gives a tensor for each value that the epilogue returns by name. */
-  <Name extends string, O extends Operands = Record<never, never>>(
+  <Name extends string, O extends Operands = Record<never, never>, Out = unknown>(
     a: Tensor,
     b: Tensor,
-    options: MatmulOutputsOptions<O, Name>,
-  ): Record<Name, Tensor>;
+    options: MatmulOutputsOptions<O, Name> & { readonly out: Out },
+  ): { [Each in Name]: Tensor<Each extends keyof Out ? OutputOf<Out[Each]> : number> };
 }
 
 /** A checked call of `matmul`, as an implementation gets it. */

@@ -5,6 +5,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { tileCount } from "../shared/batches.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { checkFactor, multiplyTiles, plainProduct, productDType, productSetup, sizesOf, sumsOf } from "./tiling.js";
@@ -44,8 +45,7 @@ function launchGroups(call: GroupedCall, context: Context): void {
   }
 }
 
-/** `a[i] @ b[i]` for each `i`: matrices of one dtype and any shapes, with up to 32 products in each launch. */
-export const groupedMatmul = defineOperator({
+const groupedMatmulOperator = defineOperator({
   name: "groupedMatmul",
   check(check, a: readonly Tensor[], b: readonly Tensor[], options: { readonly out?: readonly Tensor[] } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -80,3 +80,6 @@ export const groupedMatmul = defineOperator({
   },
   implementations: [{ name: "tiled", run: launchGroups }],
 });
+
+/** `a[i] @ b[i]` for each `i`: matrices of one dtype and any shapes, with up to 32 products in each launch. */
+export const groupedMatmul = groupedMatmulOperator as WithResults<typeof groupedMatmulOperator, "product">;

@@ -5,7 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { ownTile, tileCount } from "../shared/batches.js";
 import { asRows, writingRows } from "../shared/flatten.js";
 import { read, readOr, sumOver, write } from "../shared/plain.js";
@@ -107,4 +107,4 @@ const int4MatmulOperator = defineOperator({
  * `a @ ((levels - zeros) * scales)`. `packed` is `u8`, as [k / 2, n] rounded up: its row `i` has the levels of row
  * `2i` in the low four bits, and those of row `2i + 1` in the high four.
  */
-export const int4Matmul = keepingDType(int4MatmulOperator);
+export const int4Matmul = keepingFloats(int4MatmulOperator);

@@ -12,11 +12,13 @@ import { resolveGrid } from "../../../runtime/launch/grid.js";
 import { submit } from "../../../runtime/launch/launch.js";
 import { launcherOf } from "../../../runtime/launch/launcher.js";
 import { empty } from "../../../runtime/tensor/create.js";
+import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { checkDType, isTensor } from "../../../runtime/tensor/view.js";
 import { BOOLEAN, Checker, type Checks } from "../../registry/checks.js";
 import { inContext, machineOf, settingsOf, type Launch } from "../../registry/context.js";
 import { hasLayout, MEMORY_LAYOUTS, type MemoryLayout } from "../../registry/metadata.js";
+import type { ResultRules } from "../../registry/result-types.js";
 import { currentSettings } from "../../registry/scope.js";
 import { floatFor } from "../shared/precision.js";
 import { restrided, transposed } from "../shared/views.js";
@@ -53,9 +55,9 @@ export interface MatmulPlanOptions<O extends Readonly<Record<string, OperandPlan
 }
 
 /** A matrix product that is already compiled, for tensors of any sizes. */
-export interface MatmulPlan {
+export interface MatmulPlan<Result extends number = number> {
   /** As `matmul`, but it never compiles: tensors that are not as planned are an error. */
-  run(a: Tensor, b: Tensor, options?: Pick<MatmulOptions, "out" | "operands">): Tensor;
+  run(a: Tensor, b: Tensor, options?: Pick<MatmulOptions, "out" | "operands">): Tensor<Result>;
 }
 
 /** A tensor that promises a kernel what the plan does, and no more. */
@@ -83,6 +85,17 @@ function readAnew(epilogue: Epilogue | undefined): Epilogue | undefined {
 const OPTIONS = ["dtype", "outDType", "layouts", "batched", "aligned", "typical", "epilogue", "operands", "device"];
 
 /** Compiles a product for these dtypes and layouts now. */
+export function planMatmul<
+  O extends Readonly<Record<string, OperandPlan>> = Record<never, never>,
+  T extends number = number,
+>(
+  options: MatmulPlanOptions<O> & { readonly dtype: DType<T>; readonly outDType?: undefined },
+): MatmulPlan<Among<ResultRules<DTypesOf<T>>["finishedProduct"]>>;
+/** Compiles a product for these dtypes and layouts now, with a result of `outDType`. */
+export function planMatmul<
+  O extends Readonly<Record<string, OperandPlan>> = Record<never, never>,
+  U extends Element = Element,
+>(options: MatmulPlanOptions<O> & { readonly outDType?: DType<U> }): MatmulPlan<Among<DTypesOf<U>>>;
 export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Record<never, never>>(
   options: MatmulPlanOptions<O>,
 ): MatmulPlan {

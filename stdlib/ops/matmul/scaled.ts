@@ -6,6 +6,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { ownTile, tileCount } from "../shared/batches.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
@@ -52,8 +53,7 @@ export interface ScaledMatmulOptions {
   readonly out?: Tensor;
 }
 
-/** `(a * aScales) @ (b * bScales)` for matrices of fp8 or `i8`, which are multiplied as they are. */
-export const scaledMatmul = defineOperator({
+const scaledMatmulOperator = defineOperator({
   name: "scaledMatmul",
   check(check, a: Tensor, b: Tensor, options: ScaledMatmulOptions) {
     check.options(options, ["aScales", "bScales", "block", "dtype", "out"]);
@@ -99,3 +99,6 @@ export const scaledMatmul = defineOperator({
     },
   ],
 });
+
+/** `(a * aScales) @ (b * bScales)` for matrices of fp8 or `i8`, which are multiplied as they are. */
+export const scaledMatmul = scaledMatmulOperator as WithResults<typeof scaledMatmulOperator, "narrowFloat">;

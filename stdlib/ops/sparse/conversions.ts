@@ -4,6 +4,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { launchMap } from "../shared/map.js";
 import { readExactly, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
@@ -31,8 +32,7 @@ function launchMove(context: Context, dense: Tensor, { pattern, values }: BlockS
   });
 }
 
-/** The blocks of `x` that the pattern has. `out` takes their values. */
-export const toBlockSparse = defineOperator({
+const toBlockSparseOperator = defineOperator({
   name: "toBlockSparse",
   check(check, x: Tensor, pattern: BlockPattern, options: { readonly out?: Tensor } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -43,10 +43,12 @@ export const toBlockSparse = defineOperator({
   implementations: [{ name: "tiled", run: ({ x, out }, context) => launchMove(context, x, out, false) }],
 });
 
+/** The blocks of `x` that the pattern has. `out` takes their values. */
+export const toBlockSparse = toBlockSparseOperator as WithResults<typeof toBlockSparseOperator, { values: "same" }>;
+
 const zero = (): number => 0;
 
-/** The whole matrix, with zeros where no block is stored. */
-export const toDense = defineOperator({
+const toDenseOperator = defineOperator({
   name: "toDense",
   check(check, matrix: BlockSparseMatrix, options: { readonly out?: Tensor } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -67,3 +69,6 @@ export const toDense = defineOperator({
     },
   ],
 });
+
+/** The whole matrix, with zeros where no block is stored. */
+export const toDense = toDenseOperator as WithResults<typeof toDenseOperator, "same">;

@@ -14,6 +14,7 @@ import {
 import type { ProductConstants } from "../matmul/tiling.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
 import { checkPattern, sampled, valuesShape, type BlockPattern } from "./pattern.js";
@@ -62,8 +63,7 @@ export function sampledPlainly({ a, b, pattern }: SampledInputs, values: Tensor)
   );
 }
 
-/** The blocks of `a @ b` that the pattern has, and only those are computed. `out` takes their values. */
-export const sampledMatmul = defineOperator({
+const sampledMatmulOperator = defineOperator({
   name: "sampledMatmul",
   check(check, a: Tensor, b: Tensor, pattern: BlockPattern, options: { readonly out?: Tensor } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -77,3 +77,6 @@ export const sampledMatmul = defineOperator({
   reference: (call) => sampledPlainly(call, call.out.values),
   implementations: [{ name: "tiled", run: (call, context) => launchSampled(call, call.out.values, context) }],
 });
+
+/** The blocks of `a @ b` that the pattern has, and only those are computed. `out` takes their values. */
+export const sampledMatmul = sampledMatmulOperator as WithResults<typeof sampledMatmulOperator, { values: "product" }>;

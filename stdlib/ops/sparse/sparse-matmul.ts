@@ -10,7 +10,7 @@ import type { ProductConstants } from "../matmul/tiling.js";
 import { BOOLEAN, type Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFactors, type WithResults } from "../../registry/result-types.js";
 import { coordinatesOf, tileCount } from "../shared/batches.js";
 import { asRows, matrixShape, writingRows } from "../shared/flatten.js";
 import { read, sumOver, write } from "../shared/plain.js";
@@ -119,7 +119,7 @@ const sparseMatmulOperator = defineOperator({
 });
 
 /** `a @ b` for a block-sparse `b`. Only its stored blocks cost time. */
-export const sparseMatmul = keepingDType(sparseMatmulOperator);
+export const sparseMatmul = keepingFactors(sparseMatmulOperator);
 
 /** The options of `sparseMatmulBackward`. `transpose` must be that of the forward call. */
 export interface SparseMatmulBackwardOptions extends Pick<SparseMatmulOptions, "transpose"> {
@@ -134,8 +134,7 @@ const towardsA = ({ dy, b, transpose }: BackwardInputs): SparseInputs => ({ a: d
 const towardsValues = ({ dy, a, b: { pattern }, transpose }: BackwardInputs) =>
   transpose ? { a: transposed(dy), b: a, pattern } : { a: transposed(a), b: dy, pattern };
 
-/** The gradients of `a` and of `b.values`, from the gradient `dy` of `sparseMatmul(a, b)`. */
-export const sparseMatmulBackward = defineOperator({
+const sparseMatmulBackwardOperator = defineOperator({
   name: "sparseMatmulBackward",
   mode: "training",
   check(check, dy: Tensor, a: Tensor, b: BlockSparseMatrix, options: SparseMatmulBackwardOptions = {}) {
@@ -168,3 +167,10 @@ export const sparseMatmulBackward = defineOperator({
     },
   ],
 });
+
+/** The gradients of `a` and of `b.values`, from the gradient `dy` of `sparseMatmul(a, b)`. */
+export const sparseMatmulBackward = sparseMatmulBackwardOperator as WithResults<
+  typeof sparseMatmulBackwardOperator,
+  { da: "product"; dValues: "product" },
+  1
+>;

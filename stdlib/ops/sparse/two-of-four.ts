@@ -7,6 +7,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, type Checks } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { ranking } from "../basics/ranking.js";
 import { ownTile, tileCount } from "../shared/batches.js";
 import { asRows, writingRows } from "../shared/flatten.js";
@@ -74,11 +75,7 @@ function keptOf(row: readonly number[], prune: boolean): number[] {
   });
 }
 
-/**
- * The 2:4 form of `x`, along its last axis, whose size is a multiple of 16. It fails if more than two of any four elements
- * are other than zero, unless `prune` is set.
- */
-export const compressSparse = defineOperator({
+const compressSparseOperator = defineOperator({
   name: "compressSparse",
   check(check, x: Tensor, options: CompressSparseOptions = {}) {
     const { prune = false, out = {} } = check.options(options, ["prune", "out"]);
@@ -120,8 +117,16 @@ export const compressSparse = defineOperator({
   ],
 });
 
-/** The whole matrix, with zeros for the elements that it does not keep. */
-export const expandSparse = defineOperator({
+/**
+ * The 2:4 form of `x`, along its last axis, whose size is a multiple of 16. It fails if more than two of any four elements
+ * are other than zero, unless `prune` is set.
+ */
+export const compressSparse = compressSparseOperator as WithResults<
+  typeof compressSparseOperator,
+  { values: "factor"; metadata: "metadata" }
+>;
+
+const expandSparseOperator = defineOperator({
   name: "expandSparse",
   check(check, matrix: CompressedMatrix, options: { readonly out?: Tensor } = {}) {
     const { out } = check.options(options, ["out"]);
@@ -158,3 +163,6 @@ export const expandSparse = defineOperator({
     },
   ],
 });
+
+/** The whole matrix, with zeros for the elements that it does not keep. */
+export const expandSparse = expandSparseOperator as WithResults<typeof expandSparseOperator, "factor">;

@@ -5,6 +5,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context, Machine, Tiling } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { dot, indicesOf, readRows, writeRows } from "../shared/plain.js";
 import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { ALONG_ROWS, rowBlocks } from "../shared/rows.js";
@@ -249,8 +250,7 @@ function backwardPlainly(call: BackwardCall): void {
   for (const sums of [dq, dk, dv]) sums.write();
 }
 
-/** The gradients of `q`, `k` and `v`, from the gradient `dy` of their attention under the same options. */
-export const attentionBackward = defineOperator({
+const attentionBackwardOperator = defineOperator({
   name: "attentionBackward",
   mode: "training",
   check(check, dy: Tensor, q: Tensor, k: Tensor, v: Tensor, options: AttentionBackwardOptions): BackwardCall {
@@ -279,3 +279,10 @@ export const attentionBackward = defineOperator({
   reference: backwardPlainly,
   implementations: [{ name: "flash", run: launchBackward }],
 });
+
+/** The gradients of `q`, `k` and `v`, from the gradient `dy` of their attention under the same options. */
+export const attentionBackward = attentionBackwardOperator as WithResults<
+  typeof attentionBackwardOperator,
+  { dq: "float"; dk: "float"; dv: "float" },
+  1
+>;

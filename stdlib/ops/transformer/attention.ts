@@ -9,7 +9,7 @@ import { cpuAttentionTiles } from "../cpu-tilings.js";
 import { BOOLEAN, type Checks } from "../../registry/checks.js";
 import type { Context, Machine, Tiling } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { dot, logSumExp, plainSoftmax, readRows, sumOver, write, writeRows } from "../shared/plain.js";
 import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { rowBlocks } from "../shared/rows.js";
@@ -268,4 +268,4 @@ const attentionOperator = defineOperator({
  * of these axes. `k` and `v` may have fewer heads, each shared by a run of the heads of `q`. What a query does not see
  * has no effect on it, even if it is NaN, and a query that sees no key gives 0.
  */
-export const attention = keepingDType(attentionOperator);
+export const attention = keepingFloats(attentionOperator);

@@ -3,6 +3,7 @@ import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Checks } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
+import type { WithResults } from "../../registry/result-types.js";
 import { logSoftmax, plainSoftmax, read, readRows, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
@@ -48,8 +49,7 @@ function checkInputs(check: Checks, logits: Tensor, targets: Tensor): { logits: 
   return { logits, targets: check.input("targets", targets, { shape: logits.shape.slice(0, -1), dtype: "integer" }) };
 }
 
-/** Each row's `-log(softmax(logits)[target])`: 0 for a negative target, and NaN for one past the last class. */
-export const crossEntropy = defineOperator({
+const crossEntropyOperator = defineOperator({
   name: "crossEntropy",
   check(check, logits: Tensor, targets: Tensor, options: CrossEntropyOptions = {}) {
     const { out } = check.options(options, ["out"]);
@@ -76,8 +76,10 @@ export const crossEntropy = defineOperator({
   ],
 });
 
-/** The gradient of the logits, from the gradient `dLoss` of each row's loss, which broadcasts. `out` may be `logits`. */
-export const crossEntropyBackward = defineOperator({
+/** Each row's `-log(softmax(logits)[target])`: 0 for a negative target, and NaN for one past the last class. */
+export const crossEntropy = crossEntropyOperator as WithResults<typeof crossEntropyOperator, "float">;
+
+const crossEntropyBackwardOperator = defineOperator({
   name: "crossEntropyBackward",
   mode: "training",
   check(check, dLoss: Tensor, logits: Tensor, targets: Tensor, options: CrossEntropyOptions = {}) {
@@ -109,3 +111,10 @@ export const crossEntropyBackward = defineOperator({
     },
   ],
 });
+
+/** The gradient of the logits, from the gradient `dLoss` of each row's loss, which broadcasts. `out` may be `logits`. */
+export const crossEntropyBackward = crossEntropyBackwardOperator as WithResults<
+  typeof crossEntropyBackwardOperator,
+  "float",
+  1
+>;

@@ -5,7 +5,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { rand4 } from "../../random.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
@@ -102,4 +102,4 @@ const dropoutOperator = defineOperator({
  * Zeroes random elements, and divides the others by `1 - probability`. The mask depends on the seed, the offset and the
  * shape only, so the same call on the gradient is the backward pass.
  */
-export const dropout = keepingDType(dropoutOperator);
+export const dropout = keepingFloats(dropoutOperator);

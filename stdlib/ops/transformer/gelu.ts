@@ -3,7 +3,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats, type WithResults } from "../../registry/result-types.js";
 import { gelu as exactGelu, geluSlope, geluTanh, geluTanhSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
@@ -44,13 +44,12 @@ const geluOperator = defineOperator({
 });
 
 /** `x` times the share of the standard normal distribution below it. */
-export const gelu = keepingDType(geluOperator);
+export const gelu = keepingFloats(geluOperator);
 
 const exactGradient = (dy: number, x: number): number => dy * geluSlope(x);
 const tanhGradient = (dy: number, x: number): number => dy * geluTanhSlope(x);
 
-/** The gradient of `x`, from the gradient `dy` of `gelu(x)`. */
-export const geluBackward = defineOperator({
+const geluBackwardOperator = defineOperator({
   name: "geluBackward",
   mode: "training",
   check(check, dy: Tensor, x: Tensor, options: GeluOptions = {}) {
@@ -73,3 +72,6 @@ export const geluBackward = defineOperator({
     { name: "tiled", run: ({ dy, x, gradient, out }, context) => launchMap(context, gradient, [dy, x], [out]) },
   ],
 });
+
+/** The gradient of `x`, from the gradient `dy` of `gelu(x)`. */
+export const geluBackward = geluBackwardOperator as WithResults<typeof geluBackwardOperator, "float", 1>;

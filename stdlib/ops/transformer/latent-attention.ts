@@ -5,7 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
@@ -116,4 +116,4 @@ const latentAttentionOperator = defineOperator({
  * Attention of `q`, [batch, head, feature], to one cache for all heads, [page, slot, feature]. The keys are its whole
  * rows, and the values their first `latent` features.
  */
-export const latentAttention = keepingDType(latentAttentionOperator);
+export const latentAttention = keepingFloats(latentAttentionOperator);

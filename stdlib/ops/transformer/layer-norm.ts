@@ -1,7 +1,7 @@
 /** Layer norm over the last axis, and its gradients. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats, type WithResults } from "../../registry/result-types.js";
 import { totalFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
@@ -30,7 +30,7 @@ const layerNormOperator = defineOperator({
 });
 
 /** `(x - mean) / sqrt(variance + epsilon) * weight + bias`. */
-export const layerNorm = keepingDType(layerNormOperator);
+export const layerNorm = keepingFloats(layerNormOperator);
 
 /** The options of `layerNormBackward`. `weight` and `epsilon` must be those of the forward call. */
 export interface LayerNormBackwardOptions extends NormOptions {
@@ -38,8 +38,7 @@ export interface LayerNormBackwardOptions extends NormOptions {
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor; readonly dBias?: Tensor };
 }
 
-/** The gradients of `x`, the weight and the bias, from the gradient `dy` of the result. */
-export const layerNormBackward = defineOperator({
+const layerNormBackwardOperator = defineOperator({
   name: "layerNormBackward",
   mode: "training",
   check(check, dy: Tensor, x: Tensor, options: LayerNormBackwardOptions = {}) {
@@ -60,3 +59,10 @@ export const layerNormBackward = defineOperator({
   reference: (call) => normBackwardReference(call, true),
   implementations: [{ name: "rows-then-columns", run: (call, context) => launchNormBackward(call, context, true) }],
 });
+
+/** The gradients of `x`, the weight and the bias, from the gradient `dy` of the result. */
+export const layerNormBackward = layerNormBackwardOperator as WithResults<
+  typeof layerNormBackwardOperator,
+  { dx: "float"; dWeight: "anyFloat"; dBias: "anyFloat" },
+  1
+>;

@@ -11,7 +11,7 @@ import * as t from "../../lang.js";
 import { productSetup, type ProductTiles } from "../matmul/tiling.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { silu } from "../shared/activations.js";
 import { asRows, writingRows } from "../shared/flatten.js";
 import { dot, read, readRows, writeRows } from "../shared/plain.js";
@@ -228,4 +228,4 @@ const mixtureOfExpertsOperator = defineOperator({
  * For each token of `x`, [...token, feature], the weighted sum over its experts of `down @ siluAndMultiply(gateUp @ x)`.
  * `gateUp` is [expert, 2 * inner, feature], and `down` is [expert, feature, inner].
  */
-export const mixtureOfExperts = keepingDType(mixtureOfExpertsOperator);
+export const mixtureOfExperts = keepingFloats(mixtureOfExpertsOperator);

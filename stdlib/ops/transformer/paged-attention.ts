@@ -5,7 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
@@ -109,4 +109,4 @@ const pagedAttentionOperator = defineOperator({
  * Attention of one new position in each sequence, `q` of [batch, head, feature], to caches of [page, slot, head,
  * feature]. The caches may have fewer heads, and another float dtype. An empty sequence gives 0.
  */
-export const pagedAttention = keepingDType(pagedAttentionOperator);
+export const pagedAttention = keepingFloats(pagedAttentionOperator);

@@ -1,7 +1,7 @@
 /** Root-mean-square norm over the last axis, and its gradients. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats, type WithResults } from "../../registry/result-types.js";
 import { totalFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkNormInputs, launchNorm, launchNormBackward, type NormOptions } from "./normalization.js";
@@ -25,7 +25,7 @@ const rmsNormOperator = defineOperator({
 });
 
 /** `x / sqrt(mean(x * x) + epsilon) * weight`. */
-export const rmsNorm = keepingDType(rmsNormOperator);
+export const rmsNorm = keepingFloats(rmsNormOperator);
 
 /** The options of `rmsNormBackward`. `weight` and `epsilon` must be those of the forward call. */
 export interface RmsNormBackwardOptions extends NormOptions {
@@ -33,8 +33,7 @@ export interface RmsNormBackwardOptions extends NormOptions {
   readonly out?: { readonly dx?: Tensor; readonly dWeight?: Tensor };
 }
 
-/** The gradients of `x` and the weight, from the gradient `dy` of the result. */
-export const rmsNormBackward = defineOperator({
+const rmsNormBackwardOperator = defineOperator({
   name: "rmsNormBackward",
   mode: "training",
   check(check, dy: Tensor, x: Tensor, options: RmsNormBackwardOptions = {}) {
@@ -56,3 +55,10 @@ export const rmsNormBackward = defineOperator({
   reference: (call) => normBackwardReference(call, false),
   implementations: [{ name: "rows-then-columns", run: (call, context) => launchNormBackward(call, context, false) }],
 });
+
+/** The gradients of `x` and the weight, from the gradient `dy` of the result. */
+export const rmsNormBackward = rmsNormBackwardOperator as WithResults<
+  typeof rmsNormBackwardOperator,
+  { dx: "float"; dWeight: "anyFloat" },
+  1
+>;

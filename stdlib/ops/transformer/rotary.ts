@@ -4,11 +4,12 @@ import { kernel } from "../../../compiler/api/kernel.js";
 import { showList } from "../../../runtime/checks.js";
 import type { Device } from "../../../runtime/devices/device.js";
 import { tensor } from "../../../runtime/tensor/create.js";
+import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, Checker } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats } from "../../registry/result-types.js";
 import { isSameView } from "../../../runtime/tensor/overlap.js";
 import { read, readRows, writeRows } from "../shared/plain.js";
 import { rowGrid } from "../shared/rows.js";
@@ -55,11 +56,11 @@ const rotaryKernel = kernel(
 /**
  * The angles by which `rotary` turns each pair. If they have fewer pairs than `x`, the other features stay as they are.
  */
-export interface RotaryTables {
+export interface RotaryTables<T extends number = number> {
   /** The cosine of each angle, as [position, pair]. */
-  readonly cos: Tensor;
+  readonly cos: Tensor<T>;
   /** The sine of each angle, in the same shape. */
-  readonly sin: Tensor;
+  readonly sin: Tensor<T>;
 }
 
 /** The options of `rotary`. */
@@ -142,7 +143,7 @@ const rotaryOperator = defineOperator({
 });
 
 /** Turns pairs of features of `x`, [...batch, head, position, feature], by angles that depend on the position. */
-export const rotary = keepingDType(rotaryOperator);
+export const rotary = keepingFloats(rotaryOperator);
 
 /** The options of `rotaryTables`. */
 export interface RotaryTableOptions {
@@ -155,6 +156,11 @@ export interface RotaryTableOptions {
 }
 
 /** The usual tables for `rotary`, for `length` positions and an even number of `features`. */
+export function rotaryTables<T extends number = f32>(
+  length: number,
+  features: number,
+  options?: RotaryTableOptions & { readonly dtype?: DType<T> },
+): NoInfer<RotaryTables<Among<DTypesOf<T>>>>;
 export function rotaryTables(length: number, features: number, options: RotaryTableOptions = {}): RotaryTables {
   const check = new Checker("rotaryTables");
   const { base = 10000, dtype = f32, device } = check.options(options, ["base", "dtype", "device"]);

@@ -3,7 +3,7 @@ import { showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Checks } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats, type WithResults } from "../../registry/result-types.js";
 import { silu, siluSlope } from "../shared/activations.js";
 import { launchMap } from "../shared/map.js";
 import { read, write } from "../shared/plain.js";
@@ -45,10 +45,9 @@ const siluAndMultiplyOperator = defineOperator({
 });
 
 /** `silu(gate) * up`, where these are the first and the second half of the last axis of `x`. */
-export const siluAndMultiply = keepingDType(siluAndMultiplyOperator);
+export const siluAndMultiply = keepingFloats(siluAndMultiplyOperator);
 
-/** The gradient of `x`, from the gradient `dy` of `siluAndMultiply(x)`. */
-export const siluAndMultiplyBackward = defineOperator({
+const siluAndMultiplyBackwardOperator = defineOperator({
   name: "siluAndMultiplyBackward",
   mode: "training",
   check(check, dy: Tensor, x: Tensor, options: SiluAndMultiplyOptions = {}) {
@@ -66,3 +65,10 @@ export const siluAndMultiplyBackward = defineOperator({
     { name: "tiled", run: ({ dy, x, out }, context) => launchMap(context, gradients, [dy, ...halves(x)], halves(out)) },
   ],
 });
+
+/** The gradient of `x`, from the gradient `dy` of `siluAndMultiply(x)`. */
+export const siluAndMultiplyBackward = siluAndMultiplyBackwardOperator as WithResults<
+  typeof siluAndMultiplyBackwardOperator,
+  "float",
+  1
+>;

@@ -3,7 +3,7 @@ import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
-import { keepingDType } from "../../registry/result-types.js";
+import { keepingFloats, type WithResults } from "../../registry/result-types.js";
 import { dot, plainSoftmax, readRows, writeRows } from "../shared/plain.js";
 import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes, withRankAtLeast } from "../shared/views.js";
@@ -53,7 +53,7 @@ const softmaxOperator = defineOperator({
 });
 
 /** `exp(x) / sum(exp(x))` over the last axis. */
-export const softmax = keepingDType(softmaxOperator);
+export const softmax = keepingFloats(softmaxOperator);
 
 const backwardKernel = kernel(
   (dy: Tensor, y: Tensor, dx: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
@@ -66,8 +66,7 @@ const backwardKernel = kernel(
   { name: "softmax_backward" },
 );
 
-/** The gradient of `x`, from `y = softmax(x)` and its gradient `dy`. */
-export const softmaxBackward = defineOperator({
+const softmaxBackwardOperator = defineOperator({
   name: "softmaxBackward",
   mode: "training",
   check(check, dy: Tensor, y: Tensor, options: SoftmaxOptions = {}) {
@@ -101,3 +100,6 @@ export const softmaxBackward = defineOperator({
     },
   ],
 });
+
+/** The gradient of `x`, from `y = softmax(x)` and its gradient `dy`. */
+export const softmaxBackward = softmaxBackwardOperator as WithResults<typeof softmaxBackwardOperator, "float", 1>;
