@@ -94,7 +94,9 @@ function printSection(title: string, rows: Rows): void {
 }
 
 export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
-  if (device !== undefined) getDevice(device);
+  const named = device === undefined ? undefined : getDevice(device);
+  // The self-test compiles its kernels, and `cpu` opens with no LLVM.
+  if (selftest && named?.target === "cpu") llvmVersion();
   console.log(
     `tilec ${packageVersion()}, Node ${process.versions.node}, ${process.platform} ${release()} ${process.arch}`,
   );

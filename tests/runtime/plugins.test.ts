@@ -55,8 +55,9 @@ it("with no LLVM and no driver, import loads nothing and the default device is r
       import * as t from "tilec/lang";
       const imported = { ...${LOADED}, koffi: process.report.getReport().sharedObjects.some((path) => /koffi/.test(path)) };
       const x = tensor([1, 2]);
-      launch(kernel((x) => t.store(x, [0], t.load(x, [0], [2]) * 2)), [1], [x]);
-      const why = (device) => { try { x.to(device); } catch ({ message }) { return message; } };
+      const double = kernel((x) => t.store(x, [0], t.load(x, [0], [2]) * 2));
+      launch(double, [1], [x]);
+      const why = (device) => { try { launch(double, [1], [x.to(device)]); } catch ({ message }) { return message; } };
       console.log(JSON.stringify({ imported, device: x.device.name, values: [...x.toArray()], cpu: why("cpu"), cuda: why("cuda:0") }));`,
   });
   const missing = { TILEC_LLVM: "missing", TILEC_LIBCUDA: "missing" };
