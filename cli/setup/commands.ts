@@ -47,11 +47,20 @@ export async function withCleanInterruption(work: () => Promise<void>): Promise<
   }
 }
 
+interface RunOptions {
+  readonly env?: NodeJS.ProcessEnv;
+  /** An interruption waits for it, since its own children would go on writing into what is being removed. */
+  readonly runsToEnd?: boolean;
+}
+
 /** Whether the command has succeeded. What it prints goes to the standard error. */
-export async function runUnannounced([program, ...args]: Command, env?: NodeJS.ProcessEnv): Promise<boolean> {
+export async function runUnannounced(
+  [program, ...args]: Command,
+  { env, runsToEnd }: RunOptions = {},
+): Promise<boolean> {
   stopIfInterrupted();
   const child = spawn(pathOf(program), args, { env: { ...process.env, ...env }, stdio: ["inherit", 2, 2] });
-  running = child;
+  running = runsToEnd ? undefined : child;
   const status = await new Promise((resolve) => child.once("error", resolve).once("exit", resolve));
   running = undefined;
   stopIfInterrupted();

@@ -33,7 +33,7 @@ function removeAbandoned(folder: string): void {
 /** This process may hold another LLVM already, so a new one loads it. */
 async function checkLibrary(prefix: string): Promise<void> {
   const command = [process.execPath, packageFile("dist", "cli.js"), "setup", "--quiet"];
-  if (!(await runUnannounced(command, { TILEC_LLVM: prefix, LD_LIBRARY_PATH: undefined }))) {
+  if (!(await runUnannounced(command, { env: { TILEC_LLVM: prefix, LD_LIBRARY_PATH: undefined } }))) {
     throw new Obstacle("the LLVM that was downloaded does not load on this system");
   }
 }
@@ -57,7 +57,7 @@ async function stage(source: PackageSource, staging: string, options: SetupOptio
   console.error(`Unpacking ${files.length} packages`);
   for (const file of files) {
     const command = source.unpackCommand(file, rootOf(prefix));
-    if (await runUnannounced(command)) continue;
+    if (await runUnannounced(command, { runsToEnd: true })) continue;
     announce(command);
     throw new Obstacle(`${basename(file)} could not be unpacked`);
   }
@@ -88,7 +88,7 @@ async function install(source: PackageSource, staging: string, options: SetupOpt
   try {
     putInPlace(await stage(source, realpathSync(staging), options), staging);
   } finally {
-    rmSync(staging, { recursive: true, force: true });
+    rmSync(staging, { recursive: true, force: true, maxRetries: 3 });
   }
 }
 

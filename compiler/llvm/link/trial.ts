@@ -2,6 +2,7 @@
  * LLVM ends the process on code that a back end cannot compile, such as an intrinsic of another processor. We can vouch
  * for our own IR but not for an author's, so a child process compiles that first.
  */
+import { JS_RUNTIME } from "../../../core/js-runtime.js";
 import { dependencyPath } from "../../../core/package.js";
 import { dependenciesOf } from "../find.js";
 import { GLOBAL_OPTIONS, llvmVersion } from "../library.js";
@@ -10,9 +11,9 @@ import type { Extract } from "./extract.js";
 
 /** It prints a line once all is ready, which tells a failure of the code from one of the trial itself. */
 const SCRIPT = `
-  const { koffi, dependencies, library, options, backEnd, triple, cpu, features = "", optLevel = 3 } = JSON.parse(process.argv[1]);
-  const ffi = require(koffi);
-  const fs = require("node:fs");
+  const { koffi, dependencies, library, options, backEnd, triple, cpu, features = "", optLevel = 3 } = JSON.parse(process.argv.at(-1));
+  const ffi = process.getBuiltinModule("node:module").createRequire(koffi)(koffi);
+  const fs = process.getBuiltinModule("node:fs");
   ffi.config({ sync_stack_size: 8 << 20 });
   globalThis.kept = dependencies.map((path) => ffi.load(path, { lazy: true }));
   const llvm = ffi.load(library, { lazy: true });
@@ -46,13 +47,18 @@ export function complaintOfBackEnd({ bitcode }: Extract, machine: MachineOptions
     backEnd: backEndOf(machine.triple),
   };
   const { spawnSync } = process.getBuiltinModule("node:child_process");
+  const evaluate = JS_RUNTIME === "Deno" ? "eval" : "-e";
   try {
-    const { status, signal, stdout, stderr } = spawnSync(process.execPath, ["-e", SCRIPT, JSON.stringify(settings)], {
-      input: bitcode,
-      encoding: "utf8",
-      env: { ...process.env, NODE_OPTIONS: "", ELECTRON_RUN_AS_NODE: "1" },
-      timeout: TIME_LIMIT_MS,
-    });
+    const { status, signal, stdout, stderr } = spawnSync(
+      process.execPath,
+      [evaluate, SCRIPT, JSON.stringify(settings)],
+      {
+        input: bitcode,
+        encoding: "utf8",
+        env: { ...process.env, NODE_OPTIONS: "", ELECTRON_RUN_AS_NODE: "1" },
+        timeout: TIME_LIMIT_MS,
+      },
+    );
     if (status === 0 || stdout !== "ready") return undefined;
     // LLVM names the nodes of its graph by their addresses, which tell the reader nothing.
     const complaint = /error: (.*)/i.exec(stderr)?.[1].replace(/0x[\da-f]+[:,]? ?/g, "");
