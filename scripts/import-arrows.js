@@ -105,7 +105,9 @@ export const importArrows = {
     function check(node) {
       const specifier = node.source?.value;
       if (typeof specifier !== "string") return;
-      if (LAZY_PACKAGES.includes(specifier) && node.type === "ImportDeclaration" && node.importKind !== "type") {
+      // The examples are applications, and no part of what `import "tilec"` loads.
+      const isLazy = LAZY_PACKAGES.includes(specifier) && folder !== "examples";
+      if (isLazy && node.type === "ImportDeclaration" && node.importKind !== "type") {
         context.report({ node, messageId: "eager", data: { specifier } });
       }
       const entry = LIBRARY_ENTRIES.find((candidate) => candidate.specifier === specifier);

@@ -188,11 +188,15 @@ for (const { device, deviceType, legacyStream, isHere, variable, open, calls } o
 
     it("orders a wrapped stream with work that names none, in both directions", () => {
       const stream = wrapStream(other.newStream(), { device });
-      const x = bytes();
+      const x = bytes(131);
       const y = zeros([4], { dtype: u8, device });
       y.copyFrom(x, { stream });
+      stream.synchronize();
+      expect(bytesAt(y.address)).toEqual([131, 132, 133, 134]);
+      x.copyFrom([141, 142, 143, 144]);
+      y.copyFrom(x, { stream });
       x.copyFrom([0, 0, 0, 0]);
-      expect([...y.toArray()]).toEqual([1, 2, 3, 4]);
+      expect([...y.toArray()]).toEqual([141, 142, 143, 144]);
     });
 
     it("does not reuse memory that a wrapped stream may still use", () => {

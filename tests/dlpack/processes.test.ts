@@ -10,6 +10,8 @@ import { available } from "../support/tools.js";
 import { buildPeer, hasPeer, PYTORCH } from "./support.js";
 
 const LIBPYTHON = join(PYTORCH, "lib", "libpython3.12.so");
+/** PyTorch needs a newer C++ library than the system's, which Node would load first. */
+const env = { PYTHONHOME: PYTORCH, LD_PRELOAD: join(PYTORCH, "lib", "libstdc++.so.6") };
 
 describe.runIf(hasPeer() && withLlvm())("DLPack", () => {
   let peer: string;
@@ -19,13 +21,15 @@ describe.runIf(hasPeer() && withLlvm())("DLPack", () => {
     "carries tensors to and from NumPy and PyTorch, and each deleter runs once",
     async () => {
       const script = ["run", "tests/dlpack/python-script.ts", "--", LIBPYTHON, peer];
-      // PyTorch needs a newer C++ library than the system's, which Node would load first.
-      const env = { PYTHONHOME: PYTORCH, LD_PRELOAD: join(PYTORCH, "lib", "libstdc++.so.6") };
       const deletions: number[] = JSON.parse(await succeeds(tilec(script, { env })));
       expect(deletions.length).toBeGreaterThan(80);
       expect(deletions).toEqual(deletions.map(() => 1));
     },
   );
+
+  it.runIf(existsSync(LIBPYTHON))("runs the example", async () => {
+    expect(await succeeds(tilec(["run", "examples/python/run.ts", "--", LIBPYTHON], { env }))).toBe("tensor(36.)\n");
+  });
 
   /** `main` runs on the main thread, and may start a worker that runs `worker`. */
   function run(main: string, worker = "") {
