@@ -1,5 +1,5 @@
 import { join } from "node:path";
-import { afterEach, beforeAll, describe, expect, it } from "vitest";
+import { afterEach, beforeAll, describe, expect, it, vi } from "vitest";
 import {
   capture,
   compile,
@@ -8,6 +8,7 @@ import {
   getDevice,
   i32,
   launch,
+  runAsync,
   loadModule,
   tensor,
   u64,
@@ -140,6 +141,20 @@ describe.runIf(hasTools("clang", "clang++", "llvm-readelf") && hasHeader(HEADER)
     device.trim!();
     const { memory, stream: streams, graph: graphs, graphExec } = standIn.live();
     expect([memory, streams, graphs, graphExec]).toEqual([before - 2, undefined, undefined, undefined]);
+  });
+
+  it("is awaited by runAsync, with no wait on the host", async () => {
+    const device: any = getDevice("hip:1");
+    const [x, sum] = [1, 0].map((value) => tensor([value, value, value, value], { dtype: f32, device }));
+    const args = [x, sum, sum] as never;
+    expectLaunchOf(add, args);
+    const graph = capture(() => launch(add, [1], args));
+    const wait = vi.spyOn(device.driver, "synchronizeStream");
+    await runAsync(() => [launch(add, [1], args), graph.replay()]);
+    const { bytes } = standIn.allocations(1).find(({ address }) => address === sum.address)!;
+    expect([new DataView(bytes.buffer).getFloat32(0, true), wait.mock.calls]).toEqual([2, []]);
+    wait.mockRestore();
+    graph.dispose();
   });
 
   it("gives each failure its code", () => {

@@ -98,6 +98,19 @@ conformance("a tile index too large for its offset to fit reads and writes nothi
   }
 });
 
+conformance("at counts from the end, and squeeze and size follow the view", (device) => {
+  const tail = kernel((x: any, out: any, row: number, start: number) => {
+    const view = x.squeeze(0).at(row, { start, end: -1 });
+    t.store(out, [0], t.load(view, [0], [16], { padding: -1 }) + 1000 * view.size);
+  });
+  const x = device.tensor("f32", [1, 3, 12], (_, i, j) => 20 * i + j);
+  const out = device.tensor("f32", [16]);
+  device.launch(tail, [1], [x, out, -1, -5]);
+  expectTensor(out, (j) => 4000 + (j < 4 ? 47 + j : -1));
+  device.launch(tail, [1], [x, out, -4, 2]);
+  expectTensor(out, () => -1);
+});
+
 conformance("views take run-time scalars, and bound what is read and written", (device) => {
   const through = kernel(
     (x: any, y: any, read: any, gathered: any, sizes: any, plane: number, start: number, end: number) => {

@@ -2,7 +2,7 @@
 import { f32, i32, i64, kernel, launch, u32, type Tensor } from "tilec";
 import * as t from "tilec/lang";
 import { expect, test } from "vitest";
-import { countOf, evaluated, evaluator, onRef, opsOf, range, traced } from "./support.js";
+import { countOf, errorOf, evaluated, evaluator, onRef, opsOf, range, traced } from "./support.js";
 
 const VIEWS = [
   (x: Tensor, a: number) => x.select(1, a),
@@ -10,6 +10,9 @@ const VIEWS = [
   (x: Tensor, a: number, b: number) => x.permute([2, 0, 1]).slice(0, a).slice(0, 1, b).select(-2, a),
   (x: Tensor, a: number, b: number) => x.slice(1, 1).select(1, b).permute([1, 0]).slice(0, a),
   (x: Tensor, a: number, b: number) => (a > b ? x.slice(1, b) : x).select(0, 0),
+  (x: Tensor, a: number, b: number) => x.at(-1, { start: a - 1 }, { start: -b, end: -a }),
+  (x: Tensor, a: number, b: number) => x.slice(2, 1).at({}, { end: a - 2 }, (b % 3) - 2),
+  (x: Tensor, a: number) => x.at({ start: -2, end: -1 }, { start: a }).squeeze(-3),
 ];
 
 test.each(VIEWS)("a view means what it means on the host: %s", (view) => {
@@ -39,6 +42,30 @@ test.each(VIEWS)("a view means what it means on the host: %s", (view) => {
       expect([...copy.toArray()]).toEqual(range(24).map((i) => (elements.includes(i + 1) ? 2 : 1) * (i + 1)));
     }
   }
+});
+
+test("size counts a view's elements, and what the host refuses of at and squeeze is empty", () => {
+  const x = onRef(range(6), i32, [1, 2, 3]);
+  const sizes = (x: Tensor) => [x, x.at(0, -1), x.at(0, 0, 0), x.squeeze([0]), x.slice(2, 3)].map(({ size }) => size);
+  expect([evaluated(sizes, x), sizes(x)]).toEqual(new Array(2).fill([6, 3, 1, 6, 0]));
+  expect(evaluated((x) => [x.at(0, 2).size, x.at(0, -3).size, x.squeeze(1).size], x)).toEqual([0, 0, 0]);
+});
+
+test.each([
+  [(x) => x.item(), "type-mismatch", "`item` is for the host"],
+  [(x) => x.toList(), "type-mismatch", "`toList` is for the host"],
+  [(x) => x.unsqueeze(0), "type-mismatch", "`unsqueeze` is for the host"],
+  [(x) => x.squeeze(), "bad-axis", "no axis is for the host"],
+  [(x) => x.squeeze([0, -1]), "bad-axis", "twice"],
+  [(x) => x.at(0, 0), "rank-mismatch", "2 indices"],
+  [(x) => x.at({ step: 2 }), "bad-argument", "`step`"],
+  [(x) => x.at(t.arange(4)), "bad-argument", "a scalar"],
+])("%s is refused at its place", (fn, code, message) => {
+  expect(errorOf(() => traced(fn, [onRef([1, 2])]))).toMatchObject({
+    code,
+    message: expect.stringContaining(message),
+    location: { file: expect.stringContaining("tensors.test.ts") },
+  });
 });
 
 test("a list is indexed at run time, and is empty out of range", () => {

@@ -1,6 +1,6 @@
 /** Metal's size, its failures, and what makes the host wait for it. */
 import { afterEach, beforeAll, describe, expect, it } from "vitest";
-import { empty, f16, full, getDevice, i32, launch, launchAsync, tensor, u8, zeros } from "tilec";
+import { empty, f16, full, getDevice, i32, launch, launchAsync, runAsync, tensor, u8, zeros } from "tilec";
 import { pagedAttention } from "tilec/ops";
 import { add } from "../../examples/add.js";
 import { MetalDevice } from "../../runtime/devices/metal/index.js";
@@ -132,6 +132,15 @@ describe.runIf(process.arch === "x64" && hasTools("clang", "clang++"))("Metal's 
       expect([...x.toArray()]).toEqual([1, 1, 1, 1]);
     });
     expect([waits, [...bytes.toArray()], [...out.toArray()]]).toEqual([0, [0, 1, 2, 0, 1, 2, 0], [5, 2, 6, 2]]);
+  });
+
+  it("is awaited by runAsync with no wait on the host, and a failure rejects", async () => {
+    const x = vector(1);
+    const { waits } = standIn.counts;
+    const out = await runAsync(() => sum(sum(x, x), x));
+    expect([out.toList(), standIn.counts.waits]).toEqual([[3, 3, 3, 3], waits]);
+    standIn.settings.watchdogBytes = 0;
+    await expect(runAsync(() => sum(x, x))).rejects.toThrow(killed);
   });
 
   it("writes more to a busy tensor than it stages at once", () => {
