@@ -2,6 +2,7 @@
 import { TilecError } from "../../core/errors.js";
 import { show } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
+import { runsCpuBundles } from "../../runtime/devices/registry.js";
 import { checkImplementation, tensorObjection, type Metadata } from "./metadata.js";
 import type { Kind, PackageInfo } from "./packages/declaration.js";
 import { discoveredEntries, packagedEntry } from "./packages/entries.js";
@@ -115,8 +116,13 @@ export function reasonIn(answer: unknown, method: string, implementation: string
   throw new TilecError("bad-implementation", message, { hint: "return true, or a string that says why not" });
 }
 
-function declaredObjection({ implementation, targets }: Entry, request: Request<Metadata>): string | undefined {
-  if (targets?.includes(request.target) === false) {
+/** With no LLVM the default device is `ref`, which then runs a bundle's code for `cpu`. */
+const standsInForCpu = ({ targets, packaged }: Entry, device: Device | undefined): boolean =>
+  packaged?.isBundle === true && targets?.[0] === "cpu" && device !== undefined && runsCpuBundles(device);
+
+function declaredObjection(entry: Entry, request: Request<Metadata>): string | undefined {
+  const { implementation, targets } = entry;
+  if (targets?.includes(request.target) === false && !standsInForCpu(entry, request.device)) {
     const range = targets.length > 1 ? `${targets[0]} to ${targets[targets.length - 1]}` : targets[0];
     return `it is for ${range}, not ${request.target}`;
   }

@@ -1,6 +1,6 @@
 /** What an implementation launches through, so that one piece of code can be run, tuned, or compiled ahead. */
 import type { DType, Element } from "../../compiler/api/dtypes.js";
-import type { ArgumentsOf, ConstantsOf, KernelFunction } from "../../compiler/api/kernel.js";
+import { isKernel, type ArgumentsOf, type ConstantsOf, type KernelFunction } from "../../compiler/api/kernel.js";
 import { findTarget } from "../../compiler/targets/index.js";
 import { compile, type Compilation } from "../../runtime/compile.js";
 import type { Device } from "../../runtime/devices/device.js";
@@ -101,7 +101,8 @@ function tunedKernel(kernel: KernelFunction, tiling: Tiling, space: TuningSpace)
 
 export function launcherFor({ deviceType }: Machine, { tune, stream }: ScopeSettings): Launch {
   return (kernel, grid, args, setup) => {
-    const space = tune ? setup.space?.[deviceType === "cpu" ? "cpu" : "gpu"] : undefined;
+    // A kernel from a bundle has only the configuration that it was compiled with.
+    const space = tune && isKernel(kernel) ? setup.space?.[deviceType === "cpu" ? "cpu" : "gpu"] : undefined;
     if (!space) return launch(kernel, grid, args, { ...settingsOf(setup), stream });
     launch(tunedKernel(kernel, setup.tiling ?? {}, space), grid, args, { constants: setup.constants, stream });
   };

@@ -1,8 +1,7 @@
 /** Packs the example kernel package as its author would, and installs it into an empty project as a user would. */
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
-import { beforeAll, expect, it } from "vitest";
-import { packageRoot } from "../../core/package.js";
+import { beforeAll, expect, inject, it } from "vitest";
 import { scratchFolder } from "../support/scratch.js";
 import { install, MINUTES, projectWith, run, tarball } from "./support.js";
 
@@ -14,7 +13,7 @@ import { Session } from "node:inspector";
 import { tensor } from "tilec";
 import { kernelize, siluAndMultiply, withScope } from "tilec/ops";
 
-const device = process.argv[2];
+const device = process.argv[2] || undefined;
 class Norm {
   static layerName = "RMSNorm";
   epsilon = 0;
@@ -54,8 +53,8 @@ async function runModel(device: string, env: NodeJS.ProcessEnv = {}) {
 
 beforeAll(async () => {
   author = scratchFolder();
-  cpSync(join(packageRoot(), "examples", "kernel-package"), author, { recursive: true });
-  await install(author, "--no-save", tarball());
+  cpSync(join(inject("packed").repository, "examples", "kernel-package"), author, { recursive: true });
+  await install(author, "--save-dev", `tilec@file:${tarball()}`);
   await run("npm pack", { cwd: author });
   cwd = await projectWith({ "model.js": MODEL }, packed("1.0.0"));
 }, 5 * MINUTES);
@@ -68,6 +67,8 @@ it("replaces a layer and an operator with no import, from a bundle that loads no
   const served = [`${NAME}:cpu-bundle 1.0.0`, `${NAME}:cpu-bundle 1.0.0`];
   expect(await runModel("cpu")).toEqual({ served, values, loaded: [] });
   expect(await runModel("cpu", { TILEC_LLVM: "missing" })).toEqual({ served, values, loaded: [] });
+  const onDefault = await runModel("", { TILEC_LLVM: "missing", TILEC_LIBCUDA: "missing" });
+  expect(onDefault).toEqual({ served, values, loaded: [] });
 });
 
 it("serves a GPU from its bundle, and from source where it has none", async () => {

@@ -195,3 +195,13 @@ it("a module of any kind gets the running copy of tilec, or says why it cannot b
     ].map((pattern) => expect.stringMatching(pattern)),
   );
 });
+
+it("a module loads while the application is still importing it", async () => {
+  const cwd = project({
+    "package.json": manifest({ dependencies: anyVersion("kernels") }),
+    ...answering("node_modules/kernels", "Norm", "package"),
+    "node_modules/kernels/layer.js": 'import "tilec/lang"; export default () => "package";',
+    "main.js": script(`(import("kernels/layer.js"), await new Promise(setImmediate), served("Norm"))`),
+  });
+  expect(await runScript(["main.js"], { cwd })).toMatchObject({ value: "package", warnings: [] });
+});

@@ -181,7 +181,7 @@ describe.runIf(withLlvm())("a bundle", () => {
         export const twice = (layer, x, y) => (once(layer, x), once(layer, y));
         export function operator({ out }, context) {
           context.launch(increment, [1], [context.scratch([4], f32)]);
-          context.launch(increment, [1], [out]);
+          context.launch(increment, [1], [out], { space: { gpu: { warps: [1, 2] } } });
         }`,
       },
       { name: "fast" },
@@ -233,6 +233,11 @@ describe.runIf(withLlvm())("a bundle", () => {
       ["fast", undefined],
       [undefined, expect.stringMatching(/must have a size/)],
     ]);
+  });
+
+  it("is launched as it was compiled in a scope that tunes", () => {
+    const result = mapped(() => ops.gelu(vector(4), { out: vector(4) }), { tune: true });
+    expect([...result.toArray()]).toEqual([1, 1, 1, 1]);
   });
 
   it("answers supports without computing, and is passed over by compile", () =>

@@ -23,10 +23,11 @@ type Exports = Readonly<Record<string, unknown>>;
 const TYPESCRIPT_FILE = /\.[cm]?ts$/;
 const SCRIPT_FILE = /\.[cm]?[jt]s$/;
 
-/** What `require` fails with, before it has run the module, where the transpiled module would load. */
+/** These say what `require` cannot do, and nothing about what is wrong with a module. */
 const BEYOND_REQUIRE = [
   "ERR_REQUIRE_ESM",
   "ERR_REQUIRE_CYCLE_MODULE",
+  "ERR_INTERNAL_ASSERTION",
   "ERR_UNKNOWN_FILE_EXTENSION",
   "ERR_UNSUPPORTED_NODE_MODULES_TYPE_STRIPPING",
 ];
@@ -111,16 +112,24 @@ function runTranspiled(file: string): unknown {
   return module.exports;
 }
 
+/**
+ * `require` fails in many ways while an `import()` of a module in the same graph is under way, and Jest's takes an ES
+ * module for a script. So whatever the failure, the transpiled module gets a try.
+ */
 function load(file: string): unknown {
-  if (TYPESCRIPT_FILE.test(file) || !reachesRunningCopy(file)) return runTranspiled(file);
+  if (TYPESCRIPT_FILE.test(file)) return runTranspiled(file);
+  let failure: unknown;
   try {
-    return createRequire(file)(file);
+    if (reachesRunningCopy(file)) return createRequire(file)(file);
   } catch (error) {
-    const { code = "", name } = Object(error) as NodeJS.ErrnoException;
-    if (code === "ERR_REQUIRE_ASYNC_MODULE") throw new Error(AWAITS, { cause: error });
-    // Jest's `require` takes an ES module for a script, and so finds a mistake in its syntax.
-    if (BEYOND_REQUIRE.includes(code) || name === "SyntaxError") return runTranspiled(file);
-    throw error;
+    failure = error;
+  }
+  const { code = "", name } = Object(failure) as NodeJS.ErrnoException;
+  if (code === "ERR_REQUIRE_ASYNC_MODULE") throw new Error(AWAITS, { cause: failure });
+  try {
+    return runTranspiled(file);
+  } catch (error) {
+    throw failure === undefined || BEYOND_REQUIRE.includes(code) || name === "SyntaxError" ? error : failure;
   }
 }
 
