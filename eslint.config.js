@@ -12,7 +12,7 @@ const JOINED_DECLARATIONS =
   ':not(:has(> SpreadElement)):has(> :not(CallExpression[callee.property.name="bid"]))';
 
 export default defineConfig(
-  { ignores: ["dist", ".tools", "docs", "reference", "tests/**/fixtures"] },
+  { ignores: ["**/dist", ".tools", "docs", "reference", "tests/**/fixtures"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
