@@ -17,7 +17,7 @@ async function outcomeOf(stream: Stream): Promise<Outcome> {
   }
 }
 
-export class AwaitedWork implements Awaiting {
+class AwaitedWork implements Awaiting {
   private readonly streams = new Set<Stream>();
   private readonly outcomes: Promise<Outcome>[] = [];
   /** The work of a `runAsync` that this is part of. */

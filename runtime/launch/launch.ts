@@ -7,7 +7,7 @@ import { checkStream } from "../devices/registry.js";
 import { RankKernel } from "../ranks/launch.js";
 import { Storage } from "../tensor/storage.js";
 import { checkArgumentList } from "./arguments.js";
-import { AwaitedWork } from "./awaited.js";
+import { runAsync } from "./awaited.js";
 import type { LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import { blocksAlong, resolveGrid, type Grid } from "./grid.js";
@@ -100,17 +100,7 @@ export async function launchAsync(
   refuseWhileCapturing("wait for a launch");
   const stream = checkStream(settings?.stream, executable.device);
   const sizes = resolveGrid(grid, executable);
-  if (sizes === undefined) return;
-  const work = new AwaitedWork();
-  work.launch(
-    executable,
-    executable.layout.slotsOf(args),
-    sizes[0],
-    blocksAlong(sizes, 1),
-    blocksAlong(sizes, 2),
-    stream,
-  );
-  await work.finished();
+  if (sizes !== undefined) await runAsync(() => submit(executable, executable.layout.slotsOf(args), sizes, stream));
 }
 
 /** Checks and compiles a launch now, and gives a function that makes it with no further look-up. */

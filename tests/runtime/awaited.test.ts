@@ -109,6 +109,20 @@ describe.runIf(withLlvm())("runAsync on cpu", () => {
     await last;
   });
 
+  it("runs many launches in order, also if later work has to wait for them midway", async () => {
+    const mix = kernel((x: any, i: number) => t.store(x, [0], (t.load(x, [0], [1]) * 31 + i) % 65521));
+    const [x, expected] = [counter(), counter()];
+    const many = (y) => Array.from({ length: 300 }, (_, i) => launch(mix, [1], [y, i]));
+    for (let turns = 0; turns < 12; turns++) {
+      const running = runAsync(() => many(x));
+      for (let i = 0; i < turns; i++) await setImmediate();
+      if (turns % 4 === 3) await running;
+      many(expected);
+      expect(x.item()).toBe(expected.item());
+      await running;
+    }
+  });
+
   it("reads a log without waiting for later work", async () => {
     const lines = printed();
     const x = counter();

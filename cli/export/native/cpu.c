@@ -15,7 +15,7 @@ typedef struct {
   void *parameters;
   uint64_t scratch_bytes;
   int32_t grid[3], threads, status, has_ended;
-  void *pool;
+  void *pool, *next;
 } Job;
 
 _Static_assert(offsetof(Job, grid) == JOB_GRID && offsetof(Job, status) == JOB_STATUS && sizeof(Job) == JOB_BYTES,

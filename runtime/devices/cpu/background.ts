@@ -1,5 +1,6 @@
 /** Launches that run off the JavaScript thread, one after another, and the copies that are queued among them. */
 import { forbidTransfer } from "../../../core/js-runtime.js";
+import { launches } from "../../launch/recording.js";
 import { pollSoon } from "../../pending.js";
 import type { Memory } from "../device.js";
 import { canShrink, HostMemory } from "../host.js";
@@ -10,10 +11,18 @@ type Work = Job | (() => unknown);
 
 interface Queued {
   readonly work: Work;
+  /** The `runAsync` or `launchAsync` that queued it. */
+  readonly owner: object | undefined;
   /** Held here, so that the collector leaves them alone. */
   readonly buffers: readonly ArrayBufferLike[];
   readonly settle: (failure: unknown) => void;
 }
+
+/**
+ * A trip through the event loop takes far longer than a small kernel, so up to this many launches share one. Their buffers
+ * are held until the last is over.
+ */
+const LONGEST_CHAIN = 64;
 
 export class BackgroundQueue {
   /** Counts all the work that it has been given. */
@@ -46,7 +55,7 @@ export class BackgroundQueue {
         if (failure) reject(failure);
         else resolve();
       };
-      this.queue.push({ work, buffers, settle });
+      this.queue.push({ work, owner: launches.awaited, buffers, settle });
     });
     this.added++;
     this.last = over.catch(() => undefined);
@@ -76,20 +85,26 @@ export class BackgroundQueue {
     settle(undefined);
   }
 
-  /** Makes the copies at the head of the queue, and starts the launch that follows them. */
+  /** Makes the copies at the head of the queue, and starts the launches that follow them. */
   private advance(): void {
     for (let next = this.queue.at(0); next; next = this.queue.at(0)) {
-      if (typeof next.work !== "function") return this.start(next, next.work);
+      if (typeof next.work !== "function") return this.start(next);
       this.queue.shift();
       this.runHere(next);
     }
   }
 
-  private start(queued: Queued, job: Job): void {
-    this.pool.runInBackground(job, (error, status) => {
-      if (this.queue[0] !== queued) return;
-      this.queue.shift();
-      queued.settle(error ?? job.failure(status));
+  /** Only launches of one owner are chained, so that no promise waits for work that came after its own. */
+  private start(first: Queued): void {
+    const jobs: Job[] = [];
+    for (const { work, owner } of this.queue) {
+      if (typeof work === "function" || owner !== first.owner || jobs.length === LONGEST_CHAIN) break;
+      jobs.push(work);
+    }
+    this.pool.runInBackground(jobs, (error) => {
+      // A `drain` has settled them all meanwhile.
+      if (this.queue[0] !== first) return;
+      this.queue.splice(0, jobs.length).forEach(({ settle }, i) => settle(error ?? jobs[i].failure(jobs[i].status)));
       this.advance();
       pollSoon();
     });

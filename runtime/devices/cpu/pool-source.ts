@@ -17,7 +17,8 @@ export const JOB = {
   status: 40,
   hasEnded: 44,
   pool: 48,
-  bytes: 56,
+  next: 56,
+  bytes: 64,
 } as const;
 
 export const STATUS = { pending: 0, done: 1, outOfMemory: 2 } as const;
@@ -342,16 +343,33 @@ define internal void @announce(ptr %pool, ptr %flag) {
   ret void
 }
 
+; Runs a job and all that are linked after it, and gives the status of the first.
+define internal i32 @runChain(ptr %pool, ptr %first) {
+  %status = call i32 @tilec_pool_run(ptr %pool, ptr %first)
+  br label %follow
+follow:
+  %current = phi ptr [ %first, %0 ], [ %next, %run ]
+  %nextAt = ${jobField("next")}
+  %next = load ptr, ptr %nextAt
+  %isLast = icmp eq ptr %next, null
+  br i1 %isLast, label %leave, label %run
+run:
+  call i32 @tilec_pool_run(ptr %pool, ptr %next)
+  br label %follow
+leave:
+  ret i32 %status
+}
+
 define internal ptr @runner(ptr %current) {
   %poolAt = ${jobField("pool")}
   %pool = load ptr, ptr %poolAt
-  call i32 @tilec_pool_run(ptr %pool, ptr %current)
+  call i32 @runChain(ptr %pool, ptr %current)
   %hasEndedAt = ${jobField("hasEnded")}
   call void @announce(ptr %pool, ptr %hasEndedAt)
   ret ptr null
 }
 
-; As tilec_pool_run, but on a new thread, for which the caller waits only until the pool is abandoned. Node joins its own
+; As runChain, but on a new thread, for which the caller waits only until the pool is abandoned. Node joins its own
 ; threads before it exits, so a kernel that never ends must not run on one of them.
 define i32 @tilec_pool_run_detached(ptr %pool, ptr %current) {
   ${poolFields}
@@ -364,7 +382,7 @@ define i32 @tilec_pool_run_detached(ptr %pool, ptr %current) {
   %refused = icmp ne i32 %error, 0
   br i1 %refused, label %inline, label %started
 inline:
-  %own = call i32 @tilec_pool_run(ptr %pool, ptr %current)
+  %own = call i32 @runChain(ptr %pool, ptr %current)
   ret i32 %own
 started:
   %handle = load ptr, ptr %thread

@@ -37,6 +37,16 @@ export class Job {
     return this;
   }
 
+  /** Makes the thread that runs this job in the background go on with `next`. */
+  linkTo(next: Job): void {
+    this.fields.setBigUint64(JOB.next, BigInt(next.address), true);
+  }
+
+  /** It may be read only once the job is over. */
+  get status(): number {
+    return this.fields.getInt32(JOB.status, true);
+  }
+
   /** What a status means to the one who launched it. */
   failure(status: number): TilecError | undefined {
     if (status === STATUS.done) return undefined;
@@ -72,8 +82,10 @@ export class ThreadPool {
     return this.native(this.pool, job.address);
   }
 
-  runInBackground(job: Job, done: (error: unknown, status: number) => void): void {
+  /** Runs the jobs in order, and calls `done` after the last. They must stay alive until then. */
+  runInBackground(jobs: readonly Job[], done: (error: unknown) => void): void {
     this.abandonAtExit();
-    this.detached.async(this.pool, job.address, done);
+    for (let i = 1; i < jobs.length; i++) jobs[i - 1].linkTo(jobs[i]);
+    this.detached.async(this.pool, jobs[0].address, done);
   }
 }
