@@ -126,10 +126,10 @@ describe.runIf(withLlvm())("runAsync on cpu", () => {
   it("reads a log without waiting for later work", async () => {
     const lines = printed();
     const x = counter();
-    const failing = launchAsync(checked, [1], [x, 1]);
+    const failure = launchAsync(checked, [1], [x, 1]).catch((thrown) => thrown);
     await behindGate(
       () => undefined,
-      () => expect(failing).rejects.toThrow(error("assertion-failed")),
+      async () => expect(await failure).toEqual(error("assertion-failed")),
     );
     expect(lines()).toEqual(["at least 1"]);
   });
