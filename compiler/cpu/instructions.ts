@@ -5,7 +5,7 @@ import { emitPrimitive } from "../llvm/elementwise.js";
 import { llvmConstant, llvmType, type TypedValue } from "../llvm/function.js";
 import { isPrimitive, resultTypeOf, type ElementOpName, type NativeTest } from "../ir/elementwise/index.js";
 import type { Frame } from "./frame.js";
-import { perRegister, splat, typed, typeOf, type Vector } from "./vectors.js";
+import { perRegister, reinterpret, splat, typed, typeOf, type Vector } from "./vectors.js";
 import type { Processor } from "./processor.js";
 
 type Emitter = Pick<Frame, "f" | "processor">;
@@ -128,6 +128,27 @@ function saturated(emitter: Emitter, x: Vector, dtype: DTypeName): Vector {
   );
 }
 
+/**
+ * With no FMA instruction LLVM calls `fmaf` for each lane, which such a processor takes long over. The product of two
+ * floats is exact as a double. The sum is rounded to the odd double, so that rounding it again gives what rounding once
+ * would. Its error, by Knuth's two-sum, says whether and which way it was rounded.
+ */
+function fmaAsDoubles(emitter: Emitter, args: readonly Vector[]): Vector {
+  const { f } = emitter;
+  const apply = (name: ElementOpName, ...operands: Vector[]): Vector => compute(emitter, name, operands);
+  const [a, b, addend] = args.map((x) => compute(emitter, "cast", [x], "f64"));
+  const product = apply("mul", a, b);
+  const sum = apply("add", product, addend);
+  const added = apply("sub", sum, product);
+  const error = apply("add", apply("sub", product, apply("sub", sum, added)), apply("sub", addend, added));
+  const [sumBits, errorBits] = [sum, error].map((x) => reinterpret(f, x, "u64"));
+  const roundedAway = apply("shr", apply("xor", sumBits, errorBits), constantVector("u64", 63n));
+  const odd = reinterpret(f, apply("or", apply("sub", sumBits, roundedAway), constantVector("u64", 1n)), "f64");
+  // The error is NaN where the sum is not finite.
+  const isInexact = apply("lt", constantVector("f64", 0), apply("abs", error));
+  return compute(emitter, "cast", [apply("select", isInexact, odd, sum)], "f32");
+}
+
 /** Scalars among the operands stand for all lanes. Conversions state their `result`. */
 export function compute(
   emitter: Emitter,
@@ -147,6 +168,8 @@ export function compute(
   if ((name === "min" || name === "max") && operand === "f32" && lanes > 1 && processor.has("avx512dq")) {
     return rangeExtremum(emitter, name, args);
   }
+  if (name === "fma" && operand === "f32" && processor.isX86 && !processor.has("fma"))
+    return fmaAsDoubles(emitter, args);
   if (mayTrap && lanes > 1 && bitsOf(operand) === 32) return divideAsDoubles(emitter, name, args);
   if (mayTrap && lanes > 1 && operand === "i64") return divideWide(emitter, name, args);
   if (name === "cast" && lanes > 1 && processor.isX86 && isFloat(operand) && isInteger(dtype)) {

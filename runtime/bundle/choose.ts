@@ -48,9 +48,11 @@ function remedyFor(device: Device, code: readonly BundledCode[]): string {
       : `compile it with --target ${device.target}`;
   }
   if (!cpu.level) return "code of a level runs on Linux only; compile it on this machine with --cpu-level native";
-  const remedy = `compile it with --cpu-level ${cpu.level.name}, the highest level that runs here, or with a lower one`;
-  const lacksLlvm = code.some(({ codeVariant }) => codeVariant) && cpu.codeVariant === undefined;
-  return lacksLlvm ? `code for one model needs LLVM, which is missing; ${remedy}` : remedy;
+  if (code.some(({ level }) => level)) {
+    return `compile it with --cpu-level ${cpu.level.name}, the highest level that runs here, or with a lower one`;
+  }
+  const remedy = "compile it again without --cpu-level native, for code that needs neither that model nor LLVM";
+  return cpu.codeVariant === undefined ? `code for one model needs LLVM, which is missing; ${remedy}` : remedy;
 }
 
 export function notBundledFor(device: Device, name: string, variants: readonly BundledVariant[]): TilecError {

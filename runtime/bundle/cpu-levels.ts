@@ -7,6 +7,7 @@ import { processorOfLevel } from "../../compiler/targets/cpu/processor.js";
 import { TilecError } from "../../core/errors.js";
 import { warn } from "../../core/warnings.js";
 import { show } from "../checks.js";
+import { Image } from "../devices/cpu/loader/image.js";
 
 /** Stands for this machine's own model of processor. */
 const NATIVE = "native";
@@ -23,6 +24,16 @@ function chosenLevels(names: readonly string[]): CpuLevel[] {
   throw new TilecError("unknown-target", `there is no level of processor named ${show(unknown)}`, {
     hint: `the choices are ${CPU_LEVEL_CHOICES.join(", ")}`,
   });
+}
+
+/** The smallest page of any machine, which makes the most demands on alignment. */
+const PAGE_BYTES = 4096;
+
+/** Linked bitcode may hold what the loader refuses, and that should not be found out on another machine. */
+function compileLevel<Code extends CompiledKernel>(level: CpuLevel, compile: Compile<Code>): Code {
+  const code = compile(cpuTarget(processorOfLevel(level)));
+  if (code.binary) new Image(code.entry, code.binary, level.architecture, PAGE_BYTES);
+  return code;
 }
 
 /** An entry point's name is all that must differ between levels. */
@@ -46,9 +57,9 @@ function compileWherePossible<Code extends CompiledKernel>(
   let refusal: TilecError | undefined;
   for (const level of levels) {
     try {
-      codes.push(compile(cpuTarget(processorOfLevel(level))));
+      codes.push(compileLevel(level, compile));
     } catch (error) {
-      if (!(error instanceof TilecError) || error.code !== "unsupported-on-target") throw error;
+      if (!(error instanceof TilecError) || !["unsupported-on-target", "bad-bundle"].includes(error.code)) throw error;
       refusal = error;
     }
   }
@@ -72,6 +83,6 @@ export function compileForLevels<Code extends CompiledKernel>(
     const levels = process.platform === "linux" ? levelsOf(process.arch) : [];
     return withoutRepeats(compileWherePossible(levels, compile));
   }
-  const codes = withoutRepeats(chosenLevels(names).map((level) => compile(cpuTarget(processorOfLevel(level)))));
+  const codes = withoutRepeats(chosenLevels(names).map((level) => compileLevel(level, compile)));
   return names.includes(NATIVE) ? [...codes, compile("cpu")] : codes;
 }

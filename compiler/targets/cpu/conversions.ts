@@ -1,6 +1,7 @@
 /**
  * LLVM's back end converts `half` and `bfloat` by a call, where the processor has no instruction for it. A process has
- * those functions only with the runtime of a recent GCC, so a kernel that calls them gets its own.
+ * those functions only with the runtime of a recent GCC, so a kernel that calls them gets its own. So does one that rounds
+ * to an even whole number without SSE4.1, since not every C library has `roundeven`.
  */
 
 /** A `double` is first rounded to the odd `float`, so that rounding twice gives what rounding once would. */
@@ -107,10 +108,32 @@ define internal float @__extendhfsf2(half %x) nounwind {
 }
 `;
 
+/** From 2^fractionBits on, every number is whole. So adding that much to a smaller one rounds it. */
+const roundEven = (name: string, type: string, bits: number, fractionBits: number): string => `
+define internal ${type} @${name}(${type} %x) nounwind {
+  %bits = bitcast ${type} %x to i${bits}
+  %sign = and i${bits} %bits, ${hex(2 ** (bits - 1))}
+  %magnitude = xor i${bits} %bits, %sign
+  %absolute = bitcast i${bits} %magnitude to ${type}
+  %shifted = fadd ${type} %absolute, ${2 ** fractionBits}.0
+  %whole = fsub ${type} %shifted, ${2 ** fractionBits}.0
+  %wholeBits = bitcast ${type} %whole to i${bits}
+  %signedBits = or i${bits} %wholeBits, %sign
+  %rounded = bitcast i${bits} %signedBits to ${type}
+  %isSmall = fcmp olt ${type} %absolute, ${2 ** fractionBits}.0
+  %result = select i1 %isSmall, ${type} %rounded, ${type} %x
+  ret ${type} %result
+}
+`;
+
 const GROUPS = [
   { names: ["__truncsfbf2", "__truncdfbf2"], source: TO_BFLOAT },
   { names: ["__truncsfhf2", "__truncdfhf2"], source: TO_HALF },
   { names: ["__extendhfsf2"], source: FROM_HALF },
+  {
+    names: ["roundevenf", "roundeven"],
+    source: roundEven("roundevenf", "float", 32, 23) + roundEven("roundeven", "double", 64, 52),
+  },
 ];
 
 /** The definitions, in LLVM IR, of the conversions that the assembly calls. Undefined if it calls none. */

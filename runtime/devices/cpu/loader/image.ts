@@ -31,6 +31,8 @@ const STUB_BYTES = 8;
 const LINK_BYTES = STUB_BYTES + 8;
 /** `STB_WEAK`. Such a symbol has the address 0 if nothing defines it. */
 const WEAK = 2;
+/** `STT_SECTION`. The types after it include thread-local variables, and functions that are chosen at load. */
+const LAST_PLAIN_SYMBOL = 3;
 /** With `SHF_MERGE`, `SHF_STRINGS` and `SHF_GNU_RETAIN`, which only tell a linker what it may leave out. */
 const KNOWN_FLAGS = ELF.flag.writable | ELF.flag.allocated | ELF.flag.executable | 0x10 | 0x20 | 0x20_0000;
 
@@ -70,6 +72,8 @@ export class Image {
     }
     for (const section of sections) this.checkSection(section, pageBytes);
     this.relocations = relocations.filter(({ sectionIndex }) => isLoaded(sections[sectionIndex]));
+    const special = this.relocations.find(({ symbol }) => (symbol.info & 0xf) > LAST_PLAIN_SYMBOL);
+    if (special) throw this.refusal(`${special.symbol.name} is neither a plain function nor a plain variable`);
     let end = 0;
     for (const access of ["execute", "read", "write"] as const) {
       const offset = end;
