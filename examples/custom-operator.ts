@@ -11,10 +11,11 @@ export const softCap = defineOperator({
   name: "softCap",
   check(check, x: Tensor, options: { cap?: number; out?: Tensor } = {}) {
     const { cap = 30, out } = check.options(options, ["cap", "out"]);
+    const { shape, dtype } = check.input("x", x, { shape: ["n"], dtype: "float" });
     return {
-      x: check.input("x", x, { shape: ["n"], dtype: "float" }),
+      x,
       cap: check.number("cap", cap, { min: 1 }),
-      out: check.result("out", out, { shape: x.shape, dtype: x.dtype, inPlace: [x] }),
+      out: check.result("out", out, { shape, dtype, inPlace: [x] }),
     };
   },
   reference({ x, cap, out }) {

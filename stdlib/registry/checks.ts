@@ -1,15 +1,17 @@
 /** The checks of an operator's arguments. Every error names the operator and the argument. */
 import { sameShape } from "../../compiler/ir/tile.js";
 import type { DType, Element } from "../../compiler/api/dtypes.js";
-import { isFloat, isInteger, isMicroscaling } from "../../core/dtypes.js";
+import { isFloat, isInteger, isMicroscaling, type DTypeName } from "../../core/dtypes.js";
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, show, showList } from "../../runtime/checks.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import { empty } from "../../runtime/tensor/create.js";
+import type { Among, DTypesOf } from "../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../runtime/tensor/tensor.js";
 import { checkDType, isTensor } from "../../runtime/tensor/view.js";
 import { isSameView, mayShareElements, repeatsElements } from "../../runtime/tensor/overlap.js";
+import type { ResultRules } from "./result-types.js";
 import { READ_ONLY_HINT } from "../../runtime/tensor/storage.js";
 
 /** What an input tensor must be like. What is left out is not checked. */
@@ -44,6 +46,9 @@ export interface NumberRule {
   readonly whole?: boolean;
 }
 
+/** The names of the dtypes of floats. */
+type AnyFloat = ResultRules<DTypeName>["anyFloat"];
+
 /**
  * What an operator's `check` validates its arguments with. Each method returns what it has checked, or throws an error
  * that names the operator and the argument. Check the inputs before the results, which must not overlap them.
@@ -51,6 +56,8 @@ export interface NumberRule {
 export interface Checks {
   /** Checks that `options` is an object with no other keys than `names`. */
   options<Options>(options: Options, names: readonly (keyof Options & string)[]): Options;
+  /** Checks that `value` is a tensor of floats that fits the rule, on the same device as the tensors before it. */
+  input(name: string, value: unknown, rule: TensorRule & { readonly dtype: "float" }): Tensor<Among<AnyFloat>>;
   /** Checks that `value` is a tensor that fits the rule, on the same device as the tensors before it. */
   input(name: string, value: unknown, rule?: TensorRule): Tensor;
   /** As `input`, but it lets `undefined` pass. */
@@ -58,7 +65,11 @@ export interface Checks {
   /** Checks that `x` broadcasts to `shape`, as in NumPy. */
   broadcasts(name: string, x: Tensor, shape: readonly number[]): Tensor;
   /** Checks the tensor that the caller gave for a result. If there is none, it allocates one on the inputs' device. */
-  result(name: string, given: unknown, rule: ResultRule): Tensor;
+  result<D extends DType<Element>>(
+    name: string,
+    given: unknown,
+    rule: ResultRule & { readonly dtype: D },
+  ): Tensor<[DTypesOf<ReturnType<D>>] extends [AnyFloat] ? Among<AnyFloat> : number>;
   /** Checks that `value` is a finite number that fits the rule. */
   number(name: string, value: unknown, rule?: NumberRule): number;
   /** Checks that `value` is one of `choices`. */

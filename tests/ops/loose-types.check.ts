@@ -73,3 +73,17 @@ export const spread = <T extends f32 | i32>(x: Tensor<T>): number[] => [...x.toA
 export const passed = <T extends number, R extends number>(x: Tensor<T, R>): Tensor<T> => ops.gelu(x.select(0, 0));
 export const inferred = <T extends number>(read: (x: Tensor<T>) => ReturnType<Tensor<T>["toArray"]>) => read;
 export const awaited = async <T extends number>(x: Tensor<T>): Promise<number> => (await x.toArrayAsync()).length;
+
+const either = flag ? f16 : f32;
+const mixed = flag ? single : zeros([4], { dtype: f16 });
+export const ofEither: Tensor[] = [
+  ops.rotaryTables(4, 4, { dtype: either }).cos,
+  ops.planMatmul({ dtype: either }).run(any, any),
+  ops.planMatmul({ dtype: either, outDType: flag ? either : undefined }).run(any, any),
+  ops.elementwise((a: number) => a, { dtype: either })(mixed),
+  ops.elementwise((a: number) => a, {} as { dtype?: DType })(mixed),
+  ops.reduce(mixed, flag ? "sum" : "argmax", { dtype: either }),
+  ops.matmul(mixed, mixed, { dtype: either }),
+  ops.softmax(mixed, { out: mixed }),
+  ops.groupedMatmul([mixed, any], [single, single])[0],
+];

@@ -1,6 +1,7 @@
 /** The types of every operator's result. Checked by `tsc`, and never run. */
 import { bool, f16, f32, f64, f8e4m3, i8, i32, i64, randn, runAsync, u8, u32, zeros, type Tensor } from "tilec";
 import * as ops from "tilec/ops";
+import { softCap } from "../../examples/custom-operator.js";
 
 type Same<A, B> = [A, B] extends [B, A] ? true : false;
 type ArrayOf<X> = X extends { toArray(): infer Elements } ? Elements : never;
@@ -100,6 +101,7 @@ gives<Floats>()(
   ops.reduce(any, "mean"),
   ops.softmax(ops.matmul(any, any)),
   hypot(single, double),
+  softCap(any),
 );
 
 gives<Floats | Int32Array>()(

@@ -183,10 +183,10 @@ export function elementwise<Elements extends (number | boolean)[]>(
   options?: ElementwiseOptions & { readonly dtype?: undefined },
 ): ElementwiseOperator<Elements, undefined>;
 /** Makes an operator that applies `fn` to each element, and gives a result of `options.dtype`. */
-export function elementwise<Elements extends (number | boolean)[], Fixed extends Element = Element>(
+export function elementwise<Elements extends (number | boolean)[], D extends DType<Element> = DType<Element>>(
   fn: (...elements: Elements) => number | boolean,
-  options?: ElementwiseOptions & { readonly dtype?: DType<Fixed> },
-): ElementwiseOperator<Elements, Fixed>;
+  options?: ElementwiseOptions & { readonly dtype?: D },
+): ElementwiseOperator<Elements, ReturnType<D>>;
 export function elementwise(fn: ElementFunction, options: ElementwiseOptions = {}): unknown {
   if (typeof fn !== "function") throw new TilecError("bad-argument", `elementwise takes a function, not ${show(fn)}`);
   checkOptionNames("elementwise", options, ["name", "dtype"]);

@@ -87,15 +87,15 @@ const OPTIONS = ["dtype", "outDType", "layouts", "batched", "aligned", "typical"
 /** Compiles a product for these dtypes and layouts now. */
 export function planMatmul<
   O extends Readonly<Record<string, OperandPlan>> = Record<never, never>,
-  T extends number = number,
+  D extends DType = DType,
 >(
-  options: MatmulPlanOptions<O> & { readonly dtype: DType<T>; readonly outDType?: undefined },
-): MatmulPlan<Among<ResultRules<DTypesOf<T>>["finishedProduct"]>>;
+  options: MatmulPlanOptions<O> & { readonly dtype: D; readonly outDType?: undefined },
+): MatmulPlan<Among<ResultRules<DTypesOf<ReturnType<D>>>["finishedProduct"]>>;
 /** Compiles a product for these dtypes and layouts now, with a result of `outDType`. */
 export function planMatmul<
   O extends Readonly<Record<string, OperandPlan>> = Record<never, never>,
-  U extends Element = Element,
->(options: MatmulPlanOptions<O> & { readonly outDType?: DType<U> }): MatmulPlan<Among<DTypesOf<U>>>;
+  Out extends DType<Element> = DType<Element>,
+>(options: MatmulPlanOptions<O> & { readonly outDType?: Out }): MatmulPlan<Among<DTypesOf<ReturnType<Out>>>>;
 export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Record<never, never>>(
   options: MatmulPlanOptions<O>,
 ): MatmulPlan {

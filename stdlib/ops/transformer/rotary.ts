@@ -156,11 +156,11 @@ export interface RotaryTableOptions {
 }
 
 /** The usual tables for `rotary`, for `length` positions and an even number of `features`. */
-export function rotaryTables<T extends number = f32>(
+export function rotaryTables<D extends DType = DType<f32>>(
   length: number,
   features: number,
-  options?: RotaryTableOptions & { readonly dtype?: DType<T> },
-): NoInfer<RotaryTables<Among<DTypesOf<T>>>>;
+  options?: RotaryTableOptions & { readonly dtype?: D },
+): NoInfer<RotaryTables<Among<DTypesOf<ReturnType<D>>>>>;
 export function rotaryTables(length: number, features: number, options: RotaryTableOptions = {}): RotaryTables {
   const check = new Checker("rotaryTables");
   const { base = 10000, dtype = f32, device } = check.options(options, ["base", "dtype", "device"]);
