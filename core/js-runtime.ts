@@ -1,4 +1,5 @@
 /** Which JavaScript runtime this is, and what it has refused. Bun and Deno both offer Node's modules, with gaps. */
+import { dirname, join } from "node:path";
 
 export type JsRuntime = "Node" | "Bun" | "Deno";
 
@@ -16,4 +17,10 @@ export function isPermissionError(error: unknown): error is Error {
 /** Keeps `postMessage` and `structuredClone` from taking away a buffer that native code uses. Bun has no way to. */
 export function forbidTransfer(buffer: ArrayBufferLike): void {
   if (JS_RUNTIME !== "Bun") process.getBuiltinModule("node:worker_threads").markAsUntransferable(buffer);
+}
+
+/** An executable of `bun build --compile` has its script in a made-up folder, for which the executable's own stands. */
+export function besideExecutable(path: string): string {
+  const inside = /^(?:\/\$bunfs\/root|B:[\\/]~BUN[\\/]root)(.*)/.exec(path);
+  return inside ? join(dirname(process.execPath), inside[1]) : path;
 }

@@ -8,6 +8,7 @@ import { join } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import { runInThisContext } from "node:vm";
 import { requireWithCodeCache } from "./code-cache.js";
+import { besideExecutable } from "./js-runtime.js";
 import { findPackageAbove } from "./package.js";
 
 /** By name, a function that runs that entry point's modules and gives its exports. */
@@ -41,12 +42,6 @@ function openOnce(file: string, open: () => Library): Library {
  */
 const isInSandbox = (): boolean => runInThisContext("globalThis") !== globalThis;
 
-/** The script in an executable of `bun build --compile` has a made-up path, so the executable stands for it. */
-function fileOnDisk(caller: string): string {
-  const path = caller.startsWith("file:") ? fileURLToPath(caller) : caller;
-  return /^(\/\$bunfs\/|B:[\\/]~BUN)/.test(path) ? process.execPath : path;
-}
-
 function openLibrary(caller: string, use: string, plain: PlainRequires): Library {
   const root = findPackageAbove(caller)?.root;
   const installed = root && join(root, "dist", "library.cjs");
@@ -67,7 +62,7 @@ function openLibrary(caller: string, use: string, plain: PlainRequires): Library
 export function entryLoader(plain: PlainRequires): (name: string, caller: string, use?: string) => object {
   let library: Library | undefined;
   return (name, caller, use = "library") => {
-    library ??= openLibrary(fileOnDisk(caller), use, plain);
+    library ??= openLibrary(besideExecutable(caller.startsWith("file:") ? fileURLToPath(caller) : caller), use, plain);
     return library[name]();
   };
 }

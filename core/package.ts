@@ -3,6 +3,7 @@ import { existsSync, realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
+import { runInThisContext } from "node:vm";
 import type TypeScript from "typescript";
 import { requireWithCodeCache } from "./code-cache.js";
 import { TilecError } from "./errors.js";
@@ -110,7 +111,6 @@ const PURPOSES: Readonly<Record<string, string | undefined>> = {
 };
 
 function missingDependency(name: string): TilecError {
-  if (name.startsWith("./")) return missing(`its ${name.slice(2)}`);
   const range = builtManifest()?.dependencies[name];
   return missing(`the package ${name}${PURPOSES[name] ?? ""}`, range && `${name}@${range}`);
 }
@@ -148,6 +148,16 @@ export function dependencyPath(name: string): string {
 /** Loads one of the package's dependencies synchronously, on first use, and out of any bundler's sight. */
 export function requireDependency<Module>(name: string): Module {
   return ownRequire()(name.startsWith("node:") ? name : dependencyPath(name)) as Module;
+}
+
+/**
+ * `import()`, by Node's own loader. The library cannot call it, having no loader of its own, and in Jest's sandbox even
+ * an ordinary module cannot.
+ */
+export function importModule<Module>(url: string): Promise<Module> {
+  const file = packageFile("cli", "loader", "import.cjs");
+  const host = (runInThisContext("process") as NodeJS.Process).getBuiltinModule("node:module");
+  return (host.createRequire(file)(file) as (url: string) => Promise<Module>)(url);
 }
 
 let typescript: typeof TypeScript | undefined;

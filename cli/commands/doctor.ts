@@ -2,6 +2,7 @@
 import { release } from "node:os";
 import { llvmVersion } from "../../compiler/llvm/index.js";
 import { findNvshmem, missingNvshmem, type NvshmemPart } from "../../core/nvshmem.js";
+import { jsRuntimeVersion } from "../../core/js-runtime.js";
 import { packageVersion } from "../../core/package.js";
 import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
@@ -97,9 +98,7 @@ export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
   const named = device === undefined ? undefined : getDevice(device);
   // The self-test compiles its kernels, and `cpu` opens with no LLVM.
   if (selftest && named?.target === "cpu") llvmVersion();
-  console.log(
-    `tilec ${packageVersion()}, Node ${process.versions.node}, ${process.platform} ${release()} ${process.arch}`,
-  );
+  console.log(`tilec ${packageVersion()}, ${jsRuntimeVersion()}, ${process.platform} ${release()} ${process.arch}`);
   printSection("Compiler", [...probe("LLVM", describeLlvm), ...found("cache", cacheDirectory())]);
   printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", describeDefault)]);
   printSection("Optional tools", Object.entries(OPTIONAL_TOOLS).flatMap(toolRows));

@@ -1,10 +1,10 @@
 /** Imports a user's TypeScript or JavaScript file into this process. */
 import { register } from "node:module";
-import { join } from "node:path";
 import { pathToFileURL } from "node:url";
 import type { MessagePort } from "node:worker_threads";
 import { TilecError } from "../../core/errors.js";
-import { packageRoot, requireDependency } from "../../core/package.js";
+import { JS_RUNTIME } from "../../core/js-runtime.js";
+import { importModule, packageFile } from "../../core/package.js";
 import { checkScriptPath, isScriptName } from "../../core/scripts.js";
 
 export interface UserModule {
@@ -13,8 +13,6 @@ export interface UserModule {
   /** Runs the file, and gives its exports. */
   load(): Promise<Record<string, unknown>>;
 }
-
-type Import = (url: string) => Promise<Record<string, unknown>>;
 
 /** Node would take a process with nothing left to do for one that has succeeded. */
 function reportUnsettled(): never {
@@ -28,16 +26,16 @@ function reportUnsettled(): never {
 export function openUserModule(file: string, port?: MessagePort): UserModule {
   const path = checkScriptPath(file);
   const url = pathToFileURL(path).href;
-  register(pathToFileURL(join(packageRoot(), "dist", "hooks.js")), {
-    data: { url, port },
-    transferList: port ? [port] : [],
-  });
+  // Bun and Deno read TypeScript themselves, and have no module hooks.
+  if (JS_RUNTIME === "Node") {
+    register(pathToFileURL(packageFile("dist", "hooks.js")), { data: { url, port }, transferList: port ? [port] : [] });
+  }
   return {
     path,
     async load() {
       process.setSourceMapsEnabled(true);
       process.once("beforeExit", reportUnsettled);
-      const exports = await requireDependency<Import>("./cli/loader/import.cjs")(url);
+      const exports = await importModule<Record<string, unknown>>(url);
       process.off("beforeExit", reportUnsettled);
       return exports;
     },

@@ -8,6 +8,7 @@ import type { KernelFunction } from "../../compiler/api/kernel.js";
 import { findLevel } from "../../compiler/targets/cpu/levels.js";
 import { TilecError } from "../../core/errors.js";
 import { BUNDLE_MANIFEST, ELF, JSON_TEXT, TEXT, unexpectedKind, type FileKind } from "../../core/file-kinds.js";
+import { besideExecutable } from "../../core/js-runtime.js";
 import { decodeText } from "../../core/text.js";
 import { digest } from "../cache/store.js";
 import { decodeConstants, encodeConstants } from "../cache/values.js";
@@ -154,7 +155,7 @@ export function loadBundle(location: string | URL): Bundle {
   const path = location instanceof URL ? fileURLToPath(location) : location;
   if (typeof path !== "string") throw new TilecError("bad-argument", `loadBundle takes a path, not ${show(location)}`);
   const isFile = path.endsWith(".json") || (existsSync(path) && statSync(path).isFile());
-  const manifestPath = resolve(isFile ? path : join(path, MANIFEST_FILE));
+  const manifestPath = besideExecutable(resolve(isFile ? path : join(path, MANIFEST_FILE)));
   const kernels = new Map<string, KernelFunction>();
   for (const [name, variants] of Object.entries(readManifest(manifestPath).kernels)) {
     const kernel = (): never => {

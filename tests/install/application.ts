@@ -90,6 +90,9 @@ test("an error", () => {
 
 const TS_JEST_TEST = `${TRIPLE}
 import { launch, tensor, zeros } from "tilec";
+import { simulate } from "tilec/dist";
+
+test("simulated ranks", async () => expect(await simulate("esm/rank.js", { ranks: 2 })).toEqual([0, 1]), 60_000);
 
 test("a typed kernel", () => {
   const out = zeros([4]);
@@ -118,5 +121,6 @@ export const APPLICATION = {
   "esm/package.json": JSON.stringify({ type: "module" }),
   "esm/jit.js": JIT,
   "esm/launch.js": LAUNCH,
+  "esm/rank.js": 'import { finalize, init } from "tilec/dist";\nexport default init().rank;\nfinalize();',
   "esm/triple.ts": TRIPLE,
 };

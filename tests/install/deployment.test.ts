@@ -5,7 +5,8 @@ import { buildSync, type BuildOptions } from "esbuild";
 import { beforeAll, describe, expect, it } from "vitest";
 import { packageRoot } from "../../core/package.js";
 import { LIBRARY_ENTRIES } from "../../scripts/entries.js";
-import { CudaStandIn, hasCudaStandIn } from "../runtime/stand-in/cuda.js";
+import { hasCudaStandIn } from "../runtime/stand-in/cuda.js";
+import { buildStandIn } from "../runtime/stand-in/machine.js";
 import { runProgram } from "../support/cli.js";
 import { scratchFolder } from "../support/scratch.js";
 import { available } from "../support/tools.js";
@@ -64,8 +65,8 @@ describe("Jest", () => {
     },
   );
 
-  it("runs kernels through ts-jest", async () => {
-    expect(await resultOf("test.ts$", "--preset=ts-jest")).toMatchObject({ numPassedTests: 1 });
+  it("runs kernels and simulated ranks through ts-jest", async () => {
+    expect(await resultOf("test.ts$", "--preset=ts-jest")).toMatchObject({ numPassedTests: 2 });
   });
 });
 
@@ -156,7 +157,7 @@ describe.runIf(available("Bun and Deno", existsSync(bun) && existsSync(deno)))("
 
     it.runIf(hasCudaStandIn())("on the stand-in driver", async () => {
       // Made here, the driver is compiled once, and the script only has to copy it.
-      expect(new CudaStandIn().violations()).toBe("");
+      buildStandIn(join(packageRoot(), "tests/runtime/stand-in/libcuda.c"), "cuda.h");
       const contents = `import { CudaStandIn } from "./tests/runtime/stand-in/cuda.js";
         const standIn = new CudaStandIn();
         process.env.TILEC_LIBCUDA = standIn.path;
@@ -188,6 +189,13 @@ describe.runIf(available("Bun and Deno", existsSync(bun) && existsSync(deno)))("
   ])("Deno's error names %s where that is missing", async (flag, device, flags) => {
     const message = await failureOf(deno, ["run", "--no-prompt", ...flags, "esm/jit.js", device]);
     expect(message).toMatch(new RegExp(`TilecError: [^]*run again with the ${flag} flag`));
+  });
+
+  it("Deno runs the command line, but for simulated ranks", async () => {
+    const command = ["run", "-A", "node_modules/tilec/dist/cli.js"];
+    const ptx = await run([deno, ...command, "compile", "esm/triple.ts", "--target", "sm_80"], { cwd, env: QUIET });
+    expect(ptx).toContain(".entry triple");
+    expect(await failureOf(deno, [...command, "run", "--ranks", "2", "esm/rank.js"])).toContain("unsupported-runtime");
   });
 
   it("Bun says that it cannot compile, and what to do", async () => {

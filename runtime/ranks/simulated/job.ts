@@ -3,7 +3,8 @@ import { pathToFileURL } from "node:url";
 import type { MessagePort, Worker } from "node:worker_threads";
 import { releaseCompileLock, shareCompileLock } from "../../../core/compile-lock.js";
 import { TilecError, type SourceLocation } from "../../../core/errors.js";
-import { packageFile, requireDependency } from "../../../core/package.js";
+import { JS_RUNTIME } from "../../../core/js-runtime.js";
+import { importModule, packageFile } from "../../../core/package.js";
 import { Coordinator } from "../../../simulator/ranks/coordinator.js";
 import type { Turn } from "../../../simulator/ranks/protocol.js";
 import { messageOf } from "../../checks.js";
@@ -194,6 +195,10 @@ class Job {
 
 /** Gives each rank's result, or rejects with the checker's report or the error of the lowest rank that has failed. */
 export async function runJob(plan: JobPlan): Promise<unknown[]> {
-  const load = requireDependency<(url: string) => Promise<Hooks>>("./cli/loader/import.cjs");
-  return new Job(plan, await load(builtFile("hooks.js"))).run();
+  if (JS_RUNTIME !== "Node") {
+    throw new TilecError("unsupported-runtime", `ranks cannot be simulated on ${JS_RUNTIME}`, {
+      hint: "run the program with Node, whose worker threads and module hooks they need",
+    });
+  }
+  return new Job(plan, await importModule<Hooks>(builtFile("hooks.js"))).run();
 }
