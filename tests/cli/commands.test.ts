@@ -88,6 +88,7 @@ describe.concurrent("tilec doctor", () => {
   it("says what is missing, and how to get it", async () => {
     const report = await succeeds(tilec(["doctor"], { env: { TILEC_LLVM: "none", TILEC_PTXAS: "none" } }));
     expect(report).toMatch(/missing +LLVM[^]*tilec setup[^]*found +default +ref[^]*missing +ptxas/);
+    if (process.platform === "linux") expect(report).toMatch(/found +cpu +bundles only, up to (x86-64|aarch64)/);
   });
 
   it.runIf(llvm)("passes its self-test in the simulator", async () => {
