@@ -99,14 +99,17 @@ describe.runIf(withLlvm())("runAsync on cpu", () => {
     const x = counter();
     const first = runAsync(() => [1, 2].forEach((digit) => launch(append, [1], [x, digit])));
     const read = x.toArrayAsync();
+    const column = tensor([1, 2, 3, 4], { shape: [2, 2], ...on })
+      .at({}, -1)
+      .toArrayAsync();
     await behindGate(
       () => launch(append, [1], [x, 3]),
-      async () => expect([...(await read), await first]).toEqual([12, undefined]),
+      async () => expect([...(await read), ...(await column)]).toEqual([12, 2, 4]),
     );
     const last = runAsync(() => launch(append, [1], [x, 4]));
     launch(append, [1], [x, 5]);
     expect(x.item()).toBe(12345);
-    await last;
+    await Promise.all([first, last]);
   });
 
   it("runs many launches in order, also if later work has to wait for them midway", async () => {

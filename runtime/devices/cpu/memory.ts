@@ -1,10 +1,12 @@
 /** The memory of `cpu`, whose copies wait for the launches in the background only where they must. */
 import { launches } from "../../launch/recording.js";
+import { copyStrided } from "../../tensor/strides.js";
 import type { Device, Memory } from "../device.js";
 import { HostMemory } from "../host.js";
+import { oneRow, type Rows, type StridedMemory } from "../strided.js";
 import type { BackgroundQueue } from "./background.js";
 
-export class CpuMemory extends HostMemory {
+export class CpuMemory extends HostMemory implements StridedMemory {
   /** How much work the queue had been given when this was allocated. It is undefined for the caller's own bytes. */
   private readonly allocatedAt: number | undefined;
 
@@ -50,9 +52,20 @@ export class CpuMemory extends HostMemory {
     else super.clear();
   }
 
+  readAsync(offset: number, target: Uint8Array): Promise<void> {
+    return this.readRowsAsync([oneRow(offset, target.length)], target);
+  }
+
   /** The result holds nothing of work that is queued later, and does not wait for that. */
-  async readAsync(offset: number, target: Uint8Array): Promise<void> {
-    const copy = (): void => target.set(this.host.subarray(offset, offset + target.byteLength));
+  async readRowsAsync(all: Iterable<Rows>, target: Uint8Array): Promise<void> {
+    const copy = (): void => {
+      let start = 0;
+      for (const { offset, rowBytes, pitch, count } of all) {
+        const to = { bytes: target.subarray(start), strides: [rowBytes, 1] };
+        copyStrided([count, rowBytes], 1, to, { bytes: this.host.subarray(offset), strides: [pitch, 1] });
+        start += count * rowBytes;
+      }
+    };
     if (this.background.isIdle) copy();
     else await this.background.add(copy, [this]);
   }

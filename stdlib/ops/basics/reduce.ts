@@ -15,7 +15,7 @@ import { indicesOf, plus, readExactly, write } from "../shared/plain.js";
 import { accumulatorFor, floatFor, sumFor, totalFor } from "../shared/precision.js";
 import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, range, restrided, withAxis } from "../shared/views.js";
+import { mergeAxes, range, restrided } from "../shared/views.js";
 import { firstOf, ranking, type Ranked } from "./ranking.js";
 import { sumWithoutWrapping, termOf } from "./wide-sums.js";
 
@@ -150,7 +150,7 @@ function withOneLastAxis(context: Context, x: Tensor, first: number): Tensor {
 
 function launchPasses(call: ReduceCall, context: Context, highHalf = false): void {
   const [source, target] = arranged(call);
-  const [x, out] = mergeAxes([withOneLastAxis(context, source, target.shape.length), withAxis(target, -1)], 1);
+  const [x, out] = mergeAxes([withOneLastAxis(context, source, target.shape.length), target.unsqueeze(-1)], 1);
   const { kind } = call;
   const count = lastSize(x);
   const DTYPE = computedIn(call);

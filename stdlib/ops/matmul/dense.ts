@@ -24,7 +24,7 @@ import { coordinatesOf, matrixAt, spreadOf, type Place } from "../shared/batches
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, withAxis, withRankAtLeast } from "../shared/views.js";
+import { mergeAxes, withRankAtLeast } from "../shared/views.js";
 import { checkFinish, finishArguments, finishPlainly, finishTile, outputsOf, withViews } from "./epilogue.js";
 import type { Epilogue, Finish, FinishArguments, FinishForm, FinishOptions, Operands } from "./epilogue.js";
 import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf, sumsOf, withFixedDepth } from "./tiling.js";
@@ -227,8 +227,8 @@ function withMatrices(call: MatmulCall): MatmulCall {
   const isRow = call.a.shape.length === 1;
   const isColumn = call.b.shape.length === 1;
   if (!isRow && !isColumn) return call;
-  const withColumns = (x: Tensor): Tensor => (isColumn ? withAxis(x, -1) : x);
-  const withRows = (x: Tensor): Tensor => (isRow ? withAxis(withRankAtLeast(x, 1), -2) : x);
+  const withColumns = (x: Tensor): Tensor => (isColumn ? x.unsqueeze(-1) : x);
+  const withRows = (x: Tensor): Tensor => (isRow ? withRankAtLeast(x, 1).unsqueeze(-2) : x);
   return { ...call, ...withViews(call, (x) => withRows(withColumns(x))), a: withRows(call.a), b: withColumns(call.b) };
 }
 

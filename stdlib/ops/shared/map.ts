@@ -11,7 +11,7 @@ import type { Context } from "../../registry/context.js";
 import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Place, type Spread } from "./batches.js";
 import { converted, type ElementFunction, type NumberForm } from "./element-function.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
-import { mergeAxes, range, withAxis } from "./views.js";
+import { mergeAxes, range } from "./views.js";
 
 /** What an element-wise function takes one element of. */
 export type Input = Tensor | number;
@@ -62,7 +62,7 @@ function inMemoryOrder(tensors: readonly Tensor[]): readonly Tensor[] {
   const order = range(shape.length).sort((a, b) => strides[b] - strides[a]);
   const isOrdered = order.every((axis, i) => axis === i);
   const merged = mergeAxes(isOrdered ? tensors : tensors.map((x) => x.permute(order)));
-  return merged.map((x) => (x.shape.length < 2 ? withAxis(x, 0) : x));
+  return merged.map((x) => (x.shape.length < 2 ? x.unsqueeze(0) : x));
 }
 
 /** An axis other than the last along which one of the tensors has its neighbours in memory. */

@@ -10,16 +10,9 @@ export function restrided(x: Tensor, shape: readonly number[], strides: readonly
   return new TensorView(storage, dtype, shape, strides, byteOffset, skipped) as unknown as Tensor;
 }
 
-/** With a new axis of size 1, counted from the end if it is negative. */
-export function withAxis(x: Tensor, axis: number): Tensor {
-  const { sizes, steps } = viewOf(x);
-  const at = axis < 0 ? sizes.length + 1 + axis : axis;
-  return restrided(x, sizes.toSpliced(at, 0, 1), steps.toSpliced(at, 0, at < sizes.length ? sizes[at] * steps[at] : 1));
-}
-
 /** With as many axes of size 1 in front as it takes to have this rank. */
 export const withRankAtLeast = (x: Tensor, rank: number): Tensor =>
-  x.shape.length < rank ? withRankAtLeast(withAxis(x, 0), rank) : x;
+  x.shape.length < rank ? withRankAtLeast(x.unsqueeze(0), rank) : x;
 
 /** With the last two axes swapped. */
 export function transposed(x: Tensor): Tensor {
@@ -54,7 +47,7 @@ export function mergeAxes<const All extends readonly (Tensor | undefined)[]>(ten
     const shape = groups.map(({ size }) => size);
     const strides = groups.map(({ innermost }) => steps[innermost]);
     const rest = restrided(x, [...shape, ...own.slice(leading)], [...strides, ...steps.slice(leading)]);
-    return groups.length > 0 ? rest : withAxis(rest, 0);
+    return groups.length > 0 ? rest : rest.unsqueeze(0);
   };
   return tensors.map((x) => x && merged(x)) as readonly unknown[] as All;
 }

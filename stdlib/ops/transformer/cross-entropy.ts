@@ -7,7 +7,7 @@ import type { WithResults } from "../../registry/result-types.js";
 import { logSoftmax, plainSoftmax, read, readRows, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
-import { mergeAxes, withAxis } from "../shared/views.js";
+import { mergeAxes } from "../shared/views.js";
 
 /** A negative target marks a row to ignore. One past the classes is a mistake, which NaN makes visible. */
 const byTarget = (target: number, classes: number, value: number): number =>
@@ -69,7 +69,7 @@ const crossEntropyOperator = defineOperator({
     {
       name: "rows",
       run(call, context) {
-        const args = mergeAxes([call.logits, withAxis(call.targets, -1), withAxis(call.out, -1)], 1);
+        const args = mergeAxes([call.logits, call.targets.unsqueeze(-1), call.out.unsqueeze(-1)], 1);
         context.launch(lossKernel, rowGrid(args[0]), args, rowSetup(context, args[0]));
       },
     },
@@ -105,7 +105,7 @@ const crossEntropyBackwardOperator = defineOperator({
     {
       name: "rows",
       run({ dLoss, logits, targets, out }, context) {
-        const args = mergeAxes([withAxis(dLoss, -1), logits, withAxis(targets, -1), out], 1);
+        const args = mergeAxes([dLoss.unsqueeze(-1), logits, targets.unsqueeze(-1), out], 1);
         context.launch(backwardKernel, rowGrid(args[1]), args, rowSetup(context, args[1], 2));
       },
     },

@@ -5,7 +5,7 @@ import { defineOperator } from "../../registry/operator.js";
 import { keepingDType } from "../../registry/result-types.js";
 import { read, readExactly, writeRows } from "../shared/plain.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
-import { mergeAxes, range, withAxis } from "../shared/views.js";
+import { mergeAxes, range } from "../shared/views.js";
 
 const embeddingKernel = kernel(
   (table: Tensor, ids: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
@@ -37,7 +37,7 @@ const embeddingOperator = defineOperator({
     {
       name: "gather",
       run(call, context) {
-        const [out, ids] = mergeAxes([call.out, withAxis(call.ids, -1)], 1);
+        const [out, ids] = mergeAxes([call.out, call.ids.unsqueeze(-1)], 1);
         context.launch(embeddingKernel, rowGrid(out), [call.table, ids, out], rowSetup(context, out, 4));
       },
     },

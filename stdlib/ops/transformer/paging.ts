@@ -14,7 +14,7 @@ import { coordinatesOf } from "../shared/batches.js";
 import { read, readRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
-import { range, withAxis } from "../shared/views.js";
+import { range } from "../shared/views.js";
 import type { RunningSoftmax } from "./running-softmax.js";
 
 /** Where each sequence's keys and values lie in a paged cache. */
@@ -126,7 +126,7 @@ export function splitAndMerge(
 ): void {
   const useful = Math.min(cdiv(context.processors, blocks), cdiv(pageTable.shape[1] * pageSize, LEAST_SPLIT));
   const splits = asked ?? Math.min(useful, MAX_SPLITS);
-  if (splits <= 1) return launchSplits(withAxis(out, 0), undefined);
+  if (splits <= 1) return launchSplits(out.unsqueeze(0), undefined);
 
   const parts = context.scratch([splits, ...out.shape], floatFor(out.dtype));
   const weights = context.scratch(parts.shape.slice(0, 3), parts.dtype);
