@@ -1,4 +1,4 @@
-import { existsSync, readFileSync } from "node:fs";
+import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
 import { describe, expect, it } from "vitest";
 import { assemblePtx } from "../../cli/inspect/sass.js";
@@ -91,6 +91,14 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec compile", () => {
     }
     const run = tilec(["run", "use.ts", "--device", "sim:sm_80"], { cwd, env: { TILEC_LLVM: "none" } });
     expect(await succeeds(run)).toBe("3,3,3,3,3,3,3,3\n");
+  });
+
+  it("writes the levels of processor that --cpu-level names, and only into a bundle for cpu", async () => {
+    const line = ["two.ts", "-k", "fill", "--cpu-level", "x86-64-v3,aarch64", "--target"];
+    await succeeds(compile(...line, "cpu", "-o", "levels"));
+    const objects = readdirSync(join(cwd, "levels")).filter((name) => name.endsWith(".o"));
+    expect(objects.sort()).toEqual(["fill.aarch64.o", "fill.x86-64-v3.o"]);
+    expect(await fails(compile(...line, "sm_80", "-o", "levels"))).toMatch(/bad-option[^]*--target cpu/);
   });
 
   describe("--print-after", () => {
