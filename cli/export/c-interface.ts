@@ -18,6 +18,9 @@ const C_TYPES: Readonly<Record<ValueKind, { readonly type: string; readonly memb
 
 const GRID_AND_STREAM = "int64_t grid_x, int64_t grid_y, int64_t grid_z, void *stream";
 
+/** Names that the caller may well have as macros, as with `#define N 1024`. The header has those in comments. */
+const LIKE_A_MACRO = /^([A-Z][A-Z\d_]*|errno|complex|noreturn|std(in|out|err))$/;
+
 export interface PublicFunction {
   readonly comment: readonly string[];
   readonly result: string;
@@ -42,7 +45,7 @@ function kernelFunction(prefix: string, kernel: ExportedKernel, position: number
     comment: documentation(kernel),
     result: "int ",
     name: `${prefix}_${name}`,
-    parameters: parametersNamed(slots.map((slot) => slot.name)),
+    parameters: parametersNamed(slots.map((slot) => slot.name.replace(LIKE_A_MACRO, "/* $& */"))),
     ownParameters: parametersNamed(slots.map((_, i) => `a${i}`)),
     body: `return launch_kernel(&KERNELS[${position}], (TilecValue[])${values}, (int64_t[]){grid_x, grid_y, grid_z}, stream);`,
     macros,

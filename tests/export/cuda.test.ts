@@ -198,17 +198,20 @@ describe.runIf(canExport() && hasCudaStandIn())("the C library on a card", () =>
       library.launch("checked", [4], CHECKED.args(device));
     });
 
-    it("can be captured in a graph, unless it has to read its log", () => {
-      const { driver, device, library } = open(exported, {});
-      const args = vectors(device);
+    it("can be captured in a graph, at its first launch and in PyTorch's mode, unless it has to read its log", () => {
+      const { driver, device, library } = open(exported, { capability: 90, architecture: "sm_90a" });
+      const [args, withMaps] = [vectors(device), MATMUL.args(device)];
       const [stream, graph] = [new BigUint64Array(1), new BigUint64Array(1)];
       driver.library.func("int cuStreamCreate(void *, int)")(stream, 1);
-      driver.library.func("int cuStreamBeginCapture_v2(uint64_t, int)")(stream[0], 2);
+      driver.library.func("int cuStreamBeginCapture_v2(uint64_t, int)")(stream[0], 0);
+      library.launch("matmul", [1], withMaps, { stream: stream[0] });
       library.launch("add", [1], args, { stream: stream[0] });
       expect(() => library.launch("checked", [1], [args[0]], { stream: stream[0] })).toThrow(error("not-capturable"));
       expect(driver.library.func("int cuStreamEndCapture(uint64_t, void *)")(stream[0], graph)).toBe(0);
       device.synchronize();
-      expect([driver.launches, driver.violations()]).toEqual([[], ""]);
+      const mode = new Int32Array(1);
+      driver.library.func("int cuThreadExchangeStreamCaptureMode(void *)")(mode);
+      expect([driver.launches, driver.violations(), mode[0]]).toEqual([[], "", 0]);
     });
 
     it("names the driver's errors, and tries again after one", () => {

@@ -14,8 +14,8 @@ export const scaleBackward = kernel((grad_y: Tensor<f32 | f64, 1>, factor: f64, 
   t.store(grad_x, [t.bid(0)], t.load(grad_y, [t.bid(0)], [64]) * factor);
 });
 
-export const scalars = kernel((count: number, half: f16, flag: bool, seed: u64, out: Vector, bits: Tensor<u64, 1>) => {
-  t.scatter(out, [0], count);
+export const scalars = kernel((N: number, half: f16, flag: bool, seed: u64, out: Vector, bits: Tensor<u64, 1>) => {
+  t.scatter(out, [0], N);
   t.scatter(out, [1], half);
   t.scatter(out, [2], flag ? 1 : 0);
   t.scatter(bits, [0], seed);

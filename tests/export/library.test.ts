@@ -153,6 +153,7 @@ describe.runIf(canExport())("the C library", () => {
 
 const PROGRAM = `
 #include <stdio.h>
+#define N 4
 #include "sample.h"
 
 int main(void) {

@@ -35,6 +35,7 @@ typedef struct {
   F(cuMemcpyDtoHAsync_v2, 0, void *, uint64_t, size_t, void *)                                                        \
   F(cuStreamSynchronize, 0, void *)                                                                                   \
   F(cuStreamIsCapturing, 0, void *, int *)                                                                            \
+  F(cuThreadExchangeStreamCaptureMode, 0, int *)                                                                      \
   F(cuModuleLoadDataEx, 0, void **, const void *, unsigned, int *, void **)                                           \
   F(cuModuleUnload, 0, void *)                                                                                        \
   F(cuModuleGetFunction, 0, void **, void *, const char *)                                                            \

@@ -4,10 +4,11 @@
 
 #include "cuda-driver.h"
 
-/* `CUfunction_attribute`, `CUlaunchAttributeID` and `CUjit_option`. */
+/* `CUfunction_attribute`, `CUlaunchAttributeID`, `CUjit_option` and `CUstreamCaptureMode`. */
 enum { STATIC_SHARED_BYTES = 1, MAX_DYNAMIC_SHARED_BYTES = 8, ALLOWS_LARGE_CLUSTERS = 14 };
 enum { CLUSTER_DIMENSION = 4, PROGRAMMATIC_STREAM_SERIALIZATION = 6 };
 enum { JIT_ERROR_LOG_BUFFER = 5, JIT_ERROR_LOG_BUFFER_SIZE_BYTES = 6 };
+enum { CAPTURE_MODE_RELAXED = 2 };
 
 /* What a block gets without asking, the largest cluster that every card with clusters has, and the first such card. */
 enum { DEFAULT_SHARED_BYTES = 48 * 1024, PORTABLE_CLUSTER = 8, HOPPER = 90 };
@@ -92,6 +93,18 @@ static int load_function(const Launch *launch, CudaFunction *function) {
   return -1;
 }
 
+/*
+ * A capture in the default mode, as PyTorch starts it, forbids every thread to allocate, and is lost if one does. What
+ * loading allocates is never freed, so a graph may well use it.
+ */
+static int load_beside_captures(const Launch *launch, CudaFunction *function) {
+  int mode = CAPTURE_MODE_RELAXED;
+  TRY(CALL(cuThreadExchangeStreamCaptureMode, &mode));
+  int status = load_function(launch, function);
+  driver.cuThreadExchangeStreamCaptureMode(&mode);
+  return status;
+}
+
 /* NULL on failure. */
 static CudaFunction *find_function(const Launch *launch, const Card *card) {
   CudaFunction **head = launch->code->cuda->loaded;
@@ -101,7 +114,7 @@ static CudaFunction *find_function(const Launch *launch, const Card *card) {
   function = malloc(sizeof *function);
   if (!function) return fail("out-of-memory", "cannot allocate the description of a kernel"), NULL;
   *function = (CudaFunction){.card = card, .log_lock = PTHREAD_MUTEX_INITIALIZER, .next = *head};
-  if (load_function(launch, function) == 0) return *head = function;
+  if (load_beside_captures(launch, function) == 0) return *head = function;
   free(function);
   return NULL;
 }

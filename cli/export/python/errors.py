@@ -6,9 +6,10 @@ from __future__ import annotations
 class TilecError(RuntimeError):
     """Its `code` is one of those in tilec's manual, and is stable. The message is not."""
 
-    def __init__(self, message: str, code: str) -> None:
-        super().__init__(message, code)
-        self.code = code
+    # It has no `__init__`, since `torch.compile` could not trace one, and would report that in place of the message.
+    @property
+    def code(self) -> str:
+        return str(self.args[1])
 
     def __str__(self) -> str:
         return str(self.args[0])

@@ -38,6 +38,13 @@ def load_torch_operators() -> ModuleType | None:
 torch_operators = load_torch_operators()
 
 
+def is_list(value: Any) -> bool:
+    """PyTorch's `ParameterList` is no `Sequence`."""
+    if isinstance(value, (tuple, list)):
+        return True
+    return hasattr(value, "__len__") and not isinstance(value, (str, Mapping)) and not hasattr(value, "__dlpack__")
+
+
 def flatten(layout: Layout, value: Any, label: str, values: list[Any]) -> None:
     """Appends the value of each slot. An object's members are the keys of a mapping, or else attributes."""
     if layout is None:
@@ -46,7 +53,7 @@ def flatten(layout: Layout, value: Any, label: str, values: list[Any]) -> None:
     elif isinstance(layout, str):
         values.append(value)
     elif isinstance(layout, list):
-        if not isinstance(value, (tuple, list)) or len(value) > len(layout) or any(layout[len(value) :]):
+        if not is_list(value) or len(value) > len(layout) or any(layout[len(value) :]):
             raise error("assumption-violated", f"{label} must be a list or a tuple of {len(layout)} items")
         for i, item in enumerate(value):
             flatten(layout[i], item, f"{label}[{i}]", values)
@@ -84,13 +91,16 @@ class Kernel:
     def __repr__(self) -> str:
         return f"<kernel {self._entry.library.module}.{self.__name__}>"
 
+    def __reduce__(self) -> str:
+        """Like a function, it is pickled by its name in the package, and a copy of it is itself."""
+        return self.__name__
+
     def _launch(self, arguments: Sequence[Any], grid: Grid, stream: Stream) -> None:
         values = arguments if self._is_flat else self._flatten(arguments)
-        handle = None if stream is None else stream_handle(stream)
         if self._operator is None:
-            self._entry.launch(values, grid, handle)
+            self._entry.launch(values, grid, stream_handle(stream))
         else:
-            self._operator.call(values, grid, handle)
+            self._operator.call(values, grid, stream)
 
     def _flatten(self, arguments: Sequence[Any]) -> list[Any]:
         values: list[Any] = []

@@ -33,6 +33,9 @@ KINDS = {
     "float": ("d", "a number"),
 }
 
+# What `struct` raises, and what a library raises whose tensor is given for a number.
+UNFIT_NUMBER = (struct.error, TypeError, OverflowError, ValueError, RuntimeError)
+
 pack_grid = struct.Struct("=3q").pack
 FURTHER_AXES = {1: (1, 1), 2: (1,), 3: ()}
 
@@ -55,6 +58,7 @@ class Library:
     def __init__(self, module: str, path: Path, prefix: str, digest: str) -> None:
         # The name of the package, as it was imported.
         self.module = module
+        self.digest = digest
         try:
             self.handle = ctypes.CDLL(str(path))
         except OSError as cause:
@@ -113,12 +117,14 @@ class Entry:
 
     def submit(self, words: Sequence[Any], grid: object, stream: int | None) -> None:
         """In `words`, the address of a `DLTensor` stands for each tensor."""
-        try:
-            packed = self.pack(*words)
-        except (struct.error, TypeError, OverflowError):
-            raise self.unfit_scalar(words) from None
-        if self.library.launch(self.encoded_name, packed, len(words), grid_bytes(grid), stream):
+        if self.library.launch(self.encoded_name, self.pack_words(words), len(words), grid_bytes(grid), stream):
             raise self.library.last_error()
+
+    def pack_words(self, words: Sequence[Any]) -> bytes:
+        try:
+            return self.pack(*words)
+        except UNFIT_NUMBER:
+            raise self.unfit_scalar(words) from None
 
     def check_flags(self, slot: Slot, flags: int) -> None:
         subject = f"{slot.label} of {self.name}"
@@ -133,14 +139,15 @@ class Entry:
         subject = f"{self.slots[position].label} of {self.name}"
         if hasattr(value, "__dlpack__"):
             return error("bad-argument", f"{subject} cannot be shared through DLPack: {cause}")
-        return error("bad-argument", f"{subject} must be a tensor with __dlpack__, but is {describe(value)}")
+        hint = "to leave an optional one out, compile with --signature NAME=undefined" if value is None else None
+        return error("bad-argument", f"{subject} must be a tensor with __dlpack__, but is {describe(value)}", hint)
 
     def unfit_scalar(self, words: Sequence[Any]) -> TilecError:
         for slot, word in zip(self.slots, words, strict=True):
             code, wanted = KINDS[slot.kind]
             try:
                 struct.pack(f"={code}", word)
-            except (struct.error, TypeError, OverflowError):
+            except UNFIT_NUMBER:
                 is_fraction = slot.kind == "int" and isinstance(word, float)
                 hint = "for fractions, annotate the kernel's parameter as f32" if is_fraction else None
                 return error(

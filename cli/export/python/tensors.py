@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import functools
+import sys
 from typing import Any, Protocol
 
 from .errors import describe, error
@@ -87,14 +88,20 @@ def current_stream(tensor: Any, card: tuple[int, int]) -> int:
     """The stream to which the tensor's library would queue work now. If it does not say, the default stream."""
     api = exchange_api(tensor.__class__)
     if api is None:
+        # An older PyTorch tells its stream in neither way.
+        torch = sys.modules.get("torch")
+        if torch and isinstance(tensor, torch.Tensor):
+            return int(torch.cuda.current_stream(card[1]).cuda_stream)
         return getattr(tensor, "__cuda_array_interface__", {}).get("stream") or 0
     stream = ctypes.c_void_p()
     api.current_stream(*card, ctypes.byref(stream))
     return stream.value or 0
 
 
-def stream_handle(stream: Any) -> int:
+def stream_handle(stream: Any) -> int | None:
     """The `CUstream` of a stream object of `cuda.core`, PyTorch or CuPy, or the number itself."""
+    if stream is None:
+        return None
     if hasattr(stream, "__cuda_stream__"):
         handle = stream.__cuda_stream__()[1]
     else:

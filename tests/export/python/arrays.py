@@ -1,5 +1,6 @@
 """The package with NumPy alone. It runs with no Node and no other program on the path."""
 
+import copy
 import ctypes
 import dataclasses
 import inspect
@@ -47,6 +48,10 @@ class Arrays(unittest.TestCase):
         self.assertEqual(sample.add.constants, {"BLOCK": 1024})
         self.assertIn("It writes out", sample.add.__doc__)
 
+    def test_a_kernel_is_pickled_by_name(self):
+        self.assertIs(pickle.loads(pickle.dumps(sample.lambda_)), sample.lambda_)
+        self.assertIs(copy.deepcopy(sample.add), sample.add)
+
     def test_the_dtype_chooses_the_variant(self):
         for dtype in (np.float32, np.float64):
             x, y = np.full(4, 1 / 3, dtype), np.zeros(4, dtype)
@@ -61,7 +66,7 @@ class Arrays(unittest.TestCase):
         sample.scalars(np.int16(-3), 0.1, True, 2**64 - 1, out, bits, grid=1)
         np.testing.assert_array_equal(out, [-3, np.float16(0.1), 1, 0])
         self.assertEqual(bits[0], 2**64 - 1)
-        self.refuses("bad-argument", r"\(count\).*but is 0.5\n.*f32", sample.scalars, 0.5, 0, True, 0, out, bits)
+        self.refuses("bad-argument", r"\(N\).*but is 0.5\n.*f32", sample.scalars, 0.5, 0, True, 0, out, bits)
         self.refuses("bad-argument", r"\(half\).*a number", sample.scalars, 1, "1", True, 0, out, bits)
         self.refuses("bad-argument", r"\(seed\)", sample.scalars, 1, 0, True, -1, out, bits)
         self.refuses("assumption-violated", "32-bit", sample.scalars, 2**31, 0, True, 0, out, bits)

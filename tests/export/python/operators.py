@@ -1,7 +1,13 @@
 """The package with PyTorch, and the layer norm of examples/pytorch."""
 
+import copy
+import importlib
 import io
+import pickle
+import sys
 import unittest
+from concurrent.futures import ThreadPoolExecutor
+from unittest import mock
 
 import norms
 import numpy as np
@@ -70,8 +76,33 @@ class LayerNorm(unittest.TestCase):
 
     def test_a_second_derivative_is_refused(self):
         inputs = layer_inputs(2, 4, torch.float32)
-        with self.assertRaisesRegex(norms.TilecError, "requires a gradient"):
-            torch.autograd.grad(ours(*inputs), inputs, create_graph=True)
+        gradients = torch.autograd.grad(ours(*inputs), inputs, create_graph=True)
+        with self.assertRaisesRegex(norms.TilecError, "no second derivative"):
+            gradients[0].sum().backward()
+
+    def test_gradients_for_each_sample_by_torch_func(self):
+        x, weight, bias = (each.detach() for each in layer_inputs(6, 4, torch.float64))
+        found, expected = (
+            torch.vmap(torch.func.grad(function, (0, 1)), (0, None, None))(x.view(2, 3, 4), weight, bias)
+            for function in (ours, theirs)
+        )
+        assert_close(found, expected)
+
+    def test_forward_mode_is_refused(self):
+        x, weight, bias = (each.detach() for each in layer_inputs(2, 4, torch.float32))
+        for differentiate in (
+            lambda: torch.func.jvp(lambda x: ours(x, weight, bias), (x,), (x,)),
+            lambda: torch.func.hessian(ours)(x, weight, bias),
+            lambda: torch.func.jvp(doubled, (bias,), (bias,)),
+        ):
+            with self.assertRaisesRegex(RuntimeError, "no derivative in forward mode"):
+                differentiate()
+
+    def test_a_module_that_holds_it_can_be_copied_and_saved(self):
+        module = torch.nn.Module()
+        module.norm = layer_norm
+        self.assertIs(copy.deepcopy(module).norm, layer_norm)
+        self.assertIs(pickle.loads(pickle.dumps(module)).norm, layer_norm)
 
 
 class Launches(unittest.TestCase):
@@ -111,6 +142,46 @@ class Launches(unittest.TestCase):
         with self.assertRaisesRegex(sample.ArgumentError, "is not a grid"):
             sample.add(torch.ones(4), torch.ones(4), torch.ones(4), grid=(0.5,))
 
+    def test_what_pytorch_refuses_gets_the_packages_error(self):
+        x, y = torch.ones(4), torch.ones(4)
+        for message, arguments, grid in [
+            (r"\(factor\) of scale must be a number, but is None", (x, None, y), 1),
+            (r"\(factor\) of scale requires a gradient", (x, torch.ones((), requires_grad=True), y), 1),
+            (r"\(x\) of scale .* layout is torch.sparse_coo", (x.to_sparse(), 1, y), 1),
+            (r"\(y\) of scale is on cpu, but argument 0 \(x\) is on meta", (x.to("meta"), 1, y), 1),
+            ("negation is pending", (torch._neg_view(x), 1, y.numpy()), 1),
+            ("is not a grid", (x, 1, y), [(1,)]),
+        ]:
+            with self.assertRaisesRegex(sample.ArgumentError, message):
+                sample.scale(*arguments, grid=grid)
+
+    def test_a_list_of_parameters(self):
+        out = torch.zeros(4)
+        with torch.no_grad():
+            sample.grouped({"weights": torch.nn.ParameterList([out + 1, out + 2]), "gain": 1}, out, grid=1)
+        self.assertEqual(out.tolist(), [3] * 4)
+
+    def test_a_launch_that_no_graph_can_hold_breaks_the_graph(self):
+        def function(x):
+            out = torch.empty_like(x)
+            sample.add(x + 1, x, out, grid=1, stream=0)
+            return out * 2
+
+        self.assertEqual(torch.compile(function, backend="eager")(torch.ones(4)).tolist(), [6] * 4)
+
+    def test_importing_again(self):
+        with mock.patch.dict(sys.modules):
+            for name in [name for name in sys.modules if name.startswith("sample")]:
+                del sys.modules[name]
+            out = torch.zeros(4)
+            importlib.import_module("sample").add(out + 1, out + 1, out, grid=1)
+        self.assertEqual(doubled(out).tolist(), [4] * 4)
+        importlib.reload(sample)
+        library = copy.copy(sample._library)
+        library.digest = "that of other kernels"
+        with self.assertRaisesRegex(ImportError, "torch.ops.sample.add exists"):
+            sample._tilec.Kernel(library, "add", {}, [], {})
+
     def test_autograd_sees_a_write(self):
         for other in (torch.ones(4), np.ones(4, np.float32)):
             saved = torch.ones(4)
@@ -143,8 +214,35 @@ class Operators(unittest.TestCase):
     def test_a_backward_kernel_takes_any_layout_of_gradient(self):
         scale = self.scale(backward=sample.scaleBackward)
         x = torch.ones(100, requires_grad=True)
-        for loss in (lambda y: y.sum(), lambda y: (torch.cat([torch.ones(1), y]) * torch.ones(101)).sum()):
-            self.assertEqual(torch.autograd.grad(loss(scale(x, 3.0)), x)[0].tolist(), [3] * 100)
+        for run in (scale, torch.compile(scale, fullgraph=True, backend="aot_eager")):
+            for loss in (lambda y: y.sum(), lambda y: (torch.cat([torch.ones(1), y]) * torch.ones(101)).sum()):
+                self.assertEqual(torch.autograd.grad(loss(run(x, 3.0)), x)[0].tolist(), [3] * 100)
+
+    def test_an_input_that_the_backward_pass_does_not_name_is_not_kept(self):
+        y = self.scale(backward=sample.scaleBackward, backward_grid=1)(torch.ones(4, requires_grad=True), 3.0)
+        self.assertEqual(y.grad_fn.saved_tensors, ())
+
+    def test_a_seed_of_64_bits(self):
+        scalars = sample.scalars.operator(outputs=lambda: (torch.zeros(4), torch.zeros(2, dtype=torch.uint64)), grid=1)
+        for seed in (2**64 - 2, np.uint64(2**64 - 2)):
+            self.assertEqual(scalars(1, 0.5, seed=seed, flag=True)[1].tolist(), [2**64 - 2, 0])
+
+    def test_compiled_graphs_are_not_reused_after_a_change(self):
+        """A new thread starts with the default settings, as a new process does."""
+
+        def cache_tag(operator):
+            with ThreadPoolExecutor(1) as pool:
+                pool.submit(operator, torch.ones(4, device="meta"), 1.0).result()
+                return pool.submit(lambda: torch.compiler.config.cache_key_tag).result()
+
+        first, same = (cache_tag(self.scale(name="cached", backward=lambda d_y: d_y)) for _ in range(2))
+        changed = cache_tag(self.scale(name="cached", backward=lambda d_y: -d_y))
+        with mock.patch.object(sample.scale._entry.library, "digest", "that of other kernels"):
+            recompiled = cache_tag(self.scale(name="cached", backward=lambda d_y: -d_y))
+        self.assertEqual(first, same)
+        self.assertEqual(first.split()[0], changed.split()[0])
+        self.assertNotEqual(first.split()[1], changed.split()[1])
+        self.assertNotEqual(changed.split()[0], recompiled.split()[0])
 
     def test_a_backward_function(self):
         scale = self.scale(backward=lambda d_y, factor: d_y * factor, name="tripled")
@@ -157,13 +255,19 @@ class Operators(unittest.TestCase):
             ("has a parameter dz, which names nothing\nhint: it may name x, factor, y", {"backward": lambda dz: dz}),
             ("takes the gradient of no output", {"backward": lambda x: x}),
             ("add writes out, which is not the gradient of an input", {"backward": sample.add}),
+            ("torch.ops.sample.add exists", {"name": "add"}),
         ]:
             with self.assertRaisesRegex(sample.ArgumentError, message):
                 self.scale(**options)
         with self.assertRaisesRegex(sample.ArgumentError, "a tensor for each of y"):
             sample.scale.operator(outputs=lambda x: (x, x), grid=1)(torch.ones(4), 1.0)
-        with self.assertRaisesRegex(RuntimeError, "no autograd formula"):
-            self.scale()(torch.ones(4, requires_grad=True), 1.0).sum().backward()
+        for message, backward in [
+            ("has no backward pass", None),
+            ("a gradient for each of x, factor", lambda d_y: ()),
+            ("a gradient for each of x, factor", lambda d_y: (d_y, d_y)),
+        ]:
+            with self.assertRaisesRegex(sample.ArgumentError, message):
+                self.scale(backward=backward)(torch.ones(4, requires_grad=True), 1.0).sum().backward()
 
 
 unittest.main()

@@ -10,6 +10,8 @@ static struct { int version, devices, capability; size_t memoryBytes; } config =
 static bool isInitialized;
 static int contexts[MAX_DEVICES];
 static _Thread_local int current = -1;
+static _Thread_local CUstreamCaptureMode captureMode = CU_STREAM_CAPTURE_MODE_GLOBAL;
+static CUstream capturedGlobally;
 static int (*encodeMap)(void *map, int type, int rank, uint64_t address, const cuuint64_t *sizes, const cuuint64_t *strides,
                         const cuuint32_t *box, const cuuint32_t *steps, int interleave, int swizzle, int promotion, int fill);
 
@@ -28,6 +30,9 @@ void standInConfigure(int version, int devices, int capability, size_t memoryByt
 #define HEALTHY() \
   IN_CONTEXT(); \
   TRY(stickyStatus[current])
+/* What a capture in the global mode forbids, unless the thread has left that mode. */
+#define UNSAFE() \
+  REQUIRE(!capturedGlobally || captureMode == CU_STREAM_CAPTURE_MODE_RELAXED, CUDA_ERROR_STREAM_CAPTURE_UNSUPPORTED)
 #define VALID(condition) REQUIRE(condition, CUDA_ERROR_INVALID_VALUE)
 #define DEVICE(device) REQUIRE(device >= 0 && device < config.devices, CUDA_ERROR_INVALID_DEVICE)
 #define OWN(handle, kind) REQUIRE(isLive(handle, kind) && ((Object *)handle)->device == current, CUDA_ERROR_INVALID_HANDLE)
@@ -162,7 +167,7 @@ CUresult cuCtxSynchronize(void) {
 /* Memory. */
 
 CUresult cuMemAlloc(CUdeviceptr *address, size_t bytes) {
-  HEALTHY(); VALID(bytes > 0);
+  HEALTHY(); UNSAFE(); VALID(bytes > 0);
   if (bytesInUse(current) + bytes > config.memoryBytes) return CUDA_ERROR_OUT_OF_MEMORY;
   *address = deviceAddress(allocate(MEMORY, current, bytes));
   return CUDA_SUCCESS;
@@ -178,7 +183,7 @@ CUresult cuMemFree(CUdeviceptr address) {
 }
 
 CUresult cuMemAllocHost(void **pointer, size_t bytes) {
-  HEALTHY(); VALID(bytes > 0);
+  HEALTHY(); UNSAFE(); VALID(bytes > 0);
   *pointer = allocate(PINNED, current, bytes)->bytes;
   return CUDA_SUCCESS;
 }
@@ -327,10 +332,19 @@ CUresult cuLaunchHostFunc(CUstream stream, CUhostFn function, void *data) {
 
 /* Capturing a blocking stream would forbid the use of the default stream meanwhile, so that is refused too. */
 CUresult cuStreamBeginCapture(CUstream stream, CUstreamCaptureMode mode) {
-  HEALTHY(); OWN(stream, STREAM); VALID(mode == CU_STREAM_CAPTURE_MODE_RELAXED && OBJECT(stream)->isNonBlocking);
+  HEALTHY(); OWN(stream, STREAM); VALID(mode != CU_STREAM_CAPTURE_MODE_THREAD_LOCAL && OBJECT(stream)->isNonBlocking);
   REQUIRE(!OBJECT(stream)->isCapturing, CUDA_ERROR_ILLEGAL_STATE);
+  if (mode == CU_STREAM_CAPTURE_MODE_GLOBAL) capturedGlobally = stream;
   OBJECT(stream)->isCapturing = true;
   OBJECT(stream)->work = NULL;
+  return CUDA_SUCCESS;
+}
+
+CUresult cuThreadExchangeStreamCaptureMode(CUstreamCaptureMode *mode) {
+  INITIALIZED(); VALID(mode && *mode <= CU_STREAM_CAPTURE_MODE_RELAXED);
+  CUstreamCaptureMode previous = captureMode;
+  captureMode = *mode;
+  *mode = previous;
   return CUDA_SUCCESS;
 }
 
@@ -342,6 +356,7 @@ CUresult cuStreamIsCapturing(CUstream stream, CUstreamCaptureStatus *status) {
 
 CUresult cuStreamEndCapture(CUstream stream, CUgraph *graph) {
   IN_CONTEXT(); OWN(stream, STREAM); REQUIRE(OBJECT(stream)->isCapturing, CUDA_ERROR_ILLEGAL_STATE);
+  if (capturedGlobally == stream) capturedGlobally = NULL;
   OBJECT(stream)->isCapturing = false;
   *graph = (CUgraph)create(GRAPH, current);
   OBJECT(*graph)->work = OBJECT(stream)->work;
