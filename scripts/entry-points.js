@@ -60,7 +60,6 @@ export function writeEntryPoints() {
     write(`${output}.cjs`, [
       '"use strict";',
       `const entry = require("./load.cjs").loadEntry("${output}", ${REQUIRED_FROM});`,
-      'Object.defineProperty(exports, "__esModule", { value: true });',
       ...names.map((name) => `exports.${name} = entry.${name};`),
     ]);
     write(`${output}.d.ts`, [`export * from "./types/${source.replace(/\.ts$/, ".js")}";`]);
