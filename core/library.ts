@@ -19,7 +19,7 @@ type OpenLibrary = (require: NodeJS.Require, importMetaUrl: string) => Library;
 
 /** The functions of dist/load.cjs that esbuild must leave as they are written. */
 export interface PlainRequires {
-  /** `require("./library.cjs")`. A bundler puts the library into its output for this, and a tracer copies it. */
+  /** `require("#library")`. A bundler puts the library into its output for this, and a tracer copies it. */
   readonly library: () => OpenLibrary;
   /** `require("node:module").createRequire`, which in a test runner's sandbox loads into that sandbox. */
   readonly createRequire: () => typeof createRequire;
@@ -48,10 +48,11 @@ function openLibrary(caller: string, use: string, plain: PlainRequires): Library
   const file = installed && existsSync(installed) ? installed : caller;
   return openOnce(file, () => {
     const url = pathToFileURL(file).href;
-    if (isInSandbox()) return plain.library()(plain.createRequire()(file), url);
-    // A bundler's copy has no bytecode and may have been rewritten, so it serves only where tilec is not installed.
-    const open = file === installed ? requireWithCodeCache<OpenLibrary>(file, use) : plain.library();
-    return open(createRequire(file), url);
+    const require = (isInSandbox() ? plain.createRequire() : createRequire)(file);
+    // A bundler's copy has no bytecode, so it serves only where tilec is not installed.
+    if (file !== installed) return plain.library()(require, url);
+    const open = isInSandbox() ? (require(file) as OpenLibrary) : requireWithCodeCache<OpenLibrary>(file, use);
+    return open(require, url);
   });
 }
 

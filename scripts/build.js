@@ -6,9 +6,9 @@ import { execFile } from "node:child_process";
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { promisify } from "node:util";
-import { build } from "esbuild";
+import { build, transform } from "esbuild";
 import { LIBRARY_ENTRIES } from "./entries.js";
-import { writeEntryPoints, writeLoader } from "./entry-points.js";
+import { writeEntryPoints, writeLibraryText, writeLoader } from "./entry-points.js";
 import { BUILD_STAMP, ROOT, sourceDigest } from "./stamp.js";
 
 process.chdir(ROOT);
@@ -53,6 +53,7 @@ async function bundleLibrary() {
     ...entries.map(({ source, output }) => `exports.${output} = () => require("./${source}");`),
     `require("./core/entries.ts").setEntries(new Map([${bySpecifier.join(", ")}]));`,
   ].join("\n");
+  const manifest = `const BUILT_MANIFEST = ${JSON.stringify({ version, dependencies })};`;
   await build({
     ...COMMON,
     stdin: { contents, resolveDir: ROOT },
@@ -60,11 +61,20 @@ async function bundleLibrary() {
     format: "cjs",
     sourcemap: "linked",
     plugins: [lazyTimingModel],
-    define: { "import.meta.url": "importMetaUrl", BUILT_MANIFEST: JSON.stringify({ version, dependencies }) },
+    define: { "import.meta.url": "importMetaUrl" },
     // This is `OpenLibrary` of core/library.ts. V8 parses a function in parentheses once, rather than twice.
-    banner: { js: `module.exports = (function (require, importMetaUrl) { "use strict"; const exports = {};` },
+    banner: {
+      js: `module.exports = (function (require, importMetaUrl) { "use strict"; const exports = {}; ${manifest}`,
+    },
     footer: { js: "return exports; });" },
   });
+  // Node prints the whole line that has thrown an uncaught error, so lines must stay short.
+  const { code } = await transform(readFileSync("dist/library.cjs"), {
+    minifyWhitespace: true,
+    lineLimit: 120,
+    legalComments: "none",
+  });
+  writeLibraryText(code);
 }
 
 async function declareTypes() {

@@ -27,7 +27,7 @@ export function writeLoader(bundled) {
   write("load.cjs", [
     bundled,
     "exports.loadEntry = loader.entryLoader({",
-    '  library: () => require("./library.cjs"),',
+    '  library: () => require("#library"),',
     '  createRequire: () => require("node:module").createRequire,',
     "});",
     "// This is never called. It leads file tracers to what is loaded on first use.",
@@ -39,6 +39,17 @@ export function writeLoader(bundled) {
   // A package of kernels is loaded by name at run time, so a tracer does not see which entry points it imports.
   const entries = LIBRARY_ENTRIES.flatMap(({ output }) => [`require("./${output}.cjs");`, `import("./${output}.js");`]);
   write("traced.cjs", [TRACED, ...entries]);
+}
+
+/**
+ * What bundlers take for the library, by the `module` condition in package.json. A program starts sooner with a string
+ * that it seldom needs than with as much code, and no bundler rewrites the kernels in a string.
+ */
+export function writeLibraryText(code) {
+  const script = JSON.stringify(`(function (module) {${code}})`);
+  write("library-text.cjs", [
+    `process.getBuiltinModule("node:vm").runInThisContext(${script}, "tilec:library")(module);`,
+  ]);
 }
 
 /** A bundler leaves out `import.meta.url` when it writes CommonJS, and `__filename` when it writes an ES module. */
