@@ -147,6 +147,17 @@ function checkOptions(body: unknown, options: BenchmarkOptions<unknown>): void {
   }
 }
 
+/** Calls `body`, and throws if it had `cpu` interpret a kernel. Making a workspace may do so, since it is not timed. */
+function refusingInterpreter<Result>(body: () => Result): Result {
+  const { interpreted } = launches;
+  const result = body();
+  if (launches.interpreted === interpreted) return result;
+  const message = "LLVM does not load, so cpu interprets this work, and its time would not be the processor's";
+  throw new TilecError("no-device-clock", message, {
+    hint: "run `tilec setup` to install LLVM, or launch only kernels of a bundle",
+  });
+}
+
 /** Times the work that `body` launches. Only hardware can be timed: on `ref` or a simulator it throws. */
 export function benchmark<Workspace = undefined>(
   body: (workspace: Workspace) => void,
@@ -162,7 +173,7 @@ export function benchmark<Workspace = undefined>(
   // The first call compiles, and shows which device the work is on.
   launches.lastDevice = undefined;
   const { uses } = current;
-  if ((body(workspaces[0]) as unknown) instanceof Promise) {
+  if (refusingInterpreter<unknown>(() => body(workspaces[0])) instanceof Promise) {
     throw new TilecError("bad-argument", "the body of benchmark() cannot be asynchronous", {
       hint: "use launch, not launchAsync",
     });
@@ -202,7 +213,7 @@ export function benchmark<Workspace = undefined>(
     const sample = graph ? () => graph.replay() : callAll;
     const times = Array.from({ length: samples }, () => {
       filler?.clear();
-      return timeOnce(device, sample) / callsPerSample;
+      return refusingInterpreter(() => timeOnce(device, sample)) / callsPerSample;
     });
     const medianMs = percentile(times, 0.5);
     return {

@@ -8,6 +8,7 @@ import { findTool, REFERENCE_LLVM, toolHint } from "../../core/tools.js";
 import { cacheDirectory } from "../../runtime/cache/store.js";
 import { messageOf } from "../../runtime/checks.js";
 import { CpuDevice } from "../../runtime/devices/cpu/device.js";
+import { lacksCompiler, requireCompiler } from "../../runtime/devices/cpu/interpreting.js";
 import { getDevice, isAutomaticDefault, surveyDevices, type ProviderSurvey } from "../../runtime/devices/registry.js";
 import { loadMpi } from "../../runtime/ranks/mpi/library.js";
 import { alignColumns, chalk, formatBytes, plural } from "../format.js";
@@ -64,15 +65,17 @@ function bundleLevel(): string | undefined {
 }
 
 function describeDefault(): string {
-  const { name } = getDevice();
-  const isStandIn = name === "ref" && isAutomaticDefault(getDevice()) && bundleLevel() !== undefined;
+  const device = getDevice();
+  const { name } = device;
+  if (lacksCompiler(device)) return "cpu, which interprets the kernels that are in no bundle";
+  const isStandIn = name === "ref" && isAutomaticDefault(device) && bundleLevel() !== undefined;
   return isStandIn ? "ref, or cpu in a program that has loaded a bundle for it" : name;
 }
 
 function familyRows({ name, devices, problem }: ProviderSurvey): Rows {
   if (devices.length === 0) {
     const level = name === "cpu" ? bundleLevel() : undefined;
-    if (level) return found(name, `bundles only, up to ${level}; compiling for it needs LLVM`);
+    if (level) return found(name, `bundles only, up to ${level}; other kernels are interpreted until there is LLVM`);
     return missing(name, problem ?? "no device");
   }
   if (devices.every((device) => device.startsWith("sim:"))) return found(name, devices.join(" "));
@@ -96,8 +99,7 @@ function printSection(title: string, rows: Rows): void {
 
 export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
   const named = device === undefined ? undefined : getDevice(device);
-  // The self-test compiles its kernels, and `cpu` opens with no LLVM.
-  if (selftest && named?.target === "cpu") llvmVersion();
+  if (selftest && named) requireCompiler(named);
   console.log(`tilec ${packageVersion()}, ${jsRuntimeVersion()}, ${process.platform} ${release()} ${process.arch}`);
   printSection("Compiler", [...probe("LLVM", describeLlvm), ...found("cache", cacheDirectory())]);
   printSection("Devices", [...surveyDevices().flatMap(familyRows), ...probe("default", describeDefault)]);
@@ -108,6 +110,7 @@ export async function doctor({ selftest, device }: DoctorFlags): Promise<void> {
     ...probe("MPI", () => `${loadMpi().version}, ${loadMpi().path}`),
   ]);
   if (!selftest) return;
+  requireCompiler(getDevice(device));
   const { runSelftest } = await import("../selftest/index.js");
   if (!runSelftest(getDevice(device))) process.exitCode = 1;
 }

@@ -4,6 +4,7 @@ import { tmpdir } from "node:os";
 import { join, relative, sep } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { isArray, isRecord, messageOf, show } from "../../runtime/checks.js";
+import { lacksCompiler } from "../../runtime/devices/cpu/interpreting.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { getDevice } from "../../runtime/devices/registry.js";
 import { dependencyNames } from "../../runtime/packages.js";
@@ -95,7 +96,8 @@ function compareOn(declaration: SoundDeclaration, make: (device: string) => unkn
     }
     const taken = samples.length - declined.length;
     if (taken === 0) return failed(`on ${device.name}, it takes no sample${declined.join("")}`);
-    return { status: "ok", text: `on ${device.name}, agrees in ${plural(taken, "sample")}${declined.join("")}` };
+    const how = declaration.bundle === undefined && lacksCompiler(device) ? " (interpreted, for want of LLVM)" : "";
+    return { status: "ok", text: `on ${device.name}${how}, agrees in ${plural(taken, "sample")}${declined.join("")}` };
   } catch (error) {
     return failed(`${place}: ${messageOf(error)}`);
   }

@@ -3,6 +3,7 @@ import { constants } from "node:os";
 import { getDevice, TilecError, type Device, type LoadedKernel } from "tilec";
 import { loadKoffi } from "../../core/ffi.js";
 import type { BlockShape } from "../../runtime/devices/device.js";
+import { requireCompiler } from "../../runtime/devices/cpu/interpreting.js";
 import { surveyDevices } from "../../runtime/devices/registry.js";
 import { Skip, type Row } from "../stages/stage.js";
 import { Journal } from "./journal.js";
@@ -114,6 +115,7 @@ export async function serve(
     dieWithRunner();
     const settings = JSON.parse(process.argv[2]) as WorkerSettings;
     const device = openDevice(settings.device);
+    requireCompiler(device);
     let journal: Journal | undefined;
     watch(device, () => journal);
     const rows = await listRows(device, settings);

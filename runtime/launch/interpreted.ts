@@ -19,6 +19,7 @@ import { TensorView } from "../tensor/view.js";
 import { scalarArgument } from "./arguments.js";
 import type { Executable } from "./executable.js";
 import { ArgumentLayout } from "./layout.js";
+import { launches } from "./recording.js";
 
 function scalarOf({ source, value }: Param, slots: readonly unknown[]): Scalar {
   if (source.kind === "scalar") return scalarArgument(slots[source.slot], value.dtype);
@@ -61,6 +62,7 @@ export class InterpretedExecutable implements Executable {
 
   run(slots: readonly unknown[], x: number, y: number, z: number): void {
     this.device.synchronize();
+    if (this.device.properties.isHardware) launches.interpreted++;
     const rank = simulatedRanks.get(this.device);
     const tensors = slots.map((value) => (value instanceof TensorView ? bytesOfTensor(value, rank) : undefined));
     if (this.ranks) {

@@ -2,14 +2,13 @@
 import { countsByContent, type Captures } from "../../compiler/frontend/captures.js";
 import { fingerprintHolds, parameterNames, trace, type Fingerprint } from "../../compiler/frontend/index.js";
 import { definitionOf, type KernelDefinition } from "../../compiler/api/kernel.js";
-import { hasLlvm } from "../../compiler/llvm/index.js";
 import type { Signature } from "../../compiler/signature.js";
 import { warn } from "../../core/warnings.js";
 import { gridConstants } from "../cache/defaults.js";
 import { compileCached } from "../cache/kernels.js";
 import { once } from "../checks.js";
+import { lacksCompiler } from "../devices/cpu/interpreting.js";
 import type { Device } from "../devices/device.js";
-import { isAutomaticDefault } from "../devices/registry.js";
 import { ConfigurationTable, type Configuration, type LaunchSettings } from "./configuration.js";
 import type { Executable } from "./executable.js";
 import type { Grid } from "./grid.js";
@@ -22,13 +21,10 @@ export interface Launcher {
   select(args: readonly unknown[], settings: LaunchSettings | undefined, grid: Grid): Executable;
 }
 
-/** `cpu` can be the default with no LLVM, for a bundle's sake. Other kernels then run as they would have on `ref`. */
-function lacksCompiler(device: Device): boolean {
-  if (device.target !== "cpu" || !isAutomaticDefault(device) || hasLlvm()) return false;
+function warnOfInterpreter(): void {
   const message =
-    "kernels that are in no bundle are interpreted, which is hundreds of times slower, because LLVM does not load";
-  warn("slow-default-device", message, { hint: "`tilec doctor` says more, and `tilec setup` installs LLVM" });
-  return true;
+    "LLVM does not load, so on cpu the kernels that are in no bundle are interpreted, which is hundreds of times slower";
+  warn("slow-default-device", message, { hint: "run `tilec setup` to install LLVM; `tilec doctor` says more" });
 }
 
 function build(
@@ -39,6 +35,7 @@ function build(
 ): { executable: Executable; captures: Captures } {
   const request = { signature, constants, options: { ...definition.options, ...options } };
   if (device.target === "ref" || lacksCompiler(device)) {
+    if (device.target !== "ref") warnOfInterpreter();
     const program = trace(definition, request);
     const forGrid = once(() => gridConstants(definition, request));
     return { executable: new InterpretedExecutable(device, program, forGrid), captures: program.captures };

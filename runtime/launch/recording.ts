@@ -29,9 +29,11 @@ interface Watchers {
   recording: Recording | undefined;
   awaited: Awaiting | undefined;
   lastDevice: Device | undefined;
+  /** How many launches the interpreter has run on hardware, where a clock would take them for the device's own. */
+  interpreted: number;
 }
 
-export const launches: Watchers = { recording: undefined, awaited: undefined, lastDevice: undefined };
+export const launches: Watchers = { recording: undefined, awaited: undefined, lastDevice: undefined, interpreted: 0 };
 
 /** Notes that work is being given to a device. */
 export function noteWork(device: Device, stream: Stream | undefined): void {

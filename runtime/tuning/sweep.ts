@@ -2,6 +2,7 @@
 import { TilecError } from "../../core/errors.js";
 import { warn } from "../../core/warnings.js";
 import { percentile, timeOnce } from "../benchmark.js";
+import { lacksCompiler } from "../devices/cpu/interpreting.js";
 import type { Device } from "../devices/device.js";
 import type { LaunchSettings } from "../launch/configuration.js";
 import type { Executable } from "../launch/executable.js";
@@ -13,7 +14,7 @@ import { firstDifference, TrialArguments, type Output } from "./trial.js";
 
 /**
  * What configurations were ranked by. Only hardware is timed. A PTX simulator asks the timing model or else counts, and
- * `ref` keeps the given order.
+ * the interpreter keeps the given order.
  */
 export type TuningMetric = "time" | "modelled-time" | "simulated-traffic" | "order";
 
@@ -62,6 +63,8 @@ const UNFIT =
   /^(shared-memory|tensor-memory|out-of-resources|(tile|kernel)-too-large|grid-too-large|bad-cluster|static-assert.*|unsupported-on-.*)$/;
 
 export const isUnfit = (error: unknown): error is TilecError => error instanceof TilecError && UNFIT.test(error.code);
+
+const NOT_TIMED = "The first that fits, and not timed, since cpu interprets kernels until `tilec setup` installs LLVM.";
 
 const TIMING = { budgetMs: 25, fewestRuns: 3, mostRuns: 100 };
 
@@ -151,9 +154,10 @@ class Sweeper {
     trial.restore();
     run();
     const outputs = trial.outputs(executable.layout);
-    const measures = device.properties.isHardware
-      ? { milliseconds: medianTime(device, trial, run) }
-      : { traffic: executable.loaded?.lastCost?.() };
+    const measures =
+      device.properties.isHardware && !lacksCompiler(device)
+        ? { milliseconds: medianTime(device, trial, run) }
+        : { traffic: executable.loaded?.lastCost?.() };
     let outcome = this.outcomes.find((known) => firstDifference(known.outputs, outputs, tolerance) === undefined);
     if (!outcome) this.outcomes.push((outcome = { outputs, first: candidate, votes: 0 }));
     outcome.votes++;
@@ -161,6 +165,7 @@ class Sweeper {
   }
 
   private model(runs: readonly Run[]): Modelling {
+    if (lacksCompiler(this.request.device)) return { note: NOT_TIMED };
     const candidates = runs.map(({ candidate }) => candidate);
     try {
       return modelCandidates(this.request, candidates, (position) => this.announce("modelling", candidates, position));

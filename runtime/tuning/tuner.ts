@@ -8,6 +8,7 @@ import { sourceOf } from "../cache/kernels.js";
 import { digest, findEntry, writeEntry, type EntryLabel } from "../cache/store.js";
 import { encodeConstants } from "../cache/values.js";
 import { once } from "../checks.js";
+import { lacksCompiler } from "../devices/cpu/interpreting.js";
 import type { Device } from "../devices/device.js";
 import { ConfigurationTable, type LaunchSettings } from "../launch/configuration.js";
 import type { Executable } from "../launch/executable.js";
@@ -69,6 +70,9 @@ interface Table {
 }
 
 type CacheEntry = EntryLabel & { readonly record: TuningRecord; readonly note?: string };
+
+/** It stands for the processor's model, so that what the interpreter picked is never used for compiled code. */
+const INTERPRETING_CPU = "the interpreter, in place of cpu";
 
 const keyText = (key: unknown): string =>
   typeof key === "string" ? key : JSON.stringify(encodeConstants({ key }).key);
@@ -163,7 +167,7 @@ export class Tuner implements Launcher {
     return {
       kernel: this.name,
       space: digest(this.configs.map(configText).join()),
-      device: device.properties.model,
+      device: lacksCompiler(device) ? INTERPRETING_CPU : device.properties.model,
       key: `${key}${given}${winners.length === 0 ? "" : ` #${winners.length + 1}`}`,
     };
   }

@@ -69,11 +69,11 @@ describe.runIf(isLinux).concurrent("a bundle of version 5", () => {
       const tensors = [[input(), output()], [input("cpu"), output("cpu")]];
       for (const [x, out] of tensors) {
         launch(open(), [1], [x, out, -1]);
-        try { launch(double, [1], [out]); } catch ({ code }) { console.log(code); }
+        launch(double, [1], [out]);
         show(out);
       }`);
     expect(await succeeds(app.run("main.js", [], { ...NO_LLVM, ...NO_GPU }))).toBe(
-      "negative -1\nref 0,-2,-4,2\nnegative -1\nllvm-missing\ncpu 0,-1,-2,1\n",
+      "negative -1\nref 0,-2,-4,2\nnegative -1\ncpu 0,-2,-4,2\n",
     );
   });
 

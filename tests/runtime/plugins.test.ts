@@ -58,14 +58,13 @@ it("with no LLVM and no driver, import loads nothing and the default device is r
       const double = kernel((x) => t.store(x, [0], t.load(x, [0], [2]) * 2));
       launch(double, [1], [x]);
       const why = (device) => { try { launch(double, [1], [x.to(device)]); } catch ({ message }) { return message; } };
-      console.log(JSON.stringify({ imported, device: x.device.name, values: [...x.toArray()], cpu: why("cpu"), cuda: why("cuda:0") }));`,
+      console.log(JSON.stringify({ imported, device: x.device.name, values: [...x.toArray()], cuda: why("cuda:0") }));`,
   });
   const missing = { TILEC_LLVM: "missing", TILEC_LIBCUDA: "missing" };
   expect(JSON.parse(await succeeds(app.run("main.js", [], missing)))).toEqual({
     imported: { typescript: false, llvm: false, koffi: false },
     device: "ref",
     values: [2, 4],
-    cpu: expect.stringMatching(/LLVM/),
     cuda: expect.stringMatching(/install the driver/),
   });
 });

@@ -20,7 +20,7 @@ export function notePortableCode(): void {
   hasPortableCode = true;
 }
 
-/** With no LLVM, `cpu` opens by name. It is listed, and so can be the default, only once it has something to run. */
+/** With no LLVM, `cpu` opens by name. It is listed, and so can be the default, only once it has native code to run. */
 export const cpuProvider: DeviceProvider = {
   name: "cpu",
   defaultAs: "cpu",
