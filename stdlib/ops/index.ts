@@ -13,7 +13,12 @@ export { activations } from "./shared/activations.js";
 export { toBlockSparse, toDense } from "./sparse/conversions.js";
 export { blockPattern, type BlockPattern, type BlockSparseMatrix } from "./sparse/pattern.js";
 export { sampledMatmul } from "./sparse/sampled-matmul.js";
-export { sparseMatmul, sparseMatmulBackward, type SparseMatmulOptions } from "./sparse/sparse-matmul.js";
+export {
+  sparseMatmul,
+  sparseMatmulBackward,
+  type SparseMatmulBackwardOptions,
+  type SparseMatmulOptions,
+} from "./sparse/sparse-matmul.js";
 export {
   compressSparse,
   expandSparse,
@@ -23,17 +28,26 @@ export {
 
 export { attention, type AttentionOptions } from "./transformer/attention.js";
 export { attentionBackward, type AttentionBackwardOptions } from "./transformer/attention-backward.js";
-export { crossEntropy, crossEntropyBackward } from "./transformer/cross-entropy.js";
+export { crossEntropy, crossEntropyBackward, type CrossEntropyOptions } from "./transformer/cross-entropy.js";
 export { dropout, type DropoutOptions } from "./transformer/dropout.js";
 export { embedding } from "./transformer/embedding.js";
 export { gelu, geluBackward, type GeluOptions } from "./transformer/gelu.js";
 export { latentAttention, type LatentAttentionOptions } from "./transformer/latent-attention.js";
-export { layerNorm, layerNormBackward, type LayerNormOptions } from "./transformer/layer-norm.js";
+export {
+  layerNorm,
+  layerNormBackward,
+  type LayerNormBackwardOptions,
+  type LayerNormOptions,
+} from "./transformer/layer-norm.js";
 export { mixtureOfExperts, type MixtureOfExpertsOptions } from "./transformer/mixture-of-experts.js";
 export { pagedAttention, type PagedAttentionOptions } from "./transformer/paged-attention.js";
-export { rmsNorm, rmsNormBackward, type RmsNormOptions } from "./transformer/rms-norm.js";
+export { rmsNorm, rmsNormBackward, type RmsNormBackwardOptions, type RmsNormOptions } from "./transformer/rms-norm.js";
 export { rotary, rotaryTables, type RotaryOptions, type RotaryTables } from "./transformer/rotary.js";
-export { siluAndMultiply, siluAndMultiplyBackward } from "./transformer/silu-and-multiply.js";
+export {
+  siluAndMultiply,
+  siluAndMultiplyBackward,
+  type SiluAndMultiplyOptions,
+} from "./transformer/silu-and-multiply.js";
 export { softmax, softmaxBackward, type SoftmaxOptions } from "./transformer/softmax.js";
 
 export { cast } from "./basics/cast.js";
@@ -58,3 +72,12 @@ export { withScope, type ScopeSettings } from "../registry/scope.js";
 export { readNpy, writeNpy } from "../files/npy.js";
 export { readNpz } from "../files/npz.js";
 export { readSafetensors, writeSafetensors, type Safetensors } from "../files/safetensors.js";
+
+// A program that emits declarations must be able to name every type that it infers, as in `export const f = topk`.
+export type { CopyCall } from "./basics/copy.js";
+export type { ReduceCall, ReduceCalls } from "./basics/reduce.js";
+export type { AnyMatmulOptions, MatmulCall, MatmulFunction } from "./matmul/dense.js";
+export type { AttentionCall } from "./transformer/attention.js";
+export type { AttentionBackwardCall } from "./transformer/attention-backward.js";
+export type { ListedImplementation } from "../registry/operator.js";
+export type { Asking, KeepingDType, Unasked, Unnamed, WithCalls } from "../registry/result-types.js";

@@ -18,7 +18,7 @@ export interface CopyOptions {
 }
 
 /** A checked call of `copy`, as an implementation gets it. */
-interface CopyCall {
+export interface CopyCall {
   /** The tensor to read, which broadcasts to the shape of `out`. */
   readonly x: Tensor;
   /** The tensor to fill, which may have another dtype. */

@@ -102,7 +102,7 @@ export interface ReduceOptions {
 }
 
 /** A checked call of `reduce`, as an implementation gets it. */
-interface ReduceCall {
+export interface ReduceCall {
   /** The tensor to reduce. */
   readonly x: Tensor;
   /** What to compute. */
@@ -212,7 +212,7 @@ interface RuleOfReduction {
 }
 
 /** The calls of `reduce` whose result has a dtype that TypeScript can tell. */
-interface ReduceCalls {
+export interface ReduceCalls {
   /** The dtype follows from the tensor's and the reduction. */
   <T extends Element, Kind extends Reduction>(
     source: Tensor<T>,

@@ -149,7 +149,7 @@ export interface AttentionBackwardOptions extends AttentionRule {
 }
 
 /** A checked call of `attentionBackward`, as an implementation gets it. */
-interface BackwardCall extends AttentionInputs {
+export interface AttentionBackwardCall extends AttentionInputs {
   /** The gradient of the result. */
   readonly dy: Tensor;
   /** What the forward call returned. */
@@ -161,7 +161,7 @@ interface BackwardCall extends AttentionInputs {
 }
 
 /** `over` says whose positions a block owns. */
-function tilingOf(machine: Machine, call: BackwardCall, over: "q" | "k"): Tiling & { readonly OWN: number } {
+function tilingOf(machine: Machine, call: AttentionBackwardCall, over: "q" | "k"): Tiling & { readonly OWN: number } {
   const length = lastSize(call[over], 2);
   if (machine.deviceType === "cpu") return { OWN: powerOfTwoWithin(length, 8, 128), STEP: 128 };
   const cost = rowCost(machine, call.q, call.v);
@@ -176,7 +176,7 @@ function tilingOf(machine: Machine, call: BackwardCall, over: "q" | "k"): Tiling
 /** The guard takes registers, so its blocks have fewer keys and more warps. */
 const GUARDED_KEYS = 32;
 
-function launchBackward(call: BackwardCall, context: Context): void {
+function launchBackward(call: AttentionBackwardCall, context: Context): void {
   const { dy, q, k, v, result, logSumExp, window, out } = call;
   const expected = context.scratch(logSumExp.shape, floatFor(q.dtype));
   const scale = expected.dtype(call.scale);
@@ -227,7 +227,7 @@ class RowSums {
   }
 }
 
-function backwardPlainly(call: BackwardCall): void {
+function backwardPlainly(call: AttentionBackwardCall): void {
   const { q, k, out, scale } = call;
   const scoresOf = plainScores(call);
   const [gradientAt, queryAt, keyAt, valueAt] = [call.dy, q, k, call.v].map(readRows);
@@ -253,7 +253,7 @@ function backwardPlainly(call: BackwardCall): void {
 const attentionBackwardOperator = defineOperator({
   name: "attentionBackward",
   mode: "training",
-  check(check, dy: Tensor, q: Tensor, k: Tensor, v: Tensor, options: AttentionBackwardOptions): BackwardCall {
+  check(check, dy: Tensor, q: Tensor, k: Tensor, v: Tensor, options: AttentionBackwardOptions): AttentionBackwardCall {
     const { out = {} } = check.options(options, ["causal", "window", "scale", "result", "logSumExp", "out"]);
     check.options(out, ["dq", "dk", "dv"]);
     const inputs = checkAttention(check, [q, k, v], options);

@@ -177,7 +177,7 @@ function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
 }
 
 /** A checked call of `attention`, as an implementation gets it. */
-interface AttentionCall extends AttentionInputs {
+export interface AttentionCall extends AttentionInputs {
   /** The tensor to fill with the logarithm of each softmax's denominator, if the caller wants that. */
   readonly logSumExp: Tensor | undefined;
   /** The tensor to fill with each query's weighted sum of the values. */
