@@ -42,8 +42,18 @@ export interface StridedCopy {
   readonly from: Placement;
 }
 
+/** Work in host memory that runs in order, off the JavaScript thread or between its other tasks. */
+export interface ChangeQueue {
+  /** Whether work that is not over was given memory in this buffer. */
+  uses(buffer: ArrayBufferLike): boolean;
+  /** Calls `change` when its turn comes, and keeps the memories alive until then. */
+  add(change: () => void, memories: readonly Memory[]): Promise<void>;
+}
+
 /** On the host's side, the rows lie one after another with no gaps. */
 export interface StridedMemory extends Memory {
+  /** Present while a change to `host` should be queued there, and not wait for the device. */
+  readonly changeQueue?: ChangeQueue;
   readRows?(rows: Iterable<Rows>, target: Uint8Array): void;
   readRowsAsync?(rows: Iterable<Rows>, target: Uint8Array, stream?: Stream): Promise<void>;
   writeRows?(rows: Iterable<Rows>, source: Uint8Array, stream?: Stream): void;

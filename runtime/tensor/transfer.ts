@@ -5,6 +5,7 @@ import type { Memory, Stream } from "../devices/device.js";
 import { allocateBytes } from "../devices/host.js";
 import { oneRow, type Rows, type StridedMemory } from "../devices/strided.js";
 import { isRunOfBytes, reachOf, readCodes, writeCodes, type StoredView } from "./packed.js";
+import { queueWrite } from "./queued-copy.js";
 import { copyStrided, isRowMajor, mayOverlapItself, rowMajorStrides, spanOf } from "./strides.js";
 
 /** Memory with no 2D copies moves this much at a time, gaps included, unless the gaps are wide enough to skip. */
@@ -174,6 +175,7 @@ export function copyOnDevice(target: StoredView, source: StoredView, stream: Str
 
 /** `elements` are in row-major order. */
 export function writeView(view: StoredView, elements: Uint8Array, stream: Stream | undefined): void {
+  if (!isRunOfBytes(view) && queueWrite(view, elements)) return;
   if (isPacked(view.dtypeName)) return writeCodes(view, elements, stream);
   const { shape, storage, byteOffset } = view;
   const memory: StridedMemory = storage.live();

@@ -12,6 +12,7 @@ import { checkWhole, offsetOfItem, partAt, squeezed, unsqueezed } from "./indexi
 import { flatten, nest } from "./nested.js";
 import { allocationFor, reachOf, repackedView, viewWithin } from "./packed.js";
 import { printView, type PrintOptions } from "./print.js";
+import { queueCopy } from "./queued-copy.js";
 import { READ_ONLY_HINT, Storage } from "./storage.js";
 import { checkShape, isRowMajor, mayOverlapItself, rowMajorStrides } from "./strides.js";
 import type { Tensor } from "./tensor.js";
@@ -312,8 +313,11 @@ export class TensorView {
       const code = source.dtype === this.dtype ? "shape-mismatch" : "dtype-mismatch";
       throw new TilecError(code, `cannot copy ${String(source)} into ${String(this)}`);
     }
-    const isCopied = source.device === this.device && !this.overlaps(source) && copyOnDevice(this, source, stream);
-    if (!isCopied) this.writeElements(source.readElements(), stream);
+    if (source.device === this.device) {
+      if (!this.overlaps(source) && copyOnDevice(this, source, stream)) return;
+      if (queueCopy(this, source)) return;
+    }
+    this.writeElements(source.readElements(), stream);
   }
 
   private checkAxis(axis: unknown): number {

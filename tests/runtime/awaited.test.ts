@@ -1,6 +1,7 @@
 import { setImmediate } from "node:timers/promises";
 import { afterEach, describe, expect, it, vi } from "vitest";
 import { autotune, capture, full, i32, kernel, launch, launchAsync, runAsync, tensor, zeros } from "tilec";
+import { f4e2m1, fromDLPack, toDLPack } from "tilec";
 import * as t from "tilec/lang";
 import { matmul, softmax, withScope } from "tilec/ops";
 import { CudaStandIn, hasCudaStandIn, STATUS } from "./stand-in/cuda.js";
@@ -93,6 +94,30 @@ describe.runIf(withLlvm())("runAsync on cpu", () => {
     };
     const results = await behindGate(body, () => [tensor([1], on), zeros([1], on)]);
     expect(results.map((y) => y.item())).toEqual([1, 72, 4]);
+  });
+
+  it("queues copies of borrowed memory, of views with gaps, of views that overlap and of packed ones", async () => {
+    // A loan from another device is borrowed as any library's memory is.
+    const x = fromDLPack(toDLPack(zeros([2, 2], { dtype: i32, device: "ref" })), on);
+    const flat = x.reshape([4]);
+    const packed = tensor([1, 2, 3, 4], { dtype: f4e2m1, ...on });
+    const column = Int32Array.of(5, 6);
+    const body = () => {
+      x.copyFrom([1, 2, 3, 4]);
+      launch(append, [1], [flat, 1]);
+      const transposed = x.permute([1, 0]).clone();
+      x.at({}, -1).copyFrom(column);
+      column.fill(0);
+      flat.at({ start: 1 }).copyFrom(flat.at({ end: -1 }));
+      launch(append, [1], [flat, 2]);
+      const last = x.clone();
+      x.dispose();
+      packed.at({ start: 1, end: 2 }).copyFrom([6]);
+      packed.at({ start: 1 }).copyFrom(packed.at({ end: -1 }));
+      return [transposed, last, packed];
+    };
+    const results = await behindGate(body);
+    expect(results.map((y) => y.toArray().join(" "))).toEqual(["11 3 2 4", "112 11 5 3", "1 1 6 3"]);
   });
 
   it("comes before later work, which toArrayAsync does not wait for", async () => {

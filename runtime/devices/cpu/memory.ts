@@ -3,7 +3,7 @@ import { launches } from "../../launch/recording.js";
 import { copyStrided } from "../../tensor/strides.js";
 import type { Device, Memory } from "../device.js";
 import { HostMemory } from "../host.js";
-import { oneRow, type Rows, type StridedMemory } from "../strided.js";
+import { oneRow, type ChangeQueue, type Rows, type StridedMemory } from "../strided.js";
 import type { BackgroundQueue } from "./background.js";
 
 export class CpuMemory extends HostMemory implements StridedMemory {
@@ -29,6 +29,10 @@ export class CpuMemory extends HostMemory implements StridedMemory {
   /** Inside `runAsync`, a change takes its turn in the queue, as on a GPU. */
   private get queuesChanges(): boolean {
     return launches.awaited !== undefined && !this.background.isIdle;
+  }
+
+  get changeQueue(): ChangeQueue | undefined {
+    return this.queuesChanges ? this.background : undefined;
   }
 
   override write(offset: number, source: Uint8Array): void {
