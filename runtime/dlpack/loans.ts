@@ -60,3 +60,11 @@ export function loanAt(handle: bigint): Loan | "deleted" | undefined {
   const loan = loans.get(handle);
   return deleted.has(handle) || loan?.isDeleted() ? "deleted" : loan;
 }
+
+/** Whether a consumer may still be using any of the bytes from `start` up to `end`. */
+export function isOnLoan(start: number, end: number): boolean {
+  for (const { view, isDeleted } of loans.values()) {
+    if (view.start < end && start < view.end && !isDeleted()) return true;
+  }
+  return false;
+}

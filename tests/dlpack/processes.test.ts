@@ -70,6 +70,29 @@ describe.runIf(hasPeer() && withLlvm())("DLPack", () => {
     expect(await run(main, worker)).toBe("false 1,2,3 0\n1\n");
   });
 
+  it("has a worker give back what a typed array or another import holds, after its own listeners", async () => {
+    const main = `
+      const produced = [peer.produce(), peer.produce(), peer.produce()];
+      await once(new Worker("./worker.js", { workerData: produced.map(({ handle }) => handle) }), "exit");
+      console.log(produced.map(({ deletions }) => deletions()).join());
+    `;
+    const worker = `
+      const [x, y, z] = workerData.map((handle) => fromDLPack(handle, { device: "ref" }));
+      globalThis.kept = [x.typedArray(), fromDLPack(toDLPack(y))];
+      process.on("exit", () => z.item(0));
+    `;
+    expect(await run(main, worker)).toBe("1,1,1\n");
+  });
+
+  it("has a worker that exits keep what it has lent on", async () => {
+    const main = `
+      const { handle, deletions } = peer.produce();
+      await once(new Worker("./worker.js", { workerData: handle }), "exit");
+      console.log(deletions());
+    `;
+    expect(await run(main, 'toDLPack(fromDLPack(workerData, { device: "ref" })); process.exit();')).toBe("0\n");
+  });
+
   it("has deleters, and copies, that outlive a terminated worker", async () => {
     const main = `
       const worker = new Worker("./worker.js");
