@@ -19,7 +19,7 @@ import { pollSoon } from "../pending.js";
 import { packElements } from "../tensor/packed.js";
 import { rowMajorStrides } from "../tensor/strides.js";
 import { TensorView } from "../tensor/view.js";
-import { allocateNative, cLibrary } from "./c-library.js";
+import { allocateNative, cLibrary, writeNative } from "./c-library.js";
 import { dataTypeOf } from "./dtypes.js";
 import { lend } from "./loans.js";
 import { checkFlag, checkStreamOn, checkStreamOption, NO_ORDERING } from "./options.js";
@@ -107,7 +107,7 @@ function exportHostCopy(view: TensorView, layout: Layout, flags: bigint): bigint
   const headBytes = bytesWithAxes(layout, view.sizes.length);
   const handle = allocateNative(headBytes + Number(DATA_ALIGNMENT) + byteLength);
   const data = byteLength === 0 ? 0n : ((handle + BigInt(headBytes)) / DATA_ALIGNMENT + 1n) * DATA_ALIGNMENT;
-  new Uint8Array(loadKoffi().view(data, byteLength)).set(elements);
+  writeNative(data, elements);
   const strides = rowMajorStrides(view.sizes).map(BigInt);
   const description = { ...describe(view, flags), strides, data, byteOffset: 0n };
   writeDescription(handle, layout, description, cLibrary().addressOfFree);

@@ -1,5 +1,6 @@
 /** The structures of `dlpack.h`, version 1.3, as they lie in memory on a 64-bit little-endian machine. */
 import { loadKoffi } from "../../core/ffi.js";
+import { readNative, writeNative } from "./c-library.js";
 
 export const VERSION = { major: 1, minor: 3 } as const;
 
@@ -65,8 +66,6 @@ export interface Description {
 /** Far beyond any library's, so a greater rank means that the structure is damaged. */
 const MAX_RANK = 1024;
 
-const viewAt = (address: bigint, byteLength: number): DataView => new DataView(loadKoffi().view(address, byteLength));
-
 export const wordAt = (address: bigint): bigint => BigInt(loadKoffi().decode.uint64(address));
 
 export const deleterOf = (handle: bigint, layout: Layout): bigint => wordAt(handle + BigInt(layout.deleter));
@@ -83,13 +82,13 @@ export function versionAt(handle: bigint): { readonly major: number; readonly mi
 }
 
 function integersAt(address: bigint, count: number): bigint[] {
-  const view = viewAt(address, 8 * count);
+  const view = readNative(address, 8 * count);
   return Array.from({ length: count }, (_, i) => view.getBigInt64(8 * i, true));
 }
 
 /** Gives the reason in words if the structure is too damaged to read. */
 export function readDescription(handle: bigint, layout: Layout): Description | string {
-  const managed = viewAt(handle, layout.bytes);
+  const managed = readNative(handle, layout.bytes);
   const tensor = new DataView(managed.buffer, layout.dl_tensor);
   const rank = tensor.getInt32(TENSOR.ndim, true);
   const shape = tensor.getBigUint64(TENSOR.shape, true);
@@ -121,8 +120,7 @@ export function writeDescription(
   { data, byteOffset, deviceType, deviceId, dataType, shape, strides = [], flags }: Description,
   deleter: bigint,
 ): void {
-  const managed = viewAt(handle, bytesWithAxes(layout, shape.length));
-  new Uint8Array(managed.buffer).fill(0);
+  const managed = new DataView(new ArrayBuffer(bytesWithAxes(layout, shape.length)));
   if (layout.flags !== undefined) {
     managed.setUint32(0, VERSION.major, true);
     managed.setUint32(4, VERSION.minor, true);
@@ -142,4 +140,5 @@ export function writeDescription(
   tensor.setBigUint64(TENSOR.shape, handle + BigInt(layout.bytes), true);
   tensor.setBigUint64(TENSOR.strides, handle + BigInt(layout.bytes + 8 * shape.length), true);
   tensor.setBigUint64(TENSOR.byte_offset, byteOffset, true);
+  writeNative(handle, new Uint8Array(managed.buffer));
 }
