@@ -1,5 +1,6 @@
 /** The mistakes that one rank can find by itself, in a kernel and on the host. */
 import { autotune, bool, capture, compile, f16, f32, f4e2m1, f8e4m3, i32, kernel, launch, u64, zeros } from "tilec";
+import { fromDLPack, toDLPack } from "tilec";
 import * as dist from "tilec/dist";
 import * as t from "tilec/lang";
 import { afterAll, beforeAll, describe, expect, it } from "vitest";
@@ -18,7 +19,7 @@ it.each(present("sim:sm_80").length > 0 ? ["gfx942", "metal"] : [])("%s refuses 
   const error = errorOf(() => compile(meet, { target, args: [zeros([4], { device: "ref" })] }));
   expect(error.code).toBe("unsupported-on-target");
   expect(error.message).toContain(`tilec/dist do not run on ${target}`);
-  expect(error.location?.line).toBe(9);
+  expect(error.location?.line).toBe(10);
 });
 
 describe.each(present("ref", "sim:sm_80"))("on %s", (device) => {
@@ -106,6 +107,17 @@ describe.each(present("ref", "sim:sm_80"))("on %s", (device) => {
     const team = dist.split(world, {});
     dist.destroyTeam(team);
     expect(errorOf(() => dist.barrier({ team })).code).toBe("bad-team");
+  });
+
+  it.runIf(device === "ref")("shares a symmetric tensor only as a copy, which outlives it", () => {
+    const x = room([2, 2]);
+    x.copyFrom([1, 2, 3, 4]);
+    for (const share of [() => toDLPack(x), () => toDLPack(x.at(1), { readOnly: true }), () => x.typedArray()]) {
+      expect(errorOf(share)).toMatchObject({ code: "not-shareable", message: expect.stringContaining("symmetric") });
+    }
+    const handle = toDLPack(x.permute([1, 0]), { copy: true });
+    x.dispose();
+    expect([...fromDLPack(handle, { device }).toArray()]).toEqual([1, 3, 2, 4]);
   });
 
   it("does not tune a kernel that uses ranks", () => {
