@@ -5,7 +5,9 @@ import { DTYPE_NAMES, isPacked, storedBitsOf, type DTypeName } from "../../core/
 import { TilecError } from "../../core/errors.js";
 import { checkOptionNames, isArray, show, showList } from "../checks.js";
 import type { Device, Stream } from "../devices/device.js";
+import { HostDevice } from "../devices/host.js";
 import { checkStream, getDevice } from "../devices/registry.js";
+import type { StridedMemory } from "../devices/strided.js";
 import { launches, refuseWhileCapturing } from "../launch/recording.js";
 import { decodeElements, encodeElements, type TypedArray } from "./elements.js";
 import { checkWhole, offsetOfItem, partAt, squeezed, unsqueezed } from "./indexing.js";
@@ -224,8 +226,17 @@ export class TensorView {
     const stream = checkStream(options.stream, this.device);
     const queued = readViewAsync(this, stream);
     if (queued) return decodeElements(await queued, this.dtypeName);
-    await (stream ?? this.device.defaultStream).finished();
-    return this.toArray();
+    // Such a device has nothing queued, and by the next turn the tensor may have been changed or disposed of.
+    if (this.device instanceof HostDevice && !this.device.properties.isHardware) return this.toArray();
+    // Reading a copy that is queued now neither sees later work nor waits for it.
+    const memory: StridedMemory = this.storage.live();
+    const snapshot = memory.copyStridedFrom && !isPacked(this.dtypeName) ? this.clone() : undefined;
+    try {
+      await (stream ?? this.device.defaultStream).finished();
+      return (snapshot ?? this).toArray();
+    } finally {
+      snapshot?.dispose();
+    }
   }
 
   to(device: string | Device, ...surplus: unknown[]): TensorView {

@@ -91,6 +91,14 @@ describe.runIf(process.arch === "x64" && hasTools("clang", "clang++"))("Metal's 
     expect(outcomes).toEqual(Array(4).fill({ status: "rejected", reason: killed }));
   });
 
+  it("has toArrayAsync neither see later work nor wait for it", async () => {
+    const x = vector(1);
+    const read = sum(x, x, x).at({ end: 2 }).toArrayAsync();
+    sum(x, x, x).dispose();
+    const before = standIn.counts.waits;
+    expect([...(await read), standIn.counts.waits - before]).toEqual([2, 2, 0]);
+  });
+
   it("commits large launches before the watchdog would end their batch", () => {
     const [x, out] = [zeros([2 ** 21], on), zeros([2 ** 21], on)];
     standIn.settings.watchdogBytes = 100 * 2 ** 20;

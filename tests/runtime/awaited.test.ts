@@ -32,6 +32,14 @@ describe.each(["ref", ...(withLlvm() ? ["cpu", "sim:sm_80"] : [])])("runAsync on
     expect(lines()).toEqual(["at least 1", "at least 6"]);
     await expect(runAsync(() => softmax(x))).rejects.toThrow(error("bad-dtype"));
   });
+
+  it("has toArrayAsync give the elements as they were when it was called", async () => {
+    const x = tensor([1, 2], { device });
+    const read = x.toArrayAsync();
+    x.copyFrom([3, 4]);
+    x.dispose();
+    expect([...(await read)]).toEqual([1, 2]);
+  });
 });
 
 it("runAsync refuses what it cannot wait for", async () => {
