@@ -61,7 +61,7 @@ export class Python {
 
   /** What `str` gives for the expression. */
   show(expression: string): string {
-    return this.evaluate(`str(${expression})`, EVAL_INPUT, this.c.text);
+    return this.evaluate(`str((${expression}))`, EVAL_INPUT, this.c.text);
   }
 
   /** Takes over the structure of an array. Renaming its capsule stops Python from calling the deleter too. */
