@@ -33,7 +33,7 @@ export { kernel, type ArgumentsOf, type ConstantsOf, type Kernel } from "../comp
 export type { KernelOptions } from "../compiler/signature.js";
 
 export { empty, fromPointer, full, randn, tensor, zeros } from "./tensor/create.js";
-export type { Among, DTypesOf, HostArray, HostScalar, Nested, NestedList } from "./tensor/host-types.js";
+export type { Among, DTypesOf, Foldable, HostArray, HostScalar, Nested, NestedList } from "./tensor/host-types.js";
 export type { HigherRank, LowerRank } from "../compiler/api/tensor.js";
 export type { Tensor } from "./tensor/tensor.js";
 export { fromDLPack, toDLPack, wrapStream, type FromDLPackOptions, type ToDLPackOptions } from "./dlpack/index.js";

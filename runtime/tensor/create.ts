@@ -60,27 +60,34 @@ interface ElementOfTag {
   Float64Array: types.f64;
 }
 
+/** Whether arrays may be nested to any depth in it, as in what `toList` gives where the rank is not known. */
+type IsEndless<Data> = [Data[]] extends [Data] ? true : false;
+
 /** The dtype that `tensor` gives this data if none is named. */
 type ElementOf<Data> = NestedData extends Data
   ? types.Tile
-  : Data extends TypedArray
-    ? ElementOfTag[Data[typeof Symbol.toStringTag]]
-    : Data extends readonly (infer Item)[]
-      ? ElementOf<Item>
-      : Data extends boolean
-        ? types.bool
-        : Data extends bigint
-          ? types.i64
-          : types.f32;
+  : IsEndless<Data> extends true
+    ? ElementOf<Exclude<Data, readonly unknown[]>>
+    : Data extends TypedArray
+      ? ElementOfTag[Data[typeof Symbol.toStringTag]]
+      : Data extends readonly (infer Item)[]
+        ? ElementOf<Item>
+        : Data extends boolean
+          ? types.bool
+          : Data extends bigint
+            ? types.i64
+            : types.f32;
 
 /** The rank that `tensor` gives this data if no shape is named: how deeply its arrays are nested. */
 type DepthOf<Data, Levels extends unknown[] = []> = NestedData extends Data
   ? number
-  : Data extends TypedArray
-    ? [...Levels, unknown]["length"] & number
-    : Data extends readonly (infer Item)[]
-      ? DepthOf<Item, [...Levels, unknown]>
-      : Levels["length"];
+  : IsEndless<Data> extends true
+    ? number
+    : Data extends TypedArray
+      ? [...Levels, unknown]["length"] & number
+      : Data extends readonly (infer Item)[]
+        ? DepthOf<Item, [...Levels, unknown]>
+        : Levels["length"];
 
 /** `TensorView` has the members of `Tensor`, without the types that only the caller of a constructor knows. */
 const typed = <T extends Element, Rank extends number>(view: TensorView): Tensor<T, Rank> =>

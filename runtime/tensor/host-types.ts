@@ -33,15 +33,34 @@ interface Fold {
 /** Whether there are several types in the union `All`. */
 type IsUnion<All, Each = All> = Each extends unknown ? ([All] extends [Each] ? false : true) : never;
 
-/** TypeScript cannot call the folds of a union of typed arrays, unless all of them are known to have one signature. */
+/**
+ * TypeScript cannot call the folds of a union of typed arrays, unless all of them are known to have one signature. The
+ * methods that give another such array must keep that known, for `map(square).reduce(add)`.
+ */
+export interface Foldable<All> {
+  /** Folds from the first element. */
+  reduce: Fold;
+  /** Folds from the last element. */
+  reduceRight: Fold;
+  /** As for any typed array. */
+  map(change: (value: number, index: number, array: All) => number, thisArg?: unknown): Foldable<All> & All;
+  /** As for any typed array. */
+  filter(isKept: (value: number, index: number, array: All) => unknown, thisArg?: unknown): Foldable<All> & All;
+  /** As for any typed array. */
+  slice(start?: number, end?: number): Foldable<All> & All;
+  /** As for any typed array. */
+  subarray(begin?: number, end?: number): Foldable<All> & All;
+}
+
+/** What a union of typed arrays of numbers needs to be folded. */
 type FoldsOf<Arrays> = [Arrays] extends [infer All extends ArrayLike<number>]
   ? IsUnion<All> extends true
-    ? { reduce: Fold; reduceRight: Fold }
+    ? Foldable<All>
     : unknown
   : unknown;
 
 /** The typed array that `toArray` gives for a tensor of `T`. */
-export type HostArray<T extends Element> = HostArrays[DTypesOf<T>] & FoldsOf<HostArrays[DTypesOf<T>]>;
+export type HostArray<T extends Element> = FoldsOf<HostArrays[DTypesOf<T>]> & HostArrays[DTypesOf<T>];
 
 /** The value of one element for each dtype. */
 type HostScalars = { [Name in DTypeName]: Name extends "bool" ? boolean : HostArrays[Name][number] };

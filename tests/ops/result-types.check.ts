@@ -157,6 +157,10 @@ export function ordinaryCode(x: Tensor): number[] {
     Math.max(...y, ...z),
     y.reduce((sum, value) => sum + value, 0),
     z.reduce((sum, value) => sum + value),
+    z
+      .slice(1)
+      .map(Math.abs)
+      .reduce((sum, value) => sum + value),
     y.indexOf(1),
     ops.crossEntropy(x, x).item(0) + ops.reduce(x, "argmax").item(),
   ];

@@ -108,3 +108,5 @@ export const shallow: number[] = cube.toList();
 cube.unsqueeze(4);
 // @ts-expect-error A tensor of any dtype may hold bigints or booleans.
 export const unknownItem: number = widened.item();
+export const remade: Float32Array = tensor(cube.squeeze().toList()).toArray();
+export const stacked: boolean = tensor([tensor([true]).squeeze().toList()]).item(0);
