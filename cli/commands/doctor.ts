@@ -1,6 +1,6 @@
 /** `tilec doctor`: what this machine has, what it lacks, and how to get it. */
 import { release } from "node:os";
-import { llvmVersion } from "../../compiler/llvm/index.js";
+import { hasLlvm, llvmVersion } from "../../compiler/llvm/index.js";
 import { findNvshmem, missingNvshmem, type NvshmemPart } from "../../core/nvshmem.js";
 import { jsRuntimeVersion } from "../../core/js-runtime.js";
 import { packageVersion } from "../../core/package.js";
@@ -73,11 +73,9 @@ function describeDefault(): string {
 }
 
 function familyRows({ name, devices, problem }: ProviderSurvey): Rows {
-  if (devices.length === 0) {
-    const level = name === "cpu" ? bundleLevel() : undefined;
-    if (level) return found(name, `bundles only, up to ${level}; other kernels are interpreted until there is LLVM`);
-    return missing(name, problem ?? "no device");
-  }
+  const level = name === "cpu" && !hasLlvm() ? bundleLevel() : undefined;
+  if (level) return found(name, `bundles only, up to ${level}; other kernels are interpreted until there is LLVM`);
+  if (devices.length === 0) return missing(name, problem ?? "no device");
   if (devices.every((device) => device.startsWith("sim:"))) return found(name, devices.join(" "));
   return devices.flatMap((device) => probe(device, () => describeDevice(device)));
 }

@@ -3,6 +3,7 @@ import { existsSync, mkdtempSync, realpathSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join, relative, sep } from "node:path";
 import { TilecError } from "../../core/errors.js";
+import { verifyBundle } from "../../runtime/bundle/load.js";
 import { isArray, isRecord, messageOf, show } from "../../runtime/checks.js";
 import { lacksCompiler } from "../../runtime/devices/cpu/interpreting.js";
 import type { Device } from "../../runtime/devices/device.js";
@@ -114,10 +115,29 @@ function loadingProblem(declaration: SoundDeclaration): string | undefined {
   return devices.map((device) => packaged.objectionOn(device)).find(Boolean) ?? packaged.loadCode();
 }
 
+/** What running it here cannot show: a bundle that fails on other machines, or for arguments that no sample has. */
+function bundleVerdicts({ bundle, targets }: SoundDeclaration): Verdict[] {
+  if (bundle === undefined) return [];
+  try {
+    const hasLevels = verifyBundle(bundle).some(({ level }) => level !== undefined);
+    if (hasLevels || !targets?.includes("cpu")) return [];
+    const text = "on other models of processor, or with no LLVM, it will give way; add --cpu-level all to serve those";
+    return [{ status: "skipped", text }];
+  } catch (error) {
+    return [failed(messageOf(error))];
+  }
+}
+
 function checkDeclaration(declaration: SoundDeclaration, samples: Samples, asked?: readonly Device[]): Verdict[] {
-  const { kind, subject, targets } = declaration;
   const problem = loadingProblem(declaration);
   if (problem !== undefined) return [failed(problem)];
+  const ofBundle = bundleVerdicts(declaration);
+  if (ofBundle.some(({ status }) => status === "failed")) return ofBundle;
+  return [...compareWithReference(declaration, samples, asked), ...ofBundle];
+}
+
+function compareWithReference(declaration: SoundDeclaration, samples: Samples, asked?: readonly Device[]): Verdict[] {
+  const { kind, subject, targets } = declaration;
   if (kind === "operators" && !operatorNamed(subject)) {
     return [failed("no operator has this name; if it is not one of tilec/ops, the samples must import it")];
   }

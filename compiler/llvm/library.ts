@@ -71,7 +71,9 @@ function openFirst(): Loaded | TilecError {
   const refusal = searchRefusal();
   if (refusal) problems.push(`${JS_RUNTIME} kept tilec from searching for it: ${refusal}`);
   const message = [`LLVM ${OLDEST_LLVM} or later was not found`, ...problems].join("\n  ");
-  return new TilecError("llvm-missing", message, { hint: SETUP_HINT });
+  // The variable hides whatever a set-up installs.
+  const hint = named ? "set TILEC_LLVM to LLVM's shared library, or unset it and run `tilec setup`" : SETUP_HINT;
+  return new TilecError("llvm-missing", message, { hint });
 }
 
 let outcome: Loaded | TilecError | undefined;

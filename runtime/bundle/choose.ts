@@ -1,5 +1,5 @@
 /** Which of a bundle's code a device runs. */
-import { levelsUpTo } from "../../compiler/targets/cpu/levels.js";
+import { findLevel, levelsUpTo } from "../../compiler/targets/cpu/levels.js";
 import { TilecError } from "../../core/errors.js";
 import { CpuDevice } from "../devices/cpu/device.js";
 import { bestPtxTarget, capabilityOf } from "../devices/cuda/properties.js";
@@ -48,10 +48,11 @@ function remedyFor(device: Device, code: readonly BundledCode[]): string {
       : `compile it with --target ${device.target}`;
   }
   if (!cpu.level) return "code of a level runs on Linux only; compile it on this machine with --cpu-level native";
-  if (code.some(({ level }) => level)) {
+  if (code.some(({ level }) => findLevel(level)?.architecture === process.arch)) {
     return `compile it with --cpu-level ${cpu.level.name}, the highest level that runs here, or with a lower one`;
   }
-  const remedy = "compile it again without --cpu-level native, for code that needs neither that model nor LLVM";
+  if (code.some(({ level }) => level)) return "it is for another architecture; compile it with --cpu-level all";
+  const remedy = "compile it again with --cpu-level all, for code that needs neither that model nor LLVM";
   return cpu.codeVariant === undefined ? `code for one model needs LLVM, which is missing; ${remedy}` : remedy;
 }
 

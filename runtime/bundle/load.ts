@@ -32,10 +32,10 @@ function readBundled(path: string): Buffer {
   try {
     return readFileSync(path);
   } catch (cause) {
-    throw new TilecError("bad-bundle", `cannot read a bundle: ${messageOf(cause)}`, {
-      hint: "`tilec compile -o DIR` writes a bundle; a bundler copies neither its manifest nor its code, so deploy them too",
-      cause,
-    });
+    const hint = path.endsWith(".o")
+      ? "deploy every file of the bundle; a .gitignore often lists *.o, and a bundler does not copy them"
+      : "`tilec compile -o DIR` writes a bundle; a bundler copies neither its manifest nor its code, so deploy them too";
+    throw new TilecError("bad-bundle", `cannot read a bundle: ${messageOf(cause)}`, { hint, cause });
   }
 }
 
@@ -72,6 +72,14 @@ function readCode(folder: string, { file, isBinary, digest: expected, ...kernel 
   if (digest(isBinary ? bytes : code) === expected) return { ...kernel, code, binary: isBinary ? bytes : undefined };
   refuseOtherKinds(path, bytes, [isBinary ? ELF : TEXT]);
   throw damaged(`${path} is not the file that its manifest describes`);
+}
+
+/** Throws unless every file is there and whole. A launch reads only the one that suits its device. */
+export function verifyBundle(folder: string): BundledCode[] {
+  const variants = Object.values(readManifest(join(folder, MANIFEST_FILE)).kernels).flat();
+  const code = variants.flatMap((variant) => variant.code);
+  for (const each of code) readCode(folder, each);
+  return code;
 }
 
 /** The first constant or option of a launch that the variant was not compiled with. */

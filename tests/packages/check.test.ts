@@ -3,11 +3,14 @@ import { fails, tilec } from "../support/cli.js";
 import { anyVersion, kernelPackage, project } from "./support.js";
 
 const IMPLEMENTATIONS = `
+  import { kernel } from "tilec";
   import * as ops from "tilec/ops";
   export const right = ({ x, out }) => void ops.softmax.reference(x, { out });
   export const wrong = ({ out }) => out.copyFrom([0.5, 0.5]);
   export const clobbers = ({ x, out }) => (right({ x, out }), x.copyFrom([9, 9]));
   export const never = { supports: () => "it is shy", run() {} };
+  export class Module {}
+  export const bare = kernel(() => {});
   export const same = (layer, x) => x.clone();
   export const flat = (layer, x) => x.reshape([1, 2]);`;
 
@@ -24,7 +27,7 @@ const entry = (name: string, module = "./a.js") => ({ module, export: name, devi
 
 it("tilec packages check finds what users would, in the tarball", async () => {
   const declared = {
-    layers: { Same: [entry("same"), entry("flat")] },
+    layers: { Same: [entry("same"), entry("flat"), entry("Module"), entry("bare")] },
     operators: {
       softmax: [
         ...["right", "wrong", "clobbers", "never", "absent"].map((name) => entry(name)),
@@ -59,6 +62,8 @@ it("tilec packages check finds what users would, in the tarball", async () => {
       /^failed +package.json: tilec belongs in peerDependencies/,
       /^ok +Same \(same\): on ref, agrees in 1 sample$/,
       /^failed +Same \(flat\): on ref, sample 0: result is f32 \[1, 2\], and the reference's is f32 \[2\]/,
+      /^failed +Same \(Module\): .* is a class/,
+      /^failed +Same \(bare\): .* is a kernel/,
       /^ok +softmax \(right\): on ref, agrees in 2 samples$/,
       /^failed +softmax \(wrong\): on ref, sample 0: element 0 of result is 0.5, and the reference's is 0.26/,
       /^failed +softmax \(clobbers\): .* element 0 of args.0 is 9, and the reference's is 0/,
@@ -69,7 +74,7 @@ it("tilec packages check finds what users would, in the tarball", async () => {
       /^failed +softmax \(dev\): .*Cannot find package 'tool'/,
       /^failed +sofmax \(right\): no operator has this name/,
       /^failed +gelu \(right\): it loads, but .* must export the function operators.gelu/,
-      /^kernels: 2 ok, 0 skipped, 11 failed$/,
+      /^kernels: 2 ok, 0 skipped, 13 failed$/,
     ].map((line) => expect.stringMatching(line)),
   );
 });

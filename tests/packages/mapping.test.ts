@@ -114,6 +114,9 @@ describe("a mapping", () => {
       /layers.Norm maps to the package not-installed, which is not installed/,
     ],
     [{ Norm: at("nowhere") }, "package-not-found", /there is no .*nowhere.package.json/],
+    [{ Norm: at("a/package.json") }, "package-not-found", /package.json, which is a file/],
+    [{ Norm: "@me/norms@1.2.0" }, "package-not-found", /write "@me.norms"; .* lock file/],
+    [{ Norm: "my-norms:fast" }, "package-not-found", /write { package: "my-norms", implementation: "fast" }/],
     [{ Norm: at("plain") }, "bad-package", /declares no kernels/],
     [{ Nrom: at("a") }, "bad-package", /declares no tilec.layers.Nrom\nhint: it has Norm/],
     [

@@ -14,10 +14,22 @@ function checkHost(): void {
 }
 
 let hasPortableCode = false;
+let loadInstalledBundles: (() => void) | undefined;
 
 /** Says that the program has a bundle which `cpu` runs with no LLVM. */
 export function notePortableCode(): void {
   hasPortableCode = true;
+}
+
+/** `load` opens the bundles that the program has and does not import. It is called only if there is no LLVM. */
+export function findBundlesWith(load: () => void): void {
+  loadInstalledBundles = load;
+}
+
+function hasNativeCode(): boolean {
+  if (hasPortableCode || seemsToHaveLlvm()) return true;
+  loadInstalledBundles?.();
+  return hasPortableCode;
 }
 
 /** With no LLVM, `cpu` opens by name. It is listed, and so can be the default, only once it has native code to run. */
@@ -26,7 +38,7 @@ export const cpuProvider: DeviceProvider = {
   defaultAs: "cpu",
   list() {
     checkHost();
-    if (!hasPortableCode && !seemsToHaveLlvm()) llvmVersion();
+    if (!hasNativeCode()) llvmVersion();
     return ["cpu"];
   },
   open(name) {

@@ -1,5 +1,7 @@
 /** What the packages have for an operator or a kind of layer, as entries of the registry. */
+import { loadBundle } from "../../../runtime/bundle/load.js";
 import { once } from "../../../runtime/checks.js";
+import { findBundlesWith } from "../../../runtime/devices/cpu/provider.js";
 import type { Entry } from "../choice.js";
 import type { Declaration, Kind } from "./declaration.js";
 import { discoveredPackages } from "./discovery.js";
@@ -30,6 +32,20 @@ const discovered = once(() => {
   }
   return bySubject;
 });
+
+/** Reads manifests only, so that a package's code for `cpu` makes that the default device as an imported bundle does. */
+function loadBundlesForCpu(): void {
+  for (const declaration of discoveredPackages().flatMap(({ declarations }) => declarations)) {
+    if (declaration.problem !== undefined || !declaration.bundle || !declaration.targets?.includes("cpu")) continue;
+    try {
+      loadBundle(declaration.bundle);
+    } catch {
+      // It is reported when its operator or layer is used.
+    }
+  }
+}
+
+findBundlesWith(once(loadBundlesForCpu));
 
 /** What the application's dependencies declare. They are looked for at the first call. */
 export const discoveredEntries = (kind: Kind, subject: string): readonly Entry[] | undefined =>

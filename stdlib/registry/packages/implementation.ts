@@ -1,4 +1,5 @@
 /** An implementation that a package declares. Its code is loaded when all that it declares has been found to fit. */
+import { isKernel } from "../../../compiler/api/kernel.js";
 import { TilecError } from "../../../core/errors.js";
 import { warn } from "../../../core/warnings.js";
 import { loadBundle, type Bundle } from "../../../runtime/bundle/load.js";
@@ -27,6 +28,9 @@ const MISFITS = ["assumption-violated", "target-not-bundled"];
 /** With these, it says that a bundle's code cannot be loaded at all. */
 const UNLOADABLE = ["bad-bundle", "driver-too-old"];
 
+/** With these, it says that this process cannot run the code, which is no fault of the package. */
+const UNRUNNABLE = ["target-not-bundled", "ffi-unavailable", "device-unavailable", "bad-environment"];
+
 export function warnOfBrokenPackage(problem: string): void {
   warn("broken-package", `a kernel package is passed over: ${problem}`, {
     hint: "update or remove the package; TILEC_AUTOLOAD=0 looks for no package",
@@ -37,7 +41,15 @@ function withoutHint(error: unknown): string {
   return messageOf(error).replace(/\nhint: [^]*$/, "");
 }
 
+const isClass = (value: unknown): boolean =>
+  typeof value === "function" && /^class[\s{]/.test(Function.prototype.toString.call(value));
+
 function checkCode(exported: unknown, { kind, exportName }: SoundDeclaration): Code {
+  if (isKernel(exported))
+    throw new Error(`its export ${exportName} is a kernel, and must be a function that launches it`);
+  if (isClass(exported)) {
+    throw new Error(`its export ${exportName} is a class, and must be a function, or an object with a method run`);
+  }
   if (typeof exported === "function") return { run: exported as Method };
   if (!isRecord(exported) || typeof exported.run !== "function") {
     throw new Error(`its export ${exportName} must be a function, or an object with a method run: ${show(exported)}`);
@@ -58,8 +70,9 @@ function missingTarget(bundle: Bundle, device: Device): string | undefined {
     try {
       select(bundle.kernel(name), [1], [], { device });
     } catch (error) {
-      if (!(error instanceof TilecError) || !MISFITS.includes(error.code)) throw error;
-      if (error.code === "target-not-bundled") return withoutHint(error);
+      if (!(error instanceof TilecError)) throw error;
+      if (UNRUNNABLE.includes(error.code)) return withoutHint(error);
+      if (!MISFITS.includes(error.code)) throw error;
     }
   }
   return undefined;

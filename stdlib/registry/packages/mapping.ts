@@ -52,17 +52,33 @@ const isLocation = (value: unknown): value is string | URL =>
 
 const pathOf = (text: string): string => (text.startsWith("file:") ? fileURLToPath(text) : text);
 
+const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
+
 function folderOf(from: string | URL): string {
   const path = resolve(pathOf(textOf(from)));
-  return existsSync(path) && statSync(path).isFile() ? dirname(path) : path;
+  return isFile(path) ? dirname(path) : path;
+}
+
+/** npm writes a version after a package's name, and reports write an implementation there. A mapping takes neither. */
+function hintForName(given: string): string {
+  const [, name, separator, rest] = /^(@?[^@:]+)([@:])(.+)$/.exec(given) ?? [];
+  if (separator === "@") return `write "${name}"; the application's package.json and lock file choose its version`;
+  if (separator === ":") return `write { package: "${name}", implementation: "${rest}" }`;
+  return `add it to the application's dependencies; for a folder, write "./${given}"`;
 }
 
 /** The package's manifest. Nothing is fetched: it is on this machine, or it is an error. */
 function locate(where: string, specifier: string, from: string | undefined): string | TilecError {
   const path = pathOf(specifier);
   if (isAbsolute(path) || path.startsWith(".")) {
-    const manifest = join(resolve(from ?? ".", path), "package.json");
+    const place = resolve(from ?? ".", path);
+    const manifest = join(place, "package.json");
     if (existsSync(manifest)) return manifest;
+    if (isFile(place)) {
+      return new TilecError("package-not-found", `${where} maps to ${place}, which is a file`, {
+        hint: "name the folder that has the package.json, which in turn names the modules",
+      });
+    }
     return new TilecError("package-not-found", `${where} maps to a folder, but there is no ${manifest}`, {
       hint: "the folder needs a package.json that declares its kernels",
     });
@@ -70,7 +86,7 @@ function locate(where: string, specifier: string, from: string | undefined): str
   return (
     findNamed(path, from) ??
     new TilecError("package-not-found", `${where} maps to the package ${path}, which is not installed`, {
-      hint: `add it to the application's dependencies; for a folder, write "./${path}"`,
+      hint: hintForName(path),
     })
   );
 }
