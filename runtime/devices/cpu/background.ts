@@ -28,6 +28,8 @@ export class BackgroundQueue {
   /** Counts all the work that it has been given. */
   added = 0;
   private readonly queue: Queued[] = [];
+  /** For each buffer, how much work had been added before the last that was given it. */
+  private readonly lastUses = new WeakMap<ArrayBufferLike, number>();
   private last: Promise<unknown> = Promise.resolve();
 
   constructor(private readonly pool: ThreadPool) {}
@@ -38,7 +40,7 @@ export class BackgroundQueue {
 
   /** Whether work that is not over was given memory in this buffer. */
   uses(buffer: ArrayBufferLike): boolean {
-    return this.queue.some(({ buffers }) => buffers.includes(buffer));
+    return (this.lastUses.get(buffer) ?? -1) >= this.added - this.queue.length;
   }
 
   /**
@@ -57,6 +59,7 @@ export class BackgroundQueue {
       };
       this.queue.push({ work, owner: launches.awaited, buffers, settle });
     });
+    for (const buffer of buffers) this.lastUses.set(buffer, this.added);
     this.added++;
     this.last = over.catch(() => undefined);
     if (buffers.some(canShrink)) {
