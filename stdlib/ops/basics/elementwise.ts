@@ -40,6 +40,7 @@ interface ElementwiseCall {
 
 /** A tensor or a number for each parameter of an element-wise function. */
 type Inputs<Elements extends unknown[]> = { [Position in keyof Elements]: Tensor<Element> | number };
+/** The inputs of an element-wise operator, and then its options. */
 type Arguments<Elements extends unknown[]> = [...Inputs<Elements>, options?: { readonly out?: Tensor<Element> }];
 
 /** The dtypes of the tensors among these inputs. */
