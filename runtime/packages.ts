@@ -1,8 +1,26 @@
 /** Reads the `package.json` files of a user's project. */
 import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { besideExecutable } from "../core/js-runtime.js";
 import { readText } from "../core/text.js";
 import { isRecord } from "./checks.js";
+
+/** The path of the main script as it was given, or of the executable that holds it. */
+export function mainScript(): string | undefined {
+  const script = process.argv.at(1);
+  return script === undefined ? undefined : besideExecutable(script);
+}
+
+/** What may not be read, as under a runtime's permissions, holds no package that could be loaded. */
+export function unlessUnreadable<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    const { code, name } = error as NodeJS.ErrnoException;
+    if (typeof code === "string" || name === "NotCapable") return undefined;
+    throw error;
+  }
+}
 
 export function findAbove(start: string, path: string): string | undefined {
   for (let folder = start; ; folder = dirname(folder)) {

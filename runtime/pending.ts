@@ -1,5 +1,8 @@
 /** Releases that wait for something that JavaScript gets no callback for: a GPU's event, or another library's deleter. */
 
+// The global timers may be a test runner's fakes, or a DOM's, which cannot be unreferenced.
+import { clearTimeout, setTimeout } from "node:timers";
+
 export interface Pending {
   isDone(): boolean;
   release(): void;

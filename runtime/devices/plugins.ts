@@ -8,7 +8,7 @@ import { dirname, resolve } from "node:path";
 import { TilecError } from "../../core/errors.js";
 import { warn } from "../../core/warnings.js";
 import { isRecord, messageOf, show } from "../checks.js";
-import { dependencyNames, findAbove, findInstalled, readManifest } from "../packages.js";
+import { dependencyNames, findAbove, findInstalled, mainScript, readManifest, unlessUnreadable } from "../packages.js";
 import type { DeviceProvider } from "./device.js";
 
 /** The version of the interfaces in `device.ts`. */
@@ -26,16 +26,27 @@ export function checkProvider(provider: unknown): DeviceProvider {
   });
 }
 
+function scriptFolder(): string | undefined {
+  const script = mainScript();
+  return script && existsSync(script) ? dirname(realpathSync(script)) : undefined;
+}
+
+function installedManifest(application: string, name: string): string | undefined {
+  const path = findInstalled(dirname(application), name);
+  return path && realpathSync(path);
+}
+
 /** The manifests of the dependencies of the main script's package, and of the working directory's. */
 function dependencyManifests(): Set<string> {
-  const script = process.argv.at(1);
-  const starts = [...(script && existsSync(script) ? [dirname(realpathSync(script))] : []), process.cwd()];
-  const applications = new Set(starts.flatMap((start) => findAbove(start, "package.json") ?? []));
+  const starts = [unlessUnreadable(scriptFolder) ?? [], process.cwd()].flat();
+  const applications = new Set(
+    starts.flatMap((start) => unlessUnreadable(() => findAbove(start, "package.json")) ?? []),
+  );
   const manifests = [...applications].flatMap((application) => {
     const names = dependencyNames(application, ["dependencies", "devDependencies", "optionalDependencies"]);
-    return names.flatMap((name) => findInstalled(dirname(application), name) ?? []);
+    return names.flatMap((name) => unlessUnreadable(() => installedManifest(application, name)) ?? []);
   });
-  return new Set(manifests.map((path) => realpathSync(path)));
+  return new Set(manifests);
 }
 
 function loadPlugin(manifestPath: string): DeviceProvider[] {

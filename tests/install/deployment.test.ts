@@ -145,6 +145,7 @@ it("a bundled script shares its state with a package that loads the installed ti
 
 const [bun, deno] = ["bun", "deno"].map((name) => join(packageRoot(), ".tools", "runtimes", "bin", name));
 const PERMISSIONS = ["--allow-read", "--allow-env", "--allow-sys", "--allow-ffi"];
+const ON_DEFAULT_DEVICE = `import { getDevice } from "tilec"; import "./bundle/index.js"; console.log(getDevice().name);`;
 
 describe.runIf(available("Bun and Deno", existsSync(bun) && existsSync(deno)))("Bun and Deno", () => {
   describe.each([
@@ -201,6 +202,27 @@ describe.runIf(available("Bun and Deno", existsSync(bun) && existsSync(deno)))("
   it("Bun says that it cannot compile, and what to do", async () => {
     const message = await failureOf(bun, ["--no-install", "esm/jit.js", "ref"]);
     expect(message).toMatch(/TilecError: .*Bun has no way to look into a closure\nhint: .*tilec compile -o/);
+  });
+
+  it("an executable of bun build runs on the default device, with its files beside it", async () => {
+    const folder = scratchFolder();
+    writeFileSync(join(cwd, "esm", "default.js"), ON_DEFAULT_DEVICE);
+    const executable = join(folder, "main");
+    await run([bun, "build", "esm/default.js", "--compile", `--outfile=${executable}`], { cwd, env: QUIET });
+    cpSync(join(cwd, "bundle"), folder, { recursive: true });
+    copyPackages(folder, "koffi", "@koromix");
+    // Conda's Bun finds its libraries by a relative path, which its executables inherit.
+    const env = { ...QUIET, ...NO_LLVM, TILEC_DEVICE: "", LD_LIBRARY_PATH: join(bun, "..", "..", "lib") };
+    expect(await run([executable], { cwd: folder, env })).toBe("cpu\n");
+  });
+
+  it("Deno finds the default device where it may read only the application", async () => {
+    const folder = scratchFolder({ "package.json": '{ "type": "module", "devDependencies": { "absent": "1" } }' });
+    writeFileSync(join(folder, "main.js"), ON_DEFAULT_DEVICE);
+    cpSync(join(cwd, "esm", "bundle"), join(folder, "bundle"), { recursive: true });
+    copyPackages(folder, "tilec", "koffi", "@koromix");
+    const args = [deno, "run", "--no-prompt", "--allow-read=.", ...PERMISSIONS.slice(1), "main.js"];
+    expect(await run(args, { cwd: folder, env: { ...QUIET, TILEC_DEVICE: "" } })).toBe("cpu\n");
   });
 
   it("the output of bun build says what it lacks", async () => {

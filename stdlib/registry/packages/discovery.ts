@@ -8,7 +8,9 @@ import {
   dependencyNames,
   findAbove,
   findInstalled,
+  mainScript,
   readManifest,
+  unlessUnreadable,
 } from "../../../runtime/packages.js";
 import { readKernelPackage, type KernelPackage } from "./declaration.js";
 
@@ -35,7 +37,7 @@ export function projectAbove(folder: string): string | undefined {
 
 /** `node .` and `node main` leave the argument as it was written, and after `node -e` it is not a script's path. */
 function mainScriptFolder(): string | undefined {
-  const script = process.argv.at(1);
+  const script = mainScript();
   if (script === undefined || !isAbsolute(script)) return undefined;
   if (!existsSync(script)) return existsSync(dirname(script)) ? realpathSync(dirname(script)) : undefined;
   const path = realpathSync(script);
@@ -55,17 +57,6 @@ function findApplications(): string[] {
   if (own && installedAt < 0 && findInstalled(dirname(own), "tilec")) return [own];
   const installer = script && installedAt >= 0 ? projectAbove(script.slice(0, installedAt + 1)) : undefined;
   return [...new Set([projectAbove(process.cwd()), installer, own].flatMap((path) => path || []))];
-}
-
-/** What may not be read, as under a runtime's permissions, holds no package that could be loaded. */
-function unlessUnreadable<T>(read: () => T): T | undefined {
-  try {
-    return read();
-  } catch (error) {
-    const { code, name } = error as NodeJS.ErrnoException;
-    if (typeof code === "string" || name === "NotCapable") return undefined;
-    throw error;
-  }
 }
 
 const applications = once(() => unlessUnreadable(findApplications) ?? []);
