@@ -14,6 +14,9 @@ interface Measurements {
   readonly rows: readonly { name: string; peer: string; ours: number[]; theirs: number[] }[];
 }
 
+/** Otherwise glibc gives large results back to the system, and page faults are most of either side's time, by chance. */
+const KEEP_FREED_MEMORY = { MALLOC_MMAP_THRESHOLD_: String(2 ** 25), MALLOC_TRIM_THRESHOLD_: String(2 ** 30) };
+
 const inPackage = (path: string): string => join(packageRoot(), path);
 
 function exportTo(folder: string, file: string, flags: readonly string[]): void {
@@ -25,7 +28,8 @@ const folder = mkdtempSync(join(tmpdir(), "tilec-bench-"));
 try {
   exportTo(join(folder, "sums"), "examples/add.ts", ["-D", "BLOCK=16"]);
   exportTo(join(folder, "norms"), "examples/pytorch/layer-norm.ts", ["--dtype", "f32", "--no-aligned"]);
-  const env = { ...peerEnvironment("torch"), PYTHONPATH: [folder, inPackage("examples/pytorch")].join(delimiter) };
+  const PYTHONPATH = [folder, inPackage("examples/pytorch")].join(delimiter);
+  const env = { ...peerEnvironment("torch"), ...KEEP_FREED_MEMORY, PYTHONPATH };
   const output = execFileSync(peerPython("torch"), [inPackage("bench/export/calls.py")], { env, encoding: "utf8" });
   const { versions, rows } = JSON.parse(output) as Measurements;
   reportTable("export-calls", {

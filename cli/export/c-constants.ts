@@ -5,7 +5,7 @@ import { ALIGNMENT, MAX_I32_EXTENT } from "../../compiler/signature.js";
 import { levelsOf } from "../../compiler/targets/cpu/levels.js";
 import { DTYPE_NAMES } from "../../core/dtypes.js";
 import { PADDED_ROW, PADDING_ALIGNMENT } from "../../core/packing.js";
-import { JOB, STATUS } from "../../runtime/devices/cpu/pool-source.js";
+import { HUGE_PAGE, JOB, PIECES_PER_THREAD, STATUS } from "../../runtime/devices/cpu/pool-source.js";
 import { INLINE_WORK, MAX_THREADS } from "../../runtime/devices/cpu/threads.js";
 import { DRIVER_ERRORS } from "../../runtime/devices/cuda/library.js";
 import { BLACKWELL, L2_PROMOTION_128B, LARGE_MAP } from "../../runtime/devices/cuda/tensor-map.js";
@@ -36,6 +36,8 @@ export function constantsHeader(kernelCount: number): string {
     CPU_LEVEL_NAMES: cList(levelsOf(process.arch).map(({ name }) => cString(name))),
     INLINE_WORK,
     MAX_THREADS,
+    HUGE_PAGE,
+    PIECES_PER_THREAD,
     JOB_GRID: JOB.grid,
     JOB_STATUS: JOB.status,
     JOB_BYTES: JOB.bytes,

@@ -79,11 +79,14 @@ export function publicFunctions(prefix: string, kernels: readonly ExportedKernel
       body: "return error_message();",
     },
     {
-      comment: ["Lets a launch on the CPU use at most this many threads. 0 lifts the limit."],
+      comment: [
+        "Lets a launch on the CPU use at most `count` threads, or with 0 any number. They are the library's own, unless",
+        "`openmp` is the address of GOMP_parallel. A program that uses OpenMP should give that, so that there is one pool.",
+      ],
       result: "void ",
-      name: `${prefix}_limit_threads`,
-      parameters: "int32_t count",
-      body: "limit_threads(count);",
+      name: `${prefix}_set_threads`,
+      parameters: "int32_t count, TilecParallel *openmp",
+      body: "set_threads(count, openmp);",
     },
     {
       comment: ["Differs between libraries whose kernels differ."],

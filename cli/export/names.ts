@@ -18,7 +18,7 @@ const C_KEYWORDS = words(`
 const PARAMETER_NEIGHBOURS = words("self grid grid_x grid_y grid_z stream DLTensor TilecValue");
 
 /** What the package and its library export beside the kernels. */
-const KERNEL_NEIGHBOURS = words("TilecError ArgumentError launch limit_threads error_code error_message digest name");
+const KERNEL_NEIGHBOURS = words("TilecError ArgumentError launch set_threads error_code error_message digest name");
 
 /** Gives each name as it is if it can, and otherwise with underscores for other characters and at its end. */
 function namer(reserved: readonly string[]): (wanted: string) => string {

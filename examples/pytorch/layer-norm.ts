@@ -50,7 +50,7 @@ export const backward = kernel(
     dX: Rows,
     dWeight: Vector,
     dBias: Vector,
-    { BLOCK = 256, ROWS = 32 },
+    { BLOCK = 256, ROWS = 128 },
   ) => {
     const width = x.shape[1];
     const first = t.bid(0) * ROWS;

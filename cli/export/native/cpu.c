@@ -27,13 +27,18 @@ static void *_Atomic pool;
 static int32_t threads;
 static int level;
 static _Atomic int32_t thread_limit;
+static TilecParallel *_Atomic openmp;
 
-void limit_threads(int32_t count) { thread_limit = count; }
+void set_threads(int32_t count, TilecParallel *parallel) {
+  thread_limit = count;
+  openmp = parallel;
+}
 
 /* A child has none of its parent's threads, and may have locks that they held. So it starts a pool of its own. */
 static void forget_pool(void) {
   lock = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
   pool = NULL;
+  openmp = NULL;
 }
 
 __attribute__((constructor)) static void watch_for_forks(void) { pthread_atfork(NULL, NULL, forget_pool); }
@@ -99,7 +104,11 @@ static int run(const Launch *launch, uint32_t *log) {
       .threads = threads_for(launch),
       .status = JOB_PENDING,
   };
-  if (tilec_pool_run(pool, &job) == JOB_DONE) return 0;
+  /* A team of the usual size, since OpenMP ends and starts threads whenever the size changes. */
+  TilecParallel *parallel = job.threads > 1 ? openmp : NULL;
+  bool is_done = parallel ? run_on_openmp(parallel, thread_limit, job.threads, code, parameters, job.grid)
+                          : tilec_pool_run(pool, &job) == JOB_DONE;
+  if (is_done) return 0;
   return fail("out-of-memory", "cannot allocate %zu bytes for the tiles of a block", code->shared_bytes);
 }
 

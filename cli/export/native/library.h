@@ -62,8 +62,12 @@ int report_log(const uint32_t *log, const LogSite *sites);
 /* threads.c */
 int count_threads(int32_t *count);
 
+/* openmp.c: `threads` of the `team` take part. False if there was no memory for the blocks. */
+bool run_on_openmp(TilecParallel *parallel, int32_t team, int32_t threads, const Code *code, void *parameters,
+                   int32_t grid[3]);
+
 /* cpu.c */
-void limit_threads(int32_t count);
+void set_threads(int32_t count, TilecParallel *parallel);
 int choose_cpu_code(Launch *launch);
 int launch_on_cpu(const Launch *launch);
 

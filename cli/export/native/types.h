@@ -46,4 +46,7 @@ typedef union {
   double real; /* Any float dtype, to which it is rounded. */
 } TilecValue;
 
+/* The type of `GOMP_parallel`, which the OpenMP libraries of GCC, LLVM and Intel all have. */
+typedef void TilecParallel(void (*work)(void *data), void *data, unsigned threads, unsigned flags);
+
 #endif

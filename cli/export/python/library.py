@@ -66,7 +66,7 @@ class Library:
             raise ImportError(f"the kernels of {module} do not load: {cause}\nhint: {hint}") from cause
         text, pointer, count = ctypes.c_char_p, ctypes.c_void_p, ctypes.c_int32
         self.launch = self.function(f"{prefix}_launch", ctypes.c_int, text, text, count, text, pointer)
-        self.limit_threads = self.function(f"{prefix}_limit_threads", None, count)
+        self.set_threads = self.function(f"{prefix}_set_threads", None, count, pointer)
         self.thread_limit = 0
         self.error_code = self.function(f"{prefix}_error_code", text)
         self.error_message = self.function(f"{prefix}_error_message", text)
@@ -78,10 +78,10 @@ class Library:
         """A call of it lets other Python threads run."""
         return ctypes.CFUNCTYPE(result, *parameters)((name, self.handle))
 
-    def follow_threads(self, count: int) -> None:
+    def follow_threads(self, count: int, openmp: object) -> None:
         if count != self.thread_limit:
             self.thread_limit = count
-            self.limit_threads(count)
+            self.set_threads(count, openmp)
 
     def last_error(self) -> TilecError:
         return error(self.error_code().decode(), self.error_message().decode(errors="replace"))

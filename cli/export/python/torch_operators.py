@@ -19,6 +19,9 @@ from .torch_caches import CacheMark
 
 IS_SUPPORTED = hasattr(torch.library, "register_fake")
 
+# What starts a parallel region in PyTorch's own OpenMP library, if it was built with one.
+OPENMP = getattr(ctypes.CDLL(torch._C.__file__), "GOMP_parallel", None)
+
 SCHEMA_TYPES = {"tensor": "Tensor", "int": "SymInt", "u64": "SymInt", "bool": "bool", "float": "float"}
 
 
@@ -164,7 +167,7 @@ class TorchOperator:
             address += tensors.TENSOR_BYTES
         first = values[self.tensor_positions[0]]
         stream = tensors.current_stream(first, (tensors.ON_A_CARD[0], first.get_device())) if first.is_cuda else None
-        self.entry.library.follow_threads(torch.get_num_threads())
+        self.entry.library.follow_threads(torch.get_num_threads(), OPENMP)
         self.entry.submit(words, grid, stream)
         self.mark_written(values)
 
@@ -185,7 +188,7 @@ class TorchOperator:
             if values[i].is_neg():
                 raise self.entry.unfit_tensor(i, values[i], BufferError("its negation is pending; call resolve_neg()"))
             detached[i] = values[i].detach()
-        self.entry.library.follow_threads(torch.get_num_threads())
+        self.entry.library.follow_threads(torch.get_num_threads(), OPENMP)
         # PyTorch's `__dlpack__` refuses a tensor that is not on the current card.
         with torch.cuda.device_of(values[own[0]]):
             self.entry.launch(detached, grid, tensors.stream_handle(stream))

@@ -31,7 +31,7 @@ export const HUGE_PAGES_FROM = 2 * HUGE_PAGE;
 const SPIN_NANOSECONDS = 200_000;
 const RETIRE_SECONDS = 2;
 /** A thread takes this share of an even split of the blocks that are left, so the last pieces are small. */
-const PIECES_PER_THREAD = 4;
+export const PIECES_PER_THREAD = 4;
 /** `MADV_HUGEPAGE`, of Linux. */
 const HUGE_PAGE_ADVICE = 14;
 

@@ -3,6 +3,7 @@
 import copy
 import importlib
 import io
+import os
 import pickle
 import sys
 import unittest
@@ -110,6 +111,15 @@ class Launches(unittest.TestCase):
         whole = torch.zeros(16)
         sample.add(torch.ones(4), torch.arange(4.0), whole[8:12], grid=1)
         self.assertEqual(whole[7:13].tolist(), [0, 1, 2, 3, 4, 0])
+
+    def test_on_torchs_own_threads(self):
+        """The library's own threads would live for seconds after a launch."""
+        self.addCleanup(torch.set_num_threads, torch.get_num_threads())
+        torch.set_num_threads(3)
+        x = torch.arange(2.0**20).sqrt()
+        threads = set(os.listdir("/proc/self/task"))
+        self.assertTrue(torch.equal(doubled(x), 2 * x))
+        self.assertLessEqual(set(os.listdir("/proc/self/task")), threads)
 
     def test_is_one_node_of_a_graph_that_can_be_saved(self):
         class Module(torch.nn.Module):
