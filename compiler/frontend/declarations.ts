@@ -35,6 +35,14 @@ function variablesOf(binding: Binding | undefined, path: Path): Variable[] {
 export const variablesIn = (positional: Positional): Variable[] =>
   positional.flatMap((binding, position) => variablesOf(binding, [position]));
 
+/** Even without minifying, esbuild turns an `x` that hides another into `x2`, and Rollup into `x$1`. */
+function renamedFrom(original: string, variables: readonly Variable[]): Variable | undefined {
+  const candidates = variables.filter(
+    ({ name }) => name.startsWith(original) && /^([2-9]|[1-9]\d+|\$\d+)$/.test(name.slice(original.length)),
+  );
+  return candidates.length === 1 ? candidates[0] : undefined;
+}
+
 const startsWith = (path: Path, start: Path): boolean =>
   start.length <= path.length && start.every((key, i) => String(key) === String(path[i]));
 
@@ -86,7 +94,8 @@ export class Declarations {
     // A minifier renames a destructured member's variable, but not the member.
     const found =
       variables.find(({ name }) => name === first)?.path ??
-      variables.find(({ path }) => path[1] === first && path.length === 2)?.path;
+      variables.find(({ path }) => path[1] === first && path.length === 2)?.path ??
+      renamedFrom(first, variables)?.path;
     if (found) return [...found, ...keys];
     this.t.fail(
       "bad-option",

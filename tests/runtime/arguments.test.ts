@@ -205,3 +205,20 @@ describe("sizes in a spec", () => {
     expect(() => spec(f32, [size])).toThrow(error("bad-shape", /axis 0/));
   });
 });
+
+describe("the option parameters", () => {
+  const sizeOf = (parameters: string, name: string) => {
+    const fn = new Function("t", `return (${parameters}) => t.store(${name}, [0], t.arange(${name}.shape[0]))`)(t);
+    const x = vector(0, 4);
+    launch(kernel(fn, { parameters: { x: spec(f32, [4]) } }), [1], [vector(), x]);
+    return [...x.toArray()];
+  };
+
+  it.each(["x2", "x12", "x$1"])("finds x when a bundler has renamed it %s", (name) => {
+    expect(sizeOf(`x1, ${name}`, name)).toEqual([0, 1, 2, 3]);
+  });
+
+  it("does not guess between two such names", () => {
+    expect(() => sizeOf("x2, x3", "x3")).toThrow(error("bad-option", /no such parameter/));
+  });
+});
