@@ -1,5 +1,5 @@
 /** Launching kernels that were compiled ahead of time. Nothing here needs TypeScript or LLVM. */
-import { existsSync, readFileSync, statSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { basename, dirname, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { isDeepStrictEqual } from "node:util";
@@ -8,6 +8,7 @@ import type { KernelFunction } from "../../compiler/api/kernel.js";
 import { findLevel } from "../../compiler/targets/cpu/levels.js";
 import { TilecError } from "../../core/errors.js";
 import { BUNDLE_MANIFEST, ELF, JSON_TEXT, TEXT, unexpectedKind, type FileKind } from "../../core/file-kinds.js";
+import { isFile } from "../../core/files.js";
 import { besideExecutable } from "../../core/js-runtime.js";
 import { decodeText } from "../../core/text.js";
 import { digest } from "../cache/store.js";
@@ -162,8 +163,8 @@ export interface Bundle {
 export function loadBundle(location: string | URL): Bundle {
   const path = location instanceof URL ? fileURLToPath(location) : location;
   if (typeof path !== "string") throw new TilecError("bad-argument", `loadBundle takes a path, not ${show(location)}`);
-  const isFile = path.endsWith(".json") || (existsSync(path) && statSync(path).isFile());
-  const manifestPath = besideExecutable(resolve(isFile ? path : join(path, MANIFEST_FILE)));
+  const isManifest = path.endsWith(".json") || isFile(path);
+  const manifestPath = besideExecutable(resolve(isManifest ? path : join(path, MANIFEST_FILE)));
   const kernels = new Map<string, KernelFunction>();
   for (const [name, variants] of Object.entries(readManifest(manifestPath).kernels)) {
     const kernel = (): never => {

@@ -1,8 +1,9 @@
 /** Mappings, which say what package a layer or an operator is to come from. */
-import { existsSync, statSync } from "node:fs";
+import { existsSync } from "node:fs";
 import { dirname, isAbsolute, join, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { TilecError } from "../../../core/errors.js";
+import { isFile } from "../../../core/files.js";
 import { checkOptionNames, isArray, isRecord, show } from "../../../runtime/checks.js";
 import { checkMetadata, type Metadata, type Mode } from "../metadata.js";
 import type { Declaration, Kind } from "./declaration.js";
@@ -51,8 +52,6 @@ const isLocation = (value: unknown): value is string | URL =>
   (typeof value === "string" || isUrl(value)) && textOf(value) !== "" && !/^(?!file:)\w{2,}:/.test(textOf(value));
 
 const pathOf = (text: string): string => (text.startsWith("file:") ? fileURLToPath(text) : text);
-
-const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 
 function folderOf(from: string | URL): string {
   const path = resolve(pathOf(textOf(from)));

@@ -5,7 +5,7 @@
  * tilec in that package's own `node_modules`, whose kernels and tensors are strangers to the running one. In those cases
  * esbuild turns each file into CommonJS, which is run with a `require` that gives the running copy.
  */
-import { existsSync, realpathSync, statSync } from "node:fs";
+import { realpathSync } from "node:fs";
 import { createRequire } from "node:module";
 import { dirname, resolve } from "node:path";
 import { pathToFileURL } from "node:url";
@@ -13,6 +13,7 @@ import { compileFunction } from "node:vm";
 import type * as Esbuild from "esbuild";
 import { ownEntry } from "../../../core/entries.js";
 import { TilecError } from "../../../core/errors.js";
+import { isFile } from "../../../core/files.js";
 import { isOwnFile, requireDependency } from "../../../core/package.js";
 import { readText } from "../../../core/text.js";
 import { isRecord } from "../../../runtime/checks.js";
@@ -33,8 +34,6 @@ const BEYOND_REQUIRE = [
 ];
 
 const AWAITS = "it uses top-level await, which an operator's call cannot wait for";
-
-const isFile = (path: string): boolean => existsSync(path) && statSync(path).isFile();
 
 /** The same files may run twice, as inside and outside a test runner's sandbox. */
 function reachesRunningCopy(file: string): boolean {
