@@ -2,7 +2,7 @@
 import { WINDOW_LEAP } from "../../compiler/artifact.js";
 import * as log from "../../compiler/ir/log.js";
 import { ALIGNMENT, MAX_I32_EXTENT } from "../../compiler/signature.js";
-import { levelsOf } from "../../compiler/targets/cpu/levels.js";
+import { hostLevels } from "../../compiler/targets/cpu/levels.js";
 import { DTYPE_NAMES } from "../../core/dtypes.js";
 import { PADDED_ROW, PADDING_ALIGNMENT } from "../../core/packing.js";
 import { HUGE_PAGE, JOB, PIECES_PER_THREAD, STATUS } from "../../runtime/devices/cpu/pool-source.js";
@@ -33,7 +33,7 @@ export function constantsHeader(kernelCount: number): string {
     OVERFLOW_WORD: log.OVERFLOW_WORD,
     RECORD_HEADER_WORDS: log.RECORD_HEADER_WORDS,
 
-    CPU_LEVEL_NAMES: cList(levelsOf(process.arch).map(({ name }) => cString(name))),
+    CPU_LEVEL_NAMES: cList(hostLevels().map(({ name }) => cString(name))),
     INLINE_WORK,
     MAX_THREADS,
     HUGE_PAGE,

@@ -3,7 +3,7 @@ import { slotTypes } from "../../compiler/argument-paths.js";
 import type { LogSite, Parameter, TensorMapParameter } from "../../compiler/artifact.js";
 import { workSymbol } from "../../compiler/cpu/entry.js";
 import type { Slot, TensorType } from "../../compiler/signature.js";
-import { levelsOf } from "../../compiler/targets/cpu/levels.js";
+import { hostLevels } from "../../compiler/targets/cpu/levels.js";
 import { bytesOf, classOf, DTYPE_NAMES, isPacked, storedBitsOf, type DTypeName } from "../../core/dtypes.js";
 import { FLOAT_FORMATS } from "../../core/floats.js";
 import { pairsKeptApart } from "../../runtime/bundle/assumptions.js";
@@ -40,7 +40,7 @@ const dtypeRow = (dtype: DTypeName): string =>
 
 const dtypePointer = (dtype: DTypeName): string => `&DTYPES[${DTYPE_NAMES.indexOf(dtype)}]`;
 
-const levelOf = ({ level }: BundledCode): number => levelsOf(process.arch).findIndex(({ name }) => name === level);
+const levelOf = ({ level }: BundledCode): number => hostLevels().findIndex(({ name }) => name === level);
 
 /** The library holds the code for NVIDIA, and that for the levels of this machine's architecture. */
 export const isExported = (code: BundledCode): boolean => levelOf(code) >= 0 || capabilityOf(code.target) !== undefined;

@@ -8,7 +8,7 @@
  */
 import { readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { levelsOf } from "../../compiler/targets/cpu/levels.js";
+import { hostLevels } from "../../compiler/targets/cpu/levels.js";
 import { TilecError } from "../../core/errors.js";
 import { packageFile } from "../../core/package.js";
 import { GENERATED_MARK } from "../../runtime/bundle/module-text.js";
@@ -27,7 +27,7 @@ export const DEFAULT_EXPORT_TARGETS: readonly string[] = ["cpu", "sm_80"];
 
 /** Refuses at once what would otherwise fail after all kernels have been compiled. */
 export function checkExport(folder: string, targets: readonly string[]): void {
-  if (process.platform !== "linux" || levelsOf(process.arch).length === 0) {
+  if (hostLevels().length === 0) {
     const message = `--python builds a library for Linux on x64 or arm64, and this is ${process.platform}-${process.arch}`;
     throw new TilecError("unsupported-on-target", message, { hint: "compile in a container, or in WSL" });
   }
@@ -45,7 +45,7 @@ export function checkExport(folder: string, targets: readonly string[]): void {
 function refuseCodeOfNoLevel({ name, variants }: ExportedKernel): void {
   const cpuCode = variants[0].code.filter(({ target }) => target === "cpu");
   if (cpuCode.length === 0 || cpuCode.some(isExported)) return;
-  const levels = levelsOf(process.arch).map((level) => level.name);
+  const levels = hostLevels().map((level) => level.name);
   throw new TilecError(
     "unsupported-on-target",
     `${name} has no code for a level of ${process.arch}, as --python needs`,

@@ -2,7 +2,7 @@
 import type { CompiledKernel } from "../../compiler/artifact.js";
 import type { Target } from "../../compiler/target.js";
 import { cpuTarget } from "../../compiler/targets/cpu/index.js";
-import { CPU_LEVELS, findLevel, levelsOf, type CpuLevel } from "../../compiler/targets/cpu/levels.js";
+import { CPU_LEVELS, findLevel, hostLevels, type CpuLevel } from "../../compiler/targets/cpu/levels.js";
 import { processorOfLevel } from "../../compiler/targets/cpu/processor.js";
 import { TilecError } from "../../core/errors.js";
 import { warn } from "../../core/warnings.js";
@@ -14,7 +14,7 @@ const NATIVE = "native";
 /** Stands for every level of every architecture. */
 const ALL = "all";
 
-export const CPU_LEVEL_CHOICES: readonly string[] = [...CPU_LEVELS.map(({ name }) => name), ALL, NATIVE];
+const CPU_LEVEL_CHOICES: readonly string[] = [...CPU_LEVELS.map(({ name }) => name), ALL, NATIVE];
 
 type Compile<Code> = (target: Target | string) => Code;
 
@@ -78,11 +78,7 @@ export function compileForLevels<Code extends CompiledKernel>(
   names: readonly string[] | undefined,
   compile: Compile<Code>,
 ): Code[] {
-  if (names === undefined || names.length === 0) {
-    // Code of a level runs on Linux only.
-    const levels = process.platform === "linux" ? levelsOf(process.arch) : [];
-    return withoutRepeats(compileWherePossible(levels, compile));
-  }
+  if (names === undefined || names.length === 0) return withoutRepeats(compileWherePossible(hostLevels(), compile));
   const codes = withoutRepeats(chosenLevels(names).map((level) => compileLevel(level, compile)));
   return names.includes(NATIVE) ? [...codes, compile("cpu")] : codes;
 }

@@ -16,7 +16,7 @@ export interface Elements extends Strided {
 export const damaged = (reason: string): TilecError =>
   new TilecError("bad-dlpack", `the DLPack tensor is damaged: ${reason}`);
 
-export const notImportable = (reason: string, hint: string): TilecError =>
+const notImportable = (reason: string, hint: string): TilecError =>
   new TilecError("not-shareable", `cannot import the DLPack tensor, so its deleter has been called: ${reason}`, {
     hint,
   });

@@ -84,6 +84,9 @@ export const LEVEL_TRIPLES: Readonly<Record<Architecture, string>> = {
 export const levelsOf = (architecture: string): CpuLevel[] =>
   CPU_LEVELS.filter((level) => level.architecture === architecture);
 
+/** The levels whose code a machine of this kind can load. That is none unless it runs Linux. */
+export const hostLevels = (): CpuLevel[] => (process.platform === "linux" ? levelsOf(process.arch) : []);
+
 export const findLevel = (name: string | undefined): CpuLevel | undefined =>
   CPU_LEVELS.find((level) => level.name === name);
 

@@ -4,7 +4,7 @@ import {
   featuresOf,
   highestLevelWith,
   levelCap,
-  levelsOf,
+  hostLevels,
   type CpuLevel,
 } from "../../../compiler/targets/cpu/levels.js";
 import { hostProcessor } from "../../../compiler/targets/cpu/processor.js";
@@ -15,7 +15,7 @@ import { supportFunction } from "./support.js";
  * and with no feature that `TILEC_CPU_DISABLE` names. Only Linux has one.
  */
 export function hostLevel(): CpuLevel | undefined {
-  const levels = process.platform === "linux" ? levelsOf(process.arch) : [];
+  const levels = hostLevels();
   const disabled = disabledFeatures();
   // Only LLVM can tell a misspelt name from that of a feature which no level has.
   const known = levels.flatMap(featuresOf);
