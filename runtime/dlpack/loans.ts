@@ -2,10 +2,10 @@
  * The structures that `toDLPack` has handed out.
  *
  * A consumer may call a deleter on any thread, while JavaScript is blocked, or after it has ended. A callback into
- * JavaScript would then deadlock or crash, and tilec ships no native code. So the deleter is the C library's
- * `time(time_t *)`: it takes one pointer, is safe on any thread for as long as the process lives, and overwrites the
- * first eight bytes of the structure, which the consumer has no more use for. This thread looks for that mark, and then
- * lets go of the memory.
+ * JavaScript would then deadlock or crash, and tilec ships native code for Linux only. So the deleter is the C
+ * library's `time(time_t *)`: it takes one pointer, is safe on any thread for as long as the process lives, and
+ * overwrites the first eight bytes of the structure, which the consumer has no more use for. This thread looks for that
+ * mark, and then lets go of the memory.
  */
 import { releaseWhenDone } from "../pending.js";
 import type { TensorView } from "../tensor/view.js";
