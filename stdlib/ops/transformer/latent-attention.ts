@@ -10,9 +10,10 @@ import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { featureExtent, plainMixture } from "./attention.js";
-import { checkPaging, commonFloat, forEachRun, ownSplit, plainSequences, splitAndMerge, storeSplit } from "./paging.js";
+import { checkPaging, commonFloat, forEachRun, ownSplit, plainSequences, splitsFor, storeSplit } from "./paging.js";
 import type { PagingOptions } from "./paging.js";
 import { RunningSoftmax } from "./running-softmax.js";
+import { splitAndMerge } from "./splits.js";
 
 /** All heads share one cache, whose latent part is both key and value: a tile of it is loaded once for both. */
 const latentKernel = kernel(
@@ -102,7 +103,7 @@ const latentAttentionOperator = defineOperator({
         const space = { cpu: { STEP: [16, 64, 128] }, gpu: { STEP: [16, 32, 64], warps: [4, 8] } };
         const tiles = cdiv(heads, HEADS);
         const scale = floatFor(DTYPE)(call.scale * Math.LOG2E);
-        splitAndMerge(context, call, { pageSize: PAGE, blocks: batch * tiles }, (parts, weights) => {
+        splitAndMerge(context, call, splitsFor(context, call, PAGE, batch * tiles), ({ parts, weights }) => {
           const args = [...halves(q), ...halves(cache), pageTable, lengths, parts, weights, scale] as const;
           const setup = { constants: { DTYPE, PAGE, HEADS, LATENT, ROTARY }, tiling, space };
           context.launch(latentKernel, batch * tiles * parts.shape[0], args, setup);

@@ -10,9 +10,10 @@ import { dot, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 import { checkHeadGroups, checkScale, featureExtent, plainMixture } from "./attention.js";
-import { checkPaging, commonFloat, forEachRun, ownSplit, plainSequences, splitAndMerge, storeSplit } from "./paging.js";
+import { checkPaging, commonFloat, forEachRun, ownSplit, plainSequences, splitsFor, storeSplit } from "./paging.js";
 import type { PagingOptions } from "./paging.js";
 import { RunningSoftmax } from "./running-softmax.js";
+import { splitAndMerge } from "./splits.js";
 
 /** The rows of a tile are up to `HEADS` heads of queries that share their keys. */
 const pagedKernel = kernel(
@@ -95,7 +96,7 @@ const pagedAttentionOperator = defineOperator({
         const space = { cpu: { STEP: [16, 64, 256] }, gpu: { STEP: [16, 32, 64], warps: [2, 4], stages: [2, 3] } };
         const tiles = keyHeads * cdiv(heads / keyHeads, HEADS);
         const scale = floatFor(DTYPE)(call.scale * Math.LOG2E);
-        splitAndMerge(context, call, { pageSize: PAGE, blocks: batch * tiles }, (parts, weights) => {
+        splitAndMerge(context, call, splitsFor(context, call, PAGE, batch * tiles), ({ parts, weights }) => {
           const args = [q, keys, values, pageTable, lengths, parts, weights, scale] as const;
           const setup = { constants: { DTYPE, PAGE, HEADS, D, DV }, tiling, space };
           context.launch(pagedKernel, batch * tiles * parts.shape[0], args, setup);

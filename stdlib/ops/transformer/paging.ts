@@ -4,7 +4,6 @@
  */
 import { promote } from "../../../compiler/frontend/values/promotion.js";
 import { dtypeNamed, i32, type DType } from "../../../compiler/api/dtypes.js";
-import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
@@ -12,10 +11,9 @@ import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { coordinatesOf } from "../shared/batches.js";
 import { read, readRows } from "../shared/plain.js";
-import { floatFor } from "../shared/precision.js";
-import { powerOfTwoWithin } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
 import type { RunningSoftmax } from "./running-softmax.js";
+import { MAX_SPLITS } from "./splits.js";
 
 /** Where each sequence's keys and values lie in a paged cache. */
 export interface PagingOptions {
@@ -33,7 +31,6 @@ export interface Paging {
   readonly splits: number | undefined;
 }
 
-const MAX_SPLITS = 128;
 /** A shorter run of positions is not worth a block. */
 const LEAST_SPLIT = 256;
 
@@ -103,39 +100,10 @@ export function storeSplit(
   if (weights) t.store(own(weights), [0], t.reshape(softmax.logSumExp(), [-1]));
 }
 
-const mergeKernel = kernel(
-  (parts: Tensor, weights: Tensor, out: Tensor, { SPLITS = 16, WIDTH = 64 }) => {
-    const [batch, head, piece] = coordinatesOf(t.bid(0), out.shape.with(2, t.cdiv(out.shape[2], WIDTH)));
-    const own = (x: Tensor): Tensor => x.select(1, batch).select(1, head);
-    const logarithms = t.load(own(weights), [0], [SPLITS], { padding: -Infinity });
-    const top = t.max(logarithms);
-    const shares = Math.exp(logarithms - (top === -Infinity ? 0 : top));
-    const total = t.sum(shares);
-    const sum = t.sum(t.load(own(parts), [0, piece], [SPLITS, WIDTH]) * t.expandDims(shares, 1), { axis: 0 });
-    t.store(out.select(0, batch).select(0, head), [piece], sum * (total === 0 ? 0 : 1 / total));
-  },
-  { name: "merge_splits" },
-);
-
-/** Has `launchSplits` write its results, and merges them into `out`. It launches `blocks` blocks for each split. */
-export function splitAndMerge(
-  context: Context,
-  { pageTable, splits: asked, out }: Paging & { readonly out: Tensor },
-  { pageSize, blocks }: { readonly pageSize: number; readonly blocks: number },
-  launchSplits: (parts: Tensor, weights: Tensor | undefined) => void,
-): void {
+/** Among how many blocks each sequence is split, where `blocks` blocks are launched for each split. */
+export function splitsFor(context: Context, { pageTable, splits }: Paging, pageSize: number, blocks: number): number {
   const useful = Math.min(cdiv(context.processors, blocks), cdiv(pageTable.shape[1] * pageSize, LEAST_SPLIT));
-  const splits = asked ?? Math.min(useful, MAX_SPLITS);
-  if (splits <= 1) return launchSplits(out.unsqueeze(0), undefined);
-
-  const parts = context.scratch([splits, ...out.shape], floatFor(out.dtype));
-  const weights = context.scratch(parts.shape.slice(0, 3), parts.dtype);
-  launchSplits(parts, weights);
-  const [batch, heads, features] = out.shape;
-  context.launch(mergeKernel, ({ WIDTH }) => batch * heads * cdiv(features, WIDTH), [parts, weights, out], {
-    constants: { SPLITS: powerOfTwoWithin(splits, 4, MAX_SPLITS) },
-    tiling: { WIDTH: 64 },
-  });
+  return splits ?? Math.min(useful, MAX_SPLITS);
 }
 
 /** Reads a sequence's rows from a cache of [page, slot, ...head, feature]. */
