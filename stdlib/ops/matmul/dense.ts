@@ -20,46 +20,36 @@ import { broadcastShapes, type Checks } from "../../registry/checks.js";
 import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator, type Operator } from "../../registry/operator.js";
 import type { Asking, ResultRules, Unasked, Unnamed } from "../../registry/result-types.js";
-import { coordinatesOf, matrixAt, spreadOf, type Place } from "../shared/batches.js";
+import { matrixAt, spreadOf } from "../shared/batches.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
 import { mergeAxes, withRankAtLeast } from "../shared/views.js";
-import { checkFinish, finishArguments, finishPlainly, finishTile, outputsOf, withViews } from "./epilogue.js";
-import type { Epilogue, Finish, FinishArguments, FinishForm, FinishOptions, Operands } from "./epilogue.js";
+import {
+  checkFinish,
+  finishArguments,
+  finishPlainly,
+  finishTile,
+  outputsOf,
+  PLAIN_FORM,
+  withViews,
+} from "./epilogue.js";
+import type { Epilogue, Finish, FinishArguments, FinishOptions, Operands } from "./epilogue.js";
+import { placeIn } from "./places.js";
+import { launchInParts, MAX_SPLITS, ownSpan } from "./split.js";
 import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf, sumsOf, withFixedDepth } from "./tiling.js";
 import type { ProductSetup, ProductTiles } from "./tiling.js";
 
-/**
- * The tile of `out` that the grid's first axis names. Blocks go down bands of `band` rows of tiles, so that those that
- * run together share their tiles of `a` and of `b` in the cache.
- */
-function placeIn(out: Tensor, shape: readonly number[], band: number): Place {
-  const down = t.cdiv(lastSize(out, 2), shape[0]);
-  const across = t.cdiv(lastSize(out), shape[1]);
-  const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -2), down * across]);
-  const batch = place.slice(0, -1);
-  const tile = place[place.length - 1];
-  const top = t.floorDiv(tile, band * across) * band;
-  const height = Math.min(band, down - top);
-  const inBand = tile - top * across;
-  return { batch, index: [top + (inBand % height), t.floorDiv(inBand, height)], shape };
-}
-
 const BAND = 8;
-const PLAIN: FinishForm = {
-  widensFactors: false,
-  c: undefined,
-  epilogue: undefined,
-  product: "scalar",
-  limits: [],
-  operands: [],
-  outputs: undefined,
-};
 
 export const matmulKernel = kernel(
-  (a: Tensor, b: Tensor, finish: FinishArguments, { FORM = PLAIN, BM = 128, BN = 128, BK = 32, WIDE = false } = {}) => {
-    const place = placeIn(finish.out, [BM, BN], BAND);
+  (
+    a: Tensor,
+    b: Tensor,
+    finish: FinishArguments,
+    { FORM = PLAIN_FORM, BM = 128, BN = 128, BK = 32, WIDE = false } = {},
+  ) => {
+    const place = placeIn(finish.out, t.bid(0), [BM, BN], BAND);
     const product = multiplyTiles(matrixAt(a, place.batch), matrixAt(b, place.batch), place.index, {
       BM,
       BN,
@@ -75,10 +65,8 @@ export const matmulKernel = kernel(
 const partialKernel = kernel(
   (a: Tensor, b: Tensor, partials: Tensor, { BM, BN, BK }: ProductTiles) => {
     const own = partials.select(0, t.bid(1));
-    const { batch, index } = placeIn(own, [BM, BN], BAND);
-    const steps = t.cdiv(lastSize(a), BK);
-    const share = t.cdiv(steps, t.numBlocks(1));
-    const span: [number, number] = [t.bid(1) * share, Math.min(steps, (t.bid(1) + 1) * share)];
+    const { batch, index } = placeIn(own, t.bid(0), [BM, BN], BAND);
+    const span = ownSpan(t.cdiv(lastSize(a), BK));
     t.store(
       matrixAt(own, batch),
       index,
@@ -86,18 +74,6 @@ const partialKernel = kernel(
     );
   },
   { name: "matmul_partial" },
-);
-
-const sumOfPartialsKernel = kernel(
-  (partials: Tensor, finish: FinishArguments, { FORM = PLAIN, BM = 16, BN = 64 }) => {
-    const place = placeIn(finish.out, [BM, BN], 1);
-    let product = 0;
-    for (let split = 0; split < partials.shape[0]; split++) {
-      product += t.load(matrixAt(partials.select(0, split), place.batch), place.index, [BM, BN]);
-    }
-    finishTile(product, place, finish, FORM);
-  },
-  { name: "matmul_sum" },
 );
 
 /** The options of `matmul` that do not depend on how many results it has. */
@@ -196,7 +172,6 @@ export interface MatmulCall extends Finish {
 export type AnyMatmulOptions = FinishOptions & CommonOptions;
 
 const OPTION_NAMES = ["alpha", "beta", "c", "epilogue", "operands", "dtype", "out", "splitK", "workspace"] as const;
-const MAX_SPLITS = 1024;
 
 export function checkMatmul(check: Checks, a: Tensor, b: Tensor, options: AnyMatmulOptions = {}): MatmulCall {
   const { splitK, workspace } = check.options(options, OPTION_NAMES);
@@ -280,14 +255,11 @@ function splitsOf(call: MatmulCall, machine: Machine): number {
 
 function launchSplit(call: MatmulCall, context: Context): void {
   const splits = splitsOf(call, context);
-  const sums = sumFor(call.a.dtype);
   const grid = gridOver(call);
-  const shape = [splits, ...outputsOf(call)[0].shape];
-  const partials = call.workspace?.reshape(shape) ?? context.scratch(shape, sums);
   const setup = withFixedDepth(setupOf(context, call));
-  context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setup);
-  const { FORM, args } = finishArguments(call, sums, context);
-  context.launch(sumOfPartialsKernel, grid, [partials, args], { constants: { FORM } });
+  launchInParts(context, { finish: call, sums: sumFor(call.a.dtype), splits, workspace: call.workspace }, (partials) =>
+    context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setup),
+  );
 }
 
 /** The methods that `matmul` has as an operator, but for `reference`, which has the overloads of `matmul` itself. */

@@ -125,6 +125,11 @@ export function checkFinish(check: Checks, options: FinishOptions, shape: number
   return { ...finish, out: Object.fromEntries(named.map(([name, given]) => [name, result(`out.${name}`, given)])) };
 }
 
+/** The product is only cast to the dtype of `out`, and stored. */
+export function plainFinish(out: Tensor): Finish {
+  return { alpha: undefined, beta: 0, c: undefined, epilogue: undefined, operands: {}, out };
+}
+
 export const outputsOf = ({ out }: Pick<Finish, "out">): Tensor[] => (isTensor(out) ? [out] : Object.values(out));
 
 /** With a view in place of each tensor that has the result's shape, or broadcasts to it. */
@@ -150,6 +155,17 @@ export interface FinishForm {
   /** Undefined for the one output that has no name. */
   readonly outputs: readonly string[] | undefined;
 }
+
+/** The form of `plainFinish`. */
+export const PLAIN_FORM: FinishForm = {
+  widensFactors: false,
+  c: undefined,
+  epilogue: undefined,
+  product: "scalar",
+  limits: [],
+  operands: [],
+  outputs: undefined,
+};
 
 /** What a kernel needs at run time for `finishTile`. Tuning keys list the tensors in this order. */
 export interface FinishArguments {
