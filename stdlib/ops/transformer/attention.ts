@@ -1,27 +1,29 @@
 /** Scaled dot-product attention, in one pass over the keys (Dao's FlashAttention-2). */
 import { kernel } from "../../../compiler/api/kernel.js";
 import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
-import { bytesOf } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { tunedAs } from "../../../runtime/tuning/stand-ins.js";
 import * as t from "../../lang.js";
 import { cpuAttentionTiles } from "../cpu-tilings.js";
-import { BOOLEAN, type Checks } from "../../registry/checks.js";
 import type { Context, Machine, Tiling } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
-import { dot, logSumExp, plainSoftmax, readRows, sumOver, write, writeRows } from "../shared/plain.js";
-import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
-import { rowBlocks } from "../shared/rows.js";
+import { logSumExp, readRows, write, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
-import { range, restrided } from "../shared/views.js";
-import { HeadBlock, withHeads } from "./heads.js";
+import { restrided } from "../shared/views.js";
+import { checkAttention, featureExtent, groupOf, guardedKeysOf, keyHeadOf, keysInWindow } from "./attention-inputs.js";
+import { plainMixture, plainScores, rowCost, RULE_OPTIONS, withoutStaleKeys } from "./attention-inputs.js";
+import type { AttentionInputs, AttentionRule } from "./attention-inputs.js";
+import { withHeads } from "./heads.js";
 import { RunningSoftmax } from "./running-softmax.js";
+import { dependsOnPlace } from "./score-options.js";
+import { scoreArguments, Scorer, type ScoreArguments, type ScoreForm } from "./scores.js";
+import { hasSequences, sequenceArguments, SequenceBlock, sequenceBlocks, type SequenceOptions } from "./sequences.js";
 import { Sweep } from "./sweep.js";
 import { Band } from "./visibility.js";
 
-/** How many heads of queries share each head of keys. It works in kernels and on the host. */
-export const groupOf = (q: Tensor, k: Tensor): number => t.floorDiv(lastSize(q, 3), lastSize(k, 3));
+export * from "./attention-inputs.js";
+export { checkScale } from "./score-options.js";
 
 /** `scale` includes log2(e). `D` and `DV` are at least the features of a key and of a value. */
 const attentionKernel = kernel(
@@ -33,41 +35,43 @@ const attentionKernel = kernel(
     logSumExp: Tensor | undefined,
     scale: number,
     window: number | undefined,
-    { BM = 128, BN = 64, GUARDED_BN = 16, D = 64, DV = 64, CAUSAL = false },
+    { scoring, sequences }: { scoring: ScoreArguments; sequences: SequenceOptions },
+    { BM = 128, BN = 64, GUARDED_BN = 16, D = 64, DV = 64, CAUSAL = false, FORM = {} as ScoreForm },
   ) => {
-    const block = new HeadBlock(q, BM);
     // The last rows see the most keys, so they start first.
-    const i = block.tiles - 1 - block.tile;
-    const [keys, values] = [k, v].map((x) => block.of(x, t.floorDiv(block.head, groupOf(q, k))));
-    const query = t.load(block.of(q), [i, 0], [BM, D]);
-    const band = Band.ofQueries(lastSize(q, 2), lastSize(k, 2), CAUSAL, window);
+    const block = new SequenceBlock([q, k], sequences, { over: "queries", rows: BM }, { isReversed: true });
+    const { head, tile: i, queries } = block;
+    const [keys, values] = [k, v].map((x) => block.keys.of(block.of(x, t.floorDiv(head, groupOf(q, k)))));
+    const query = t.load(queries.of(block.of(q)), [i, 0], [BM, D]);
+    const isLive = queries.holds(i * BM + t.expandDims(t.arange(BM), 1));
+    const band = Band.ofQueries(queries.length, block.keys.length, CAUSAL, window).onlyIf(queries.holds(i * BM));
+    const scorer = new Scorer(scoring, FORM, block);
+    const tileAt = (j: number, width: number) => scorer.tile(head, [i, j], [BM, width]);
     const attend = (sweep: Sweep): number => {
-      const softmax = new RunningSoftmax(BM, DV, v.dtype);
+      const softmax = new RunningSoftmax(BM, DV, v.dtype, !scorer.isPlain);
       sweep.forEachTile((j, isCut) => {
-        const scores = t.mma(query, t.transpose(t.load(keys, [j, 0], [sweep.width, D]))) * scale;
-        const seen = !isCut || sweep.sees(j) ? scores : -Infinity;
+        const products = t.mma(query, t.transpose(t.load(keys, [j, 0], [sweep.width, D])));
+        const scores = scorer.isPlain ? products * scale : tileAt(j, sweep.width).scores(products);
+        const seen = sweep.shows(j, isCut) ? scores : -Infinity;
         softmax.add(seen, () => sweep.guard(t.load(values, [j, 0], [sweep.width, DV]), j));
       });
+      const sinks = scorer.sinks(head);
+      if (sinks !== undefined) softmax.addSink(sinks);
       // The values have no part in the denominator, so the first pass has it right.
-      if (logSumExp && !sweep.isGuarded) t.store(block.of(logSumExp), [i], t.reshape(softmax.logSumExp(), [BM]));
-      return sweep.restore(softmax.result(), values);
+      if (logSumExp && !sweep.isGuarded) {
+        t.store(queries.roomIn(block.of(logSumExp)), [i], t.reshape(isLive ? softmax.logSumExp() : -Infinity, [BM]));
+      }
+      const result = sweep.restore(softmax.result(), values);
+      return isLive ? result : 0;
     };
-    const firstSweep = new Sweep(band, i, BM, BN);
+    const mask = scorer.hasMask ? (j: number, width: number) => tileAt(j, width).isAllowed() : undefined;
+    const firstSweep = new Sweep(band, i, BM, BN).within({ mask });
     const result = attend(firstSweep);
-    t.store(block.of(out), [i, 0], firstSweep.mustRepeat(result) ? attend(firstSweep.guarded(GUARDED_BN)) : result);
+    const sound = firstSweep.mustRepeat(result) ? attend(firstSweep.guarded(GUARDED_BN)) : result;
+    t.store(queries.roomIn(block.of(out)), [i, 0], sound);
   },
   { name: "attention" },
 );
-
-/** The queries are the last positions, if there are fewer of them than keys. */
-export interface AttentionRule {
-  /** A query sees no key after its own position. */
-  readonly causal?: boolean;
-  /** A query sees only the keys that are fewer than this many positions away. */
-  readonly window?: number;
-  /** What the dot products are multiplied by. By default, one over the root of the number of features. */
-  readonly scale?: number;
-}
 
 /** The options of `attention`. */
 export interface AttentionOptions extends AttentionRule {
@@ -76,90 +80,6 @@ export interface AttentionOptions extends AttentionRule {
   /** Gets the logarithm of each softmax's denominator, as [...batch, head, position], for `attentionBackward`. */
   readonly logSumExp?: Tensor;
 }
-
-/** The checked inputs that attention and its backward pass share. */
-export interface AttentionInputs {
-  /** The queries, as [...batch, head, position, feature]. */
-  readonly q: Tensor;
-  /** The keys. They may have fewer heads than the queries, and another number of positions. */
-  readonly k: Tensor;
-  /** The values, one for each key. */
-  readonly v: Tensor;
-  /** Whether a query sees only the keys up to its own position. */
-  readonly causal: boolean;
-  /** If given, a query sees only the keys that are fewer than this many positions away. */
-  readonly window: number | undefined;
-  /** What each product of a query and a key is multiplied by before the softmax. */
-  readonly scale: number;
-}
-
-export const checkScale = (check: Checks, scale: number | undefined, features: number): number =>
-  check.number("scale", scale ?? 1 / Math.sqrt(Math.max(1, features)));
-
-export function checkHeadGroups(check: Checks, queryHeads: number, keyHeads: number): void {
-  if (queryHeads === 0 || queryHeads % keyHeads === 0) return;
-  check.fail("shape-mismatch", `cannot share ${keyHeads} heads of keys evenly among ${queryHeads} heads of queries`);
-}
-
-export function checkAttention(check: Checks, [q, k, v]: readonly Tensor[], rule: AttentionRule): AttentionInputs {
-  const { shape, dtype } = check.input("q", q, { shape: ["...", "position", "feature"], dtype: "float" });
-  const heads = shape.length > 2 ? ["head"] : [];
-  check.input("k", k, { shape: [...shape.slice(0, -3), ...heads, "position", lastSize(q)], dtype });
-  check.input("v", v, { shape: [...k.shape.slice(0, -1), "feature"], dtype });
-  if (shape.length > 2) checkHeadGroups(check, lastSize(q, 3), lastSize(k, 3));
-  const window = rule.window === undefined ? Infinity : check.number("window", rule.window, { whole: true, min: 1 });
-  return {
-    q,
-    k,
-    v,
-    causal: check.oneOf("causal", rule.causal ?? false, BOOLEAN),
-    // One that hides nothing is dropped, so that no sum with it can overflow.
-    window: window < Math.max(lastSize(q, 2), lastSize(k, 2)) ? window : undefined,
-    scale: checkScale(check, rule.scale, lastSize(q)),
-  };
-}
-
-/** The place of the keys of the query head at `[...batch, head]`. */
-export const keyHeadOf = (head: readonly number[], q: Tensor, k: Tensor): number[] =>
-  head.with(-1, Math.floor(head[head.length - 1] / groupOf(q, k)));
-
-/** For the query at an index: the positions of the keys that it sees, and its scores for them. */
-export function plainScores({ q, k, causal, window = Infinity, scale }: AttentionInputs) {
-  const queryAt = readRows(q);
-  const keyAt = readRows(k);
-  return (...index: number[]): { seen: number[]; scores: number[] } => {
-    const query = queryAt(...index);
-    const keyHead = keyHeadOf(index.slice(0, -1), q, k);
-    const position = index[index.length - 1] + lastSize(k, 2) - lastSize(q, 2);
-    const seen = range(lastSize(k, 2)).filter((j) => Math.abs(position - j) < window && !(causal && j > position));
-    return { seen, scores: seen.map((j) => scale * dot(query, keyAt(...keyHead, j))) };
-  };
-}
-
-/** `softmax(scores)`, but zeros if all are minus infinity. */
-export function plainShares(scores: readonly number[]): number[] {
-  return scores.every((score) => score === -Infinity) ? scores.map(() => 0) : plainSoftmax(scores);
-}
-
-/** `softmax(scores) @ values`, and zeros if there are no scores. */
-export function plainMixture(scores: readonly number[], values: readonly number[][], features: number): number[] {
-  const shares = plainShares(scores);
-  return range(features).map((feature) => sumOver(shares.length, (j) => shares[j] * values[j][feature]));
-}
-
-/** The extent of a tile that holds this many features. A GPU's matrix instructions need 16. */
-export const featureExtent = ({ deviceType }: Machine, features: number): number =>
-  Math.max(deviceType === "cpu" ? 1 : 16, features);
-
-/** What a row of the tiles costs a GPU, in bytes, which decides how many rows fit without spilling. */
-export function rowCost(machine: Machine, q: Tensor, v: Tensor): number {
-  const bytes = isMultipliedNarrow(machine, q.dtype.name) ? 2 : Math.max(4, bytesOf(q.dtype.name));
-  return Math.max(lastSize(q), lastSize(v), 32) * bytes * (bytes > 2 || machine.deviceType === "metal" ? 2 : 1);
-}
-
-/** The keys in a tile of the guarded pass. Matrix instructions need 16. Without them, fewer leave the guard its registers. */
-export const guardedKeysOf = (machine: Machine, q: Tensor): number =>
-  machine.deviceType === "cpu" || isMultipliedNarrow(machine, q.dtype.name) ? 16 : 4;
 
 /** With `mma.sync` the operands take registers too, and 128 by 64 would spill. */
 function largestTiles({ target }: Machine): [queries: number, keys: number] {
@@ -184,24 +104,19 @@ export interface AttentionCall extends AttentionInputs {
   readonly out: Tensor;
 }
 
-/** `k` and `v` from the first query's window on. A cache may hold NaN before that, which would cost a second pass. */
-function keysInWindow({ q, k, v, window = Infinity }: AttentionInputs): Tensor[] {
-  const first = lastSize(k, 2) - lastSize(q, 2) - window + 1;
-  return [k, v].map((x) => (first > 0 ? x.slice(x.shape.length - 2, first) : x));
-}
-
-/** The same, for a kernel whose tuning results are stored under the whole length of the keys. */
-export function withoutStaleKeys(inputs: AttentionInputs): Tensor[] {
-  const [k, v] = keysInWindow(inputs);
-  return k === inputs.k ? [k, v] : [tunedAs(inputs.k, k), tunedAs(inputs.v, v)];
-}
-
 function launchAttention(call: AttentionCall, context: Context): void {
   const { q, out, logSumExp, causal, window, scale } = call;
   const [k, v] = withoutStaleKeys(call);
-  const args = [q, k, v, out, logSumExp, floatFor(q.dtype)(scale * Math.LOG2E), window] as const;
-  context.launch(attentionKernel, ({ BM }) => rowBlocks(q, BM), args, {
-    constants: { D: featureExtent(context, lastSize(q)), DV: featureExtent(context, lastSize(v)), CAUSAL: causal },
+  const { args: scoring, FORM } = scoreArguments(call, floatFor(q.dtype));
+  const extras = { scoring, sequences: sequenceArguments(call) };
+  const args = [q, k, v, out, logSumExp, floatFor(q.dtype)(scale * Math.LOG2E), window, extras] as const;
+  context.launch(attentionKernel, ({ BM }) => sequenceBlocks([q, k], call, { over: "queries", rows: BM }), args, {
+    constants: {
+      D: featureExtent(context, lastSize(q)),
+      DV: featureExtent(context, lastSize(v)),
+      CAUSAL: causal,
+      FORM,
+    },
     tiling: tilingOf(context, q, v),
     space: {
       cpu: { BM: [64, 128, 256], BN: [64, 128, 256] },
@@ -223,13 +138,13 @@ function launchOnePosition(call: AttentionCall, context: Context): void {
     );
   const [k, v] = keysInWindow(call);
   const views = { q: grouped(q), k, v, out: grouped(out), logSumExp: logSumExp && grouped(logSumExp) };
-  launchAttention({ ...views, causal: false, window: undefined, scale: call.scale }, context);
+  launchAttention({ ...views, causal: false, window: undefined, scale: call.scale, softcap: call.softcap }, context);
 }
 
 const attentionOperator = defineOperator({
   name: "attention",
   check(check, q: Tensor, k: Tensor, v: Tensor, options: AttentionOptions = {}): AttentionCall {
-    const { out, logSumExp } = check.options(options, ["causal", "window", "scale", "out", "logSumExp"]);
+    const { out, logSumExp } = check.options(options, [...RULE_OPTIONS, "out", "logSumExp"]);
     const inputs = checkAttention(check, [q, k, v], options);
     const rows = q.shape.slice(0, -1);
     return {
@@ -256,7 +171,9 @@ const attentionOperator = defineOperator({
   implementations: [
     {
       name: "one-position",
-      supports: ({ q }) => lastSize(q, 2) === 1 || "it takes the queries of one position",
+      supports: (call) =>
+        (lastSize(call.q, 2) === 1 && !dependsOnPlace(call) && !hasSequences(call) && !call.sinks) ||
+        "it takes the queries of one position",
       run: launchOnePosition,
     },
     { name: "flash", run: launchAttention },

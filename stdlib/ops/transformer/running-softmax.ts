@@ -11,31 +11,52 @@ import { addWeighted, hasShortRange } from "./weighted-sum.js";
  */
 const SHARE_BIAS = 7;
 
-/** Scores are logarithms to base 2, whose exponential is one instruction. */
+/** By default scores are logarithms to base 2, whose exponential is one instruction. */
 export class RunningSoftmax {
+  /** What brings a score to base 2. */
+  private readonly unit: number;
   private readonly bias: number;
   /** The greatest score so far, less the bias. `total` and `sum` are in units of its exponential. */
   private top: number;
   private total: number;
   private sum: number;
 
-  /** `dtype` is that of the values. */
-  constructor(rows: number, features: number, dtype: DType<number>) {
-    this.bias = hasShortRange(dtype) ? SHARE_BIAS : 0;
+  /**
+   * `dtype` is that of the values. With `isNatural` the scores are to base e. They are then brought to base 2 after the
+   * greatest is taken off, so that a bias of the least float does not overflow.
+   */
+  constructor(rows: number, features: number, dtype: DType<number>, isNatural = false) {
+    this.unit = isNatural ? Math.LOG2E : 1;
+    this.bias = hasShortRange(dtype) ? SHARE_BIAS / this.unit : 0;
     this.top = t.full([rows, 1], -Infinity, floatFor(dtype));
     this.total = t.zeros([rows, 1], floatFor(dtype));
     this.sum = t.zeros([rows, features], floatFor(dtype));
+  }
+
+  private exponential(x: number): number {
+    return t.exp2(this.unit === 1 ? x : x * this.unit);
   }
 
   /** `values` is asked for when it is needed, which keeps it out of registers until then. */
   add(scores: number, values: () => number): void {
     const top = Math.max(this.top, t.max(scores, ALONG_ROWS) - this.bias);
     const shift = top === -Infinity ? 0 : top;
-    const shares = t.exp2(scores - shift);
-    const fade = t.exp2(this.top - shift);
+    const shares = this.exponential(scores - shift);
+    const fade = this.exponential(this.top - shift);
     this.total = this.total * fade + t.sum(shares, ALONG_ROWS);
     const tile = values();
     this.sum = addWeighted(this.sum * fade, shares, tile);
+    this.top = top;
+  }
+
+  /** Adds a logit that has no value: one for each row, or one for all. It is to base e, whatever the scores are. */
+  addSink(logit: number): void {
+    const score = t.cast(logit, t.dtypeOf(this.top)) * (Math.LOG2E / this.unit);
+    const top = Math.max(this.top, score - this.bias);
+    const shift = top === -Infinity ? 0 : top;
+    const fade = this.exponential(this.top - shift);
+    this.total = this.total * fade + this.exponential(score - shift);
+    this.sum *= fade;
     this.top = top;
   }
 
@@ -46,6 +67,7 @@ export class RunningSoftmax {
 
   /** To base e, as [rows, 1]. */
   logSumExp(): number {
+    if (this.unit !== 1) return this.top + Math.log2(this.total) * Math.LN2;
     return (this.top + Math.log2(this.total)) * Math.LN2;
   }
 }
