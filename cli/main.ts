@@ -6,6 +6,7 @@ import type { CompileFlags } from "./commands/compile.js";
 import type { DoctorFlags } from "./commands/doctor.js";
 import type { InspectFlags } from "./commands/inspect.js";
 import type { PackagesFlags } from "./commands/packages.js";
+import type { ProfileFlags } from "./commands/profile.js";
 import type { RunFlags } from "./commands/run.js";
 import type { SetupOptions } from "./commands/setup.js";
 import type { TuneFlags } from "./commands/tune.js";
@@ -141,6 +142,33 @@ program
   .option("-f, --force", "try the configurations again, even where a result is known")
   .action(async (file: string, args: string[], flags: TuneFlags) =>
     (await import("./commands/tune.js")).tune(file, args, flags),
+  );
+
+program
+  .command("profile")
+  .description("check and time an operator of tilec/ops over shapes, dtypes, implementations and tilings")
+  .argument("[operator]", "without one, the operators and their parameters are listed")
+  .argument("[parameters...]", "such as m=1,16 n=1024:8192 dtype=f16,bf16; every combination is run")
+  .addOption(deviceOption())
+  .addOption(
+    new Option("-t, --target <target>", "model the times on sm_80, sm_90a or sm_100a; may be a list")
+      .argParser(collectList)
+      .conflicts("device"),
+  )
+  .option("-i, --implementation <name>", "all, or a list (default: the one that a call gets)", collectList)
+  .option("--tiles <filter>", "all, or those that match, as in 128x256 or BM=128,warps=8; may be repeated", collect)
+  .option("--list", "only list the implementations and tilings")
+  .addOption(
+    new Option("--check <sizes>", "at which sizes to compare with the reference")
+      .choices(["small", "full", "none"])
+      .default("small"),
+  )
+  .option("--import <file>", "first run a script that registers implementations; may be repeated", collect)
+  .option("--csv", "for tools")
+  .option("-o, --output <path>", "write to a file")
+  .addOption(warningsOption())
+  .action(async (operator: string | undefined, parameters: string[], flags: ProfileFlags) =>
+    (await import("./commands/profile.js")).profile(operator, parameters, flags),
   );
 
 program

@@ -3,9 +3,10 @@ import { cacheDirectory, cacheLimitBytes, clearCache, listCache, type CacheEntry
 import { alignColumns, chalk, formatBytes, plural } from "../format.js";
 
 const HEADINGS = ["Kernel", "Target", "Holds", "Size", "Last used"];
+const CONTENTS = { kernels: "code", tuning: "tuning", predictions: "modelled time" };
 
 function row({ kernel = "(damaged)", target = "", section, bytes, lastUsed }: CacheEntry): string[] {
-  return [kernel, target, section === "kernels" ? "code" : "tuning", formatBytes(bytes), lastUsed.toLocaleString()];
+  return [kernel, target, CONTENTS[section], formatBytes(bytes), lastUsed.toLocaleString()];
 }
 
 export function cache(action: "list" | "clear" | "path"): void {

@@ -11,7 +11,7 @@ import { warn } from "../../core/warnings.js";
 import { messageOf } from "../checks.js";
 import { TEMPORARY_SUFFIX, writeAtomically } from "./files.js";
 
-const SECTIONS = ["kernels", "tuning"] as const;
+const SECTIONS = ["kernels", "tuning", "predictions"] as const;
 export type Section = (typeof SECTIONS)[number];
 
 /** Names the layout, so that releases with different ones can share a folder. */

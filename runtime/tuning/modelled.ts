@@ -28,7 +28,7 @@ export const isRankedByModel = (device: Device): boolean => device instanceof Pt
 const recorders = new Map<string, RecordingDevice>();
 
 /** The same views, with the same content, on another device. */
-function mirrored(args: readonly unknown[], device: Device): unknown[] {
+export function mirrored(args: readonly unknown[], device: Device): unknown[] {
   const copies = new Map<Storage, Storage>();
   const copyOf = (storage: Storage): Storage => {
     const memory = device.allocate(storage.byteLength);

@@ -9,6 +9,7 @@ import { choose, entryOf, noImplementation, objectionTo, packageOf, rankedEntrie
 import type { Entry, Known, Request } from "./choice.js";
 import { compileLaunches, inContext, launcherFor, machineOf, settingsOf } from "./context.js";
 import type { Context, Launch, Machine } from "./context.js";
+import { listTilings, type ListedTiling } from "./listed-tilings.js";
 import type { Metadata, Mode } from "./metadata.js";
 import type { PackageInfo } from "./packages/declaration.js";
 import { addEntry, currentSettings } from "./scope.js";
@@ -38,6 +39,8 @@ export interface ListedImplementation<Args extends unknown[], Result> extends Me
   supports(...args: Args): Support;
   /** Calls the operator with this implementation and no other. It throws if that does not fit. */
   run(...args: Args): Result;
+  /** The tilings that its kernels can take for these arguments. Nothing is launched. */
+  tilings(...args: Args): ListedTiling<Args, Result>[];
 }
 
 /** A function on tensors that checks its arguments, and runs the implementation that fits them best. */
@@ -106,6 +109,8 @@ export const operatorNamed = (name: string): Operator<unknown[], Call> | undefin
 /** Checks a launch, and does not make it. */
 const checkLaunch: Launch = (kernel, grid, args, setup) => void select(kernel, grid, args, settingsOf(setup));
 
+const skipLaunch: Launch = () => undefined;
+
 /** Makes an operator from a check of its arguments, a reference in plain JavaScript, and its implementations. */
 export function defineOperator<Args extends unknown[], C extends Call>(
   definition: OperatorDefinition<Args, C>,
@@ -170,6 +175,16 @@ export function defineOperator<Args extends unknown[], C extends Call>(
     return { ...requestFor(call, machine, device), attempt };
   }
 
+  /** Makes every choice of a call, and no launch. Gives whether the implementation fits. */
+  function rehearse(args: Args, entry: Candidate): boolean {
+    const { call, checker } = checked(args);
+    const machine = machineOf(checker.device);
+    if (objectionTo(entry, requestFor(call, machine, checker.device)) !== undefined) return false;
+    if (checker.hasWork)
+      inContext(machine, checker.device, skipLaunch, (context) => entry.implementation.run(call, context));
+    return true;
+  }
+
   const listed = (entry: Candidate): ListedImplementation<Args, C["out"]> => ({
     ...entry.implementation,
     ...packageOf(entry),
@@ -178,6 +193,11 @@ export function defineOperator<Args extends unknown[], C extends Call>(
       return reason === undefined ? { ok: true } : { ok: false, reason };
     },
     run: (...args) => run(args, entry),
+    tilings: (...args) =>
+      listTilings(
+        () => rehearse(args, entry),
+        (...others) => run(others, entry),
+      ),
   });
 
   const methods: Omit<Operator<Args, C>, "name"> = {

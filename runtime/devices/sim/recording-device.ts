@@ -94,6 +94,10 @@ class RecordedMemory implements Memory {
     this.isOutdated = true;
   }
 
+  get isKnown(): boolean {
+    return !this.isOutdated && (this.bytes !== undefined || this.isCleared);
+  }
+
   /** The allocation as it is now. Later writes do not change it. */
   snapshot(): TimedBuffer {
     const { address, byteLength, bytes } = this;
@@ -106,6 +110,9 @@ class RecordedMemory implements Memory {
     return this.isCleared && fitsOneArray ? { ...buffer, content: allocateBytes(byteLength) } : buffer;
   }
 }
+
+/** Whether the host has written this memory of a recording device, and no kernel has since. */
+export const hasKnownContent = (memory: Memory): boolean => memory instanceof RecordedMemory && memory.isKnown;
 
 export class RecordingDevice extends HostDevice {
   readonly name: string;

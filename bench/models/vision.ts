@@ -1,0 +1,3 @@
+import type { ModelCall } from "./call.js";
+
+export const VISION: readonly ModelCall[] = [];
