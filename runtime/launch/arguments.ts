@@ -39,13 +39,17 @@ const WEAK_FLOAT = number({ kind: "weakFloat" });
 const BIGINT = number({ kind: "scalar", dtype: "i64", bigint: true });
 const SCALARS = Object.fromEntries(DTYPE_NAMES.map((dtype) => [dtype, number({ kind: "scalar", dtype })]));
 
-export function tensorKindId(tensor: TensorView): number {
-  if (tensor.typeId >= 0) return tensor.typeId;
+/** How much a kernel may assume of a tensor: all that is true of it, only which strides are 1, or nothing. */
+export type Assumed = "all" | "unit strides" | "nothing";
+
+function kindIdAssuming(tensor: TensorView, assumed: Assumed): number {
   const { dtypeName: dtype, sizes, steps } = tensor;
-  const isAligned = (elements: number): boolean => elements % elementsToFill(dtype, ALIGNMENT) === 0;
-  const strides = steps.map((stride) => (stride === 1 ? "unit" : isAligned(stride) ? "aligned" : "any"));
-  const alignedAddress = tensor.start % ALIGNMENT === 0;
-  const alignedSize = sizes.every((size, axis) => steps[axis] !== 1 || isAligned(size));
+  const isAligned = (elements: number): boolean =>
+    assumed === "all" && elements % elementsToFill(dtype, ALIGNMENT) === 0;
+  const isUnit = (stride: number): boolean => assumed !== "nothing" && stride === 1;
+  const strides = steps.map((stride) => (isUnit(stride) ? "unit" : isAligned(stride) ? "aligned" : "any"));
+  const alignedAddress = assumed === "all" && tensor.start % ALIGNMENT === 0;
+  const alignedSize = sizes.every((size, axis) => !isUnit(steps[axis]) || isAligned(size));
   const wide = Math.max(spanOf({ shape: sizes, strides: steps }), ...sizes, ...steps) >= MAX_I32_EXTENT;
   const packing = isPacked(dtype)
     ? { wholeBytes: hasWholeBytes(tensor), paddable: isPaddable(tensor, tensor.start), skipped: tensor.skipped }
@@ -55,7 +59,23 @@ export function tensorKindId(tensor: TensorView): number {
   const id =
     tensorIds.get(key) ?? number({ kind: "tensor", dtype, strides, alignedAddress, alignedSize, ...packing }, wide);
   tensorIds.set(key, id);
-  return (tensor.typeId = id);
+  return id;
+}
+
+export function tensorKindId(tensor: TensorView): number {
+  if (tensor.typeId >= 0) return tensor.typeId;
+  return (tensor.typeId = kindIdAssuming(tensor, "all"));
+}
+
+/**
+ * The same view, of which a launch assumes less. A kernel is specialised on each tensor of a list, so lists of unlike
+ * tensors would otherwise each need code of their own.
+ */
+export function assumingOnly(tensor: TensorView, assumed: Assumed): TensorView {
+  const { storage, dtype, sizes, steps, byteOffset, skipped } = tensor;
+  const view = new TensorView(storage, dtype, sizes, steps, byteOffset, skipped);
+  view.typeId = kindIdAssuming(view, assumed);
+  return view;
 }
 
 /** For anything but a tensor or a group. */

@@ -10,7 +10,7 @@ import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { mergeAxes } from "../shared/views.js";
 
 /** A negative target marks a row to ignore. One past the classes is a mistake, which NaN makes visible. */
-const byTarget = (target: number, classes: number, value: number): number =>
+export const byTarget = (target: number, classes: number, value: number): number =>
   target < 0 ? 0 : target < classes ? value : NaN;
 
 const lossKernel = kernel(

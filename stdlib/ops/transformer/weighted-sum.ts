@@ -9,7 +9,8 @@ import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";
 
 /** The dtype in which weights multiply a tile of this dtype. It holds the tile exactly. */
-const weightDType = (dtype: DType<number>): DType<number> => (dtype === f8e4m3 || dtype === f8e5m2 ? f16 : dtype);
+export const weightDType = (dtype: DType<number>): DType<number> =>
+  dtype === f8e4m3 || dtype === f8e5m2 ? f16 : dtype;
 
 export function addWeighted(sum: number, weights: number, tile: number): number {
   const dtype = weightDType(t.dtypeOf(tile));
