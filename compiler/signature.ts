@@ -80,6 +80,11 @@ export interface Signature {
    */
   readonly wordIndices?: boolean;
   /**
+   * Indices are `i64` only for the offsets in a large tensor. Every size and stride is below `MAX_I32_EXTENT`, so TMA's
+   * 32-bit coordinates still reach every element.
+   */
+  readonly shortAxes?: boolean;
+  /**
    * Pairs of tensors whose memory overlaps. A tensor that is paired with itself has elements that may share an address.
    * A pair of which neither is written may be left out.
    */

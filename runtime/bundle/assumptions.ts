@@ -187,6 +187,9 @@ export class Assumptions {
   private brokenBySlot(type: ArgumentType, value: unknown): string | undefined {
     if (type.kind !== "tensor" && type.kind !== "index") return undefined;
     if (this.signature.indexType === "i32" && kindOf(value)?.wide) return "is too large for 32-bit indices";
+    if (this.signature.shortAxes && kindOf(value)?.wide && !kindOf(value)?.shortAxes) {
+      return "is too large for 32-bit coordinates";
+    }
     if (type.kind !== "tensor") return undefined;
     const tensor = value as TensorView;
     return (type.sizes && brokenSize(type.sizes, tensor.sizes)) ?? brokenLayout(type, tensor);

@@ -18,13 +18,16 @@ import type { IntegerTree } from "./integer-tree.js";
 export interface SlotKind {
   readonly type: SlotType;
   readonly wide: boolean;
+  /** It is a tensor each of whose sizes and strides fits in 32 bits, even if its offsets do not. */
+  readonly shortAxes?: boolean;
 }
 
 /** Kinds are numbered, so that a warm launch finds its code by walking a tree of small integers. */
 const kinds: SlotKind[] = [];
 const tensorIds = new Map<string, number>();
 const memberIds = new Map<string, number>();
-const number = (type: SlotKind["type"], wide = false): number => kinds.push({ type, wide }) - 1;
+const number = (type: SlotKind["type"], wide = false, shortAxes = false): number =>
+  kinds.push({ type, wide, shortAxes }) - 1;
 
 const ARRAY_START = number({ kind: "absent" });
 const OBJECT_START = number({ kind: "absent" });
@@ -50,14 +53,16 @@ function kindIdAssuming(tensor: TensorView, assumed: Assumed): number {
   const strides = steps.map((stride) => (isUnit(stride) ? "unit" : isAligned(stride) ? "aligned" : "any"));
   const alignedAddress = assumed === "all" && tensor.start % ALIGNMENT === 0;
   const alignedSize = sizes.every((size, axis) => !isUnit(steps[axis]) || isAligned(size));
-  const wide = Math.max(spanOf({ shape: sizes, strides: steps }), ...sizes, ...steps) >= MAX_I32_EXTENT;
+  const shortAxes = Math.max(...sizes, ...steps) < MAX_I32_EXTENT;
+  const wide = !shortAxes || spanOf({ shape: sizes, strides: steps }) >= MAX_I32_EXTENT;
   const packing = isPacked(dtype)
     ? { wholeBytes: hasWholeBytes(tensor), paddable: isPaddable(tensor, tensor.start), skipped: tensor.skipped }
     : undefined;
-  const facts = `${alignedAddress} ${alignedSize} ${wide} ${packing?.wholeBytes} ${packing?.paddable} ${packing?.skipped}`;
+  const facts = `${alignedAddress} ${alignedSize} ${wide} ${shortAxes} ${packing?.wholeBytes} ${packing?.paddable} ${packing?.skipped}`;
   const key = `${dtype} ${strides.join()} ${facts}`;
   const id =
-    tensorIds.get(key) ?? number({ kind: "tensor", dtype, strides, alignedAddress, alignedSize, ...packing }, wide);
+    tensorIds.get(key) ??
+    number({ kind: "tensor", dtype, strides, alignedAddress, alignedSize, ...packing }, wide, shortAxes);
   tensorIds.set(key, id);
   return id;
 }
@@ -212,6 +217,7 @@ export function signatureOf(args: readonly unknown[], names?: ParameterNames, cl
     indexType: wide.size > 0 ? "i64" : "i32",
     overlaps: overlapsIn(slotsOf(args)),
   };
+  if (wide.size > 0 && [...wide].every(({ shortAxes }) => shortAxes)) return { ...signature, shortAxes: true };
   return wide.size === 1 && wide.has(kinds[WORD_INDEX]) ? { ...signature, wordIndices: true } : signature;
 }
 

@@ -2,15 +2,25 @@
 import { f16, f32, kernel, launch } from "tilec";
 import * as t from "tilec/lang";
 import { describe, expect, it } from "vitest";
+import { restrided } from "../../stdlib/ops/shared/views.js";
 import { compiled, filled, present, scrambled } from "../support/devices.js";
 
 /** Each block has its own `n`. The views' neighbours in memory are not zero. */
-const product = kernel((lefts, right, out, { N = 64, K = 64, left: viewLeft, right: viewRight, result }) => {
+function multiply(lefts, right, out, { N, K, viewLeft, viewRight, result }) {
   const n = t.bid(0);
   const [a, b] = [viewLeft?.(lefts, n) ?? lefts[0], viewRight?.(right, n) ?? right];
   let sum = t.zeros([64, N], f32);
   for (let k = -1; k < 2; k++) sum = t.mma(t.load(a, [0, k], [64, K]), t.load(b, [k, n & 1], [K, N]), sum);
   t.store(result?.(out.select(0, n), n) ?? out.select(0, n), [0, 0], f16(sum));
+}
+
+const product = kernel((lefts, right, out, { N = 64, K = 64, left: viewLeft, right: viewRight, result }) => {
+  multiply(lefts, right, out, { N, K, viewLeft, viewRight, result });
+});
+
+/** The last tensor is never touched, and only decides the type of the indices. */
+const withUnused = kernel((lefts, right, out, _unused, { left: viewLeft, right: viewRight, result }) => {
+  multiply(lefts, right, out, { N: 64, K: 64, viewLeft, viewRight, result });
 });
 
 function argumentsOn(device) {
@@ -43,6 +53,38 @@ describe.runIf(present("sim:sm_90a").length > 0)("TMA makes every access", () =>
     const [found, expected] = ["sim:sm_90a", "ref"].map((device) => {
       const args = argumentsOn(device);
       launch(product, [5], args, { constants });
+      return args[2].toArray();
+    });
+    expect(found.findIndex((value, i) => value !== expected[i])).toBe(-1);
+  });
+
+  it("with 64-bit indices, if every axis is short", () => {
+    /** `far` is 2^32 where `n` is 1, which must not wrap to the first row. */
+    const far = (n) => n * 2 ** 16 * 2 ** 16;
+    const constants = {
+      left: ([x], n) => x.slice(0, 3 * n, 20 * n + 30),
+      right: (x, n) => x.select(0, n === 1 ? far(n) : n).slice(0, 9 * n),
+      result: (x, n) => x.slice(0, n, 17 * n + 20),
+    };
+    const argumentsWith = (device, matrices) => {
+      const [lefts, right, out] = argumentsOn(device);
+      return [lefts, right.unsqueeze(0).broadcastTo([matrices, 120, 208]), out];
+    };
+    const pathsFor = (large) => {
+      const { remarks } = compiled(withUnused, "sm_90a", [...argumentsWith("ref", 4), large], { constants });
+      return new Set(remarks.filter(({ kind }) => kind === "access").map(({ path }) => path));
+    };
+    const vast = (device) =>
+      restrided(
+        filled(device, f16, [8], () => 0),
+        [2 ** 16, 2 ** 16],
+        [2 ** 16, 1],
+      );
+    expect(pathsFor(vast("ref"))).toEqual(new Set(["tma"]));
+    expect(pathsFor(filled("ref", f16, [1], () => 0).broadcastTo([2 ** 31]))).not.toContain("tma");
+    const [found, expected] = ["sim:sm_90a", "ref"].map((device) => {
+      const args = argumentsWith(device, 4);
+      launch(withUnused, [5], [...args, vast(device)], { constants });
       return args[2].toArray();
     });
     expect(found.findIndex((value, i) => value !== expected[i])).toBe(-1);

@@ -9,7 +9,7 @@ import { apply, singleBits, span, union } from "../../layout/bits.js";
 import { boxOrder } from "../../layout/boxes.js";
 import { axisStep, positionMask } from "../../layout/position.js";
 import { coordinatesAt, isRegular } from "../../layout/strides.js";
-import { ALIGNMENT, type Slot } from "../../signature.js";
+import { ALIGNMENT, MAX_I32_EXTENT, type Slot } from "../../signature.js";
 import type { Register } from "../../thread/ir.js";
 import type { Address } from "../../thread/tiles.js";
 import { boxOf } from "../block/buffers.js";
@@ -25,6 +25,12 @@ import { warpPart } from "./threads.js";
 
 /** A coordinate from which no tile reaches into a tensor. */
 const OUTSIDE = -(2 ** 24);
+
+/** A coordinate in TMA's 32 bits. One that does not fit lies outside every tensor that has a map, and stays outside. */
+export function narrowed({ b }: Emitter, coordinate: Register): Register {
+  if (coordinate.dtype === "i32") return coordinate;
+  return b.cast(b.map("min", b.map("max", coordinate, OUTSIDE), MAX_I32_EXTENT), "i32");
+}
 
 interface AxisPlace {
   /** Of the tile's first element, along the map's own axis. */
@@ -49,9 +55,9 @@ function placeAxis(emitter: Emitter, tile: TensorTile, axis: number): AxisPlace 
   if (tile.map) return { coordinate: tileOrigin(emitter, tile, axis), isInside: b.true };
   const { window: kind } = required(plan.mapping).axes[axis];
   const { extent = tile.shape[axis] } = tile.axes[axis];
-  const size = emitter.scalar(tile.axes[axis].size);
-  const start = tile.axes[axis].start ? emitter.scalar(tile.axes[axis].start) : b.int(0);
-  const origin = tileOrigin(emitter, tile, axis);
+  const size = b.cast(emitter.scalar(tile.axes[axis].size), "i32");
+  const start = tile.axes[axis].start ? b.cast(emitter.scalar(tile.axes[axis].start), "i32") : b.int(0);
+  const origin = narrowed(emitter, tileOrigin(emitter, tile, axis));
   const first = b.map("add", origin, start);
   const window = kind && { kind, axis, extent };
   if (!kind || kind === "first") {

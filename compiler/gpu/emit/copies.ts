@@ -9,7 +9,7 @@ import { groupStarts } from "../../thread/tiles.js";
 import { vectorBits, vectorIn } from "../block/accesses.js";
 import { pieceLayout, planOf } from "../block/ir.js";
 import type { Box } from "../instructions.js";
-import { boxesOf, isWholeAxis } from "./boxes.js";
+import { boxesOf, isWholeAxis, narrowed } from "./boxes.js";
 import { placeElement } from "./buffers.js";
 import { noteOffset } from "./checker-notes.js";
 import { addressInLeader } from "./clusters.js";
@@ -67,7 +67,8 @@ function noteOffsets(emitter: Emitter, op: TmaLoadOp | TmaStoreOp): void {
   const { bounds } = planOf(op.tile);
   for (const axis of axesWithoutHalo(op)) {
     if (op.name === "tmaLoad" && isWholeAxis(emitter, op.tile, axis)) continue;
-    if (bounds[axis].minIndex < 0) noteOffset(emitter, emitter.scalar(axes[axis].index), shape[axis]);
+    if (bounds[axis].minIndex < 0)
+      noteOffset(emitter, narrowed(emitter, emitter.scalar(axes[axis].index)), shape[axis]);
   }
 }
 
@@ -117,7 +118,7 @@ function conditionsToStore(emitter: Emitter, op: TmaStoreOp): Register[] {
   const { b } = emitter;
   const ofElements = axesWithoutHalo(op);
   return planOf(op.tile).bounds.flatMap(({ minIndex, maxIndex }, axis) => {
-    const index = emitter.scalar(op.tile.axes[axis].index);
+    const index = narrowed(emitter, emitter.scalar(op.tile.axes[axis].index));
     if (ofElements.includes(axis) && maxIndex > MAX_I32_EXTENT) return isWithin(emitter, index, b.int(MAX_I32_EXTENT));
     return minIndex < 0 ? b.map("le", 0, index) : [];
   });

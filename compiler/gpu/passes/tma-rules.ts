@@ -96,7 +96,8 @@ function obstacleToTensorMap(
   const { params, signature } = analysis.program;
   const { tensor, axes } = access;
   const { mapping } = plan;
-  if (signature.indexType !== "i32" || axes.length > MAX_RANK) return TOO_LARGE;
+  const hasShortAxes = signature.indexType === "i32" || signature.shortAxes;
+  if (!hasShortAxes || axes.length > MAX_RANK) return TOO_LARGE;
   const tensors = params.filter(({ source }) => source.kind === "address").length;
   if ((mapping?.slots ?? tensor.slots).length > 1 && tensors > MAX_MAPPED_TENSORS) {
     return `TMA chooses a tensor at run time only in a kernel with at most ${MAX_MAPPED_TENSORS} tensors`;
@@ -156,6 +157,7 @@ export function obstacleToCopy(analysis: Analysis, op: TmaOp, plan: AccessPlan):
     return "TMA gathers and scatters four adjacent rows of the buffer at a time, each a multiple of 32 bytes";
   }
   if (tile.map || op.name === "tensorMap") return obstacleToOwnMap(analysis, op, plan);
+  if (tile.byRows && analysis.program.signature.indexType !== "i32") return TOO_LARGE;
   if (tile.byRows && (tile.axes.length > 2 || plan.mapping?.axes.some(({ window }) => window))) {
     return "TMA gathers and scatters only in a tensor of two axes, whose rows the view does not cut short";
   }
