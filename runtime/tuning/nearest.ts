@@ -2,8 +2,10 @@
  * Finds an operator's result among those that another release wrote. A key lists the kernel's arguments and constants,
  * and both are private to the operator, so they change between releases. The sizes of the tensors do not.
  */
+import { isOptionName } from "../../compiler/api/options.js";
 import type { Json } from "../cache/values.js";
 import type { TuningRecord, TuningSubject } from "./file.js";
+import type { FlatConfig } from "./space.js";
 
 interface TensorInKey {
   readonly dtype: string;
@@ -65,4 +67,18 @@ export function nearestRecords(subject: TuningSubject, records: readonly TuningR
     .filter(({ kernel, device }) => kernel === subject.kernel && device === subject.device)
     .filter(({ key }) => isSameProblem(subject.key, key))
     .sort((a, b) => distanceTo(a) - distanceTo(b) || firstDiffers(a) - firstDiffers(b));
+}
+
+const isScalar = (value: unknown): boolean => typeof value === "number" || typeof value === "boolean";
+
+/**
+ * The tiling of a record, as a configuration with the names of `ours`, for when a release has taken it out of the space.
+ * There is none if the record was found under other values of what the launch fixes, since the tiling may depend on those.
+ */
+export function storedTiling({ config }: TuningRecord, ours: FlatConfig, fixed: FlatConfig): FlatConfig | undefined {
+  const differs = (name: string): boolean => isScalar(config[name]) && config[name] !== fixed[name];
+  const constants = Object.keys(ours).filter((name) => !isOptionName(name));
+  if (Object.keys(fixed).some(differs) || !constants.every((name) => isScalar(config[name]))) return undefined;
+  const options = Object.keys(config).filter((name) => isOptionName(name) && isScalar(config[name]));
+  return Object.fromEntries([...constants, ...options].map((name) => [name, config[name]]));
 }

@@ -20,7 +20,7 @@ import { withRecording } from "../launch/recording.js";
 import { findImported, importedRecords, noteUsed, subjectText, type TuningRecord, type TuningSubject } from "./file.js";
 import { memoizedDefaultKey } from "./key.js";
 import { isRankedByModel } from "./modelled.js";
-import { nearestRecords } from "./nearest.js";
+import { nearestRecords, storedTiling } from "./nearest.js";
 import { configText, toSettings, type FlatConfig } from "./space.js";
 import { originalOf } from "./stand-ins.js";
 import { isUnfit, sweep, type Candidate, type SweepRequest, type TuningMetric, type TuningTrial } from "./sweep.js";
@@ -125,17 +125,17 @@ export class Tuner implements Launcher {
     const { fixed, byDevice } = this.tables.get(settings);
     let table = byDevice.get(device);
     if (table === undefined) {
-      table = { device, fixed, candidates: this.candidates(fixed, device), winners: new Map() };
+      table = { device, fixed, candidates: this.candidates(this.configs, fixed, device), winners: new Map() };
       byDevice.set(device, table);
     }
     return table;
   }
 
   /** What a launch fixes overrides the space, which may leave some configurations equal. */
-  private candidates(fixed: FlatConfig, device: Device): Choice[] {
+  private candidates(configs: readonly FlatConfig[], fixed: FlatConfig, device: Device): Choice[] {
     const definition = definitionOf(this.kernel);
     const distinct = new ConfigurationTable<{ choice?: Choice }>(() => ({}));
-    return this.configs.flatMap((each) => {
+    return configs.flatMap((each) => {
       const config = { ...each, ...fixed };
       const settings = { ...toSettings(config, (name) => isOptionOf(definition, name)), device };
       // Finding the defaults takes the parser, so it waits until one is read.
@@ -195,19 +195,24 @@ export class Tuner implements Launcher {
   }
 
   /** Of another release's result, only the values in which the candidates differ count. */
-  private findNearest({ candidates }: Table, subject: TuningSubject): Recollection | undefined {
+  private findNearest({ candidates, fixed, device }: Table, subject: TuningSubject): Recollection | undefined {
     if (!this.options.isOperator) return undefined;
     const revision = this.revision();
     const foreign = importedRecords().filter((record) => record.revision !== revision);
     const configs = candidates.map(({ config }) => config);
     const varies = (name: string): boolean => configs.some((config) => config[name] !== configs[0][name]);
     const names = [...new Set(configs.flatMap(Object.keys))].filter(varies);
-    for (const record of nearestRecords(subject, foreign)) {
+    const records = nearestRecords(subject, foreign);
+    for (const record of records) {
       const winner = candidates.find(({ config }) => {
         const stored = encodeConstants(config);
         return names.every((name) => isDeepStrictEqual(stored[name], record.config[name]));
       });
       if (winner) return { record, winner, source: "file" };
+    }
+    for (const record of records) {
+      const tiling = storedTiling(record, this.configs[0], fixed);
+      if (tiling) return { record, winner: this.candidates([tiling], fixed, device)[0], source: "file" };
     }
     return undefined;
   }

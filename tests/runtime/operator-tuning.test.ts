@@ -46,3 +46,28 @@ it("a tuning file of this release serves only the constants that it was made for
   expect(sweptBy(() => ops.elementwise(Math.sin)(x))).toEqual([]);
   expect(sweptBy(() => ops.elementwise(Math.cos)(x))).toEqual(["elementwise"]);
 });
+
+describe("another release's tiling that is no longer in the space", () => {
+  function importSoftmax(rows: number, config: object): void {
+    const [record] = resultsIn(fixture).filter(({ kernel }) => kernel === "softmax");
+    const changed = {
+      ...record,
+      key: record.key.replaceAll("[4,8]", `[${rows},8]`),
+      config: { ...record.config, ...config },
+    };
+    const text = JSON.stringify({ ...JSON.parse(readFileSync(fixture, "utf8")), results: [changed] });
+    importTuning(join(scratchFolder({ "old.json": text }), "old.json"));
+  }
+
+  it("is still used", () => {
+    importSoftmax(64, { ROWS: 32, warps: 1 });
+    let result;
+    expect(sweptBy(() => (result = ops.softmax(ones([64, 8]))))).toEqual([]);
+    expect(new Set(result.toArray())).toEqual(new Set([0.125]));
+  });
+
+  it("is not used if it was found for other constants", () => {
+    importSoftmax(128, { ROWS: 32, warps: 1, WIDTH: 4, WHOLE: false });
+    expect(sweptBy(() => ops.softmax(ones([128, 8])))).toEqual(["softmax"]);
+  });
+});
