@@ -48,6 +48,7 @@ export {
   siluAndMultiplyBackward,
   type SiluAndMultiplyOptions,
 } from "./transformer/silu-and-multiply.js";
+export { sample, type SampleOptions } from "./transformer/sample.js";
 export { softmax, softmaxBackward, type SoftmaxOptions } from "./transformer/softmax.js";
 
 export { cast } from "./basics/cast.js";
@@ -79,5 +80,7 @@ export type { ReduceCall, ReduceCalls } from "./basics/reduce.js";
 export type { AnyMatmulOptions, MatmulCall, MatmulFunction } from "./matmul/dense.js";
 export type { AttentionCall } from "./transformer/attention.js";
 export type { AttentionBackwardCall } from "./transformer/attention-backward.js";
+export type { SampleCall } from "./transformer/sample.js";
+export type { CallWithoutAxis } from "./transformer/softmax.js";
 export type { ListedImplementation } from "../registry/operator.js";
 export type { Asking, KeepingDType, Unasked, Unnamed, WithCalls } from "../registry/result-types.js";

@@ -41,6 +41,7 @@ export function generic<T extends number>(x: Tensor<T>, dtype: DType<T>): Tensor
 
 export const chosen: Tensor = (flag ? ops.rmsNormBackward : ops.layerNormBackward)(any, any).dx;
 export const each: Tensor[] = [ops.softmaxBackward, ops.geluBackward].map((backward) => backward(any, any));
+export const activated: Tensor = (flag ? ops.softmax : ops.gelu)(any, { out: any });
 export const asFunction: (x: Tensor, k: number) => { values: Tensor } = ops.topk;
 export const mapped: Tensor[] = [any, single].map((x) => ops.cumsum(x));
 

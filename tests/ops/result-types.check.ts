@@ -118,6 +118,7 @@ gives<Int32Array>()(
   ops.reduce(mask, "sum"),
   ops.cumsum(bytes),
   ops.topk(any, 1).indices,
+  ops.sample(any, { seed: 1 }),
   ops.sparseMatmul(bytes, { pattern, values: bytes }),
   ops.planMatmul({ dtype: u8, outDType: i32 }).run(any, any),
 );

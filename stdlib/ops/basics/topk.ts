@@ -4,14 +4,18 @@ import type { Scalar } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { BOOLEAN, checkAxis } from "../../registry/checks.js";
+import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
+import { firstPositions, widestTile } from "../selection/candidates.js";
+import { launchOrdering } from "../selection/ordering.js";
+import { Keys } from "../shared/keys.js";
 import { readRowsExactly, writeRows } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
-import { ALONG_ROWS, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
+import { ALONG_ROWS, asRowBlocks, RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, withAxisLast, withRankAtLeast } from "../shared/views.js";
-import { firstOf, precedes, ranking, type Order, type Ranked } from "./ranking.js";
+import { withAxisLast, withRankAtLeast } from "../shared/views.js";
+import { ranking, type Order } from "./ranking.js";
 
 interface SelectionConstants {
   DTYPE: DType<number>;
@@ -23,30 +27,40 @@ interface SelectionConstants {
 
 const orderOf = (largest: boolean): Order => (largest ? "descending" : "ascending");
 
-/** Each round finds the first element that comes after the last round's, so nothing is moved or marked. */
+/** For a few elements of short rows, which a block holds whole. Each round takes the first of those that are left. */
 const selectionKernel = kernel(
   (x: Tensor, values: Tensor, indices: Tensor, { DTYPE, LARGEST, ROWS, WIDTH, WHOLE }: SelectionConstants) => {
     const rows = new RowBlock(x, ROWS, WIDTH, WHOLE);
-    const elements = rows.keep((piece) => t.cast(rows.load(x, piece), DTYPE));
-    const order = orderOf(LARGEST);
-    const first = (a: Ranked, b: Ranked): number[] => firstOf(a, b, order);
-    let lastValue = t.zeros([ROWS, 1], DTYPE);
-    let lastIndex = t.zeros([ROWS, 1], i32);
+    const coding = new Keys(DTYPE);
+    let keys = rows.isInside(0) ? coding.of(t.cast(rows.load(x, 0), DTYPE), LARGEST) : coding.least;
+    let positions = t.broadcastTo(i32(t.arange(WIDTH)), [ROWS, WIDTH]);
     for (let round = 0; round < lastSize(values); round++) {
-      let value = t.zeros([ROWS, WIDTH], DTYPE);
-      let index = t.full([ROWS, WIDTH], -1, i32);
-      for (let piece = 0; piece < rows.pieces; piece++) {
-        const found = [elements(piece), i32(rows.columns(piece))];
-        const isLeft = rows.isInside(piece) && (precedes([lastValue, lastIndex], found, order) || round === 0);
-        [value, index] = first([value, index], [found[0], isLeft ? found[1] : -1]);
-      }
-      [lastValue, lastIndex] = t.reduce([value, index], first, ALONG_ROWS);
-      rows.store(values, round, t.cast(lastValue, values.dtype));
-      rows.store(indices, round, lastIndex);
+      const first = t.min(keys === t.max(keys, ALONG_ROWS) ? positions : WIDTH, ALONG_ROWS);
+      rows.store(indices, round, first);
+      rows.store(values, round, t.cast(rows.pick(x, first), values.dtype));
+      // An element that is left may have the least key too, so one that is taken also gives up its position.
+      keys = positions === first ? coding.least : keys;
+      positions = positions === first ? WIDTH : positions;
     }
   },
   { name: "topk" },
 );
+
+/** Up to these, `selectionKernel` is quicker than a filter and a sort. */
+const SELECTION = { width: 2048, k: 16 };
+
+function launchTopk(context: Context, [x, values, indices]: readonly Tensor[], largest: boolean): void {
+  const width = lastSize(x);
+  const k = lastSize(values);
+  if (width <= SELECTION.width && k <= SELECTION.k) {
+    const setup = rowSetup(context, x);
+    const constants = { ...setup.constants, DTYPE: sumFor(x.dtype), LARGEST: largest };
+    return context.launch(selectionKernel, rowGrid(x), [x, values, indices], { ...setup, constants });
+  }
+  const isFiltered = 2 * k <= Math.min(width, widestTile(context, x));
+  const list = isFiltered ? firstPositions(context, x, k, largest) : undefined;
+  launchOrdering(context, x, { list, group: 1, count: list ? k : width }, largest, { values, positions: indices });
+}
 
 /** The options of `topk`. */
 export interface TopkOptions {
@@ -90,10 +104,7 @@ const topkOperator = defineOperator({
       name: "selection",
       run({ x: source, axis, largest, out }, context) {
         const last = (each: Tensor): Tensor => withAxisLast(each, axis);
-        const [x, values, indices] = mergeAxes([last(source), last(out.values), last(out.indices)], 1);
-        const setup = rowSetup(context, x, 3);
-        const constants = { ...setup.constants, DTYPE: sumFor(x.dtype), LARGEST: largest };
-        context.launch(selectionKernel, rowGrid(x), [x, values, indices], { ...setup, constants });
+        launchTopk(context, asRowBlocks([source, out.values, out.indices].map(last)), largest);
       },
     },
   ],
@@ -101,6 +112,6 @@ const topkOperator = defineOperator({
 
 /**
  * The `k` largest elements along an axis, in order, and their `i32` positions. NaN is the greatest value, and of equal
- * elements the earlier comes first. It reads the axis `k` times, so it suits a small `k`.
+ * elements the earlier comes first. It makes one pass over `x`, and reads again only what lies near the results.
  */
 export const topk = topkOperator as WithResults<typeof topkOperator, { values: "same"; indices: "index" }>;

@@ -6,7 +6,9 @@ import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
 import { logSoftmax, plainSoftmax, read, readRows, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
-import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
+import { exponentialSumOf, launchExponentialParts, type ExponentialParts } from "../shared/row-parts.js";
+import { partsGrid, tileRows } from "../shared/row-tilings.js";
+import { RowBlock, rowGrid } from "../shared/rows.js";
 import { mergeAxes } from "../shared/views.js";
 
 /** A negative target marks a row to ignore. One past the classes is a mistake, which NaN makes visible. */
@@ -14,22 +16,36 @@ export const byTarget = (target: number, classes: number, value: number): number
   target < 0 ? 0 : target < classes ? value : NaN;
 
 const lossKernel = kernel(
-  (logits: Tensor, targets: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
+  (
+    logits: Tensor,
+    targets: Tensor,
+    out: Tensor,
+    parts: ExponentialParts | undefined,
+    { ROWS = 1, WIDTH = 1024, WHOLE = true },
+  ) => {
     const rows = new RowBlock(logits, ROWS, WIDTH, WHOLE);
     const target = rows.loadColumn(targets);
-    const { top, total } = rows.exponentialSum(rows.read(logits, -Infinity));
+    const { top, total } = exponentialSumOf(rows, rows.read(logits, -Infinity), parts);
     rows.store(out, 0, byTarget(target, rows.width, top - rows.pick(logits, target) + Math.log(total)));
   },
   { name: "cross_entropy" },
 );
 
 const backwardKernel = kernel(
-  (dLoss: Tensor, logits: Tensor, targets: Tensor, out: Tensor, { ROWS = 1, WIDTH = 1024, WHOLE = true }) => {
+  (
+    dLoss: Tensor,
+    logits: Tensor,
+    targets: Tensor,
+    out: Tensor,
+    parts: ExponentialParts | undefined,
+    { ROWS = 1, WIDTH = 1024, WHOLE = true },
+  ) => {
     const rows = new RowBlock(logits, ROWS, WIDTH, WHOLE);
+    if (parts) rows.ownPart();
     const gradient = rows.loadColumn(dLoss);
     const target = rows.loadColumn(targets);
     const scores = rows.read(logits, -Infinity);
-    const { top, total } = rows.exponentialSum(scores);
+    const { top, total } = exponentialSumOf(rows, scores, parts);
     rows.write(out, (piece) => {
       const share = Math.exp(scores(piece) - top) * (1 / total);
       return byTarget(target, rows.width, gradient * (rows.columns(piece) === target ? share - 1 : share));
@@ -70,7 +86,8 @@ const crossEntropyOperator = defineOperator({
       name: "rows",
       run(call, context) {
         const args = mergeAxes([call.logits, call.targets.unsqueeze(-1), call.out.unsqueeze(-1)], 1);
-        context.launch(lossKernel, rowGrid(args[0]), args, rowSetup(context, args[0]));
+        const setup = tileRows(context, "crossEntropy", args[0]);
+        context.launch(lossKernel, rowGrid(args[0]), [...args, launchExponentialParts(context, args[0], setup)], setup);
       },
     },
   ],
@@ -106,7 +123,9 @@ const crossEntropyBackwardOperator = defineOperator({
       name: "rows",
       run({ dLoss, logits, targets, out }, context) {
         const args = mergeAxes([dLoss.unsqueeze(-1), logits, targets.unsqueeze(-1), out], 1);
-        context.launch(backwardKernel, rowGrid(args[1]), args, rowSetup(context, args[1], 2));
+        const setup = tileRows(context, "crossEntropyBackward", args[1], args[3]);
+        const parts = launchExponentialParts(context, args[1], setup);
+        context.launch(backwardKernel, partsGrid(args[1], setup), [...args, parts], setup);
       },
     },
   ],

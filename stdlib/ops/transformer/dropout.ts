@@ -6,6 +6,7 @@ import * as t from "../../lang.js";
 import { rand4 } from "../../random.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
+import { plainPhilox, plainUniform } from "../shared/philox.js";
 import { readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
@@ -32,19 +33,6 @@ const dropoutKernel = kernel(
   },
   { name: "dropout" },
 );
-
-/** Philox 4x32-10, in integers that cannot overflow. */
-function plainPhilox(seed: bigint, counter: bigint): bigint[] {
-  const split = (wide: bigint): bigint[] => [wide & 0xffffffffn, (wide >> 32n) & 0xffffffffn];
-  let [a, b, c, d] = [...split(counter), 0n, 0n];
-  for (let round = 0n; round < 10n; round++) {
-    const [k0, k1] = split(seed).map((word, i) => split(word + round * [0x9e3779b9n, 0xbb67ae85n][i])[0]);
-    const [low0, high0] = split(a * 0xd2511f53n);
-    const [low1, high1] = split(c * 0xcd9e8d57n);
-    [a, b, c, d] = [high1 ^ b ^ k0, low1, high0 ^ d ^ k1, low0];
-  }
-  return [a, b, c, d];
-}
 
 /** Which elements `dropout` drops. */
 export interface DropoutOptions {
@@ -79,7 +67,7 @@ const dropoutOperator = defineOperator({
     writeRows(out, (...index) => {
       const row = rowAt(...index);
       const words = Array.from({ length: cdiv(row.length, 4) }, () => plainPhilox(BigInt(seed), counter++)).flat();
-      const isDropped = (i: number): boolean => Number(words[i] >> 8n) / 2 ** 24 < Math.fround(probability);
+      const isDropped = (i: number): boolean => plainUniform(words[i]) < Math.fround(probability);
       return row.map((value, i) => (isDropped(i) ? 0 : value * scaleFor(probability)));
     });
   },

@@ -8,7 +8,8 @@ import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { dot, indicesOf, readOr, readRows, sumOver, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
-import { RowBlock, rowBlocks, rowGrid, rowSetup, type Pieces } from "../shared/rows.js";
+import { tileRows } from "../shared/row-tilings.js";
+import { RowBlock, rowBlocks, rowGrid, type Pieces } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
 import { mergeAxes } from "../shared/views.js";
 
@@ -167,7 +168,7 @@ export function checkNormInputs(check: Checks, x: Tensor, { weight, epsilon }: N
 
 export function launchNorm(call: NormCall, context: Context, CENTERS: boolean): void {
   const [x, out] = mergeAxes([call.x, call.out], 1);
-  const setup = rowSetup(context, x, 2);
+  const setup = tileRows(context, "norm", x, out, call.weight, call.bias);
   const args = [x, call.weight, call.bias, out, floatFor(x.dtype)(call.epsilon)] as const;
   context.launch(forwardKernel, rowGrid(x), args, { ...setup, constants: { ...setup.constants, CENTERS } });
 }
@@ -175,7 +176,7 @@ export function launchNorm(call: NormCall, context: Context, CENTERS: boolean): 
 export function launchNormBackward(call: NormBackwardCall, context: Context, CENTERS: boolean): void {
   const [dy, x, dx] = mergeAxes([call.dy, call.x, call.out.dx], 1);
   const moments = context.scratch(x.shape.with(-1, 2), floatFor(x.dtype));
-  const setup = rowSetup(context, x, 4);
+  const setup = tileRows(context, "normBackward", x, dy, dx, call.weight);
   const args = [dy, x, call.weight, dx, moments, moments.dtype(call.epsilon)] as const;
   context.launch(backwardKernel, rowGrid(x), args, { ...setup, constants: { ...setup.constants, CENTERS } });
 

@@ -1,6 +1,7 @@
 import { ATTENTION_CASES } from "./attention.js";
 import { BASIC_CASES } from "./basics.js";
 import { PRODUCT_CASES } from "./products.js";
+import { ROW_CASES } from "./rows.js";
 import { TRANSFORMER_CASES } from "./transformer.js";
 
-export const CASES = [...PRODUCT_CASES, ...TRANSFORMER_CASES, ...ATTENTION_CASES, ...BASIC_CASES];
+export const CASES = [...PRODUCT_CASES, ...TRANSFORMER_CASES, ...ATTENTION_CASES, ...BASIC_CASES, ...ROW_CASES];

@@ -55,6 +55,7 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     [ops.expandSparse, [{ values: x(2048, 1024), metadata: of(u16)(2048, 128) }]],
     [ops.softmax, [x(64, 8192)]],
     [ops.softmax, [x(64, 50304)], "long rows"],
+    [ops.softmax, [rows, { axis: 0 }], "along columns"],
     [ops.softmaxBackward, [rows, rows]],
     [ops.layerNorm, [rows, { weight: column, bias: column }]],
     [ops.layerNormBackward, [rows, rows, { weight: column }]],
@@ -87,6 +88,10 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     [ops.reduce, [rows, "argmax"], "argmax of all"],
     [ops.cumsum, [x(2 ** 20)]],
     [ops.topk, [x(8, 32000), 50]],
+    [ops.topk, [x(2, 128256), 2048], "2,048"],
+    [ops.topk, [x(512, 256), 8], "a router"],
+    [ops.sample, [x(8, 128256), { topK: whole(8), topP: single(8), seed: 1 }]],
+    [ops.sample, [x(8, 50257), { topK: 1500, topP: 0.9, seed: 1 }], "one top-k"],
   ];
   return calls.map(([operator, args, what]) => [operator.name + (what ? `, ${what}` : ""), operator, args]);
 }

@@ -47,6 +47,7 @@ export const CALLS: Record<string, Call> = {
   sparseMatmul: (run, a, values) => run(ops.sparseMatmul, a, sparse(values)),
   sparseMatmulBackward: (run, dy, a, values) => run(ops.sparseMatmulBackward, dy, a, sparse(values)),
   softmax: plain(ops.softmax),
+  "softmax along the first axis": plain(ops.softmax, { axis: 0 }),
   softmaxBackward: plain(ops.softmaxBackward),
   layerNorm: (run, x, weight, bias) => run(ops.layerNorm, x, { weight, bias }),
   layerNormBackward: (run, dy, x, weight) => run(ops.layerNormBackward, dy, x, { weight }),
@@ -83,6 +84,8 @@ export const CALLS: Record<string, Call> = {
   "reduce all by mean": plain(ops.reduce, "mean"),
   cumsum: plain(ops.cumsum),
   "cumsum down columns": plain(ops.cumsum, { axis: 0 }),
+  sample: (run, logits, uniform) =>
+    run(ops.sample, logits, { temperature: 0.7, topK: 5, topP: 0.75, minP: 0.1, uniform }),
   topk: topk(true),
   "topk of the least": topk(false),
   elementwise: plain(ops.elementwise((a: number, b: number) => Math.max(a, b) * Math.PI + ops.activations.relu(a))),

@@ -143,6 +143,17 @@ def topk(x: Tensor, largest: bool) -> Sequence[Tensor]:
     return x.topk(k, largest=largest).values, x.sort(stable=True, descending=largest).indices[..., :k]
 
 
+def sample(logits: Tensor, uniform: Tensor) -> Tensor:
+    """The tokens that sorting and a cumulative sum keep divide the range from 0 to 1, in the order of their ids."""
+    ordered, ids = (logits.double() / 0.7).sort(stable=True, descending=True)
+    shares = ordered[..., :5].softmax(-1)
+    if shares.isnan().any():
+        raise RuntimeError("torch.multinomial refuses NaN")
+    shares = shares * ((shares.cumsum(-1) - shares < 0.75) & (shares >= 0.1 * shares.amax(-1, keepdim=True)))
+    ends = torch.zeros_like(ordered).scatter(-1, ids[..., :5], shares).cumsum(-1)
+    return (ends <= uniform.unsqueeze(-1) * ends[..., -1:]).sum(-1)
+
+
 def cast_to(dtype: torch.dtype) -> Counterpart:
     return Counterpart(lambda x: x.to(dtype), ["b w"])
 
@@ -174,6 +185,7 @@ COUNTERPARTS: dict[str, Counterpart] = {
     "sparseMatmul": Counterpart(sparse_matmul, ["b 4", "3 2 2"]),
     "sparseMatmulBackward": Counterpart(gradients(sparse_matmul), ["b 4", "b 4", "3 2 2"]),
     "softmax": along_rows(torch.softmax),
+    "softmax along the first axis": Counterpart(lambda x: x.softmax(0), ["w b"]),
     "softmaxBackward": Counterpart(lambda dy, y: torch._softmax_backward_data(dy, y, -1, y.dtype), ["b w", "b w"]),
     "layerNorm": Counterpart(layer_norm, ["b w", "w", "w"]),
     "layerNormBackward": Counterpart(layer_norm_backward, ["b w", "b w", "w"]),
@@ -218,6 +230,7 @@ COUNTERPARTS: dict[str, Counterpart] = {
     "reduce all by mean": Counterpart(torch.mean, ["b w"]),
     "cumsum": along_rows(torch.cumsum),
     "cumsum down columns": Counterpart(lambda x: x.cumsum(0), ["b w"]),
+    "sample": Counterpart(sample, ["b w", Fixed("b", "f32", [0.03, 0.97, 0.55, 0.3, 0.71])], {"b": 10, "w": 9}),
     "topk": Counterpart(lambda x: topk(x, True), ["b w"]),
     "topk of the least": Counterpart(lambda x: topk(x, False), ["b w"]),
     "elementwise": Counterpart(lambda a, b: torch.maximum(a, b) * math.pi + functional.relu(a), ["b w", "w"]),

@@ -25,6 +25,7 @@ export const DIFFERENCES: Difference[] = [
     excuse: (ours, theirs) => ours === 0 && Number.isNaN(theirs),
   },
   { row: "An id or a target past the end", records: /^embedding: size e|^crossEntropy.*: size w = 0/, accepts: true },
+  { row: "Logits that give no distribution", records: /^sample: (NaN|infinity|input 0 all minus)/, accepts: true },
   { row: "Scores beyond", records: /^attentionBackward.*: input [12] times 2\^(30|126)/ },
   {
     row: "A gradient at an infinity",

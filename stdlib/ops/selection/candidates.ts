@@ -1,0 +1,147 @@
+/**
+ * Narrows long rows down to the positions that can hold their `k` first elements.
+ *
+ * One pass over the row takes the extreme of each group of neighbours. The `k` first elements all lie in the `k` groups
+ * with the first extremes, so nothing else is read again. Those groups, and then their elements, are found by a filter:
+ * each block keeps `k` of a tile, until one tile holds all that are left. For 64 of 150,000 elements:
+ *
+ *     150,000 elements -> 2,344 extremes -> 64 groups of 64 elements -> 64 positions
+ *
+ * Positions stay in ascending order throughout, so that ties go to the lower one. No step's cost depends on the data.
+ */
+import { i32 } from "../../../compiler/api/dtypes.js";
+import { kernel } from "../../../compiler/api/kernel.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import * as t from "../../lang.js";
+import type { Context, Machine } from "../../registry/context.js";
+import { keyBits, Keys } from "../shared/keys.js";
+import { lanesOf } from "../shared/lanes.js";
+import { ALONG_ROWS, isTall, RowBlock, rowBlocks } from "../shared/rows.js";
+import { lastSize, powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
+
+/** Some positions in each row. */
+export interface Candidates {
+  /** The numbers of groups of neighbours, in ascending order. If there is no list, every position is a candidate. */
+  readonly list?: Tensor;
+  /** The positions in a group. */
+  readonly group: number;
+  /** The positions in all. The last few may be past the end of the row. */
+  readonly count: number;
+}
+
+/** In a kernel: this block's rows and its piece of them, in a grid that has a block for each `WIDTH` of `count`. */
+export function ownPiece(x: Tensor, count: number, ROWS: number, WIDTH: number): { rows: RowBlock; piece: number } {
+  const pieces = t.cdiv(count, WIDTH);
+  return { rows: new RowBlock(x, ROWS, WIDTH, false, t.floorDiv(t.bid(0), pieces)), piece: t.bid(0) % pieces };
+}
+
+export const pieceGrid =
+  (x: Tensor, count: number) =>
+  ({ ROWS, WIDTH }: { readonly ROWS: number; readonly WIDTH: number }): number =>
+    rowBlocks(x, ROWS) * cdiv(count, WIDTH);
+
+/** In a kernel: a piece of the candidates. What fills the tile has the least key, and so comes after all of them. */
+export function loadCandidates(
+  rows: RowBlock,
+  x: Tensor,
+  { list, group, count }: Candidates,
+  piece: number,
+  largest: boolean,
+): { keys: number; positions: number } {
+  const coding = new Keys(x.dtype);
+  const columns = i32(rows.columns(piece));
+  const positions = list ? rows.pick(list, t.floorDiv(columns, group)) * group + (columns % group) : columns;
+  const elements = list ? rows.pick(x, positions) : rows.load(x, piece);
+  const keys = columns < count && positions < rows.width ? coding.of(elements, largest) : coding.least;
+  return { keys, positions: t.broadcastTo(positions, t.shapeOf(keys)) };
+}
+
+const extremesKernel = kernel(
+  (x: Tensor, extremes: Tensor, { LARGEST = true, GROUP = 32, ROWS = 1, WIDTH = 2048 }) => {
+    const { rows, piece } = ownPiece(x, lastSize(x), ROWS, WIDTH);
+    // Multiplying by 1 widens a narrow dtype. The row's last element belongs to the last group, so it can fill that.
+    const groups = t.reshape(rows.loadClamped(x, piece) * 1, [ROWS, WIDTH / GROUP, GROUP]);
+    const found = LARGEST ? t.max(groups, { axis: 2 }) : t.min(groups, { axis: 2, ignoreNaN: true });
+    rows.store(extremes, piece, t.cast(found, extremes.dtype));
+  },
+  { name: "topk_extremes" },
+);
+
+/** Each block finds its tile's `k`th key a bit at a time, and writes the positions of the `k` first, in order. */
+const filterKernel = kernel(
+  (
+    x: Tensor,
+    list: Tensor | undefined,
+    kept: Tensor,
+    count: number,
+    k: number,
+    { LARGEST = true, GROUP = 1, ROWS = 1, WIDTH = 2048 },
+  ) => {
+    const { rows, piece } = ownPiece(x, count, ROWS, WIDTH);
+    const { keys, positions } = loadCandidates(rows, x, { list, group: GROUP, count }, piece, LARGEST);
+    const { least, bits, dtype } = new Keys(x.dtype);
+    let threshold = t.broadcastTo(least, [ROWS, 1]);
+    let above = t.zeros([ROWS, 1], i32);
+    for (let bit = bits - 1; bit >= 0; bit--) {
+      const probe = threshold + (dtype(1) << i32(bit));
+      const reaching = t.sum(i32(keys >= probe), ALONG_ROWS);
+      threshold = reaching >= k ? probe : threshold;
+      above = reaching >= k ? above : reaching;
+    }
+    // One scan counts the greater keys in its high half, and the ties in its low half.
+    const seen = t.cumsum(i32(keys > threshold ? 1 << 16 : keys === threshold ? 1 : 0), { axis: 1 });
+    const ties = seen & 0xffff;
+    const isKept = keys > threshold || (keys === threshold && ties <= k - above);
+    rows.place(kept, piece * k + (seen >> 16) + Math.min(ties, k - above) - 1, positions, isKept);
+  },
+  { name: "topk_filter" },
+);
+
+/** The most keys that a block holds. */
+export const widestTile = ({ deviceType }: Machine, x: Tensor): number =>
+  (deviceType === "cpu" ? 16384 : 8192) / (keyBits(x.dtype) > 32 ? 2 : 1);
+
+/** Rows and warps for tiles of this width, where a thread should hold `each` elements. */
+export function tilingFor(machine: Machine, x: Tensor, WIDTH: number, each: number) {
+  const lanes = lanesOf(machine);
+  const ROWS = Math.min(cdiv(4 * lanes * each, WIDTH), powerOfTwoFrom(lastSize(x, 2)));
+  return { ROWS, WIDTH, warps: powerOfTwoWithin((ROWS * WIDTH) / (lanes * each), 1, 512 / lanes) };
+}
+
+/** Groups pay from this many elements for each one that is wanted. */
+const LEAST_RATIO = 128;
+const LEAST_GROUPED_ROW = 2048;
+const LARGEST_GROUP = 128;
+
+function groupsToSearch(context: Context, x: Tensor, k: number, LARGEST: boolean): Candidates {
+  const width = lastSize(x);
+  if (width <= LEAST_GROUPED_ROW || width < LEAST_RATIO * k) return { group: 1, count: width };
+  // There are about as many groups as there are elements in `k` of them.
+  const GROUP = Math.min(2 ** Math.round(Math.log2(width / k) / 2), LARGEST_GROUP);
+  const extremes = context.scratch(x.shape.with(-1, cdiv(width, GROUP)), x.dtype);
+  const elements = context.deviceType === "cpu" ? 4096 : 2048;
+  const WIDTH = isTall(x) ? Math.max(GROUP, 64) : elements;
+  context.launch(extremesKernel, pieceGrid(x, width), [x, extremes], {
+    constants: { LARGEST, GROUP },
+    tiling: { ROWS: elements / WIDTH, WIDTH, warps: 4 },
+    space: { gpu: { warps: [2, 4, 8] } },
+  });
+  return { list: firstPositions(context, extremes, k, LARGEST), group: GROUP, count: k * GROUP };
+}
+
+/** The positions of each row's `k` first elements, in ascending order. `k` is at most half of `widestTile`. */
+export function firstPositions(context: Context, x: Tensor, k: number, LARGEST: boolean): Tensor {
+  let { list, group, count } = groupsToSearch(context, x, k, LARGEST);
+  for (;;) {
+    const WIDTH = Math.min(powerOfTwoFrom(count), widestTile(context, x));
+    const left = Math.floor(count / WIDTH) * k + Math.min(k, count % WIDTH);
+    const kept = context.scratch(x.shape.with(-1, left), i32);
+    context.launch(filterKernel, pieceGrid(x, count), [x, list, kept, count, k], {
+      constants: { LARGEST, GROUP: group },
+      tiling: tilingFor(context, x, WIDTH, 8),
+    });
+    if (left === k) return kept;
+    [list, group, count] = [kept, 1, left];
+  }
+}
