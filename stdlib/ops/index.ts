@@ -82,5 +82,6 @@ export type { AttentionCall } from "./transformer/attention.js";
 export type { AttentionBackwardCall } from "./transformer/attention-backward.js";
 export type { SampleCall } from "./transformer/sample.js";
 export type { CallWithoutAxis } from "./transformer/softmax.js";
+export type { ListedTiling } from "../registry/listed-tilings.js";
 export type { ListedImplementation } from "../registry/operator.js";
 export type { Asking, KeepingDType, Unasked, Unnamed, WithCalls } from "../registry/result-types.js";
