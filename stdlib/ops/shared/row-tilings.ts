@@ -46,7 +46,7 @@ type Tiles = {
   /** The elements that a thread holds. */
   readonly each: number;
   /** Of a block, unless a whole row needs more. */
-  readonly threads: number;
+  readonly blockThreads: number;
   /** Long rows are cut until each multiprocessor has this many blocks. */
   readonly fill: number;
 };
@@ -59,10 +59,11 @@ function spaceOf(machine: Machine, { kernel, most, isWhole, width }: Problem): T
   const least = isWhole ? powerOfTwoFrom(width) / mostThreads(machine) : 0;
   const sizes = deviceType === "metal" ? [4, 8, 16, 32] : isWhole ? [8, 16, 32, 64] : [8, 16, 32];
   const each = sizes.filter((size) => size >= least && size <= most);
-  if (isWhole) return combinations<Tiles>({ each, threads: [4 * lanesOf(machine)], fill: [0] });
-  if (!KERNELS[kernel].splits) return combinations<Tiles>({ each, threads: [256, mostThreads(machine)], fill: [0] });
+  if (isWhole) return combinations<Tiles>({ each, blockThreads: [4 * lanesOf(machine)], fill: [0] });
+  if (!KERNELS[kernel].splits)
+    return combinations<Tiles>({ each, blockThreads: [256, mostThreads(machine)], fill: [0] });
   const fill = deviceType === "cuda" ? [2, 8] : [1, 4];
-  return combinations<Tiles>({ each, threads: [256], fill });
+  return combinations<Tiles>({ each, blockThreads: [256], fill });
 }
 
 const TILINGS = defineTilings<Problem, Tiles>({
@@ -73,10 +74,10 @@ const TILINGS = defineTilings<Problem, Tiles>({
   rule(machine, { kernel, most, isWhole, width }) {
     const each = Math.min(16, most);
     if (!isWhole)
-      return { each, threads: 256, fill: !KERNELS[kernel].splits ? 0 : machine.deviceType === "cuda" ? 8 : 4 };
+      return { each, blockThreads: 256, fill: !KERNELS[kernel].splits ? 0 : machine.deviceType === "cuda" ? 8 : 4 };
     return {
       each: Math.max(each, powerOfTwoFrom(width) / mostThreads(machine)),
-      threads: 4 * lanesOf(machine),
+      blockThreads: 4 * lanesOf(machine),
       fill: 0,
     };
   },
@@ -134,9 +135,9 @@ export function tileRows(
   const most = registers / (live * words);
   const isWhole = width <= most * (registers === 64 ? mostThreads(machine) : 256);
   const problem = { kernel, bytes: bytesOf(x.dtype.name), most, isWhole, rows: rowBlocks(x, 1), width };
-  const { each, threads, fill } = TILINGS.choose(machine, problem).tiling;
-  const WIDTH = isWhole ? powerOfTwoFrom(width) : each * threads;
-  const ROWS = cdiv(each * threads, WIDTH);
+  const { each, blockThreads, fill } = TILINGS.choose(machine, problem).tiling;
+  const WIDTH = isWhole ? powerOfTwoFrom(width) : each * blockThreads;
+  const ROWS = cdiv(each * blockThreads, WIDTH);
   const warps = powerOfTwoWithin((ROWS * WIDTH) / (each * lanesOf(machine)), 1, 16);
   return setupOf(ROWS, WIDTH, isWhole, warps, partsFor(machine, x, ROWS, WIDTH, fill));
 }
