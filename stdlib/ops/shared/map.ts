@@ -122,3 +122,7 @@ const unchanged = (x: number): number => x;
 
 export const launchCopy = (context: Context, from: Tensor, to: Tensor): void =>
   launchMap(context, unchanged, [from], [to]);
+
+const zero = (): number => 0;
+
+export const launchZeros = (context: Context, out: Tensor): void => launchMap(context, zero, [], [out]);
