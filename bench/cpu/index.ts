@@ -5,7 +5,7 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { compile, f32, getDevice, launch, spec, zeros } from "tilec";
 import { add } from "../../examples/add.js";
-import { matmulKernel } from "../../stdlib/ops/matmul/dense.js";
+import { matmulKernel } from "../../stdlib/ops/matmul/dense-kernels.js";
 import { alternate, describeMachine, median, milliseconds } from "../support/measure.js";
 import { SETTLE_MS, startPeer } from "../support/peers.js";
 import { reportFigure, reportTable } from "../support/report.js";

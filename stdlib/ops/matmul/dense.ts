@@ -1,80 +1,22 @@
 /** The product of dense matrices. */
 import { elementCount } from "../../../compiler/ir/tile.js";
-import {
-  i64,
-  type bf16,
-  type DType,
-  type Element,
-  type f16,
-  type f32,
-  type f64,
-} from "../../../compiler/api/dtypes.js";
-import { kernel } from "../../../compiler/api/kernel.js";
+import type { bf16, DType, Element, f16, f32, f64 } from "../../../compiler/api/dtypes.js";
 import { showList } from "../../../runtime/checks.js";
-import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import * as t from "../../lang.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
 import { broadcastShapes, type Checks } from "../../registry/checks.js";
-import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator, type Operator } from "../../registry/operator.js";
 import type { Asking, ResultRules, Unasked, Unnamed } from "../../registry/result-types.js";
-import { matrixAt, spreadOf } from "../shared/batches.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, withRankAtLeast } from "../shared/views.js";
-import {
-  checkFinish,
-  finishArguments,
-  finishPlainly,
-  finishTile,
-  outputsOf,
-  PLAIN_FORM,
-  withViews,
-} from "./epilogue.js";
-import type { Epilogue, Finish, FinishArguments, FinishOptions, Operands } from "./epilogue.js";
-import { placeIn } from "./places.js";
-import { launchInParts, MAX_SPLITS, ownSpan } from "./split.js";
-import { checkFactor, multiplyTiles, productDType, productSetup, sizesOf, sumsOf, withFixedDepth } from "./tiling.js";
-import type { ProductSetup, ProductTiles } from "./tiling.js";
-
-const BAND = 8;
-
-export const matmulKernel = kernel(
-  (
-    a: Tensor,
-    b: Tensor,
-    finish: FinishArguments,
-    { FORM = PLAIN_FORM, BM = 128, BN = 128, BK = 32, WIDE = false } = {},
-  ) => {
-    const place = placeIn(finish.out, t.bid(0), [BM, BN], BAND);
-    const product = multiplyTiles(matrixAt(a, place.batch), matrixAt(b, place.batch), place.index, {
-      BM,
-      BN,
-      BK,
-      WIDE,
-    });
-    finishTile(product, place, finish, FORM);
-  },
-  { name: "matmul" },
-);
-
-/** The grid's second axis divides the inner axis, and is the first axis of `partials`. */
-const partialKernel = kernel(
-  (a: Tensor, b: Tensor, partials: Tensor, { BM, BN, BK }: ProductTiles) => {
-    const own = partials.select(0, t.bid(1));
-    const { batch, index } = placeIn(own, t.bid(0), [BM, BN], BAND);
-    const span = ownSpan(t.cdiv(lastSize(a), BK));
-    t.store(
-      matrixAt(own, batch),
-      index,
-      multiplyTiles(matrixAt(a, batch), matrixAt(b, batch), index, { BM, BN, BK }, span),
-    );
-  },
-  { name: "matmul_partial" },
-);
+import { withRankAtLeast } from "../shared/views.js";
+import { checkFinish, finishPlainly, withViews } from "./epilogue.js";
+import type { Epilogue, Finish, FinishOptions, Operands } from "./epilogue.js";
+import { launchesOf, launchMatmul } from "./launch.js";
+import { MAX_SPLITS } from "./split.js";
+import { checkFactor, productDType } from "./tiling.js";
 
 /** The options of `matmul` that do not depend on how many results it has. */
 interface CommonOptions extends Pick<FinishOptions, "alpha" | "beta" | "c"> {
@@ -207,61 +149,6 @@ function withMatrices(call: MatmulCall): MatmulCall {
   return { ...call, ...withViews(call, (x) => withRows(withColumns(x))), a: withRows(call.a), b: withColumns(call.b) };
 }
 
-export function sumsOfCall({ a, epilogue, out }: MatmulCall): DType<number> {
-  return sumsOf(a.dtype, lastSize(a), isTensor(out) && !epilogue ? out.dtype : undefined);
-}
-
-/** A batch times one matrix is one tall product, where the strides allow it. */
-function folded(call: MatmulCall): MatmulCall {
-  const { a, b, c, operands, out } = call;
-  const isOneRow = (x: unknown): boolean => !isTensor(x) || x.shape.length < 2;
-  if (a.shape.length === 2 || b.shape.length > 2 || !isTensor(out)) return call;
-  if (!isOneRow(c) || !Object.values(operands).every(isOneRow)) return call;
-  const [rows, results] = mergeAxes([a, out], 1);
-  return { ...call, a: rows, out: results };
-}
-
-function setupOf(machine: Machine, call: MatmulCall): ProductSetup {
-  const batch = elementCount(outputsOf(call)[0].shape.slice(0, -2));
-  const tensors = [call.c, ...Object.values(call.operands)].filter(isTensor);
-  const hasMatrices = tensors.some((x) => x.shape.length > 1 && spreadOf(x) === "matrix") || !isTensor(call.out);
-  return productSetup(machine, sizesOf(call.a, call.b, batch), hasMatrices || sumsOfCall(call) === i64 ? 2 : 1);
-}
-
-function gridOver(call: MatmulCall): (tiles: Omit<ProductTiles, "BK">) => number {
-  const [out] = outputsOf(call);
-  return ({ BM, BN }) => elementCount(out.shape.slice(0, -2)) * cdiv(lastSize(out, 2), BM) * cdiv(lastSize(out), BN);
-}
-
-export function launchTiled(call: MatmulCall, context: Context, setup: ProductSetup, sums: DType<number>): void {
-  const { FORM, args } = finishArguments(call, sums, context);
-  context.launch(matmulKernel, gridOver(call), [call.a, call.b, args], {
-    ...setup,
-    constants: { FORM, WIDE: sums === i64 },
-  });
-}
-
-/** A split is worth its extra pass from this length of the inner axis. */
-const LEAST_SPLIT = 1024;
-
-function splitsOf(call: MatmulCall, machine: Machine): number {
-  // The workspace of a product of bytes is `i32`.
-  if (sumsOfCall(call) === i64) return 1;
-  if (call.splitK !== undefined) return call.splitK;
-  const useful = Math.floor(lastSize(call.a) / LEAST_SPLIT);
-  if (useful < 2) return 1;
-  return Math.min(useful, Math.floor(machine.processors / gridOver(call)(setupOf(machine, call).tiling)), MAX_SPLITS);
-}
-
-function launchSplit(call: MatmulCall, context: Context): void {
-  const splits = splitsOf(call, context);
-  const grid = gridOver(call);
-  const setup = withFixedDepth(setupOf(context, call));
-  launchInParts(context, { finish: call, sums: sumFor(call.a.dtype), splits, workspace: call.workspace }, (partials) =>
-    context.launch(partialKernel, (tiles) => [grid(tiles), splits], [call.a, call.b, partials], setup),
-  );
-}
-
 /** The methods that `matmul` has as an operator, but for `reference`, which has the overloads of `matmul` itself. */
 type Methods = Omit<Operator<[a: Tensor, b: Tensor, options?: AnyMatmulOptions], MatmulCall>, "reference">;
 
@@ -286,14 +173,14 @@ export const matmul = defineOperator({
   implementations: [
     {
       name: "split-k",
-      supports: (call, machine) => splitsOf(folded(call), machine) > 1 || "the inner axis is not split",
-      run: (call, context) => launchSplit(folded(call), context),
+      supports: (call, machine) => launchesOf(call, machine).splits > 1 || "the inner axis is not split",
+      run: launchMatmul,
     },
     {
       name: "tiled",
-      run(given, context) {
-        const call = folded(given);
-        launchTiled(call, context, setupOf(context, call), sumsOfCall(call));
+      run(call, context) {
+        const launches = launchesOf(call, context);
+        (launches.splits > 1 ? launchesOf({ ...call, splitK: 1 }, context) : launches).launch(context);
       },
     },
   ],

@@ -1,29 +1,45 @@
-import { i64 } from "../../../compiler/api/dtypes.js";
+import { i64, type DType } from "../../../compiler/api/dtypes.js";
 import { kernel } from "../../../compiler/api/kernel.js";
 import { isArray, show } from "../../../runtime/checks.js";
+import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import type { Context } from "../../registry/context.js";
+import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
 import { tileCount } from "../shared/batches.js";
 import { read, sumOver, write } from "../shared/plain.js";
-import { checkFactor, multiplyTiles, plainProduct, productDType, productSetup, sizesOf, sumsOf } from "./tiling.js";
-import type { ProductConstants, ProductTiles } from "./tiling.js";
+import { lastSize } from "../shared/sizes.js";
+import { hasWarpgroups } from "./candidates.js";
+import { chooseDense, isGpu } from "./dense-tilings.js";
+import { plainFinish } from "./epilogue.js";
+import { blocksFor, forOwnPositions, placeIn } from "./places.js";
+import { problemOf, type ProductProblem, type ProductTiling } from "./problem.js";
+import { checkFactor, multiplyTiles, plainProduct, productDType, sumsOf, type ProductConstants } from "./tiling.js";
 
-/** The grid counts the tiles of all results, one result after another. */
+const BAND = 8;
+
+/** Positions count the tiles of all results, one result after another. */
 const groupedKernel = kernel(
-  (a: Tensor[], b: Tensor[], out: Tensor[], { BM, BN, BK, WIDE }: ProductConstants) => {
-    let group = 0;
-    let tile = t.bid(0);
-    let passed = 0;
-    for (const result of out.slice(0, -1)) {
-      passed += tileCount(result, { BM, BN });
-      if (passed <= t.bid(0)) [group, tile] = [group + 1, t.bid(0) - passed];
-    }
-    const down = t.cdiv(out[group].shape[0], BM);
-    const index = [tile % down, t.floorDiv(tile, down)];
-    t.store(out[group], index, multiplyTiles(a[group], b[group], index, { BM, BN, BK, WIDE }));
+  (
+    a: Tensor[],
+    b: Tensor[],
+    out: Tensor[],
+    { BM, BN, BK, WIDE, SWAP = 0, NO_TMA = 0, DOT = 0, PERSISTENT = 0 }: ProductConstants & ProductTiling,
+  ) => {
+    const counts = out.map((result) => tileCount(result, { BM, BN }));
+    const total = counts.reduce((sum, count) => sum + count);
+    forOwnPositions(total, PERSISTENT, (position) => {
+      let group = 0;
+      let tile = position;
+      let passed = 0;
+      for (const count of counts.slice(0, -1)) {
+        passed += count;
+        if (passed <= position) [group, tile] = [group + 1, position - passed];
+      }
+      const { index } = placeIn(out[group], tile, [BM, BN], BAND);
+      t.store(out[group], index, multiplyTiles(a[group], b[group], index, { BM, BN, BK, WIDE, SWAP, NO_TMA, DOT }));
+    });
   },
   { name: "grouped_matmul" },
 );
@@ -32,16 +48,46 @@ type GroupedCall = Readonly<Record<"a" | "b" | "out", Tensor[]>>;
 
 /** The addresses, sizes and strides of this many products fit in the 4 KiB of a GPU kernel's parameters. */
 const GROUPS_PER_LAUNCH = 32;
+/** TMA serves a tensor that is chosen at run time only among 64, and each product has three. */
+const GROUPS_WITH_TMA = 21;
+
+/** A batch of equal products that stands for these. On a GPU, each counts by the size of its result. */
+function typicalProblem({ a, b, out }: GroupedCall, sums: DType<number>, machine: Machine): ProductProblem {
+  const all = a.map((each, i) => problemOf(each, b[i], plainFinish(out[i]), sums));
+  const elements = sumOver(all.length, (i) => all[i].m * all[i].n);
+  const [m, n, k] = (["m", "n", "k"] as const).map((axis) =>
+    isGpu(machine) && elements > 0
+      ? Math.round(sumOver(all.length, (i) => all[i][axis] * all[i].m * all[i].n) / elements)
+      : Math.max(...all.map((problem) => problem[axis])),
+  );
+  // One kernel reads all the tensors of a list, so it relies only on what they have in common.
+  const agree = (list: Tensor[]): boolean => [0, 1].some((axis) => list.every(({ strides }) => strides[axis] === 1));
+  return {
+    ...all[0],
+    batch: isGpu(machine) && elements > 0 ? Math.max(1, Math.round(elements / (m * n))) : all.length,
+    m,
+    n,
+    k,
+    isAligned: all.every(({ isAligned }) => isAligned) && agree(a) && agree(b),
+    isAlongK: all.every(({ isAlongK }) => isAlongK),
+    maySplit: false,
+  };
+}
 
 function launchGroups(call: GroupedCall, context: Context): void {
-  for (let first = 0; first < call.a.length; first += GROUPS_PER_LAUNCH) {
-    const [a, b, out] = [call.a, call.b, call.out].map((list) => list.slice(first, first + GROUPS_PER_LAUNCH));
-    const all = a.map((each, i) => sizesOf(each, b[i], a.length));
-    const [m, n, k] = (["m", "n", "k"] as const).map((axis) => Math.max(...all.map((sizes) => sizes[axis])));
-    const grid = (tiles: ProductTiles): number => sumOver(out.length, (i) => tileCount(out[i], tiles));
-    const WIDE = sumsOf(a[0].dtype, k, out[0].dtype) === i64;
-    const setup = productSetup(context, { ...all[0], m, n, k }, WIDE ? 3 : 1);
-    context.launch(groupedKernel, grid, [a, b, out], { ...setup, constants: { WIDE } });
+  const launches = cdiv(call.a.length, hasWarpgroups(context) ? GROUPS_WITH_TMA : GROUPS_PER_LAUNCH);
+  const share = cdiv(call.a.length, launches);
+  for (let first = 0; first < call.a.length; first += share) {
+    const [a, b, out] = [call.a, call.b, call.out].map((list) => list.slice(first, first + share));
+    const sums = sumsOf(a[0].dtype, Math.max(...a.map((each) => lastSize(each))), out[0].dtype);
+    const { setup } = chooseDense(context, typicalProblem({ a, b, out }, sums, context));
+    const grid = (tiling: ProductTiling): number =>
+      blocksFor(
+        sumOver(out.length, (i) => tileCount(out[i], tiling)),
+        tiling.PERSISTENT,
+        context.processors,
+      );
+    context.launch(groupedKernel, grid, [a, b, out], { ...setup, constants: { WIDE: sums === i64 } });
   }
 }
 
@@ -81,5 +127,5 @@ const groupedMatmulOperator = defineOperator({
   implementations: [{ name: "tiled", run: launchGroups }],
 });
 
-/** `a[i] @ b[i]` for each `i`: matrices of one dtype and any shapes, with up to 32 products in each launch. */
+/** `a[i] @ b[i]` for each `i`: matrices of one dtype and any shapes, many in each launch. */
 export const groupedMatmul = groupedMatmulOperator as WithResults<typeof groupedMatmulOperator, "product">;

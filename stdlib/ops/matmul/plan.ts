@@ -22,9 +22,12 @@ import type { ResultRules } from "../../registry/result-types.js";
 import { currentSettings } from "../../registry/scope.js";
 import { floatFor } from "../shared/precision.js";
 import { restrided, transposed } from "../shared/views.js";
-import { checkMatmul, launchTiled, sumsOfCall, type MatmulCall, type MatmulOptions } from "./dense.js";
+import { chooseDense } from "./dense-tilings.js";
+import { checkMatmul, type MatmulCall, type MatmulOptions } from "./dense.js";
 import { resultDType, type Epilogue, type Operands } from "./epilogue.js";
-import { productDType, productSetup, sumsOf } from "./tiling.js";
+import { launchTiled, sumsOfCall } from "./launch.js";
+import { problemOf } from "./problem.js";
+import { productDType, sumsOf } from "./tiling.js";
 
 /**
  * What an operand of the epilogue will be: a number, or a tensor. A `row` is [n], a `column` [m, 1], and a `matrix` has
@@ -131,10 +134,9 @@ export function planMatmul<O extends Readonly<Record<string, OperandPlan>> = Rec
   });
 
   const machine = machineOf(device);
-  const sizes = { batch: 1, m, n, k, dtype: dtype.name, isTransposed: layoutOf("b") === "column-major" };
-  const hasMatrices = plans.some(([, plan]) => plan !== "number" && plan.shape === "matrix");
   const sums = sumsOf(dtype, k, epilogue ? undefined : (example.out as Tensor).dtype);
-  const setup = productSetup(machine, sizes, hasMatrices || sums === i64 ? 2 : 1);
+  const problem = { ...problemOf(example.a, example.b, example, sums), batch: 1, m, n, k, maySplit: false };
+  const { setup } = chooseDense(machine, problem);
   function launchWith(call: MatmulCall, perform: Launch): void {
     // There is one kernel for all values of a number, so it is always a float.
     const pinned = Object.entries(call.operands).map(([name, x]) => [name, isTensor(x) ? x : floatFor(sums)(x)]);

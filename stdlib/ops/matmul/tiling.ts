@@ -31,6 +31,15 @@ export const plainProduct = (factor: DType<number>, sum: number): Scalar => (isF
 export interface ProductConstants extends ProductTiles {
   /** The sums are `i64`. */
   readonly WIDE?: boolean;
+  /**
+   * With 1, the tile is computed as its transpose. Matrix instructions take many rows but as few as 8 columns, so that
+   * wastes less on a product of few rows.
+   */
+  readonly SWAP?: number;
+  /** With 1, the threads copy the factors. The first tiles then arrive sooner, which matters in a short kernel. */
+  readonly NO_TMA?: number;
+  /** With 1, `BM` is 1, and each thread sums its own products. No warp then waits for a chain of matrix instructions. */
+  readonly DOT?: number;
 }
 
 /** The loop over the inner axis. `addProduct` adds the product of one step, which is `BK` deep. */
@@ -56,11 +65,23 @@ export function multiplyTiles(
   a: Tensor,
   b: Tensor,
   [i, j]: readonly number[],
-  { BM, BN, BK, WIDE }: ProductConstants,
+  { BM, BN, BK, WIDE, SWAP, NO_TMA, DOT }: ProductConstants,
   span = [0, t.cdiv(a.shape[1], BK)],
 ): number {
+  if (SWAP) {
+    const tiles = { BM: BN, BN: BM, BK, WIDE, NO_TMA };
+    return t.transpose(multiplyTiles(b.permute([1, 0]), a.permute([1, 0]), [j, i], tiles, span));
+  }
+  const hints = NO_TMA ? { tma: false } : {};
+  if (DOT) {
+    const terms = sumProducts(span, { BK, WIDE }, (k, sum) => {
+      const row = t.load(a.permute([1, 0]), [k, i], [BK, 1], hints);
+      return sum + row * t.load(b, [k, j], [BK, BN], hints);
+    });
+    return t.expandDims(t.sum(terms, { axis: 0 }), 0);
+  }
   return sumProducts(span, { BK, WIDE }, (k, sum) =>
-    t.mma(t.load(a, [i, k], [BM, BK]), t.load(b, [k, j], [BK, BN]), sum),
+    t.mma(t.load(a, [i, k], [BM, BK], hints), t.load(b, [k, j], [BK, BN], hints), sum),
   );
 }
 

@@ -2,22 +2,18 @@ import { i64 } from "../../../compiler/api/dtypes.js";
 import { kernel } from "../../../compiler/api/kernel.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import {
-  checkFactor,
-  multiplyTiles,
-  plainProduct,
-  productDType,
-  productSetup,
-  sizesOf,
-  sumsOf,
-} from "../matmul/tiling.js";
-import type { ProductConstants } from "../matmul/tiling.js";
-import type { Context } from "../../registry/context.js";
+import { isGpu } from "../matmul/dense-tilings.js";
+import { plainFinish } from "../matmul/epilogue.js";
+import { problemOf } from "../matmul/problem.js";
+import { checkFactor, multiplyTiles, plainProduct, productDType, productSetup, sumsOf } from "../matmul/tiling.js";
+import type { ProductConstants, ProductSizes } from "../matmul/tiling.js";
+import type { Context, KernelSetup, Machine } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
 import { read, sumOver, write } from "../shared/plain.js";
 import { divisorUpTo } from "../shared/sizes.js";
 import { checkPattern, sampled, valuesShape, type BlockPattern } from "./pattern.js";
+import { SPARSE_TILINGS } from "./tilings.js";
 
 /** The grid is [stored block, tile down it, tile across it]. */
 const sampledKernel = kernel(
@@ -40,17 +36,24 @@ interface SampledInputs {
   readonly pattern: BlockPattern;
 }
 
+/** For the CPU and the interpreter. `m` and `n` are the size of a block. */
+function hostSetup(machine: Machine, sizes: ProductSizes): Pick<KernelSetup, "tiling" | "space"> {
+  const { tiling } = productSetup(machine, sizes);
+  return {
+    tiling: { ...tiling, BM: divisorUpTo(sizes.m, tiling.BM), BN: divisorUpTo(sizes.n, tiling.BN) },
+    space: { cpu: { BK: [64, 128, 256, 512] }, gpu: { BK: [32, 64] } },
+  };
+}
+
 export function launchSampled({ a, b, pattern }: SampledInputs, values: Tensor, context: Context): void {
-  const { count, blockSize: size, coordinates } = pattern;
-  const WIDE = sumsOf(a.dtype, a.shape[1], values.dtype) === i64;
-  const { tiling } = productSetup(context, { ...sizesOf(a, b, count), m: size, n: size }, WIDE ? 3 : 1);
-  const BM = divisorUpTo(size, tiling.BM);
-  const BN = divisorUpTo(size, tiling.BN);
-  context.launch(sampledKernel, [count, size / BM, size / BN], [a, b, coordinates, values], {
-    constants: { WIDE },
-    tiling: { ...tiling, BM, BN },
-    space: { cpu: { BK: [64, 128, 256, 512] }, gpu: { BK: [32, 64], warps: [2, 4, 8], stages: [2, 3, 4] } },
-  });
+  const { count, blockSize, coordinates } = pattern;
+  const sums = sumsOf(a.dtype, a.shape[1], values.dtype);
+  const problem = { ...problemOf(a, b, plainFinish(values), sums), m: blockSize, n: blockSize, maySplit: false };
+  const setup = isGpu(context)
+    ? SPARSE_TILINGS.choose(context, { ...problem, sparse: "result", blockSize }).setup
+    : hostSetup(context, problem);
+  const grid = ({ BM, BN }: ProductConstants): number[] => [count, blockSize / BM, blockSize / BN];
+  context.launch(sampledKernel, grid, [a, b, coordinates, values], { ...setup, constants: { WIDE: sums === i64 } });
 }
 
 export function sampledPlainly({ a, b, pattern }: SampledInputs, values: Tensor): void {

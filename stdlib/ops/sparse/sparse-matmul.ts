@@ -5,10 +5,13 @@ import { showList } from "../../../runtime/checks.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
+import { isGpu } from "../matmul/dense-tilings.js";
+import { plainFinish } from "../matmul/epilogue.js";
+import { problemOf } from "../matmul/problem.js";
 import { checkFactor, plainProduct, productDType, productSetup, sumProducts, sumsOf } from "../matmul/tiling.js";
-import type { ProductConstants } from "../matmul/tiling.js";
+import type { ProductConstants, ProductSizes } from "../matmul/tiling.js";
 import { BOOLEAN, type Checks } from "../../registry/checks.js";
-import type { Context } from "../../registry/context.js";
+import type { Context, KernelSetup, Machine } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFactors, type WithResults } from "../../registry/result-types.js";
 import { coordinatesOf, tileCount } from "../shared/batches.js";
@@ -18,6 +21,7 @@ import { divisorUpTo, lastSize } from "../shared/sizes.js";
 import { transposed } from "../shared/views.js";
 import { checkSparse, readSparse, valuesShape, type BlockSparseMatrix } from "./pattern.js";
 import { launchSampled, sampledPlainly } from "./sampled-matmul.js";
+import { SPARSE_TILINGS } from "./tilings.js";
 
 interface SparseConstants extends ProductConstants {
   readonly SIZE: number;
@@ -59,18 +63,29 @@ interface SparseInputs {
   readonly transpose: boolean;
 }
 
+/** For the CPU and the interpreter. `n` and `k` are the size of a block. */
+function hostSetup(machine: Machine, sizes: ProductSizes): Pick<KernelSetup, "tiling" | "space"> {
+  const { tiling } = productSetup(machine, sizes);
+  return {
+    tiling: { ...tiling, BN: divisorUpTo(sizes.n, tiling.BN), BK: divisorUpTo(sizes.k, tiling.BK) },
+    space: { cpu: { BM: [32, 64, 128, 256, 512] }, gpu: { BM: [64, 128] } },
+  };
+}
+
 function launchSparse({ a, b: { pattern, values }, transpose }: SparseInputs, out: Tensor, context: Context): void {
   const { offsets, indices, blocks } = transpose ? pattern.byRow : pattern.byColumn;
   const SIZE = pattern.blockSize;
-  const [m, n] = out.shape;
-  const sizes = { batch: cdiv(n, SIZE), m, n: SIZE, k: SIZE, dtype: a.dtype.name, isTransposed: transpose };
-  const WIDE = sumsOf(a.dtype, a.shape[1], out.dtype) === i64;
-  const { tiling } = productSetup(context, sizes, WIDE ? 3 : 1);
-  const args = [a, transpose ? transposed(values) : values, offsets, indices, blocks, out] as const;
-  context.launch(sparseKernel, (tiles) => tileCount(out, tiles), args, {
-    constants: { SIZE, RAGGED: a.shape[1] % SIZE !== 0, WIDE },
-    tiling: { ...tiling, BN: divisorUpTo(SIZE, tiling.BN), BK: divisorUpTo(SIZE, tiling.BK) },
-    space: { cpu: { BM: [32, 64, 128, 256, 512] }, gpu: { BM: [64, 128, 256], warps: [4, 8], stages: [2, 3, 4] } },
+  const sums = sumsOf(a.dtype, a.shape[1], out.dtype);
+  const right = transpose ? transposed(values) : values;
+  const batch = cdiv(out.shape[1], SIZE);
+  const problem = { ...problemOf(a, right, plainFinish(out), sums), batch, maySplit: false };
+  const k = SIZE * cdiv(pattern.count, batch);
+  const setup = isGpu(context)
+    ? SPARSE_TILINGS.choose(context, { ...problem, k, sparse: "factor", blockSize: SIZE }).setup
+    : hostSetup(context, { ...problem, k: SIZE });
+  context.launch(sparseKernel, (tiles) => tileCount(out, tiles), [a, right, offsets, indices, blocks, out], {
+    ...setup,
+    constants: { SIZE, RAGGED: a.shape[1] % SIZE !== 0, WIDE: sums === i64 },
   });
 }
 
