@@ -51,7 +51,18 @@ export {
 export { sample, type SampleOptions } from "./transformer/sample.js";
 export { softmax, softmaxBackward, type SoftmaxOptions } from "./transformer/softmax.js";
 
+export { conv2d, type Conv2dOptions, type Conv2dOutputsOptions } from "./vision/convolution.js";
+export {
+  adaptiveAvgPool2d,
+  avgPool2d,
+  maxPool2d,
+  type AdaptiveAvgPool2dOptions,
+  type AvgPool2dOptions,
+  type MaxPool2dOptions,
+} from "./vision/pooling.js";
+
 export { cast } from "./basics/cast.js";
+export { concat, type ConcatOptions } from "./basics/concat.js";
 export { copy, type CopyOptions } from "./basics/copy.js";
 export { cumsum, type CumsumOptions } from "./basics/cumsum.js";
 export { elementwise, type ElementwiseOperator } from "./basics/elementwise.js";
@@ -75,6 +86,7 @@ export { readNpz } from "../files/npz.js";
 export { readSafetensors, writeSafetensors, type Safetensors } from "../files/safetensors.js";
 
 // A program that emits declarations must be able to name every type that it infers, as in `export const f = topk`.
+export type { ConcatCall } from "./basics/concat.js";
 export type { CopyCall } from "./basics/copy.js";
 export type { ReduceCall, ReduceCalls } from "./basics/reduce.js";
 export type { AnyMatmulOptions, MatmulCall, MatmulFunction } from "./matmul/dense.js";
@@ -83,5 +95,7 @@ export type { AttentionBackwardCall } from "./transformer/attention-backward.js"
 export type { SampleCall } from "./transformer/sample.js";
 export type { CallWithoutAxis } from "./transformer/softmax.js";
 export type { ListedTiling } from "../registry/listed-tilings.js";
+export type { AnyConv2dOptions, Conv2dCall, Conv2dFunction } from "./vision/convolution.js";
+export type { PoolCall } from "./vision/pooling.js";
 export type { ListedImplementation } from "../registry/operator.js";
 export type { Asking, KeepingDType, Unasked, Unnamed, WithCalls } from "../registry/result-types.js";

@@ -59,6 +59,12 @@ gives<Float32Array>()(
   ops.sparseMatmulBackward(any, single, { pattern, values: any }).dValues,
   ops.sampledMatmul(single, single, pattern).values,
   ops.expandSparse(ops.compressSparse(single)),
+  ops.conv2d(single, any, { epilogue: (sum, { skip }) => sum + skip, operands: { skip: any } }),
+  ops.conv2d(any, any, { dtype: f16 }),
+  ops.maxPool2d(single, { window: 2 }),
+  ops.avgPool2d(single, { window: [2, 3] }),
+  ops.adaptiveAvgPool2d(single),
+  ops.concat([single, single], { axis: 1 }),
   ops.copy(single),
   ops.cast(any, f16),
   ops.cast.reference(any, f32),
@@ -106,6 +112,7 @@ gives<Floats>()(
 
 gives<Floats | Int32Array>()(
   ops.matmul(any, any),
+  ops.conv2d(any, any),
   ops.matmul(any, any, { epilogue: (product, { bias }) => product + bias, operands: { bias: any } }),
   ops.groupedMatmul([any], [any])[0],
   ops.sparseMatmul(any, { pattern, values: any }),

@@ -8,113 +8,21 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
-import { productSetup, type ProductTiles } from "../matmul/tiling.js";
-import type { Context } from "../../registry/context.js";
+import type { ProductTiles } from "../cpu-tilings.js";
+import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
-import { silu } from "../shared/activations.js";
 import { asRows, writingRows } from "../shared/flatten.js";
 import { dot, read, readRows, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { lastSize, powerOfTwoFrom } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
-
-/** A block for each expert lists that expert's assignments in `order`, and says in `bounds` where they are. */
-const sortKernel = kernel(
-  (experts: Tensor, order: Tensor, bounds: Tensor, { WIDTH = 1024 }) => {
-    const expert = t.bid(0);
-    const [tokens, choices] = experts.shape;
-    const forEachPiece = (visit: (assignments: number, chosen: number) => void): void => {
-      for (let first = 0; first < tokens * choices; first += WIDTH) {
-        const assignments = first + t.arange(WIDTH);
-        const index = [t.floorDiv(assignments, choices), assignments % choices];
-        visit(assignments, t.gather(experts, index, { padding: -1 }));
-      }
-    };
-    let next = i32(0);
-    forEachPiece((_, chosen) => (next += t.sum(chosen >= 0 && chosen < expert)));
-    t.store(bounds, [0, expert], next);
-    forEachPiece((assignments, chosen) => {
-      const isOwn = chosen === expert;
-      t.scatter(order, [next + t.cumsum(i32(isOwn)) - 1], assignments, { mask: isOwn });
-      next += t.sum(isOwn);
-    });
-    t.store(bounds, [1, expert], next);
-  },
-  { name: "experts_sort" },
-);
-
-interface ExpertConstants extends ProductTiles {
-  /** At least the number of experts. */
-  EXPERTS: number;
-}
-
-/**
- * The grid counts the tiles of rows of all experts, for one tile of the result's columns after another. A block past
- * the last expert's gets no rows.
- */
-function ownTile(bounds: Tensor, result: Tensor, { EXPERTS, BM, BN }: Omit<ExpertConstants, "BK">) {
-  const down = t.floorDiv(t.numBlocks(0), t.cdiv(result.shape[1], BN));
-  const tile = t.bid(0) % down;
-  const [starts, ends] = [0, 1].map((side) => t.load(bounds.select(0, side), [0], [EXPERTS]));
-  const tiles = t.cdiv(ends - starts, BM);
-  const isEarlier = t.cumsum(tiles) <= tile;
-  const expert = t.sum(isEarlier);
-  const start = t.load(bounds, [0, expert], []) + (tile - t.sum(isEarlier ? tiles : 0)) * BM;
-  return { expert, start, end: t.load(bounds, [1, expert], []), j: t.floorDiv(t.bid(0), down) };
-}
-
-/** As [BM, 1]. Past the expert's last they are -1, which is outside every tensor. */
-const assignmentsOf = (order: Tensor, start: number, end: number, BM: number): number =>
-  t.expandDims(t.load(order.slice(0, start, end), [0], [BM], { padding: -1 }), 1);
-
-const gateKernel = kernel(
-  (
-    x: Tensor,
-    gates: Tensor,
-    ups: Tensor,
-    order: Tensor,
-    bounds: Tensor,
-    hidden: Tensor,
-    choices: number,
-    { EXPERTS, BM, BN, BK }: ExpertConstants,
-  ) => {
-    const { expert, start, end, j } = ownTile(bounds, hidden, { EXPERTS, BM, BN });
-    if (start >= end) return;
-    const tokens = t.floorDiv(assignmentsOf(order, start, end, BM), choices);
-    let gate = 0;
-    let up = 0;
-    for (let k = 0; k < t.cdiv(x.shape[1], BK); k++) {
-      const rows = t.gather(x, [tokens, k * BK + t.arange(BK)]);
-      const weightsOf = (all: Tensor): number => t.transpose(t.load(all.select(0, expert), [j, k], [BN, BK]));
-      [gate, up] = [t.mma(rows, weightsOf(gates), gate), t.mma(rows, weightsOf(ups), up)];
-    }
-    t.store(hidden.slice(0, start, end), [0, j], silu(gate) * up);
-  },
-  { name: "experts_gate" },
-);
-
-const downKernel = kernel(
-  (
-    hidden: Tensor,
-    downs: Tensor,
-    order: Tensor,
-    bounds: Tensor,
-    results: Tensor,
-    { EXPERTS, BM, BN, BK }: ExpertConstants,
-  ) => {
-    const { expert, start, end, j } = ownTile(bounds, results, { EXPERTS, BM, BN });
-    if (start >= end) return;
-    let sum = 0;
-    for (let k = 0; k < t.cdiv(hidden.shape[1], BK); k++) {
-      const weights = t.transpose(t.load(downs.select(0, expert), [j, k], [BN, BK]));
-      sum = t.mma(t.load(hidden.slice(0, start, end), [0, k], [BM, BK]), t.cast(weights, hidden.dtype), sum);
-    }
-    t.scatter(results, [assignmentsOf(order, start, end, BM), j * BN + t.arange(BN)], sum);
-  },
-  { name: "experts_down" },
-);
+import { hasAlignedRuns, hasAsyncProducts } from "../shared/wide-accesses.js";
+import { tokenDownKernel, tokenGateKernel } from "./experts/one-token.js";
+import { downKernel, gateKernel } from "./experts/products.js";
+import { sortAssignments, spreadTokens } from "./experts/routing.js";
+import { EXPERT_TILINGS, ONE_TOKEN_TILINGS, type ExpertProblem } from "./experts/tilings.js";
 
 /** `results` is [token, choice, feature], and has not been written where the choice is no expert. */
 const mixKernel = kernel(
@@ -128,7 +36,7 @@ const mixKernel = kernel(
   ) => {
     const rows = new RowBlock(out, ROWS, WIDTH, WHOLE);
     rows.write(out, (piece) => {
-      let sum = t.zeros([ROWS, WIDTH], results.dtype);
+      let sum = t.zeros([ROWS, WIDTH], floatFor(results.dtype));
       for (let choice = 0; choice < experts.shape[1]; choice++) {
         const expert = rows.loadColumn(experts, choice);
         const term = rows.loadColumn(weights, choice) * rows.load(results.select(1, choice), piece);
@@ -152,35 +60,104 @@ export interface MixtureOfExpertsOptions {
 
 type MixtureCall = Readonly<Record<"x" | "gateUp" | "down" | "experts" | "weights" | "out", Tensor>>;
 
-function launchMixture({ x, gateUp, down, experts, weights, out }: MixtureCall, context: Context): void {
-  const [tokens, choices] = experts.shape;
-  const [count, features, inner] = down.shape;
-  const assignments = tokens * choices;
-  const order = context.scratch([assignments], i32);
-  const bounds = context.scratch([2, count], i32);
+const halvesOf = (gateUp: Tensor): Tensor[] => {
+  const inner = gateUp.shape[1] / 2;
+  return [gateUp.slice(1, 0, inner), gateUp.slice(1, inner)];
+};
+
+/** The grid and the setup of the product of `left` and the `weights`. */
+function productOf(
+  context: Context,
+  stage: ExpertProblem["stage"],
+  left: Tensor,
+  weights: Tensor,
+  assignments: number,
+) {
+  const [experts, columns, depth] = weights.shape;
+  const isAligned = [left, weights].every(hasAlignedRuns) && left.strides[1] === 1;
+  const problem = { stage, dtype: weights.dtype.name, isAligned, experts, rows: assignments / experts, columns, depth };
+  const { tiling, setup } = EXPERT_TILINGS.choose(context, problem);
+  // Each expert may end with a tile that is not full.
+  const mostTiles = ({ BM, BN }: ProductTiles): number =>
+    Math.min(assignments, Math.floor(assignments / BM) + experts) * cdiv(columns, BN);
+  return {
+    ...setup,
+    constants: { EXPERTS: powerOfTwoFrom(experts) },
+    grid: (tiles: ProductTiles): number => Math.min(mostTiles(tiles), tiling.fill * context.processors),
+  };
+}
+
+/** Fills `results`, which has a row for each assignment. */
+function launchExperts({ x, gateUp, down, experts }: MixtureCall, results: Tensor, context: Context): void {
+  const choices = lastSize(experts);
+  const [count, , inner] = down.shape;
+  const routing = sortAssignments(context, experts, count);
+  const { order, bounds } = routing;
+  const [assignments] = order.shape;
   // The hidden values are products of two sums, which fp8 would saturate or round to 0.
   const hidden = context.scratch([assignments, inner], bytesOf(x.dtype.name) === 1 ? bf16 : x.dtype);
-  const results = context.scratch([assignments, features], floatFor(x.dtype));
+  const [gates, ups] = halvesOf(gateUp);
 
-  const product = ({ shape: [, k], dtype }: Tensor, n: number) => {
-    const sizes = { batch: count, m: cdiv(assignments, count), n, k, dtype: dtype.name, isTransposed: true };
-    return {
-      ...productSetup(context, sizes, 2),
-      constants: { EXPERTS: powerOfTwoFrom(count) },
-      // Each expert may end with a tile that is not full.
-      grid: ({ BM, BN }: ProductTiles) => Math.min(assignments, Math.floor(assignments / BM) + count) * cdiv(n, BN),
-    };
-  };
-  const gate = product(x, inner);
-  const back = product(hidden, features);
-  const gates = gateUp.slice(1, 0, inner);
-  const ups = gateUp.slice(1, inner);
-  context.launch(sortKernel, count, [experts, order, bounds]);
-  context.launch(gateKernel, gate.grid, [x, gates, ups, order, bounds, hidden, choices], gate);
+  // TMA cannot gather the tokens, and a copy of them costs less than doing without it.
+  const isSpread = hasAsyncProducts(context) && bytesOf(x.dtype.name) === 2 && hasAlignedRuns(gates);
+  const rows = isSpread ? spreadTokens(context, x, routing, choices) : x;
+  const gate = productOf(context, "gate", rows, gates, assignments);
+  context.launch(
+    gateKernel,
+    gate.grid,
+    [rows, gates, ups, isSpread ? undefined : order, bounds, hidden, choices],
+    gate,
+  );
+  const back = productOf(context, "down", hidden, down, assignments);
   context.launch(downKernel, back.grid, [hidden, down, order, bounds, results], back);
+}
+
+function launchSorted(call: MixtureCall, context: Context): void {
+  const { x, experts, weights, out } = call;
+  const [tokens, choices] = experts.shape;
+  const [count, features] = call.down.shape;
+  // `bf16` has the range of `f32`, and halves what a GPU writes here and reads back.
+  const isNarrow = context.deviceType !== "cpu" && x.dtype === bf16 && out.dtype === bf16;
+  const results = context.scratch([tokens * choices, features], isNarrow ? bf16 : floatFor(x.dtype));
+  if (count > 0 && choices > 0) launchExperts(call, results, context);
   const byToken = results.reshape([tokens, choices, features]);
   context.launch(mixKernel, rowGrid(out), [byToken, experts, weights, out, count], rowSetup(context, out, 2));
 }
+
+function launchOneToken(call: MixtureCall, context: Context): void {
+  const [x, experts, weights, out] = [call.x, call.experts, call.weights, call.out].map((each) => each.select(0, 0));
+  const { gateUp, down } = call;
+  const [choices] = experts.shape;
+  const [, features, inner] = down.shape;
+  const hidden = context.scratch([choices, inner], floatFor(x.dtype));
+  const setupFor = (stage: ExpertProblem["stage"], matrices: Tensor, columns: number) => {
+    const isAligned = hasAlignedRuns(matrices) && (stage === "down" || hasAlignedRuns(x));
+    const problem = { stage, dtype: x.dtype.name, isAligned, columns, depth: lastSize(matrices) };
+    return ONE_TOKEN_TILINGS.choose(context, problem).setup;
+  };
+  context.launch(
+    tokenGateKernel,
+    ({ BN }) => choices * cdiv(inner, BN),
+    [x, ...(halvesOf(gateUp) as [Tensor, Tensor]), experts, weights, hidden],
+    setupFor("gate", gateUp, choices * inner),
+  );
+  const args: [Tensor, Tensor, Tensor, Tensor] = [hidden, down, experts, out];
+  context.launch(tokenDownKernel, ({ BN }) => cdiv(features, BN), args, setupFor("down", down, features));
+}
+
+function objectionToOneToken({ x, gateUp, down }: MixtureCall, { deviceType }: Machine): string | undefined {
+  if (deviceType === "cpu") return "the CPU's products are as fast";
+  if (x.size !== lastSize(x)) return "there is more than one token";
+  return gateUp.strides[2] === 1 && down.strides[2] === 1 ? undefined : "the rows of the weights are not contiguous";
+}
+
+/** Gives `launch` the tokens as the rows of matrices. */
+const withRows =
+  (launch: (call: MixtureCall, context: Context) => void) =>
+  (call: MixtureCall, context: Context): void => {
+    const [x, experts, weights] = [call.x, call.experts, call.weights].map((each) => asRows(context, each));
+    writingRows(context, call.out, (out) => launch({ ...call, x, experts, weights, out }, context));
+  };
 
 const mixtureOfExpertsOperator = defineOperator({
   name: "mixtureOfExperts",
@@ -215,12 +192,11 @@ const mixtureOfExpertsOperator = defineOperator({
   },
   implementations: [
     {
-      name: "sorted",
-      run(call, context) {
-        const [x, experts, weights] = [call.x, call.experts, call.weights].map((each) => asRows(context, each));
-        writingRows(context, call.out, (out) => launchMixture({ ...call, x, experts, weights, out }, context));
-      },
+      name: "one-token",
+      supports: (call, machine) => objectionToOneToken(call, machine) ?? true,
+      run: withRows(launchOneToken),
     },
+    { name: "sorted", run: withRows(launchSorted) },
   ],
 });
 

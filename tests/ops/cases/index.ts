@@ -1,7 +1,17 @@
 import { ATTENTION_CASES } from "./attention.js";
 import { BASIC_CASES } from "./basics.js";
+import { EXPERT_CASES } from "./experts.js";
 import { PRODUCT_CASES } from "./products.js";
 import { ROW_CASES } from "./rows.js";
 import { TRANSFORMER_CASES } from "./transformer.js";
+import { VISION_CASES } from "./vision.js";
 
-export const CASES = [...PRODUCT_CASES, ...TRANSFORMER_CASES, ...ATTENTION_CASES, ...BASIC_CASES, ...ROW_CASES];
+export const CASES = [
+  ...PRODUCT_CASES,
+  ...TRANSFORMER_CASES,
+  ...ATTENTION_CASES,
+  ...BASIC_CASES,
+  ...EXPERT_CASES,
+  ...VISION_CASES,
+  ...ROW_CASES,
+];

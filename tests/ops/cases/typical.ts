@@ -2,6 +2,7 @@
 import { bf16, empty, f16, f32, f8e4m3, i32, i8, u16, u8, type DType } from "tilec";
 import * as ops from "tilec/ops";
 import { blend } from "./basics.js";
+import { residualRelu } from "./vision.js";
 
 const biasAndGelu = (sum, { bias }) => ops.activations.gelu(sum + bias);
 const of =
@@ -80,6 +81,28 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
       ops.mixtureOfExperts,
       [x(512, 512), x(8, 2048, 512), x(8, 512, 1024), { experts: whole(512, 2), weights: single(512, 2) }],
     ],
+    [
+      ops.mixtureOfExperts,
+      [x(16, 512), x(64, 512, 512), x(64, 512, 256), { experts: whole(16, 4), weights: single(16, 4) }],
+      "few tokens",
+    ],
+    [
+      ops.mixtureOfExperts,
+      [x(1, 1024), x(2, 2048, 1024), x(2, 1024, 1024), { experts: whole(1, 2), weights: single(1, 2) }],
+      "one token",
+    ],
+    [ops.conv2d, [x(32, 28, 28, 128), x(128, 3, 3, 128), { padding: 1, bias: x(128) }]],
+    [ops.conv2d, [x(2, 224, 224, 3), x(64, 7, 7, 3), { stride: 2, padding: 3 }], "three channels"],
+    [
+      ops.conv2d,
+      [x(32, 28, 28, 128), x(512, 1, 1, 128), { epilogue: residualRelu, operands: { skip: x(32, 28, 28, 512) } }],
+      "1x1 with a residual",
+    ],
+    [ops.conv2d, [x(8, 28, 28, 192), x(192, 5, 5, 1), { padding: 2, groups: 192 }], "depthwise"],
+    [ops.maxPool2d, [x(8, 56, 56, 64), { window: 3, stride: 2, padding: 1 }]],
+    [ops.avgPool2d, [x(8, 56, 56, 64), { window: 2 }]],
+    [ops.adaptiveAvgPool2d, [x(8, 7, 7, 2048)]],
+    [ops.concat, [[rows, x(512, 64), x(512, 3)], { axis: 1 }]],
     [ops.copy, [rows.slice(1, 0, 1000)]],
     [ops.cast, [rows, dtype === f32 ? f16 : f32]],
     [ops.permute, [x(8, 64, 32, 32), [0, 2, 3, 1]]],

@@ -75,6 +75,22 @@ export const CALLS: Record<string, Call> = {
     run(ops.latentAttention, q, cache, { pageTable, lengths, latent: 2, scale: 0.5 }),
   mixtureOfExperts: (run, x, gateUp, down, experts, weights) =>
     run(ops.mixtureOfExperts, x, gateUp, down, { experts, weights }),
+  "mixtureOfExperts of one token": (run, x, gateUp, down, experts, weights) =>
+    run(ops.mixtureOfExperts, x, gateUp, down, { experts, weights }),
+  conv2d: (run, x, w, bias) => run(ops.conv2d, x, w, { bias, stride: [2, 1], padding: [1, 2], dilation: [1, 2] }),
+  "conv2d in groups": plain(ops.conv2d, { groups: 2 }),
+  "conv2d, depthwise": plain(ops.conv2d, { groups: 3, stride: 2 }),
+  maxPool2d: plain(ops.maxPool2d, { window: 2, padding: 1 }),
+  "maxPool2d, dilated": plain(ops.maxPool2d, { window: [2, 3], stride: 2, padding: 1, dilation: 2, ceilMode: true }),
+  avgPool2d: plain(ops.avgPool2d, { window: 3, stride: 2, padding: 1, ceilMode: true }),
+  "avgPool2d without padding": plain(ops.avgPool2d, {
+    window: [2, 3],
+    padding: 1,
+    ceilMode: true,
+    countPadding: false,
+  }),
+  adaptiveAvgPool2d: plain(ops.adaptiveAvgPool2d, { size: [2, 3] }),
+  concat: (run, ...tensors) => run(ops.concat, tensors, { axis: 1 }),
   copy: plain(ops.copy),
   permute: plain(ops.permute, [2, 0, 1]),
   ...Object.fromEntries(

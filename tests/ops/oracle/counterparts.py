@@ -137,6 +137,20 @@ def mixture_of_experts(x: Tensor, gate_up: Tensor, down: Tensor, experts: Tensor
     return (torch.einsum("tcfi,tci->tcf", down[experts.long()], hidden) * weights.unsqueeze(2)).sum(1)
 
 
+def on_images(function: Callable[..., Tensor], **options: object) -> Function:
+    """Images and filters have their channels last, where PyTorch has them second."""
+
+    def call(*inputs: Tensor) -> Tensor:
+        moved = [x.permute(0, 3, 1, 2).contiguous() if x.dim() == 4 else x for x in inputs]
+        return function(*moved, **options).permute(0, 2, 3, 1)
+
+    return call
+
+
+def pooling(function: Callable[..., Tensor], **options: object) -> Counterpart:
+    return Counterpart(on_images(function, **options), ["b h w 2"])
+
+
 def topk(x: Tensor, largest: bool) -> Sequence[Tensor]:
     """`torch.topk` leaves the order of equal elements open, so the positions come from a stable sort."""
     k = min(3, x.shape[-1])
@@ -212,6 +226,24 @@ COUNTERPARTS: dict[str, Counterpart] = {
     "mixtureOfExperts": Counterpart(
         mixture_of_experts, ["b f", "3 2i f", "3 f i", Fixed("b c", "i32", [0, 2, 1, 2, 2]), "b c"], {"c": 2, "i": 2}
     ),
+    "mixtureOfExperts of one token": Counterpart(
+        mixture_of_experts, ["1 f", "3 2i f", "3 f i", Fixed("1 c", "i32", [2, 0]), "1 c"], {"c": 2, "i": 2}
+    ),
+    "conv2d": Counterpart(
+        on_images(functional.conv2d, stride=(2, 1), padding=(1, 2), dilation=(1, 2)), ["b h w 3", "2 r 2 3", "2"]
+    ),
+    "conv2d in groups": Counterpart(on_images(functional.conv2d, groups=2), ["b 3 w 6", "4 2 2 3"]),
+    "conv2d, depthwise": Counterpart(on_images(functional.conv2d, groups=3, stride=2), ["b 4 w 3", "6 2 2 1"]),
+    "maxPool2d": pooling(functional.max_pool2d, kernel_size=2, padding=1),
+    "maxPool2d, dilated": pooling(
+        functional.max_pool2d, kernel_size=(2, 3), stride=2, padding=1, dilation=2, ceil_mode=True
+    ),
+    "avgPool2d": pooling(functional.avg_pool2d, kernel_size=3, stride=2, padding=1, ceil_mode=True),
+    "avgPool2d without padding": pooling(
+        functional.avg_pool2d, kernel_size=(2, 3), padding=1, ceil_mode=True, count_include_pad=False
+    ),
+    "adaptiveAvgPool2d": pooling(functional.adaptive_avg_pool2d, output_size=(2, 3)),
+    "concat": Counterpart(lambda *tensors: torch.cat(tensors, 1), ["b m 2", "b w 2"]),
     "copy": Counterpart(torch.clone, ["b w"]),
     "permute": Counterpart(lambda x: x.permute(2, 0, 1), ["b m n"], {"b": 2, "m": 2}),
     "cast to f16": cast_to(torch.float16),

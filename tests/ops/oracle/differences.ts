@@ -34,7 +34,7 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     row: "An intermediate value",
-    records: /^(attention|pagedAttention|latentAttention|matmul|int4Matmul|mixtureOfExperts).* times 2\^126/,
+    records: /^(attention|pagedAttention|latentAttention|matmul|int4Matmul|mixtureOfExperts|conv2d).* times 2\^126/,
     excuse: (ours) => !Number.isFinite(ours),
   },
 ];
