@@ -1,77 +1,25 @@
-/** Scaled dot-product attention, in one pass over the keys (Dao's FlashAttention-2). */
-import { kernel } from "../../../compiler/api/kernel.js";
-import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
+/** Scaled dot-product attention. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import * as t from "../../lang.js";
-import { cpuAttentionTiles } from "../cpu-tilings.js";
-import type { Context, Machine, Tiling } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
 import { logSumExp, readRows, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
-import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
-import { restrided } from "../shared/views.js";
-import { checkAttention, featureExtent, groupOf, guardedKeysOf, keyHeadOf, keysInWindow } from "./attention-inputs.js";
-import { plainMixture, plainScores, rowCost, RULE_OPTIONS, withoutStaleKeys } from "./attention-inputs.js";
-import type { AttentionInputs, AttentionRule } from "./attention-inputs.js";
+import { lastSize } from "../shared/sizes.js";
+import { checkAttention, keyHeadOf, plainMixture, plainScores, RULE_OPTIONS } from "./attention-inputs.js";
+import type { AttentionRule } from "./attention-inputs.js";
+import {
+  gainsBySplitKernel,
+  launchFlash,
+  launchOnePosition,
+  launchSplit,
+  type AttentionCall,
+} from "./attention-launch.js";
 import { withHeads } from "./heads.js";
-import { RunningSoftmax } from "./running-softmax.js";
-import { dependsOnPlace } from "./score-options.js";
-import { scoreArguments, Scorer, type ScoreArguments, type ScoreForm } from "./scores.js";
-import { hasSequences, sequenceArguments, SequenceBlock, sequenceBlocks, type SequenceOptions } from "./sequences.js";
-import { Sweep } from "./sweep.js";
-import { Band } from "./visibility.js";
+import { MAX_SPLITS } from "./splits.js";
 
 export * from "./attention-inputs.js";
 export { checkScale } from "./score-options.js";
-
-/** `scale` includes log2(e). `D` and `DV` are at least the features of a key and of a value. */
-const attentionKernel = kernel(
-  (
-    q: Tensor,
-    k: Tensor,
-    v: Tensor,
-    out: Tensor,
-    logSumExp: Tensor | undefined,
-    scale: number,
-    window: number | undefined,
-    { scoring, sequences }: { scoring: ScoreArguments; sequences: SequenceOptions },
-    { BM = 128, BN = 64, GUARDED_BN = 16, D = 64, DV = 64, CAUSAL = false, FORM = {} as ScoreForm },
-  ) => {
-    // The last rows see the most keys, so they start first.
-    const block = new SequenceBlock([q, k], sequences, { over: "queries", rows: BM }, { isReversed: true });
-    const { head, tile: i, queries } = block;
-    const [keys, values] = [k, v].map((x) => block.keys.of(block.of(x, t.floorDiv(head, groupOf(q, k)))));
-    const query = t.load(queries.of(block.of(q)), [i, 0], [BM, D]);
-    const isLive = queries.holds(i * BM + t.expandDims(t.arange(BM), 1));
-    const band = Band.ofQueries(queries.length, block.keys.length, CAUSAL, window).onlyIf(queries.holds(i * BM));
-    const scorer = new Scorer(scoring, FORM, block);
-    const tileAt = (j: number, width: number) => scorer.tile(head, [i, j], [BM, width]);
-    const attend = (sweep: Sweep): number => {
-      const softmax = new RunningSoftmax(BM, DV, v.dtype, !scorer.isPlain);
-      sweep.forEachTile((j, isCut) => {
-        const products = t.mma(query, t.transpose(t.load(keys, [j, 0], [sweep.width, D])));
-        const scores = scorer.isPlain ? products * scale : tileAt(j, sweep.width).scores(products);
-        const seen = sweep.shows(j, isCut) ? scores : -Infinity;
-        softmax.add(seen, () => sweep.guard(t.load(values, [j, 0], [sweep.width, DV]), j));
-      });
-      const sinks = scorer.sinks(head);
-      if (sinks !== undefined) softmax.addSink(sinks);
-      // The values have no part in the denominator, so the first pass has it right.
-      if (logSumExp && !sweep.isGuarded) {
-        t.store(queries.roomIn(block.of(logSumExp)), [i], t.reshape(isLive ? softmax.logSumExp() : -Infinity, [BM]));
-      }
-      const result = sweep.restore(softmax.result(), values);
-      return isLive ? result : 0;
-    };
-    const mask = scorer.hasMask ? (j: number, width: number) => tileAt(j, width).isAllowed() : undefined;
-    const firstSweep = new Sweep(band, i, BM, BN).within({ mask });
-    const result = attend(firstSweep);
-    const sound = firstSweep.mustRepeat(result) ? attend(firstSweep.guarded(GUARDED_BN)) : result;
-    t.store(queries.roomIn(block.of(out)), [i, 0], sound);
-  },
-  { name: "attention" },
-);
+export type { AttentionCall };
 
 /** The options of `attention`. */
 export interface AttentionOptions extends AttentionRule {
@@ -79,76 +27,19 @@ export interface AttentionOptions extends AttentionRule {
   readonly out?: Tensor;
   /** Gets the logarithm of each softmax's denominator, as [...batch, head, position], for `attentionBackward`. */
   readonly logSumExp?: Tensor;
-}
-
-/** With `mma.sync` the operands take registers too, and 128 by 64 would spill. */
-function largestTiles({ target }: Machine): [queries: number, keys: number] {
-  const nvidia = ARCHITECTURES.find(({ name }) => name === target);
-  if (!nvidia || hasWarpgroupMma(nvidia) || hasTensorMemory(nvidia)) return [128, 64];
-  return nvidia.sm < 90 ? [128, 32] : [64, 64];
-}
-
-function tilingOf(machine: Machine, q: Tensor, v: Tensor): Tiling {
-  if (machine.deviceType === "cpu") return cpuAttentionTiles(lastSize(q, 2));
-  const cost = rowCost(machine, q, v);
-  const [BM, BN] = cost <= 128 ? largestTiles(machine) : cost <= 256 ? [64, 32] : [32, 16];
-  const GUARDED_BN = guardedKeysOf(machine, q);
-  return { BM: powerOfTwoWithin(lastSize(q, 2), 16, BM), BN, GUARDED_BN, warps: 4, stages: 2 };
-}
-
-/** A checked call of `attention`, as an implementation gets it. */
-export interface AttentionCall extends AttentionInputs {
-  /** The tensor to fill with the logarithm of each softmax's denominator, if the caller wants that. */
-  readonly logSumExp: Tensor | undefined;
-  /** The tensor to fill with each query's weighted sum of the values. */
-  readonly out: Tensor;
-}
-
-function launchAttention(call: AttentionCall, context: Context): void {
-  const { q, out, logSumExp, causal, window, scale } = call;
-  const [k, v] = withoutStaleKeys(call);
-  const { args: scoring, FORM } = scoreArguments(call, floatFor(q.dtype));
-  const extras = { scoring, sequences: sequenceArguments(call) };
-  const args = [q, k, v, out, logSumExp, floatFor(q.dtype)(scale * Math.LOG2E), window, extras] as const;
-  context.launch(attentionKernel, ({ BM }) => sequenceBlocks([q, k], call, { over: "queries", rows: BM }), args, {
-    constants: {
-      D: featureExtent(context, lastSize(q)),
-      DV: featureExtent(context, lastSize(v)),
-      CAUSAL: causal,
-      FORM,
-    },
-    tiling: tilingOf(context, q, v),
-    space: {
-      cpu: { BM: [64, 128, 256], BN: [64, 128, 256] },
-      gpu: { BM: [64, 128], BN: [32, 64, 128], warps: [4, 8], stages: [2, 3] },
-    },
-  });
-}
-
-/** The heads of one position that share their keys become the rows of one tile, so the keys are read once. */
-function launchOnePosition(call: AttentionCall, context: Context): void {
-  const { q, out, logSumExp } = call;
-  const headAxis = q.shape.length - 3;
-  const group = groupOf(q, call.k);
-  const grouped = (x: Tensor): Tensor =>
-    restrided(
-      x,
-      x.shape.toSpliced(headAxis, 2, call.k.shape[headAxis], group),
-      x.strides.toSpliced(headAxis, 2, group * x.strides[headAxis], x.strides[headAxis]),
-    );
-  const [k, v] = keysInWindow(call);
-  const views = { q: grouped(q), k, v, out: grouped(out), logSumExp: logSumExp && grouped(logSumExp) };
-  launchAttention({ ...views, causal: false, window: undefined, scale: call.scale, softcap: call.softcap }, context);
+  /** Among how many blocks each query's keys are split. By default enough to keep the device busy. */
+  readonly splits?: number;
 }
 
 const attentionOperator = defineOperator({
   name: "attention",
   check(check, q: Tensor, k: Tensor, v: Tensor, options: AttentionOptions = {}): AttentionCall {
-    const { out, logSumExp } = check.options(options, [...RULE_OPTIONS, "out", "logSumExp"]);
+    const { out, logSumExp, splits } = check.options(options, [...RULE_OPTIONS, "out", "logSumExp", "splits"]);
     const inputs = checkAttention(check, [q, k, v], options);
     const rows = q.shape.slice(0, -1);
     return {
       ...inputs,
+      splits: splits === undefined ? splits : check.number("splits", splits, { whole: true, min: 1, max: MAX_SPLITS }),
       out: check.result("out", out, { shape: [...rows, lastSize(v)], dtype: q.dtype, inPlace: [q] }),
       logSumExp: logSumExp && check.result("logSumExp", logSumExp, { shape: rows, dtype: floatFor(q.dtype) }),
     };
@@ -171,12 +62,20 @@ const attentionOperator = defineOperator({
   implementations: [
     {
       name: "one-position",
-      supports: (call) =>
-        (lastSize(call.q, 2) === 1 && !dependsOnPlace(call) && !hasSequences(call) && !call.sinks) ||
-        "it takes the queries of one position",
+      supports: ({ q }) => lastSize(q, 2) === 1 || "it takes the queries of one position",
       run: launchOnePosition,
     },
-    { name: "flash", run: launchAttention },
+    {
+      name: "split-kv",
+      supports: (call, machine) =>
+        (call.splits ?? 1) > 1 || gainsBySplitKernel(call, machine) || "the queries fill the device as they are",
+      run: launchSplit,
+    },
+    {
+      name: "flash",
+      supports: ({ splits = 1 }) => splits === 1 || "it does not split the keys",
+      run: launchFlash,
+    },
   ],
 });
 

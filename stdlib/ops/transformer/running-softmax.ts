@@ -1,5 +1,5 @@
 /** The core of every attention kernel: `softmax(scores) @ values`, over keys that arrive a tile at a time. */
-import type { DType } from "../../../compiler/api/dtypes.js";
+import { f32, i32, type DType } from "../../../compiler/api/dtypes.js";
 import * as t from "../../lang.js";
 import { floatFor } from "../shared/precision.js";
 import { ALONG_ROWS } from "../shared/rows.js";
@@ -9,7 +9,12 @@ import { addWeighted, hasShortRange } from "./weighted-sum.js";
  * The power of two that shares in `f16` are multiplied by. It is taken off the greatest score, and where that is huge
  * the subtraction may round to twice as much, which must still fit.
  */
-const SHARE_BIAS = 7;
+export const SHARE_BIAS = 7;
+
+/** From here on `f32` holds no fractions, so rounding has already decided between scores that are close. */
+const HUGE_SCORE = 2 ** 23;
+
+const powerOfTwoAbove = (x: number): number => t.bitcast((t.bitcast(x, i32) + 0x7fffff) & 0x7f800000, f32);
 
 /** By default scores are logarithms to base 2, whose exponential is one instruction. */
 export class RunningSoftmax {
@@ -18,6 +23,8 @@ export class RunningSoftmax {
   private readonly bias: number;
   /** The greatest score so far, less the bias. `total` and `sum` are in units of its exponential. */
   private top: number;
+  /** For `addScaled`: the greatest product so far. */
+  private peak: number;
   private total: number;
   private sum: number;
 
@@ -29,6 +36,7 @@ export class RunningSoftmax {
     this.unit = isNatural ? Math.LOG2E : 1;
     this.bias = hasShortRange(dtype) ? SHARE_BIAS / this.unit : 0;
     this.top = t.full([rows, 1], -Infinity, floatFor(dtype));
+    this.peak = this.top;
     this.total = t.zeros([rows, 1], floatFor(dtype));
     this.sum = t.zeros([rows, features], floatFor(dtype));
   }
@@ -41,7 +49,23 @@ export class RunningSoftmax {
   add(scores: number, values: () => number): void {
     const top = Math.max(this.top, t.max(scores, ALONG_ROWS) - this.bias);
     const shift = top === -Infinity ? 0 : top;
-    const shares = this.exponential(scores - shift);
+    this.accumulate(top, shift, this.exponential(scores - shift), values);
+  }
+
+  /**
+   * As `add(products * scale, values)`, with one instruction less for each product: it is scaled and shifted in one. It is
+   * for `f32` to base 2, with one scale above 0 for every tile.
+   */
+  addScaled(products: number, scale: number, values: () => number): void {
+    this.peak = Math.max(this.peak, t.max(products, ALONG_ROWS));
+    const top = this.peak * scale - this.bias;
+    // The shift is rounded and the product is not. For a huge score that would overflow, so it gets an exact factor.
+    const factor = Math.abs(top) < HUGE_SCORE ? scale : powerOfTwoAbove(scale);
+    const offset = top === -Infinity ? 0 : this.bias - this.peak * factor;
+    this.accumulate(top, top === -Infinity ? 0 : top, t.exp2(t.fma(products, factor, offset)), values);
+  }
+
+  private accumulate(top: number, shift: number, shares: number, values: () => number): void {
     const fade = this.exponential(this.top - shift);
     this.total = this.total * fade + t.sum(shares, ALONG_ROWS);
     const tile = values();

@@ -23,6 +23,8 @@ export interface ScoreArguments {
 
 /** What a kernel needs at compile time for `Scorer`. */
 export interface ScoreForm {
+  /** Whether the cap's `tanh` need only be right to within 2^-22 of 1, which takes a third of the instructions. */
+  readonly isCapCoarse?: boolean;
   readonly score?: ScoreFunction;
   readonly bias?: Variation;
   readonly mask?: Variation;
@@ -39,8 +41,18 @@ function mapValues<From, To>(record: Readonly<Record<string, From>>, map: (x: Fr
   return Object.fromEntries(Object.entries(record).map(([name, x]) => [name, map(x)]));
 }
 
-/** For the host: a kernel's argument and its constant. `float` is the dtype of the products. */
-export function scoreArguments(call: Scoring, float: DType<number>): { args: ScoreArguments; FORM: ScoreForm } {
+/** Up to this cap, a coarse `tanh` changes a share by far less than rounding it to 16 bits does. */
+const GREATEST_COARSE_CAP = 128;
+
+/**
+ * For the host: a kernel's argument and its constant. `float` is the dtype of the products, and `isNarrow` says that the
+ * shares are rounded to 16 bits.
+ */
+export function scoreArguments(
+  call: Scoring,
+  float: DType<number>,
+  isNarrow = false,
+): { args: ScoreArguments; FORM: ScoreForm } {
   const { scale, softcap, bias, mask, sinks, score, operands = {} } = call;
   // A number is a float, so that a value that happens to be whole compiles no other kernel, unless that would round it.
   const staysWhole = (x: number): boolean => Number.isSafeInteger(x) && Math.fround(x) !== x;
@@ -56,6 +68,7 @@ export function scoreArguments(call: Scoring, float: DType<number>): { args: Sco
       operands: mapValues(operands, argumentOf),
     },
     FORM: {
+      isCapCoarse: softcap === undefined ? undefined : isNarrow && softcap <= GREATEST_COARSE_CAP,
       score,
       bias: bias && variationOf(bias),
       mask: mask && variationOf(mask),
@@ -92,7 +105,9 @@ export class ScoreTile {
   /** After the scale and the cap. */
   capped(products: number): number {
     const { scale = 1, softcap } = this.args;
-    return softcap === undefined ? products * scale : softcap * Math.tanh(products * scale);
+    if (softcap === undefined) return products * scale;
+    if (!this.form.isCapCoarse) return softcap * Math.tanh(products * scale);
+    return softcap - 2 * softcap * t.rcp(1 + t.exp2(products * (scale * 2 * Math.LOG2E)));
   }
 
   /** The derivative of `capped` by the scaled product, from its result. Without a cap it is the constant 1. */

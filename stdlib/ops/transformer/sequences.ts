@@ -87,6 +87,11 @@ export class Span {
     return this.isPacked ? x.slice(axis, this.start, this.start + this.room) : x;
   }
 
+  /** In a kernel: those and all that follow. TMA can copy from this at a rank where it has no axes left for a slice's end. */
+  onwardIn(x: Tensor): Tensor {
+    return this.isPacked ? x.slice(0, this.start) : x;
+  }
+
   /** In a kernel: whether these positions of the room are not padding. */
   holds(positions: number): boolean {
     return this.fillsRoom || positions < this.length;
@@ -152,7 +157,11 @@ export interface Division {
 }
 
 /** The tiles of one head. Each packed sequence starts a new one, so it may need one more than its share. */
-function tilesOfHead(like: Tensor, offsets: Tensor | undefined, { rows, rowsPerPosition = 1 }: Division): number {
+export function tilesOfHead(
+  like: Tensor,
+  offsets: Tensor | undefined,
+  { rows, rowsPerPosition = 1 }: Division,
+): number {
   const size = lastSize(like, 2) * rowsPerPosition;
   return offsets ? t.floorDiv(size, rows) + offsets.shape[0] + 1 : t.cdiv(size, rows);
 }

@@ -62,6 +62,14 @@ export class Sweep {
     return tiles.map((j) => t.clamp(j, least, most));
   }
 
+  /** For `within`: the columns of one of `parts` equal runs of this pass's tiles. */
+  columnsOfPart(part: number, parts: number): number[] {
+    const [start, , , end] = this.tiles;
+    const count = Math.max(0, end - start);
+    const share = t.floorDiv(count, parts);
+    return [part, part + 1].map((n) => (start + n * share + Math.min(n, count % parts)) * this.width);
+  }
+
   /** Only the tiles that the band's edge cuts need `sees`, so the whole ones have a loop of their own. */
   forEachTile(visit: (j: number, isCut: boolean) => void): void {
     const [start, firstWhole, endOfWhole, end] = this.tiles;

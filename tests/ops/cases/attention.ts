@@ -4,26 +4,33 @@ import * as ops from "tilec/ops";
 import { casesOf, type Case, type Maker } from "../harness.js";
 
 /** `q`, `k` and `v`. `batch` may be empty. */
-function inputs(m: Maker, batch: number[], [heads, keyHeads], [queries, keys], features = 16, dtype: DType<any> = f32) {
+export function inputs(
+  m: Maker,
+  batch: number[],
+  [heads, keyHeads],
+  [queries, keys],
+  features = 16,
+  dtype: DType<any> = f32,
+) {
   const keyShape = [...batch, keyHeads, keys, features];
   return [m.normal([...batch, heads, queries, features], dtype), m.normal(keyShape, dtype), m.normal(keyShape, dtype)];
 }
 
 /** Fills these positions with NaN. */
-function spoil(x, start: number, end?: number): void {
+export function spoil(x, start: number, end?: number): void {
   const part = x.slice(x.shape.length - 2, start, end);
   part.copyFrom(new Float32Array(part.size).fill(NaN));
 }
 
 const maskOf = (m: Maker, shape: number[]) => m.whole(shape, 0, 2, bool);
 
-const alibi = (score, { position, key }, { slope }) => score - slope * Math.abs(position - key);
+export const alibi = (score, { position, key }, { slope }) => score - slope * Math.abs(position - key);
 const sameDocument = (score, _, { own, other }) => (own === other ? score : -Infinity);
 const everyPlace = (score, { batch, head, query, key }, { gain, shift }) =>
   score * gain + shift + ((batch + 2 * head + 3 * query + key) % 5) / 3;
 
 /** Every option that changes the scores. */
-const scoring = (m: Maker, heads: number, [queries, keys]: number[], dtype: DType<any> = f32) => ({
+export const scoring = (m: Maker, heads: number, [queries, keys]: number[], dtype: DType<any> = f32) => ({
   softcap: 2,
   bias: m.normal([heads, queries, keys], dtype),
   mask: maskOf(m, [queries, keys]),
@@ -85,4 +92,29 @@ export const ATTENTION_CASES: Case[] = casesOf(ops.attention, {
     (m) => [...inputs(m, [1], [2, 1], [5, 9], 4, f64), scoring(m, 2, [5, 9], f64)],
     { double: true },
   ],
+  "a few queries, split": [
+    (m) => {
+      const [q, k, v] = inputs(m, [2], [6, 2], [3, 300], 16, f16);
+      for (const x of [k, v]) spoil(x.select(0, 1), 20);
+      spoil(v.select(0, 0).select(0, 0), 299);
+      const keyLengths = m.of([300, 20], [2], i32);
+      return [q, k, v, { causal: true, keyLengths, splits: 3, logSumExp: m.inset([2, 6, 3]) }];
+    },
+    { core: true },
+  ],
+  "every option, packed and split": (m) => {
+    const sequences = {
+      queryOffsets: m.of([0, 1, 1, 100, 103], [5], i32),
+      keyOffsets: m.of([0, 270, 280, 290, 400], [5], i32),
+      queryLengths: m.of([1, 0, 95, 3], [4], i32),
+    };
+    const options = { window: 200, ...scoring(m, 3, [104, 400]), ...sequences, logSumExp: m.normal([3, 104]) };
+    return [...inputs(m, [], [3, 1], [104, 400], 8), { ...options, splits: 2 }];
+  },
+  "one position of a long sequence, in place, with sinks": (m) => {
+    const [q, k, v] = inputs(m, [1], [2, 1], [1, 1300], 8, bf16);
+    spoil(v, 0, 200);
+    return [q, k, v, { causal: true, window: 1100, sinks: m.of([0, 8]), out: q }];
+  },
+  "more splits than keys": (m) => [...inputs(m, [], [1, 1], [2, 1], 8), { splits: 5, causal: true }],
 });

@@ -1,7 +1,7 @@
 /** What the roles of a kernel hand to each other, where in the program they do, and through which channels. */
 import { isScaled } from "../../../ir/products.js";
 import type { Block, LoadOp, MmaOp, Op, TileType } from "../../../ir/tile.js";
-import { walk } from "../../../ir/walk.js";
+import { operandsOf, walk } from "../../../ir/walk.js";
 import { TENSOR_MEMORY_COLUMNS } from "../../../layout/tensor-memory.js";
 import { bytesIn, planOf, productPlanOf, tmaLayoutOf } from "../../block/ir.js";
 import type { BlockBuffer, Channel, Group, RoleName, Specialization } from "../../block/ir.js";
@@ -79,15 +79,27 @@ function tileTransferOf(outline: Outline, loads: readonly LoadOp[]): TileTransfe
 
 const readersOf = ({ uses, isMultiplied }: TileTransfer): string => `${!!uses.issuer} ${!!uses.own} ${isMultiplied}`;
 
+/** The index of the last operation in the load's own block that gives it an operand, or -1. */
+function lastOperandOf(outline: Outline, load: LoadOp): number {
+  const { block } = outline.positionOf(load);
+  const definitions = operandsOf(load).flatMap((value) => outline.analysis.definitionOf(value) ?? []);
+  return Math.max(-1, ...definitions.map((op) => block.ops.indexOf(op)));
+}
+
 function tileTransfers(outline: Outline, loads: readonly LoadOp[]): TileTransfer[] {
   const groups = new Map<string, LoadOp[]>();
   const firstUseOf = ({ block, span }: TileTransfer): number => outline.positionOf(block.ops[span.first]).first;
   const alone = loads.map((load) => tileTransferOf(outline, [load]));
   const isRow = ({ loads: [load] }: TileTransfer): boolean => isShortRow(planOf(load));
   for (const transfer of alone) {
-    // A short row is not worth mbarriers of its own. It comes with the last tile before it that the same warps read.
+    // A short row is not worth mbarriers of its own. It comes with the last tile before it that the same warps read, if
+    // its indices are known by then.
     const isHost = (other: TileTransfer): boolean =>
-      !isRow(other) && other.block === transfer.block && !!other.uses.own && other.span.first <= transfer.span.first;
+      !isRow(other) &&
+      other.block === transfer.block &&
+      !!other.uses.own &&
+      other.span.first <= transfer.span.first &&
+      other.span.first > lastOperandOf(outline, transfer.loads[0]);
     const [host = transfer] = isRow(transfer) ? alone.filter(isHost).sort((a, b) => b.span.first - a.span.first) : [];
     const key = `${firstUseOf(host)} ${readersOf(host)}`;
     groups.set(key, [...(groups.get(key) ?? []), ...transfer.loads]);
