@@ -61,6 +61,13 @@ export {
   type MaxPool2dOptions,
 } from "./vision/pooling.js";
 
+export { adamStep, type AdamOptions } from "./training/adam.js";
+export { linearCrossEntropy, type LinearCrossEntropyOptions } from "./training/linear-cross-entropy.js";
+export {
+  linearCrossEntropyBackward,
+  type LinearCrossEntropyBackwardOptions,
+} from "./training/linear-cross-entropy-backward.js";
+
 export { cast } from "./basics/cast.js";
 export { concat, type ConcatOptions } from "./basics/concat.js";
 export { copy, type CopyOptions } from "./basics/copy.js";
@@ -97,5 +104,8 @@ export type { CallWithoutAxis } from "./transformer/softmax.js";
 export type { ListedTiling } from "../registry/listed-tilings.js";
 export type { AnyConv2dOptions, Conv2dCall, Conv2dFunction } from "./vision/convolution.js";
 export type { PoolCall } from "./vision/pooling.js";
+export type { AdamCall } from "./training/adam.js";
+export type { LinearCrossEntropyCall } from "./training/linear-cross-entropy.js";
+export type { LinearCrossEntropyBackwardCall } from "./training/linear-cross-entropy-backward.js";
 export type { ListedImplementation } from "../registry/operator.js";
 export type { Asking, KeepingDType, Unasked, Unnamed, WithCalls } from "../registry/result-types.js";

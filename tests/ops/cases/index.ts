@@ -3,12 +3,14 @@ import { BASIC_CASES } from "./basics.js";
 import { EXPERT_CASES } from "./experts.js";
 import { PRODUCT_CASES } from "./products.js";
 import { ROW_CASES } from "./rows.js";
+import { TRAINING_CASES } from "./training.js";
 import { TRANSFORMER_CASES } from "./transformer.js";
 import { VISION_CASES } from "./vision.js";
 
 export const CASES = [
   ...PRODUCT_CASES,
   ...TRANSFORMER_CASES,
+  ...TRAINING_CASES,
   ...ATTENTION_CASES,
   ...BASIC_CASES,
   ...EXPERT_CASES,

@@ -25,6 +25,18 @@ const attentionBackward =
     return run(ops.attentionBackward, dy, q, k, v, { ...rule, result, logSumExp });
   };
 
+/** The second moments are given as their roots. It gives the parameter and both moments. */
+const adamStep =
+  (options: object): Call =>
+  (run, parameter, gradient, first, root) => {
+    const second = run(SQUARE, root);
+    const settings = { step: 3, learningRate: 0.25, weightDecay: 0.5, epsilon: 2 ** -10, ...options };
+    run(ops.adamStep, [parameter], [gradient], [first], [second], settings);
+    return [parameter, first, second];
+  };
+
+const SQUARE = ops.elementwise((x: number) => x * x);
+
 const topk =
   (largest: boolean): Call =>
   (run, x) =>
@@ -65,6 +77,11 @@ export const CALLS: Record<string, Call> = {
   embedding: plain(ops.embedding),
   crossEntropy: plain(ops.crossEntropy),
   crossEntropyBackward: plain(ops.crossEntropyBackward),
+  linearCrossEntropy: (run, x, weight, bias, targets) => run(ops.linearCrossEntropy, x, weight, targets, { bias }),
+  "linearCrossEntropyBackward, capped": (run, dLoss, x, weight, bias, targets) =>
+    run(ops.linearCrossEntropyBackward, dLoss, x, weight, targets, { bias, softcap: 4 }),
+  adamStep: adamStep({}),
+  "adamStep, decoupled": adamStep({ decoupled: true }),
   attention: plain(ops.attention),
   "attention, causal": plain(ops.attention, { causal: true }),
   attentionBackward: attentionBackward({}),

@@ -100,8 +100,35 @@ def rotary(x: Tensor, cos: Tensor, sin: Tensor) -> Tensor:
 
 
 def cross_entropy(logits: Tensor, targets: Tensor) -> Tensor:
-    wide = logits.to(torch.promote_types(logits.dtype, torch.float32))
-    return functional.cross_entropy(wide, targets, reduction="none")
+    return functional.cross_entropy(widened(logits), targets, reduction="none")
+
+
+def widened(x: Tensor) -> Tensor:
+    return x.to(torch.promote_types(x.dtype, torch.float32))
+
+
+def linear_cross_entropy(x: Tensor, weight: Tensor, bias: Tensor, targets: Tensor) -> Tensor:
+    return cross_entropy(functional.linear(widened(x), widened(weight), widened(bias)), targets)
+
+
+def capped_linear_cross_entropy(x: Tensor, weight: Tensor, bias: Tensor, targets: Tensor) -> Tensor:
+    logits = functional.linear(widened(x), widened(weight), widened(bias))
+    return cross_entropy(4 * torch.tanh(logits / 4), targets)
+
+
+def third_step(optimiser: type[torch.optim.Adam]) -> Counterpart:
+    """It computes in `f32` at the least, as PyTorch's fused kernels do."""
+
+    def step(given: Tensor, gradient: Tensor, first: Tensor, root: Tensor) -> Sequence[Tensor]:
+        parameter = widened(given)
+        parameter.grad = widened(gradient)
+        instance = optimiser([parameter], lr=0.25, weight_decay=0.5, eps=2**-10)
+        state = {"step": torch.tensor(2.0), "exp_avg": widened(first), "exp_avg_sq": widened(root * root)}
+        instance.state[parameter] = state
+        instance.step()
+        return [x.to(given.dtype) for x in (parameter, state["exp_avg"], state["exp_avg_sq"])]
+
+    return Counterpart(step, ["b w"] * 4)
 
 
 def attention(q: Tensor, k: Tensor, v: Tensor, scale: float | None = None) -> Tensor:
@@ -217,6 +244,13 @@ COUNTERPARTS: dict[str, Counterpart] = {
     "embedding": Counterpart(lambda table, ids: functional.embedding(ids, table), ["e w", Fixed("b", "i64", [1, 0])]),
     "crossEntropy": Counterpart(cross_entropy, ["b w", TARGETS]),
     "crossEntropyBackward": Counterpart(gradients(cross_entropy), ["b", "b w", TARGETS]),
+    "linearCrossEntropy": Counterpart(linear_cross_entropy, ["b k", "w k", "w", TARGETS]),
+    # The rows are summed over, as the inner axis of a product is, so they are no batch.
+    "linearCrossEntropyBackward, capped": Counterpart(
+        gradients(capped_linear_cross_entropy), ["r", "r k", "w k", "w", Fixed("r", "i64", TARGETS.values)]
+    ),
+    "adamStep": third_step(torch.optim.Adam),
+    "adamStep, decoupled": third_step(torch.optim.AdamW),
     "attention": Counterpart(attention, HEADS, HEAD_SIZES),
     "attention, causal": Counterpart(causal_attention, HEADS, HEAD_SIZES),
     "attentionBackward": Counterpart(gradients(attention), ["b 2 q e", *HEADS], HEAD_SIZES),

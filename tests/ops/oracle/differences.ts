@@ -21,15 +21,21 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     row: "What is masked",
-    records: /^dropout of everything|^crossEntropyBackward: input 1 all minus infinity/,
+    records:
+      /^dropout of everything|^crossEntropyBackward: input 1 all minus infinity|^linearCrossEntropyBackward.*(input [123] all|in input [23])/,
     excuse: (ours, theirs) => ours === 0 && Number.isNaN(theirs),
   },
-  { row: "An id or a target past the end", records: /^embedding: size e|^crossEntropy.*: size w = 0/, accepts: true },
+  {
+    row: "An id or a target past the end",
+    records: /^embedding: size e|^(linearC|c)rossEntropy.*: size w = 0/,
+    accepts: true,
+  },
   { row: "Logits that give no distribution", records: /^sample: (NaN|infinity|input 0 all minus)/, accepts: true },
   { row: "Scores beyond", records: /^attentionBackward.*: input [12] times 2\^(30|126)/ },
   {
     row: "A gradient at an infinity",
-    records: /^(attention|layerNorm|crossEntropy)Backward.*infinity/,
+    records:
+      /^(attention|layerNorm|crossEntropy)Backward.*infinity|^linearCrossEntropyBackward.*input 0 all|^adamStep.*(infinity in input 2|input 2 all)/,
     excuse: (_, theirs) => Number.isNaN(theirs),
   },
   {
