@@ -9,8 +9,9 @@ import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
 import { plus, readRowsExactly, writeRows } from "../shared/plain.js";
 import { accumulatorFor, totalFor } from "../shared/precision.js";
-import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
-import { mergeAxes, withAxisLast, withRankAtLeast } from "../shared/views.js";
+import { ALONG_ROWS, asRowBlocks, RowBlock, rowBlocks } from "../shared/rows.js";
+import { withAxisLast, withRankAtLeast } from "../shared/views.js";
+import { sweepOver } from "./sweeps.js";
 import { sumWithoutWrapping, termOf } from "./wide-sums.js";
 
 interface ScanConstants {
@@ -39,11 +40,15 @@ const partTotalsKernel = kernel(
   { name: "cumsum_totals" },
 );
 
+function totalOfEarlierParts(totals: Tensor, ROWS: number): number {
+  const parts = new RowBlock(totals, ROWS, t.cdiv(512, ROWS));
+  return parts.sum((piece) => (parts.columns(piece) < t.bid(1) ? parts.load(totals, piece) : 0));
+}
+
 const scanKernel = kernel(
   (x: Tensor, totals: Tensor | undefined, out: Tensor, { DTYPE, REVERSE, HIGH, ROWS, WIDTH }: ScanConstants) => {
     const rows = new RowBlock(x, ROWS, WIDTH);
-    let before = t.zeros([ROWS, 1], DTYPE);
-    if (totals) for (let part = 0; part < t.bid(1); part++) before += rows.loadColumn(totals, part);
+    let before = totals ? totalOfEarlierParts(totals, ROWS) : t.zeros([ROWS, 1], DTYPE);
     forEachPieceOfPart(rows, REVERSE, (piece) => {
       const tile = termOf(rows.load(x, piece), DTYPE, HIGH);
       rows.store(out, piece, t.cast(before + t.cumsum(tile, { axis: 1, reverse: REVERSE }), out.dtype));
@@ -61,13 +66,13 @@ interface CumsumCall {
 }
 
 function launchScan(call: CumsumCall, context: Context, HIGH = false): void {
-  const [x, out] = mergeAxes([withAxisLast(call.x, call.axis), withAxisLast(call.out, call.axis)], 1);
+  const [x, out] = asRowBlocks([withAxisLast(call.x, call.axis), withAxisLast(call.out, call.axis)]);
   const constants = { DTYPE: accumulatorFor(x.dtype, out.dtype), REVERSE: call.reverse, HIGH };
-  const tiling = sweepTiling(context, x);
-  const parts = partsOfRows(context, x, tiling);
-  const grid = ({ ROWS }: ScanConstants): number[] => [rowBlocks(x, ROWS), parts];
   // Both kernels must cut the rows at the same places, so the width is not tuned.
-  const setup = { constants, tiling, space: { cpu: { ROWS: [1, 4, 16] }, gpu: { warps: [2, 4, 8] } } };
+  const space = { cpu: { ROWS: [1, 4, 16] }, gpu: { warps: [2, 4, 8] } };
+  const { parts, ...tiles } = sweepOver(context, "scan", x, constants.DTYPE, space);
+  const grid = ({ ROWS }: ScanConstants): number[] => [rowBlocks(x, ROWS), parts];
+  const setup = { constants, ...tiles };
   const totals = parts > 1 ? context.scratch(x.shape.with(-1, parts), constants.DTYPE) : undefined;
   if (totals) context.launch(partTotalsKernel, grid, [x, totals], setup);
   context.launch(scanKernel, grid, [x, totals, out], setup);

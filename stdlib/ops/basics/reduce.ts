@@ -10,13 +10,15 @@ import { BOOLEAN, checkAxis, checkTypedResult } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { Asking, ResultRules, Unasked, WithCalls } from "../../registry/result-types.js";
+import { isGpu } from "../shared/lanes.js";
 import { launchCopy } from "../shared/map.js";
 import { indicesOf, plus, readExactly, write } from "../shared/plain.js";
 import { accumulatorFor, floatFor, sumFor, totalFor } from "../shared/precision.js";
-import { ALONG_ROWS, partsOfRows, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
+import { ALONG_ROWS, asRowBlocks, RowBlock, rowBlocks, sweepTiling } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
 import { mergeAxes, range, restrided } from "../shared/views.js";
 import { firstOf, ranking, type Ranked } from "./ranking.js";
+import { sweepOver } from "./sweeps.js";
 import { sumWithoutWrapping, termOf } from "./wide-sums.js";
 
 /** The values of `Reduction`. */
@@ -148,27 +150,32 @@ function withOneLastAxis(context: Context, x: Tensor, first: number): Tensor {
   return dense.reshape(shape);
 }
 
+const SPACE = { cpu: { ROWS: [1, 16, 64], WIDTH: [16, 256] }, gpu: { WIDTH: [32, 256], warps: [2, 4, 8] } };
+
 function launchPasses(call: ReduceCall, context: Context, highHalf = false): void {
   const [source, target] = arranged(call);
-  const [x, out] = mergeAxes([withOneLastAxis(context, source, target.shape.length), target.unsqueeze(-1)], 1);
+  const [x, out] = asRowBlocks([withOneLastAxis(context, source, target.shape.length), target.unsqueeze(-1)]);
   const { kind } = call;
   const count = lastSize(x);
   const DTYPE = computedIn(call);
 
+  const isSearch = kind.startsWith("arg");
+  const widest = isSearch && out.dtype === i64 ? i64 : DTYPE;
+  const { parts, ...first } = sweepOver(context, isSearch ? "search" : "fold", x, widest, SPACE);
+
   const pass = (KIND: Reduction, [from, positions]: Tensor[], [to, values]: Tensor[]): void => {
-    const tiling = sweepTiling(context, from);
+    const tiles =
+      from === x ? first : { tiling: sweepTiling(context, from), space: isGpu(context) ? undefined : SPACE };
     const grid = ({ ROWS }: ReduceConstants): number[] => [rowBlocks(from, ROWS), lastSize(to)];
-    const space = { cpu: { ROWS: [1, 16, 64], WIDTH: [16, 256] }, gpu: { WIDTH: [32, 256], warps: [2, 4, 8] } };
-    const setup = { constants: { KIND, DTYPE }, tiling, space };
+    const setup = { constants: { KIND, DTYPE }, ...tiles };
     const constants = { KIND, DTYPE, HIGH: highHalf && from === x, INTEGERS: !isFloat(x.dtype.name) };
-    if (KIND.startsWith("arg")) context.launch(searchKernel, grid, [from, positions, values, to], setup);
+    if (isSearch) context.launch(searchKernel, grid, [from, positions, values, to], setup);
     else context.launch(foldKernel, grid, [from, to, count], { ...setup, constants });
   };
-  const parts = partsOfRows(context, x, sweepTiling(context, x));
   if (parts === 1) return pass(kind, [x], [out]);
 
   const partials = context.scratch(x.shape.with(-1, parts), DTYPE);
-  const positions = kind.startsWith("arg") ? [context.scratch(partials.shape, out.dtype)] : [];
+  const positions = isSearch ? [context.scratch(partials.shape, out.dtype)] : [];
   pass(kind === "mean" ? "sum" : kind, [x], [...positions, partials]);
   pass(kind, [partials, ...positions], [out]);
 }

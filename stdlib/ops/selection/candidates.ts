@@ -15,6 +15,8 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context, Machine } from "../../registry/context.js";
+import { defineTilings } from "../../registry/tilings.js";
+import { DEFAULTS } from "../defaults/topk.js";
 import { keyBits, Keys } from "../shared/keys.js";
 import { lanesOf } from "../shared/lanes.js";
 import { ALONG_ROWS, isTall, RowBlock, rowBlocks } from "../shared/rows.js";
@@ -68,7 +70,7 @@ const extremesKernel = kernel(
   { name: "topk_extremes" },
 );
 
-/** Each block finds its tile's `k`th key a bit at a time, and writes the positions of the `k` first, in order. */
+/** Each block finds its tile's `k`th key two bits at a time, and writes the positions of the `k` first, in order. */
 const filterKernel = kernel(
   (
     x: Tensor,
@@ -83,11 +85,15 @@ const filterKernel = kernel(
     const { least, bits, dtype } = new Keys(x.dtype);
     let threshold = t.broadcastTo(least, [ROWS, 1]);
     let above = t.zeros([ROWS, 1], i32);
-    for (let bit = bits - 1; bit >= 0; bit--) {
-      const probe = threshold + (dtype(1) << i32(bit));
-      const reaching = t.sum(i32(keys >= probe), ALONG_ROWS);
-      threshold = reaching >= k ? probe : threshold;
-      above = reaching >= k ? above : reaching;
+    for (let bit = bits - 2; bit >= 0; bit -= 2) {
+      const probes = [1, 2, 3].map((digit) => threshold + (dtype(digit) << i32(bit)));
+      // No count needs more than 16 bits, so two share a sum.
+      const packed = t.sum(i32(keys >= probes[1] ? 0x10001 : keys >= probes[0] ? 1 : 0), ALONG_ROWS);
+      const counts = [packed & 0xffff, packed >> 16, t.sum(i32(keys >= probes[2]), ALONG_ROWS)];
+      counts.forEach((reaching, i) => {
+        threshold = reaching >= k ? probes[i] : threshold;
+        above = reaching >= k ? above : Math.max(above, reaching);
+      });
     }
     // One scan counts the greater keys in its high half, and the ties in its low half.
     const seen = t.cumsum(i32(keys > threshold ? 1 << 16 : keys === threshold ? 1 : 0), { axis: 1 });
@@ -95,7 +101,8 @@ const filterKernel = kernel(
     const isKept = keys > threshold || (keys === threshold && ties <= k - above);
     rows.place(kept, piece * k + (seen >> 16) + Math.min(ties, k - above) - 1, positions, isKept);
   },
-  { name: "topk_filter" },
+  // With no occupancy given, `ptxas` spills a little to fit more blocks.
+  { name: "topk_filter", occupancy: 1 },
 );
 
 /** The most keys that a block holds. */
@@ -109,14 +116,39 @@ export function tilingFor(machine: Machine, x: Tensor, WIDTH: number, each: numb
   return { ROWS, WIDTH, warps: powerOfTwoWithin((ROWS * WIDTH) / (lanes * each), 1, 512 / lanes) };
 }
 
-/** Groups pay from this many elements for each one that is wanted. */
-const LEAST_RATIO = 128;
+interface Problem {
+  readonly bits: number;
+  readonly isListed: boolean;
+  readonly tiles: number;
+  readonly width: number;
+}
+
+/** The keys that a thread of the filter holds. */
+const FILTER_TILINGS = defineTilings<Problem, { readonly each: number }>({
+  defaults: DEFAULTS,
+  kind: ({ bits, isListed }) => `${bits} bits${isListed ? ", listed" : ""}`,
+  sizes: ["tiles", "width"],
+  space({ deviceType }, { bits, isListed }) {
+    const sizes =
+      bits > 32 || deviceType === "metal" ? [4, 8] : isListed || deviceType === "hip" ? [4, 8, 16] : [4, 8, 16, 32];
+    return deviceType === "cpu" ? [] : sizes.map((each) => ({ each }));
+  },
+  rule: () => ({ each: 8 }),
+});
+
+/**
+ * Groups pay from this many elements for each one that is wanted. Where the filter has more tiles than the device has
+ * processors, they pay sooner, since they save work although they add launches.
+ */
+const LEAST_RATIO = { idle: 128, busy: 32 };
 const LEAST_GROUPED_ROW = 2048;
 const LARGEST_GROUP = 128;
 
 function groupsToSearch(context: Context, x: Tensor, k: number, LARGEST: boolean): Candidates {
   const width = lastSize(x);
-  if (width <= LEAST_GROUPED_ROW || width < LEAST_RATIO * k) return { group: 1, count: width };
+  const isBusy = rowBlocks(x, 1) * cdiv(width, widestTile(context, x)) > context.processors;
+  if (width <= LEAST_GROUPED_ROW || width < LEAST_RATIO[isBusy ? "busy" : "idle"] * k)
+    return { group: 1, count: width };
   // There are about as many groups as there are elements in `k` of them.
   const GROUP = Math.min(2 ** Math.round(Math.log2(width / k) / 2), LARGEST_GROUP);
   const extremes = context.scratch(x.shape.with(-1, cdiv(width, GROUP)), x.dtype);
@@ -124,8 +156,8 @@ function groupsToSearch(context: Context, x: Tensor, k: number, LARGEST: boolean
   const WIDTH = isTall(x) ? Math.max(GROUP, 64) : elements;
   context.launch(extremesKernel, pieceGrid(x, width), [x, extremes], {
     constants: { LARGEST, GROUP },
-    tiling: { ROWS: elements / WIDTH, WIDTH, warps: 4 },
-    space: { gpu: { warps: [2, 4, 8] } },
+    tiling: { ROWS: elements / WIDTH, WIDTH, warps: 128 / lanesOf(context) },
+    space: { gpu: { warps: [2, 4] }, hip: { warps: [1, 2, 4] }, metal: { warps: [4, 8] } },
   });
   return { list: firstPositions(context, extremes, k, LARGEST), group: GROUP, count: k * GROUP };
 }
@@ -137,9 +169,12 @@ export function firstPositions(context: Context, x: Tensor, k: number, LARGEST: 
     const WIDTH = Math.min(powerOfTwoFrom(count), widestTile(context, x));
     const left = Math.floor(count / WIDTH) * k + Math.min(k, count % WIDTH);
     const kept = context.scratch(x.shape.with(-1, left), i32);
+    const tiles = rowBlocks(x, 1) * cdiv(count, WIDTH);
+    const problem = { bits: keyBits(x.dtype), isListed: list !== undefined, tiles, width: WIDTH };
+    const { each } = FILTER_TILINGS.choose(context, problem).tiling;
     context.launch(filterKernel, pieceGrid(x, count), [x, list, kept, count, k], {
       constants: { LARGEST, GROUP: group },
-      tiling: tilingFor(context, x, WIDTH, 8),
+      tiling: tilingFor(context, x, WIDTH, each),
     });
     if (left === k) return kept;
     [list, group, count] = [kept, 1, left];

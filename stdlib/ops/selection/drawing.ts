@@ -17,6 +17,9 @@ import { powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
 import { firstPositions } from "./candidates.js";
 import { Nucleus, positionAt, stepsOfSearch, THRESHOLDS, type Filters, type SavedSearch } from "./nucleus.js";
 
+/** Tiles are summed down this many columns first, one for each thread of a block. */
+const COLUMNS = 128;
+
 /** Where each row's number in [0, 1) comes from: the tensor of [rows, 1] if there is one. */
 export interface Chance {
   readonly uniform?: Tensor;
@@ -46,7 +49,11 @@ const wholeKernel = kernel(
     const keys = tokens === undefined ? loadKeys(logits, row, 0, WIDTH) : listed(tokens);
     const nucleus = new Nucleus(logits, filters, row, t.max(keys));
     for (let step = 0; step < nucleus.steps; step++) {
-      if (nucleus.takes(step)) nucleus.advance(step, nucleus.measure(step, keys));
+      if (nucleus.takes(step))
+        nucleus.advance(
+          step,
+          t.sum(nucleus.measure(step, t.reshape(keys, [-1, Math.min(WIDTH, COLUMNS)])), { axis: 1 }),
+        );
     }
     const weights = nucleus.weightsOfTokens(keys, 0);
     const { position } = positionAt(weights, drawFor(chance, row) * t.sum(weights));
@@ -87,7 +94,10 @@ interface Progress extends SavedSearch {
   readonly measured: Tensor;
 }
 
-/** Takes the step before `step`, and then measures this block's part for `step`, or with `LAST` tallies it. */
+/**
+ * Takes the step before `step`, and then measures this block's part for `step`, or with `LAST` tallies it. The loop keeps
+ * a sum for each thread, so that they exchange their sums once.
+ */
 const stepKernel = kernel(
   (
     logits: Tensor,
@@ -109,16 +119,13 @@ const stepKernel = kernel(
     }
     if (part === 0) nucleus.save(to);
     if (!LAST && !nucleus.takes(step)) return;
-    let totals = t.zeros([THRESHOLDS], to.measured.dtype);
+    let sums = Array.from({ length: LAST ? 2 : 1 }, () => t.cast(0, to.measured.dtype));
     forEachPiece(logits, part, t.numBlocks(1), WIDTH, (piece) => {
-      const keys = loadKeys(logits, row, piece, WIDTH);
-      if (!LAST) totals += nucleus.measure(step, keys);
-      else {
-        const { weight, ties } = nucleus.tally(keys);
-        totals += t.arange(THRESHOLDS) === 0 ? weight : ties;
-      }
+      const keys = t.reshape(loadKeys(logits, row, piece, WIDTH), [-1, COLUMNS]);
+      const terms = LAST ? nucleus.tally(keys) : [nucleus.measure(step, keys)];
+      sums = sums.map((sum, i) => sum + terms[i]);
     });
-    t.store(to.measured, [row, part, 0], totals);
+    sums.forEach((sum, i) => t.storeAt(to.measured, [row, part, i], t.sum(sum, { axis: -1 })));
   },
   { name: "sample_step" },
 );
@@ -143,7 +150,7 @@ const drawKernel = kernel(
       const { position } = positionAt(ofTokens, left);
       if (position >= 0) token = i32(piece * WIDTH + position);
       left -= t.sum(ofTokens);
-      tiesBefore += nucleus.tally(keys).ties;
+      tiesBefore += nucleus.tally(keys)[1];
     });
     t.store(out, [row, 0], token);
   },
@@ -155,16 +162,19 @@ const WIDEST = 2048;
 /** The tiles that hold a number for each part come in two sizes, so that a new batch size seldom means a new kernel. */
 const [FEW_PARTS, MOST_PARTS] = [32, 128];
 
+/** Rows are cut until each processor has this many blocks. By the timing model, neither this nor the tile matters much. */
+const FILL = 8;
+
 function launchInParts(context: Context, logits: Tensor, filters: Filters, chance: Chance, out: Tensor): void {
   const [rows, width] = logits.shape;
-  const isCpu = context.deviceType === "cpu";
-  const WIDTH = isCpu ? 2048 : 1024;
-  const pieces = cdiv(width, WIDTH);
+  // Every launch must cut the rows at the same places, so none is tuned by itself.
+  const each = context.deviceType === "cpu" ? 16 : keyDType(logits.dtype) === i32 ? 8 : 4;
+  const tiling = { WIDTH: COLUMNS * each, warps: COLUMNS / lanesOf(context) };
+  const pieces = cdiv(width, tiling.WIDTH);
   // The last kernel passes over a part in one block, so parts stay short even where rows alone would fill the device.
-  const wanted = Math.min(Math.max(cdiv(8 * context.processors, rows), cdiv(pieces, 8)), MOST_PARTS);
+  const wanted = Math.min(Math.max(Math.floor((FILL * context.processors) / rows), cdiv(pieces, 16)), MOST_PARTS);
   const parts = cdiv(pieces, cdiv(pieces, wanted));
   const PARTS = parts <= FEW_PARTS ? FEW_PARTS : MOST_PARTS;
-  const tiling = { WIDTH, warps: 128 / lanesOf(context) };
   const tops = context.scratch([rows, parts], keyDType(logits.dtype));
   const progress = [0, 1].map(() => ({
     keys: context.scratch([rows, 3], tops.dtype),
@@ -197,6 +207,6 @@ export function launchDraw(
   const lanes = lanesOf(context);
   const left = list ? { ...filters, topK: undefined } : filters;
   context.launch(wholeKernel, [rows], [logits, list, left, chance, out], {
-    tiling: { WIDTH, warps: powerOfTwoWithin(WIDTH / (4 * lanes), 1, 8) },
+    tiling: { WIDTH, warps: powerOfTwoWithin(WIDTH / (2 * lanes), 1, COLUMNS / lanes) },
   });
 }

@@ -5,7 +5,7 @@
  * with exactly that key are kept. A search finds the key four bits at a time. Each of its steps counts or weighs the
  * tokens that reach each of 16 thresholds, which blocks can do for their own parts of the row. Nothing is sorted.
  */
-import { i32, type DType } from "../../../compiler/api/dtypes.js";
+import { f32, i32, type DType } from "../../../compiler/api/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { keyBits, Keys } from "../shared/keys.js";
@@ -84,7 +84,7 @@ export class Nucleus {
     this.float = floatFor(logits.dtype);
     const heat = this.float(valueAt(temperature, row));
     this.isGreedy = !(heat > 0);
-    this.scale = 1 / heat;
+    this.scale = Math.LOG2E / heat;
     this.minP = Math.min(this.float(valueAt(minP, row)), 1);
     const k = topK === undefined ? 0 : valueAt(topK, row);
     this.topK = this.float(k > 0 && k < logits.shape[1] ? k : 0);
@@ -114,12 +114,18 @@ export class Nucleus {
     return !this.isGreedy && (step < this.countingSteps ? this.topK > 0 : this.topP < 1);
   }
 
-  /** What the tokens with these keys add to each threshold's total in this step. */
+  /**
+   * What the tokens with each column of these keys add to each threshold's total in this step, as [THRESHOLDS, columns]. All
+   * count for the first threshold.
+   */
   measure(step: number, keys: number): number {
     let amounts = t.full(t.shapeOf(keys), 1, this.float);
     if (step >= this.countingSteps) amounts = keys > this.cut ? this.weightOf(keys) : 0;
-    const reached = t.expandDims(keys, 0) >= t.expandDims(this.thresholds(step), 1);
-    return t.sum(reached ? t.expandDims(amounts, 0) : 0, { axis: 1 });
+    // Digits are compared as floats, since GPUs have more units for those.
+    const prefix = this.prefixAt(step);
+    const digits = f32((Math.max(keys, prefix) - prefix) >>> this.shiftAt(step));
+    const reached = t.expandDims(digits, 0) >= t.reshape(f32(t.arange(THRESHOLDS)), [THRESHOLDS, 1, 1]);
+    return t.sum(this.float(reached) * t.expandDims(amounts, 0), { axis: 1 });
   }
 
   /** Takes the step, from the sum of `measure` over the row. */
@@ -143,9 +149,10 @@ export class Nucleus {
     this.cut = this.prefix;
   }
 
-  /** The weight of the tokens above the cut that are kept, and the number of those on it. */
-  tally(keys: number): { weight: number; ties: number } {
-    return { weight: t.sum(keys > this.cut ? this.keptWeightOf(keys) : 0), ties: t.sum(this.float(keys === this.cut)) };
+  /** For each column of these keys: the weight of the tokens above the cut that are kept, and the number of those on it. */
+  tally(keys: number): number[] {
+    const terms = [keys > this.cut ? this.keptWeightOf(keys) : 0, this.float(keys === this.cut)];
+    return terms.map((each) => t.sum(each, { axis: 0 }));
   }
 
   /** The weight of each part of the row, from the tallies of all. */
@@ -164,15 +171,18 @@ export class Nucleus {
     return i32((this.stepsOfEach - 1 - (step % this.stepsOfEach)) * DIGIT_BITS);
   }
 
+  private prefixAt(step: number): number {
+    return step % this.stepsOfEach === 0 ? this.coding.least : this.prefix;
+  }
+
   private thresholds(step: number): number {
-    const prefix = step % this.stepsOfEach === 0 ? this.coding.least : this.prefix;
-    return prefix + (this.coding.dtype(t.arange(THRESHOLDS)) << this.shiftAt(step));
+    return this.prefixAt(step) + (this.coding.dtype(t.arange(THRESHOLDS)) << this.shiftAt(step));
   }
 
   /** Relative to the first token's. What fills a tile, and all that is below a NaN or an infinity, weighs 0. */
   private weightOf(keys: number): number {
     const { coding } = this;
-    const weights = Math.exp((coding.floatOf(keys) - coding.floatOf(this.top)) * this.scale);
+    const weights = t.exp2((coding.floatOf(keys) - coding.floatOf(this.top)) * this.scale);
     return keys === this.top ? 1 : weights > 0 && keys !== coding.least ? weights : 0;
   }
 

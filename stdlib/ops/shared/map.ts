@@ -7,9 +7,10 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
 import { CPU_MAP } from "../cpu-tilings.js";
-import type { Context } from "../../registry/context.js";
+import type { Context, Machine } from "../../registry/context.js";
 import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Place, type Spread } from "./batches.js";
 import { converted, type ElementFunction, type NumberForm } from "./element-function.js";
+import { lanesOf } from "./lanes.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
 import { mergeAxes, range } from "./views.js";
 
@@ -55,6 +56,13 @@ export const hasCurrentKernel = (wrapper: ElementFunction): boolean =>
   hasCurrentCaptures(definitionOf(mapKernel), wrapper);
 
 const GPU_MAP = { elements: 1024, side: 32 };
+/** A large tensor has blocks to spare, so each thread takes more elements, which keeps more loads in flight. */
+const LARGE_GPU_MAP = { elements: 2048, side: 32, from: 2 ** 22 };
+
+function mapTiles(machine: Machine, out: Tensor): { elements: number; side: number } {
+  if (machine.deviceType === "cpu") return CPU_MAP;
+  return lanesOf(machine) === 64 || elementCount(out.shape) >= LARGE_GPU_MAP.from ? LARGE_GPU_MAP : GPU_MAP;
+}
 
 /** Views of rank 2 or more, whose last axis is the one along which the first has its neighbours in memory. */
 function inMemoryOrder(tensors: readonly Tensor[]): readonly Tensor[] {
@@ -91,7 +99,7 @@ export function launchMap(
     views = views.map((x) => x.permute(others.toSpliced(-1, 0, crossing)));
   }
   const [out] = views;
-  const { elements, side } = context.deviceType === "cpu" ? CPU_MAP : GPU_MAP;
+  const { elements, side } = mapTiles(context, out);
   const area = crossing === undefined ? elements : side * side;
   const widest = crossing === undefined ? area : area / Math.min(side, powerOfTwoFrom(lastSize(out, 2)));
   const isFlat = lastSize(out, 2) === 1;
@@ -113,7 +121,12 @@ export function launchMap(
     {
       constants: { FUNCTION: fn, INPUTS },
       tiling: { ROWS, WIDTH, warps: 4 },
-      space: { cpu: sizes, gpu: { ...sizes, warps: [4, 8] } },
+      space: {
+        cpu: sizes,
+        gpu: { ...sizes, warps: [4, 8] },
+        hip: { ...sizes, warps: [2, 4] },
+        metal: { ...sizes, warps: [4, 8, 16] },
+      },
     },
   );
 }

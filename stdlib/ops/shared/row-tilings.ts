@@ -133,7 +133,8 @@ export function tileRows(
   // Narrow accesses need an address and a mask for each element.
   const registers = machine.deviceType !== "metal" && tensors.every(hasAlignedRows) ? 64 : 32;
   const most = registers / (live * words);
-  const isWhole = width <= most * (registers === 64 ? mostThreads(machine) : 256);
+  // Two blocks of the norm share a multiprocessor, which leaves each the registers of 256 threads.
+  const isWhole = width <= most * (registers === 64 && kernel !== "norm" ? mostThreads(machine) : 256);
   const problem = { kernel, bytes: bytesOf(x.dtype.name), most, isWhole, rows: rowBlocks(x, 1), width };
   const { each, blockThreads, fill } = TILINGS.choose(machine, problem).tiling;
   const WIDTH = isWhole ? powerOfTwoFrom(width) : each * blockThreads;

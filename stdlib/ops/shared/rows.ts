@@ -9,6 +9,7 @@ import * as t from "../../lang.js";
 import { CPU_ROWS } from "../cpu-tilings.js";
 import type { KernelSetup, Machine } from "../../registry/context.js";
 import { coordinatesOf, matrixAt } from "./batches.js";
+import { lanesOf } from "./lanes.js";
 import { floatFor } from "./precision.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
 import { mergeAxes, range } from "./views.js";
@@ -175,15 +176,20 @@ export interface RowSetup extends KernelSetup {
 }
 
 /** `live` is how many tiles the kernel keeps at once. */
-export function rowSetup({ deviceType }: Machine, x: Tensor, live = 1): RowSetup {
-  const { widest, piece, elements } = deviceType === "cpu" ? CPU_ROWS : GPU_ROWS;
+export function rowSetup(machine: Machine, x: Tensor, live = 1): RowSetup {
+  const { widest, piece, elements } = machine.deviceType === "cpu" ? CPU_ROWS : GPU_ROWS;
   const WHOLE = lastSize(x) * powerOfTwoFrom(live) * (x.dtype === f64 ? 2 : 1) <= widest;
   const WIDTH = WHOLE ? powerOfTwoFrom(lastSize(x)) : piece;
   const ROWS = cdiv(elements, WIDTH);
   return {
     constants: { WIDTH, WHOLE },
-    tiling: { ROWS, warps: WIDTH > 1024 ? 8 : 4 },
-    space: { cpu: { ROWS: [ROWS, 2 * ROWS, 8 * ROWS] }, gpu: { ROWS: [ROWS, 2 * ROWS], warps: [2, 4, 8, 16] } },
+    tiling: { ROWS, warps: (WIDTH > 2048 ? 256 : 128) / lanesOf(machine) },
+    space: {
+      cpu: { ROWS: [ROWS, 2 * ROWS, 8 * ROWS] },
+      gpu: { ROWS: [ROWS, 2 * ROWS], warps: [2, 4, 8, 16] },
+      hip: { ROWS: [ROWS, 2 * ROWS], warps: [1, 2, 4, 8] },
+      metal: { warps: [4, 8, 16] },
+    },
   };
 }
 

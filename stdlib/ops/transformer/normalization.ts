@@ -6,6 +6,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
+import { isGpu, lanesOf } from "../shared/lanes.js";
 import { dot, indicesOf, readOr, readRows, sumOver, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { tileRows } from "../shared/row-tilings.js";
@@ -105,10 +106,13 @@ const backwardKernel = kernel(
     rows.store(moments, 0, t.broadcastTo(mean, [ROWS, 1]));
     rows.store(moments, 1, factor);
   },
-  { name: "norm_backward" },
+  { name: "norm_backward", occupancy: 1 },
 );
 
-/** A block sums its columns over all rows, so the result needs no atomics and is the same on every run. */
+/**
+ * A block sums its columns over all rows, so the result needs no atomics and is the same on every run. With `n` blocks along
+ * the grid's second axis, each takes every `n`th tile of rows, and the results are matrices with a row for each.
+ */
 const parameterKernel = kernel(
   (
     dy: Tensor,
@@ -121,17 +125,30 @@ const parameterKernel = kernel(
     const piece = t.bid(0);
     let weighted = t.zeros([ROWS, WIDTH], moments.dtype);
     let plain = weighted;
-    for (let block = 0; block < rowBlocks(x, ROWS); block++) {
+    for (let block = t.bid(1); block < rowBlocks(x, ROWS); block += t.numBlocks(1)) {
       const rows = new RowBlock(x, ROWS, WIDTH, false, block);
       const gradient = rows.load(dy, piece);
       const terms = CENTERS ? shiftedBy(rows, x)(rows.load(x, piece)) : rows.load(x, piece);
       weighted += gradient * ((terms - rows.loadColumn(moments, 0)) * rows.loadColumn(moments, 1));
       plain += gradient;
     }
-    t.store(dWeight, [piece], t.sum(weighted, { axis: 0 }));
-    if (dBias) t.store(dBias, [piece], t.sum(plain, { axis: 0 }));
+    const own = (sums: Tensor): Tensor => (sums.shape.length === 1 ? sums : sums.select(0, t.bid(1)));
+    t.store(own(dWeight), [piece], t.sum(weighted, { axis: 0 }));
+    if (dBias) t.store(own(dBias), [piece], t.sum(plain, { axis: 0 }));
   },
   { name: "norm_backward_parameters" },
+);
+
+/** The most blocks that share the rows in `parameterKernel`. */
+const MOST_PARTS = 64;
+
+const totalsKernel = kernel(
+  (parts: Tensor[], totals: Tensor[], { WIDTH = 32 }) => {
+    parts.forEach((each, i) =>
+      t.store(totals[i], [t.bid(0)], t.sum(t.load(each, [0, t.bid(0)], [MOST_PARTS, WIDTH]), { axis: 0 })),
+    );
+  },
+  { name: "norm_backward_totals" },
 );
 
 /** The options that `layerNorm`, `rmsNorm` and their backward passes share. */
@@ -180,12 +197,36 @@ export function launchNormBackward(call: NormBackwardCall, context: Context, CEN
   const args = [dy, x, call.weight, dx, moments, moments.dtype(call.epsilon)] as const;
   context.launch(backwardKernel, rowGrid(x), args, { ...setup, constants: { ...setup.constants, CENTERS } });
 
+  launchParameters(context, [dy, x, moments], call.out, CENTERS);
+}
+
+/** A part is worth a block of its own from this many rows. */
+const ROWS_PER_PART = 128;
+
+function launchParameters(
+  context: Context,
+  [dy, x, moments]: readonly Tensor[],
+  { dWeight, dBias }: NormBackwardCall["out"],
+  CENTERS: boolean,
+): void {
   const columns = ({ WIDTH }: { readonly WIDTH: number }): number => cdiv(lastSize(x), WIDTH);
-  context.launch(parameterKernel, columns, [dy, x, moments, call.out.dWeight, call.out.dBias], {
+  const wanted = Math.floor((8 * context.processors) / columns({ WIDTH: 128 }));
+  const parts = isGpu(context) ? Math.min(wanted, Math.floor(rowBlocks(x, 1) / ROWS_PER_PART), MOST_PARTS) : 1;
+  if (parts <= 1) {
+    return context.launch(parameterKernel, columns, [dy, x, moments, dWeight, dBias], {
+      constants: { CENTERS },
+      tiling: context.deviceType === "cpu" ? { ROWS: 8, WIDTH: 256 } : { ROWS: 32, WIDTH: 32, warps: 4 },
+      space: { cpu: { WIDTH: [64, 256, 1024] }, gpu: { ROWS: [32, 128], WIDTH: [16, 32, 64] } },
+    });
+  }
+  const totals = dBias ? [dWeight, dBias] : [dWeight];
+  const sums = totals.map(() => context.scratch([parts, lastSize(x)], moments.dtype));
+  context.launch(parameterKernel, (tiles) => [columns(tiles), parts], [dy, x, moments, sums[0], sums.at(1)], {
     constants: { CENTERS },
-    tiling: context.deviceType === "cpu" ? { ROWS: 8, WIDTH: 256 } : { ROWS: 32, WIDTH: 32, warps: 4 },
-    space: { cpu: { WIDTH: [64, 256, 1024] }, gpu: { ROWS: [32, 128], WIDTH: [16, 32, 64] } },
+    tiling: { ROWS: 8, WIDTH: 128, warps: 128 / lanesOf(context) },
+    space: { gpu: { ROWS: [8, 16] } },
   });
+  context.launch(totalsKernel, columns, [sums, totals], { tiling: { WIDTH: 32, warps: 4 } });
 }
 
 function normalizePlainly(row: number[], epsilon: number, centers: boolean): { normal: number[]; factor: number } {

@@ -131,11 +131,16 @@ const rotaryOperator = defineOperator({
         const [length, features] = x.shape.slice(-2);
         const PAIRS = cos.shape[1];
         const REST = isSameView(x, out) && x.dtype === out.dtype ? 0 : features - 2 * PAIRS;
-        const most = powerOfTwoWithin((context.deviceType === "cpu" ? 8192 : 1024) / features, 1, 128);
+        const most = powerOfTwoWithin((context.deviceType === "cpu" ? 8192 : 2048) / features, 1, 128);
         context.launch(rotaryKernel, rowGrid(x), [x, cos, sin, positions, out, offset], {
           constants: { PAIRS, REST, INTERLEAVED: interleaved, INVERSE: inverse },
           tiling: { ROWS: length === 1 ? 1 : most, warps: length === 1 ? 1 : 4 },
-          space: { cpu: { ROWS: [16, 64, 256] }, gpu: { ROWS: [4, 16, 64], warps: [2, 4] } },
+          space: {
+            cpu: { ROWS: [16, 64, 256] },
+            gpu: { ROWS: [4, 16, 64], warps: [2, 4] },
+            hip: { ROWS: [8, 16, 32], warps: [1, 2, 4] },
+            metal: { ROWS: [4, 8, 16], warps: [4, 8] },
+          },
         });
       },
     },

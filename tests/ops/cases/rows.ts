@@ -2,6 +2,7 @@
 import { bf16, bool, f16, f32, f64, f8e4m3, i32, i64, i8, u32, u64 } from "tilec";
 import * as ops from "tilec/ops";
 import { casesOf, type Case, type Maker } from "../harness.js";
+import { isFullTier } from "../tiers.js";
 
 /** More than a block holds on any device. */
 const SPLIT = 70_001;
@@ -26,7 +27,10 @@ const perRow = (m: Maker) => ({
 /** These operators have their core cases in other files. */
 const further = (cases: Case[]): Case[] => cases.map((each) => ({ ...each, core: false }));
 
-export const ROW_CASES = [
+/** Each of these has several kernels that take long to compile. */
+const SLOW = /several tiles|f64|groups of a column|unsigned words|most of short/;
+
+const ALL = [
   ...further([
     ...casesOf(ops.softmax, {
       "along the first axis": (m) => [m.normal([37, 3, 20], f16), { axis: 0 }],
@@ -52,6 +56,7 @@ export const ROW_CASES = [
         return [m.of([2]), logits, m.of([60_000], [1], i64), { out: logits }];
       },
     }),
+    ...casesOf(ops.layerNormBackward, { "many rows": (m) => [m.normal([300, 40]), m.normal([300, 40])] }),
     ...casesOf(ops.topk, {
       "groups, with many ties": (m) => [m.normal([2, 9001], f8e4m3), 50],
       "groups of a column, with NaN last": (m) => [special(m, 6006).reshape([3003, 2]), 3, { axis: 0, largest: false }],
@@ -89,3 +94,5 @@ export const ROW_CASES = [
     empty: (m) => [m.normal([0, 4]), { seed: 1 }],
   }),
 ];
+
+export const ROW_CASES = ALL.filter(({ name }) => isFullTier || !SLOW.test(name));
