@@ -10,6 +10,11 @@ export { planMatmul, type MatmulPlan, type MatmulPlanOptions } from "./matmul/pl
 export { scaledMatmul, type ScaledMatmulOptions } from "./matmul/scaled.js";
 export { activations } from "./shared/activations.js";
 
+export { dequantize, type DequantizeOptions } from "./quantized/dequantize.js";
+export { quantizedLinear, type QuantizedLinearOptions } from "./quantized/linear.js";
+export type { QuantizationBlock, QuantizedMatrix } from "./quantized/matrix.js";
+export { quantize, type QuantizationFormat, type QuantizeOptions } from "./quantized/quantize.js";
+
 export { toBlockSparse, toDense } from "./sparse/conversions.js";
 export { blockPattern, type BlockPattern, type BlockSparseMatrix } from "./sparse/pattern.js";
 export { sampledMatmul } from "./sparse/sampled-matmul.js";
@@ -97,6 +102,8 @@ export type { ConcatCall } from "./basics/concat.js";
 export type { CopyCall } from "./basics/copy.js";
 export type { ReduceCall, ReduceCalls } from "./basics/reduce.js";
 export type { AnyMatmulOptions, MatmulCall, MatmulFunction } from "./matmul/dense.js";
+export type { QuantizedLinearCall } from "./quantized/linear.js";
+export type { QuantizeCall } from "./quantized/quantize.js";
 export type { AttentionCall } from "./transformer/attention.js";
 export type { AttentionBackwardCall } from "./transformer/attention-backward.js";
 export type { SampleCall } from "./transformer/sample.js";

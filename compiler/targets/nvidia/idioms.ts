@@ -17,7 +17,7 @@ import type { MapInstruction, Register } from "../../thread/ir.js";
 import type { Architecture } from "./architectures.js";
 import { isFp8, ptxType } from "./assembly.js";
 import { widenFp8, widenFp8Pair } from "./fp8.js";
-import { packFp4, widenMicroscaling } from "./microscaling.js";
+import { fp4ToBf16Pair, packFp4, widenMicroscaling } from "./microscaling.js";
 import { constantPair, pairArithmetic, type Half } from "./packed.js";
 import { canConvert, isExactIn, toFloat, toPair, type SmallInteger } from "./small-integers.js";
 
@@ -33,6 +33,8 @@ const MAX_FIELD_BITS = 16;
 export class NvidiaIdioms implements Idioms {
   /** What each cast that has been replaced here was a cast of. */
   private readonly castSources = new Map<Register, Register>();
+  /** The element of fp4 that each of these `f32` is. */
+  private readonly fp4Sources = new Map<Register, Register>();
   /** The factors whose product's upper word has been asked for. */
   private readonly wideFactors = new Set<string>();
   private pairDepth = 0;
@@ -46,7 +48,11 @@ export class NvidiaIdioms implements Idioms {
     if ((fn === "mul" || fn === "mulHi") && isInteger(dtype) && bitsOf(dtype) === 32) return this.product(fn, args);
     if (fn === "or" && dtype === "u32") return packFp4(this.b, args[0], args[1]) ?? packFp4(this.b, args[1], args[0]);
     if (fn !== "cast" || dtype !== "f32") return undefined;
-    if (isMicroscaling(args[0].dtype)) return this.b.cast(widenMicroscaling(this.b, this.architecture, args[0]), "f32");
+    if (isMicroscaling(args[0].dtype)) {
+      const widened = this.b.cast(widenMicroscaling(this.b, this.architecture, args[0]), "f32");
+      if (args[0].dtype === "f4e2m1") this.fp4Sources.set(widened, args[0]);
+      return widened;
+    }
     const widened = this.widen(args[0]);
     if (widened) this.castSources.set(widened, args[0]);
     return widened;
@@ -135,6 +141,9 @@ export class NvidiaIdioms implements Idioms {
 
     const integers = pair.flatMap((value) => this.integerOf(value) ?? []).filter((each) => canConvert(dtype, each));
     if (integers.length === 2 && !integers[0].zero === !integers[1].zero) return toPair(b, dtype, integers);
+
+    const fp4 = dtype === "bf16" ? pair.flatMap((value) => this.fp4Sources.get(value) ?? []) : [];
+    if (fp4.length === 2) return fp4ToBf16Pair(b, fp4);
 
     const narrow = this.castSourcesOf(pair);
     if (narrow?.[0].dtype === dtype) return b.toWords(narrow)[0];

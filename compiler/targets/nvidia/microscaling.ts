@@ -5,7 +5,7 @@ import type { Register } from "../../thread/ir.js";
 import { hasMicroscaling, type Architecture } from "./architectures.js";
 import { ptxType } from "./assembly.js";
 import { packFp4Ptx } from "./conversions.js";
-import { wordOf } from "./packed.js";
+import { constantPair, pairArithmetic, wordOf } from "./packed.js";
 
 /** The upper bytes of the eight magnitudes of fp4 as `f16`, whose lower bytes are 0. */
 const FP4_TABLE = [0x3e3c3800, 0x46444240];
@@ -20,12 +20,33 @@ function lookUpFp4(b: ThreadBuilder, word: Register, byte: number): Register {
   return wordOf(b, "prmt.b32", upperBytes, 0, byte % 2 === 0 ? 0x1404 : 0x3424);
 }
 
-/** An element that was cut out of a byte in memory shares the work with the other half of that byte. */
-function widenFp4(b: ThreadBuilder, architecture: Architecture, element: Register): Register {
+/** The word that an element was cut out of, and its place there; or else a word of its own. */
+function nibbleOf(b: ThreadBuilder, element: Register): { word: Register; shift: number } {
   const code = b.reinterpret(element, "u8");
   const field = bitFieldOf(b, code);
   const isNibble = field?.width === 4 && field.shift % 4 === 0 && field.flip === 0 && field.addend === 0;
-  const { word, shift } = isNibble ? field : { word: b.cast(code, "u32"), shift: 0 };
+  return isNibble ? field : { word: b.cast(code, "u32"), shift: 0 };
+}
+
+/**
+ * Two elements of fp4 as a pair of `bf16`, with no detour through `f16` and `f32`. Each goes into the low bits of a half.
+ * One multiplication then copies its sign to the top, and its other bits to either side of the exponent's lower end.
+ * That is the element times 2^-126, even if it is subnormal.
+ */
+export function fp4ToBf16Pair(b: ThreadBuilder, pair: readonly Register[]): Register {
+  const [low, high] = pair.map((element) => {
+    const { word, shift } = nibbleOf(b, element);
+    return { bytes: b.map("and", b.map("shr", word, shift % 8), 0x0f0f0f0f), byte: shift >> 3 };
+  });
+  // The digit 8 repeats the sign of the first byte, and so gives zeros.
+  const halves = wordOf(b, "prmt.b32", low.bytes, high.bytes, 0x8480 | low.byte | (high.byte << 8));
+  const tiny = b.map("and", wordOf(b, "mul.lo.u32", halves, 0x1040), 0x81c081c0);
+  return pairArithmetic(b, "bf16", "mul", tiny, constantPair(b, "bf16", 2 ** 126));
+}
+
+/** An element that was cut out of a byte in memory shares the work with the other half of that byte. */
+function widenFp4(b: ThreadBuilder, architecture: Architecture, element: Register): Register {
+  const { word, shift } = nibbleOf(b, element);
   const ptx = `{ .reg .b8 t<4>; mov.b32 {t0, t1, t2, t3}, $1; cvt.rn.f16x2.e2m1x2 $0, t${shift >> 3}; }`;
   const pair = hasMicroscaling(architecture)
     ? b.native(ptx, [word], [scalar("u32")], "pure")[0]

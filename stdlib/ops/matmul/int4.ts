@@ -1,42 +1,57 @@
 /** The product with weights of four bits, which are widened in registers. */
-import { bf16, f16, f32, u8 } from "../../../compiler/api/dtypes.js";
+import { bf16, f16, f32, i8, u8 } from "../../../compiler/api/dtypes.js";
 import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
-import { ownTile, tileCount } from "../shared/batches.js";
+import { checkSplits, hintsOf, launchProduct, ownShare, splitsOf, storeProduct } from "../quantized/product.js";
+import type { Destination, SlicedTiles } from "../quantized/product.js";
+import { extentOf, loadScales, repeatAlong, WHOLE } from "../quantized/scales.js";
+import { hasAlignedRows } from "../quantized/tilings/problem.js";
+import { WIDENING_TILINGS, type WideningProblem } from "../quantized/tilings/widening.js";
+import { multiplyWidened } from "../quantized/widening.js";
 import { asRows, writingRows } from "../shared/flatten.js";
 import { read, readOr, sumOver, write } from "../shared/plain.js";
-import { divisorUpTo, lastSize } from "../shared/sizes.js";
-import { productSetup, sizesOf, type ProductTiles } from "./tiling.js";
+import { lastSize } from "../shared/sizes.js";
+import { transposed } from "../shared/views.js";
 
 const MIDDLE_LEVEL = 8;
 
-/** No tile straddles two groups, so it has one row of scales. With `RAGGED`, the last passes the end of `a`. */
+interface Int4Constants extends SlicedTiles {
+  /** How many rows share a scale. */
+  readonly GROUP: number;
+  /** K is not a multiple of the groups. */
+  readonly RAGGED: boolean;
+  /** The zeros are subtracted in the dtype of `a`, which holds them, and then takes two in each instruction. */
+  readonly NARROW_ZEROS: boolean;
+}
+
 const int4Kernel = kernel(
   (
     a: Tensor,
     packed: Tensor,
     scales: Tensor,
     zeros: Tensor | undefined,
-    out: Tensor,
-    groupSize: number,
-    { RAGGED, BM, BN, BK }: ProductTiles & { RAGGED: boolean },
+    to: Destination,
+    { GROUP, RAGGED, NARROW_ZEROS, BM, BN, BK, SLICES = 1, NO_TMA = 0 }: Int4Constants,
   ) => {
-    const [i, j] = ownTile(out, BM);
-    let sum = 0;
-    for (let k = 0; k < t.cdiv(a.shape[1], BK); k++) {
-      const ofGroup = (x: Tensor): number => t.load(x, [t.floorDiv(k * BK, groupSize), j], [1, BN]);
-      const bytes = t.load(packed, [k, j], [BK / 2, BN]);
+    const share = ownShare(to, a.shape[1], { BM, BN, BK });
+    const form = { rows: 1, depth: GROUP };
+    const ofGroups = (x: Tensor, step: number): number =>
+      t.transpose(loadScales(x.permute([1, 0]), form, [share.j, step], [BN, BK]));
+    const narrowed = (tile: number): number => (NARROW_ZEROS ? t.cast(tile, a.dtype) : tile);
+    function codes(step: number): number {
+      const bytes = t.load(packed, [step, share.j], [BK / 2, BN], hintsOf(NO_TMA));
       const levels = f32(t.interleave(bytes & 15, bytes >> 4, 0));
-      const weights = (levels - (zeros ? ofGroup(zeros) : MIDDLE_LEVEL)) * ofGroup(scales);
-      // A weight past the end could overflow the dtype of `a`, and make NaN of its padding.
-      const isInside = !RAGGED || k * BK + t.expandDims(t.arange(BK), 1) < a.shape[1];
-      sum = t.mma(t.load(a, [i, k], [BM, BK]), t.cast(isInside ? weights : 0, a.dtype), sum);
+      const centred = narrowed(levels - (zeros ? repeatAlong(narrowed(ofGroups(zeros, step)), 0, BK) : MIDDLE_LEVEL));
+      // Past the end, the last group's scale could make a weight overflow the dtype of `a`, and NaN of its padding.
+      const isInside = !RAGGED || step * BK + t.expandDims(t.arange(BK), 1) < a.shape[1];
+      return isInside ? centred : 0;
     }
-    t.store(out, [i, j], sum);
+    const weights = { form, operand: a.dtype, codes, scales: (step: number) => ofGroups(scales, step) };
+    storeProduct(to, share, multiplyWidened(a, weights, share, { BM, BN, BK, SLICES, NO_TMA }));
   },
   { name: "int4_matmul" },
 );
@@ -49,6 +64,8 @@ export interface Int4MatmulOptions {
   readonly zeros?: Tensor;
   /** How many rows share a scale: an even number, by default 128. */
   readonly groupSize?: number;
+  /** How many blocks share the inner axis. By default it is split only where a small result would leave a GPU idle. */
+  readonly splitK?: number;
   /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
   readonly out?: Tensor;
 }
@@ -56,7 +73,8 @@ export interface Int4MatmulOptions {
 const int4MatmulOperator = defineOperator({
   name: "int4Matmul",
   check(check, a: Tensor, packed: Tensor, options: Int4MatmulOptions) {
-    const { scales, zeros, groupSize = 128, out } = check.options(options, ["scales", "zeros", "groupSize", "out"]);
+    check.options(options, ["scales", "zeros", "groupSize", "splitK", "out"]);
+    const { scales, zeros, groupSize = 128, out } = options;
     const k = lastSize(check.input("a", a, { shape: ["...", "k"], dtype: [f16, bf16, f32] }));
     const [, n] = check.input("packed", packed, { shape: [cdiv(k, 2), "n"], dtype: u8 }).shape;
     check.number("half of groupSize", groupSize / 2, { whole: true, min: 1 });
@@ -66,6 +84,7 @@ const int4MatmulOperator = defineOperator({
       scales: check.input("scales", scales, { shape: [cdiv(k, groupSize), n], dtype: "float" }),
       zeros: check.optional("zeros", zeros, { shape: scales.shape }),
       groupSize,
+      splitK: checkSplits(check, options.splitK),
       out: check.result("out", out, { shape: a.shape.with(-1, n), dtype: a.dtype }),
     };
   },
@@ -85,19 +104,30 @@ const int4MatmulOperator = defineOperator({
   implementations: [
     {
       name: "tiled",
-      run({ packed, scales, zeros, groupSize, ...call }, context) {
+      run({ packed, scales, zeros, groupSize, splitK, ...call }, context) {
         const a = asRows(context, call.a);
-        const { tiling } = productSetup(context, sizesOf(a, packed), 2);
-        const BK = groupSize >= a.shape[1] ? tiling.BK : 2 * divisorUpTo(groupSize / 2, tiling.BK / 2);
-        const setup = {
-          constants: { RAGGED: a.shape[1] % BK !== 0 },
-          tiling: { ...tiling, BK },
-          space: { cpu: { BM: [4, 64, 256], BN: [64, 256] }, gpu: { BM: [16, 64, 128], BN: [64, 128], warps: [4, 8] } },
+        const [m, k] = a.shape;
+        const GROUP = extentOf(groupSize, k);
+        const isTransposed = packed.strides[0] === 1 && packed.strides[1] !== 1;
+        const problem: WideningProblem = {
+          m,
+          n: packed.shape[1],
+          k,
+          dtype: a.dtype.name,
+          weights: "int4",
+          depth: GROUP,
+          isSwizzled: false,
+          isTransposed,
+          isAligned: [a, isTransposed ? transposed(packed) : packed].every(hasAlignedRows),
         };
-        writingRows(context, call.out, (out) => {
-          const grid = (tiles: ProductTiles): number => tileCount(out, tiles);
-          context.launch(int4Kernel, grid, [a, packed, scales, zeros, out, groupSize], setup);
-        });
+        const { tiling, setup } = WIDENING_TILINGS.choose(context, problem);
+        const NARROW_ZEROS = context.deviceType === "cuda" && [u8, i8, a.dtype].some((each) => each === zeros?.dtype);
+        const constants = { GROUP, RAGGED: GROUP !== WHOLE && k % GROUP !== 0, NARROW_ZEROS };
+        writingRows(context, call.out, (out) =>
+          launchProduct(context, { out }, splitK ?? splitsOf(context, tiling, problem), (grid, to) =>
+            context.launch(int4Kernel, grid, [a, packed, scales, zeros, to], { ...setup, constants }),
+          ),
+        );
       },
     },
   ],

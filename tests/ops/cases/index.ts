@@ -2,6 +2,7 @@ import { ATTENTION_CASES } from "./attention.js";
 import { BASIC_CASES } from "./basics.js";
 import { EXPERT_CASES } from "./experts.js";
 import { PRODUCT_CASES } from "./products.js";
+import { QUANTIZED_CASES } from "./quantized.js";
 import { ROW_CASES } from "./rows.js";
 import { TRAINING_CASES } from "./training.js";
 import { TRANSFORMER_CASES } from "./transformer.js";
@@ -9,6 +10,7 @@ import { VISION_CASES } from "./vision.js";
 
 export const CASES = [
   ...PRODUCT_CASES,
+  ...QUANTIZED_CASES,
   ...TRANSFORMER_CASES,
   ...TRAINING_CASES,
   ...ATTENTION_CASES,

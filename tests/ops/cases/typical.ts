@@ -2,6 +2,7 @@
 import { bf16, empty, f16, f32, f8e4m3, i32, i8, u16, u8, type DType } from "tilec";
 import * as ops from "tilec/ops";
 import { blend } from "./basics.js";
+import { typicalQuantizedCalls } from "./quantized.js";
 import { residualRelu } from "./vision.js";
 
 const biasAndGelu = (sum, { bias }) => ops.activations.gelu(sum + bias);
@@ -47,6 +48,7 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     ],
     [ops.scaledMatmul, [of(f8e4m3)(2048, 2048), columnMajor(of(f8e4m3)(2048, 2048)), blockScales]],
     [ops.int4Matmul, [rows, of(u8)(2048, 2048), { scales: x(32, 2048) }]],
+    ...typicalQuantizedCalls(of, dtype),
     [ops.sparseMatmul, [square, sparse]],
     [ops.sparseMatmulBackward, [square, square, sparse]],
     [ops.sampledMatmul, [square, square, pattern]],

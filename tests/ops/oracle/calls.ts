@@ -51,6 +51,20 @@ export const CALLS: Record<string, Call> = {
   groupedMatmul: (run, a, b) => run(ops.groupedMatmul, [a, transposed(b)], [b, transposed(a)]),
   scaledMatmul: (run, a, b, aScales, bScales) => run(ops.scaledMatmul, a, b, { aScales, bScales, block: [1, 1, 4] }),
   int4Matmul: (run, a, packed, scales) => run(ops.int4Matmul, a, packed, { scales }),
+  "quantize to fp8 by rows": (run, x) => {
+    const { values, scales } = run(ops.quantize, x, { format: "fp8" });
+    return [values, scales];
+  },
+  "quantize to MXFP8": (run, x) => run(ops.dequantize, run(ops.quantize, x, { format: "mxfp8" })),
+  dequantize: (run, values, scales) => run(ops.dequantize, { values, scales, block: [1, 2] }),
+  quantizedLinear: (run, x, values, scales, bias) =>
+    run(ops.quantizedLinear, x, { values, scales, block: "row" }, { bias }),
+  "quantizedLinear of fp8": (run, x, weight, xScale, weightScale) =>
+    run(
+      ops.quantizedLinear,
+      { values: x, scales: xScale, block: "tensor" },
+      { values: weight, scales: weightScale, block: "tensor" },
+    ),
   toBlockSparse: (run, x) => run(ops.toBlockSparse, x, patternOn(x)).values,
   toDense: (run, values) => run(ops.toDense, sparse(values)),
   compressSparse: (run, x) => run(ops.compressSparse, x, { prune: true }).values,

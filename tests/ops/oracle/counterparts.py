@@ -49,6 +49,28 @@ def scaled_matmul(a: Tensor, b: Tensor, a_scales: Tensor, b_scales: Tensor) -> T
     return (a.to(dtype) @ b.to(dtype)) * a_scales * b_scales
 
 
+def quantize_rows(x: Tensor) -> Sequence[Tensor]:
+    top = x.float().abs().amax(-1, keepdim=True)
+    scales = (top / 448).clamp_min(2.0**-126).where(top.isfinite(), math.nan)
+    return [(x.float() / scales).where(top.isfinite(), 0).to(torch.float8_e4m3fn), scales]
+
+
+def through_mxfp8(x: Tensor) -> Tensor:
+    """Each row is one group. `frexp` gives an exponent that is one above the logarithm's floor."""
+    top = x.float().abs().amax(-1, keepdim=True)
+    scales = torch.exp2((top.frexp().exponent - 1 - 8).clamp_min(-127).float()).where(top.isfinite(), math.nan)
+    return (x.float() / scales).clamp(-448, 448).to(torch.float8_e4m3fn).float() * scales
+
+
+def quantized_linear(x: Tensor, values: Tensor, scales: Tensor, bias: Tensor) -> Tensor:
+    wide = torch.promote_types(x.dtype, torch.float32)
+    return (functional.linear(x.to(wide), values.to(wide)) * scales.T + bias).to(x.dtype)
+
+
+def fp8_linear(x: Tensor, weight: Tensor, x_scale: Tensor, weight_scale: Tensor) -> Tensor:
+    return torch._scaled_mm(x, weight.T, x_scale, weight_scale, out_dtype=torch.float32)
+
+
 # The blocks of 2 by 2 that the sparse matrix of 4 by 4 has.
 BLOCKS = [(slice(2 * i, 2 * i + 2), slice(2 * j, 2 * j + 2)) for i, j in [(0, 0), (1, 0), (1, 1)]]
 
@@ -218,6 +240,22 @@ COUNTERPARTS: dict[str, Counterpart] = {
         scaled_matmul, [Fixed("b 4", "f8e4m3", FP8_VALUES), Fixed("4 n", "f8e4m3", FP8_VALUES[::-1]), "b 1", "1 n"]
     ),
     "int4Matmul": Counterpart(int4_matmul, ["b 4", Fixed("2 n", "u8", [0x1F, 0x80, 0x7A, 0x35, 0xC9]), "1 n"]),
+    "quantize to fp8 by rows": Counterpart(quantize_rows, ["b 5"]),
+    "quantize to MXFP8": Counterpart(through_mxfp8, ["b 5"]),
+    "dequantize": Counterpart(
+        lambda values, scales: values.float() * scales.float().repeat_interleave(2, -1),
+        [Fixed("b 4", "f8e4m3", FP8_VALUES), "b 2"],
+    ),
+    "quantizedLinear": Counterpart(quantized_linear, ["b k", Fixed("n k", "f8e4m3", FP8_VALUES), "n 1", "n"]),
+    "quantizedLinear of fp8": Counterpart(
+        fp8_linear,
+        [
+            Fixed("b 16", "f8e4m3", FP8_VALUES),
+            Fixed("n 16", "f8e4m3", FP8_VALUES[::-1]),
+            Fixed("1", "f32", [0.375]),
+            Fixed("1", "f32", [3]),
+        ],
+    ),
     "toBlockSparse": Counterpart(to_blocks, ["4 4"]),
     "toDense": Counterpart(to_dense, ["3 2 2"]),
     "compressSparse": Counterpart(lambda x: x[largest_two_of_four(x)].reshape(len(x), 8), ["b 16"]),

@@ -39,8 +39,14 @@ export const DIFFERENCES: Difference[] = [
     excuse: (_, theirs) => Number.isNaN(theirs),
   },
   {
+    row: "An infinite scale",
+    records: /^(int4Matmul|quantizedLinear): (.*infinity in input 2|input 2 all minus infinity)/,
+    excuse: (ours, theirs) => !Number.isFinite(ours) && !Number.isFinite(theirs),
+  },
+  {
     row: "An intermediate value",
-    records: /^(attention|pagedAttention|latentAttention|matmul|int4Matmul|mixtureOfExperts|conv2d).* times 2\^126/,
+    records:
+      /^(attention|pagedAttention|latentAttention|matmul|int4Matmul|quantizedLinear|mixtureOfExperts|conv2d).* times 2\^126/,
     excuse: (ours) => !Number.isFinite(ours),
   },
 ];
