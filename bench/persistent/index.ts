@@ -1,8 +1,9 @@
 /**
- * The plain persistent matmul of the examples, beside the fastest of the Gluon kernels that the timing model was
- * calibrated on. Those have their schedules written by hand.
+ * The plain persistent matmul of the examples, and the operator `matmul`, beside the fastest of the Gluon kernels that
+ * the timing model was calibrated on. Those have their schedules written by hand.
  */
-import { empty, f16, getDevice, launch } from "tilec";
+import { bf16, empty, f16, getDevice, launch, type DType } from "tilec";
+import { matmul } from "tilec/ops";
 import { persistentMatmul } from "../../examples/persistent-matmul.js";
 import { RecordingDevice } from "../../runtime/devices/sim/recording-device.js";
 import { describeError, predict, type GpuName } from "../../simulator/timing/index.js";
@@ -18,6 +19,12 @@ const CARDS = [
 ] as const;
 const DEPTHS = [512, 16384];
 const SIDE = 8192;
+/** Layers of Llama 3.1 8B, for 4,096 tokens: the query, key and value projection, gate and up, and down. */
+const LAYERS: readonly MatmulSizes[] = [
+  { m: 4096, n: 6144, k: 4096 },
+  { m: 4096, n: 28672, k: 4096 },
+  { m: 4096, n: 4096, k: 14336 },
+];
 /** The tile of the fastest Gluon kernels. Like them, it tries several depths. */
 const TILE = { BM: 128, BN: 256, GROUP: 8 };
 
@@ -62,6 +69,15 @@ function timeOurs(gpu: GpuName, target: string, { m, n, k }: MatmulSizes, tuning
   };
 }
 
+/** With the operator's default tiles. A transposed `b` lies as the weight of a linear layer does. */
+function timeOperator(target: string, { m, n, k }: MatmulSizes, dtype: DType<number>, isTransposed: boolean): number {
+  const device = new RecordingDevice(target);
+  const matrix = (rows: number, columns: number) => empty([rows, columns], { dtype, device });
+  const b = isTransposed ? matrix(n, k).permute([1, 0]) : matrix(k, n);
+  const launches = device.record(() => matmul(matrix(m, k), b));
+  return launches.reduce((total, each) => total + predict(each).seconds, 0);
+}
+
 const triton = startTritonCompiler();
 
 async function timeTheirs(row: MatmulRow, sizes: MatmulSizes): Promise<Timed> {
@@ -70,24 +86,48 @@ async function timeTheirs(row: MatmulRow, sizes: MatmulSizes): Promise<Timed> {
   return { label, seconds: predict(await timedLaunch({ ...row, sizes, timer: "graph" }, triton)).seconds };
 }
 
+async function timeBestOfTheirs(gpu: GpuName, sizes: MatmulSizes): Promise<Timed> {
+  const kernels = new Map(PUBLISHED.filter((row) => row.gpu === gpu).map((row) => [JSON.stringify(row.kernel), row]));
+  const all: Timed[] = [];
+  for (const row of kernels.values()) all.push(await timeTheirs(row, sizes));
+  return fastest(all);
+}
+
+const squares = DEPTHS.map((k): MatmulSizes => ({ m: SIDE, n: SIDE, k }));
 const rows: (string | number)[][] = [];
+const operatorRows: (string | number)[][] = [];
 for (const [gpu, target] of CARDS) {
   for (const tuning of TUNINGS) checkInSimulator(target, tuning);
-  const kernels = new Map(PUBLISHED.filter((row) => row.gpu === gpu).map((row) => [JSON.stringify(row.kernel), row]));
-  for (const k of DEPTHS) {
-    const sizes = { m: SIDE, n: SIDE, k };
+  for (const sizes of [...squares, ...LAYERS]) {
+    const { m, n, k } = sizes;
+    const theirs = await timeBestOfTheirs(gpu, sizes);
+    const times = [timeOperator(target, sizes, f16, false), timeOperator(target, sizes, bf16, true)];
+    const cells = times.flatMap((seconds) => [seconds * 1e6, `${Math.round((100 * theirs.seconds) / seconds)}%`]);
+    operatorRows.push([gpu, `${m} x ${n} x ${k}`, theirs.seconds * 1e6, ...cells]);
+    if (!squares.includes(sizes)) continue;
     const ours = fastest(TUNINGS.map((tuning) => timeOurs(gpu, target, sizes, tuning)));
-    const all: Timed[] = [];
-    for (const row of kernels.values()) all.push(await timeTheirs(row, sizes));
-    const theirs = fastest(all);
     const ratio = (ours.seconds / theirs.seconds).toFixed(3);
     rows.push([gpu, k, ours.seconds * 1e6, theirs.seconds * 1e6, ratio, ours.label, theirs.label]);
   }
 }
 triton.close();
 
+const note = CARDS.map(([gpu]) => `Modelled for the ${gpu}: ${describeError(gpu)}.`).join(" ");
 reportTable("persistent", {
   columns: ["Card", "K", "tilec, modelled µs", "Gluon, modelled µs", "Time ratio", "tilec's best", "Gluon's best"],
   rows,
-  note: CARDS.map(([gpu]) => `Modelled for the ${gpu}: ${describeError(gpu)}.`).join(" "),
+  note,
+});
+reportTable("persistent-operator", {
+  columns: [
+    "Card",
+    "M x N x K",
+    "Gluon, modelled µs",
+    "`f16`, µs",
+    "Of Gluon's rate",
+    "`bf16` by a weight, µs",
+    "Of Gluon's rate",
+  ],
+  rows: operatorRows,
+  note,
 });

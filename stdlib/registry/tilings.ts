@@ -36,6 +36,11 @@ export interface TilingFamily<Problem, Tiles extends Tiling> {
   rule(machine: Machine, problem: Problem): Tiles;
   /** A number that a tiling's time is roughly proportional to. It scales a row's times to the problem's own sizes. */
   work?(tiling: Tiles, problem: Problem, machine: Machine): number;
+  /**
+   * `work` is a time in microseconds, and no candidate spills. One that the nearest row lacks then competes by that
+   * time, since at other sizes it may be the one that fills the machine.
+   */
+  readonly isWorkTime?: boolean;
 }
 
 export interface ChosenTiling<Tiles> {
@@ -49,6 +54,9 @@ const BORROWED_ROWS: Readonly<Record<string, string | undefined>> = { sm_103a: "
 
 /** The lengths of sequences are among a problem's sizes, so a long run meets ever new problems. */
 const MOST_REMEMBERED = 1024;
+
+/** A tiling that a row lacks must seem this much faster than those that it has. */
+const UNTRIED = 1.04;
 
 /** Every combination of these values. */
 export function combinations<Tiles extends Tiling>(values: {
@@ -112,7 +120,7 @@ export class Tilings<Problem extends object, Tiles extends Tiling> {
     own: NonNullable<Offer["row"]>,
     space: readonly Tiles[],
   ): Tiles | undefined {
-    const { defaults, sizes: names, work = () => 1 } = this.family;
+    const { defaults, sizes: names, work = () => 1, isWorkTime } = this.family;
     const card = BORROWED_ROWS[machine.target] ?? machine.target;
     const rows = defaults.rows.filter(([target, kind]) => target === card && kind === own.kind);
     rows.sort((a, b) => distance(own.sizes, a[2]) - distance(own.sizes, b[2]));
@@ -124,7 +132,10 @@ export class Tilings<Problem extends object, Tiles extends Tiling> {
         if (!tiling) return [];
         return { tiling, time: (microseconds * work(tiling, problem, machine)) / work(tiling, sample, machine) };
       });
-      if (estimates.length > 0) return estimates.reduce((best, each) => (each.time < best.time ? each : best)).tiling;
+      if (estimates.length === 0) continue;
+      const absent = isWorkTime ? space.filter((tiling) => !estimates.some((each) => each.tiling === tiling)) : [];
+      const guesses = absent.map((tiling) => ({ tiling, time: UNTRIED * work(tiling, problem, machine) }));
+      return [...estimates, ...guesses].reduce((best, each) => (each.time < best.time ? each : best)).tiling;
     }
     return undefined;
   }

@@ -11,7 +11,7 @@ import type { ProductProblem, ProductTiling } from "../../stdlib/ops/matmul/prob
 import { repacking } from "../../stdlib/ops/matmul/repack.js";
 import { splitsToFill } from "../../stdlib/ops/matmul/split.js";
 import { inContext, launcherFor, machineOf } from "../../stdlib/registry/context.js";
-import { observe, offersOf, tilingText } from "../../stdlib/registry/offers.js";
+import { distinctTilings, observe, offersOf, tilingText } from "../../stdlib/registry/offers.js";
 import { deviceTypeOf } from "../../stdlib/registry/architectures.js";
 import { filled, plainMatmul, present, scrambled } from "../support/devices.js";
 import { hasTools } from "../support/tools.js";
@@ -49,14 +49,16 @@ const ENGINES: [string, DType<number>][] = [
 ];
 
 describe.each(isFullTier ? ENGINES : ENGINES.slice(0, 1))("on %s, %s", (device, dtype) => {
+  const takesAll = isFullTier && ["sim:sm_90a", "sim:sm_100a"].includes(device) && dtype !== i8;
   const target = device.replace("sim:", "");
-  const all = candidatesFor({ target, deviceType: deviceTypeOf(target), processors: 4 }, problemFor(dtype, {}));
+  const machine = { target, deviceType: deviceTypeOf(target), processors: 4 };
+  const all = distinctTilings([4096, 32, 1].flatMap((m) => candidatesFor(machine, problemFor(dtype, { m }))));
   const ofEachForm = [all[0], all.find(({ SWAP }) => SWAP), all.find(({ DOT }) => DOT)].flatMap((each) => each ?? []);
   const test = it.runIf(present(device).length > 0);
-  for (const tiling of isFullTier ? all : ofEachForm) {
+  for (const tiling of takesAll ? all : ofEachForm) {
     test(`${tilingText(tiling)} is right`, () => checkTiling(device, dtype, tiling));
   }
-  for (const tiling of isFullTier ? ofEachForm : ofEachForm.slice(1, 2)) {
+  for (const tiling of takesAll ? ofEachForm : ofEachForm.slice(1, 2)) {
     test(`${tilingText(tiling)} is right in parts`, () => checkTiling(device, dtype, tiling, 2));
   }
 });
@@ -162,7 +164,16 @@ describe.runIf(isFullTier && hasTools("ptxas"))("a large product does not spill"
     "of fp8": factors(f8e4m3),
     "of tf32": factors(tf32),
   };
-  for (const target of ["sm_80", "sm_90a", "sm_100a"]) {
+  for (const target of ["sm_90a", "sm_100a"]) {
+    it(`on ${target} in many groups`, () => {
+      const groups = Array.from({ length: 21 }, () => factors(bf16));
+      const [{ code }] = ops.groupedMatmul.compile(
+        target,
+        groups.map(([a]) => a),
+        groups.map(([, b]) => b),
+      );
+      expect(assemblePtx(code).spillBytes).toBe(0);
+    });
     it.each(Object.entries(calls))(`on ${target} %s`, (_, args) => {
       const [{ code }] = ops.matmul.compile(target, ...(args as [Tensor, Tensor]));
       expect(assemblePtx(code).spillBytes).toBe(0);

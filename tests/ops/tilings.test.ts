@@ -45,6 +45,14 @@ describe("a family of tilings", () => {
     expect(blocks).toEqual([256, 128]);
   });
 
+  it("lets a tiling that the row lacks compete, if the work is a time", () => {
+    const work = ({ BLOCK }, { size }) => (BLOCK === 256 && size > 1024 ? 8 : 10);
+    const blockWith = (isWorkTime: boolean, size: number) =>
+      familyWith([["sm_90a", "2 bytes", [1024], [0, 10]]], { work, isWorkTime }).choose(H100, { bytes: 2, size }).tiling
+        .BLOCK;
+    expect([blockWith(true, 1024), blockWith(true, 2048), blockWith(false, 2048)]).toEqual([128, 256, 128]);
+  });
+
   it("keeps the host's keys from the kernel, and from tuning", () => {
     const space = () => [
       { BLOCK: 128, fill: 1 },

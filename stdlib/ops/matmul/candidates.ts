@@ -175,9 +175,14 @@ function fitted({ depth, ...tile }: Tile, machine: Machine, problem: ProductProb
   if (tile.stages === undefined) return tiling;
   const fitting = Math.floor(sharedBytesOf(machine) / stageBytes(tiling, problem));
   if (fitting < LEAST_STAGES) return undefined;
+  const stages = Math.min(tile.stages, fitting);
+  if (tile.PERSISTENT && !problem.hasBlockForEachTile) return { ...tiling, stages };
+  const { PERSISTENT, ...plain } = tiling;
   // A ring that a block cannot fill only keeps other blocks off the multiprocessor.
-  const isShort = !tile.PERSISTENT && cdiv(problem.k, BK) <= LEAST_STAGES;
-  return { ...tiling, stages: isShort ? LEAST_STAGES : Math.min(tile.stages, fitting) };
+  if (cdiv(problem.k, BK) <= LEAST_STAGES) return { ...plain, stages: LEAST_STAGES };
+  // In place of the next tile's loads, a second block then hides the epilogue, where there is room for one.
+  const halved = Math.floor(fitting / 2);
+  return { ...plain, stages: PERSISTENT && halved >= LEAST_STAGES ? Math.min(stages, halved) : stages };
 }
 
 /** Every tiling that this product can have on this GPU. There is always one that does not split. */
@@ -186,7 +191,7 @@ export function candidatesFor(machine: Machine, problem: ProductProblem): Produc
   const lanes = describeGpu(machine.target)?.waveSize ?? 32;
   const suits = ({ BM, BN, warps, SWAP, DOT }: Tile): boolean => {
     if (DOT) return problem.m === 1 && problem.isAlongK;
-    if (SWAP && problem.m > 2 * BM) return false;
+    if ((SWAP && problem.m > 2 * BM) || BM > Math.max(32, 2 * powerOfTwoFrom(problem.m))) return false;
     return (BM * BN) / (warps * lanes) <= mostSums[problem.load];
   };
   const whole = tiles.filter(suits).flatMap((tile) => fitted(tile, machine, problem) ?? []);

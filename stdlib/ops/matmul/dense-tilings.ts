@@ -18,11 +18,11 @@ const SOME_ROWS = 512;
 /** Up to this many, it depends on the layout of `b` too. */
 const FEW_ROWS = 16;
 
-function kindOf({ batch, m, dtype, isAligned, isAlongK }: ProductProblem): string {
+function kindOf({ batch, m, dtype, isAligned, isAlongK, hasBlockForEachTile }: ProductProblem): string {
   const rows = m === 1 ? "1 row" : m > SOME_ROWS ? "many rows" : `up to ${Math.max(8, powerOfTwoFrom(m))} rows`;
   const factors = bytesOf(dtype) === 4 ? dtype : `${8 * bytesOf(dtype)} bits`;
   const isAcross = !isAlongK && (m <= FEW_ROWS || bytesOf(dtype) !== 2);
-  const remarks = [isAcross && "across k", !isAligned && "unaligned", batch > 1 && "batched"];
+  const remarks = [isAcross && "across k", !isAligned && "unaligned", (batch > 1 || hasBlockForEachTile) && "batched"];
   return [factors, rows, ...remarks].filter(Boolean).join(", ");
 }
 
@@ -33,6 +33,7 @@ const TILINGS = defineTilings<ProductProblem, ProductTiling>({
   space: shortList,
   rule: (machine, problem) => shortList(machine, problem)[0],
   work: estimatedMicroseconds,
+  isWorkTime: true,
 });
 
 export interface DenseChoice {

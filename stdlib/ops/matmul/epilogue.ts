@@ -1,7 +1,7 @@
 /** What becomes of a product before it is stored: `alpha` and `beta`, then the user's function. */
-import { i32, isDType, isPinnedScalar, type DType, type Element } from "../../../compiler/api/dtypes.js";
+import { i32, isDType, type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { isFloat } from "../../../core/dtypes.js";
-import { isPlainObject, isRecord, show } from "../../../runtime/checks.js";
+import { isRecord } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
@@ -10,6 +10,7 @@ import type { Machine } from "../../registry/context.js";
 import { matrixAt, spreadOf, type Place, type Spread } from "../shared/batches.js";
 import { converted, pinnedFor, type NumberForm } from "../shared/element-function.js";
 import { loadInput, type Input, type InputKind } from "../shared/map.js";
+import { checkOperands } from "../shared/operands.js";
 import { assign, indicesOf, read, readOr, type Reader } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { withRankAtLeast } from "../shared/views.js";
@@ -59,41 +60,6 @@ export interface Finish {
   readonly out: Tensor | Outputs;
 }
 
-const namesRead = new WeakMap<object, readonly string[]>();
-
-/** Calls the epilogue once on the host, as far as that goes: to its end, or to an operation that needs a kernel. */
-function operandsReadBy(epilogue: Epilogue): readonly string[] {
-  const known = namesRead.get(epilogue);
-  if (known) return known;
-  const names: string[] = [];
-  try {
-    epilogue(1, new Proxy({}, { get: (_, name) => (typeof name === "string" && names.push(name), 1) }));
-  } catch {
-    // The compiler reports what is wrong with the function, and where.
-  }
-  namesRead.set(epilogue, names);
-  return names;
-}
-
-function checkOperands(check: Checks, options: FinishOptions, shape: readonly number[]): Finish["operands"] {
-  const { epilogue, operands = {} } = options;
-  if (epilogue === undefined ? options.operands !== undefined : typeof epilogue !== "function") {
-    check.fail("bad-option", `needs a function as epilogue, but got ${show(epilogue)}`);
-  }
-  if (!isPlainObject(operands)) check.fail("bad-option", `takes its operands by name, not as ${show(operands)}`);
-  const missing = epilogue ? operandsReadBy(epilogue as Epilogue).find((name) => !(name in operands)) : undefined;
-  if (missing !== undefined) {
-    const hint = `the operands are ${Object.keys(operands).join(", ") || "none"}; give an optional one as undefined`;
-    check.fail("missing-operand", `has no operand "${missing}", which the epilogue reads`, hint);
-  }
-  const checked = (name: string, value: unknown): Tensor | number =>
-    typeof value === "number" || isPinnedScalar(value)
-      ? (value as number)
-      : check.broadcasts(name, check.input(name, value), shape);
-  const given = Object.entries(operands).filter(([, value]) => value !== undefined);
-  return Object.fromEntries(given.map(([name, value]) => [name, checked(`the operand "${name}"`, value)]));
-}
-
 /** A product of integers gives floats, unless what is done to it is known to keep it whole. */
 export const resultDType = (product: DType<number>, staysWhole: boolean): DType<number> =>
   product.name === "i32" && !staysWhole ? floatFor(product) : product;
@@ -107,7 +73,12 @@ export function checkFinish(check: Checks, options: FinishOptions, shape: number
   if (beta !== 0 && !options.c && !isTensor(addend))
     check.fail("bad-option", "needs c, or a tensor as out, for beta to multiply");
   const c = beta === 0 ? undefined : check.broadcasts("c", check.input(options.c ? "c" : "out", addend), shape);
-  const operands = checkOperands(check, options, shape);
+  const operands = checkOperands(
+    check,
+    { option: "epilogue", noun: "epilogue", fn: epilogue, before: [1] },
+    options.operands,
+    shape,
+  );
 
   const inPlace = [c, ...Object.values(operands).filter(isTensor)];
   const staysWhole = !epilogue && Number.isInteger(alpha ?? 1) && Number.isInteger(beta) && (!c || c.dtype === dtype);

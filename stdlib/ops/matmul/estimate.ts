@@ -18,12 +18,32 @@ interface Rates {
   readonly port: number;
   /** Microseconds from the start of a stage's load until the stage is free again. */
   readonly latency: number;
+  /** Microseconds that TMA and the largest instructions add to a launch. */
+  readonly start: number;
+  /** By what factor the power limit slows those instructions while every multiprocessor runs them. */
+  readonly throttle: number;
 }
 
-const H100: Rates = { matrix: 8.1e6, memory: 24e3, cache: 64e3, port: 200e3, latency: 0.9 };
-const B200: Rates = { matrix: 16.1e6, memory: 49e3, cache: 122e3, port: 200e3, latency: 1.15 };
+const H100: Rates = {
+  matrix: 8.1e6,
+  memory: 24e3,
+  cache: 64e3,
+  port: 200e3,
+  latency: 0.85,
+  start: 0.3,
+  throttle: 1.62,
+};
+const B200: Rates = {
+  matrix: 16.1e6,
+  memory: 49e3,
+  cache: 122e3,
+  port: 200e3,
+  latency: 0.98,
+  start: 0.7,
+  throttle: 1.85,
+};
 /** Only the ranking matters, so these stand for every other GPU too. */
-const A100: Rates = { matrix: 2.9e6, memory: 17e3, cache: 46e3, port: 85e3, latency: 0.7 };
+const A100: Rates = { matrix: 2.9e6, memory: 17e3, cache: 46e3, port: 85e3, latency: 0.7, start: 0, throttle: 1 };
 
 /** Operations in a microsecond, where the ordinary lanes multiply. */
 const LANE_RATE = 0.4e6;
@@ -32,8 +52,10 @@ const STORE_RATE = 64e3;
 /** In microseconds: a launch with its first load, the start of a further block, and one `mma.sync` after another. */
 const LAUNCH = 1.9;
 const BLOCK_START = 1;
-const DEPENDENT_MMA = 0.022;
+const DEPENDENT_MMA = 0.026;
 const MOST_RESIDENT_WARPS = 16;
+/** A partial sum is read once, and part of its store is hidden. */
+const PARTIAL_BYTES = 5;
 
 const ratesOf = (machine: Machine): Rates =>
   machine.target === "sm_90a" ? H100 : hasWarpgroups(machine) ? B200 : A100;
@@ -56,12 +78,14 @@ function stepTime(tiling: ProductTiling, problem: ProductProblem, machine: Machi
   if (DOT) return (3 * operations) / LANE_RATE;
   const rate = hasMatrixUnits(machine, dtype) ? (2 * ratesOf(machine).matrix) / bytesOf(dtype) : LANE_RATE;
   // The largest instructions run into the power limit. The others lose time to reading operands, the more in small tiles.
-  const slowdown = isForWarpgroups(tiling, problem, machine) ? Math.max(1, 0.4 + 1.3 * busy) : 1 + 8 / BM + 8 / BN;
+  const slowdown = isForWarpgroups(tiling, problem, machine)
+    ? Math.max(1, 0.45 + (ratesOf(machine).throttle - 0.45) * busy)
+    : 1 + 8 / BM + 8 / BN;
   return (operations / rate) * slowdown;
 }
 
 export function estimatedMicroseconds(tiling: ProductTiling, problem: ProductProblem, machine: Machine): number {
-  const { BM, BN, BK, DOT, PERSISTENT, warps = 4, stages = 2 } = tiling;
+  const { BM, BN, BK, DOT, NO_TMA, PERSISTENT, warps = 4, stages = 2 } = tiling;
   const { batch, m, n, k } = problem;
   const { processors } = machine;
   const rates = ratesOf(machine);
@@ -77,7 +101,7 @@ export function estimatedMicroseconds(tiling: ProductTiling, problem: ProductPro
 
   const loaded = steps * (BM + BN) * BK * bytes;
   const slowest = Math.max(
-    (batch * (m * k + k * n + m * n) * bytes) / (processors * rates.memory),
+    (((problem.sharesFactors ? 1 : batch) * (m * k + k * n) + batch * m * n) * bytes) / (processors * rates.memory),
     (blocks * loaded) / (processors * rates.cache),
     (own * loaded) / rates.port,
     own * steps * stepTime(tiling, problem, machine, blocks / (own * processors)),
@@ -85,8 +109,8 @@ export function estimatedMicroseconds(tiling: ProductTiling, problem: ProductPro
     DOT || isForWarpgroups(tiling, problem, machine) ? 0 : waves * steps * ((BK * bytes) / 32) * DEPENDENT_MMA,
   );
   const ends = waves * ((BM * BN * (splits > 1 ? 4 : 2)) / STORE_RATE) + (PERSISTENT ? 0 : (waves - 1) * BLOCK_START);
-  const sum = splits > 1 ? LAUNCH + (2 * 4 * splits * batch * m * n) / (processors * rates.memory) : 0;
-  return LAUNCH + slowest + ends + sum;
+  const sum = splits > 1 ? LAUNCH + (PARTIAL_BYTES * splits * batch * m * n) / (processors * rates.memory) : 0;
+  return LAUNCH + (NO_TMA ? 0 : rates.start) + slowest + ends + sum;
 }
 
 /** A space has at most so many tilings, and none whose estimate is more than so many times the best. */

@@ -13,35 +13,29 @@ import { lastSize } from "../shared/sizes.js";
 import { hasWarpgroups } from "./candidates.js";
 import { chooseDense, isGpu } from "./dense-tilings.js";
 import { plainFinish } from "./epilogue.js";
-import { blocksFor, forOwnPositions, placeIn } from "./places.js";
-import { problemOf, type ProductProblem, type ProductTiling } from "./problem.js";
+import { placeIn } from "./places.js";
+import { problemOf, type ProductProblem } from "./problem.js";
 import { checkFactor, multiplyTiles, plainProduct, productDType, sumsOf, type ProductConstants } from "./tiling.js";
 
 const BAND = 8;
 
-/** Positions count the tiles of all results, one result after another. */
+/**
+ * The grid counts the tiles of all results, one result after another. It has no roles, since a loading warp has too few
+ * registers to choose among so many tensors.
+ */
 const groupedKernel = kernel(
-  (
-    a: Tensor[],
-    b: Tensor[],
-    out: Tensor[],
-    { BM, BN, BK, WIDE, SWAP = 0, NO_TMA = 0, DOT = 0, PERSISTENT = 0 }: ProductConstants & ProductTiling,
-  ) => {
-    const counts = out.map((result) => tileCount(result, { BM, BN }));
-    const total = counts.reduce((sum, count) => sum + count);
-    forOwnPositions(total, PERSISTENT, (position) => {
-      let group = 0;
-      let tile = position;
-      let passed = 0;
-      for (const count of counts.slice(0, -1)) {
-        passed += count;
-        if (passed <= position) [group, tile] = [group + 1, position - passed];
-      }
-      const { index } = placeIn(out[group], tile, [BM, BN], BAND);
-      t.store(out[group], index, multiplyTiles(a[group], b[group], index, { BM, BN, BK, WIDE, SWAP, NO_TMA, DOT }));
-    });
+  (a: Tensor[], b: Tensor[], out: Tensor[], { BM, BN, BK, WIDE, SWAP = 0, NO_TMA = 0, DOT = 0 }: ProductConstants) => {
+    let group = 0;
+    let tile = t.bid(0);
+    let passed = 0;
+    for (const result of out.slice(0, -1)) {
+      passed += tileCount(result, { BM, BN });
+      if (passed <= t.bid(0)) [group, tile] = [group + 1, t.bid(0) - passed];
+    }
+    const { index } = placeIn(out[group], tile, [BM, BN], BAND);
+    t.store(out[group], index, multiplyTiles(a[group], b[group], index, { BM, BN, BK, WIDE, SWAP, NO_TMA, DOT }));
   },
-  { name: "grouped_matmul" },
+  { name: "grouped_matmul", specialize: false },
 );
 
 type GroupedCall = Readonly<Record<"a" | "b" | "out", Tensor[]>>;
@@ -71,6 +65,7 @@ function typicalProblem({ a, b, out }: GroupedCall, sums: DType<number>, machine
     isAligned: all.every(({ isAligned }) => isAligned) && agree(a) && agree(b),
     isAlongK: all.every(({ isAlongK }) => isAlongK),
     maySplit: false,
+    hasBlockForEachTile: true,
   };
 }
 
@@ -81,12 +76,7 @@ function launchGroups(call: GroupedCall, context: Context): void {
     const [a, b, out] = [call.a, call.b, call.out].map((list) => list.slice(first, first + share));
     const sums = sumsOf(a[0].dtype, Math.max(...a.map((each) => lastSize(each))), out[0].dtype);
     const { setup } = chooseDense(context, typicalProblem({ a, b, out }, sums, context));
-    const grid = (tiling: ProductTiling): number =>
-      blocksFor(
-        sumOver(out.length, (i) => tileCount(out[i], tiling)),
-        tiling.PERSISTENT,
-        context.processors,
-      );
+    const grid = (tiles: ProductConstants): number => sumOver(out.length, (i) => tileCount(out[i], tiles));
     context.launch(groupedKernel, grid, [a, b, out], { ...setup, constants: { WIDE: sums === i64 } });
   }
 }

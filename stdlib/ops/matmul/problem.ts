@@ -24,6 +24,10 @@ export interface ProductProblem extends ProductSizes {
   readonly isAlongK: boolean;
   readonly load: Load;
   readonly maySplit: boolean;
+  /** The products of the batch read parts of the same factors, which then mostly come from the cache. */
+  readonly sharesFactors?: boolean;
+  /** The kernel cannot be persistent, and gets a block for each tile. */
+  readonly hasBlockForEachTile?: boolean;
 }
 
 /** `SWAP`, `NO_TMA` and `DOT` are those of `ProductConstants`. */
@@ -63,16 +67,16 @@ export function loadOf(finish: Finish, sums: DType<number>): Load {
   const inputs = [finish.c, ...Object.values(finish.operands)].filter(isTensor).map((x) => withRankAtLeast(x, 2));
   const rows = inputs.filter((x) => spreadOf(x) === "row");
   const matrices = inputs.filter((x) => spreadOf(x) === "matrix");
-  const held = rows.length + 2 * matrices.length + 2 * (outputs.length - 1);
+  const weights = matrices.map(({ dtype }) => (bytesOf(dtype.name) <= 2 ? 1 : 2));
+  const held = weights.reduce((sum: number, weight) => sum + weight, rows.length + outputs.length - 1);
   const hasLongWords = [...inputs, ...outputs].some(({ dtype }) => bytesOf(dtype.name) === 8);
-  if (sums === i64 || held > 4 || (hasLongWords && (sums !== f64 || matrices.length > 0))) return "heaviest";
+  if (sums === i64 || held > 3 || (hasLongWords && (sums !== f64 || matrices.length > 0))) return "heaviest";
   // What is done to a product of integers is done in 64 bits, unless it ends in a float.
   const mayWiden = !isFloat(sums.name) && !isFloat(outputs[0].dtype.name);
   const isFinished = finish.epilogue !== undefined || finish.alpha !== undefined || finish.c !== undefined;
-  if (sums === f64 || (mayWiden && isFinished) || outputs.length > 1 || rows.length + matrices.length > 1)
-    return "heavy";
+  if (sums === f64 || (mayWiden && isFinished) || held > 1) return "heavy";
   if (matrices.length === 0) return "light";
-  return bytesOf(matrices[0].dtype.name) <= 2 && isAligned(matrices[0]) ? "one matrix" : "heavy";
+  return !finish.epilogue && isAligned(matrices[0]) ? "one matrix" : "heavy";
 }
 
 /** `a` and `b` have two axes or more. */

@@ -15,7 +15,6 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context, Machine } from "../../registry/context.js";
-import { matrixAt } from "../shared/batches.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 import { finishArguments, finishTile, outputsOf, PLAIN_FORM, type Finish, type FinishArguments } from "./epilogue.js";
 import { placeCount, placeIn } from "./places.js";
@@ -37,29 +36,29 @@ export function splitsToFill({ processors }: Machine, tiles: number, steps: numb
   return most < 2 ? 1 : cdiv(steps, cdiv(steps, most));
 }
 
-/** A trip loads `AT_ONCE` partial sums, so that their latencies overlap. One past the last split reads as zeros. */
+/** A trip loads `AT_ONCE` partial sums as one tile, so that their latencies overlap. */
 const sumKernel = kernel(
   (partials: Tensor, finish: FinishArguments, { FORM = PLAIN_FORM, BM = 16, BN = 64, AT_ONCE = 1 }) => {
     const place = placeIn(finish.out, t.bid(0), [BM, BN], 1);
-    const load = (split: number): number =>
-      t.load(matrixAt(partials.select(0, split), place.batch), place.index, [BM, BN], { latency: 1 });
-    let product = 0;
-    for (let first = 0; first < partials.shape[0]; first += AT_ONCE) {
-      for (const part of Array.from({ length: AT_ONCE }, (_, i) => load(first + i))) product += part;
+    const own = place.batch.reduce((view, coordinate) => view.select(1, coordinate), partials);
+    let sums = 0;
+    for (let trip = 0; trip < t.cdiv(own.shape[0], AT_ONCE); trip++) {
+      sums += t.load(own, [trip, ...place.index], [AT_ONCE, BM, BN], { latency: 1 });
     }
-    finishTile(product, place, finish, FORM);
+    finishTile(t.sum(sums, { axis: 0 }), place, finish, FORM);
   },
   { name: "matmul_sum" },
 );
 
-/** On a GPU each thread of the sum takes one vector of four from each split. */
-const SUM_ELEMENTS = 512;
-const MOST_AT_ONCE = 16;
+/** On a GPU, each thread of the sum loads four vectors of four in a trip. */
+const SUM_ELEMENTS = 2048;
+const MOST_AT_ONCE = 64;
 
 function sumTiling({ deviceType }: Machine, out: Tensor, splits: number): Record<"BM" | "BN" | "AT_ONCE", number> {
   if (deviceType === "cpu" || deviceType === "ref") return { BM: 16, BN: 64, AT_ONCE: 1 };
-  const BN = powerOfTwoWithin(lastSize(out), 16, SUM_ELEMENTS);
-  return { BM: SUM_ELEMENTS / BN, BN, AT_ONCE: powerOfTwoWithin(splits, 4, MOST_AT_ONCE) };
+  const AT_ONCE = powerOfTwoWithin(splits, 4, MOST_AT_ONCE);
+  const BN = powerOfTwoWithin(lastSize(out), 16, SUM_ELEMENTS / AT_ONCE);
+  return { BM: SUM_ELEMENTS / AT_ONCE / BN, BN, AT_ONCE };
 }
 
 export interface Parts {
