@@ -46,7 +46,8 @@ const TILINGS = defineTilings<Problem, Tiles>({
   sizes: ["rows", "width"],
   space({ deviceType }, { kernel, isTall, isPlain }) {
     const sizes = deviceType === "metal" || !isPlain ? [4, 8] : kernel === "fold" && !isTall ? [8, 16, 32] : [8, 16];
-    const fill = deviceType === "cuda" ? [4, 8] : [2, 4];
+    // Where rows are too many to be cut, these tie. The first then wins, and serves somewhat fewer rows better.
+    const fill = deviceType === "cuda" ? [8, 4] : [4, 2];
     return combinations<Tiles>({ each: sizes, fill });
   },
   rule: ({ deviceType }, { isPlain }) => ({

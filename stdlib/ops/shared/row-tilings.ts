@@ -62,7 +62,8 @@ function spaceOf(machine: Machine, { kernel, most, isWhole, width }: Problem): T
   if (isWhole) return combinations<Tiles>({ each, blockThreads: [4 * lanesOf(machine)], fill: [0] });
   if (!KERNELS[kernel].splits)
     return combinations<Tiles>({ each, blockThreads: [256, mostThreads(machine)], fill: [0] });
-  const fill = deviceType === "cuda" ? [2, 8] : [1, 4];
+  // Where rows are too many to be cut, these tie. The first then wins, and serves somewhat fewer rows better.
+  const fill = deviceType === "cuda" ? [8, 2] : [4, 1];
   return combinations<Tiles>({ each, blockThreads: [256], fill });
 }
 
