@@ -19,6 +19,8 @@ export interface Problem {
   /** The features of a key and of a value, rounded up to 64, 128, 192 or a multiple of 256. */
   readonly features: number;
   readonly valueFeatures: number;
+  /** Whether that rounds the features of a value up. */
+  readonly isRagged: boolean;
   /** As `rowCost` and `guardedKeysOf` give them. */
   readonly cost: number;
   readonly guardedKeys: number;
@@ -62,6 +64,7 @@ export function problemOf(call: AttentionInputs, machine: Machine, isGrouped = f
   return {
     features: roundedFeatures(lastSize(q)),
     valueFeatures: roundedFeatures(lastSize(v)),
+    isRagged: lastSize(v) % 64 !== 0,
     cost: rowCost(machine, q, v),
     guardedKeys: guardedKeysOf(machine, q),
     isRegular: bytesOf(q.dtype.name) === 2 && [q, k, v].every(hasAlignedRows),
@@ -91,34 +94,37 @@ function tilesForShortRows(machine: Machine): [queries: number, keys: number] {
 
 /** Tiles that fit any GPU, with any layout of the inputs. */
 function modestTiles(machine: Machine, { cost, scores, rows, guardedKeys }: Problem): Tiles {
-  const rowsCost = scores === "plain" ? cost : Math.max(256, cost);
+  // Turing has no asynchronous copies, so there the tiles of the next trip take registers too.
+  const rowsCost = scores === "plain" ? cost : Math.max(256, machine.target === "sm_75" ? 2 * cost : cost);
   const [BM, BN] = rowsCost <= 128 ? tilesForShortRows(machine) : rowsCost <= 256 ? [64, 32] : [32, 16];
   return { BM: powerOfTwoWithin(rows, 16, BM), BN, GUARDED_BN: guardedKeys, warps: 4, stages: 2 };
 }
 
 /** The most keys in a tile for which two stages fit beside 128 queries, and the scores in registers. */
-function widestTile({ features, valueFeatures, scores }: Problem): number {
+function widestTile({ features, valueFeatures, isRagged, scores }: Problem): number {
   const isWide = features + valueFeatures > 320 || valueFeatures > 128;
   if (isWide) return scores === "plain" ? 64 : 32;
+  // With 80 features, say, the compiler expects to need no registers of the loading role, and 128 keys would spill.
+  if (isRagged && valueFeatures > 64) return 64;
   return scores === "plain" || (scores === "light" && features <= 128) ? 128 : 64;
 }
 
 function largeTiles(problem: Problem): Tiles[] {
   const BN = widestTile(problem);
   const repair = Number(problem.hides);
+  // Two warpgroups divide the columns of the sum, which leaves registers for the scores.
+  if (problem.valueFeatures > 128 && problem.scores === "heavy") return [{ BM: 64, BN, warps: 8, stages: 2, repair }];
   const narrow = Math.min(BN, 64);
-  const tall = [
-    { BM: 128, BN, warps: 8, stages: 2, repair },
-    { BM: 128, BN: narrow, warps: 8, stages: BN > narrow ? 3 : 2, repair },
-  ];
+  const tall = { BM: 128, BN, warps: 8, stages: 2, repair };
   const short = [
     { BM: 64, BN, warps: 4, stages: 2, repair },
     { BM: 64, BN: narrow, warps: 4, stages: 2, repair },
-    { BM: 64, BN: narrow, warps: 4, stages: 2, repair: 0 },
+    // Beside a sum of more than 128 columns, the guard has no registers.
+    { BM: 64, BN: narrow, warps: 4, stages: 2, repair: problem.valueFeatures > 128 ? repair : 0 },
   ];
   const isSlim = problem.features + problem.valueFeatures <= 128 && problem.scores === "plain";
   const slim = isSlim ? [{ BM: 128, BN: 64, warps: 4, stages: 3, repair }] : [];
-  return problem.rows <= 64 ? short : [...tall, ...short, ...slim];
+  return problem.rows <= 64 ? short : [tall, ...short, ...slim];
 }
 
 function flashSpace(machine: Machine, problem: Problem): Tiles[] {
@@ -165,25 +171,21 @@ export function splitsFor({ BM, fill = 1 }: Tiles, { heads, rows, keys }: Proble
   return Math.max(1, Math.min(filling, Math.floor(keys / Math.max(LEAST_SPLIT, 2 * BM)), MAX_SPLITS));
 }
 
-const heightOf = ({ rows }: Problem): number => powerOfTwoWithin(rows, 16, 128);
+const heightOf = ({ rows, valueFeatures }: Problem): number => powerOfTwoWithin(rows, 16, valueFeatures > 128 ? 64 : 128);
 
+/** Either two blocks share a multiprocessor, or one has tiles twice as wide. */
 function streamingTiles(problem: Problem): Tiles[] {
   const BM = heightOf(problem);
   const BN = widestTile(problem);
   const half = Math.max(32, BN / 2);
-  if (BM === 128) return [BN, half].map((width) => ({ BM, BN: Math.min(width, 64), warps: 8, stages: 2, fill: 1 }));
-  const tall = [
-    { BM: 64, BN: half, warps: 4, stages: 3, fill: 2 },
-    { BM: 64, BN, warps: 4, stages: 2, fill: 1 },
-  ];
-  if (BM === 64) return tall;
-  return [
-    { BM, BN: half, warps: BM / 8, stages: 3, fill: 2 },
-    { BM, BN: half / 2, warps: BM / 16, stages: 3, fill: 4 },
-    { BM, BN: half, warps: 4, stages: 3, fill: 2 },
-    { BM, BN, warps: 4, stages: 3, fill: 1 },
-    tall[0],
-  ];
+  if (BM === 128) return [{ BM, BN: Math.min(BN, 64), warps: 8, stages: 3, fill: 1 }];
+  const isWide = problem.valueFeatures > 128;
+  const warps = isWide && BM > 16 ? 8 : 4;
+  const paired = { BM, BN: half, warps, stages: 3, fill: 2 };
+  if (isWide) return [{ BM, BN, warps, stages: 2, fill: 1 }, ...(BM === 16 ? [paired] : [])];
+  const single = { BM, BN, warps, stages: 2, fill: 1 };
+  if (BM === 64) return [paired, single];
+  return [paired, { ...paired, warps: BM / 8 }, BM === 16 ? single : { ...paired, BM: 64 }];
 }
 
 function splitRule(machine: Machine, problem: Problem): Tiles {
