@@ -97,6 +97,8 @@ export const CALLS: Record<string, Call> = {
   adamStep: adamStep({}),
   "adamStep, decoupled": adamStep({ decoupled: true }),
   attention: plain(ops.attention),
+  "attention, bias": (run, q, k, v, bias) => run(ops.attention, q, k, v, { bias }),
+  "attention, mask": (run, q, k, v, mask) => run(ops.attention, q, k, v, { mask, splits: 2 }),
   "attention, causal": plain(ops.attention, { causal: true }),
   attentionBackward: attentionBackward({}),
   "attentionBackward, causal": attentionBackward({ causal: true }),

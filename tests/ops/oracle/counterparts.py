@@ -159,6 +159,16 @@ def attention(q: Tensor, k: Tensor, v: Tensor, scale: float | None = None) -> Te
         return functional.scaled_dot_product_attention(q, k, v, scale=scale, enable_gqa=True)
 
 
+def biased_attention(q: Tensor, k: Tensor, v: Tensor, bias: Tensor) -> Tensor:
+    with torch.nn.attention.sdpa_kernel(torch.nn.attention.SDPBackend.MATH):
+        return functional.scaled_dot_product_attention(q, k, v, attn_mask=bias, enable_gqa=True)
+
+
+def masked_attention(q: Tensor, k: Tensor, v: Tensor, mask: Tensor) -> Tensor:
+    """The hidden keys are left out, since PyTorch's masks let NaN through."""
+    return attention(q, k[:, :, mask], v[:, :, mask])
+
+
 def causal_attention(q: Tensor, k: Tensor, v: Tensor) -> Tensor:
     """Each query is given only the keys that it sees, since PyTorch's masks let NaN through."""
     queries, keys = q.shape[2], k.shape[2]
@@ -290,6 +300,8 @@ COUNTERPARTS: dict[str, Counterpart] = {
     "adamStep": third_step(torch.optim.Adam),
     "adamStep, decoupled": third_step(torch.optim.AdamW),
     "attention": Counterpart(attention, HEADS, HEAD_SIZES),
+    "attention, bias": Counterpart(biased_attention, [*HEADS, "q k"], HEAD_SIZES),
+    "attention, mask": Counterpart(masked_attention, [*HEADS, Fixed("k", "bool", [1, 0, 1])], HEAD_SIZES),
     "attention, causal": Counterpart(causal_attention, HEADS, HEAD_SIZES),
     "attentionBackward": Counterpart(gradients(attention), ["b 2 q e", *HEADS], HEAD_SIZES),
     "attentionBackward, causal": Counterpart(gradients(causal_attention), ["b 2 q e", *HEADS], HEAD_SIZES),
