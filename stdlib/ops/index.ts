@@ -32,6 +32,7 @@ export {
 } from "./sparse/two-of-four.js";
 
 export { attention, type AttentionOptions } from "./transformer/attention.js";
+export type { ScoreFunction, ScorePlace } from "./transformer/score-options.js";
 export { attentionBackward, type AttentionBackwardOptions } from "./transformer/attention-backward.js";
 export { crossEntropy, crossEntropyBackward, type CrossEntropyOptions } from "./transformer/cross-entropy.js";
 export { dropout, type DropoutOptions } from "./transformer/dropout.js";
@@ -104,7 +105,7 @@ export type { ReduceCall, ReduceCalls } from "./basics/reduce.js";
 export type { AnyMatmulOptions, MatmulCall, MatmulFunction } from "./matmul/dense.js";
 export type { QuantizedLinearCall } from "./quantized/linear.js";
 export type { QuantizeCall } from "./quantized/quantize.js";
-export type { AttentionCall } from "./transformer/attention.js";
+export type { AttentionCall } from "./transformer/attention-launch.js";
 export type { AttentionBackwardCall } from "./transformer/attention-backward.js";
 export type { SampleCall } from "./transformer/sample.js";
 export type { CallWithoutAxis } from "./transformer/softmax.js";

@@ -19,7 +19,6 @@ import { MAX_SPLITS } from "./splits.js";
 
 export * from "./attention-inputs.js";
 export { checkScale } from "./score-options.js";
-export type { AttentionCall };
 
 /** The options of `attention`. */
 export interface AttentionOptions extends AttentionRule {

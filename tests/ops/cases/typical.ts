@@ -75,6 +75,7 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     [ops.crossEntropyBackward, [single(), x(64, 32000), whole(64)]],
     [ops.attention, [...heads(64), { causal: true }]],
     [ops.attention, [...heads(128), { causal: true, window: 256, logSumExp: single(2, 8, 1024) }], "128 features"],
+    [ops.attention, [x(1, 32, 4, 128), x(1, 8, 4096, 128), x(1, 8, 4096, 128), { causal: true }], "4 queries"],
     [ops.attentionBackward, backward(64, { causal: true })],
     [ops.attentionBackward, backward(128, {}), "128 features"],
     [ops.pagedAttention, [x(4, 32, 128), x(256, 16, 8, 128), x(256, 16, 8, 128), paging]],
