@@ -1,5 +1,6 @@
 /** The model computes addresses from machine code, and the PTX simulator from PTX. They must touch the same memory. */
-import { getDevice } from "tilec";
+import { getDevice, i32, tensor, zeros, type Device } from "tilec";
+import { pagedAttention } from "tilec/ops";
 import { describe, expect, it } from "vitest";
 import { PAIRS } from "../../bench/pairs/list.js";
 import { launchTilec } from "../../bench/pairs/pair.js";
@@ -27,5 +28,20 @@ describe.runIf(hasTools("ptxas", "nvdisasm"))("the model's addresses", () => {
       strays: 0,
       assumptions: [],
     });
+  });
+
+  it("follow a length that is clamped, which ptxas makes a minimum with a floor of 0", () => {
+    const attend = (device: Device) => {
+      const cache = zeros([8, 16, 1, 16], { device });
+      const pageTable = tensor([3, 1, 4, 7], { shape: [1, 4], dtype: i32, device });
+      const lengths = tensor([37], { dtype: i32, device });
+      pagedAttention(zeros([1, 1, 16], { device }), cache, cache, { pageTable, lengths, splits: 1 });
+    };
+    const simulator = getDevice("sim:sm_90a") as PtxDevice;
+    attend(simulator);
+    const recorder = new RecordingDevice("sm_90a");
+    const [launch] = recorder.record(() => attend(recorder));
+    const expected = { sectors: simulator.counts!.globalTransactions, strays: 0, assumptions: [] };
+    expect(walkedTraffic(launch, "sm_90a")).toEqual(expected);
   });
 });

@@ -211,10 +211,14 @@ const compare: Decoder = ({ operands, modifiers }, read) => {
   };
 };
 
-/** The least of the sources if the last operand is true, and else the greatest. `VIADDMNMX` adds the first two. */
+/**
+ * The least of the sources if the last operand is true, and else the greatest. `VIADDMNMX` adds the first two, and `RELU`
+ * gives 0 in place of a negative result.
+ */
 const extremum: Decoder = (instruction, read) => {
   const { result, sources, carriesIn } = split(instruction);
-  if (instruction.modifiers.some((modifier) => !modifier.endsWith("32"))) return undefined;
+  if (instruction.modifiers.some((modifier) => !modifier.endsWith("32") && modifier !== "RELU")) return undefined;
+  const floor = instruction.modifiers.includes("RELU") ? 0 : -Infinity;
   const order = ordered(instruction.modifiers);
   const adds = instruction.opcode === "VIADDMNMX";
   const ones = negations(sources);
@@ -223,7 +227,8 @@ const extremum: Decoder = (instruction, read) => {
     outputs: [read.output(result)],
     compute(x, y) {
       const choose = x[3] ? Math.min : Math.max;
-      y[0] = choose(adds ? order(x[0] + x[1] + ones) : choose(order(x[0]), order(x[1])), order(x[2]));
+      const first = adds ? order(x[0] + x[1] + ones) : choose(order(x[0]), order(x[1]));
+      y[0] = Math.max(choose(first, order(x[2])), floor);
     },
   };
 };
