@@ -32,6 +32,6 @@ export const addressText = (index: number, { offset }: Pick<Address, "offset">):
   offset === 0 ? `[$${index}]` : `[$${index}+${offset}]`;
 
 /** A value that is the same in every lane, in a form from which `ptxas` can tell so and use a uniform register. */
-export function asWarpUniform(b: ThreadBuilder, value: Register): Register {
-  return b.native("shfl.sync.idx.b32 $0, $1, 0, 31, -1;", [value], [value], "pure")[0];
+export function asWarpUniform(b: ThreadBuilder, value: Register, effect: "pure" | "ordered" = "pure"): Register {
+  return b.native("shfl.sync.idx.b32 $0, $1, 0, 31, -1;", [value], [value], effect)[0];
 }

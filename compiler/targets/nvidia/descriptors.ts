@@ -4,6 +4,7 @@ import type { BoxedLayout } from "../../layout/boxes.js";
 import type { ThreadBuilder } from "../../thread/builder.js";
 import type { Register } from "../../thread/ir.js";
 import { addSteps } from "../../thread/linear.js";
+import { asWarpUniform } from "./assembly.js";
 
 /** Where each kind of descriptor has its swizzling mode, and its other fixed bits, in its high word. */
 const HIGH_WORDS = {
@@ -24,16 +25,20 @@ function inUnits(b: ThreadBuilder, address: Register): Register {
   return b.map("add", inUnits(b, sum.args[0]), b.map("mul", slot.args[0], Number(slot.args[1].constant) / 16));
 }
 
-/** The descriptor of the operand that starts at a position. `own` maps a thread's number to where its own part starts. */
+/**
+ * The descriptor of the operand that starts at a position. `own` maps a thread's number to where its own part starts. With
+ * `staysInPlace` the descriptors come from a shuffle, which nothing moves out of a loop.
+ */
 export function descriptorsOf(
   b: ThreadBuilder,
   kind: keyof typeof HIGH_WORDS,
   { address, offsetOf, swizzleBytes, leadingOffset, strideOffset }: Described,
-  own?: { readonly thread: Register; readonly bases: readonly number[] },
+  own?: { readonly thread: Register; readonly bases: readonly number[]; readonly staysInPlace?: boolean },
 ): (position: number) => Register {
   const ownUnits = own?.bases.map((base) => (offsetOf(base) - offsetOf(0)) >> 4) ?? [];
   const ownStart = own ? addSteps(b, own.thread, ownUnits) : b.int(0);
-  const first = b.map("add", inUnits(b, address.base), ownStart);
+  const sum = b.map("add", inUnits(b, address.base), ownStart);
+  const first = own?.staysInPlace ? asWarpUniform(b, sum, "ordered") : sum;
   const high = b.int(HIGH_WORDS[kind][swizzleBytes] | (strideOffset >> 4));
   return (position) => {
     const start = (address.offset + offsetOf(position)) >> 4;

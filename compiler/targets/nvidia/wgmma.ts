@@ -16,6 +16,12 @@ import { metadataWord } from "./sparsity.js";
 /** The 128 threads of a warpgroup share their descriptors, so these bits of a thread's number add nothing. */
 const WITHIN_WARPGROUP = Array<number>(7).fill(0);
 
+/**
+ * For an operand that a loop does not change, `ptxas` computes the descriptor of each step along K ahead, and keeps it in
+ * a register. From this many steps on, those registers are worth more than the shuffle that prevents it.
+ */
+const MANY_STEPS = 32;
+
 function opcode({ inputs, isSparse }: ProductForm, columns: number): string {
   const [input] = inputs;
   const types = `${isFloat(input) ? "f32" : "s32"}.${inputs.map(ptxType).join(".")}`;
@@ -34,14 +40,16 @@ function multiply(b: ThreadBuilder, work: WarpgroupWork): void {
   const operand = (register: Register): string =>
     `$${args.includes(register) ? args.indexOf(register) : args.push(register) - 1}`;
 
+  const staysInPlace = work.depth / depth >= MANY_STEPS;
   const ownColumns = [...WITHIN_WARPGROUP, ...groups.map(([, column]) => column)];
   const ownRows = [...WITHIN_WARPGROUP, ...groups.map(([row]) => row * k)];
-  const describeRight = descriptorsOf(b, "wgmma", work.b, { thread, bases: ownColumns });
+  const describeRight = descriptorsOf(b, "wgmma", work.b, { thread, bases: ownColumns, staysInPlace });
   const fragment = product.leftLayout(input, k).register.slice(0, log2(depth / 2));
+  const left = a instanceof RegisterTile ? a : descriptorsOf(b, "wgmma", a, { thread, bases: ownRows, staysInPlace });
   const leftAt = (start: number): string =>
-    a instanceof RegisterTile
-      ? `{${b.toWords(a.group(start, fragment)).map(operand).join(", ")}}`
-      : operand(descriptorsOf(b, "wgmma", a, { thread, bases: ownRows })(start));
+    left instanceof RegisterTile
+      ? `{${b.toWords(left.group(start, fragment)).map(operand).join(", ")}}`
+      : operand(left(start));
 
   /** The word and the selector for the values from this position of `a` on. */
   function metadataAt(tile: RegisterTile, start: number): (string | number)[] {

@@ -1,21 +1,23 @@
 /** Decoding with DeepSeek-V2's multi-head latent attention, in the form whose projections are folded into the query. */
 import { f32, type DType } from "../../../compiler/api/dtypes.js";
 import { kernel } from "../../../compiler/api/kernel.js";
-import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
-import { dot, readRows, writeRows } from "../shared/plain.js";
-import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
-import { powerOfTwoWithin } from "../shared/sizes.js";
-import { featureExtent, plainMixture } from "./attention.js";
-import { checkPaging, commonFloat, forEachRun, ownSplit, plainSequences, splitsFor, storeSplit } from "./paging.js";
-import type { PagingOptions } from "./paging.js";
-import { RunningSoftmax } from "./running-softmax.js";
-import { splitAndMerge } from "./splits.js";
+import { lastSize } from "../shared/sizes.js";
+import { featureExtent } from "./attention-inputs.js";
+import { attendToPages, PLAIN_FORM, type PagedArguments } from "./paged-block.js";
+import { launchPaged } from "./paged-launch.js";
+import { LATENT_TILINGS, TALLEST_LATENT } from "./paged-tilings.js";
+import { checkCacheScale, checkPaging, checkQueries, PAGING_OPTIONS } from "./paging.js";
+import { plainCache, plainPagedAttention, type PagingOptions } from "./paging.js";
 
-/** All heads share one cache, whose latent part is both key and value: a tile of it is loaded once for both. */
+/**
+ * All heads share one cache, whose latent part is both key and value: a tile of it is loaded once for both. With
+ * `TRANSPOSED` the positions and the latent features are the rows of the products, and the heads their columns. The
+ * warpgroups then divide the features of the result, which is too large for the registers of one.
+ */
 const latentKernel = kernel(
   (
     qLatent: Tensor,
@@ -26,21 +28,40 @@ const latentKernel = kernel(
     lengths: Tensor,
     parts: Tensor,
     weights: Tensor | undefined,
-    scale: number,
-    { DTYPE = f32 as DType<number>, PAGE = 64, HEADS = 16, STEP = 16, LATENT = 512, ROTARY = 64 },
+    rest: PagedArguments,
+    {
+      DTYPE = f32 as DType<number>,
+      PAGE = 64,
+      HEADS = 16,
+      STEP = 16,
+      LATENT = 512,
+      ROTARY = 64,
+      TRANSPOSED = false,
+      FORM = PLAIN_FORM,
+    },
   ) => {
-    const block = ownSplit(parts, t.cdiv(qLatent.shape[1], HEADS));
-    const { batch, tile } = block;
-    const latentQuery = t.cast(t.load(qLatent.select(0, batch), [tile, 0], [HEADS, LATENT]), DTYPE);
-    const rotaryQuery = t.cast(t.load(qRotary.select(0, batch), [tile, 0], [HEADS, ROTARY]), DTYPE);
-    const softmax = new RunningSoftmax(HEADS, LATENT, DTYPE);
-    forEachRun(block, [pageTable, lengths], PAGE, STEP, (load, isInside) => {
-      const latent = t.cast(load(latents, LATENT), DTYPE);
-      const positional = t.mma(rotaryQuery, t.transpose(t.cast(load(rotaries, ROTARY), DTYPE)));
-      const scores = t.mma(latentQuery, t.transpose(latent), positional) * scale;
-      softmax.add(isInside ? scores : -Infinity, () => latent);
+    attendToPages({
+      ...rest,
+      ...FORM,
+      queries: [
+        [qRotary, ROTARY],
+        [qLatent, LATENT],
+      ],
+      read(run) {
+        const latent = t.cast(run.load(latents, LATENT), DTYPE);
+        return { keys: [run.load(rotaries, ROTARY), latent], values: () => latent };
+      },
+      valueFeatures: LATENT,
+      pageTable,
+      lengths,
+      parts,
+      weights,
+      dtype: DTYPE,
+      pageSize: PAGE,
+      height: HEADS,
+      step: STEP,
+      isTransposed: TRANSPOSED,
     });
-    storeSplit(block, softmax, parts, weights, [tile * HEADS, qLatent.shape[1]]);
   },
   { name: "latent_attention" },
 );
@@ -54,59 +75,52 @@ export interface LatentAttentionOptions extends PagingOptions {
    * were folded in.
    */
   readonly scale: number;
-  /** A tensor of [batch, head, latent] that takes the result, in place of a new one. */
-  readonly out?: Tensor;
+  /** What the stored cache is multiplied by, as for fp8: a number, or a tensor of one float. */
+  readonly cacheScale?: Tensor | number;
 }
 
 const latentAttentionOperator = defineOperator({
   name: "latentAttention",
   check(check, q: Tensor, cache: Tensor, options: LatentAttentionOptions) {
-    check.options(options, ["pageTable", "lengths", "latent", "scale", "splits", "out"]);
-    const { shape, dtype } = check.input("q", q, { shape: ["batch", "head", "feature"], dtype: "float" });
-    const latent = check.number("latent", options.latent, { whole: true, min: 0, max: shape[2] });
+    check.options(options, [...PAGING_OPTIONS, "latent", "cacheScale"]);
+    checkQueries(check, q, options);
+    const latent = check.number("latent", options.latent, { whole: true, min: 0, max: lastSize(q) });
+    check.input("cache", cache, { shape: ["page", "slot", lastSize(q)], dtype: "float" });
+    check.number("scale", options.scale);
     return {
-      q,
-      cache: check.input("cache", cache, { shape: ["page", "slot", shape[2]], dtype: "float" }),
-      ...checkPaging(check, shape[0], options),
+      cache,
       latent,
-      scale: check.number("scale", options.scale),
-      out: check.result("out", options.out, { shape: shape.with(2, latent), dtype }),
+      cacheScale: checkCacheScale(check, "cacheScale", options.cacheScale, 1),
+      ...checkPaging(check, q, { pageSize: cache.shape[1], features: latent }, options),
     };
   },
   reference(call) {
-    const queryAt = readRows(call.q);
-    const rowsOf = plainSequences(call, call.cache);
-    writeRows(call.out, (batch, head) => {
-      const query = queryAt(batch, head);
-      const rows = rowsOf(batch);
-      const scores = rows.map((key) => call.scale * dot(query, key));
-      return plainMixture(scores, rows, call.latent);
-    });
+    const rowAt = plainCache(call.cache.unsqueeze(2), call.cacheScale);
+    plainPagedAttention(call, { pageSize: call.cache.shape[1], keyHeads: 1 }, rowAt, rowAt);
   },
   implementations: [
     {
       name: "split-kv",
       run(call, context) {
-        const { q, cache, latent, pageTable, lengths } = call;
-        const [batch, heads, features] = q.shape;
-        const PAGE = cache.shape[1];
-        const [LATENT, ROTARY] = [latent, features - latent].map((count) => featureExtent(context, count));
-        const halves = (x: Tensor) => [x.slice(2, 0, latent), x.slice(2, latent)] as const;
-        const DTYPE = commonFloat(q, cache);
-        const isCpu = context.deviceType === "cpu";
-        const isNarrow = isMultipliedNarrow(context, DTYPE.name);
-        // Matrix instructions need 16 rows. Wider floats have none, and their queries take twice the room.
-        const HEADS = isCpu ? Math.min(heads, 64) : isNarrow ? 16 : 8;
-        const tiling = isCpu
-          ? { STEP: powerOfTwoWithin(PAGE, 1, 64) }
-          : { STEP: 16, warps: LATENT > 128 ? 8 : 4, stages: context.deviceType === "cuda" && isNarrow ? 2 : 1 };
-        const space = { cpu: { STEP: [16, 64, 128] }, gpu: { STEP: [16, 32, 64], warps: [4, 8] } };
-        const tiles = cdiv(heads, HEADS);
-        const scale = floatFor(DTYPE)(call.scale * Math.LOG2E);
-        splitAndMerge(context, call, splitsFor(context, call, PAGE, batch * tiles), ({ parts, weights }) => {
-          const args = [...halves(q), ...halves(cache), pageTable, lengths, parts, weights, scale] as const;
-          const setup = { constants: { DTYPE, PAGE, HEADS, LATENT, ROTARY }, tiling, space };
-          context.launch(latentKernel, batch * tiles * parts.shape[0], args, setup);
+        const { q, latent, cacheScale } = call;
+        const [LATENT, ROTARY] = [latent, lastSize(q) - latent].map((count) => featureExtent(context, count));
+        const halves = (x: Tensor): [Tensor, Tensor] => {
+          const axis = x.shape.length - 1;
+          return [x.slice(axis, 0, latent), x.slice(axis, latent)];
+        };
+        const tensors = halves(call.cache);
+        const [qLatent, qRotary] = halves(q);
+        const cache = {
+          tensors,
+          heads: 1,
+          keyScale: cacheScale,
+          valueScale: cacheScale,
+          tallest: TALLEST_LATENT,
+          tilings: LATENT_TILINGS,
+        };
+        launchPaged(context, call, cache, ({ grid, asQueries, args, constants, setup }) => {
+          const all = [asQueries(qLatent), asQueries(qRotary), ...tensors, ...args] as const;
+          context.launch(latentKernel, grid, all, { ...setup, constants: { ...constants, LATENT, ROTARY } });
         });
       },
     },
@@ -114,7 +128,7 @@ const latentAttentionOperator = defineOperator({
 });
 
 /**
- * Attention of `q`, [batch, head, feature], to one cache for all heads, [page, slot, feature]. The keys are its whole
- * rows, and the values their first `latent` features.
+ * Attention of the last positions of each sequence to one cache for all heads, [page, slot, feature]. The keys are its
+ * whole rows, and the values their first `latent` features. `q` is as for `pagedAttention`.
  */
 export const latentAttention = keepingFloats(latentAttentionOperator);

@@ -1,6 +1,7 @@
 import { ATTENTION_CASES } from "./attention.js";
 import { BASIC_CASES } from "./basics.js";
 import { EXPERT_CASES } from "./experts.js";
+import { PAGED_CASES } from "./paged.js";
 import { PRODUCT_CASES } from "./products.js";
 import { QUANTIZED_CASES } from "./quantized.js";
 import { ROW_CASES } from "./rows.js";
@@ -14,6 +15,7 @@ export const CASES = [
   ...TRANSFORMER_CASES,
   ...TRAINING_CASES,
   ...ATTENTION_CASES,
+  ...PAGED_CASES,
   ...BASIC_CASES,
   ...EXPERT_CASES,
   ...VISION_CASES,
