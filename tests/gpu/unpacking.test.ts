@@ -174,4 +174,18 @@ describe.runIf(hasLlvm)("packed arithmetic", () => {
 
   it("rounds as f32 does, for subnormals, infinities and fields of every kind", () =>
     agree(everyForm, [f16, bf16, f32]));
+
+  const narrowFloats = kernel((a, b, half, brain) => {
+    const [p, q] = [a, b].map((x) => t.load(x, [0], [2048]));
+    const nibbles = t.bitcast(t.load(a, [0], [1024]), f4e2m1);
+    const [fp8, other] = [p, q].map((bytes) => t.bitcast(bytes, f8e4m3));
+    const strangers = t.interleave(t.deinterleave(fp8)[1], t.deinterleave(other)[0]);
+    for (const out of [half, brain]) {
+      const tiles = [nibbles, t.flip(nibbles), nibbles * t.cast(other, out.dtype), fp8, strangers];
+      tiles.forEach((tile, i) => t.store(out.select(0, i), [0], t.cast(tile, out.dtype)));
+    }
+  });
+
+  it("widens fp4 and fp8 exactly, whether or not a pair lies together", () =>
+    agree(narrowFloats, [f16, bf16], "sm_90a"));
 });

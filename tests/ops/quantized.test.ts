@@ -1,4 +1,4 @@
-import { bf16, empty, f16, f32, f4e2m1, f8e4m3, f8e8m0, i8, u8, zeros } from "tilec";
+import { bf16, cdiv, empty, f16, f32, f4e2m1, f8e4m3, f8e8m0, full, i8, u8, zeros } from "tilec";
 import * as ops from "tilec/ops";
 import { describe, expect, it } from "vitest";
 import { observe, offersOf, tilingText } from "../../stdlib/registry/offers.js";
@@ -47,11 +47,12 @@ describe.each(ways("cpu"))("on $name", ({ run, of, filled }) => {
       [3 * 512 + 16 * 1, 16],
     ]);
   });
+});
 
-  it("a sum of bytes that passes 2^31 does not wrap", () => {
-    const matrix = { values: filled([1, 2 ** 17 + 128], -128, i8), scales: of([1]), block: "tensor" };
-    expect(listOf(run(ops.quantizedLinear, matrix, matrix))).toEqual([2 ** 31 + 2 ** 21]);
-  });
+it("a sum of bytes that passes 2^31 does not wrap", () => {
+  const values = full([1, 2 ** 17 + 128], -128, { dtype: i8 });
+  const matrix = { values, scales: full([1], 1), block: "tensor" } as const;
+  expect(listOf(ops.quantizedLinear(matrix, matrix))).toEqual([2 ** 31 + 2 ** 21]);
 });
 
 it("scaledMatmul takes what quantize gives, and is then near the product of the floats", () => {
@@ -77,7 +78,7 @@ describe("refuses", () => {
   const x = zeros([4, 64]);
   const as = (format: ops.QuantizationFormat, options = {}) => ops.quantize.reference(x, { format, ...options });
   it.each<[string, () => unknown]>([
-    ['needs format to be "fp8" or', () => ops.quantize(x, { format: "int4" as never })],
+    ["needs format to be 'fp8' or", () => ops.quantize(x, { format: "int4" as never })],
     ["another block than [1, 32]", () => as("mxfp4", { block: [1, 16] })],
     ['needs block to be "tensor", "row" or two sizes', () => as("fp8", { block: 128 })],
     ["cannot have swizzled scales", () => as("fp8", { swizzled: true })],
@@ -107,10 +108,10 @@ describe.runIf(present("sim:sm_100a").length > 0)("on NVIDIA", () => {
     expect(ops.quantizedLinear.compile(target, matrix(m), matrix(256))[0].code).toMatch(instruction);
   });
 
-  const [N, K] = [48, 1184];
+  const N = 48;
   const linear = (input, format: ops.QuantizationFormat, options = {}) => [
     ops.quantizedLinear,
-    (make: Maker, m: number) => [
+    (make: Maker, m: number, K: number) => [
       typeof input === "string" ? quantized(make, [m, K], format, options) : make.normal([m, K], input),
       quantized(make, [N, K], format, options),
       { bias: make.normal([N]), dtype: f32 },
@@ -119,10 +120,14 @@ describe.runIf(present("sim:sm_100a").length > 0)("on NVIDIA", () => {
   const CALLS = {
     int4: [
       ops.int4Matmul,
-      (make: Maker, m: number) => [
+      (make: Maker, m: number, K: number) => [
         make.normal([m, K], bf16),
         make.whole([K / 2, N], 0, 256, u8),
-        { scales: make.normal([10, N], bf16), zeros: make.whole([10, N], 0, 16, u8), out: make.normal([m, N]) },
+        {
+          scales: make.normal([cdiv(K, 128), N], bf16),
+          zeros: make.whole([cdiv(K, 128), N], 0, 16, u8),
+          out: make.normal([m, N]),
+        },
       ],
     ],
     "bf16 by MXFP4": linear(bf16, "mxfp4"),
@@ -147,7 +152,8 @@ describe.runIf(present("sim:sm_100a").length > 0)("on NVIDIA", () => {
 
   it.each(SWEEPS)("each tiling on %s is right for %s and %i rows", (target, name, m) => {
     const [operator, argumentsOf] = CALLS[name] as any[];
-    const args = argumentsOf(new Maker(`sim:${target}`), m);
+    // Either depth is more than one of the tiles for so many rows, and ragged.
+    const args = argumentsOf(new Maker(`sim:${target}`), m, m > 16 ? 288 : 1184);
     const expected = operator.reference(...args).toArray();
     const [{ space, chosen }] = offersOf(() => assertClose(operator(...args).toArray(), expected, 0.01));
     for (const tiling of isFullTier ? space.filter((each) => each !== chosen) : []) {

@@ -90,10 +90,14 @@ export function modestTilings({ m, n }: Sizes, BK: number, side = 64): Quantized
   ];
 }
 
-/** The steps that the busiest multiprocessor makes. */
+/** A multiprocessor reads about this many weights in the time that it takes to start and end a kernel. */
+const WEIGHTS_PER_LAUNCH = 100_000;
+
+/** The weights that the busiest multiprocessor reads, and as many again as make up for the launches. */
 export function workOf(tiling: QuantizedTiling, sizes: Sizes, machine: Machine): number {
   const { BM, BN, BK } = tiling;
   const splits = splitsOf(machine, tiling, sizes);
-  const blocks = cdiv(sizes.m, BM) * cdiv(sizes.n, BN) * splits;
-  return cdiv(blocks, machine.processors) * cdiv(cdiv(Math.max(1, sizes.k), BK), splits);
+  const waves = cdiv(cdiv(sizes.m, BM) * cdiv(sizes.n, BN) * splits, machine.processors);
+  const steps = cdiv(cdiv(sizes.k, BK), splits);
+  return waves * steps * BN * BK + WEIGHTS_PER_LAUNCH * (splits > 1 ? 2 : 1);
 }
