@@ -74,6 +74,15 @@ describe.runIf(present("sim:sm_90a").length > 0)("on sim:sm_90a", () => {
     expect(ops.matmul(a, b, options).toArray()).toEqual(ops.matmul.reference(a, b, options).toArray());
   });
 
+  it.each([f32, f8e4m3, i8])("one row of %s by a row-major matrix is a sum of dot products", (dtype) => {
+    const a = filled(device, dtype, [1, 300], scrambled(1));
+    const b = filled(device, dtype, [300, 144], scrambled(2));
+    let product;
+    const [{ chosen }] = offersOf(() => (product = ops.matmul(a, b, { splitK: 2 })));
+    expect(chosen.DOT).toBe(1);
+    expect(Float32Array.from(product.toArray())).toEqual(plainMatmul(a, b));
+  });
+
   it("a repacked factor keeps its elements, and is padded with zeros", () => {
     const a = filled(device, i8, [70, 83], scrambled(1));
     const b = filled(device, i8, [83, 66], scrambled(2));

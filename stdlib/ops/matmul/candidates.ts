@@ -4,7 +4,7 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Machine } from "../../registry/context.js";
 import { isMultipliedNarrow } from "../shared/precision.js";
-import { powerOfTwoFrom } from "../shared/sizes.js";
+import { powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
 import { splitsOf, type Load, type ProductProblem, type ProductTiling } from "./problem.js";
 
 /** `depth` is the tile's extent along the inner axis in bytes, so that one list serves all dtypes. */
@@ -17,6 +17,8 @@ interface Engine {
   /** The most sums that a thread may hold. */
   readonly mostSums: Readonly<Record<Load, number>>;
   readonly fills: readonly number[];
+  /** Its other tiles waste too much on a single row, whatever the layout of `b`. */
+  readonly needsDots?: boolean;
 }
 
 /** One row, times a matrix whose neighbours in memory lie along the inner axis. */
@@ -80,10 +82,11 @@ const REGISTERS: Engine = {
     { BM: 32, BN: 32, depth: 64, warps: 4 },
     { BM: 16, BN: 64, depth: 64, warps: 4 },
     { BM: 16, BN: 16, depth: 128, warps: 4 },
-    { BM: 1, BN: 4, depth: 1024, warps: 4, DOT: 1 },
+    { BM: 4, BN: 128, depth: 128, warps: 4 },
   ],
   mostSums: { light: 64, "one matrix": 32, heavy: 32, heaviest: 16 },
   fills: [1, 2, 4],
+  needsDots: true,
 };
 
 /** MFMA, with waves of 64. A step's tiles take at most 48 KiB of LDS, and wait in registers for one step. */
@@ -127,10 +130,10 @@ const SIMDGROUPS: Engine = {
     { BM: 32, BN: 32, depth: 64, warps: 4 },
     { BM: 16, BN: 32, depth: 128, warps: 2 },
     { BM: 8, BN: 32, depth: 128, warps: 2 },
-    { BM: 1, BN: 4, depth: 1024, warps: 4, DOT: 1 },
   ],
   mostSums: { light: 32, "one matrix": 32, heavy: 32, heaviest: 16 },
   fills: [1, 2, 4],
+  needsDots: true,
 };
 
 const WARPGROUP_TARGETS = ["sm_90a", "sm_100a", "sm_103a", "sm_110a"];
@@ -185,16 +188,28 @@ function fitted({ depth, ...tile }: Tile, machine: Machine, problem: ProductProb
   return { ...plain, stages: PERSISTENT && halved >= LEAST_STAGES ? Math.min(stages, halved) : stages };
 }
 
+/** For one row, where loads run only one step ahead. A tile of `b` is whole cache lines, along whichever axis they lie. */
+function plainDot({ dtype, k, isTransposed }: ProductProblem): ProductTiling {
+  const bytes = bytesOf(dtype);
+  const [BN, depth] = isTransposed ? [4, 1024 / bytes] : [128 / bytes, Math.min(128, 32 * bytes)];
+  return { BM: 1, BN, BK: powerOfTwoWithin(k, 16, depth), warps: 4, DOT: 1 };
+}
+
 /** Every tiling that this product can have on this GPU. There is always one that does not split. */
 export function candidatesFor(machine: Machine, problem: ProductProblem): ProductTiling[] {
-  const { tiles, mostSums, fills } = engineOf(machine, problem);
+  const { tiles, mostSums, fills, needsDots } = engineOf(machine, problem);
   const lanes = describeGpu(machine.target)?.waveSize ?? 32;
   const suits = ({ BM, BN, warps, SWAP, DOT }: Tile): boolean => {
     if (DOT) return problem.m === 1 && problem.isAlongK;
+    // Matrix instructions would pad so few rows.
+    if (BM < 8 && hasMatrixUnits(machine, problem.dtype)) return false;
     if ((SWAP && problem.m > 2 * BM) || BM > Math.max(32, 2 * powerOfTwoFrom(problem.m))) return false;
     return (BM * BN) / (warps * lanes) <= mostSums[problem.load];
   };
-  const whole = tiles.filter(suits).flatMap((tile) => fitted(tile, machine, problem) ?? []);
+  const whole =
+    needsDots && problem.m === 1
+      ? [plainDot(problem)]
+      : tiles.filter(suits).flatMap((tile) => fitted(tile, machine, problem) ?? []);
   const split = problem.maySplit ? whole.flatMap((tiling) => fills.map((fill) => ({ ...tiling, fill }))) : [];
   return [...whole, ...split.filter((tiling) => splitsOf(tiling, problem, machine) > 1)];
 }

@@ -51,7 +51,7 @@ export const isGpu = ({ deviceType }: Machine): boolean =>
 const LEAST_SPLIT = 1024;
 
 function chooseForHost(machine: Machine, problem: ProductProblem): DenseChoice {
-  const setup = productSetup(machine, problem, problem.load === "light" ? 1 : 2);
+  const setup = productSetup(machine, problem);
   const wanted = Math.floor(machine.processors / tilesOf(setup.tiling, problem));
   const splits = problem.maySplit ? Math.min(Math.floor(problem.k / LEAST_SPLIT), wanted, MAX_SPLITS) : 1;
   return { splits: Math.max(1, splits), setup, partialSetup: () => withFixedDepth(setup) };

@@ -6,7 +6,7 @@ import * as t from "../../lang.js";
 import { cpuProductTiles, type ProductSizes, type ProductTiles } from "../cpu-tilings.js";
 import type { Checks } from "../../registry/checks.js";
 import type { KernelSetup, Machine } from "../../registry/context.js";
-import { isMultipliedNarrow, sumFor } from "../shared/precision.js";
+import { sumFor } from "../shared/precision.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 
 export type { ProductSizes, ProductTiles };
@@ -117,13 +117,10 @@ export function withFixedDepth({ tiling }: ProductSetup): ProductSetup {
   return { tiling, space: { cpu: { ...SPACE.cpu, BK }, gpu: { ...SPACE.gpu, BK } } };
 }
 
-/** `accumulators` is how many tiles of the result's size the kernel keeps in registers. */
-export function productSetup(machine: Machine, sizes: ProductSizes, accumulators = 1): ProductSetup {
+/** For the CPU, the interpreter and a plug-in's device. The tilings for GPUs are in `candidates.ts`. */
+export function productSetup(machine: Machine, sizes: ProductSizes): ProductSetup {
   if (machine.deviceType === "cpu") return { tiling: cpuProductTiles(sizes, machine.processors), space: SPACE };
-  const bytes = bytesOf(sizes.dtype);
-  const side =
-    isMultipliedNarrow(machine, sizes.dtype) && accumulators === 1 && machine.deviceType !== "metal" ? 128 : 64;
-  const BM = powerOfTwoWithin(sizes.m, 16, side);
-  const BN = powerOfTwoWithin(sizes.n, 16, side);
-  return { tiling: { BM, BN, BK: Math.max(16, 64 / bytes), warps: 4 }, space: SPACE };
+  const BM = powerOfTwoWithin(sizes.m, 16, 64);
+  const BN = powerOfTwoWithin(sizes.n, 16, 64);
+  return { tiling: { BM, BN, BK: Math.max(16, 64 / bytesOf(sizes.dtype)), warps: 4 }, space: SPACE };
 }

@@ -36,7 +36,9 @@ const asDense = (problem: SparseProblem): ProductProblem => ({
 function space(machine: Machine, problem: SparseProblem): ProductTiling[] {
   // A pattern with few blocks has a small mean depth, but a tile may still be as deep as a block.
   const k = Math.max(problem.k, problem.blockSize);
-  const dense = candidatesFor(machine, { ...asDense(problem), k }).filter(({ BM }) => BM >= 16);
+  // The sparse kernels have no form for a single row.
+  const m = Math.max(problem.m, 16);
+  const dense = candidatesFor(machine, { ...asDense(problem), m, k }).filter(({ BM }) => BM >= 16);
   // A tile that is cut across leaves some of its warps with nothing of their own to do.
   const narrow = dense.filter(({ BN }) => BN <= Math.max(64, powerOfTwoFrom(problem.blockSize)));
   return mostPromising(
