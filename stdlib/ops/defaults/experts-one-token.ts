@@ -1,3 +1,26 @@
+/** `npm run defaults` writes this file. The times are modelled, not measured. */
 import type { DefaultsTable } from "../../registry/tilings.js";
 
-export const DEFAULTS: DefaultsTable = { family: "experts-one-token", tilings: [], rows: [] };
+export const DEFAULTS: DefaultsTable = {
+  family: "experts-one-token",
+  tilings: ["BK=256 BN=8 warps=4", "BK=512 BN=4 warps=4", "BK=512 BN=8 warps=4", "BK=1024 BN=4 warps=4"],
+  // prettier-ignore
+  rows: [
+    ["sm_90a", "down, 2 bytes", [2048, 512], [0, 4.4], [2, 4.51], [1, 4.52]],
+    ["sm_90a", "down, 2 bytes", [2048, 4096], [0, 22.8], [2, 22.9], [3, 22.9], [1, 22.9]],
+    ["sm_90a", "down, 2 bytes", [8192, 512], [0, 12.3], [2, 12.5], [1, 12.7]],
+    ["sm_90a", "down, 2 bytes", [8192, 4096], [0, 85.7], [3, 85.8], [1, 86], [2, 86.5]],
+    ["sm_90a", "gate, 2 bytes", [2048, 2048], [0, 7.21], [2, 7.36], [1, 7.45], [3, 7.74]],
+    ["sm_90a", "gate, 2 bytes", [2048, 8192], [0, 22.9], [1, 23], [2, 23.1], [3, 23.2]],
+    ["sm_90a", "gate, 2 bytes", [16384, 2048], [1, 44.1], [0, 44.1], [2, 44.4], [3, 45.7]],
+    ["sm_90a", "gate, 2 bytes", [16384, 8192], [2, 170], [1, 170], [0, 170], [3, 171]],
+    ["sm_100a", "down, 2 bytes", [2048, 512], [1, 3.18], [2, 3.33], [0, 3.75]],
+    ["sm_100a", "down, 2 bytes", [2048, 4096], [1, 11.2], [3, 11.4], [2, 11.6], [0, 17.9]],
+    ["sm_100a", "down, 2 bytes", [8192, 512], [0, 6.59], [2, 6.98], [1, 8.03]],
+    ["sm_100a", "down, 2 bytes", [8192, 4096], [0, 38.8], [2, 38.9], [1, 39.6], [3, 39.8]],
+    ["sm_100a", "gate, 2 bytes", [2048, 2048], [2, 4.53], [0, 4.62], [1, 4.68], [3, 4.98]],
+    ["sm_100a", "gate, 2 bytes", [2048, 8192], [2, 11.4], [1, 11.5], [3, 11.7], [0, 11.7]],
+    ["sm_100a", "gate, 2 bytes", [16384, 2048], [0, 21.5], [1, 21.9], [2, 22.8], [3, 24.9]],
+    ["sm_100a", "gate, 2 bytes", [16384, 8192], [2, 76.6], [1, 76.7], [0, 76.8], [3, 77.4]],
+  ],
+};
