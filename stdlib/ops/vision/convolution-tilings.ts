@@ -1,7 +1,8 @@
 /** The tiles of `conv2d`. */
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
-import type { Machine } from "../../registry/context.js";
+import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import type { KernelSetup, Machine } from "../../registry/context.js";
 import { defineTilings } from "../../registry/tilings.js";
 import { cpuProductTiles, type ProductTiles } from "../cpu-tilings.js";
 import { DEFAULTS as DIRECT_DEFAULTS } from "../defaults/convolution-direct.js";
@@ -134,3 +135,10 @@ export const DIRECT_TILINGS = defineTilings<DirectProblem, DirectTiles>({
   rule: ({ deviceType }, problem) =>
     deviceType === "cpu" ? directTiles(problem, 2048, 128) : gpuDirectTiles(problem, 2048, 64),
 });
+
+/** The CPU copies a strip that crosses an edge of the image, so a tile's filters divide the tensor's where they can. */
+export function stripSetup({ shape: [, , pixels, filters] }: Tensor): KernelSetup {
+  const BN = [+process.env.BN! || 64, 48, 32, 16].find((width) => filters % width === 0) ?? powerOfTwoWithin(filters, 8, 32);
+  const BM = +process.env.BM! || (pixels % 7 === 0 ? Math.min(pixels, 14) : powerOfTwoWithin(pixels, 8, 16));
+  return { tiling: { BM, BN }, space: { cpu: { BM: [8, 16, 32], BN: [16, 32, 64] } } };
+}

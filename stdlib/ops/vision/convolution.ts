@@ -21,11 +21,12 @@ import { launchCopy } from "../shared/map.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, restrided } from "../shared/views.js";
+import { mergeAxes, range, restrided } from "../shared/views.js";
 import { hasAlignedRuns } from "../shared/wide-accesses.js";
+import { stripKernel } from "./convolution-strips.js";
 import { directKernel, implicitKernel } from "./convolution-kernels.js";
-import { DIRECT_TILINGS, IMPLICIT_TILINGS, splitsOf, type ImplicitProblem } from "./convolution-tilings.js";
-import { checkPair, countWindows, tapAt, withChannelsLast, type NumberOrPair, type Sliding } from "./window.js";
+import { DIRECT_TILINGS, IMPLICIT_TILINGS, splitsOf, stripSetup, type ImplicitProblem } from "./convolution-tilings.js";
+import { checkPair, contiguous, countWindows, tapAt, withChannelsLast, type NumberOrPair, type Sliding } from "./window.js";
 
 /** The options of `conv2d` that do not depend on how many results it has. */
 interface CommonOptions<O extends Operands> {
@@ -263,13 +264,12 @@ const MOST_DIRECT_TERMS = 16;
 /** A window that is no wider has each of its rows unrolled. */
 const MOST_UNROLLED = 5;
 
-function objectionToDirect(call: Conv2dCall, { deviceType }: Machine): string | undefined {
+function objectionToSmallGroups(call: Conv2dCall): string | undefined {
   const [filters, , , channels] = call.w.shape;
   const terms = (filters / call.groups) * channels;
   if (sumsOfCall(call) === i64) return "the sums need 64 bits";
   if (call.groups === 1 || terms === 0) return "the channels are not in groups";
-  const isSmall = deviceType === "cpu" ? terms === 1 : terms <= MOST_DIRECT_TERMS;
-  return isSmall ? undefined : "the groups are large enough for a product";
+  return terms <= MOST_DIRECT_TERMS ? undefined : "the groups are large enough for a product";
 }
 
 /** As [row, column, filter * channel]. It is a copy where the strides need that, or where contiguous rows pay for one. */
@@ -278,9 +278,7 @@ function filtersByTap(context: Context, call: Conv2dCall): Tensor {
   const [rows, columns, filters, channels] = byTap.shape;
   const isWorthCopying = context.deviceType === "cpu" || outputsOf(call)[0].size >= LEAST_TO_REARRANGE;
   if (channels === 1 && (byTap.strides[2] === 1 || !isWorthCopying)) return byTap.select(3, 0);
-  const dense = context.scratch(byTap.shape, byTap.dtype);
-  launchCopy(context, byTap, dense);
-  return dense.reshape([rows, columns, filters * channels]);
+  return contiguous(context, byTap).reshape([rows, columns, filters * channels]);
 }
 
 function launchDirect(call: Conv2dCall, context: Context): void {
@@ -307,6 +305,36 @@ function launchDirect(call: Conv2dCall, context: Context): void {
   });
 }
 
+/** The taps are unrolled, and a strip holds all the columns that they span. */
+const STRIP_LIMITS = { taps: 49, stride: 4, span: 128 };
+
+function objectionToStrips(call: Conv2dCall, { deviceType }: Machine): string | undefined {
+  const { size, stride, dilation } = call.sliding;
+  if (deviceType !== "cpu") return "a GPU would pass the slices through shared memory";
+  const { taps, stride: longest, span } = STRIP_LIMITS;
+  const isSmall = size[0] * size[1] <= taps && stride[1] <= longest && size[1] * dilation[1] <= span;
+  return isSmall ? objectionToSmallGroups(call) : "the window is too large";
+}
+
+function launchStrips(call: Conv2dCall, context: Context): void {
+  const { padding, size, stride, dilation } = call.sliding;
+  const [out] = outputsOf(call);
+  const finish = withViews(call, (each) => each.broadcastTo(out.shape));
+  const w = contiguous(context, call.w.permute([3, 1, 2, 0]));
+  const x = withChannelsLast(context, call.x);
+  const phases = range(stride[1]).map((phase) => {
+    const rest = x.slice(2, phase);
+    return restrided(rest, rest.shape.with(2, cdiv(rest.shape[2], stride[1])), x.strides.with(2, x.strides[2] * stride[1]));
+  });
+  const SUMS = sumsOfCall(call);
+  const { FORM, args } = finishArguments(finish, SUMS, context);
+  const constants = { FORM, SUMS, CHANNELS: w.shape[0], FILTERS: lastSize(w) / call.groups, WINDOW: { size, stride, padding, dilation } };
+  context.launch(stripKernel, ({ BM, BN }) => placeCount(out, [BM, BN]), [phases, w, args], {
+    constants,
+    ...stripSetup(out),
+  });
+}
+
 /** The methods that `conv2d` has as an operator, but for `reference`, which has the overloads of `conv2d` itself. */
 type Methods = Omit<Operator<[x: Tensor, w: Tensor, options?: AnyConv2dOptions], Conv2dCall>, "reference">;
 
@@ -319,7 +347,8 @@ export const conv2d = defineOperator({
   check: checkConvolution,
   reference: convolvePlainly,
   implementations: [
-    { name: "direct", supports: (call, machine) => objectionToDirect(call, machine) ?? true, run: launchDirect },
+    { name: "strips", supports: (call, machine) => objectionToStrips(call, machine) ?? true, run: launchStrips },
+    { name: "direct", supports: (call) => objectionToSmallGroups(call) ?? true, run: launchDirect },
     { name: "implicit-product", run: launchImplicit },
   ],
 }) as unknown as Conv2dFunction & Methods & { readonly reference: Conv2dFunction };

@@ -104,7 +104,12 @@ const LEAST_WORTH_COPYING = 8;
 
 /** `x`, or a copy in which a pixel's channels are neighbours. Windows read each element many times, a pixel at a time. */
 export function withChannelsLast(context: Context, x: Tensor): Tensor {
-  if (x.strides[3] === 1 || lastSize(x) < LEAST_WORTH_COPYING || x.size === 0) return x;
+  return x.strides[3] === 1 || lastSize(x) < LEAST_WORTH_COPYING ? x : contiguous(context, x);
+}
+
+/** `x`, or a contiguous copy in scratch memory. */
+export function contiguous(context: Context, x: Tensor): Tensor {
+  if (x.isContiguous || x.size === 0) return x;
   const dense = context.scratch(x.shape, x.dtype);
   launchCopy(context, x, dense);
   return dense;

@@ -64,13 +64,9 @@ function streamedSpace(problem: ExpertProblem): ExpertTiles[] {
     const least = 64 * sumsOf(problem);
     return [narrow(16, 128, 128), narrow(16, least, 256), narrow(16, 256, 64), { ...narrow(16, least, 64), fill: 2 }];
   }
-  if (BM < 128) return [narrow(BM, 256, 64), narrow(BM, 128, 128), narrow(2 * BM, 128, 64), narrow(BM / 2, 256, 64)];
-  return [
-    streamedTiles(problem, 128, 256, 64, 8),
-    streamedTiles(problem, 128, 128, 64, 8),
-    narrow(128, 128, 64),
-    streamedTiles(problem, 64, 256, 64, 8),
-  ];
+  const wide = streamedTiles(problem, BM, 256, 64, BM === 32 ? 4 : 8);
+  if (BM < 128) return [narrow(BM, 128, 128), wide, narrow(2 * BM, 128, 64)];
+  return [wide, streamedTiles(problem, 128, 128, 64, 8), narrow(128, 128, 64)];
 }
 
 function plainTiles(machine: Machine, problem: ExpertProblem): ExpertTiles {
