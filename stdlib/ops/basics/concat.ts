@@ -16,7 +16,7 @@ import { coordinatesOf } from "../shared/batches.js";
 import { sumOver } from "../shared/plain.js";
 import { lastSize } from "../shared/sizes.js";
 import { mergeAxes, range, restrided } from "../shared/views.js";
-import { hasAlignedRuns } from "../shared/wide-accesses.js";
+import { isAligned as hasAlignedRuns } from "../matmul/problem.js";
 import { copyPlainly } from "./copy.js";
 
 interface ConcatConstants {
@@ -44,10 +44,16 @@ const concatKernel = kernel(
     const offset = t.assumeDivisibleBy(offsets[position], DIVISOR);
     const block = t.bid(0) - firstBlocks[position];
     const across = t.cdiv(lastSize(piece), WIDTH);
-    const rows = t.floorDiv(block, across) * ROWS + t.expandDims(t.arange(ROWS), 1);
-    const indices = [...coordinatesOf(rows, piece.shape.slice(0, -1)), (block % across) * WIDTH + t.arange(WIDTH)];
-    const shifted = indices.map((index, axis) => (axis === AXIS ? index + offset : index));
-    t.scatter(out, shifted, t.cast(t.gather(piece, indices), out.dtype), { mask: indices[AXIS] < piece.shape[AXIS] });
+    const [i, j] = [t.floorDiv(block, across), block % across];
+    const own = out.slice(AXIS, offset, offset + piece.shape[AXIS]);
+    if (out.shape.length === 2) {
+      // TMA would need a map for each of the pieces.
+      const tile = t.load(piece, [i, j], [ROWS, WIDTH], { tma: false });
+      return t.store(own, [i, j], t.cast(tile, out.dtype), { tma: false });
+    }
+    const rows = coordinatesOf(i * ROWS + t.expandDims(t.arange(ROWS), 1), piece.shape.slice(0, -1));
+    const indices = [...rows, j * WIDTH + t.arange(WIDTH)];
+    t.scatter(own, indices, t.cast(t.gather(piece, indices), out.dtype));
   },
   { name: "concat" },
 );
@@ -105,11 +111,11 @@ function launchPieces(context: Context, pieces: readonly Piece[], length: number
     blocksWith(width) <= 1.25 * blocksWith(best) ? width : best,
   );
 
-  const filler = pieces[0].from.slice(0, 0, 0);
+  const filler = loosened(pieces[0].from.slice(0, 0, 0));
   const firstBlocks = range(length).map((i) =>
     sumOver(Math.min(i, pieces.length), (j) => blocksOf(pieces[j].from, WIDTH)),
   );
-  const list = range(length).map((i) => loosened(pieces[i]?.from ?? filler));
+  const list = range(length).map((i) => (i < pieces.length ? loosened(pieces[i].from) : filler));
   const offsets = range(length).map((i) => pieces[i]?.offset ?? 0);
   const DIVISOR = assumed === "all" ? ALIGNMENT / bytesOf(to.dtype.name) : 1;
   context.launch(concatKernel, blocksWith(WIDTH), [list, loosened(to), offsets, firstBlocks], {

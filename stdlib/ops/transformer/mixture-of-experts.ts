@@ -18,7 +18,8 @@ import { floatFor } from "../shared/precision.js";
 import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { lastSize, powerOfTwoFrom } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
-import { hasAlignedRuns, hasAsyncProducts } from "../shared/wide-accesses.js";
+import { isAligned as hasAlignedRuns } from "../matmul/problem.js";
+import { hasWarpgroups } from "../matmul/candidates.js";
 import { tokenDownKernel, tokenGateKernel } from "./experts/one-token.js";
 import { downKernel, gateKernel } from "./experts/products.js";
 import { sortAssignments, spreadTokens } from "./experts/routing.js";
@@ -99,7 +100,7 @@ function launchExperts({ x, gateUp, down, experts }: MixtureCall, results: Tenso
   const [gates, ups] = halvesOf(gateUp);
 
   // TMA cannot gather the tokens, and a copy of them costs less than doing without it.
-  const isSpread = hasAsyncProducts(context) && bytesOf(x.dtype.name) === 2 && hasAlignedRuns(gates);
+  const isSpread = hasWarpgroups(context) && bytesOf(x.dtype.name) === 2 && hasAlignedRuns(gates);
   const rows = isSpread ? spreadTokens(context, x, routing, choices) : x;
   const gate = productOf(context, "gate", rows, gates, assignments);
   context.launch(

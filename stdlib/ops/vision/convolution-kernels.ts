@@ -105,7 +105,7 @@ export interface DirectConstants {
 
 /**
  * For groups that are too small for a matrix instruction. A block multiplies `GROUPS` of them element by element, and
- * so reads whole runs of channels. `w` is [row, column, filter * channel], and the outputs are [...pixel, filter].
+ * so reads whole runs of channels. `w` is [row, column, filter, group * channel], and the outputs are [...pixel, filter].
  */
 export const directKernel = kernel(
   (
@@ -119,20 +119,25 @@ export const directKernel = kernel(
     const [i, j] = place.index;
     const windows = new Windows(sliding, pixelNumber(finish.out.shape, [...place.batch, i * BM]), BM);
     const channels = j * GROUPS * CHANNELS + t.arange(GROUPS * CHANNELS);
-    const isDepthwise = CHANNELS * FILTERS === 1;
-    function termsAt(row: number, column: number): number {
+    // Each of a group's filters has sums that lie as the channels do, so nothing changes threads within the loop.
+    const sums = Array.from({ length: FILTERS }, () => t.zeros([BM, GROUPS * CHANNELS], SUMS));
+    function addTap(row: number, column: number): void {
       const values = t.cast(t.gather(x, windows.at(row, column, channels)), SUMS);
-      const weights = t.cast(t.load(w.select(0, row).select(0, column), [j], [GROUPS * FILTERS * CHANNELS]), SUMS);
-      if (isDepthwise) return values * weights;
-      return t.reshape(values, [BM, GROUPS, 1, CHANNELS]) * t.reshape(weights, [GROUPS, FILTERS, CHANNELS]);
+      const ofTap = w.select(0, row).select(0, column);
+      sums.forEach((sum, filter) => {
+        sums[filter] = sum + values * t.cast(t.load(ofTap, [filter, j], [1, GROUPS * CHANNELS]), SUMS);
+      });
     }
-    let sum = t.zeros(isDepthwise ? [BM, GROUPS] : [BM, GROUPS, FILTERS, CHANNELS], SUMS);
     for (let row = 0; row < sliding.size[0]; row++) {
       for (let first = 0; first < sliding.size[1]; first += TAPS) {
-        for (const terms of Array.from({ length: TAPS }, (_, tap) => termsAt(row, first + tap))) sum += terms;
+        // Neighbouring windows share elements, which a GPU's first cache holds. A ring in shared memory would bypass it.
+        t.loopStages(1);
+        for (const tap of Array(TAPS).keys()) addTap(row, first + tap);
       }
     }
-    finishTile(isDepthwise ? sum : t.reshape(t.sum(sum, { axis: 3 }), place.shape), place, finish, FORM);
+    const ofGroups = (sum: number): number => t.sum(t.reshape(sum, [BM, GROUPS, CHANNELS]), { axis: 2, keepDims: true });
+    const result = CHANNELS * FILTERS === 1 ? sums[0] : t.reshape(t.concat(sums.map(ofGroups), 2), place.shape);
+    finishTile(result, place, finish, FORM);
   },
   { name: "conv2d_direct" },
 );

@@ -1,4 +1,5 @@
 /** The tiles of `conv2d`. */
+import { ALIGNMENT } from "../../../compiler/signature.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
@@ -7,6 +8,7 @@ import { defineTilings } from "../../registry/tilings.js";
 import { cpuProductTiles, type ProductTiles } from "../cpu-tilings.js";
 import { DEFAULTS as DIRECT_DEFAULTS } from "../defaults/convolution-direct.js";
 import { DEFAULTS } from "../defaults/convolution.js";
+import type { Load } from "../matmul/problem.js";
 import { splitsToFill } from "../matmul/split.js";
 import { isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
@@ -16,8 +18,8 @@ export interface ImplicitProblem {
   readonly dtype: DTypeName;
   /** How `x` is read: as plain tiles, or gathered in runs of 16 bytes, or in anything less. */
   readonly reads: "tiles" | "runs" | "elements";
-  /** The sums are 64 bits wide, or the epilogue has whole matrices among its operands or several outputs. */
-  readonly isHeavy: boolean;
+  /** How many registers the sums and the epilogue need. */
+  readonly load: Load;
   readonly groups: number;
   readonly pixels: number;
   readonly filters: number;
@@ -65,7 +67,7 @@ const hasLargeTiles = (machine: Machine, { dtype, reads }: ImplicitProblem): boo
 
 function gpuRule(machine: Machine, problem: ImplicitProblem): ImplicitTiles {
   const small = fitted(problem, { BM: 64, BN: 64, BK: Math.max(16, 64 / bytesOf(problem.dtype)), warps: 4 });
-  if (!hasLargeTiles(machine, problem) || problem.isHeavy) return small;
+  if (!hasLargeTiles(machine, problem) || problem.load === "heaviest") return small;
   const large = fitted(problem, { BM: 128, BN: 128, BK: 32, warps: 8 });
   return tileCount(problem, large) >= machine.processors ? large : small;
 }
@@ -78,12 +80,12 @@ function gpuSpace(machine: Machine, problem: ImplicitProblem): ImplicitTiles[] {
   if (!hasLargeTiles(machine, problem)) return [tiles(128, 64, usual.BK, 8), tiles(64, 64, 16, 4)];
   const small = [tiles(64, 64, 64, 4), tiles(128, 64, 64, 4), tiles(128, 128, 64, 8)];
   if (tileCount(problem, small[2]) < machine.processors / 2) return [...small, tiles(64, 32, 128, 4)];
-  return problem.isHeavy ? small : [...small, tiles(128, 128, 64, 4), tiles(128, 256, 64, 8)];
+  return problem.load !== "light" ? small : [...small, tiles(128, 128, 64, 4), tiles(128, 256, 64, 8)];
 }
 
 export const IMPLICIT_TILINGS = defineTilings<ImplicitProblem, ImplicitTiles>({
   defaults: DEFAULTS,
-  kind: ({ dtype, reads, isHeavy }) => `${bytesOf(dtype)} bytes, ${reads}${isHeavy ? ", heavy" : ""}`,
+  kind: ({ dtype, reads, load }) => `${bytesOf(dtype)} bytes, ${reads}, ${load}`,
   sizes: ["pixels", "filters", "depth"],
   space(machine, problem) {
     if (machine.deviceType !== "cpu") return gpuSpace(machine, problem);
@@ -104,41 +106,45 @@ export interface DirectProblem {
   readonly isAligned: boolean;
   readonly pixels: number;
   readonly groups: number;
-  /** The channels of one group times its filters. */
-  readonly terms: number;
+  /** These two are of one group. */
+  readonly channels: number;
+  readonly filters: number;
 }
 
 export type DirectTiles = Readonly<Record<"BM" | "GROUPS", number>> & { readonly warps?: number };
 
-/** A tile of about `elements` sums, with up to `width` in a row. Its groups divide the tensor's where they can. */
-function directTiles({ groups, terms }: DirectProblem, elements: number, width: number): DirectTiles {
-  const padded = powerOfTwoFrom(terms);
-  const most = powerOfTwoWithin(groups, 1, Math.max(8, width / padded));
-  const dividing = Math.min(most, groups & -groups);
-  const GROUPS = dividing >= 16 ? dividing : most;
+/** A tile of `x` with about this many elements, and up to `width` in a row. */
+function directTiles({ groups, channels }: DirectProblem, elements: number, width: number): DirectTiles {
+  const padded = powerOfTwoFrom(channels);
+  const GROUPS = powerOfTwoWithin(groups, 1, Math.max(1, width / padded));
   return { BM: Math.max(1, elements / (GROUPS * padded)), GROUPS };
 }
 
-const gpuDirectTiles = (problem: DirectProblem, elements: number, width: number): DirectTiles => ({
-  ...directTiles(problem, problem.isAligned && bytesOf(problem.dtype) === 2 ? elements : elements / 2, width),
-  warps: 4,
-});
+/** A thread takes `vectors` runs of channels, but no more than give it 32 sums. */
+function gpuDirectTiles(problem: DirectProblem, vectors: number, width: number): DirectTiles {
+  const run = problem.isAligned ? Math.min(8, ALIGNMENT / bytesOf(problem.dtype)) : 2;
+  const mostSums = problem.dtype === "f64" ? 16 : 32;
+  const elements = Math.min(vectors * run, mostSums / powerOfTwoFrom(problem.filters));
+  return { ...directTiles(problem, 128 * elements, width), warps: 4 };
+}
 
 export const DIRECT_TILINGS = defineTilings<DirectProblem, DirectTiles>({
   defaults: DIRECT_DEFAULTS,
-  kind: ({ dtype, isAligned, terms }) => `${bytesOf(dtype)} bytes, ${terms} terms${isAligned ? "" : ", unaligned"}`,
+  kind: ({ dtype, isAligned, channels, filters }) =>
+    `${bytesOf(dtype)} bytes, ${channels} by ${filters}${isAligned ? "" : ", unaligned"}`,
   sizes: ["pixels", "groups"],
   space: ({ deviceType }, problem) =>
     deviceType === "cpu"
       ? [1024, 4096].map((elements) => directTiles(problem, elements, 256))
-      : [1024, 4096].map((elements) => gpuDirectTiles(problem, elements, 64)),
+      : [1, 2].flatMap((vectors) => [32, 64].map((width) => gpuDirectTiles(problem, vectors, width))),
   rule: ({ deviceType }, problem) =>
-    deviceType === "cpu" ? directTiles(problem, 2048, 128) : gpuDirectTiles(problem, 2048, 64),
+    deviceType === "cpu" ? directTiles(problem, 2048, 64) : gpuDirectTiles(problem, 2, 32),
+  work: ({ BM, GROUPS }, { pixels, groups }) => cdiv(pixels, BM) * cdiv(groups, GROUPS),
 });
 
 /** The CPU copies a strip that crosses an edge of the image, so a tile's filters divide the tensor's where they can. */
 export function stripSetup({ shape: [, , pixels, filters] }: Tensor): KernelSetup {
-  const BN = [+process.env.BN! || 64, 48, 32, 16].find((width) => filters % width === 0) ?? powerOfTwoWithin(filters, 8, 32);
-  const BM = +process.env.BM! || (pixels % 7 === 0 ? Math.min(pixels, 14) : powerOfTwoWithin(pixels, 8, 16));
+  const BN = [64, 48, 32, 16].find((width) => filters % width === 0) ?? powerOfTwoWithin(filters, 8, 32);
+  const BM = (pixels % 7 === 0 ? Math.min(pixels, 14) : powerOfTwoWithin(pixels, 8, 16));
   return { tiling: { BM, BN }, space: { cpu: { BM: [8, 16, 32], BN: [16, 32, 64] } } };
 }

@@ -1,32 +1,20 @@
 /** The convolution of images of [N, H, W, C]. */
-import { i64, type DType, type Element } from "../../../compiler/api/dtypes.js";
-import { ALIGNMENT } from "../../../compiler/signature.js";
-import { bytesOf } from "../../../core/dtypes.js";
+import { type DType, type Element } from "../../../compiler/api/dtypes.js";
 import { showList } from "../../../runtime/checks.js";
-import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Among, DTypesOf } from "../../../runtime/tensor/host-types.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import { isTensor } from "../../../runtime/tensor/view.js";
 import type { Checks } from "../../registry/checks.js";
-import type { Context, Machine } from "../../registry/context.js";
 import { defineOperator, type Operator } from "../../registry/operator.js";
 import type { Asking, ResultRules, Unasked } from "../../registry/result-types.js";
-import { checkFinish, finishArguments, finishPlainly, outputsOf, plainFinish, withViews } from "../matmul/epilogue.js";
-import type { Epilogue, Finish, FinishOptions, Operands } from "../matmul/epilogue.js";
-import { placeCount } from "../matmul/places.js";
-import { launchInParts } from "../matmul/split.js";
-import { checkFactor, productDType, sumsOf } from "../matmul/tiling.js";
-import { spreadOf } from "../shared/batches.js";
-import { launchCopy } from "../shared/map.js";
+import { checkFinish, finishPlainly } from "../matmul/epilogue.js";
+import type { Epilogue, FinishOptions, Operands } from "../matmul/epilogue.js";
+import { checkFactor, productDType } from "../matmul/tiling.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
-import { lastSize } from "../shared/sizes.js";
-import { mergeAxes, range, restrided } from "../shared/views.js";
-import { hasAlignedRuns } from "../shared/wide-accesses.js";
-import { stripKernel } from "./convolution-strips.js";
-import { directKernel, implicitKernel } from "./convolution-kernels.js";
-import { DIRECT_TILINGS, IMPLICIT_TILINGS, splitsOf, stripSetup, type ImplicitProblem } from "./convolution-tilings.js";
-import { checkPair, contiguous, countWindows, tapAt, withChannelsLast, type NumberOrPair, type Sliding } from "./window.js";
+import { checkPair, countWindows, tapAt, type NumberOrPair } from "./window.js";
+import { launchDirect, launchImplicit, launchStrips, objectionToSmallGroups, objectionToStrips, type Conv2dCall } from "./convolution-launches.js";
+
+export type { Conv2dCall };
 
 /** The options of `conv2d` that do not depend on how many results it has. */
 interface CommonOptions<O extends Operands> {
@@ -89,18 +77,6 @@ export interface Conv2dFunction {
   ): Record<Name, Tensor>;
 }
 
-/** A checked call of `conv2d`, as an implementation gets it. The bias is `c`. */
-export interface Conv2dCall extends Finish {
-  /** The images, as [N, H, W, C]. */
-  readonly x: Tensor;
-  /** The filters, as [F, R, S, C / groups]. */
-  readonly w: Tensor;
-  /** Into how many parts the channels and the filters are cut. */
-  readonly groups: number;
-  /** The window, and the result's height and width. */
-  readonly sliding: Sliding;
-}
-
 const OPTION_NAMES = [
   "stride",
   "padding",
@@ -158,180 +134,6 @@ function convolvePlainly(call: Conv2dCall): void {
       const isInside = row >= 0 && row < height && column >= 0 && column < width;
       return sumOver(channels, (c) => (isInside ? x(image, row, column, first + c) : 0) * w(filter, r, s, c));
     });
-  });
-}
-
-const depthOf = ({ w }: Conv2dCall): number => w.shape[1] * w.shape[2] * w.shape[3];
-
-function sumsOfCall(call: Conv2dCall): DType<number> {
-  return sumsOf(call.x.dtype, depthOf(call), isTensor(call.out) && !call.epilogue ? call.out.dtype : undefined);
-}
-
-const tensorsOf = (finish: Finish): Tensor[] =>
-  [...outputsOf(finish), finish.c, ...Object.values(finish.operands)].filter(isTensor) as Tensor[];
-
-/** Views of [...pixel, filter], with as few axes of pixels as all their strides allow. `x` is of the same pixels. */
-function byPixels(call: Conv2dCall, x?: Tensor): { finish: Finish; x: Tensor | undefined } {
-  const { shape } = outputsOf(call)[0];
-  const given = tensorsOf(call);
-  const [flat, ...views] = mergeAxes([x, ...given.map((each) => each.broadcastTo(shape))], 1);
-  return { finish: withViews(call, (each) => views[given.indexOf(each)]), x: flat };
-}
-
-/** [...pixel, group * channel] as [...pixel, group, pixel, channel]. */
-function byGroups(x: Tensor, groups: number): Tensor {
-  const size = lastSize(x) / groups;
-  const across = groups > 1 ? size * x.strides[x.strides.length - 1] : 0;
-  return restrided(x, [...x.shape.slice(0, -2), groups, lastSize(x, 2), size], x.strides.toSpliced(-2, 0, across));
-}
-
-/** On a GPU, a launch that only rearranges the filters pays from this many elements of the result. */
-const LEAST_TO_REARRANGE = 2 ** 19;
-
-/** As [group, filter, tap * channel]. It is a copy where the strides need that, or where aligned rows pay for one. */
-function filterRows(context: Context, call: Conv2dCall): Tensor {
-  const { w, groups } = call;
-  const [filters, ...filter] = w.shape;
-  const depth = depthOf(call);
-  const [first] = mergeAxes([restrided(w, filter, w.strides.slice(1))]);
-  const perChunk = ALIGNMENT / bytesOf(w.dtype.name);
-  const isSlow = context.deviceType === "cuda" && (first.strides[0] !== 1 || w.strides[0] % perChunk !== 0);
-  const isCopied = first.shape.length > 1 || (isSlow && outputsOf(call)[0].size >= LEAST_TO_REARRANGE);
-  let rows = restrided(w, [filters, depth], [w.strides[0], first.strides[0]]);
-  if (isCopied && depth > 0) {
-    rows = context.scratch([filters, cdiv(depth, perChunk) * perChunk], w.dtype).slice(1, 0, depth);
-    launchCopy(context, w, restrided(rows, w.shape, [rows.strides[0], filter[1] * filter[2], filter[2], 1]));
-  }
-  return restrided(rows, [groups, filters / groups, depth], [(filters / groups) * rows.strides[0], ...rows.strides]);
-}
-
-/** The pixels of `x` that windows of one tap read, if none of those lies in the padding. */
-function pointsOf({ x, sliding: { size, stride, padding, counts } }: Conv2dCall): Tensor | undefined {
-  const isPointwise = size.every((taps, axis) => taps === 1 && padding[axis] === 0 && stride[axis] === 1);
-  return isPointwise ? restrided(x, [x.shape[0], ...counts, x.shape[3]], x.strides) : undefined;
-}
-
-/** Below this many rows in each of its matrices, plain tiles of `x` would be mostly empty. */
-const LEAST_ROWS = 49;
-const LONGEST_RUN = 256;
-
-function launchImplicit(call: Conv2dCall, context: Context): void {
-  const { groups, sliding } = call;
-  const points = pointsOf(call);
-  const plain = points && byPixels(call, points);
-  const gathered = byPixels(call);
-  const rowsOf = ({ finish }: typeof gathered): number => lastSize(outputsOf(finish)[0], 2);
-  const chosen = plain && rowsOf(plain) >= Math.min(LEAST_ROWS, rowsOf(gathered)) ? plain : gathered;
-  const finish = withViews(chosen.finish, (each) => byGroups(each, groups));
-  const x = chosen.x ? byGroups(chosen.x, groups) : withChannelsLast(context, call.x);
-  const w = filterRows(context, call);
-
-  const [out] = outputsOf(finish);
-  const sums = sumsOfCall(call);
-  const channels = lastSize(call.w);
-  const run = Math.min(LONGEST_RUN, channels & -channels) || 1;
-  const hasRuns = x.strides.at(-1) === 1 && run * bytesOf(x.dtype.name) >= ALIGNMENT;
-  const isAligned = [x, w].every(hasAlignedRuns);
-  const hasMatrices = tensorsOf(finish).filter((each) => spreadOf(each) === "matrix").length > 1;
-  const isCpu = context.deviceType === "cpu";
-  const problem: ImplicitProblem = {
-    dtype: x.dtype.name,
-    reads: chosen.x && (isAligned || isCpu) ? "tiles" : hasRuns && isAligned ? "runs" : "elements",
-    isHeavy: sums === i64 || hasMatrices || !hasAlignedRuns(out),
-    groups,
-    pixels: out.size / (groups * lastSize(out)),
-    filters: lastSize(out),
-    depth: lastSize(w),
-    run,
-  };
-  const { tiling, setup } = IMPLICIT_TILINGS.choose(context, problem);
-  const splits = sums === i64 ? 1 : splitsOf(context, problem, tiling);
-  function launch(own: Finish): void {
-    const { FORM, args } = finishArguments(own, sums, context);
-    context.launch(
-      implicitKernel,
-      ({ BM, BN }) => [placeCount(out, [BM, BN]), splits],
-      [x, w, chosen.x ? undefined : sliding, args],
-      { ...setup, constants: { FORM, WIDE: sums === i64, RUN: chosen.x ? 1 : run, SPLIT: splits > 1 } },
-    );
-  }
-  if (splits === 1) launch(finish);
-  else launchInParts(context, { finish, sums, splits }, (partials) => launch(plainFinish(partials)));
-}
-
-/** Up to this many products for each tap of a group, a GPU's ordinary arithmetic keeps up with its memory. */
-const MOST_DIRECT_TERMS = 16;
-/** A window that is no wider has each of its rows unrolled. */
-const MOST_UNROLLED = 5;
-
-function objectionToSmallGroups(call: Conv2dCall): string | undefined {
-  const [filters, , , channels] = call.w.shape;
-  const terms = (filters / call.groups) * channels;
-  if (sumsOfCall(call) === i64) return "the sums need 64 bits";
-  if (call.groups === 1 || terms === 0) return "the channels are not in groups";
-  return terms <= MOST_DIRECT_TERMS ? undefined : "the groups are large enough for a product";
-}
-
-/** As [row, column, filter * channel]. It is a copy where the strides need that, or where contiguous rows pay for one. */
-function filtersByTap(context: Context, call: Conv2dCall): Tensor {
-  const byTap = call.w.permute([1, 2, 0, 3]);
-  const [rows, columns, filters, channels] = byTap.shape;
-  const isWorthCopying = context.deviceType === "cpu" || outputsOf(call)[0].size >= LEAST_TO_REARRANGE;
-  if (channels === 1 && (byTap.strides[2] === 1 || !isWorthCopying)) return byTap.select(3, 0);
-  return contiguous(context, byTap).reshape([rows, columns, filters * channels]);
-}
-
-function launchDirect(call: Conv2dCall, context: Context): void {
-  const { groups, sliding } = call;
-  const { finish } = byPixels(call);
-  const [out] = outputsOf(finish);
-  const x = withChannelsLast(context, call.x);
-  const w = filtersByTap(context, call);
-  const CHANNELS = lastSize(call.w);
-  const FILTERS = lastSize(out) / groups;
-  const TAPS = sliding.size[1] <= MOST_UNROLLED ? sliding.size[1] : 1;
-  const SUMS = sumsOfCall(call);
-  const { setup } = DIRECT_TILINGS.choose(context, {
-    dtype: x.dtype.name,
-    isAligned: [x, out].every((each) => each.strides.at(-1) === 1 && hasAlignedRuns(each)),
-    pixels: out.size / lastSize(out),
-    groups,
-    terms: CHANNELS * FILTERS,
-  });
-  const { FORM, args } = finishArguments(finish, SUMS, context);
-  context.launch(directKernel, ({ BM, GROUPS }) => placeCount(out, [BM, GROUPS * FILTERS]), [x, w, sliding, args], {
-    ...setup,
-    constants: { FORM, SUMS, CHANNELS, FILTERS, TAPS },
-  });
-}
-
-/** The taps are unrolled, and a strip holds all the columns that they span. */
-const STRIP_LIMITS = { taps: 49, stride: 4, span: 128 };
-
-function objectionToStrips(call: Conv2dCall, { deviceType }: Machine): string | undefined {
-  const { size, stride, dilation } = call.sliding;
-  if (deviceType !== "cpu") return "a GPU would pass the slices through shared memory";
-  const { taps, stride: longest, span } = STRIP_LIMITS;
-  const isSmall = size[0] * size[1] <= taps && stride[1] <= longest && size[1] * dilation[1] <= span;
-  return isSmall ? objectionToSmallGroups(call) : "the window is too large";
-}
-
-function launchStrips(call: Conv2dCall, context: Context): void {
-  const { padding, size, stride, dilation } = call.sliding;
-  const [out] = outputsOf(call);
-  const finish = withViews(call, (each) => each.broadcastTo(out.shape));
-  const w = contiguous(context, call.w.permute([3, 1, 2, 0]));
-  const x = withChannelsLast(context, call.x);
-  const phases = range(stride[1]).map((phase) => {
-    const rest = x.slice(2, phase);
-    return restrided(rest, rest.shape.with(2, cdiv(rest.shape[2], stride[1])), x.strides.with(2, x.strides[2] * stride[1]));
-  });
-  const SUMS = sumsOfCall(call);
-  const { FORM, args } = finishArguments(finish, SUMS, context);
-  const constants = { FORM, SUMS, CHANNELS: w.shape[0], FILTERS: lastSize(w) / call.groups, WINDOW: { size, stride, padding, dilation } };
-  context.launch(stripKernel, ({ BM, BN }) => placeCount(out, [BM, BN]), [phases, w, args], {
-    constants,
-    ...stripSetup(out),
   });
 }
 

@@ -122,6 +122,8 @@ const poolKernel = kernel(
     let result = t.full([BM, BN], LEAST ?? 0, isMean ? floatFor(x.dtype) : x.dtype);
     for (let row = 0; row < sliding.size[0]; row++) {
       for (let first = 0; first < sliding.size[1]; first += TAPS) {
+ // Overlapping windows meet in a GPU's first cache, which a ring in shared memory would bypass.
+ t.loopStages(1);
         const load = (_: unknown, tap: number): number =>
           t.gather(x, windows.at(row, first + tap, channels), { padding: LEAST ?? 0 });
         for (const tile of Array.from({ length: TAPS }, load)) result = isMean ? result + tile : Math.max(result, tile);
@@ -210,13 +212,15 @@ const avgPoolOperator = defineOperator({
 /** The mean of each window of `x`, [N, H, W, C]. */
 export const avgPool2d = keepingFloats(avgPoolOperator);
 
-/** A block takes `BN` channels of one pixel of the result, and adds `BM` pixels of its window at a time. */
+/**
+ * A block takes `BN` channels of one pixel of the result, and adds `BM` pixels of its window at a time. With `WIDE`, the
+ * product of a size of `x` and one of `out` may not fit in an index.
+ */
 const adaptiveKernel = kernel(
-  (x: Tensor, out: Tensor, { BM = 32, BN = 64 }) => {
+  (x: Tensor, out: Tensor, { WIDE = false, BM = 32, BN = 64 }) => {
     const [image, p, q, j] = coordinatesOf(t.bid(0), [...out.shape.slice(0, 3), t.cdiv(lastSize(out), BN)]);
     const [[top, bottom], [left, right]] = [p, q].map((position, axis) => {
-      // The products may not fit in an index, though their quotients do.
-      const [from, to] = [i64(x.shape[axis + 1]), out.shape[axis + 1]];
+      const [from, to] = [WIDE ? i64(x.shape[axis + 1]) : x.shape[axis + 1], out.shape[axis + 1]];
       const ends = [t.floorDiv(position * from, to), t.cdiv((position + 1) * from, to)];
       return ends.map((end) => t.cast(end, t.dtypeOf(position)));
     });
@@ -245,10 +249,12 @@ function launchAdaptive({ x, out }: Readonly<Record<"x" | "out", Tensor>>, conte
   const window = cdiv(x.shape[1], out.shape[1]) * cdiv(x.shape[2], out.shape[2]);
   const blocksWith = (width: number): number => pixels * cdiv(lastSize(out), width);
   // Narrower tiles give a few large windows more blocks, and suit an image whose channels lie apart.
-  const isNarrow = window > 256 && (blocksWith(64) < context.processors || x.strides[3] !== 1);
-  const BN = powerOfTwoWithin(lastSize(x), 1, isNarrow ? 16 : window > 4 ? 64 : 256);
-  const BM = powerOfTwoWithin(window, 4, (bytesOf(x.dtype.name) <= 4 ? 4096 : 2048) / BN);
+  const widths = x.strides[3] === 1 ? [256, 64, 16] : [16];
+  const BN = powerOfTwoWithin(lastSize(x), 1, widths.find((width) => blocksWith(width) >= context.processors) ?? 16);
+  const elements = (window > 256 ? 4096 : 2048) / (bytesOf(x.dtype.name) > 4 ? 2 : 1);
+  const BM = powerOfTwoWithin(window, 4, elements / BN);
   context.launch(adaptiveKernel, (tiles) => blocksWith(tiles.BN), [x, out], {
+    constants: { WIDE: [1, 2].some((axis) => (x.shape[axis] + 1) * out.shape[axis] >= 2 ** 31) },
     tiling: { BM, BN, warps: 4 },
     space: { cpu: { BM: [4, 16] }, gpu: { BM: [BM / 2, BM], warps: [4, 8] } },
   });

@@ -1,11 +1,13 @@
 /** The windows that convolutions and pooling slide over images of [N, H, W, C]. */
+import { kernel } from "../../../compiler/api/kernel.js";
 import { isArray, show, showList } from "../../../runtime/checks.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
+import { coordinatesOf, ownTile, tileCount } from "../shared/batches.js";
 import { launchCopy } from "../shared/map.js";
-import { lastSize } from "../shared/sizes.js";
+import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 
 /** One number for both axes of an image, or `[height, width]`. */
 export type NumberOrPair = number | readonly number[];
@@ -113,4 +115,24 @@ export function contiguous(context: Context, x: Tensor): Tensor {
   const dense = context.scratch(x.shape, x.dtype);
   launchCopy(context, x, dense);
   return dense;
+}
+
+/** Outside `x` a gather gives zeros. `out` is [pixel, channel]. */
+const widenKernel = kernel(
+  (x: Tensor, out: Tensor, { BM = 256, BN = 4 }) => {
+    const [i, j] = ownTile(out, BM);
+    const pixels = coordinatesOf(i * BM + t.expandDims(t.arange(BM), 1), x.shape.slice(0, -1));
+    t.store(out, [i, j], t.gather(x, [...pixels, j * BN + t.arange(BN)]));
+  },
+  { name: "widen_channels" },
+);
+
+/** A contiguous copy of `x` with this many channels, of which the new ones are zeros. */
+export function withChannels(context: Context, x: Tensor, channels: number): Tensor {
+  const wide = context.scratch([...x.shape.slice(0, -1), channels], x.dtype);
+  const out = wide.reshape([-1, channels]);
+  const BN = powerOfTwoWithin(channels, 4, 32);
+  const tiling = { BM: 1024 / BN, BN };
+  context.launch(widenKernel, tileCount(out, tiling), [x, out], { tiling });
+  return wide;
 }

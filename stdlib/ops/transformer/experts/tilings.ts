@@ -8,7 +8,7 @@ import { DEFAULTS as ONE_TOKEN_DEFAULTS } from "../../defaults/experts-one-token
 import { DEFAULTS } from "../../defaults/experts.js";
 import { isMultipliedNarrow } from "../../shared/precision.js";
 import { powerOfTwoWithin } from "../../shared/sizes.js";
-import { hasAsyncProducts } from "../../shared/wide-accesses.js";
+import { hasWarpgroups } from "../../matmul/candidates.js";
 import type { RowTiles } from "./one-token.js";
 
 /** One of the two products. The gate's keeps two sums, each of `BN` columns. */
@@ -37,7 +37,7 @@ const sumsOf = ({ stage }: Pick<ExpertProblem, "stage">): number => (stage === "
 
 /** Whether the loads have warps of their own, which run ahead from one tile into the next. */
 const isStreamed = (machine: Machine, { dtype, isAligned }: ExpertProblem): boolean =>
-  hasAsyncProducts(machine) && isAligned && bytesOf(dtype) === 2;
+  hasWarpgroups(machine) && isAligned && bytesOf(dtype) === 2;
 
 /** The CPU's threads are not equally fast, so each takes many blocks. A GPU holds up to this many at once. */
 const CPU_FILL = 32;
