@@ -35,7 +35,8 @@ it.each(
 )("on %s, %i tokens use %s, and only TMA loads its operands", (target, tokens, instruction) => {
   const products = largeLaunches(target, tokens).filter(({ ptx }) => ptx.includes(instruction));
   expect(products.map(({ entry }) => entry)).toEqual(["experts_gate", "experts_down"]);
-  for (const { ptx } of products) expect(new Set(ptx.match(/cp\.async\.(bulk|c[ag])/g))).toEqual(new Set(["cp.async.bulk"]));
+  for (const { ptx } of products)
+    expect(new Set(ptx.match(/cp\.async\.(bulk|c[ag])/g))).toEqual(new Set(["cp.async.bulk"]));
 });
 
 /** The second expert is never chosen. */
@@ -47,7 +48,11 @@ const withTokens = (tokens: number): Case => ({
     m.normal([3, 48, 72], f16, 0.1),
     m.normal([3, 72, 24], f16, 0.2),
     {
-      experts: m.of(Array.from({ length: tokens }, (_, i) => (i % 7 === 6 ? 0 : 2)), [tokens, 1], i32),
+      experts: m.of(
+        Array.from({ length: tokens }, (_, i) => (i % 7 === 6 ? 0 : 2)),
+        [tokens, 1],
+        i32,
+      ),
       weights: m.normal([tokens, 1]),
     },
   ],

@@ -135,7 +135,8 @@ export const directKernel = kernel(
         for (const tap of Array(TAPS).keys()) addTap(row, first + tap);
       }
     }
-    const ofGroups = (sum: number): number => t.sum(t.reshape(sum, [BM, GROUPS, CHANNELS]), { axis: 2, keepDims: true });
+    const ofGroups = (sum: number): number =>
+      t.sum(t.reshape(sum, [BM, GROUPS, CHANNELS]), { axis: 2, keepDims: true });
     const result = CHANNELS * FILTERS === 1 ? sums[0] : t.reshape(t.concat(sums.map(ofGroups), 2), place.shape);
     finishTile(result, place, finish, FORM);
   },

@@ -212,14 +212,23 @@ export function launchStrips(call: Conv2dCall, context: Context): void {
   const x = withChannelsLast(context, call.x);
   const phases = range(stride[1]).map((phase) => {
     const rest = x.slice(2, phase);
-    return restrided(rest, rest.shape.with(2, cdiv(rest.shape[2], stride[1])), x.strides.with(2, x.strides[2] * stride[1]));
+    return restrided(
+      rest,
+      rest.shape.with(2, cdiv(rest.shape[2], stride[1])),
+      x.strides.with(2, x.strides[2] * stride[1]),
+    );
   });
   const SUMS = sumsOfCall(call);
   const { FORM, args } = finishArguments(finish, SUMS, context);
-  const constants = { FORM, SUMS, CHANNELS: w.shape[0], FILTERS: lastSize(w) / call.groups, WINDOW: { size, stride, padding, dilation } };
+  const constants = {
+    FORM,
+    SUMS,
+    CHANNELS: w.shape[0],
+    FILTERS: lastSize(w) / call.groups,
+    WINDOW: { size, stride, padding, dilation },
+  };
   context.launch(stripKernel, ({ BM, BN }) => placeCount(out, [BM, BN]), [phases, w, args], {
     constants,
     ...stripSetup(out),
   });
 }
-

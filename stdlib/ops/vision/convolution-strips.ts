@@ -27,7 +27,12 @@ export interface StripConstants {
  * tap reads neighbouring columns of one view. `w` is [channel, row, column, filter], and the outputs are [N, P, Q, F].
  */
 export const stripKernel = kernel(
-  (phases: Tensor[], w: Tensor, finish: FinishArguments, { FORM, SUMS, CHANNELS, FILTERS, WINDOW, BM, BN }: StripConstants) => {
+  (
+    phases: Tensor[],
+    w: Tensor,
+    finish: FinishArguments,
+    { FORM, SUMS, CHANNELS, FILTERS, WINDOW, BM, BN }: StripConstants,
+  ) => {
     const { size, stride, padding, dilation } = WINDOW;
     const place = placeIn(finish.out, t.bid(0), [BM, BN], 1);
     const [image, p] = place.batch;
@@ -51,11 +56,15 @@ export const stripKernel = kernel(
         if (own.length === 0) return [];
         const first = own[0].shift;
         const strip = t.cast(loadStrip(x, r, first, BM + own[own.length - 1].shift - first, channel), SUMS);
-        return own.map(({ s, shift }) => t.slice(strip, 0, shift - first, shift - first + BM) * t.slice(weights, 0, s, s + 1));
+        return own.map(
+          ({ s, shift }) => t.slice(strip, 0, shift - first, shift - first + BM) * t.slice(weights, 0, s, s + 1),
+        );
       });
     }
     const sumOfTaps = (channel: number): number =>
-      Array.from({ length: size[0] }, (_, r) => termsOfRow(r, channel)).flat().reduce((sum, terms) => sum + terms);
+      Array.from({ length: size[0] }, (_, r) => termsOfRow(r, channel))
+        .flat()
+        .reduce((sum, terms) => sum + terms);
     let sum = 0;
     if (CHANNELS === 1) sum = sumOfTaps(0);
     else for (let channel = 0; channel < w.shape[0]; channel++) sum += sumOfTaps(channel);

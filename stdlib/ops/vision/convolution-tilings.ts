@@ -145,6 +145,6 @@ export const DIRECT_TILINGS = defineTilings<DirectProblem, DirectTiles>({
 /** The CPU copies a strip that crosses an edge of the image, so a tile's filters divide the tensor's where they can. */
 export function stripSetup({ shape: [, , pixels, filters] }: Tensor): KernelSetup {
   const BN = [64, 48, 32, 16].find((width) => filters % width === 0) ?? powerOfTwoWithin(filters, 8, 32);
-  const BM = (pixels % 7 === 0 ? Math.min(pixels, 14) : powerOfTwoWithin(pixels, 8, 16));
+  const BM = pixels % 7 === 0 ? Math.min(pixels, 14) : powerOfTwoWithin(pixels, 8, 16);
   return { tiling: { BM, BN }, space: { cpu: { BM: [8, 16, 32], BN: [16, 32, 64] } } };
 }

@@ -12,7 +12,14 @@ import { checkFactor, productDType } from "../matmul/tiling.js";
 import { read, sumOver } from "../shared/plain.js";
 import { sumFor } from "../shared/precision.js";
 import { checkPair, countWindows, tapAt, type NumberOrPair } from "./window.js";
-import { launchDirect, launchImplicit, launchStrips, objectionToSmallGroups, objectionToStrips, type Conv2dCall } from "./convolution-launches.js";
+import {
+  launchDirect,
+  launchImplicit,
+  launchStrips,
+  objectionToSmallGroups,
+  objectionToStrips,
+  type Conv2dCall,
+} from "./convolution-launches.js";
 
 export type { Conv2dCall };
 

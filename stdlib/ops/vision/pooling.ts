@@ -122,8 +122,8 @@ const poolKernel = kernel(
     let result = t.full([BM, BN], LEAST ?? 0, isMean ? floatFor(x.dtype) : x.dtype);
     for (let row = 0; row < sliding.size[0]; row++) {
       for (let first = 0; first < sliding.size[1]; first += TAPS) {
- // Overlapping windows meet in a GPU's first cache, which a ring in shared memory would bypass.
- t.loopStages(1);
+        // Overlapping windows meet in a GPU's first cache, which a ring in shared memory would bypass.
+        t.loopStages(1);
         const load = (_: unknown, tap: number): number =>
           t.gather(x, windows.at(row, first + tap, channels), { padding: LEAST ?? 0 });
         for (const tile of Array.from({ length: TAPS }, load)) result = isMean ? result + tile : Math.max(result, tile);
