@@ -70,6 +70,9 @@ const extremesKernel = kernel(
   { name: "topk_extremes" },
 );
 
+/** A wider scan spills where a thread's elements are not neighbours, as after narrow loads. */
+const WIDEST_SCAN = 2048;
+
 /** Each block finds its tile's `k`th key two bits at a time, and writes the positions of the `k` first, in order. */
 const filterKernel = kernel(
   (
@@ -96,10 +99,17 @@ const filterKernel = kernel(
       });
     }
     // One scan counts the greater keys in its high half, and the ties in its low half.
-    const seen = t.cumsum(i32(keys > threshold ? 1 << 16 : keys === threshold ? 1 : 0), { axis: 1 });
-    const ties = seen & 0xffff;
-    const isKept = keys > threshold || (keys === threshold && ties <= k - above);
-    rows.place(kept, piece * k + (seen >> 16) + Math.min(ties, k - above) - 1, positions, isKept);
+    let before = t.zeros([ROWS, 1], i32);
+    for (const part of Array(t.cdiv(WIDTH, WIDEST_SCAN)).keys()) {
+      const partOf = (tile: number): number =>
+        t.slice(tile, 1, part * WIDEST_SCAN, Math.min(WIDTH, (part + 1) * WIDEST_SCAN));
+      const marks = i32(partOf(keys) > threshold ? 0x10000 : partOf(keys) === threshold ? 1 : 0);
+      const seen = before + t.cumsum(marks, { axis: 1 });
+      const ties = seen & 0xffff;
+      const isKept = marks > 1 || (marks === 1 && ties <= k - above);
+      rows.place(kept, piece * k + (seen >> 16) + Math.min(ties, k - above) - 1, partOf(positions), isKept);
+      before += t.sum(marks, ALONG_ROWS);
+    }
   },
   // With no occupancy given, `ptxas` spills a little to fit more blocks.
   { name: "topk_filter", occupancy: 1 },
