@@ -27,7 +27,7 @@ interface Rates {
 const H100: Rates = {
   matrix: 8.1e6,
   memory: 24e3,
-  cache: 64e3,
+  cache: 69e3,
   port: 200e3,
   latency: 0.85,
   start: 0.3,
@@ -36,14 +36,14 @@ const H100: Rates = {
 const B200: Rates = {
   matrix: 16.1e6,
   memory: 49e3,
-  cache: 122e3,
+  cache: 143e3,
   port: 200e3,
   latency: 0.98,
   start: 0.7,
   throttle: 1.85,
 };
 /** Only the ranking matters, so these stand for every other GPU too. */
-const A100: Rates = { matrix: 2.9e6, memory: 17e3, cache: 46e3, port: 85e3, latency: 0.7, start: 0, throttle: 1 };
+const A100: Rates = { matrix: 2.9e6, memory: 17e3, cache: 49e3, port: 85e3, latency: 0.7, start: 0, throttle: 1 };
 
 /** Operations in a microsecond, where the ordinary lanes multiply. */
 const LANE_RATE = 0.4e6;
@@ -84,6 +84,9 @@ function stepTime(tiling: ProductTiling, problem: ProductProblem, machine: Machi
   return (operations / rate) * slowdown;
 }
 
+/** The greater of two times. Where they are close, each unit stalls the other at times, which adds up to an eighth. */
+const contended = (a: number, b: number): number => (a ** 6 + b ** 6) ** (1 / 6);
+
 export function estimatedMicroseconds(tiling: ProductTiling, problem: ProductProblem, machine: Machine): number {
   const { BM, BN, BK, DOT, NO_TMA, PERSISTENT, warps = 4, stages = 2 } = tiling;
   const { batch, m, n, k } = problem;
@@ -100,11 +103,12 @@ export function estimatedMicroseconds(tiling: ProductTiling, problem: ProductPro
   const waves = cdiv(own, resident);
 
   const loaded = steps * (BM + BN) * BK * bytes;
+  const reading = (blocks * loaded) / (processors * rates.cache);
+  const multiplying = own * steps * stepTime(tiling, problem, machine, blocks / (own * processors));
   const slowest = Math.max(
     (((problem.sharesFactors ? 1 : batch) * (m * k + k * n) + batch * m * n) * bytes) / (processors * rates.memory),
-    (blocks * loaded) / (processors * rates.cache),
     (own * loaded) / rates.port,
-    own * steps * stepTime(tiling, problem, machine, blocks / (own * processors)),
+    contended(reading, multiplying),
     (waves * steps * rates.latency) / (stages - 1),
     DOT || isForWarpgroups(tiling, problem, machine) ? 0 : waves * steps * ((BK * bytes) / 32) * DEPENDENT_MMA,
   );
