@@ -21,6 +21,7 @@ import { extentOf, loadScales, repeatAlong, spanOf, WHOLE, type ScaleForm } from
 import { hasAlignedRows } from "../quantized/tilings/problem.js";
 import { SCALED_TILINGS } from "../quantized/tilings/scaled.js";
 import { read, sumOver, write } from "../shared/plain.js";
+import { powerOfTwoFrom } from "../shared/sizes.js";
 import { transposed } from "../shared/views.js";
 import { sumsOf } from "./tiling.js";
 
@@ -115,17 +116,20 @@ export function launchScaled(
   splitK: number | undefined,
 ): void {
   const [m, k] = a.shape;
+  const MAY_WRAP = sumsOf(a.dtype, k) === i64;
+  const depth = spanOf(forms[0], forms[1].depth);
   const problem = {
     m,
     n: b.shape[1],
     k,
     dtype: a.dtype.name,
-    depth: spanOf(forms[0], forms[1].depth),
+    // Sums that may wrap are widened at each step, which takes the registers that scales along K would.
+    depth: MAY_WRAP && depth === WHOLE ? powerOfTwoFrom(k) : depth,
     isTransposed: b.strides[0] === 1 && b.strides[1] !== 1,
     isAligned: [a, transposed(b)].every(hasAlignedRows),
   };
   const { tiling, setup } = SCALED_TILINGS.choose(context, problem);
-  const constants = { FORMS: forms, MAY_WRAP: sumsOf(a.dtype, k) === i64 };
+  const constants = { FORMS: forms, MAY_WRAP };
   launchProduct(context, destination, splitK ?? splitsOf(context, tiling, problem), (grid, to) =>
     context.launch(scaledKernel, grid, [a, b, aScales, bScales, to], { ...setup, constants }),
   );

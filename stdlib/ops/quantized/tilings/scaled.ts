@@ -28,7 +28,6 @@ function unslicedTilings(machine: Machine, { m, depth }: Problem): QuantizedTili
     const BM = powerOfTwoWithin(m, FEW_ROWS, SOME_ROWS);
     return [
       { BM, BN: 64, BK: DEPTH, SWAP: 1, warps: 4, fill: 2 },
-      { BM, BN: 128, BK: DEPTH, SWAP: 1, warps: 8, fill: 1 },
       { BM, BN: 64, BK: DEPTH, SWAP: 1, warps: 4 },
     ];
   }
@@ -55,7 +54,8 @@ function space(machine: Machine, problem: Problem): QuantizedTiling[] {
   }
   if (!isFast(machine, problem)) return modestTilings(problem, 64).map((tiling) => withinBlocks(tiling, problem));
   if (problem.m > FEW_ROWS) return unslicedTilings(machine, problem);
-  return [...slicedTilings(machine, problem).map(swapped), unslicedTilings(machine, problem)[0]];
+  const sliced = slicedTilings(machine, problem).map(swapped);
+  return sliced[0].BM === FEW_ROWS ? [...sliced, unslicedTilings(machine, problem)[0]] : sliced;
 }
 
 function rule(machine: Machine, problem: Problem): QuantizedTiling {

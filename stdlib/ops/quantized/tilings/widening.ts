@@ -71,7 +71,8 @@ function space(machine: Machine, problem: WideningProblem): QuantizedTiling[] {
   if (problem.m > FEW_ROWS) return unslicedTilings(machine, problem);
   const sliced = slicedTilings(machine, problem);
   if (problem.dtype === "f32") return sliced;
-  return [...sliced, problem.m === 1 ? { ...sliced[1], BN: 64 } : unslicedTilings(machine, problem)[0]];
+  const isTall = sliced[0].BM === FEW_ROWS;
+  return [...sliced, isTall ? unslicedTilings(machine, problem)[0] : { ...sliced[1], BN: 64 }];
 }
 
 function rule(machine: Machine, problem: WideningProblem): QuantizedTiling {
