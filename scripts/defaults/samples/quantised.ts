@@ -10,6 +10,6 @@ const SIZES = [
 /** Of the formats that share their rows of the table, each is the one that takes most registers. */
 export const QUANTISED: readonly Sample[] = SIZES.flatMap((sizes) => [
   ...grid("int4Matmul", sizes),
-  ...grid("quantizedLinear", { weight: ["nvfp4", "fp8-blocks"], ...sizes }),
+  ...grid("quantizedLinear", { weight: ["mxfp4", "nvfp4", "fp8-blocks"], ...sizes }),
   ...grid("scaledMatmul", { scales: ["blocks", "rows"], ...sizes }),
 ]);

@@ -5,7 +5,7 @@ import { isPacked } from "../../../core/dtypes.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
-import { scaleFormOf, type QuantizedMatrix } from "./matrix.js";
+import { MX_GROUP, scaleFormOf, type QuantizedMatrix } from "./matrix.js";
 import {
   hintsOf,
   launchProduct,
@@ -110,7 +110,7 @@ export function launchWidening(
     n: values.shape[0],
     k: x.shape[1],
     dtype: OPERAND.name,
-    weights: isPacked(values.dtype.name) ? "fp4" : "bytes",
+    weights: isPacked(values.dtype.name) ? (FORM.depth === MX_GROUP ? "mxfp4" : "fp4") : "bytes",
     depth: FORM.depth,
     isSwizzled: Boolean(FORM.isSwizzled),
     isTransposed: values.strides[1] === 1,

@@ -97,7 +97,9 @@ const WEIGHTS_PER_LAUNCH = 100_000;
 export function workOf(tiling: QuantizedTiling, sizes: Sizes, machine: Machine): number {
   const { BM, BN, BK } = tiling;
   const splits = splitsOf(machine, tiling, sizes);
-  const waves = cdiv(cdiv(sizes.m, BM) * cdiv(sizes.n, BN) * splits, machine.processors);
+  const load = (cdiv(sizes.m, BM) * cdiv(sizes.n, BN) * splits) / machine.processors;
+  // Where memory is the limit, idle multiprocessors leave their share of it to the others.
+  const waves = sizes.m <= FEW_ROWS ? (load + Math.ceil(load)) / 2 : Math.ceil(load);
   const steps = cdiv(cdiv(sizes.k, BK), splits);
   return waves * steps * BN * BK + WEIGHTS_PER_LAUNCH * (splits > 1 ? 2 : 1);
 }

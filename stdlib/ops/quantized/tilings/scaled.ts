@@ -26,10 +26,10 @@ const swapped = (tiling: QuantizedTiling): QuantizedTiling => ({ ...tiling, SWAP
 function unslicedTilings(machine: Machine, { m, depth }: Problem): QuantizedTiling[] {
   if (m <= SOME_ROWS) {
     const BM = powerOfTwoWithin(m, FEW_ROWS, SOME_ROWS);
-    return [
-      { BM, BN: 64, BK: DEPTH, SWAP: 1, warps: 4, fill: 2 },
-      { BM, BN: 64, BK: DEPTH, SWAP: 1, warps: 4 },
-    ];
+    const narrow = { BM, BN: 64, BK: DEPTH, SWAP: 1, warps: 4, fill: 2 };
+    // With its two sums, the wider tile spills on sm_100a.
+    const isWideToo = machine.target === "sm_90a" || depth === WHOLE;
+    return isWideToo ? [narrow, { ...narrow, BN: 128, warps: 8, fill: 1 }] : [narrow];
   }
   const square = { BM: 128, BN: 128, BK: DEPTH, warps: 8, fill: 1 };
   if (!hasLargeProducts(machine))

@@ -12,7 +12,7 @@ import { FEW_ROWS, hasLargeProducts, hasPipelines, isRegularDepth, modestTilings
 import { slicedRule, slicedTilings, SOME_ROWS, workOf, type Problem } from "./problem.js";
 
 export interface WideningProblem extends Problem {
-  readonly weights: "int4" | "fp4" | "bytes";
+  readonly weights: "int4" | "mxfp4" | "fp4" | "bytes";
   readonly isSwizzled: boolean;
 }
 
