@@ -1,7 +1,7 @@
 /** How a call of an operator is made from a few named sizes, and what that call must do at the least. */
 import { dtypeNamed, type DType, type Element } from "../../compiler/api/dtypes.js";
 import { elementCount } from "../../compiler/ir/tile.js";
-import { bytesOf, type DTypeName } from "../../core/dtypes.js";
+import { bytesOf, storedBitsOf, type DTypeName } from "../../core/dtypes.js";
 import type { Device } from "../../runtime/devices/device.js";
 import { RecordingDevice } from "../../runtime/devices/sim/recording-device.js";
 import { empty, randn, tensor } from "../../runtime/tensor/create.js";
@@ -124,7 +124,7 @@ export function tensorsIn(value: unknown): Tensor<Element>[] {
 export function leastBytes(workload: Workload, parameters: Parameters, used: unknown): number {
   if (workload.bytes) return workload.bytes(parameters, bytesOf(parameters.dtype as DTypeName));
   const sizeOf = ({ shape, strides, dtype }: Tensor<Element>): number =>
-    elementCount(shape.filter((_, axis) => strides[axis] !== 0)) * bytesOf(dtype.name);
+    (elementCount(shape.filter((_, axis) => strides[axis] !== 0)) * storedBitsOf(dtype.name)) / 8;
   return [...new Set(tensorsIn(used))].reduce((total, each) => total + sizeOf(each), 0);
 }
 
