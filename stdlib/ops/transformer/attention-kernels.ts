@@ -75,6 +75,9 @@ function interleaved(place: number, tiles: number, heads: number): number {
   return (first + (offset % together)) * tiles + t.floorDiv(offset, together);
 }
 
+/** With no more rows than this, a split is bound by memory. */
+const STREAMING_ROWS = 64;
+
 /** The attention of one block's rows. */
 class Attender {
   private readonly keys: Tensor;
@@ -120,6 +123,7 @@ class Attender {
     const { rows, scorer, values } = this;
     const { scale, part, DV, FUSED } = this.settings;
     const { width } = sweep;
+    const isStreaming = part !== undefined && rows.height <= STREAMING_ROWS;
     const softmax = new RunningSoftmax(rows.height, DV, values.dtype, !scorer.isPlain);
     sweep.forEachTile((j, isCut) => {
       const products = this.products(query, j, width);
@@ -130,7 +134,7 @@ class Attender {
         const scores = scorer.isPlain ? products * scale : rows.scores(scorer, j, width).scores(products);
         softmax.add(sweep.shows(j, isCut) ? scores : -Infinity, load);
       }
-    });
+    }, isStreaming);
     const sinks = scorer.sinks(rows.head);
     if (sinks !== undefined) softmax.addSink(!part || part[0] === 0 ? sinks * 1 : -Infinity);
     const { logSumExp } = this.tensors;

@@ -30,6 +30,8 @@ export interface Problem {
   readonly scores: "plain" | "light" | "heavy";
   /** Whether some keys are hidden from some queries, so that a guarded pass may be needed. */
   readonly hides: boolean;
+  /** Whether there is neither a window nor a length, each of which takes a few more registers. */
+  readonly isUniform: boolean;
   /** How many sets of rows there are, and how many rows and visible keys each has on average. */
   readonly heads: number;
   readonly rows: number;
@@ -70,6 +72,7 @@ export function problemOf(call: AttentionInputs, machine: Machine, isGrouped = f
     isRegular: bytesOf(q.dtype.name) === 2 && [q, k, v].every(hasAlignedRows),
     scores: scoresOf(call),
     hides: call.causal || call.window !== undefined || call.mask !== undefined || hasSequences(call),
+    isUniform: call.window === undefined && !hasSequences(call),
     heads: sequences * elementCount((isGrouped ? k : q).shape.slice(0, -2)),
     rows: queries * (isGrouped ? groupOf(q, k) : 1),
     keys: Math.min(cdiv(lastSize(k, 2), sequences), queries + (call.causal ? window : 2 * window)),
@@ -122,7 +125,7 @@ function largeTiles(problem: Problem): Tiles[] {
     // Beside a sum of more than 128 columns, the guard has no registers.
     { BM: 64, BN: narrow, warps: 4, stages: 2, repair: problem.valueFeatures > 128 ? repair : 0 },
   ];
-  const isSlim = problem.features + problem.valueFeatures <= 128 && problem.scores === "plain";
+  const isSlim = problem.features + problem.valueFeatures <= 128 && problem.scores === "plain" && problem.isUniform;
   const slim = isSlim ? [{ BM: 128, BN: 64, warps: 4, stages: 3, repair }] : [];
   return problem.rows <= 64 ? short : [tall, ...short, ...slim];
 }
@@ -171,7 +174,8 @@ export function splitsFor({ BM, fill = 1 }: Tiles, { heads, rows, keys }: Proble
   return Math.max(1, Math.min(filling, Math.floor(keys / Math.max(LEAST_SPLIT, 2 * BM)), MAX_SPLITS));
 }
 
-const heightOf = ({ rows, valueFeatures }: Problem): number => powerOfTwoWithin(rows, 16, valueFeatures > 128 ? 64 : 128);
+const heightOf = ({ rows, valueFeatures }: Problem): number =>
+  powerOfTwoWithin(rows, 16, valueFeatures > 128 ? 64 : 128);
 
 /** Either two blocks share a multiprocessor, or one has tiles twice as wide. */
 function streamingTiles(problem: Problem): Tiles[] {

@@ -70,10 +70,13 @@ export class Sweep {
     return [part, part + 1].map((n) => (start + n * share + Math.min(n, count % parts)) * this.width);
   }
 
-  /** Only the tiles that the band's edge cuts need `sees`, so the whole ones have a loop of their own. */
-  forEachTile(visit: (j: number, isCut: boolean) => void): void {
+  /**
+   * Only the tiles that the band's edge cuts need `sees`, so the whole ones have a loop of their own. With
+   * `inOneLoop` all count as cut, which suits a pass that waits for memory: each loop fills its pipeline anew.
+   */
+  forEachTile(visit: (j: number, isCut: boolean) => void, inOneLoop = false): void {
     const [start, firstWhole, endOfWhole, end] = this.tiles;
-    if (this.isGuarded) {
+    if (this.isGuarded || inOneLoop) {
       for (let j = start; j < end; j++) visit(j, true);
       return;
     }
