@@ -1,3 +1,43 @@
+/** `npm run defaults` writes this file. The times are modelled, not measured. */
 import type { DefaultsTable } from "../../registry/tilings.js";
 
-export const DEFAULTS: DefaultsTable = { family: "convolution", tilings: [], rows: [] };
+export const DEFAULTS: DefaultsTable = {
+  family: "convolution",
+  tilings: [
+    "BK=16 BM=64 BN=64 warps=4",
+    "BK=32 BM=64 BN=64 warps=4",
+    "BK=32 BM=128 BN=64 warps=8",
+    "BK=32 BM=128 BN=128 warps=8",
+    "BK=64 BM=64 BN=32 warps=4",
+    "BK=64 BM=64 BN=64 warps=4",
+    "BK=64 BM=128 BN=64 warps=4",
+    "BK=64 BM=128 BN=64 warps=8",
+    "BK=64 BM=128 BN=128 warps=4",
+    "BK=64 BM=128 BN=128 warps=8",
+    "BK=64 BM=128 BN=256 warps=8",
+    "BK=128 BM=64 BN=32 warps=4",
+  ],
+  // prettier-ignore
+  rows: [
+    ["sm_90a", "2 bytes, elements, light", [4096, 64, 75], [1, 4.29], [0, 4.7], [2, 5.92]],
+    ["sm_90a", "2 bytes, runs, light", [256, 64, 576], [11, 4.63], [5, 5.41], [6, 6.34], [1, 6.35], [7, 6.68]],
+    ["sm_90a", "2 bytes, runs, light", [256, 256, 2304], [5, 7.11], [11, 7.22], [1, 7.84], [6, 8.01], [9, 8.89]],
+    ["sm_90a", "2 bytes, runs, light", [4096, 64, 576], [11, 4.77], [5, 5.42], [6, 6.26], [7, 6.6], [1, 7.61]],
+    ["sm_90a", "2 bytes, runs, light", [4096, 256, 2304], [6, 15.6], [9, 18.3], [5, 18.8]],
+    ["sm_90a", "2 bytes, runs, light", [65536, 64, 200], [6, 10.5], [5, 11.2], [7, 11.2], [2, 11.9]],
+    ["sm_90a", "2 bytes, runs, light", [65536, 64, 576], [6, 18.3], [7, 19], [5, 21.6], [2, 22.5]],
+    ["sm_90a", "2 bytes, runs, light", [65536, 256, 2304], [10, 134], [8, 150], [9, 152], [3, 159], [6, 203]],
+    ["sm_90a", "2 bytes, tiles, light", [256, 64, 64], [4, 2.34], [5, 2.61], [1, 2.66], [6, 2.91], [7, 2.97]],
+    ["sm_90a", "2 bytes, tiles, light", [256, 64, 1024], [11, 4.34], [5, 6.58], [1, 6.78]],
+    ["sm_90a", "2 bytes, tiles, light", [256, 512, 64], [4, 2.3], [5, 2.4], [1, 2.42], [6, 2.79], [9, 3.38]],
+    ["sm_90a", "2 bytes, tiles, light", [256, 512, 1024], [11, 4.38], [5, 6.09], [1, 6.36], [6, 6.83]],
+    ["sm_90a", "2 bytes, tiles, light", [4096, 64, 64], [4, 2.41], [1, 2.68], [5, 2.69], [6, 2.91], [7, 2.96]],
+    ["sm_90a", "2 bytes, tiles, light", [4096, 64, 1024], [11, 5.47], [5, 8.57]],
+    ["sm_90a", "2 bytes, tiles, light", [4096, 512, 64], [6, 3.18], [8, 3.28], [5, 3.39], [9, 3.42], [1, 3.47], [10, 4.29]],
+    ["sm_90a", "2 bytes, tiles, light", [4096, 512, 1024], [8, 10.4], [9, 10.5], [6, 13.6]],
+    ["sm_90a", "2 bytes, tiles, light", [65536, 64, 64], [2, 6.24], [5, 6.83], [6, 7.29], [7, 7.49]],
+    ["sm_90a", "2 bytes, tiles, light", [65536, 64, 1024], [2, 45.6], [5, 46.2], [6, 46.6], [7, 46.9]],
+    ["sm_90a", "2 bytes, tiles, light", [65536, 512, 64], [8, 24.6], [3, 25.2], [9, 25.6], [6, 27], [10, 34.1], [5, 34.6]],
+    ["sm_90a", "2 bytes, tiles, light", [65536, 512, 1024], [10, 127], [9, 139], [8, 139], [3, 141], [6, 185]],
+  ],
+};

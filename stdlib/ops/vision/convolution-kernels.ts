@@ -140,5 +140,6 @@ export const directKernel = kernel(
     const result = CHANNELS * FILTERS === 1 ? sums[0] : t.reshape(t.concat(sums.map(ofGroups), 2), place.shape);
     finishTile(result, place, finish, FORM);
   },
-  { name: "conv2d_direct" },
+  // Without a stated occupancy, `ptxas` may spill a few registers to fit one more block.
+  { name: "conv2d_direct", occupancy: 4 },
 );
