@@ -44,7 +44,8 @@ const concatKernel = kernel(
     const offset = t.assumeDivisibleBy(offsets[position], DIVISOR);
     const block = t.bid(0) - firstBlocks[position];
     const across = t.cdiv(lastSize(piece), WIDTH);
-    const [i, j] = [t.floorDiv(block, across), block % across];
+    const i = t.floorDiv(block, across);
+    const j = block % across;
     const own = out.slice(AXIS, offset, offset + piece.shape[AXIS]);
     if (out.shape.length === 2) {
       // TMA would need a map for each of the pieces.

@@ -136,7 +136,8 @@ function convolvePlainly(call: Conv2dCall): void {
   finishPlainly(call, sumFor(call.x.dtype), (image, p, q, filter) => {
     const first = Math.floor(filter / (filters / call.groups)) * channels;
     return sumOver(rows * columns, (tap) => {
-      const [r, s] = [Math.floor(tap / columns), tap % columns];
+      const r = Math.floor(tap / columns);
+      const s = tap % columns;
       const [row, column] = tapAt(call.sliding, [p, q], [r, s]);
       const isInside = row >= 0 && row < height && column >= 0 && column < width;
       return sumOver(channels, (c) => (isInside ? x(image, row, column, first + c) : 0) * w(filter, r, s, c));

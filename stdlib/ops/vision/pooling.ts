@@ -220,7 +220,8 @@ const adaptiveKernel = kernel(
   (x: Tensor, out: Tensor, { WIDE = false, BM = 32, BN = 64 }) => {
     const [image, p, q, j] = coordinatesOf(t.bid(0), [...out.shape.slice(0, 3), t.cdiv(lastSize(out), BN)]);
     const [[top, bottom], [left, right]] = [p, q].map((position, axis) => {
-      const [from, to] = [WIDE ? i64(x.shape[axis + 1]) : x.shape[axis + 1], out.shape[axis + 1]];
+      const from = WIDE ? i64(x.shape[axis + 1]) : x.shape[axis + 1];
+      const to = out.shape[axis + 1];
       const ends = [t.floorDiv(position * from, to), t.cdiv((position + 1) * from, to)];
       return ends.map((end) => t.cast(end, t.dtypeOf(position)));
     });
@@ -279,7 +280,8 @@ const adaptiveAvgPoolOperator = defineOperator({
       return range(Math.ceil(((position + 1) * x.shape[axis]) / out.shape[axis]) - start).map((i) => start + i);
     }
     write(out, (image, p, q, channel) => {
-      const [rows, columns] = [windowAlong(1, p), windowAlong(2, q)];
+      const rows = windowAlong(1, p);
+      const columns = windowAlong(2, q);
       const sum = sumOver(rows.length, (i) => sumOver(columns.length, (j) => at(image, rows[i], columns[j], channel)));
       return sum / (rows.length * columns.length);
     });

@@ -40,7 +40,8 @@ const sortKernel = kernel(
 const spreadKernel = kernel(
   (x: Tensor, order: Tensor, bounds: Tensor, rows: Tensor, choices: number, { ROWS = 4, WIDTH = 1024 }) => {
     const across = t.cdiv(rows.shape[1], WIDTH);
-    const [i, j] = [t.floorDiv(t.bid(0), across), t.bid(0) % across];
+    const i = t.floorDiv(t.bid(0), across);
+    const j = t.bid(0) % across;
     const total = t.load(bounds, [1, bounds.shape[1] - 1], []);
     const assignments = t.load(order.slice(0, 0, total), [i], [ROWS], { padding: -1 });
     const tokens = t.expandDims(t.floorDiv(assignments, choices), 1);
@@ -74,7 +75,8 @@ export function sortAssignments(context: Context, experts: Tensor, count: number
 /** The tokens of `x` in the order of their assignments, so that a product can load them as plain tiles. */
 export function spreadTokens(context: Context, x: Tensor, { order, bounds }: Routing, choices: number): Tensor {
   const rows = context.scratch([order.shape[0], x.shape[1]], x.dtype);
-  const [ROWS, WIDTH] = [8, 512];
+  const ROWS = 8;
+  const WIDTH = 512;
   const grid = t.cdiv(rows.shape[0], ROWS) * t.cdiv(rows.shape[1], WIDTH);
   context.launch(spreadKernel, grid, [x, order, bounds, rows, choices], { tiling: { ROWS, WIDTH } });
   return rows;
