@@ -95,11 +95,12 @@ const WEIGHTS_PER_LAUNCH = 100_000;
 
 /** The weights that the busiest multiprocessor reads, and as many again as make up for the launches. */
 export function workOf(tiling: QuantizedTiling, sizes: Sizes, machine: Machine): number {
-  const { BM, BN, BK } = tiling;
+  const { BM, BN, BK, stages = 3 } = tiling;
   const splits = splitsOf(machine, tiling, sizes);
   const load = (cdiv(sizes.m, BM) * cdiv(sizes.n, BN) * splits) / machine.processors;
   // Where memory is the limit, idle multiprocessors leave their share of it to the others.
   const waves = sizes.m <= FEW_ROWS ? (load + Math.ceil(load)) / 2 : Math.ceil(load);
-  const steps = cdiv(cdiv(sizes.k, BK), splits);
+  // Each block first fills its pipeline.
+  const steps = cdiv(cdiv(sizes.k, BK), splits) + stages;
   return waves * steps * BN * BK + WEIGHTS_PER_LAUNCH * (splits > 1 ? 2 : 1);
 }
