@@ -101,7 +101,8 @@ const blocksKernel = kernel(
     { RECIPE, BLOCK, SWIZZLED, ROWS, WIDTH }: BlockConstants,
   ) => {
     const { batch, index } = tileAt(t.bid(0), tileCounts(coveredBy(x, scales, SWIZZLED), { ROWS, WIDTH }));
-    const [down, across] = [ROWS / BLOCK[0], WIDTH / BLOCK[1]];
+    const down = ROWS / BLOCK[0];
+    const across = WIDTH / BLOCK[1];
     const blocks = t.reshape(f32(t.load(matrixAt(x, batch), index, [ROWS, WIDTH])), [down, BLOCK[0], across, BLOCK[1]]);
     const tensorScale = scale ? tensorScaleOf(scale, RECIPE.greatest * GREATEST_NVFP4_SCALE) : 1;
     const top = t.max(Math.abs(blocks), { axis: [1, 3], keepDims: true });
