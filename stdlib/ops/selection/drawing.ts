@@ -160,7 +160,8 @@ const drawKernel = kernel(
 /** The most tokens that one block searches in its registers. */
 const WIDEST = 2048;
 /** The tiles that hold a number for each part come in two sizes, so that a new batch size seldom means a new kernel. */
-const [FEW_PARTS, MOST_PARTS] = [32, 128];
+const FEW_PARTS = 32;
+const MOST_PARTS = 128;
 
 /** Rows are cut until each processor has this many blocks. By the timing model, neither this nor the tile matters much. */
 const FILL = 8;
