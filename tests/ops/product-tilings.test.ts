@@ -83,6 +83,13 @@ describe.runIf(present("sim:sm_90a").length > 0)("on sim:sm_90a", () => {
     expect(Float32Array.from(product.toArray())).toEqual(plainMatmul(a, b));
   });
 
+  it("a plan for large products takes a small one in its persistent kernel", () => {
+    const plan = ops.planMatmul({ dtype: f16, outDType: f32, aligned: true, device });
+    const a = filled(device, f16, [136, 72], scrambled(1));
+    const b = filled(device, f16, [72, 24], scrambled(2));
+    expect(plan.run(a, b).toArray()).toEqual(plainMatmul(a, b));
+  });
+
   it("a repacked factor keeps its elements, and is padded with zeros", () => {
     const a = filled(device, i8, [70, 83], scrambled(1));
     const b = filled(device, i8, [83, 66], scrambled(2));
