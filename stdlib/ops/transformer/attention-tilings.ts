@@ -189,7 +189,7 @@ function streamingTiles(problem: Problem): Tiles[] {
   if (isWide) return [{ BM, BN, warps, stages: 2, fill: 1 }, ...(BM === 16 ? [paired] : [])];
   const single = { BM, BN, warps, stages: 2, fill: 1 };
   if (BM === 64) return [paired, single];
-  return [paired, { ...paired, warps: BM / 8 }, BM === 16 ? single : { ...paired, BM: 64 }];
+  return [paired, { ...paired, warps: BM / 8 }, ...(BM === 32 ? [{ ...paired, BM: 64 }] : [])];
 }
 
 function splitRule(machine: Machine, problem: Problem): Tiles {
