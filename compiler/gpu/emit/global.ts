@@ -196,8 +196,10 @@ function ownerOf({ program, group }: Emitter, op: TiledAccess, layout: Layout): 
 /** `vector` is how many elements each of the access's instructions takes. */
 export function remarkOnAccess(emitter: Emitter, access: MemoryOp["kind"], plan: AccessPlan, vector: number): void {
   emitter.remark(() => {
-    const whyNarrow = vector < plan.vector ? "each thread holds only that many consecutive elements" : plan.reason;
-    const reason = joinNotes(plan.heldBack, whyNarrow);
+    const whyNarrow = vector < plan.vector ? "each thread holds only that many consecutive elements" : undefined;
+    // The plan of an atomic may say why TMA does not make it, which matters whatever its width.
+    const reason =
+      access === "atomic" ? joinNotes(plan.reason, whyNarrow) : joinNotes(plan.heldBack, whyNarrow ?? plan.reason);
     return { kind: "access", access, path: plan.path ?? "direct", vectorBytes: vector * plan.elementBytes, reason };
   });
 }

@@ -1,5 +1,6 @@
 /** Emits the operations of `ir/gpu.ts`, whether the kernel asked for them or a pass made them. */
 import { internalError, unreachable } from "../../../core/errors.js";
+import type { BufferStoreOp } from "../../ir/gpu.js";
 import type { GpuOp } from "../../ir/tile.js";
 import { isRegular } from "../../layout/strides.js";
 import { scalar } from "../../thread/builder.js";
@@ -10,6 +11,7 @@ import { emitCopyToBlock, emitTryCancel } from "./clusters.js";
 import { isPaddedView } from "../block/padded.js";
 import { convert } from "./convert.js";
 import { copyTile, emitCpAsync, emitTmaLoad, emitTmaPrefetch, emitTmaStore, emitTmaStoreWait } from "./copies.js";
+import { threadIn } from "./crowded.js";
 import { required, type EmitOps, type Emitter } from "./emitter.js";
 import { emitFence, emitProxyFence } from "./fences.js";
 import { emitArrive, emitMbarrierInit, emitMbarrierInvalidate, emitMbarrierWait } from "./mbarriers.js";
@@ -96,7 +98,7 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
       if (op.piece.buffer.space !== "shared") return emitAccumulatorAccess(emitter, op);
       if (op.block || !isRegular(op.piece)) return emitStridedAccess(emitter, op);
       if (op.name === "load") return readShared(emitter, pieceTile(emitter, op.piece), emitter.layoutOf(result));
-      return writeShared(emitter, pieceTile(emitter, op.piece), emitter.tile(op.value));
+      return emitSharedStore(emitter, op);
     case "view":
       return pieceTile(emitter, op.piece);
     case "subview":
@@ -156,6 +158,13 @@ function emit(emitter: Emitter, op: GpuOp, emitOps: EmitOps): Result | Result[] 
     default:
       return unreachable(op);
   }
+}
+
+function emitSharedStore(emitter: Emitter, op: BufferStoreOp): void {
+  const write = (): void => writeShared(emitter, pieceTile(emitter, op.piece), emitter.tile(op.value));
+  const thread = threadIn(emitter, op);
+  if (thread === emitter.group.thread) write();
+  else emitter.inGroup({ ...emitter.group, thread }, write);
 }
 
 export function emitGpuOp(emitter: Emitter, op: GpuOp, emitOps: EmitOps): (RegisterTile | SharedTile)[] {

@@ -23,6 +23,7 @@ import { RegisterTile, type SharedTile } from "../../thread/tiles.js";
 import { accumulatorLayout, isAccumulator, operandMatrixOf } from "../block/buffers.js";
 import { clusterUseOf } from "../block/clusters.js";
 import type { BlockBuffer, PlannedAsyncMma } from "../block/ir.js";
+import { threadIn } from "./crowded.js";
 import { joinNotes } from "../block/products.js";
 import { usedPartOf, usedPartOfPiece } from "../block/used-parts.js";
 import type { PlacedMatrix, SharedOperand, SharedScales, TensorMemoryScales } from "../instructions.js";
@@ -160,7 +161,7 @@ export function emitAsyncMma(emitter: Emitter, op: PlannedAsyncMma): void {
       metadata: op.metadata && emitter.tile(op.metadata as Value),
       product,
       sum: registersOf(emitter, op.sum),
-      thread: group.thread,
+      thread: left ? threadIn(emitter, op, true) : group.thread,
     });
   }
   const memory = required(target.tensorMemory);

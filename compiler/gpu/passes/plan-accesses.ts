@@ -109,7 +109,7 @@ function widthOfIndexed(analysis: Analysis, op: GatherOp | ScatterOp | AtomicOp)
   };
 }
 
-function planTiled(analysis: Analysis, access: TiledAccess, shape: Shape): AccessPlan {
+export function planTiled(analysis: Analysis, access: TiledAccess, shape: Shape): AccessPlan {
   const bounds = access.axes.map(({ index, step, size }, i) => {
     const { min, max } = analysis.rangeOf(index);
     const common = Math.min(analysis.divisorOf(index) * lowestBit(step), analysis.divisorOf(size));

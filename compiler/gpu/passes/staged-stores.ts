@@ -1,4 +1,5 @@
 /** How a tile goes from registers through shared memory to a tensor: whole, or some of its columns at a time. */
+import type { TmaReduction } from "../../ir/gpu.js";
 import { elementCount, type StoreOp } from "../../ir/tile.js";
 import { powerOfTwoIn, union } from "../../layout/bits.js";
 import { PATTERN_ROWS, swizzledLayout, type SwizzledLayout } from "../../layout/boxes.js";
@@ -11,6 +12,8 @@ import { SWIZZLE_ALIGNMENT } from "./shared-memory.js";
 
 /** With more rounds than this, the threads wait for TMA longer than they would take to store the tile. */
 const MAX_ROUNDS = 4;
+/** Staging with conflicts of this many ways still takes the threads less time than their own atomics would. */
+const MOST_CONFLICT_OF_ATOMICS = 2;
 
 export interface StagedStore {
   readonly store: StoreOp;
@@ -21,7 +24,11 @@ export interface StagedStore {
   readonly band: number;
   /** Present if each warp holds whole rows, and so stores them without meeting the others. */
   readonly warpRows?: readonly number[];
+  /** Present if the store stands for an atomic. */
+  readonly reduce?: TmaReduction;
 }
+
+export type StoreToStage = Pick<StagedStore, "store" | "source" | "reduce">;
 
 function rowsOfWarps({ axes }: StoreOp, { shape, axis }: AccessPlan, layout: Layout): number[] | undefined {
   const rows = layout.warp.map((base) => base / shape[axis]);
@@ -34,7 +41,7 @@ function rowsOfWarps({ axes }: StoreOp, { shape, axis }: AccessPlan, layout: Lay
 }
 
 /** The plan that takes at most `room` bytes, or why there is none. */
-export function planStaging(store: StoreOp, source: PlacedValue, room: number, group: Group): StagedStore | string {
+export function planStaging({ store, source, reduce }: StoreToStage, room: number, group: Group): StagedStore | string {
   const plan = planOf(store);
   const { dtype, shape } = source;
   const layout = source.layout as Layout;
@@ -47,7 +54,7 @@ export function planStaging(store: StoreOp, source: PlacedValue, room: number, g
   if (rounds > 1 && !(rounds <= MAX_ROUNDS && isDivisible && (layout.registerMask & (band - run)) === band - run)) {
     return "shared memory is short";
   }
-  if (conflictWays(sharedAccess(layout, whole, true), whole) > 1) {
+  if (conflictWays(sharedAccess(layout, whole, true), whole) > (reduce ? MOST_CONFLICT_OF_ATOMICS : 1)) {
     return "staging the tile for it would have bank conflicts";
   }
   const warpRows = group.hasFollowers ? undefined : rowsOfWarps(store, plan, layout);
@@ -62,12 +69,19 @@ export function planStaging(store: StoreOp, source: PlacedValue, room: number, g
     tileLayout: swizzledLayout({ ...plan, shape: part }),
     isPipelined: warpRows !== undefined,
   };
-  return { store, source, buffer, rounds, band, warpRows };
+  return { store, source, buffer, rounds, band, warpRows, reduce };
 }
 
 /** Waits until at most `pending` copies are in flight, after which the buffer may be written. */
-export function awaitStore(b: BlockBuilder, { warpRows }: StagedStore, pending: number, untilRead = false): void {
-  b.gpu({ name: "tmaStoreWait", pending, untilRead, byWarps: warpRows !== undefined });
+export function awaitStore(b: BlockBuilder, staged: StagedStore, pending: number, untilRead = false): void {
+  const { warpRows, reduce } = staged;
+  // Reductions commute, so none need find an earlier one written.
+  b.gpu({
+    name: "tmaStoreWait",
+    pending,
+    untilRead: untilRead || reduce !== undefined,
+    byWarps: warpRows !== undefined,
+  });
 }
 
 /** The wait before the buffer is freed. Whatever takes its memory next meets the other threads first. */
@@ -78,7 +92,7 @@ export function finishStore(b: BlockBuilder, staged: StagedStore, untilRead: boo
 
 /** The buffer must be free. */
 export function startStore(b: BlockBuilder, staged: StagedStore): void {
-  const { store, source, buffer, rounds, band, warpRows } = staged;
+  const { store, source, buffer, rounds, band, warpRows, reduce } = staged;
   const { shape } = source;
   const tile = tileOf(store);
   const run = band / rounds;
@@ -90,7 +104,7 @@ export function startStore(b: BlockBuilder, staged: StagedStore): void {
     if (round > 0) awaitStore(b, staged, 0, true);
     b.gpu({ name: "store", piece, value });
     b.gpu({ name: "fenceProxyAsync", sharedOnly: true });
-    const start = (): unknown => b.gpu({ name: "tmaStore", tile, piece, columns, warpRows });
+    const start = (): unknown => b.gpu({ name: "tmaStore", tile, piece, columns, warpRows, reduce });
     if (warpRows) start();
     else b.oneThread(start);
   }
