@@ -21,12 +21,21 @@ export type Entry = readonly [Tensor, ...(Tensor | undefined)[]];
 /** The lists that one launch takes, in the order of an entry's tensors. */
 export type Lists = readonly [Tensor[], ...(Tensor[] | undefined)[]];
 
-/** In a kernel: this block's `BLOCK` elements of one entry, in a grid of `listBlocks(like, BLOCK)`. */
+/** A block takes this many tiles in turn, since finding its tensors among the lists costs about as much as a tile. */
+const TILES_PER_BLOCK = 4;
+
+/** In a kernel: the same elements of each tensor of an entry. */
+export interface ListTile {
+  load(x: Tensor): number;
+  store(x: Tensor, tile: number): void;
+}
+
+/** In a kernel: this block's tiles of `BLOCK` elements, all of one entry, in a grid of `listBlocks(like, BLOCK)`. */
 export class ListBlock {
-  private readonly position: number;
-  private readonly tile: number;
-  /** The indices of the elements, if the tensors are not vectors. */
-  private readonly indices: number[] | undefined;
+  /** That of the entry in the lists. */
+  readonly position: number;
+  private readonly firstTile: number;
+  private readonly like: Tensor;
 
   constructor(
     like: Tensor[],
@@ -36,29 +45,29 @@ export class ListBlock {
     let start = 0;
     let passed = 0;
     for (const x of like.slice(0, -1)) {
-      passed += t.cdiv(x.size, BLOCK);
+      passed += t.cdiv(x.size, BLOCK * TILES_PER_BLOCK);
       if (passed <= t.bid(0)) [position, start] = [position + 1, passed];
     }
     this.position = position;
-    this.tile = t.bid(0) - start;
-    const { shape } = like[position];
-    this.indices = shape.length === 1 ? undefined : coordinatesOf(this.tile * BLOCK + t.arange(BLOCK), shape);
+    this.firstTile = (t.bid(0) - start) * TILES_PER_BLOCK;
+    this.like = like[position];
   }
 
-  load(list: Tensor[]): number {
-    const x = list[this.position];
-    return this.indices ? t.gather(x, this.indices) : t.load(x, [this.tile], [this.BLOCK]);
-  }
-
-  store(list: Tensor[], tile: number): void {
-    const x = list[this.position];
-    if (this.indices) t.scatter(x, this.indices, tile);
-    else t.store(x, [this.tile], tile);
+  forEachTile(visit: (tile: ListTile) => void): void {
+    const { BLOCK, firstTile, like } = this;
+    for (let i = firstTile; i < Math.min(firstTile + TILES_PER_BLOCK, t.cdiv(like.size, BLOCK)); i++) {
+      if (like.shape.length === 1) {
+        visit({ load: (x) => t.load(x, [i], [BLOCK]), store: (x, tile) => t.store(x, [i], tile) });
+      } else {
+        const indices = coordinatesOf(i * BLOCK + t.arange(BLOCK), like.shape);
+        visit({ load: (x) => t.gather(x, indices), store: (x, tile) => t.scatter(x, indices, tile) });
+      }
+    }
   }
 }
 
 export const listBlocks = (like: readonly Tensor[], elements: number): number =>
-  sumOver(like.length, (i) => t.cdiv(like[i].size, elements));
+  sumOver(like.length, (i) => t.cdiv(like[i].size, elements * TILES_PER_BLOCK));
 
 /** Six lists of this many vectors fit in the 4 KiB of a GPU kernel's parameters, and so do six of `STRIDED`. */
 const VECTORS_PER_LAUNCH = 32;

@@ -100,26 +100,37 @@ const adamKernel = kernel(
     const float = t.dtypeOf(epsilon);
     if (skip && t.cast(t.load(skip, [0], []), float) !== 0) return;
     const block = new ListBlock(parameters, BLOCK);
-    const read = (list: Tensor[]): number => t.cast(block.load(list), float);
-    const [old, given, oldFirst, oldSecond] = [masters ?? parameters, gradients, firstMoments, secondMoments].map(read);
-    const oldMax = maxSecondMoments && read(maxSecondMoments);
+    const [parameter, gradientTensor, firstMoment, secondMoment] = [
+      parameters,
+      gradients,
+      firstMoments,
+      secondMoments,
+    ].map((list) => list[block.position]);
+    const [master, maxSecondMoment] = [masters, maxSecondMoments].map((list) => list && list[block.position]);
 
     const valueOf = (x: Setting): number => (typeof x === "number" ? x : t.cast(t.load(x, [0], []), float));
     const [step, rate, scale] = [settings.step, settings.learningRate, settings.gradientScale].map(valueOf);
     const [firstCorrection, secondCorrection] = betas.map(({ logarithm }) => -Math.expm1(step * logarithm));
+    const stepSize = rate / firstCorrection;
+    const rootCorrection = 1 / Math.sqrt(secondCorrection);
 
-    const gradient = coupledDecay === 0 ? given * scale : given * scale + coupledDecay * old;
-    const first = betas[0].kept * oldFirst + betas[0].added * gradient;
-    const second = betas[1].kept * oldSecond + betas[1].added * gradient * gradient;
-    const spread = oldMax === undefined ? second : Math.max(oldMax, second);
-    const denominator = Math.sqrt(spread) * (1 / Math.sqrt(secondCorrection)) + epsilon;
-    const updated = old * (1 - rate * decoupledDecay) - (rate / firstCorrection) * (first / denominator);
-
-    block.store(parameters, updated);
-    block.store(firstMoments, first);
-    block.store(secondMoments, second);
-    if (masters) block.store(masters, updated);
-    if (maxSecondMoments) block.store(maxSecondMoments, spread);
+    block.forEachTile(({ load, store }) => {
+      const read = (x: Tensor): number => t.cast(load(x), float);
+      const [old, given, oldFirst, oldSecond] = [master ?? parameter, gradientTensor, firstMoment, secondMoment].map(
+        read,
+      );
+      const gradient = coupledDecay === 0 ? given * scale : given * scale + coupledDecay * old;
+      const first = betas[0].kept * oldFirst + betas[0].added * gradient;
+      const second = betas[1].kept * oldSecond + betas[1].added * gradient * gradient;
+      const spread = maxSecondMoment ? Math.max(read(maxSecondMoment), second) : second;
+      const direction = first / (Math.sqrt(spread) * rootCorrection + epsilon);
+      const updated = old * (1 - rate * decoupledDecay) - stepSize * direction;
+      store(parameter, updated);
+      store(firstMoment, first);
+      store(secondMoment, second);
+      if (master) store(master, updated);
+      if (maxSecondMoment) store(maxSecondMoment, spread);
+    });
   },
   { name: "adam_step" },
 );
@@ -145,7 +156,7 @@ function settingsOf(call: AdamCall, float: DType<number>): Settings {
   };
 }
 
-const GPU_SPACE = { BLOCK: [1024, 2048, 4096], warps: [4, 8] };
+const GPU_SPACE = { BLOCK: [512, 1024, 2048], warps: [4, 8] };
 
 function launchAdam(call: AdamCall, context: Context): void {
   for (const lists of launchesOf(entriesOf(call))) {
@@ -160,7 +171,7 @@ function launchAdam(call: AdamCall, context: Context): void {
       ({ BLOCK }) => listBlocks(parameters, BLOCK),
       [parameters, gradients, firstMoments, secondMoments, masters, maxSecondMoments, settings],
       {
-        tiling: { BLOCK: context.deviceType === "cpu" ? 2048 : isHeavy ? 512 : 2048, warps: 4 },
+        tiling: { BLOCK: context.deviceType === "cpu" ? 2048 : isHeavy ? 256 : 1024, warps: 4 },
         space: { cpu: { BLOCK: [1024, 8192] }, gpu: GPU_SPACE },
       },
     );
