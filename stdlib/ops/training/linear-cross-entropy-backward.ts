@@ -111,7 +111,7 @@ function launchBackward(call: LinearCrossEntropyBackwardCall, context: Context):
     const own = (x: Tensor): Tensor => x.slice(0, first, first + chunk);
     const part = { ...head, weight: own(weight), bias: bias && own(bias) };
     const slopes = allSlopes.slice(1, 0, classes - first);
-    const { parts, grid, setup } = logitsSetup(context, "slopes", part);
+    const { parts, grid, setup } = logitsSetup(context, part);
     context.launch(slopesKernel, grid, [part, terms, slopes, first, parts], setup);
     if (ones && out.dBias) launchProduct(context, ones, slopes, own(out.dBias).unsqueeze(0), inUnits);
     if (features === 0) continue;

@@ -102,7 +102,7 @@ export function launchLosses(
   results: { readonly out?: Tensor; readonly logSumExp?: Tensor },
 ): void {
   const [rows] = head.x.shape;
-  const { parts, grid, setup } = logitsSetup(context, "loss", head);
+  const { parts, grid, setup } = logitsSetup(context, head);
   // Rows of whole 16 bytes keep the number of parts from deciding which kernel is compiled.
   const partial = (): Tensor => context.scratch([parts, 4 * cdiv(rows, 4)], floatFor(head.x.dtype)).permute([1, 0]);
   const partials = { tops: partial(), totals: partial(), picked: partial() };

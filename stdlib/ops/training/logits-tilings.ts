@@ -12,7 +12,6 @@ import { range } from "../shared/views.js";
 import type { Head } from "./logits.js";
 
 interface Problem {
-  readonly pass: "loss" | "slopes";
   readonly dtype: DTypeName;
   /** Both operands have their features in runs of 16 bytes, so TMA can copy them. */
   readonly isAligned: boolean;
@@ -63,19 +62,16 @@ function spaceOf(machine: Machine, problem: Problem): Tiles[] {
     return combinations<Tiles>({ BM: [BM], BN: [64, 128], BK: [BK, 2 * BK], warps: [4, 8] });
   }
   return [
-    { BM: 64, BN: 128, BK: 2 * BK, warps: 4 },
-    { BM: 128, BN: 128, BK: 2 * BK, warps: 4 },
     { BM: 128, BN: 128, BK: 2 * BK, warps: 8 },
     { BM: 128, BN: 256, BK, warps: 8 },
     { BM: 128, BN: 256, BK: 2 * BK, warps: 8 },
-    { BM: 256, BN: 128, BK: 2 * BK, warps: 8 },
   ];
 }
 
 const TILINGS = defineTilings<Problem, Tiles>({
   defaults: DEFAULTS,
-  kind: ({ pass, dtype, isAligned, isPlain }) =>
-    `${pass}, ${bytesOf(dtype)} bytes${isAligned ? "" : ", unaligned"}${isPlain ? "" : ", bias or cap"}`,
+  kind: ({ dtype, isAligned, isPlain }) =>
+    `${bytesOf(dtype)} bytes${isAligned ? "" : ", unaligned"}${isPlain ? "" : ", bias or cap"}`,
   sizes: ["rows", "classes", "features"],
   space: spaceOf,
   rule: ruleOf,
@@ -89,9 +85,8 @@ export interface LogitsSetup {
   readonly setup: ChosenTiling<Tiles>["setup"];
 }
 
-export function logitsSetup(machine: Machine, pass: Problem["pass"], { x, weight, bias, softcap }: Head): LogitsSetup {
+export function logitsSetup(machine: Machine, { x, weight, bias, softcap }: Head): LogitsSetup {
   const problem: Problem = {
-    pass,
     dtype: x.dtype.name,
     isAligned: hasAlignedRows(x) && hasAlignedRows(weight),
     isTransposed: weight.strides[1] === 1,

@@ -1,151 +1,41 @@
-/** The gradients of attention. Each kernel computes the shares again, and neither needs atomics. */
-import { f8e4m3, f8e5m2 } from "../../../compiler/api/dtypes.js";
-import { kernel } from "../../../compiler/api/kernel.js";
+/** The gradients of attention. */
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
-import * as t from "../../lang.js";
-import type { Context, Machine, Tiling } from "../../registry/context.js";
+import { isTensor } from "../../../runtime/tensor/view.js";
+import { BOOLEAN, type Checks } from "../../registry/checks.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { WithResults } from "../../registry/result-types.js";
-import { dot, indicesOf, readRows, writeRows } from "../shared/plain.js";
-import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
-import { ALONG_ROWS, rowBlocks } from "../shared/rows.js";
-import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
-import { checkAttention, featureExtent, groupOf, keyHeadOf, plainScores, plainShares } from "./attention.js";
-import { guardedKeysOf, rowCost, withoutStaleKeys } from "./attention.js";
-import type { AttentionInputs, AttentionRule } from "./attention.js";
-import { HeadBlock, withHeads } from "./heads.js";
-import { Sweep } from "./sweep.js";
-import { Band } from "./visibility.js";
-import { addWeighted, hasShortRange, WeightedSum } from "./weighted-sum.js";
+import { checkOperands } from "../shared/operands.js";
+import { dot, indicesOf, read, readOr, readRows, write, writeRows } from "../shared/plain.js";
+import { floatFor } from "../shared/precision.js";
+import { lastSize } from "../shared/sizes.js";
+import { checkAttention, keyHeadOf, plainScores, plainShares, RULE_OPTIONS } from "./attention-inputs.js";
+import type { AttentionInputs, AttentionRule } from "./attention-inputs.js";
+import { BackwardLaunches } from "./backward-launches.js";
+import { isCoarse } from "./backward-queries.js";
+import { backwardTiling } from "./backward-tilings.js";
+import { withHeads } from "./heads.js";
+import type { ScoreFunction, ScorePlace } from "./score-options.js";
 
-/**
- * The power of two that shares in `f16` are multiplied by. A score's gradient above 64 then overflows, and the guarded
- * pass scales each row to fit.
- */
-const SHARE_BIAS = 10;
-
-/** A block has `OWN` queries, and takes the keys `STEP` at a time. It leaves each `dy . y` in `expected`. */
-const queryKernel = kernel(
-  (
-    dy: Tensor,
-    q: Tensor,
-    k: Tensor,
-    v: Tensor,
-    y: Tensor,
-    logSumExp: Tensor,
-    expected: Tensor,
-    dq: Tensor,
-    scale: number,
-    window: number | undefined,
-    { OWN = 64, STEP = 32, GUARDED_STEP = 16, D = 64, DV = 64, CAUSAL = false },
-  ) => {
-    const block = new HeadBlock(q, OWN);
-    const i = block.tiles - 1 - block.tile;
-    const [keys, values] = [k, v].map((x) => block.of(x, t.floorDiv(block.head, groupOf(q, k))));
-    const query = t.load(block.of(q), [i, 0], [OWN, D]);
-    const gradient = t.load(block.of(dy), [i, 0], [OWN, DV]);
-    const isShort = hasShortRange(q.dtype);
-    const bias = isShort ? SHARE_BIAS : 0;
-    const normaliser = t.expandDims(t.load(block.of(logSumExp), [i], [OWN]), 1) * Math.LOG2E - bias;
-    const firstSweep = new Sweep(Band.ofQueries(lastSize(q, 2), lastSize(k, 2), CAUSAL, window), i, OWN, STEP);
-    /** Gives `visit` the shares times their gradients' excess over `baseline`, for each tile of keys. */
-    const overKeys = (sweep: Sweep, baseline: number, visit: (dScores: number, key: number) => void): void =>
-      sweep.forEachTile((j, isCut) => {
-        const key = t.load(keys, [j, 0], [sweep.width, D]);
-        const shares = t.exp2(t.mma(query, t.transpose(key)) * (scale * Math.LOG2E) - normaliser);
-        const dShares = t.mma(gradient, t.transpose(t.load(values, [j, 0], [sweep.width, DV])));
-        visit(!isCut || sweep.sees(j) ? shares * (dShares - baseline) : 0, sweep.guard(key, j));
-      });
-
-    let baseline = t.zeros([OWN, 1], expected.dtype);
-    // A result in fp8 is too coarse to be subtracted from anything, so there the sum is taken again.
-    if (y.dtype === f8e4m3 || y.dtype === f8e5m2) {
-      overKeys(firstSweep, 0, (terms) => (baseline += t.sum(terms, ALONG_ROWS) * 2 ** -bias));
-    } else {
-      baseline += t.sum(gradient * t.load(block.of(y), [i, 0], [OWN, DV]), ALONG_ROWS);
-    }
-    t.store(block.of(expected), [i], t.reshape(baseline, [OWN]));
-
-    // A key that is not finite reaches the queries that see it through their scores, so nothing needs restoring.
-    const sumOverKeys = (sweep: Sweep): number => {
-      const sum = new WeightedSum(OWN, D, k.dtype, isShort && sweep.isGuarded);
-      overKeys(sweep, baseline, (dScores, key) => sum.add(dScores, key));
-      return sum.result();
-    };
-    const sum = sumOverKeys(firstSweep);
-    const sound = firstSweep.mustRepeat(sum, isShort) ? sumOverKeys(firstSweep.guarded(GUARDED_STEP)) : sum;
-    t.store(block.of(dq), [i, 0], sound * (scale * 2 ** -bias));
-  },
-  { name: "attention_backward_queries" },
-);
-
-/** Whether a tile of a result came of a sum that was not finite. `f8e4m3` has its greatest value for an infinity. */
-const isSpoiled = (tile: number): boolean => !t.all(Math.abs(tile) < (t.dtypeOf(tile) === f8e4m3 ? 448 : Infinity));
-
-/**
- * A block has `OWN` keys, and takes the queries of each head that shares them `STEP` at a time. It has no registers to
- * spare, so the guarded pass is a launch of its own, with `GUARDED`, whose blocks end at once if their results are sound.
- */
-const keyKernel = kernel(
-  (
-    dy: Tensor,
-    q: Tensor,
-    k: Tensor,
-    v: Tensor,
-    logSumExp: Tensor,
-    expected: Tensor,
-    dk: Tensor,
-    dv: Tensor,
-    scale: number,
-    window: number | undefined,
-    { OWN = 64, STEP = 32, D = 64, DV = 64, CAUSAL = false, GUARDED = false },
-  ) => {
-    const block = new HeadBlock(k, OWN);
-    const j = block.tile;
-    if (GUARDED) {
-      const written = [t.load(block.of(dk), [j, 0], [OWN, D]), t.load(block.of(dv), [j, 0], [OWN, DV])];
-      if (!written.some(isSpoiled)) return;
-    }
-    const group = groupOf(q, k);
-    const key = t.load(block.of(k), [j, 0], [OWN, D]);
-    const value = t.load(block.of(v), [j, 0], [OWN, DV]);
-    const band = Band.ofQueries(lastSize(q, 2), lastSize(k, 2), CAUSAL, window).transposed(lastSize(q, 2));
-    const firstSweep = new Sweep(band, j, OWN, STEP);
-    const sweep = GUARDED ? firstSweep.guarded() : firstSweep;
-    const { width } = sweep;
-    // Rows too short for the operands' ring would wait in registers from the trip before.
-    const hints = width < 32 ? { latency: 1 } : {};
-    const isShort = hasShortRange(q.dtype);
-    const bias = isShort ? SHARE_BIAS : 0;
-    const keySum = new WeightedSum(OWN, D, q.dtype, isShort && GUARDED);
-    let valueSum = t.zeros([OWN, DV], expected.dtype);
-    for (let head = block.head * group; head < (block.head + 1) * group; head++) {
-      sweep.forEachTile((i, isCut) => {
-        const query = t.load(block.of(q, head), [i, 0], [width, D]);
-        const gradient = t.load(block.of(dy, head), [i, 0], [width, DV]);
-        const [normaliser, baseline] = [logSumExp, expected].map((x) => t.load(block.of(x, head), [i], [width], hints));
-        const exponent = t.mma(key, t.transpose(query)) * (scale * Math.LOG2E) - (normaliser * Math.LOG2E - bias);
-        const isSeen = !isCut || sweep.sees(i);
-        const shares = isSeen ? t.exp2(exponent) : 0;
-        valueSum = addWeighted(valueSum, shares, sweep.guard(gradient, i));
-        const dScores = shares * (t.mma(value, t.transpose(gradient)) - baseline);
-        keySum.add(!GUARDED || isSeen ? dScores : 0, sweep.guard(query, i));
-      });
-      valueSum = sweep.restore(valueSum, block.of(dy, head));
-    }
-    t.store(block.of(dk), [j, 0], keySum.result() * (scale * 2 ** -bias));
-    t.store(block.of(dv), [j, 0], valueSum * 2 ** -bias);
-  },
-  { name: "attention_backward_keys" },
-);
-
+/** The options of `attentionBackward`: those of the forward call, and these. */
 export interface AttentionBackwardOptions extends AttentionRule {
   /** What `attention` returned. */
   readonly result: Tensor;
   /** What `attention` wrote to its option of this name. */
   readonly logSumExp: Tensor;
-  /** Tensors that take the gradients of `q`, `k` and `v`, in place of new ones. */
-  readonly out?: { readonly dq?: Tensor; readonly dk?: Tensor; readonly dv?: Tensor };
+  /** The derivative of `score` by its first argument, as a function of the same arguments. `score` needs it. */
+  scoreDerivative?(this: void, score: number, place: ScorePlace, operands: Readonly<Record<string, number>>): number;
+  /** Asks for `dBias`, as a tensor for it in `out` does. It takes two more products. */
+  readonly biasGradient?: boolean;
+  /** Gives the same bits in every run. Otherwise the last bits of `dq` may differ on an NVIDIA GPU. */
+  readonly deterministic?: boolean;
+  /** Tensors that take the gradients, in place of new ones. */
+  readonly out?: {
+    readonly dq?: Tensor;
+    readonly dk?: Tensor;
+    readonly dv?: Tensor;
+    readonly dSinks?: Tensor;
+    readonly dBias?: Tensor;
+  };
 }
 
 /** A checked call of `attentionBackward`, as an implementation gets it. */
@@ -156,53 +46,18 @@ export interface AttentionBackwardCall extends AttentionInputs {
   readonly result: Tensor;
   /** The logarithm of each softmax's denominator, from the forward call. */
   readonly logSumExp: Tensor;
-  /** The tensors to fill with the gradients of `q`, `k` and `v`. */
-  readonly out: { readonly dq: Tensor; readonly dk: Tensor; readonly dv: Tensor };
-}
-
-/** `over` says whose positions a block owns. */
-function tilingOf(machine: Machine, call: AttentionBackwardCall, over: "q" | "k"): Tiling & { readonly OWN: number } {
-  const length = lastSize(call[over], 2);
-  if (machine.deviceType === "cpu") return { OWN: powerOfTwoWithin(length, 8, 128), STEP: 128 };
-  const cost = rowCost(machine, call.q, call.v);
-  // These are the largest that do not spill.
-  const isTuring = machine.target === "sm_75";
-  const middle = machine.target.startsWith("sm_12") ? 32 : 64;
-  const smallest = !isTuring || isMultipliedNarrow(machine, call.q.dtype.name) ? 16 : over === "q" ? 8 : 4;
-  const [OWN, STEP] = cost <= 128 ? [64, isTuring ? 16 : 32] : cost <= 256 ? [middle, 16] : [16, smallest];
-  return { OWN: powerOfTwoWithin(length, 16, OWN), STEP, warps: 4, stages: 2 };
-}
-
-/** The guard takes registers, so its blocks have fewer keys and more warps. */
-const GUARDED_KEYS = 32;
-
-function launchBackward(call: AttentionBackwardCall, context: Context): void {
-  const { dy, q, k, v, result, logSumExp, window, out } = call;
-  const expected = context.scratch(logSumExp.shape, floatFor(q.dtype));
-  const scale = expected.dtype(call.scale);
-  const [D, DV] = [q, v].map((x) => featureExtent(context, lastSize(x)));
-  const over = (own: "q" | "k") => ({
-    grid: ({ OWN }: { readonly OWN: number }): number => rowBlocks(call[own], OWN),
-    constants: { D, DV, CAUSAL: call.causal },
-    tiling: tilingOf(context, call, own),
-    space: { cpu: { OWN: [64, 128, 256], STEP: [64, 128] }, gpu: { OWN: [64, 128], STEP: [32, 64], warps: [4, 8] } },
-  });
-  const [seenKeys, seenValues] = withoutStaleKeys(call);
-  const queries = over("q");
-  const keys = over("k");
-  context.launch(
-    queryKernel,
-    queries.grid,
-    [dy, q, seenKeys, seenValues, result, logSumExp, expected, out.dq, scale, window],
-    { ...queries, constants: { ...queries.constants, GUARDED_STEP: guardedKeysOf(context, q) } },
-  );
-  const keyArgs = [dy, q, k, v, logSumExp, expected, out.dk, out.dv, scale, window] as const;
-  context.launch(keyKernel, keys.grid, keyArgs, keys);
-  if (!call.causal && window === undefined && !hasShortRange(q.dtype)) return;
-  context.launch(keyKernel, keys.grid, keyArgs, {
-    constants: { ...keys.constants, GUARDED: true },
-    tiling: { OWN: Math.min(keys.tiling.OWN, GUARDED_KEYS), STEP: 16, warps: 8, stages: 1 },
-  });
+  /** The derivative of `score`, if there is one. */
+  readonly scoreDerivative?: ScoreFunction;
+  /** Whether the results must not depend on the order in which blocks run. */
+  readonly deterministic?: boolean;
+  /** The tensors to fill with the gradients of `q`, `k` and `v`, of any sinks, and of the bias if that is asked for. */
+  readonly out: {
+    readonly dq: Tensor;
+    readonly dk: Tensor;
+    readonly dv: Tensor;
+    readonly dSinks?: Tensor;
+    readonly dBias?: Tensor;
+  };
 }
 
 /** Sums of rows, each at an index of the other axes. */
@@ -227,62 +82,151 @@ class RowSums {
   }
 }
 
+/** Sums of elements, at indices that `out` broadcasts to. */
+class ElementSums {
+  private readonly sums = new Map<string, number>();
+
+  constructor(private readonly out: Tensor) {}
+
+  private keyOf(index: readonly number[]): string {
+    const { shape } = this.out;
+    return shape.map((size, axis) => (size === 1 ? 0 : index[index.length - shape.length + axis])).join();
+  }
+
+  add(index: readonly number[], term: number): void {
+    const key = this.keyOf(index);
+    this.sums.set(key, (this.sums.get(key) ?? 0) + term);
+  }
+
+  write(): void {
+    write(this.out, (...index) => this.sums.get(this.keyOf(index)) ?? 0);
+  }
+}
+
+/** The derivatives at one score: of the cap by the scaled product, and of `score` by what it is given. */
+function plainSlopes({ scale, softcap, bias, operands = {}, scoreDerivative }: AttentionBackwardCall) {
+  const biasAt = readOr(bias, 0);
+  const readers = Object.entries(operands).map(([name, x]) => [name, isTensor(x) ? read(x) : () => +x] as const);
+  return (product: number, index: readonly number[], place: ScorePlace): { ofCap: number; ofScore: number } => {
+    const capped = softcap === undefined ? scale * product : softcap * Math.tanh((scale * product) / softcap);
+    const ofCap = softcap === undefined ? 1 : 1 - (capped / softcap) ** 2;
+    if (!scoreDerivative) return { ofCap, ofScore: 1 };
+    const elements = Object.fromEntries(readers.map(([name, at]) => [name, at(...index)]));
+    return { ofCap, ofScore: Number(scoreDerivative(capped + biasAt(...index), place, elements)) };
+  };
+}
+
 function backwardPlainly(call: AttentionBackwardCall): void {
   const { q, k, out, scale } = call;
   const scoresOf = plainScores(call);
+  const slopesOf = plainSlopes(call);
   const [gradientAt, queryAt, keyAt, valueAt] = [call.dy, q, k, call.v].map(readRows);
   const [dq, dk, dv] = [out.dq, out.dk, out.dv].map((x) => new RowSums(x));
+  const [dSinks, dBias] = [out.dSinks, out.dBias].map((x) => x && new ElementSums(x));
   for (const index of indicesOf(q.shape.slice(0, -1))) {
-    const { seen, scores } = scoresOf(...index);
-    const keyHead = keyHeadOf(index.slice(0, -1), q, k);
+    const { seen, products, places, scores } = scoresOf(...index);
+    const head = index.slice(0, -1);
+    const keyHead = keyHeadOf(head, q, k);
     const gradient = gradientAt(...index);
     const query = queryAt(...index);
     const shares = plainShares(scores);
     const dShares = seen.map((j) => dot(gradient, valueAt(...keyHead, j)));
-    const baseline = dot(shares, dShares);
+    const expected = dot(dShares, shares);
     seen.forEach((j, n) => {
-      const dScore = scale * shares[n] * (dShares[n] - baseline);
-      dq.add(index, dScore, keyAt(...keyHead, j));
-      dk.add([...keyHead, j], dScore, query);
+      const { ofCap, ofScore } = slopesOf(products[n], [...index, j], places[n]);
+      const dBiased = call.score && shares[n] === 0 ? 0 : shares[n] * (dShares[n] - expected) * ofScore;
+      dq.add(index, scale * ofCap * dBiased, keyAt(...keyHead, j));
+      dk.add([...keyHead, j], scale * ofCap * dBiased, query);
       dv.add([...keyHead, j], shares[n], gradient);
+      dBias?.add([...index, j], dBiased);
     });
+    if (scores.length > seen.length) dSinks?.add(head, -shares[seen.length] * expected);
   }
-  for (const sums of [dq, dk, dv]) sums.write();
+  for (const sums of [dq, dk, dv, dSinks, dBias]) sums?.write();
 }
+
+function checkDerivative(check: Checks, options: AttentionBackwardOptions, shape: readonly number[]): void {
+  const { score, scoreDerivative: fn } = options;
+  if (!score && fn === undefined) return;
+  if (!score) check.fail("bad-option", "got scoreDerivative, but no score");
+  if (fn === undefined) {
+    const hint = "for a function that only adds to its score, as ALiBi does, that is () => 1";
+    check.fail("bad-option", "needs scoreDerivative, the derivative of score by its first argument", hint);
+  }
+  const before = [1, { batch: 0, head: 0, query: 0, key: 0, position: 0 }];
+  checkOperands(check, { option: "scoreDerivative", noun: "derivative", fn, before }, options.operands, shape);
+}
+
+/** Whether `dq` may be summed by atomics, in one pass. */
+const mayAdd = ({ deterministic, q, result }: AttentionBackwardCall): boolean =>
+  !deterministic && !isCoarse(q) && !isCoarse(result);
+
+const OWN_OPTIONS = ["result", "logSumExp", "scoreDerivative", "biasGradient", "deterministic", "out"] as const;
 
 const attentionBackwardOperator = defineOperator({
   name: "attentionBackward",
   mode: "training",
   check(check, dy: Tensor, q: Tensor, k: Tensor, v: Tensor, options: AttentionBackwardOptions): AttentionBackwardCall {
-    const { out = {} } = check.options(options, ["causal", "window", "scale", "result", "logSumExp", "out"]);
-    check.options(out, ["dq", "dk", "dv"]);
+    const { out = {} } = check.options(options, [...RULE_OPTIONS, ...OWN_OPTIONS]);
+    check.options(out, ["dq", "dk", "dv", "dSinks", "dBias"]);
     const inputs = checkAttention(check, [q, k, v], options);
+    const { sinks, bias } = inputs;
+    checkDerivative(check, options, q.shape.with(-1, lastSize(k, 2)));
+    const wantsBias = check.oneOf("biasGradient", options.biasGradient ?? false, BOOLEAN) || out.dBias !== undefined;
+    if (wantsBias && !bias) check.fail("bad-option", "is asked for the gradient of a bias, but got no bias");
+    if (out.dSinks && !sinks) check.fail("bad-option", "got out.dSinks, but no sinks");
     const shape = q.shape.with(-1, lastSize(v));
-    const like = (x: Tensor) => ({ shape: x.shape, dtype: x.dtype });
+    const like = (name: keyof typeof out, x: Tensor): Tensor =>
+      check.result(`out.${name}`, out[name], { shape: x.shape, dtype: x.dtype });
     return {
       dy: check.input("dy", dy, { shape, dtype: q.dtype }),
       ...inputs,
       result: check.input("result", options.result, { shape, dtype: "float" }),
       logSumExp: check.input("logSumExp", options.logSumExp, { shape: shape.slice(0, -1), dtype: floatFor(q.dtype) }),
+      scoreDerivative: options.scoreDerivative,
+      deterministic: check.oneOf("deterministic", options.deterministic ?? false, BOOLEAN),
       out: {
-        dq: check.result("out.dq", out.dq, like(q)),
-        dk: check.result("out.dk", out.dk, like(k)),
-        dv: check.result("out.dv", out.dv, like(v)),
+        dq: like("dq", q),
+        dk: like("dk", k),
+        dv: like("dv", v),
+        ...(sinks && { dSinks: like("dSinks", sinks) }),
+        ...(bias && wantsBias && { dBias: like("dBias", bias) }),
       },
     };
   },
   canonical(call) {
     const [dy, q, k, v, result] = [call.dy, call.q, call.k, call.v, call.result].map((x) => withHeads(x));
     const [dq, dk, dv] = [call.out.dq, call.out.dk, call.out.dv].map((x) => withHeads(x));
-    return { ...call, dy, q, k, v, result, logSumExp: withHeads(call.logSumExp, 1), out: { dq, dk, dv } };
+    return { ...call, dy, q, k, v, result, logSumExp: withHeads(call.logSumExp, 1), out: { ...call.out, dq, dk, dv } };
   },
   reference: backwardPlainly,
-  implementations: [{ name: "flash", run: launchBackward }],
+  implementations: [
+    {
+      name: "one-pass",
+      supports(call, machine) {
+        if (call.deterministic) return "the order of its sums varies";
+        if (!mayAdd(call)) return "it needs floats that are wider than fp8";
+        return backwardTiling(machine, call, true).tiling.passes === 1 || "two passes are the default for this call";
+      },
+      run: (call, context) => new BackwardLaunches(call, context, backwardTiling(context, call, true)).inOnePass(),
+    },
+    {
+      name: "flash",
+      run(call, context) {
+        const usual = backwardTiling(context, call, mayAdd(call));
+        const chosen = usual.tiling.passes === 2 ? usual : backwardTiling(context, call, false);
+        new BackwardLaunches(call, context, chosen).inTwoPasses();
+      },
+    },
+  ],
 });
 
-/** The gradients of `q`, `k` and `v`, from the gradient `dy` of their attention under the same options. */
+/**
+ * The gradients of `q`, `k` and `v`, from the gradient `dy` of their attention under the same options. With sinks it
+ * also gives `dSinks`, and with `biasGradient` it gives `dBias`.
+ */
 export const attentionBackward = attentionBackwardOperator as WithResults<
   typeof attentionBackwardOperator,
-  { dq: "float"; dk: "float"; dv: "float" },
+  { dq: "float"; dk: "float"; dv: "float"; dSinks: "anyFloat"; dBias: "anyFloat" },
   1
 >;

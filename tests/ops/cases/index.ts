@@ -1,4 +1,5 @@
 import { ATTENTION_CASES } from "./attention.js";
+import { BACKWARD_CASES } from "./attention-backward.js";
 import { BASIC_CASES } from "./basics.js";
 import { EXPERT_CASES } from "./experts.js";
 import { PAGED_CASES } from "./paged.js";
@@ -14,6 +15,7 @@ export const CASES = [
   ...QUANTIZED_CASES,
   ...TRANSFORMER_CASES,
   ...TRAINING_CASES,
+  ...BACKWARD_CASES,
   ...ATTENTION_CASES,
   ...PAGED_CASES,
   ...BASIC_CASES,

@@ -1,0 +1,20 @@
+/** `npm run defaults` writes this file. The times are modelled, not measured. */
+import type { DefaultsTable } from "../../registry/tilings.js";
+
+export const DEFAULTS: DefaultsTable = {
+  family: "attention-backward",
+  tilings: [
+    "OWN=16 STEP=16 passes=2 queryRows=16 queryStep=16 queryWarps=4 stages=2 warps=4",
+    "OWN=64 STEP=32 passes=2 queryRows=64 queryStep=64 queryWarps=4 warps=4",
+    "OWN=64 STEP=64 passes=2 queryRows=64 queryStep=64 queryWarps=4 warps=4",
+    "OWN=128 STEP=32 passes=2 queryRows=128 queryStep=32 queryWarps=8 stages=3 warps=8",
+    "OWN=128 STEP=64 passes=1 stages=2 warps=8",
+    "OWN=128 STEP=64 passes=2 queryRows=128 queryStep=64 queryWarps=8 warps=8",
+  ],
+  // prettier-ignore
+  rows: [
+    ["sm_90a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [2, 254], [4, 276], [5, 318], [3, 368]],
+    ["sm_90a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [1, 572], [5, 595], [3, 619]],
+    ["sm_90a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [0, 2200]],
+  ],
+};
