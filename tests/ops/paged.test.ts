@@ -6,7 +6,7 @@ import { kernelName, definitionOf } from "../../compiler/api/kernel.js";
 import { launch } from "../../runtime/launch/launch.js";
 import { observe, offersOf, type Observer } from "../../stdlib/registry/offers.js";
 import { latentCall, pagedCall } from "./cases/paged.js";
-import { Maker, runCase, type Case } from "./harness.js";
+import { assertClose, Maker, runCase, type Case } from "./harness.js";
 import { isFullTier } from "./tiers.js";
 
 /** Compares a call with its reference, and gives the names of the kernels that it launched. */
@@ -57,6 +57,22 @@ it("large tiles skip the mask only where every query sees every key", () => {
   expect(kernelsOf(ops.pagedAttention, args, "ref", tiled({ HEADS: 128, STEP: 64 }))).toContain("paged_attention");
 });
 
+it("means what attention means on the same keys", () => {
+  const m = new Maker("ref");
+  const [q, keys, values] = [m.normal([2, 3, 4, 2]), m.normal([2, 8, 2, 2]), m.normal([2, 8, 2, 2])];
+  const lengths = m.of([7, 4], [2], i32);
+  const scores = { softcap: 2, bias: m.normal([2, 4, 3, 8]), sinks: m.normal([4]) };
+  const rule = { ...scores, causal: true, window: 4, queryLengths: m.of([3, 2], [2], i32) };
+  const paged = ops.pagedAttention.reference(q, keys, values, {
+    ...rule,
+    lengths,
+    pageTable: m.of([0, 1], [2, 1], i32),
+  });
+  const [byHead, k, v] = [q, keys, values].map((x) => x.permute([0, 2, 1, 3]));
+  const dense = ops.attention.reference(byHead, k, v, { ...rule, keyLengths: lengths });
+  assertClose(paged.permute([0, 2, 1, 3]).toArray(), dense.toArray(), 1e-6);
+});
+
 describe.runIf(isFullTier).each(["sim:sm_90a", "sim:sm_100a"])("every candidate is right on %s", (device) => {
   const pages = { lengths: [530, 70], pageSize: 64, dtype: bf16 };
   it.each<[string, (...args: never[]) => unknown, Case["args"]]>([
@@ -70,15 +86,11 @@ describe.runIf(isFullTier).each(["sim:sm_90a", "sim:sm_100a"])("every candidate 
       ops.pagedAttention,
       (m) => pagedCall(m, m.normal([1, 35, 4, 128], bf16), 1, { ...pages, lengths: [200] }),
     ],
-    [
-      "latent",
-      ops.latentAttention,
-      (m) => latentCall(m, m.normal([1, 40, 576], bf16), 512, { ...pages, lengths: [130] }),
-    ],
+    ["latent", ops.latentAttention, (m) => latentCall(m, m.normal([2, 33, 576], bf16), 512, pages)],
   ])("for %s", { timeout: 300_000 }, (_, operator, args) => {
     const [{ space }] = offersOf(() => operator(...(args(new Maker(device)) as never[])));
     expect(space.length).toBeGreaterThan(3);
-    for (const tiling of space) kernelsOf(operator, args, device, { pick: () => tiling });
+    for (const tiling of space) kernelsOf(operator, args, device, { processors: 4, pick: () => tiling });
   });
 });
 
