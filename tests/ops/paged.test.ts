@@ -86,7 +86,11 @@ describe.runIf(isFullTier).each(["sim:sm_90a", "sim:sm_100a"])("every candidate 
       ops.pagedAttention,
       (m) => pagedCall(m, m.normal([1, 35, 4, 128], bf16), 1, { ...pages, lengths: [200] }),
     ],
-    ["latent", ops.latentAttention, (m) => latentCall(m, m.normal([2, 33, 576], bf16), 512, pages)],
+    [
+      "latent",
+      ops.latentAttention,
+      (m) => latentCall(m, m.normal([2, 33, 576], bf16), 512, { ...pages, lengths: [515, 3] }),
+    ],
   ])("for %s", { timeout: 300_000 }, (_, operator, args) => {
     const [{ space }] = offersOf(() => operator(...(args(new Maker(device)) as never[])));
     expect(space.length).toBeGreaterThan(3);

@@ -103,6 +103,7 @@ export function launchPaged(
     valueFeatures: featureExtent(context, lastSize(call.out)),
     isAligned: [q, call.out, ...cache.tensors].every((x) => x.size === 0 || hasAlignedRows(x)),
     isPlain: !dependsOnPlace(call),
+    hasExtras: [call.softcap, window, call.sinks, call.logSumExp].some((option) => option !== undefined),
     pageSize: PAGE,
     rows: (heads / cache.heads) * (call.queryOffsets ? cdiv(queries, Math.max(1, batch)) : queries),
     mixesQueries: queries > 1 && (heads / cache.heads) % cache.tallest !== 0,

@@ -19,6 +19,8 @@ export interface PagedProblem {
   readonly isAligned: boolean;
   /** Whether the scores need no bias, mask or function. */
   readonly isPlain: boolean;
+  /** Whether there is a soft cap, a window, sinks or `logSumExp`, for which the fastest tiles may lack registers. */
+  readonly hasExtras: boolean;
   readonly pageSize: number;
   /** The rows of queries that share their keys: heads, times queries. */
   readonly rows: number;
@@ -79,7 +81,8 @@ function fitting(machine: Machine, p: PagedProblem, featuresRead: number, all: r
 
 /** For each tile of rows, a table has rows of its own. Larger pages are never worse, so they share those of 64. */
 function kindOf(p: PagedProblem, tallest: number): string {
-  const form = [p.isBatch && "batch", p.mixesQueries && "queries", !(p.isAligned && p.isPlain) && "irregular"];
+  const isRegular = p.isAligned && p.isPlain && !p.hasExtras;
+  const form = [p.isBatch && "batch", p.mixesQueries && "queries", !isRegular && "irregular"];
   const pages = p.pageSize % 64 === 0 ? "large" : p.pageSize % 16 === 0 ? "small" : "odd";
   const bytes = `${bytesOf(p.dtype)} from ${p.cacheBytes} bytes`;
   const rows = `${powerOfTwoWithin(p.rows, 16, tallest)} rows`;
@@ -137,7 +140,12 @@ const cpuPagedTiles = ({ rows, pageSize }: PagedProblem): PagedTiles => ({
 function pagedRule(machine: Machine, p: PagedProblem): PagedTiles {
   if (machine.deviceType === "cpu") return cpuPagedTiles(p);
   const small = smallPagedTiles(machine, p);
-  if (isStreamed(machine, p)) return streamedPagedTiles(machine, p)[0] ?? small;
+  if (isStreamed(machine, p)) {
+    const all = streamedPagedTiles(machine, p);
+    // If TMA brings the operands, two blocks of 64 rows hide each other's softmax better than one of 128 hides its own.
+    const isCopiedByTma = hasLargeProducts(machine) && p.pageSize % 64 === 0 && p.cacheBytes === 2;
+    return all.find(({ HEADS, STEP }) => isCopiedByTma && HEADS === 64 && STEP === 64) ?? all[0] ?? small;
+  }
   // With many rows, each warp takes 16 of them and the keys are read a quarter as often.
   const takesMore = p.rows > 32 && widest(p) <= 128 && isMultipliedNarrow(machine, p.dtype);
   return takesMore ? { ...small, HEADS: 64, STEP: 16 } : small;

@@ -135,9 +135,14 @@ export type PlainCache = (page: number, slot: number, head: number) => number[];
 export function plainCache(cache: Tensor, scale: CacheScale = 1): PlainCache {
   const rowAt = readRows(cache);
   const scaleOf = isTensor(scale) ? read(scale) : (): number => scale as number;
+  // Every query of a group reads the same rows.
+  const known = new Map<string, number[]>();
   return (page, slot, head) => {
-    const row = rowAt(page, slot, head);
-    return page >= 0 && page < cache.shape[0] ? row.map((element) => element * scaleOf(head)) : row.fill(0);
+    const place = `${page} ${slot} ${head}`;
+    const isInside = page >= 0 && page < cache.shape[0];
+    const row = known.get(place) ?? rowAt(page, slot, head).map((element) => (isInside ? element * scaleOf(head) : 0));
+    known.set(place, row);
+    return row;
   };
 }
 
