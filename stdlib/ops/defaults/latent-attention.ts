@@ -19,5 +19,12 @@ export const DEFAULTS: DefaultsTable = {
     ["sm_90a", "2 from 2 bytes, 576x512, large pages, 64 rows", [128, 1, 4096], [2, 12], [3, 13.2], [1, 15.2], [4, 15.3], [0, 18.9]],
     ["sm_90a", "2 from 2 bytes, 576x512, large pages, 64 rows", [128, 1, 65536], [4, 52], [3, 62.1]],
     ["sm_90a", "2 from 2 bytes, 576x512, large pages, 64 rows, batch", [128, 32, 4096], [4, 94.2], [3, 119]],
+    ["sm_100a", "2 from 1 bytes, 576x512, large pages, 64 rows, batch", [128, 32, 4096], [1, 350], [0, 467]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 16 rows", [16, 1, 4096], [1, 9.07], [2, 9.37], [0, 10.2]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 16 rows", [16, 1, 65536], [1, 19.8], [2, 20.9], [0, 28.5]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 16 rows, batch", [16, 32, 4096], [1, 32.9], [2, 42]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 64 rows", [128, 1, 4096], [3, 13], [1, 13.4], [2, 13.4], [4, 14], [0, 18.6]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 64 rows", [128, 1, 65536], [4, 42.4], [3, 64.4]],
+    ["sm_100a", "2 from 2 bytes, 576x512, large pages, 64 rows, batch", [128, 32, 4096], [4, 82.5], [3, 122]],
   ],
 };
