@@ -17,9 +17,6 @@ import {
 import { withHeads } from "./heads.js";
 import { MAX_SPLITS } from "./splits.js";
 
-export * from "./attention-inputs.js";
-export { checkScale } from "./score-options.js";
-
 /** The options of `attention`. */
 export interface AttentionOptions extends AttentionRule {
   /** A tensor that takes the result, in place of a new one. It must not overlap an input. */
