@@ -1,7 +1,7 @@
 import { grid, type Sample } from "../sample.js";
 
-/** With these batches, 256, 4,096 and 65,536 pixels. */
-const IMAGES = { batch: [1, 16, 256], side: [16] };
+/** With these batches, 256, 4,096, 16,384 and 65,536 pixels. */
+const IMAGES = { batch: [1, 16, 64, 256], side: [16] };
 
 export const VISION: readonly Sample[] = [
   ...[64, 256].flatMap((width) => grid("conv2d", { ...IMAGES, channels: [width], filters: [width], window: [3] })),
