@@ -155,7 +155,9 @@ export function plainPagedAttention(
 ): void {
   const { pageTable, queryLengths, queryOffsets, causal, window = Infinity } = call;
   const q = byHead(call.q, call);
-  const [queryAt, pageAt, lengthAt] = [readRows(q), read(pageTable), read(call.lengths)];
+  const queryAt = readRows(q);
+  const pageAt = read(pageTable);
+  const lengthAt = read(call.lengths);
   const sequenceOf = plainSequenceOf(q, q, { queryLengths, queryOffsets });
   const { allows, scoreOf, sinksOf } = plainScoring(call);
 
