@@ -12,5 +12,6 @@ export const DEFAULTS: DefaultsTable = {
   // prettier-ignore
   rows: [
     ["sm_90a", "2 bytes", [4096, 16384, 2048], [3, 462], [1, 487], [2, 525], [0, 546]],
+    ["sm_100a", "2 bytes", [4096, 16384, 2048], [2, 247], [0, 313], [3, 319]],
   ],
 };
