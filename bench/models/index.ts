@@ -3,7 +3,7 @@
  * modelled time, beside that with the best tiling of its space.
  */
 import { isNotModelled, ModelledCall } from "../../cli/profile/candidates.js";
-import { PEAK_BYTES_PER_SECOND, spilledBytes, totalSeconds } from "../../cli/profile/modelling.js";
+import { PEAK_BYTES_PER_SECOND, spilledBytes, timeOf, totalSeconds } from "../../cli/profile/modelling.js";
 import { leastBytes } from "../../cli/profile/workload.js";
 import { workloadNamed } from "../../cli/profile/workloads/index.js";
 import { describeError } from "../../simulator/timing/index.js";
@@ -33,6 +33,10 @@ function figuresOf({ what, workload: name, parameters }: ModelCall, target: stri
   if (spilledBytes(launches) > 0) throw new Error(`the default of ${name} (${what}) spills on ${target}`);
   try {
     const seconds = totalSeconds(launches);
+    for (const launch of launches) {
+      for (const assumption of timeOf(launch).assumptions)
+        console.log(`${launch.timed.entry} (${what}) on ${target}: ${assumption}`);
+    }
     const offers = call.offers();
     let best = seconds;
     for (const offer of offers) {

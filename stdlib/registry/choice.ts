@@ -50,6 +50,8 @@ export interface Request<Implementation extends Metadata> extends Situation {
   readonly device: Device | undefined;
   /** The call or the layer, whose properties hold the tensors. */
   readonly holder: object;
+  /** The extras that the call uses, and that this entry must declare. */
+  extrasFor?(entry: Entry<Implementation>): readonly string[];
   /** What the implementation's own `supports` says. */
   ask(implementation: Implementation): unknown;
   /** The last test of an entry, for what only running it shows. It gives the reason if the entry gives way. */
@@ -127,6 +129,8 @@ function declaredObjection(entry: Entry, request: Request<Metadata>): string | u
     return `it is for ${range}, not ${request.target}`;
   }
   if (implementation.modes?.includes(request.mode) === false) return `it is not for ${request.mode}`;
+  const lacking = request.extrasFor?.(entry).find((extra) => !implementation.extras?.includes(extra));
+  if (lacking !== undefined) return `it does not declare the extra "${lacking}"`;
   return tensorObjection(implementation, request.holder);
 }
 

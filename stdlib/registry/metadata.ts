@@ -15,7 +15,7 @@ export const MODES: readonly Mode[] = ["inference", "training"];
 export type MemoryLayout = "row-major" | "column-major";
 export const MEMORY_LAYOUTS: readonly MemoryLayout[] = ["row-major", "column-major"];
 
-/** What an implementation declares about the calls that it can take. A field that is left out restricts nothing. */
+/** What an implementation declares about the calls that it can take. Only `extras` restricts it if left out. */
 export interface Metadata {
   /** What logs and errors call the implementation. */
   readonly name: string;
@@ -31,9 +31,20 @@ export interface Metadata {
   readonly layouts?: MemoryLayout | Readonly<Record<string, MemoryLayout>>;
   /** The bytes that must divide the address of every tensor, and each of its strides other than 1. */
   readonly alignment?: number;
+  /** The operator's extras that it computes, such as `softcap`. A call that uses any other does not fit it. */
+  readonly extras?: readonly string[];
 }
 
-export const METADATA_FIELDS = ["name", "deviceType", "architectures", "modes", "dtypes", "layouts", "alignment"];
+export const METADATA_FIELDS = [
+  "name",
+  "deviceType",
+  "architectures",
+  "modes",
+  "dtypes",
+  "layouts",
+  "alignment",
+  "extras",
+];
 
 const RANGE_FIELDS = ["min", "max"];
 
@@ -42,7 +53,7 @@ type Demand = (field: string, holds: boolean, expected: string) => void;
 
 /** Checks metadata as a user wrote it, and gives the targets that it is for: undefined if it is portable. */
 export function checkMetadata(given: Metadata, demand: Demand): string[] | undefined {
-  const { name, deviceType, architectures, modes = [], dtypes = [], layouts = {}, alignment = 1 } = given;
+  const { name, deviceType, architectures, modes = [], dtypes = [], layouts = {}, alignment = 1, extras = [] } = given;
   const isAmong = (known: readonly unknown[]) => (value: unknown) => known.includes(value);
   const layoutList = isRecord(layouts) ? Object.values(layouts) : [layouts];
   demand("name", typeof name === "string" && name !== "", "a string that is not empty");
@@ -50,6 +61,7 @@ export function checkMetadata(given: Metadata, demand: Demand): string[] | undef
   demand("dtypes", isArray(dtypes) && dtypes.every(isDType), "a list of dtypes");
   demand("layouts", layoutList.every(isAmong(MEMORY_LAYOUTS)), `${MEMORY_LAYOUTS.join(" or ")}, or those by name`);
   demand("alignment", isCount(alignment) && alignment > 0, "a number of bytes");
+  demand("extras", isArray(extras) && extras.every((extra) => typeof extra === "string"), "a list of names");
   if (deviceType === undefined && architectures === undefined) return undefined;
 
   demand("deviceType", isAmong(DEVICE_TYPES)(deviceType), `one of ${DEVICE_TYPES.join(", ")}`);

@@ -74,6 +74,11 @@ export interface OperatorDefinition<Args extends unknown[], C extends Call> {
    * vectors. The caller still gets the `out` of `check`.
    */
   canonical?(call: NoInfer<C>): NoInfer<C>;
+  /**
+   * Names the parts of this call that an implementation may not know of, such as options that came after it was
+   * written. One that is registered, or comes from a package, gets the call only if its `extras` have them all.
+   */
+  extras?(call: NoInfer<C>): readonly string[];
   /** Fills `call.out` in plain JavaScript. This defines what every implementation must compute. */
   reference(call: NoInfer<C>): void;
   /** The built-in implementations. Of those that fit and are equally specific, the first is chosen. */
@@ -86,6 +91,7 @@ function checkDefinition(definition: OperatorDefinition<never, never>): void {
     "mode",
     "check",
     "canonical",
+    "extras",
     "reference",
     "implementations",
   ]);
@@ -134,6 +140,7 @@ export function defineOperator<Args extends unknown[], C extends Call>(
     mode: definition.mode ?? currentSettings().mode ?? "inference",
     device,
     holder: call,
+    extrasFor: (entry) => (builtIn.includes(entry) ? [] : (definition.extras?.(call) ?? [])),
     ask: (implementation) => (implementation.supports ? implementation.supports(call, machine) : true),
   });
 

@@ -13,6 +13,7 @@ import type { AttentionInputs, AttentionRule } from "./attention-inputs.js";
 import { BackwardLaunches } from "./backward-launches.js";
 import { isCoarse } from "./backward-queries.js";
 import { backwardTiling } from "./backward-tilings.js";
+import { attentionExtras } from "./extras.js";
 import { withHeads } from "./heads.js";
 import type { ScoreFunction, ScorePlace } from "./score-options.js";
 
@@ -194,6 +195,7 @@ const attentionBackwardOperator = defineOperator({
       },
     };
   },
+  extras: attentionExtras,
   canonical(call) {
     const [dy, q, k, v, result] = [call.dy, call.q, call.k, call.v, call.result].map((x) => withHeads(x));
     const [dq, dk, dv] = [call.out.dq, call.out.dk, call.out.dv].map((x) => withHeads(x));

@@ -14,6 +14,7 @@ import {
   launchSplit,
   type AttentionCall,
 } from "./attention-launch.js";
+import { attentionExtras } from "./extras.js";
 import { withHeads } from "./heads.js";
 import { MAX_SPLITS } from "./splits.js";
 
@@ -40,6 +41,7 @@ const attentionOperator = defineOperator({
       logSumExp: logSumExp && check.result("logSumExp", logSumExp, { shape: rows, dtype: floatFor(q.dtype) }),
     };
   },
+  extras: attentionExtras,
   canonical(call) {
     const [q, k, v, out] = [call.q, call.k, call.v, call.out].map((x) => withHeads(x));
     return { ...call, q, k, v, out, logSumExp: call.logSumExp && withHeads(call.logSumExp, 1) };

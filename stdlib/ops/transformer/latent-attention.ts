@@ -7,6 +7,7 @@ import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
 import { lastSize } from "../shared/sizes.js";
 import { featureExtent } from "./attention-inputs.js";
+import { pagedExtras } from "./extras.js";
 import { attendToPages, PLAIN_FORM, type PagedArguments } from "./paged-block.js";
 import { launchPaged } from "./paged-launch.js";
 import { LATENT_TILINGS, TALLEST_LATENT } from "./paged-tilings.js";
@@ -94,6 +95,7 @@ const latentAttentionOperator = defineOperator({
       ...checkPaging(check, q, { pageSize: cache.shape[1], features: latent }, options),
     };
   },
+  extras: (call) => pagedExtras(call),
   reference(call) {
     const rowAt = plainCache(call.cache.unsqueeze(2), call.cacheScale);
     plainPagedAttention(call, { pageSize: call.cache.shape[1], keyHeads: 1 }, rowAt, rowAt);

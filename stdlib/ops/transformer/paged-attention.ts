@@ -6,6 +6,7 @@ import { defineOperator } from "../../registry/operator.js";
 import { keepingFloats } from "../../registry/result-types.js";
 import { lastSize } from "../shared/sizes.js";
 import { checkHeadGroups, featureExtent } from "./attention-inputs.js";
+import { pagedExtras } from "./extras.js";
 import { attendToPages, PLAIN_FORM, type PagedArguments } from "./paged-block.js";
 import { launchPaged } from "./paged-launch.js";
 import { PAGED_TILINGS, TALLEST_PAGED } from "./paged-tilings.js";
@@ -75,6 +76,7 @@ const pagedAttentionOperator = defineOperator({
       ...checkPaging(check, q, { pageSize, features }, options),
     };
   },
+  extras: (call) => pagedExtras(call),
   reference(call) {
     const { keys, values, keyScale, valueScale } = call;
     const [, pageSize, keyHeads] = keys.shape;
