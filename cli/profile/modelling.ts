@@ -1,5 +1,6 @@
 /** The timing model's time for a call of an operator: the sum over its launches, each with a cold L2. */
 import type { KernelFunction } from "../../compiler/api/kernel.js";
+import { TilecError } from "../../core/errors.js";
 import { packageVersion } from "../../core/package.js";
 import { findTool } from "../../core/tools.js";
 import { digest, findEntry, writeEntry, type EntryLabel } from "../../runtime/cache/store.js";
@@ -104,11 +105,16 @@ function cached<Value>({ entry = "", ptx }: TimedLaunch, key: string, compute: (
   return made.value;
 }
 
+/** The model then leaves out the rest of the warp's work, so its time can be any amount too short. */
+const LOST_WARP = /^A warp is taken to end/;
+
 export function timeOf({ timed, key }: RecordedLaunch): LaunchTime {
-  return cached(timed, key, () => {
+  const time = cached(timed, key, () => {
     const { seconds, limit, assumptions } = predict(timed);
     return { seconds, limit, assumptions };
   });
+  if (!time.assumptions.some((assumption) => LOST_WARP.test(assumption))) return time;
+  throw new TilecError("not-modelled", "the timing model cannot follow this kernel past an indirect branch");
 }
 
 export const totalSeconds = (launches: readonly RecordedLaunch[]): number =>
