@@ -4,21 +4,21 @@ import type { DefaultsTable } from "../../registry/tilings.js";
 export const DEFAULTS: DefaultsTable = {
   family: "attention-backward",
   tilings: [
-    "OWN=16 STEP=16 passes=2 queryRows=16 queryStep=16 queryWarps=4 stages=2 warps=4",
     "OWN=64 STEP=32 passes=2 queryRows=64 queryStep=64 queryWarps=4 warps=4",
     "OWN=64 STEP=64 passes=2 queryRows=64 queryStep=64 queryWarps=4 warps=4",
-    "OWN=64 STEP=64 passes=2 queryRows=128 queryStep=32 queryWarps=8 warps=8",
+    "OWN=128 STEP=16 passes=2 queryRows=64 queryStep=32 queryWarps=8 warps=8",
+    "OWN=128 STEP=32 passes=2 queryRows=64 queryStep=64 queryWarps=8 warps=8",
     "OWN=128 STEP=32 passes=2 queryRows=128 queryStep=32 queryWarps=8 stages=3 warps=8",
     "OWN=128 STEP=64 passes=1 stages=2 warps=8",
     "OWN=128 STEP=64 passes=2 queryRows=128 queryStep=64 queryWarps=8 warps=8",
   ],
   // prettier-ignore
   rows: [
-    ["sm_90a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [2, 254], [5, 276], [6, 318], [4, 368]],
-    ["sm_90a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [5, 498], [1, 572], [6, 595], [4, 619]],
-    ["sm_90a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [0, 2200]],
-    ["sm_100a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [6, 231], [5, 264], [4, 272], [2, 320]],
+    ["sm_90a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [1, 254], [5, 276], [6, 318], [4, 368]],
+    ["sm_90a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [5, 498], [0, 572], [6, 595], [4, 619]],
+    ["sm_90a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [3, 780], [2, 1020]],
+    ["sm_100a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [6, 231], [5, 264], [4, 272], [1, 320]],
     ["sm_100a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [5, 337], [6, 360], [4, 523]],
-    ["sm_100a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [6, 597], [3, 777]],
+    ["sm_100a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [3, 575], [6, 597]],
   ],
 };

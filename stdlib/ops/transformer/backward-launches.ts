@@ -131,7 +131,8 @@ export class BackwardLaunches {
 
   private biasGradient(dBias: Tensor): void {
     const { call, context } = this;
-    const [queries, keys] = [lastSize(call.q, 2), lastSize(call.k, 2)];
+    const queries = lastSize(call.q, 2);
+    const keys = lastSize(call.k, 2);
     const tiling = this.guardedTiling(context.deviceType === "cpu" ? 128 : 16);
     const SUM: BiasSum = lastSize(dBias) !== keys ? "keys" : lastSize(dBias, 2) !== queries ? "queries" : "neither";
     const matrix = [SUM === "queries" ? cdiv(queries, tiling.OWN) : queries, SUM === "keys" ? 1 : keys];

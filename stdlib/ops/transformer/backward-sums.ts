@@ -38,7 +38,8 @@ export const sinksKernel = kernel(
 const sumKernel = kernel(
   (terms: Tensor, out: Tensor, { SUMMED = 1, WIDTH = 256 }) => {
     const place = coordinatesOf(t.bid(0), [...out.shape.slice(0, -1), t.cdiv(lastSize(out), WIDTH)]);
-    const [row, piece] = [place.slice(0, -1), place.slice(-1)];
+    const row = place.slice(0, -1);
+    const piece = place.slice(-1);
     const summed = terms.shape.slice(0, SUMMED);
     let sum = t.zeros([WIDTH], terms.dtype);
     for (let n = 0; n < summed.reduce((count, size) => count * size); n++) {

@@ -88,7 +88,7 @@ function spaceOf(machine: Machine, problem: Problem): BackwardTiles[] {
   const large: Block = [128, 64, 8];
   // The sums of so many features leave no room for a fifth product, and in registers only for small steps.
   if (widest > 128) {
-    return [twoPasses(large, large), twoPasses([128, 16, 8], [64, 32, 4]), twoPasses([64, 64, 8], [128, 32, 8])];
+    return [twoPasses(large, large), twoPasses([128, 32, 8], [64, 64, 8]), twoPasses([128, 16, 8], [64, 32, 8])];
   }
   const without = [twoPasses(large, large), twoPasses([64, widest <= 64 ? 64 : 32, 4], [64, 64, 4])];
   return problem.mayAdd ? [onePass(large), ...without] : without;
