@@ -78,7 +78,12 @@ export function checkQueries(check: Checks, q: Tensor, { queryOffsets }: PagingO
   return check.input("q", q, { shape: [...leading, "head", "feature"], dtype: "float" });
 }
 
-export function checkCacheScale(check: Checks, name: string, given: CacheScale, heads: number): CacheScale {
+export function checkCacheScale(
+  check: Checks,
+  name: string,
+  given: CacheScale,
+  heads: number,
+): Tensor | number | undefined {
   if (given === undefined) return undefined;
   if (!isTensor(given)) return check.number(name, given);
   const scales = withRankAtLeast(check.broadcasts(name, check.input(name, given, { dtype: "float" }), [heads]), 1);
