@@ -1,6 +1,6 @@
 /** The paths of `attention` that only the shapes of real models take, and its checks of the options. */
-import { bf16, bool, empty, f16, f32, i32, tensor, zeros } from "tilec";
-import { attention } from "tilec/ops";
+import { bf16, bool, capture, empty, f16, f32, i32, randn, tensor, zeros, type Tensor } from "tilec";
+import { attention, pagedAttention } from "tilec/ops";
 import { describe, expect, it } from "vitest";
 import { assemblePtx } from "../../cli/inspect/sass.js";
 import { present } from "../support/devices.js";
@@ -59,6 +59,31 @@ describe("the kernels of a call", () => {
     expect(first.code).toContain("cp.async.bulk.tensor");
     expect(first.threads[0]).toBeGreaterThan(32 * (first.options.warps as number));
     expect(second.entry).toBe("attention_repair");
+  });
+});
+
+describe.each(present("cpu", "sim:sm_80"))("packed sequences on %s", (device) => {
+  const offsetsOf = (...values: number[]) => tensor(values, { dtype: i32, device });
+  const q = randn([1, 6, 16], { dtype: f16, device });
+  const cache = q.reshape([2, 3, 1, 16]);
+  const paging = { pageTable: offsetsOf(0, 1).reshape([2, 1]), lengths: offsetsOf(3, 3), causal: false };
+  const calls = {
+    attention: (queryOffsets: Tensor) => attention(q, q, q, { queryOffsets }),
+    pagedAttention: (queryOffsets: Tensor) =>
+      pagedAttention(q.permute([1, 0, 2]), cache, cache, { ...paging, queryOffsets }),
+  };
+
+  it.each(Object.entries(calls))("a graph of %s follows the offsets, and clamps them", (_, call) => {
+    const offsets = offsetsOf(0, 3, 6);
+    const results: Tensor[] = [];
+    const graph = capture(() => void results.push(call(offsets)));
+    offsets.copyFrom(offsetsOf(-4, 1, 99));
+    graph.replay();
+    expect(results[0].toArray()).toEqual(call(offsetsOf(0, 1, 6)).toArray());
+  });
+
+  it.runIf(device === "cpu").each(Object.entries(calls))("%s refuses offsets that fall", (_, call) => {
+    expect(() => call(offsetsOf(0, 3, 2))).toThrow(/offsets that never fall/);
   });
 });
 

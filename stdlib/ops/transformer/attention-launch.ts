@@ -11,6 +11,7 @@ import { restrided } from "../shared/views.js";
 import { featureExtent, groupOf, keysInWindow, withoutStaleKeys, type AttentionInputs } from "./attention-inputs.js";
 import { attentionKernel, groupDivision, repairKernel, splitKernel } from "./attention-kernels.js";
 import { FLASH_TILINGS, problemOf, repairTiling, SPLIT_TILINGS, splitsFor } from "./attention-tilings.js";
+import { assertOffsets } from "./offset-check.js";
 import { dependsOnPlace } from "./score-options.js";
 import { scoreArguments } from "./scores.js";
 import { hasSequences, sequenceArguments, sequenceBlocks } from "./sequences.js";
@@ -56,6 +57,7 @@ function headsAtOnce({ q, k, v }: AttentionCall): number {
 export function launchFlash(call: AttentionCall, context: Context): void {
   const { q, out, logSumExp, window } = call;
   const [k, v] = withoutStaleKeys(call);
+  assertOffsets(context, [q, k], call);
   const { scale, extras, constants } = commonOf(call, context);
   const problem = problemOf(call, context);
   const { tiling, setup } = FLASH_TILINGS.choose(context, problem);
@@ -81,6 +83,7 @@ export function launchFlash(call: AttentionCall, context: Context): void {
 export function launchSplit(call: AttentionCall, context: Context): void {
   const { q, window } = call;
   const [k, v] = withoutStaleKeys(call);
+  assertOffsets(context, [q, k], call);
   const { scale, extras, constants } = commonOf(call, context);
   const problem = problemOf(call, context, true);
   const { tiling, setup } = SPLIT_TILINGS.choose(context, problem);

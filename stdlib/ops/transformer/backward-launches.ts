@@ -17,6 +17,7 @@ import { biasKernel, finishQueriesKernel, prepareKernel, queryKernel, type BiasS
 import type { BackwardForm, BackwardOperands, BackwardRule, RowStatistics } from "./backward-shares.js";
 import { launchSumInto, sinksKernel } from "./backward-sums.js";
 import { partsOfGroup, querySetup, type BackwardTiles } from "./backward-tilings.js";
+import { assertOffsets } from "./offset-check.js";
 import { scoreArguments } from "./scores.js";
 import { sequenceArguments, sequenceBlocks } from "./sequences.js";
 import { hasShortRange } from "./weighted-sum.js";
@@ -44,6 +45,7 @@ export class BackwardLaunches {
     private readonly chosen: ChosenTiling<BackwardTiles>,
   ) {
     const { dy, q, k, v, logSumExp, window } = call;
+    assertOffsets(context, [q, k], call);
     const float = floatFor(q.dtype);
     const { args: scoring, FORM } = scoreArguments(call, float);
     const [seenKeys, seenValues] = withoutStaleKeys(call);

@@ -13,6 +13,7 @@ import { hasAlignedRows } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
 import { featureExtent } from "./attention-inputs.js";
 import { balanceAndMerge, batchExtent, MAX_BALANCED, type Team } from "./balance.js";
+import { assertOffsets } from "./offset-check.js";
 import { divisionOf, PLAIN_FORM, type PagedArguments, type PagedForm } from "./paged-block.js";
 import { guardedTiles, type PagedProblem, type PagedTiles } from "./paged-tilings.js";
 import { byHead, type CacheScale, type Paging } from "./paging.js";
@@ -94,6 +95,7 @@ export function launchPaged(
   const DTYPE = productDType(context, q, cache.tensors);
   const float = floatFor(DTYPE);
   const sequences = sequenceArguments({ queryLengths: call.queryLengths, queryOffsets: call.queryOffsets });
+  assertOffsets(context, [q, q], sequences);
   const isOneQuery = queries === 1 && !call.queryLengths && !call.queryOffsets;
   const reach = reachOf(call, cache.tensors[0].shape[1], queries);
   const problem: PagedProblem = {

@@ -191,13 +191,6 @@ function findPacked(offsets: Tensor, size: number, tile: number, { rows, rowsPer
   return [low, tile - first];
 }
 
-/** Each block checks one offset, as there are more tiles than offsets. */
-function assertOrdered(offsets: Tensor, size: number, tile: number): void {
-  const last = offsets.shape[0] - 1;
-  const [own, next] = [tile, tile + 1].map((index) => t.load(offsets, [Math.min(index, last)], []));
-  t.assert(own >= 0 && own <= next && next <= size, "attention needs offsets that never fall, within the positions");
-}
-
 /**
  * In a kernel: the sequence, the head and the tile of this block, in a grid of `sequenceBlocks`. The tiles cover the
  * padding too. A packed sequence may get one tile more than it has rows for.
@@ -222,8 +215,6 @@ export class SequenceBlock implements Sequence {
     const tiles = tilesOfHead(like, offsets, division);
     const place = coordinatesOf(block, [...like.shape.slice(0, -3), division.heads ?? lastSize(like, 3), tiles]);
     const tile = isReversed ? tiles - 1 - place[place.length - 1] : place[place.length - 1];
-    if (given.queryOffsets) assertOrdered(given.queryOffsets, lastSize(q, 2), tile);
-    if (given.keyOffsets) assertOrdered(given.keyOffsets, lastSize(k, 2), tile);
     const found = offsets ? findPacked(offsets, lastSize(like, 2), tile, division) : undefined;
     const sequence = sequenceAt(found ? [found[0]] : place.slice(0, -2), [q, k], given, loadIndex);
     this.number = sequence.number;
