@@ -1,5 +1,6 @@
 /** No operator's kernel may write to an input, or a read-only tensor could not be one. */
 import { fromDLPack, toDLPack } from "tilec";
+import { adamStep } from "tilec/ops";
 import { describe, expect, test } from "vitest";
 import { isPlainObject } from "../../runtime/checks.js";
 import { isTensor } from "../../runtime/tensor/view.js";
@@ -24,6 +25,9 @@ function readOnly(value: any): any {
 describe.runIf(withLlvm())("with read-only inputs", () => {
   test.each(CASES.filter(({ core }) => core || isFullTier))("$name", ({ operator, args }) => {
     const results = (given: unknown[]) => tensorsIn(operator(...given)).map((x) => x.toArray());
-    expect(results(readOnly(args(new Maker("cpu"))))).toEqual(results(args(new Maker("cpu"))));
+    const given = args(new Maker("cpu"));
+    // An optimiser's only inputs are the gradients.
+    const guarded = operator === adamStep ? given.with(1, readOnly(given[1])) : readOnly(given);
+    expect(results(guarded)).toEqual(results(args(new Maker("cpu"))));
   });
 });

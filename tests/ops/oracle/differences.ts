@@ -40,7 +40,8 @@ export const DIFFERENCES: Difference[] = [
   },
   {
     row: "An infinite scale",
-    records: /^(int4Matmul|quantizedLinear): (.*infinity in input 2|input 2 all minus infinity)/,
+    records:
+      /^(int4Matmul|quantizedLinear): (.*infinity in input 2|input 2 all minus infinity)|^mixtureOfExperts of one token: (.*infinity in input 4|input 4 all minus infinity)/,
     excuse: (ours, theirs) => !Number.isFinite(ours) && !Number.isFinite(theirs),
   },
   {
