@@ -41,7 +41,7 @@ function figuresOf({ what, workload: name, parameters }: ModelCall, target: stri
     let best = seconds;
     for (const offer of offers) {
       const timed = call.candidates(offer, offers).map((each) => ({ ...each, seconds: totalSeconds(each.launches) }));
-      const fastest = timed.reduce((a, b) => (b.seconds < a.seconds ? b : a));
+      const fastest = timed.sort((a, b) => a.seconds - b.seconds).find((each) => spilledBytes(each.launches) === 0)!;
       best -= seconds - fastest.seconds;
       if (seconds < 1.03 * fastest.seconds) continue;
       console.log(
