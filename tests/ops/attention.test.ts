@@ -91,6 +91,7 @@ const OPTIONS = {
   softcap: () => ({ softcap: 30, sinks: x(8) }),
   bias: (queries: number) => ({ bias: x(8, queries, 2048), keyLengths: whole(5, 6) }),
   mask: (queries: number) => ({ mask: empty([queries, 2048], { dtype: bool, device: "ref" }) }),
+  "f32 bias": (queries: number) => ({ bias: empty([8, queries, 2048], { dtype: f32, device: "ref" }) }),
   all: (queries: number) => ({
     softcap: 30,
     window: 500,
@@ -105,6 +106,8 @@ const OPTIONS = {
 describe.runIf(isFullTier && hasTools("ptxas"))("no default spills", () => {
   const jobs = [
     ["sm_90a", "softcap", 2048, 128],
+    ["sm_90a", "f32 bias", 2048, 128],
+    ["sm_90a", "all", 2048, 128],
     ["sm_90a", "all", 2048, 256],
     ["sm_90a", "all", 4, 128],
     ["sm_100a", "bias", 2048, 128],

@@ -12,6 +12,7 @@ import { DEFAULTS as FLASH_DEFAULTS } from "../defaults/attention.js";
 import { hasAlignedRows } from "../shared/rows.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 import { groupOf, guardedKeysOf, rowCost, type AttentionInputs } from "./attention-inputs.js";
+import { variationOf } from "./scores.js";
 import { hasSequences } from "./sequences.js";
 import { MAX_SPLITS } from "./splits.js";
 
@@ -28,6 +29,8 @@ export interface Problem {
   readonly isRegular: boolean;
   /** What a score takes beyond a product: nothing, a little, or a user's function or tiles that TMA cannot take. */
   readonly scores: "plain" | "light" | "heavy";
+  /** Whether each score reads several elements of its own, or a wide one. Those wait in registers beside the scores. */
+  readonly isLaden: boolean;
   /** Whether some keys are hidden from some queries, so that a guarded pass may be needed. */
   readonly hides: boolean;
   /** Whether there is neither a window nor a length, each of which takes a few more registers. */
@@ -58,6 +61,12 @@ function scoresOf(call: AttentionInputs): Problem["scores"] {
   return matrices.length > 0 || softcap !== undefined ? "light" : "plain";
 }
 
+function isLaden({ bias, mask, operands = {} }: AttentionInputs): boolean {
+  const tensors = [bias, mask, ...Object.values(operands)].filter(isTensor);
+  const matrices = tensors.filter((x) => variationOf(x).slice(1).every(Boolean));
+  return matrices.length > 1 || matrices.some((x) => bytesOf(x.dtype.name) > 2);
+}
+
 /** With `isGrouped`, the heads that share their keys are one set of rows. */
 export function problemOf(call: AttentionInputs, machine: Machine, isGrouped = false): Problem {
   const { q, k, v, queryOffsets, window = Infinity } = call;
@@ -71,6 +80,7 @@ export function problemOf(call: AttentionInputs, machine: Machine, isGrouped = f
     guardedKeys: guardedKeysOf(machine, q),
     isRegular: bytesOf(q.dtype.name) === 2 && [q, k, v].every(hasAlignedRows),
     scores: scoresOf(call),
+    isLaden: isLaden(call),
     hides: call.causal || call.window !== undefined || call.mask !== undefined || hasSequences(call),
     isUniform: call.window === undefined && !hasSequences(call),
     heads: sequences * elementCount((isGrouped ? k : q).shape.slice(0, -2)),
@@ -96,15 +106,17 @@ function tilesForShortRows(machine: Machine): [queries: number, keys: number] {
 }
 
 /** Tiles that fit any GPU, with any layout of the inputs. */
-function modestTiles(machine: Machine, { cost, scores, rows, guardedKeys }: Problem): Tiles {
+function modestTiles(machine: Machine, { cost, scores, isLaden, rows, guardedKeys }: Problem): Tiles {
   // Turing has no asynchronous copies, so there the tiles of the next trip take registers too.
   const rowsCost = scores === "plain" ? cost : Math.max(256, machine.target === "sm_75" ? 2 * cost : cost);
   const [BM, BN] = rowsCost <= 128 ? tilesForShortRows(machine) : rowsCost <= 256 ? [64, 32] : [32, 16];
-  return { BM: powerOfTwoWithin(rows, 16, BM), BN, GUARDED_BN: guardedKeys, warps: 4, stages: 2 };
+  const width = isLaden && cost > 128 && machine.deviceType === "cuda" ? 16 : BN;
+  return { BM: powerOfTwoWithin(rows, 16, BM), BN: width, GUARDED_BN: guardedKeys, warps: 4, stages: 2 };
 }
 
 /** The most keys in a tile for which two stages fit beside 128 queries, and the scores in registers. */
-function widestTile({ features, valueFeatures, isRagged, scores }: Problem): number {
+function widestTile({ features, valueFeatures, isRagged, scores, isLaden }: Problem): number {
+  if (isLaden && valueFeatures > 64) return 32;
   const isWide = features + valueFeatures > 320 || valueFeatures > 128;
   if (isWide) return scores === "plain" ? 64 : 32;
   // With 80 features, say, the compiler expects to need no registers of the loading role, and 128 keys would spill.

@@ -31,7 +31,7 @@ export interface ScoreForm {
   readonly operands?: Readonly<Record<string, Variation | undefined>>;
 }
 
-function variationOf(x: Tensor): Variation {
+export function variationOf(x: Tensor): Variation {
   const { shape, strides } = withRankAtLeast(x, 3);
   const varies = (fromEnd: number): boolean => shape.at(-fromEnd) !== 1 && strides.at(-fromEnd) !== 0;
   return [varies(3), varies(2), varies(1)];
