@@ -1,10 +1,12 @@
 /** The paths of the operators on a paged cache that small calls do not reach by themselves. */
-import { bf16, f16, f8e4m3, i32, zeros } from "tilec";
+import { bf16, empty, f16, f8e4m3, i32, zeros } from "tilec";
 import * as ops from "tilec/ops";
 import { describe, expect, it } from "vitest";
+import { assemblePtx } from "../../cli/inspect/sass.js";
 import { kernelName, definitionOf } from "../../compiler/api/kernel.js";
 import { launch } from "../../runtime/launch/launch.js";
 import { observe, offersOf, type Observer } from "../../stdlib/registry/offers.js";
+import { hasTools } from "../support/tools.js";
 import { latentCall, pagedCall } from "./cases/paged.js";
 import { assertClose, Maker, runCase, type Case } from "./harness.js";
 import { isFullTier } from "./tiers.js";
@@ -95,6 +97,24 @@ describe.runIf(isFullTier).each(["sim:sm_90a", "sim:sm_100a"])("every candidate 
     const [{ space }] = offersOf(() => operator(...(args(new Maker(device)) as never[])));
     expect(space.length).toBeGreaterThan(3);
     for (const tiling of space) kernelsOf(operator, args, device, { processors: 4, pick: () => tiling });
+  });
+});
+
+describe.runIf(isFullTier && hasTools("ptxas"))("a batch of drafts on an fp8 cache does not spill", () => {
+  const q = (...shape: number[]) => empty([16, ...shape], { dtype: bf16, device: "ref" });
+  const cache = (...shape: number[]) => empty([8, 16, ...shape], { dtype: f8e4m3, device: "ref" });
+  const whole = (...shape: number[]) => empty(shape, { dtype: i32, device: "ref" });
+  const paging = { pageTable: whole(16, 512), lengths: whole(16) };
+  const latent = (target: string) =>
+    ops.latentAttention.compile(target, q(2, 16, 576), cache(576), { ...paging, latent: 512, scale: 0.1 });
+  const wide = (target: string) =>
+    ops.pagedAttention.compile(target, q(8, 16, 256), cache(4, 256), cache(4, 256), { ...paging, softcap: 50 });
+  it.each([
+    ["latent rows", "sm_89", latent],
+    ["latent rows", "sm_90a", latent],
+    ["256 features", "sm_120a", wide],
+  ])("with %s on %s", (_, target, compile) => {
+    for (const { entry, code } of compile(target)) expect([entry, assemblePtx(code).spillBytes]).toEqual([entry, 0]);
   });
 });
 

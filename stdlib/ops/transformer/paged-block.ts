@@ -181,6 +181,27 @@ class QueryTile {
     return sum;
   }
 
+  /** Which of a run's positions each query sees. */
+  private sees(run: Run): boolean {
+    const [head, query] = this.rows.places(this.axis);
+    const offsets = t.expandDims(t.arange(this.k.step), this.axis);
+    const key = run.first + offsets;
+    // The runs of a tile with one query hold only what that sees.
+    const isInBand = run.holds(offsets) && (this.rows.isPlain || this.band.holds(query, key));
+    return isInBand && this.scorer.at(head, query, key).isAllowed();
+  }
+
+  /** Adds the values that the guard left out. In the main loop, they would take more registers than a wide row leaves. */
+  private withUnbounded(sum: number, begin: number, end: number): number {
+    const { k } = this;
+    for (let number = begin; number < end; number++) {
+      const run = this.runs.at(number);
+      const seen = t.broadcastTo(t.cast(this.sees(run) ? 1 : 0, k.dtype), this.shape);
+      sum += unboundedSum(seen, t.cast(k.read(run, this.block.head).values(), k.dtype));
+    }
+    return sum;
+  }
+
   /** The result as [row, feature], and the logarithms of the denominators. Of a sequence's pieces, one counts the sinks. */
   attend(begin: number, end: number, countsSinks: boolean): number[] {
     const { k, rows, scorer, band } = this;
@@ -192,23 +213,18 @@ class QueryTile {
       ? new ColumnSoftmax(this.shape, 1 - this.axis, k.valueFeatures, k.dtype, !scorer.isPlain)
       : new RunningSoftmax(k.height, k.valueFeatures, k.dtype, !scorer.isPlain);
     const skipsMasks = k.height * k.step >= LARGE_TILE && !scorer.hasMask;
-    let unbounded = 0;
     for (let number = begin; number < end; number++) {
       const run = this.runs.at(number);
       const { keys, values } = k.read(run, this.block.head);
       const products = this.productsOf(tiles, keys);
-      const key = run.first + offsets;
-      const tile = scorer.at(head, query, key);
-      // The runs of a tile with one query hold only what that sees.
-      const seen = (): boolean => run.holds(offsets) && (rows.isPlain || band.holds(query, key)) && tile.isAllowed();
+      const tile = scorer.at(head, query, run.first + offsets);
       let scores = scorer.isPlain ? products * plainFactor : tile.scores(products * (factor ?? 1));
       const isSeenByAll = (): boolean =>
         run.isWhole && band.holds(rows.first, run.first + k.step - 1) && band.holds(rows.last, run.first);
-      if (!skipsMasks || !isSeenByAll()) scores = seen() ? scores : -Infinity;
+      if (!skipsMasks || !isSeenByAll()) scores = this.sees(run) ? scores : -Infinity;
       if (k.isGuarded) {
         const own = t.cast(values(), k.dtype);
         softmax.add(scores, () => (Number.isFinite(own) ? own : 0));
-        unbounded += unboundedSum(t.broadcastTo(t.cast(seen() ? 1 : 0, k.dtype), t.shapeOf(scores)), own);
       } else {
         softmax.add(scores, () => t.cast(values(), k.dtype));
       }
@@ -216,7 +232,7 @@ class QueryTile {
     const sinks = scorer.sinks(head);
     if (sinks !== undefined) softmax.addSink(countsSinks ? sinks : -Infinity);
 
-    const sum = k.isGuarded ? softmax.result() + unbounded : softmax.result();
+    const sum = k.isGuarded ? this.withUnbounded(softmax.result(), begin, end) : softmax.result();
     const result = k.valueScale ? sum * this.scaleOf(k.valueScale) : sum;
     const { queries } = this.block;
     return [queries.holds(rows.places(0)[1]) ? result : 0, queries.holds(query) ? softmax.logSumExp() : -Infinity];

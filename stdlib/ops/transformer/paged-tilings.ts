@@ -61,6 +61,12 @@ function isStreamed(machine: Machine, { dtype, isAligned, isPlain }: PagedProble
 
 const widest = ({ keyFeatures, valueFeatures }: PagedProblem): number => Math.max(keyFeatures, valueFeatures);
 
+/** On cards such as the A10, the L4 and the RTX 50, widening 32 long rows of fp8 takes more registers than a block of a batch has left. */
+function isTight(machine: Machine, p: PagedProblem): boolean {
+  const isSmallCard = (nvidiaOf(machine)?.sm ?? 0) > 80 && !hasLargeProducts(machine);
+  return isSmallCard && p.cacheBytes === 1 && p.isBatch && widest(p) > 128;
+}
+
 /** What a block takes of shared memory beside its tiles of the cache and of the queries. */
 const SPARE_BYTES = 1024;
 
@@ -112,7 +118,7 @@ function streamedPagedTiles(machine: Machine, p: PagedProblem): PagedTiles[] {
     ...(widest(p) <= 128 ? [{ HEADS: 16, STEP: 16, warps: 1, stages: p.cacheBytes === 1 ? 4 : 3 }] : []),
   ];
   const some = [
-    { HEADS: 32, STEP: 32, warps: 4, stages: 3 },
+    { HEADS: 32, STEP: isTight(machine, p) ? 16 : 32, warps: 4, stages: 3 },
     { HEADS: 32, STEP: 64, warps: 4, stages: 3 },
     { HEADS: 32, STEP: 16, warps: 2, stages: 4 },
   ];
@@ -173,7 +179,7 @@ function smallLatentTiles(machine: Machine, p: PagedProblem): PagedTiles {
 /** The first is the one that is safest from spills. */
 function streamedLatentTiles(machine: Machine, p: PagedProblem): PagedTiles[] {
   const byWarps = [
-    { HEADS: 16, STEP: 32, warps: 8, stages: 2 },
+    { HEADS: 16, STEP: isTight(machine, p) ? 16 : 32, warps: 8, stages: 2 },
     { HEADS: 16, STEP: 32, warps: 4, stages: 2 },
   ];
   // The sums of 64 heads take half of the registers, which leaves none for the warps of other roles.
@@ -239,6 +245,9 @@ export const LATENT_TILINGS = defineTilings<PagedProblem, PagedTiles>({
 export function guardedTiles(machine: Machine, p: PagedProblem): Omit<PagedTiles, "fill"> {
   if (machine.deviceType === "cpu") return { HEADS: 16, STEP: 16 };
   if (isStreamed(machine, p) && p.rows >= 256 && widest(p) <= 128) return { HEADS: 64, STEP: 16, warps: 8, stages: 1 };
-  const size = isMultipliedNarrow(machine, p.dtype) ? 16 : 4;
+  // With `mma.sync` alone, the guard of 16 latent rows of fp8 does not fit in the registers.
+  const isCramped =
+    machine.deviceType === "cuda" && !hasLargeProducts(machine) && p.cacheBytes === 1 && widest(p) > 256;
+  const size = isMultipliedNarrow(machine, p.dtype) && !isCramped ? 16 : 4;
   return { HEADS: size, STEP: size, warps: widest(p) > 128 ? 8 : 4, stages: 1 };
 }
