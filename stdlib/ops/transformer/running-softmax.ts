@@ -14,7 +14,7 @@ export const SHARE_BIAS = 7;
 /** From here on `f32` holds no fractions, so rounding has already decided between scores that are close. */
 const HUGE_SCORE = 2 ** 23;
 
-const powerOfTwoAbove = (x: number): number => t.bitcast((t.bitcast(x, i32) + 0x7fffff) & 0x7f800000, f32);
+const powerOfTwoBelow = (x: number): number => t.bitcast(t.bitcast(x, i32) & 0x7f800000, f32);
 
 /** By default scores are logarithms to base 2, whose exponential is one instruction. */
 export class RunningSoftmax {
@@ -60,8 +60,9 @@ export class RunningSoftmax {
     this.peak = Math.max(this.peak, t.max(products, ALONG_ROWS));
     const top = this.peak * scale - this.bias;
     // The shift is rounded and the product is not. For a huge score that would overflow, so it gets an exact factor.
-    const factor = Math.abs(top) < HUGE_SCORE ? scale : powerOfTwoAbove(scale);
-    const offset = top === -Infinity ? 0 : this.bias - this.peak * factor;
+    const factor = Math.abs(top) < HUGE_SCORE ? scale : powerOfTwoBelow(scale);
+    // A score that overflows must give NaN, as in `add`. An offset of minus infinity would give shares of 0.
+    const offset = top === -Infinity ? 0 : top === Infinity ? NaN : this.bias - this.peak * factor;
     this.accumulate(top, top === -Infinity ? 0 : top, t.exp2(t.fma(products, factor, offset)), values);
   }
 
