@@ -115,6 +115,33 @@ function rowsOf(
   });
 }
 
+/** These say that the operator, or the device's memory, does not take one combination of the values. */
+const REFUSALS = ["bad-dtype", "bad-axis", "bad-option", "shape-mismatch", "out-of-memory"];
+
+/** A combination that is refused gets a row that says so, and does not cost a long sweep its other results. */
+function sweptRows(
+  workload: Workload,
+  sweep: readonly Parameters[],
+  site: Site,
+  selection: Selection,
+  flags: ProfileFlags,
+): ProfileRow[] {
+  const errors: TilecError[] = [];
+  const rows = sweep.flatMap((given): ProfileRow[] => {
+    try {
+      return rowsOf(workload, given, site, selection, flags);
+    } catch (error) {
+      if (!(error instanceof TilecError) || !REFUSALS.includes(error.code)) throw error;
+      errors.push(error);
+      const parameters = completed(workload, given, site.timed);
+      const refusal = error.message.split("\n")[0];
+      return [{ device: site.timed.name, parameters, implementation: "", tiling: "", isDefault: false, refusal }];
+    }
+  });
+  if (errors.length === sweep.length) throw errors[0];
+  return rows;
+}
+
 function notesOf(sites: readonly Site[], rows: readonly ProfileRow[]): string[] {
   const sizes = new Set(rows.flatMap(({ verdict }) => (verdict?.status === "ok" ? verdict.detail : [])));
   const devices = sites.map(({ checked }) => checked.name).join(" and ");
@@ -137,7 +164,7 @@ export async function profile(name: string | undefined, words: string[], flags: 
   checkImplementationNames(operatorOf(workload), flags.implementation);
 
   const sites = sitesOf(flags);
-  const rows = sites.flatMap((site) => sweep.flatMap((given) => rowsOf(workload, given, site, selection, flags)));
+  const rows = sites.flatMap((site) => sweptRows(workload, sweep, site, selection, flags));
   if (rows.length === 0) {
     throw new TilecError("bad-option", `no tiling of ${name} matches`, {
       hint: "--list, with no --tiles, shows them all",

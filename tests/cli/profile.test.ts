@@ -40,6 +40,11 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec profile", () => {
     expect(stdout).toMatch(/tiled .* ok[^]*no times/);
   });
 
+  it("goes on past a combination that the operator refuses", async () => {
+    const text = await succeeds(profile("softmax rows=2 width=8 dtype=i32,f32 -d ref"));
+    expect(text).toMatch(/i32 +refused: softmax .*\n +f32 .* ok/);
+  });
+
   it("lists tilings, and filters them by shape", async () => {
     const tilingsOf = async (filter: string) =>
       recordsOf(await succeeds(profile(`matmul -t sm_90a --list --csv --tiles ${filter}`))).map(({ tiling }) => tiling);
@@ -52,6 +57,7 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec profile", () => {
     ["matmal", "there is no operator"],
     ["matmul rows=3", "sets no parameter of matmul"],
     ["matmul m=0:8", 'm cannot be "0:8"'],
+    ["softmax rows=2 width=8 axis=2,3 -d ref", "cannot work along the axis 2"],
     ["matmul -i best", 'has no implementation "best"'],
     ["matmul -t gfx942", "--device sim:gfx942"],
   ])("refuses %s", async (words, message) => expect(await fails(profile(words))).toContain(message));
