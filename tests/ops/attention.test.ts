@@ -39,6 +39,15 @@ describe.each(present("sim:sm_90a", ...(isFullTier ? ["sim:sm_100a"] : [])))("la
   it.each(cases)("%s", (name, args) => runCase({ name, operator: attention, args }, device));
 });
 
+it.each([
+  [2 ** 127, [5, 5]],
+  [1.5 * 2 ** 127, [NaN, NaN]],
+])("a product of %d gives its key's value, or NaN once its score overflows, and never 0", (product, expected) => {
+  const of = (...rows: number[][]) => tensor(rows, { dtype: bf16, device: "sim:sm_80" });
+  const result = attention(of([product, 0], [product, 0]), of([1, 0], [-1, 0]), of([5], [7]), { scale: 1 });
+  expect([...result.toArray()]).toEqual(expected);
+});
+
 const x = (...shape: number[]) => empty(shape, { dtype: bf16, device: "ref" });
 const whole = (...values: number[]) => tensor(values, { dtype: i32, device: "ref" });
 

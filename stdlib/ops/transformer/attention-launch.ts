@@ -34,7 +34,8 @@ function commonOf(call: AttentionCall, machine: Machine) {
   const { args: scoring, FORM } = scoreArguments(call, float, bytesOf(q.dtype.name) <= 2);
   const isPlain = call.softcap === undefined && !call.bias && !call.score;
   const isGpu = machine.deviceType !== "cpu" && machine.deviceType !== "ref";
-  const FUSED = isGpu && isPlain && float.name === "f32" && scale > 2 ** -64 && scale < 2 ** 32;
+  // It costs the result a rounding, which only narrow dtypes hide. Beside their fast products, it also gains most.
+  const FUSED = isGpu && isPlain && bytesOf(q.dtype.name) <= 2 && scale > 2 ** -64 && scale < 2 ** 32;
   const [D, DV] = [q, v].map((x) => featureExtent(machine, lastSize(x)));
   return {
     scale: float(scale * Math.LOG2E),
