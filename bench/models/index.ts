@@ -25,7 +25,7 @@ interface Figures {
   readonly flopsPerSecond: number | undefined;
 }
 
-/** Gives undefined if the model has no costs for the call's instructions. */
+/** Gives undefined if the model has no costs for the call's instructions, or its times are impossible. */
 function figuresOf({ what, workload: name, parameters }: ModelCall, target: string): Figures | undefined {
   const workload = workloadNamed(name);
   const call = new ModelledCall(workload, parameters, target);
@@ -48,10 +48,12 @@ function figuresOf({ what, workload: name, parameters }: ModelCall, target: stri
         `${name} (${what}) on ${target} has ${tilingText(offer.chosen)}; best is ${tilingText(fastest.tiling)}`,
       );
     }
+    const leastSeconds = leastBytes(workload, call.parameters, call.rehearse()) / PEAK_BYTES_PER_SECOND[target];
+    if (best < leastSeconds) return undefined;
     return {
       seconds,
       overBest: seconds / best,
-      bandwidthShare: leastBytes(workload, call.parameters, call.rehearse()) / seconds / PEAK_BYTES_PER_SECOND[target],
+      bandwidthShare: leastSeconds / seconds,
       flopsPerSecond: workload.flops && workload.flops(call.parameters) / seconds,
     };
   } catch (error) {
