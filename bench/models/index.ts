@@ -79,7 +79,8 @@ const results = calls.map((call) => ({ call, byCard: CARDS.map(([, target]) => f
 
 const note = CARDS.map(([gpu]) => `Modelled for the ${gpu}: ${describeError(gpu)}.`).join(" ");
 const columns = CARDS.flatMap(([gpu]) => [`${gpu}, modelled µs`, "Over best", "Rate"]);
-for (const model of new Set(calls.map((call) => call.model))) {
+const models = [...new Set(calls.map((call) => call.model))];
+for (const model of models) {
   const rows = results
     .filter(({ call }) => call.model === model)
     .map(({ call, byCard }) => [
@@ -89,18 +90,22 @@ for (const model of new Set(calls.map((call) => call.model))) {
   reportTable(`models-${model.split(/[ -]/)[0].toLowerCase()}`, { columns: ["Call", ...columns], rows });
 }
 
-const summary = CARDS.map(([gpu], card) => {
-  const modelled = results.flatMap(({ call, byCard }) => (byCard[card] ? { ...call, ...byCard[card] } : []));
+function summaryOf(model: string, card: number): string[] {
+  const own = results.filter(({ call }) => call.model === model);
+  const modelled = own.flatMap(({ call, byCard }) => (byCard[card] ? { ...call, ...byCard[card] } : []));
   const decoding = modelled.filter(({ isDecoding }) => isDecoding);
+  const streaming = decoding.filter(({ bandwidthShare }) => bandwidthShare >= 0.7);
   return [
-    gpu,
+    model,
+    CARDS[card][0],
     `${modelled.filter(({ overBest }) => overBest <= 1.1).length} of ${modelled.length}`,
     Math.max(...modelled.map(({ overBest }) => overBest)).toFixed(2),
-    `${decoding.filter(({ bandwidthShare }) => bandwidthShare >= 0.7).length} of ${decoding.length}`,
+    decoding.length > 0 ? `${streaming.length} of ${decoding.length}` : "",
   ];
-});
+}
+
 reportTable("models-summary", {
-  columns: ["Card", "Defaults within 10% of the best", "Worst, over best", "Decoding calls at 70% of the bandwidth"],
-  rows: summary,
+  columns: ["Model", "Card", "Defaults within 10% of the best", "Worst, over best", "† at 70% of the bandwidth"],
+  rows: models.flatMap((model) => CARDS.map((_, card) => summaryOf(model, card))),
   note,
 });
