@@ -19,12 +19,21 @@ export interface Verdict {
 /** Beyond these, a comparison would take minutes. */
 const MOST = { flops: 2 ** 28, elements: 2 ** 23 };
 
+/** The tiles depend on how many heads share their keys, so those that are left form whole groups, as large as may be. */
+function inGroups(reduced: Parameters, asked: Parameters): Parameters {
+  if (asked.keyHeads === undefined || (reduced.heads ?? reduced.keyHeads) === undefined) return reduced;
+  const most = Number(reduced.heads ?? asked.heads);
+  const group = Math.min(most, Math.ceil(Number(asked.heads) / Number(asked.keyHeads)));
+  const keyHeads = Math.min(Math.floor(most / group), Number(reduced.keyHeads ?? asked.keyHeads));
+  return { ...reduced, heads: keyHeads * group, keyHeads };
+}
+
 /** Sizes within the workload's limits, and then within ever larger ones, up to those that were asked for. */
 function* growing({ small }: Workload, parameters: Parameters): Generator<Parameters> {
   const limits = Object.entries(small) as [string, number][];
   for (let factor = 1; ; factor *= 2) {
     const reduced = limits.filter(([name, limit]) => factor * limit < Number(parameters[name]));
-    yield Object.fromEntries(reduced.map(([name, limit]) => [name, factor * limit]));
+    yield inGroups(Object.fromEntries(reduced.map(([name, limit]) => [name, factor * limit])), parameters);
     if (reduced.length === 0) return;
   }
 }

@@ -33,6 +33,11 @@ describe.runIf(available("LLVM", hasLlvm())).concurrent("tilec profile", () => {
     );
   });
 
+  it("checks with whole groups of the heads that share their keys", async () => {
+    const text = await succeeds(profile("pagedAttention positions=8 heads=6 keyHeads=3 features=4 -d ref"));
+    expect(text).toMatch(/ ok[^]*at heads=2 keyHeads=1/);
+  });
+
   it("reports a wrong implementation, and fails", async () => {
     const { status, stdout } = await profile("matmul m=8 n=8 k=8 -d ref -i all --import wrong.ts");
     expect(status).toBe(1);
