@@ -22,6 +22,8 @@ function timesOf(candidates: readonly Candidate[]): Row["times"] {
     candidates.length > 1 && candidates.every(({ launches }) => launches.some((each) => each.key === key));
   const times = candidates.flatMap(({ tiling, launches }) => {
     const own = launches.filter(({ key }) => !isCommon(key));
+    // The candidates all come to the same kernel.
+    if (own.length === 0) return [];
     if (spilledBytes(own) > 0) {
       console.log(`    spills: ${tilingText(tiling)}`);
       return [];

@@ -13,4 +13,5 @@ export const ROWS: readonly Sample[] = [
   ...grid("reduce", { kind: ["sum", "argmax"], rows: [2048], width: [2048], axis: [0, 1] }),
   ...grid("cumsum", { rows: [4, 2048], width: [65536] }),
   ...grid("topk", { rows: [4, 1024], width: [1024, 65536], k: [32] }),
+  ...grid("topk", { rows: [1, 64], width: [262144], k: [32, 128] }),
 ];

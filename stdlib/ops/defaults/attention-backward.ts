@@ -14,10 +14,12 @@ export const DEFAULTS: DefaultsTable = {
   ],
   // prettier-ignore
   rows: [
-    ["sm_90a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [1, 254], [5, 276], [6, 318], [4, 368]],
+    ["sm_90a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [1, 254], [5, 274], [6, 318], [4, 368]],
+    ["sm_90a", "2 bytes, 128 and 128 features, plain", [16, 16384, 16384], [5, 5530], [6, 7360], [0, 7530], [4, 7710]],
     ["sm_90a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [5, 498], [0, 572], [6, 595], [4, 619]],
     ["sm_90a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [3, 780], [2, 1020]],
     ["sm_100a", "2 bytes, 64 and 64 features, plain", [64, 2048, 2048], [6, 231], [5, 264], [4, 272], [1, 320]],
+    ["sm_100a", "2 bytes, 128 and 128 features, plain", [16, 16384, 16384], [5, 3550], [6, 4540]],
     ["sm_100a", "2 bytes, 128 and 128 features, plain", [64, 2048, 2048], [5, 337], [6, 360], [4, 523]],
     ["sm_100a", "2 bytes, 192 and 128 features, plain", [64, 2048, 2048], [3, 575], [6, 597]],
   ],
