@@ -189,10 +189,12 @@ function fitted({ depth, ...tile }: Tile, machine: Machine, problem: ProductProb
 }
 
 /** For one row, where loads run only one step ahead. A tile of `b` is whole cache lines, along whichever axis they lie. */
-function plainDot({ dtype, k, isTransposed }: ProductProblem): ProductTiling {
+function plainDot({ deviceType }: Machine, { dtype, k, isTransposed }: ProductProblem): ProductTiling {
   const bytes = bytesOf(dtype);
   const [BN, depth] = isTransposed ? [4, 1024 / bytes] : [128 / bytes, Math.min(128, 32 * bytes)];
-  return { BM: 1, BN, BK: powerOfTwoWithin(k, 16, depth), warps: 4, DOT: 1 };
+  // With 32 elements of 16 bits for each thread, `ptxas` puts off loads or spills in order to fit more blocks.
+  const warps = deviceType === "cuda" && !isTransposed && bytes === 2 ? 8 : 4;
+  return { BM: 1, BN, BK: powerOfTwoWithin(k, 16, depth), warps, DOT: 1 };
 }
 
 /** Every tiling that this product can have on this GPU. There is always one that does not split. */
@@ -208,7 +210,7 @@ export function candidatesFor(machine: Machine, problem: ProductProblem): Produc
   };
   const whole =
     needsDots && problem.m === 1
-      ? [plainDot(problem)]
+      ? [plainDot(machine, problem)]
       : tiles.filter(suits).flatMap((tile) => fitted(tile, machine, problem) ?? []);
   const split = problem.maySplit ? whole.flatMap((tiling) => fills.map((fill) => ({ ...tiling, fill }))) : [];
   return [...whole, ...split.filter((tiling) => splitsOf(tiling, problem, machine) > 1)];
