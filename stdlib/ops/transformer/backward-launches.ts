@@ -6,7 +6,7 @@ import { tunedAs } from "../../../runtime/tuning/stand-ins.js";
 import type { Context, KernelSetup } from "../../registry/context.js";
 import type { ChosenTiling } from "../../registry/tilings.js";
 import { launchZeros } from "../shared/map.js";
-import { floatFor } from "../shared/precision.js";
+import { floatFor, isMultipliedNarrow } from "../shared/precision.js";
 import { rowBlocks } from "../shared/rows.js";
 import { lastSize } from "../shared/sizes.js";
 import { withRankAtLeast } from "../shared/views.js";
@@ -96,7 +96,11 @@ export class BackwardLaunches {
 
   private guardedTiling(STEP: number): Record<"OWN" | "STEP" | "warps" | "stages", number> {
     const { D, DV } = this.form;
-    const isWide = Math.max(D, DV) > 128 || this.call.q.dtype.name === "f64";
+    const { name } = this.call.q.dtype;
+    if (this.context.target === "sm_75" && !isMultipliedNarrow(this.context, name) && Math.max(D, DV) > 64) {
+      return { OWN: GUARDED_ROWS / 2, STEP: Math.min(STEP, 8), warps: GUARDED_WARPS, stages: 1 };
+    }
+    const isWide = Math.max(D, DV) > 128 || name === "f64";
     return { OWN: isWide ? GUARDED_ROWS / 2 : GUARDED_ROWS, STEP, warps: GUARDED_WARPS, stages: 1 };
   }
 

@@ -10,6 +10,7 @@ import { hasAlignedRows } from "../shared/rows.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
 import { groupOf, rowCost, type AttentionInputs } from "./attention-inputs.js";
+import { hasSequences } from "./sequences.js";
 
 interface Problem {
   /** Whether one pass is allowed. */
@@ -20,6 +21,8 @@ interface Problem {
   /** What a row of the tiles costs, in bytes. */
   readonly cost: number;
   readonly isAligned: boolean;
+  /** The largest tiles have no registers left for a window, for sequences, or for a `logSumExp` that is read by elements. */
+  readonly extra: "none" | "some" | "packing";
   /** What the scores take besides a scale. */
   readonly scoring: "plain" | "capped" | "tensors or a function";
   /** Those of the queries, in the whole batch. */
@@ -63,18 +66,22 @@ function ruleOf(machine: Machine, problem: Problem): BackwardTiles {
     return twoPasses([powerOfTwoWithin(keys, 8, 128), 128], [powerOfTwoWithin(queries, 8, 128), 128]);
   }
   const isTuring = machine.target === "sm_75";
-  const middle = machine.target.startsWith("sm_12") ? 32 : 64;
+  const middleQueries = isTuring || machine.target.startsWith("sm_12") ? 32 : 64;
+  // A block of keys has the sums of two gradients. With `mma.sync`, 64 rows of those leave no register for a mask.
+  const middleKeys = machine.deviceType === "cuda" ? 32 : 64;
   // Tiles of a bias, a mask or an operand take about as many registers as twice the features would.
   const weight = scoring === "tensors or a function" ? 2 * cost : cost;
-  function blockOver(length: number, smallestOnTuring: number): Block {
+  function blockOver(length: number, middle: number, smallestOnTuring: number): Block {
     const smallest = !isTuring || isMultipliedNarrow(machine, dtype) ? 16 : smallestOnTuring;
     const [rows, step] = weight <= 128 ? [64, isTuring ? 16 : 32] : weight <= 256 ? [middle, 16] : [16, smallest];
+    // Turing widens `bf16` in registers.
+    if (isTuring && dtype === "bf16" && weight > 256) return [8, step, 8];
     return [powerOfTwoWithin(length, 16, rows), step, 4];
   }
   const hasWarpgroups = /^sm_(90|10\d)a$/.test(machine.target) && hasLargeTiles(machine, problem) && cost <= 256;
   if (hasWarpgroups && scoring !== "tensors or a function") return twoPasses([128, 32, 8], [128, 32, 8], 3);
   if (hasWarpgroups) return twoPasses([64, 16, 4], [64, 32, 4], 2);
-  return twoPasses(blockOver(keys, 4), blockOver(queries, 8), 2);
+  return twoPasses(blockOver(keys, middleKeys, 4), blockOver(queries, middleQueries, 8), 2);
 }
 
 function spaceOf(machine: Machine, problem: Problem): BackwardTiles[] {
@@ -88,10 +95,16 @@ function spaceOf(machine: Machine, problem: Problem): BackwardTiles[] {
   const large: Block = [128, 64, 8];
   // The sums of so many features leave no room for a fifth product, and in registers only for small steps.
   if (widest > 128) {
-    return [twoPasses(large, large), twoPasses([128, 32, 8], [64, 64, 8]), twoPasses([128, 16, 8], [64, 32, 8])];
+    const middle = problem.extra === "packing" ? [] : [twoPasses([128, 32, 8], [64, 64, 8])];
+    return [twoPasses(large, large), ...middle, twoPasses([128, 16, 8], [64, 32, 8])];
+  }
+  // Only tensor memory leaves larger tiles than the rule's the registers to find their sequence.
+  if (widest > 64 && problem.extra === "packing") {
+    return /^sm_10\da$/.test(machine.target) ? [twoPasses(large, large)] : [];
   }
   const without = [twoPasses(large, large), twoPasses([64, widest <= 64 ? 64 : 32, 4], [64, 64, 4])];
-  return problem.mayAdd ? [onePass(large), ...without] : without;
+  const hasRoom = widest <= 64 || problem.extra === "none";
+  return problem.mayAdd && hasRoom ? [onePass(large), ...without] : without;
 }
 
 const TILINGS = defineTilings<Problem, BackwardTiles>({
@@ -103,7 +116,12 @@ const TILINGS = defineTilings<Problem, BackwardTiles>({
   rule: ruleOf,
 });
 
-type Inputs = AttentionInputs & { readonly dy: Tensor };
+type Inputs = AttentionInputs & { readonly dy: Tensor; readonly logSumExp: Tensor };
+
+function extraOf(call: Inputs): Problem["extra"] {
+  if (call.queryOffsets ?? call.keyOffsets) return "packing";
+  return call.window === undefined && !hasSequences(call) && hasAlignedRows(call.logSumExp) ? "none" : "some";
+}
 
 /** `mayAdd` allows one pass, with its atomics. */
 export function backwardTiling(machine: Machine, call: Inputs, mayAdd: boolean): ChosenTiling<BackwardTiles> {
@@ -115,6 +133,7 @@ export function backwardTiling(machine: Machine, call: Inputs, mayAdd: boolean):
     valueFeatures: lastSize(v),
     cost: rowCost(machine, q, v),
     isAligned: [dy, q, k, v].every(hasAlignedRows),
+    extra: extraOf(call),
     scoring: (bias ?? mask ?? score) ? "tensors or a function" : softcap === undefined ? "plain" : "capped",
     heads: elementCount(q.shape.slice(0, -2)),
     queries: lastSize(q, 2),

@@ -38,6 +38,7 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     ],
     [ops.matmul, [x(4, 512, 512), x(4, 512, 512), { alpha: 2, c: x(4, 512, 512) }], "batched, with c"],
     [ops.matmul, [x(64, 8192), x(8192, 256)], "split"],
+    [ops.matmul, [x(1, 4095), x(4095, 4096).slice(1, 0, 81)], "one odd row"],
     [ops.matmul, [of(i8)(2048, 2048), columnMajor(of(i8)(2048, 2048))], "i8"],
     [
       ops.groupedMatmul,
@@ -78,6 +79,8 @@ export function typicalCalls(dtype: DType<number>): TypicalCall[] {
     [ops.attention, [x(1, 32, 4, 128), x(1, 8, 4096, 128), x(1, 8, 4096, 128), { causal: true }], "4 queries"],
     [ops.attentionBackward, backward(64, { causal: true })],
     [ops.attentionBackward, backward(128, {}), "128 features"],
+    [ops.attentionBackward, backward(128, { causal: true, keyLengths: whole(2) }), "128 features, with lengths"],
+    [ops.attentionBackward, backward(128, { causal: true, window: 256 }), "128 features, in a window"],
     [ops.pagedAttention, [x(4, 32, 128), x(256, 16, 8, 128), x(256, 16, 8, 128), paging]],
     [ops.latentAttention, [x(4, 128, 576), x(256, 64, 576), { ...paging, latent: 512, scale: 0.07 }]],
     [
