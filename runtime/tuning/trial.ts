@@ -7,6 +7,7 @@ import type { ArgumentLayout } from "../launch/layout.js";
 import type { TypedArray } from "../tensor/elements.js";
 import { Storage } from "../tensor/storage.js";
 import { TensorView } from "../tensor/view.js";
+import { holdsPartials } from "./partials.js";
 
 /** A copy keeps its address modulo this, so that it is specialised as the original is. */
 const KEPT_ALIGNMENT = 16;
@@ -63,12 +64,11 @@ export class TrialArguments {
   readonly args: readonly unknown[];
   readonly slots: readonly unknown[];
   private readonly regions: Region[] = [];
+  private readonly compared: readonly Slot[];
 
-  constructor(
-    originals: readonly unknown[],
-    private readonly written: readonly Slot[],
-  ) {
+  constructor(originals: readonly unknown[], written: readonly Slot[]) {
     const slots = slotsOf(originals);
+    this.compared = written.filter((slot) => !holdsPartials(slots[slot] as TensorView));
     const isWritten = (tensor: TensorView): boolean => written.some((slot) => slots[slot] === tensor);
     const groups = overlappingGroups(slots.filter((value) => value instanceof TensorView));
     try {
@@ -91,7 +91,7 @@ export class TrialArguments {
   }
 
   outputs(layout: ArgumentLayout): Output[] {
-    return this.written.map((slot) => {
+    return this.compared.map((slot) => {
       const tensor = this.slots[slot] as TensorView;
       return { name: layout.describe(slot), dtype: tensor.dtypeName, values: tensor.toArray() };
     });

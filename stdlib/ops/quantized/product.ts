@@ -2,6 +2,7 @@
 import { f32 } from "../../../compiler/api/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import * as t from "../../lang.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context, Machine } from "../../registry/context.js";
@@ -99,5 +100,7 @@ export function launchProduct(
   const grid: GridOfTiles = ({ BM, BN }) => [placeCount(out, [BM, BN]), splits];
   if (splits === 1) return launch(grid, { out, factors, bias });
   const finish = { ...plainFinish(out), c: bias, beta: bias ? 1 : 0 };
-  launchInParts(context, { finish, sums: f32, splits }, (partials) => launch(grid, { out: partials, factors }));
+  launchInParts(context, { finish, sums: f32, splits }, (partials) =>
+    launch(grid, { out: asPartials(partials), factors }),
+  );
 }

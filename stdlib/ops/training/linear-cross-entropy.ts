@@ -4,6 +4,7 @@
  */
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
@@ -104,7 +105,8 @@ export function launchLosses(
   const [rows] = head.x.shape;
   const { parts, grid, setup } = logitsSetup(context, head);
   // Rows of whole 16 bytes keep the number of parts from deciding which kernel is compiled.
-  const partial = (): Tensor => context.scratch([parts, 4 * cdiv(rows, 4)], floatFor(head.x.dtype)).permute([1, 0]);
+  const partial = (): Tensor =>
+    asPartials(context.scratch([parts, 4 * cdiv(rows, 4)], floatFor(head.x.dtype))).permute([1, 0]);
   const partials = { tops: partial(), totals: partial(), picked: partial() };
   context.launch(partialsKernel, grid, [head, targets.select(1, 0), partials], setup);
   const args = [partials, targets, results.out, results.logSumExp, head.weight.shape[0]] as const;

@@ -11,6 +11,7 @@
 import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
 import { coordinatesOf } from "../shared/batches.js";
@@ -178,8 +179,8 @@ export function balanceAndMerge(
   launchWorkers: (results: SplitResults) => void,
 ): void {
   const [batch, heads, queries, features] = out.shape;
-  const parts = context.scratch([team.workers + batch, heads, queries, features], floatFor(out.dtype));
-  const weights = context.scratch(parts.shape.slice(0, 3), parts.dtype);
+  const parts = asPartials(context.scratch([team.workers + batch, heads, queries, features], floatFor(out.dtype)));
+  const weights = asPartials(context.scratch(parts.shape.slice(0, 3), parts.dtype));
   launchWorkers({ parts, weights });
 
   const elements = out.dtype.name === "f64" ? 4096 : 8192;

@@ -3,6 +3,7 @@ import { f16, f64 } from "../../../compiler/api/dtypes.js";
 import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import * as t from "../../lang.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
@@ -220,7 +221,7 @@ function launchParameters(
     });
   }
   const totals = dBias ? [dWeight, dBias] : [dWeight];
-  const sums = totals.map(() => context.scratch([parts, lastSize(x)], moments.dtype));
+  const sums = totals.map(() => asPartials(context.scratch([parts, lastSize(x)], moments.dtype)));
   context.launch(parameterKernel, (tiles) => [columns(tiles), parts], [dy, x, moments, sums[0], sums.at(1)], {
     constants: { CENTERS },
     tiling: { ROWS: 8, WIDTH: 128, warps: 128 / lanesOf(context) },

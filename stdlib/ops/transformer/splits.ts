@@ -5,6 +5,7 @@
 import { kernel } from "../../../compiler/api/kernel.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
 import { coordinatesOf } from "../shared/batches.js";
@@ -71,9 +72,9 @@ export function splitAndMerge(
   if (splits <= 1) return launchSplits({ parts: out.unsqueeze(0), weights: logSumExp?.unsqueeze(0) });
 
   const rows = out.shape.slice(0, -1);
-  const parts = context.scratch([splits, ...out.shape], floatFor(out.dtype));
+  const parts = asPartials(context.scratch([splits, ...out.shape], floatFor(out.dtype)));
   // The weights of one row lie side by side, so that the merge reads them in one access.
-  const weights = context.scratch([...rows, splits], parts.dtype).permute([rows.length, ...rows.keys()]);
+  const weights = asPartials(context.scratch([...rows, splits], parts.dtype)).permute([rows.length, ...rows.keys()]);
   launchSplits({ parts, weights });
 
   const SPLITS = powerOfTwoWithin(splits, 2, MAX_SPLITS);

@@ -5,6 +5,7 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
+import { asPartials } from "../../../runtime/tuning/partials.js";
 import type { Context, Machine } from "../../registry/context.js";
 import { finishArguments, outputsOf, plainFinish, withViews } from "../matmul/epilogue.js";
 import type { Finish } from "../matmul/epilogue.js";
@@ -140,7 +141,7 @@ export function launchImplicit(given: Conv2dCall, context: Context): void {
     );
   }
   if (splits === 1) launch(finish);
-  else launchInParts(context, { finish, sums, splits }, (partials) => launch(plainFinish(partials)));
+  else launchInParts(context, { finish, sums, splits }, (partials) => launch(plainFinish(asPartials(partials))));
 }
 
 /** Up to this many products for each tap of a group, a GPU's ordinary arithmetic keeps up with its memory. */
