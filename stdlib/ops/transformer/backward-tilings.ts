@@ -154,8 +154,8 @@ export function querySetup(tiles: BackwardTiles): Pick<KernelSetup, "tiling" | "
   return { tiling: { OWN, STEP, warps, stages }, space: QUERY_SPACE };
 }
 
-/** With fewer waves of blocks than this, the last one leaves too much of a GPU idle. */
-const LEAST_WAVES = 3;
+/** With fewer waves of blocks than this, a long block of a causal call that starts late leaves too much of a GPU idle. */
+const LEAST_WAVES = 8;
 
 /** Into how many parts to cut the heads of queries that share a head of keys, where one part would give `blocks`. */
 export function partsOfGroup(machine: Machine, { q, k }: Inputs, blocks: number): number {
