@@ -58,13 +58,15 @@ export interface Case {
   readonly args: (make: Maker) => unknown[];
   /** Relative to the largest element. By default it follows from the narrowest dtype. */
   readonly tolerance?: number;
+  /** Sums fp8, of which `wgmma` keeps 13 fraction bits in each run of 128 terms. */
+  readonly fp8Sums?: boolean;
   /** Runs on every device in `npm test`. The others run there on `cpu` only. */
   readonly core?: boolean;
   /** Uses `f64`, which Metal lacks. */
   readonly double?: boolean;
 }
 
-type Traits = Pick<Case, "tolerance" | "core" | "double">;
+type Traits = Pick<Case, "tolerance" | "fp8Sums" | "core" | "double">;
 
 export const casesOf = (operator: any, table: Record<string, Case["args"] | [Case["args"], Traits]>): Case[] =>
   Object.entries(table).map(([name, entry], position) => {
@@ -94,7 +96,8 @@ export function assertClose(
   assert.ok(wrong < 0, `element ${wrong} of the ${what} is ${actual[wrong]}, not ${wanted[wrong]}`);
 }
 
-export function runCase({ operator, args, tolerance }: Case, device: string): void {
+export function runCase({ operator, args, tolerance: given, fp8Sums }: Case, device: string): void {
+  const tolerance = fp8Sums && device === "sim:sm_90a" ? 2 ** -11 : given;
   const [ours, plain] = [operator, operator.reference].map((run) => {
     const make = new Maker(device);
     return [...tensorsIn(run(...args(make))), ...make.made];

@@ -54,7 +54,7 @@ export const PRODUCT_CASES = [
     ],
     f64: [(m) => [m.normal([17, 9], f64), m.normal([9, 18], f64), { alpha: 0.1 }], { double: true }],
     tf32: (m) => [m.normal([17, 16], tf32), m.normal([16, 20], tf32)],
-    fp8: (m) => [m.normal([17, 64], f8e4m3), m.reversed([64, 32], f8e4m3)],
+    fp8: [(m) => [m.normal([17, 64], f8e4m3), m.reversed([64, 32], f8e4m3)], { fp8Sums: true }],
     "u8 with a whole alpha": (m) => [m.whole([5, 33], 0, 256, u8), m.whole([33, 7], 0, 256, u8), { alpha: 3 }],
     "i8, quantised again": (m) => [
       m.whole([5, 32], -9, 9, i8),
