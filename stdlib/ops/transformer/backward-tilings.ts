@@ -96,7 +96,8 @@ function spaceOf(machine: Machine, problem: Problem): BackwardTiles[] {
   // The sums of so many features leave no room for a fifth product, and in registers only for small steps.
   if (widest > 128) {
     const middle = problem.extra === "packing" ? [] : [twoPasses([128, 32, 8], [64, 64, 8])];
-    return [twoPasses(large, large), ...middle, twoPasses([128, 16, 8], [64, 32, 8])];
+    const mixed = problem.extra === "none" ? [twoPasses([128, 32, 8], large)] : [];
+    return [twoPasses(large, large), ...mixed, ...middle, twoPasses([128, 16, 8], [64, 32, 8])];
   }
   // Only tensor memory leaves larger tiles than the rule's the registers to find their sequence.
   if (widest > 64 && problem.extra === "packing") {
