@@ -82,7 +82,7 @@ function rowsOf(
   const args = makeArguments();
 
   function timingOf(variant: Variant, bytes: number): Timing | undefined {
-    if (timed instanceof RecordingDevice) return modelled(variant, timed, makeArguments());
+    if (timed instanceof RecordingDevice) return modelled(variant, timed, makeArguments(), bytes);
     return timed.properties.isHardware ? measured(variant, timed, makeArguments, bytes) : undefined;
   }
 

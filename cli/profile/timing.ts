@@ -3,7 +3,7 @@ import { benchmark } from "../../runtime/benchmark.js";
 import type { Device } from "../../runtime/devices/device.js";
 import type { RecordingDevice } from "../../runtime/devices/sim/recording-device.js";
 import { isNotModelled } from "./candidates.js";
-import { recordLaunches, spilledBytes, timeOf, totalSeconds } from "./modelling.js";
+import { PEAK_BYTES_PER_SECOND, recordLaunches, spilledBytes, timeOf, totalSeconds } from "./modelling.js";
 import { runVariant, type Variant } from "./variants.js";
 import { tensorsIn } from "./workload.js";
 
@@ -39,14 +39,18 @@ export function measured(variant: Variant, device: Device, makeArguments: () => 
   return { source: "measured", seconds: medianMs / 1000, notes };
 }
 
-export function modelled(variant: Variant, device: RecordingDevice, args: unknown[]): Timing {
+export function modelled(variant: Variant, device: RecordingDevice, args: unknown[], bytes: number): Timing {
   const launches = recordLaunches(device, () => runVariant(variant, args));
   const known = { source: "modelled", launches: launches.length, spilledBytes: spilledBytes(launches) } as const;
   if (launches.length === 0) return { ...known, notes: [] };
   try {
     const times = launches.map(timeOf);
     const { limit } = times.reduce((longest, each) => (each.seconds > longest.seconds ? each : longest));
-    return { ...known, seconds: totalSeconds(launches), limit, notes: times.flatMap((each) => each.assumptions) };
+    const seconds = totalSeconds(launches);
+    if (bytes > seconds * PEAK_BYTES_PER_SECOND[device.target]) {
+      return { ...known, notes: ["Not timed, since the model gives less time than the memory allows."] };
+    }
+    return { ...known, seconds, limit, notes: times.flatMap((each) => each.assumptions) };
   } catch (error) {
     if (!isNotModelled(error)) throw error;
     return { ...known, notes: [`Not timed, since ${error.message.split("\n")[0]}.`] };
