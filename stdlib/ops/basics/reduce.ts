@@ -10,7 +10,7 @@ import { BOOLEAN, checkAxis, checkTypedResult } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
 import { defineOperator } from "../../registry/operator.js";
 import type { Asking, ResultRules, Unasked, WithCalls } from "../../registry/result-types.js";
-import { isGpu } from "../shared/lanes.js";
+import { isGpu } from "../shared/machines.js";
 import { launchCopy } from "../shared/map.js";
 import { indicesOf, plus, readExactly, write } from "../shared/plain.js";
 import { accumulatorFor, floatFor, sumFor, totalFor } from "../shared/precision.js";

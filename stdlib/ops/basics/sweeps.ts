@@ -6,7 +6,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import { familySpace, type Machine, type TuningSpaces } from "../../registry/context.js";
 import { combinations, defineTilings } from "../../registry/tilings.js";
 import { DEFAULTS } from "../defaults/sweeps.js";
-import { isGpu, lanesOf } from "../shared/lanes.js";
+import { isGpu, lanesOf } from "../shared/machines.js";
 import { hasAlignedRows, isTall, partsOfRows, rowBlocks, sweepTiling } from "../shared/rows.js";
 import { lastSize, powerOfTwoFrom } from "../shared/sizes.js";
 import { transposed } from "../shared/views.js";

@@ -3,6 +3,7 @@ import { describeGpu } from "../../../compiler/targets/index.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Machine } from "../../registry/context.js";
+import { hasWarpgroups } from "../shared/machines.js";
 import { isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
 import { splitsOf, type Load, type ProductProblem, type ProductTiling } from "./problem.js";
@@ -135,10 +136,6 @@ const SIMDGROUPS: Engine = {
   fills: [1, 2, 4],
   needsDots: true,
 };
-
-const WARPGROUP_TARGETS = ["sm_90a", "sm_100a", "sm_103a", "sm_110a"];
-
-export const hasWarpgroups = ({ target }: Machine): boolean => WARPGROUP_TARGETS.includes(target);
 
 /** Whether tensor cores or their like multiply this dtype, and not the ordinary lanes. */
 export function hasMatrixUnits(machine: Machine, dtype: ProductProblem["dtype"]): boolean {

@@ -3,6 +3,7 @@ import { bytesOf } from "../../../core/dtypes.js";
 import { familySpace, type KernelSetup, type Machine } from "../../registry/context.js";
 import { defineTilings } from "../../registry/tilings.js";
 import { DEFAULTS } from "../defaults/matmul.js";
+import { isGpu } from "../shared/machines.js";
 import { powerOfTwoFrom } from "../shared/sizes.js";
 import { candidatesFor } from "./candidates.js";
 import { estimatedMicroseconds, mostPromising } from "./estimate.js";
@@ -43,9 +44,6 @@ export interface DenseChoice {
   /** For a launch that gives partial sums. They depend on `BK`, which tuning must then leave alone. */
   partialSetup(): Pick<KernelSetup, "tiling" | "space">;
 }
-
-export const isGpu = ({ deviceType }: Machine): boolean =>
-  deviceType === "cuda" || deviceType === "hip" || deviceType === "metal";
 
 /** On the CPU, a split is worth its extra pass from this length of the inner axis. */
 const LEAST_SPLIT = 1024;

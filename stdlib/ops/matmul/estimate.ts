@@ -5,7 +5,8 @@
 import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Machine } from "../../registry/context.js";
-import { hasMatrixUnits, hasWarpgroups, sharedBytesOf, stageBytes } from "./candidates.js";
+import { hasWarpgroups } from "../shared/machines.js";
+import { hasMatrixUnits, sharedBytesOf, stageBytes } from "./candidates.js";
 import { splitsOf, tilesOf, type ProductProblem, type ProductTiling } from "./problem.js";
 
 /** What one multiprocessor does in a microsecond. They follow the timing model. */

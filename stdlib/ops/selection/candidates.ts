@@ -18,7 +18,7 @@ import type { Context, Machine } from "../../registry/context.js";
 import { defineTilings } from "../../registry/tilings.js";
 import { DEFAULTS } from "../defaults/topk.js";
 import { keyBits, Keys } from "../shared/keys.js";
-import { lanesOf } from "../shared/lanes.js";
+import { lanesOf } from "../shared/machines.js";
 import { ALONG_ROWS, isTall, RowBlock, rowBlocks } from "../shared/rows.js";
 import { lastSize, powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
 

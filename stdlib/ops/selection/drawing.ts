@@ -11,7 +11,7 @@ import * as t from "../../lang.js";
 import { rand } from "../../random.js";
 import type { Context } from "../../registry/context.js";
 import { keyDType, Keys } from "../shared/keys.js";
-import { lanesOf } from "../shared/lanes.js";
+import { lanesOf } from "../shared/machines.js";
 import { floatFor } from "../shared/precision.js";
 import { powerOfTwoFrom, powerOfTwoWithin } from "../shared/sizes.js";
 import { firstPositions } from "./candidates.js";

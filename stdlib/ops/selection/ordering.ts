@@ -9,7 +9,7 @@ import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import * as t from "../../lang.js";
 import type { Context } from "../../registry/context.js";
 import { keyDType } from "../shared/keys.js";
-import { lanesOf } from "../shared/lanes.js";
+import { lanesOf } from "../shared/machines.js";
 import { lastSize, powerOfTwoFrom } from "../shared/sizes.js";
 import { loadCandidates, ownPiece, pieceGrid, tilingFor, type Candidates } from "./candidates.js";
 

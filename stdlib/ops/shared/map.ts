@@ -10,7 +10,7 @@ import { CPU_MAP } from "../cpu-tilings.js";
 import type { Context, Machine } from "../../registry/context.js";
 import { coordinatesOf, loadSpread, matrixAt, spreadOf, type Place, type Spread } from "./batches.js";
 import { converted, type ElementFunction, type NumberForm } from "./element-function.js";
-import { lanesOf } from "./lanes.js";
+import { lanesOf } from "./machines.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
 import { mergeAxes, range } from "./views.js";
 

@@ -6,7 +6,7 @@ import { familySpace, type Machine } from "../../registry/context.js";
 import { combinations, defineTilings } from "../../registry/tilings.js";
 import { CPU_ROWS } from "../cpu-tilings.js";
 import { DEFAULTS } from "../defaults/rows.js";
-import { isGpu, lanesOf } from "./lanes.js";
+import { isGpu, lanesOf } from "./machines.js";
 import { hasAlignedRows, isTall, mostParts, partsOfRows, rowBlocks, rowSetup, type RowSetup } from "./rows.js";
 import { lastSize, powerOfTwoFrom, powerOfTwoWithin } from "./sizes.js";
 

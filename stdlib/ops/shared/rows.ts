@@ -9,7 +9,7 @@ import * as t from "../../lang.js";
 import { CPU_ROWS } from "../cpu-tilings.js";
 import type { KernelSetup, Machine } from "../../registry/context.js";
 import { coordinatesOf, matrixAt } from "./batches.js";
-import { lanesOf } from "./lanes.js";
+import { lanesOf } from "./machines.js";
 import { floatFor } from "./precision.js";
 import { lastSize, powerOfTwoFrom } from "./sizes.js";
 import { mergeAxes, range } from "./views.js";

@@ -5,6 +5,7 @@ import { cdiv } from "../../../runtime/launch/grid.js";
 import { isSameView } from "../../../runtime/tensor/overlap.js";
 import type { Tensor } from "../../../runtime/tensor/tensor.js";
 import type { Context, Machine } from "../../registry/context.js";
+import { isGpu } from "../shared/machines.js";
 import { floatFor } from "../shared/precision.js";
 import { lastSize } from "../shared/sizes.js";
 import { restrided } from "../shared/views.js";
@@ -33,9 +34,8 @@ function commonOf(call: AttentionCall, machine: Machine) {
   const float = floatFor(q.dtype);
   const { args: scoring, FORM } = scoreArguments(call, float, bytesOf(q.dtype.name) <= 2);
   const isPlain = call.softcap === undefined && !call.bias && !call.score;
-  const isGpu = machine.deviceType !== "cpu" && machine.deviceType !== "ref";
   // It costs the result a rounding, which only narrow dtypes hide. Beside their fast products, it also gains most.
-  const FUSED = isGpu && isPlain && bytesOf(q.dtype.name) <= 2 && scale > 2 ** -64 && scale < 2 ** 32;
+  const FUSED = isGpu(machine) && isPlain && bytesOf(q.dtype.name) <= 2 && scale > 2 ** -64 && scale < 2 ** 32;
   const [D, DV] = [q, v].map((x) => featureExtent(machine, lastSize(x)));
   return {
     scale: float(scale * Math.LOG2E),

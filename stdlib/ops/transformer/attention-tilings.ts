@@ -1,6 +1,5 @@
 /** The tiles of `attention`: its candidates, and the rules for where its tables have no row. */
 import { elementCount } from "../../../compiler/ir/tile.js";
-import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
 import { bytesOf } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import { isTensor } from "../../../runtime/tensor/view.js";
@@ -9,6 +8,7 @@ import { combinations, defineTilings } from "../../registry/tilings.js";
 import { cpuAttentionTiles } from "../cpu-tilings.js";
 import { DEFAULTS as SPLIT_DEFAULTS } from "../defaults/attention-split.js";
 import { DEFAULTS as FLASH_DEFAULTS } from "../defaults/attention.js";
+import { hasWarpgroups, nvidiaOf } from "../shared/machines.js";
 import { hasAlignedRows } from "../shared/rows.js";
 import { lastSize, powerOfTwoWithin } from "../shared/sizes.js";
 import { groupOf, guardedKeysOf, rowCost, type AttentionInputs } from "./attention-inputs.js";
@@ -89,19 +89,15 @@ export function problemOf(call: AttentionInputs, machine: Machine, isGrouped = f
   };
 }
 
-const architectureOf = ({ target }: Machine) => ARCHITECTURES.find(({ name }) => name === target);
-
 /** Whether `wgmma` or `tcgen05` multiplies, with operands that TMA brings. */
 function takesLargeTiles(machine: Machine, { isRegular, features, valueFeatures }: Problem): boolean {
-  const nvidia = architectureOf(machine);
-  const isAble = nvidia !== undefined && (hasWarpgroupMma(nvidia) || hasTensorMemory(nvidia));
-  return isAble && isRegular && Math.max(features, valueFeatures) <= 256;
+  return hasWarpgroups(machine) && isRegular && Math.max(features, valueFeatures) <= 256;
 }
 
 /** For rows of up to 128 bytes. With `mma.sync` the operands take registers too, and 128 by 64 would spill. */
 function tilesForShortRows(machine: Machine): [queries: number, keys: number] {
-  const nvidia = architectureOf(machine);
-  if (!nvidia || hasWarpgroupMma(nvidia) || hasTensorMemory(nvidia)) return [128, 64];
+  const nvidia = nvidiaOf(machine);
+  if (!nvidia || hasWarpgroups(machine)) return [128, 64];
   return nvidia.sm < 90 ? [128, 32] : [64, 64];
 }
 

@@ -19,7 +19,7 @@ import { RowBlock, rowGrid, rowSetup } from "../shared/rows.js";
 import { lastSize, powerOfTwoFrom } from "../shared/sizes.js";
 import { range } from "../shared/views.js";
 import { isAligned as hasAlignedRuns } from "../matmul/problem.js";
-import { hasWarpgroups } from "../matmul/candidates.js";
+import { hasWarpgroups } from "../shared/machines.js";
 import { tokenDownKernel, tokenGateKernel } from "./experts/one-token.js";
 import { downKernel, gateKernel } from "./experts/products.js";
 import { sortAssignments, spreadTokens } from "./experts/routing.js";

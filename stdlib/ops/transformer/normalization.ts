@@ -7,7 +7,7 @@ import { asPartials } from "../../../runtime/tuning/partials.js";
 import * as t from "../../lang.js";
 import type { Checks } from "../../registry/checks.js";
 import type { Context } from "../../registry/context.js";
-import { isGpu, lanesOf } from "../shared/lanes.js";
+import { isGpu, lanesOf } from "../shared/machines.js";
 import { dot, indicesOf, readOr, readRows, sumOver, write, writeRows } from "../shared/plain.js";
 import { floatFor } from "../shared/precision.js";
 import { tileRows } from "../shared/row-tilings.js";

@@ -1,11 +1,11 @@
 /** The tiles of `pagedAttention` and `latentAttention`, by machine and problem. */
-import { ARCHITECTURES, hasTensorMemory, hasWarpgroupMma } from "../../../compiler/targets/nvidia/architectures.js";
 import { bytesOf, type DTypeName } from "../../../core/dtypes.js";
 import { cdiv } from "../../../runtime/launch/grid.js";
 import type { Machine } from "../../registry/context.js";
 import { defineTilings, type TilingFamily } from "../../registry/tilings.js";
 import { DEFAULTS as LATENT_DEFAULTS } from "../defaults/latent-attention.js";
 import { DEFAULTS as PAGED_DEFAULTS } from "../defaults/paged-attention.js";
+import { hasWarpgroups, nvidiaOf } from "../shared/machines.js";
 import { isMultipliedNarrow } from "../shared/precision.js";
 import { powerOfTwoWithin } from "../shared/sizes.js";
 
@@ -47,13 +47,6 @@ export type PagedTiles = {
   readonly fill: number;
 };
 
-const nvidiaOf = ({ target }: Machine) => ARCHITECTURES.find(({ name }) => name === target);
-
-function hasLargeProducts(machine: Machine): boolean {
-  const nvidia = nvidiaOf(machine);
-  return nvidia !== undefined && (hasWarpgroupMma(nvidia) || hasTensorMemory(nvidia));
-}
-
 /** Whether copies run ahead of matrix instructions on 16 bits, which all the larger tiles need. */
 function isStreamed(machine: Machine, { dtype, isAligned, isPlain }: PagedProblem): boolean {
   return (nvidiaOf(machine)?.sm ?? 0) >= 80 && bytesOf(dtype) === 2 && isAligned && isPlain;
@@ -63,7 +56,7 @@ const widest = ({ keyFeatures, valueFeatures }: PagedProblem): number => Math.ma
 
 /** On cards such as the A10, the L4 and the RTX 50, widening 32 long rows of fp8 takes more registers than a block of a batch has left. */
 function isTight(machine: Machine, p: PagedProblem): boolean {
-  const isSmallCard = (nvidiaOf(machine)?.sm ?? 0) > 80 && !hasLargeProducts(machine);
+  const isSmallCard = (nvidiaOf(machine)?.sm ?? 0) > 80 && !hasWarpgroups(machine);
   return isSmallCard && p.cacheBytes === 1 && p.isBatch && widest(p) > 128;
 }
 
@@ -109,7 +102,7 @@ function smallPagedTiles(machine: Machine, p: PagedProblem): PagedTiles {
 function streamedPagedTiles(machine: Machine, p: PagedProblem): PagedTiles[] {
   const HEADS = powerOfTwoWithin(p.rows, 16, 128);
   const STEP = widest(p) <= 128 ? 64 : 32;
-  const isLarge = hasLargeProducts(machine) && widest(p) <= 128;
+  const isLarge = hasWarpgroups(machine) && widest(p) <= 128;
   const few = [
     { HEADS: 16, STEP, warps: 4, stages: 3 },
     { HEADS: 16, STEP, warps: 2, stages: 3 },
@@ -149,7 +142,7 @@ function pagedRule(machine: Machine, p: PagedProblem): PagedTiles {
   if (isStreamed(machine, p)) {
     const all = streamedPagedTiles(machine, p);
     // If TMA brings the operands, two blocks of 64 rows hide each other's softmax better than one of 128 hides its own.
-    const isCopiedByTma = hasLargeProducts(machine) && p.pageSize % 64 === 0 && p.cacheBytes === 2;
+    const isCopiedByTma = hasWarpgroups(machine) && p.pageSize % 64 === 0 && p.cacheBytes === 2;
     return all.find(({ HEADS, STEP }) => isCopiedByTma && HEADS === 64 && STEP === 64) ?? all[0] ?? small;
   }
   // With many rows, each warp takes 16 of them and the keys are read a quarter as often.
@@ -193,7 +186,7 @@ function streamedLatentTiles(machine: Machine, p: PagedProblem): PagedTiles[] {
       stages: 2,
       specialize: HEADS < 64 ? undefined : false,
     }));
-  const all = hasLargeProducts(machine) ? [...byWarps, ...byGroups] : byWarps;
+  const all = hasWarpgroups(machine) ? [...byWarps, ...byGroups] : byWarps;
   return p.valueFeatures <= 512 && p.keyFeatures - p.valueFeatures <= 64 ? fitting(machine, p, p.keyFeatures, all) : [];
 }
 
@@ -246,8 +239,7 @@ export function guardedTiles(machine: Machine, p: PagedProblem): Omit<PagedTiles
   if (machine.deviceType === "cpu") return { HEADS: 16, STEP: 16 };
   if (isStreamed(machine, p) && p.rows >= 256 && widest(p) <= 128) return { HEADS: 64, STEP: 16, warps: 8, stages: 1 };
   // With `mma.sync` alone, the guard of 16 latent rows of fp8 does not fit in the registers.
-  const isCramped =
-    machine.deviceType === "cuda" && !hasLargeProducts(machine) && p.cacheBytes === 1 && widest(p) > 256;
+  const isCramped = machine.deviceType === "cuda" && !hasWarpgroups(machine) && p.cacheBytes === 1 && widest(p) > 256;
   const size = isMultipliedNarrow(machine, p.dtype) && !isCramped ? 16 : 4;
   return { HEADS: size, STEP: size, warps: widest(p) > 128 ? 8 : 4, stages: 1 };
 }

@@ -3,10 +3,11 @@ import { cdiv } from "../../../../runtime/launch/grid.js";
 import type { Machine } from "../../../registry/context.js";
 import { defineTilings } from "../../../registry/tilings.js";
 import { cpuProductTiles } from "../../cpu-tilings.js";
+import { hasWarpgroups } from "../../shared/machines.js";
 import { powerOfTwoWithin } from "../../shared/sizes.js";
 import type { QuantizedTiling, Sizes } from "../product.js";
 import { ATOM_GROUPS, ATOM_ROWS } from "../scales.js";
-import { hasLargeProducts, hasPipelines, modestTilings, SOME_ROWS } from "./problem.js";
+import { hasPipelines, modestTilings, SOME_ROWS } from "./problem.js";
 
 export interface MicroscaledProblem extends Sizes {
   /** How many elements along K share a scale. */
@@ -45,7 +46,7 @@ function space(machine: Machine, problem: MicroscaledProblem): QuantizedTiling[]
     return [128, 256].map((BK) => ({ BM: powerOfTwoWithin(BM, 1, 256), BN: powerOfTwoWithin(BN, 16, 128), BK }));
   }
   if (isAligned && hasTensorMemory(machine)) return tensorMemoryTilings(problem, machine.processors);
-  if (isAligned && m > SOME_ROWS && (hasWarpScales(machine) || hasLargeProducts(machine))) {
+  if (isAligned && m > SOME_ROWS && (hasWarpScales(machine) || hasWarpgroups(machine))) {
     return [128, 64].map((BN) => ({ BM: 128, BN, BK: 128, warps: BN / 16, fill: 1 }));
   }
   if (isAligned && hasWarpScales(machine)) {

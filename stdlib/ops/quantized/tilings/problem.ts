@@ -4,6 +4,7 @@ import { cdiv } from "../../../../runtime/launch/grid.js";
 import type { Tensor } from "../../../../runtime/tensor/tensor.js";
 import { viewOf } from "../../../../runtime/tensor/view.js";
 import type { Machine } from "../../../registry/context.js";
+import { hasWarpgroups } from "../../shared/machines.js";
 import { powerOfTwoFrom, powerOfTwoWithin } from "../../shared/sizes.js";
 import { splitsOf, type QuantizedTiling, type Sizes } from "../product.js";
 import { WHOLE } from "../scales.js";
@@ -34,9 +35,6 @@ export function hasAlignedRows(x: Tensor): boolean {
 export const isRegularDepth = (depth: number): boolean =>
   depth === WHOLE || (depth >= 16 && depth === powerOfTwoFrom(depth));
 
-/** The targets whose warps make products of 64 rows or more together. They also have the most shared memory. */
-export const hasLargeProducts = ({ target }: Machine): boolean => /^sm_(90|100|103|110)a$/.test(target);
-
 /** From sm_80 on, NVIDIA's GPUs copy to shared memory in the background, which deep tiles rely on. */
 export const hasPipelines = ({ deviceType, target }: Machine): boolean => deviceType === "cuda" && target !== "sm_75";
 
@@ -60,9 +58,9 @@ export function slicedTilings(machine: Machine, { m, dtype, isTransposed }: Prob
     BK: SLICE_DEPTH * warps,
     SLICES: warps,
     warps,
-    stages: hasLargeProducts(machine) ? stages : undefined,
+    stages: hasWarpgroups(machine) ? stages : undefined,
   });
-  const deepest = hasLargeProducts(machine) ? 8 : 4;
+  const deepest = hasWarpgroups(machine) ? 8 : 4;
   return [
     { ...sliced(32, 2, 3), ...byThreads },
     sliced(32, 4, 3),

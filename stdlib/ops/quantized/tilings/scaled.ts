@@ -4,10 +4,11 @@ import type { Machine } from "../../../registry/context.js";
 import { combinations, defineTilings } from "../../../registry/tilings.js";
 import { cpuProductTiles } from "../../cpu-tilings.js";
 import { DEFAULTS } from "../../defaults/scaled.js";
+import { hasWarpgroups } from "../../shared/machines.js";
 import { divisorUpTo, powerOfTwoWithin } from "../../shared/sizes.js";
 import type { QuantizedTiling } from "../product.js";
 import { WHOLE } from "../scales.js";
-import { FEW_ROWS, hasLargeProducts, hasPipelines, modestTilings } from "./problem.js";
+import { FEW_ROWS, hasPipelines, modestTilings } from "./problem.js";
 import { slicedRule, slicedTilings, SOME_ROWS, workOf, type Problem } from "./problem.js";
 
 function withinBlocks(tiling: QuantizedTiling, { depth }: Problem): QuantizedTiling {
@@ -32,7 +33,7 @@ function unslicedTilings(machine: Machine, { m, depth }: Problem): QuantizedTili
     return isWideToo ? [narrow, { ...narrow, BN: 128, warps: 8, fill: 1 }] : [narrow];
   }
   const square = { BM: 128, BN: 128, BK: DEPTH, warps: 8, fill: 1 };
-  if (!hasLargeProducts(machine))
+  if (!hasWarpgroups(machine))
     return [
       { ...square, BN: 64 },
       { ...square, BM: 64, BN: 64, warps: 4 },

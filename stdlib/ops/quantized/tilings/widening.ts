@@ -5,10 +5,11 @@ import type { Machine } from "../../../registry/context.js";
 import { combinations, defineTilings } from "../../../registry/tilings.js";
 import { cpuProductTiles } from "../../cpu-tilings.js";
 import { DEFAULTS } from "../../defaults/widening.js";
+import { hasWarpgroups } from "../../shared/machines.js";
 import { divisorUpTo, powerOfTwoFrom, powerOfTwoWithin } from "../../shared/sizes.js";
 import type { QuantizedTiling } from "../product.js";
 import { ATOM_GROUPS, WHOLE } from "../scales.js";
-import { FEW_ROWS, hasLargeProducts, hasPipelines, isRegularDepth, modestTilings } from "./problem.js";
+import { FEW_ROWS, hasPipelines, isRegularDepth, modestTilings } from "./problem.js";
 import { slicedRule, slicedTilings, SOME_ROWS, workOf, type Problem } from "./problem.js";
 
 export interface WideningProblem extends Problem {
@@ -46,7 +47,7 @@ function unslicedTilings(machine: Machine, { m, depth, isSwizzled }: WideningPro
       { BM, BN: 64, BK: 128, warps: 4, fill: 2 },
     ];
   }
-  if (!hasLargeProducts(machine)) {
+  if (!hasWarpgroups(machine)) {
     return [128, 64].map((BM) => ({ BM, BN: 128, BK: shallow, warps: 8, fill: 1 }));
   }
   const depths = machine.target === "sm_90a" ? [shallow, 128] : [128, shallow];

@@ -6,9 +6,9 @@ import { defineTilings } from "../../../registry/tilings.js";
 import { cpuProductTiles, type ProductTiles } from "../../cpu-tilings.js";
 import { DEFAULTS as ONE_TOKEN_DEFAULTS } from "../../defaults/experts-one-token.js";
 import { DEFAULTS } from "../../defaults/experts.js";
+import { hasWarpgroups } from "../../shared/machines.js";
 import { isMultipliedNarrow } from "../../shared/precision.js";
 import { powerOfTwoWithin } from "../../shared/sizes.js";
-import { hasWarpgroups } from "../../matmul/candidates.js";
 import type { RowTiles } from "./one-token.js";
 
 /** One of the two products. The gate's keeps two sums, each of `BN` columns. */
