@@ -11,14 +11,17 @@ const QUICK_TARGETS = ["sm_80", "sm_90a", "metal", "sm_100a", "gfx942", "sm_75",
 /** Their code differs from that of their neighbours. The other targets take half precision only. */
 const IN_EVERY_DTYPE = [...QUICK_TARGETS, "sm_89", "cpu"];
 
+/** The targets share these, since each list holds hundreds of megabytes. */
+const CALLS = new Map((isFullTier ? [f16, bf16, f32] : [f16]).map((dtype) => [dtype, typicalCalls(dtype)]));
+
 /** The quick tier gives each call to one target. */
 const jobs = isFullTier
   ? TARGET_NAMES.flatMap((target) =>
       (IN_EVERY_DTYPE.includes(target) ? [f16, bf16, f32] : [f16]).flatMap((dtype) =>
-        typicalCalls(dtype).map((call) => ({ target, dtype, call })),
+        CALLS.get(dtype)!.map((call) => ({ target, dtype, call })),
       ),
     )
-  : typicalCalls(f16).map((call, i) => ({ target: QUICK_TARGETS[i % QUICK_TARGETS.length], dtype: f16, call }));
+  : CALLS.get(f16)!.map((call, i) => ({ target: QUICK_TARGETS[i % QUICK_TARGETS.length], dtype: f16, call }));
 
 describe.runIf(available("LLVM", hasLlvm()) && hasTools("ptxas"))("compiles, and on NVIDIA does not spill", () => {
   for (const { target, dtype, call } of jobs) {
