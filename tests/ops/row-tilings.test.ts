@@ -1,5 +1,5 @@
 /** What the row operators launch for long rows, and that every candidate tiling of theirs is right. */
-import { bf16, empty, f32, i32 } from "tilec";
+import { bf16, empty, f32, f64, i32 } from "tilec";
 import * as ops from "tilec/ops";
 import { describe, expect, it } from "vitest";
 import { resolveGrid } from "../../runtime/launch/grid.js";
@@ -31,6 +31,14 @@ describe("on an H100", () => {
     ["topk", () => ops.topk(logits(1), 64)],
     ["sample", () => ops.sample(logits(1), { topP: 0.9, seed: 1 })],
   ])("%s shares one long row among blocks", (_, call) => expect(blocksOf(call)[0]).toBeGreaterThanOrEqual(8));
+
+  it.each([7, 100_001])(
+    "a norm's gradient has tiles for unaligned rows of %i f64, of which a thread holds few",
+    (width) => {
+      const x = empty([3, width], { dtype: f64, device });
+      expect(blocksOf(() => ops.layerNormBackward(x, x))[0]).toBeGreaterThan(0);
+    },
+  );
 
   it("softmax of many long rows takes one launch", () => {
     expect(blocksOf(() => ops.softmax(logits(4096)))).toHaveLength(1);

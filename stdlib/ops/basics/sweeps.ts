@@ -50,8 +50,9 @@ const TILINGS = defineTilings<Problem, Tiles>({
     const fill = deviceType === "cuda" ? [8, 4] : [4, 2];
     return combinations<Tiles>({ each: sizes, fill });
   },
-  rule: ({ deviceType }, { isPlain }) => ({
-    each: isPlain && deviceType !== "metal" ? 16 : 8,
+  // A scan of 16 elements for each thread spills on sm_75.
+  rule: ({ deviceType, target }, { kernel, isPlain }) => ({
+    each: isPlain && deviceType !== "metal" && !(kernel === "scan" && target === "sm_75") ? 16 : 8,
     fill: deviceType === "cuda" ? 8 : 4,
   }),
 });

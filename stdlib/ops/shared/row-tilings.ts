@@ -59,6 +59,8 @@ function spaceOf(machine: Machine, { kernel, most, isWhole, width }: Problem): T
   const least = isWhole ? powerOfTwoFrom(width) / mostThreads(machine) : 0;
   const sizes = deviceType === "metal" ? [4, 8, 16, 32] : isWhole ? [8, 16, 32, 64] : [8, 16, 32];
   const each = sizes.filter((size) => size >= least && size <= most);
+  // The rule's tiling is then the only one, as for unaligned rows of f64.
+  if (each.length === 0) return [];
   if (isWhole) return combinations<Tiles>({ each, blockThreads: [4 * lanesOf(machine)], fill: [0] });
   if (!KERNELS[kernel].splits)
     return combinations<Tiles>({ each, blockThreads: [256, mostThreads(machine)], fill: [0] });
